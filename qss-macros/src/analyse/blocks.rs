@@ -1,0 +1,157 @@
+//! Blocks of constraints, and their solutions as expressions.
+
+use std::collections::HashMap;
+
+use super::matching::{Group, may_meet, unknown_of};
+use super::search::Values;
+use super::watches::Locator;
+use crate::calculus::{jacobian, with_unknowns};
+use crate::ir::{Graph, Id, IndexId, Op, Tracking};
+use crate::model::Model;
+
+/// How the switches in constraints are read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// From their watches, as during a run.
+    Watched,
+    /// From the values at hand.
+    Plain,
+}
+
+pub struct Block {
+    pub indices: Vec<IndexId>,
+    pub texts: Vec<String>,
+    /// The algebraic leaves that it solves for.
+    pub unknowns: Vec<Id>,
+    /// Their solutions in each form. These read the unknowns of earlier blocks as leaves.
+    pub watched: Vec<Id>,
+    plain: Vec<Id>,
+    pub is_linear: bool,
+}
+
+impl Block {
+    pub(super) fn new(group: Group, model: &Model, g: &mut Graph, locator: &mut Locator) -> Self {
+        let indices = group[0].0.indices.clone();
+        let texts = group.iter().map(|(constraint, _)| constraint.text.clone()).collect();
+        let (mut residuals, unknowns): (Vec<_>, Vec<_>) =
+            group.iter().map(|(constraint, leaf)| (constraint.value, *leaf)).unzip();
+        let plain: Vec<_> =
+            residuals.iter().map(|&residual| g.untrack(residual, |_, _, _| true)).collect();
+
+        // Where Newton's method is needed anyway, it finds the side of a kink by itself. Held on
+        // one side, `z |z| = p` would have no solution once p turns negative.
+        let reads_own =
+            |g: &Graph, id: Id| g.reachable(&[id]).iter().any(|read| unknowns.contains(read));
+        let frozen: Vec<_> =
+            residuals.iter().map(|&residual| freeze_switches(g, residual)).collect();
+        let is_linear = solve(g, &frozen, &unknowns).1;
+        if !is_linear {
+            let is_own_kink =
+                |g: &Graph, id, tracking| tracking == Tracking::Kink && reads_own(g, id);
+            residuals.iter_mut().for_each(|residual| *residual = g.untrack(*residual, is_own_kink));
+        }
+        let located: Vec<_> =
+            residuals.iter().map(|&residual| locator.locate(model, g, residual, None)).collect();
+        let (watched, plain) = (solve(g, &located, &unknowns).0, solve(g, &plain, &unknowns).0);
+        Self { indices, texts, unknowns, watched, plain, is_linear }
+    }
+}
+
+/// The expression as it is between events: each tracked switch is just some value.
+fn freeze_switches(g: &mut Graph, id: Id) -> Id {
+    g.rewrite(id, |g, id, node| match node.op {
+        Op::Stair(_, tracking) | Op::Compare(_, tracking) if tracking != Tracking::Direct => {
+            let (zero, level) = (g.zero(), g.leaf(Op::Local(id.number() as usize)));
+            Some(if g.is_condition(id) { g.less(zero, level) } else { level })
+        }
+        _ => None,
+    })
+}
+
+/// The values of `unknowns` that zero `residuals`, and whether they were found directly.
+fn solve(g: &mut Graph, residuals: &[Id], unknowns: &[Id]) -> (Vec<Id>, bool) {
+    let tag = g.binders.fresh("unknown", 0.into(), 0.into());
+    let bind = |g: &mut Graph, id: Id, _: &mut _| {
+        Some(g.leaf(Op::Unknown(tag, unknowns.iter().position(|&unknown| unknown == id)?)))
+    };
+    let residuals: Vec<_> = residuals.iter().map(|&residual| g.rewrite(residual, bind)).collect();
+    let matrix = jacobian(g, &residuals, tag);
+    let is_bound = |id: &Id| g.free(*id).contains(&tag);
+    let jumps = g
+        .reachable(&residuals)
+        .iter()
+        .any(|id| matches!(g[*id].op, Op::Compare(..) | Op::Stair(..)) && is_bound(id));
+    if !jumps && !matrix.iter().any(is_bound) {
+        let zeros = vec![g.zero(); unknowns.len()];
+        let constants: Vec<_> =
+            residuals.iter().map(|&residual| with_unknowns(g, residual, tag, &zeros)).collect();
+        let right: Vec<_> = constants.into_iter().map(|constant| g.neg(constant)).collect();
+        return (g.solve(&matrix, &right), true);
+    }
+    let mut args = Vec::new();
+    for &unknown in unknowns {
+        let element = g[unknown].ints.clone();
+        args.extend(unknown_of(g, unknown).map(|var| g.make(Op::Guess(var), &[], &element)));
+    }
+    args.extend(residuals);
+    let root = g.make(Op::Root(tag), &args, &[]);
+    (g.picks(root, unknowns.len()), false)
+}
+
+/// Writes out the algebraic leaves of an expression as the solutions of their blocks.
+pub(super) fn inline(g: &mut Graph, blocks: &[Block], id: Id, form: Form) -> Id {
+    let id = if form == Form::Plain { g.untrack(id, |_, _, _| true) } else { id };
+    Inliner { form, done: HashMap::new() }.inline(g, blocks, id)
+}
+
+struct Inliner {
+    form: Form,
+    /// The solution of each block's unknown, written out.
+    done: HashMap<Id, Id>,
+}
+
+impl Inliner {
+    fn inline(&mut self, g: &mut Graph, blocks: &[Block], id: Id) -> Id {
+        g.rewrite(id, |g, leaf, _| unknown_of(g, leaf).and_then(|_| self.element(g, blocks, leaf)))
+    }
+
+    fn element(&mut self, g: &mut Graph, blocks: &[Block], leaf: Id) -> Option<Id> {
+        let mut value = None;
+        for (number, block) in blocks.iter().enumerate() {
+            for (k, &unknown) in block.unknowns.iter().enumerate() {
+                if !may_meet(g, leaf, unknown) {
+                    continue;
+                }
+                if !self.done.contains_key(&unknown) {
+                    let solution =
+                        if self.form == Form::Plain { block.plain[k] } else { block.watched[k] };
+                    let solution = self.inline(g, &blocks[..number], solution);
+                    self.done.insert(unknown, solution);
+                }
+                let (values, applies) = align(g, block, unknown, leaf);
+                let solution = g.substitute(self.done[&unknown], &values);
+                value = Some(
+                    value.map_or(solution, |otherwise| g.select(applies, solution, otherwise)),
+                );
+            }
+        }
+        value
+    }
+}
+
+/// The indices at which a block's `unknown` is the element `leaf`, and whether there are such.
+fn align(g: &mut Graph, block: &Block, unknown: Id, leaf: Id) -> (Values, Id) {
+    let (mut values, mut tests) = (Values::new(), Vec::new());
+    for (own, wanted) in g[unknown].ints.clone().into_iter().zip(g[leaf].ints.clone()) {
+        match own.indices().first().and_then(|&index| Some((index, own.split(index)?))) {
+            Some((index, (sign, rest))) => drop(values.insert(index, (wanted - rest) * sign)),
+            None => tests.push(g.make(Op::IsZero, &[], &[own - wanted])),
+        }
+    }
+    for &index in &block.indices {
+        tests.extend(
+            g.binders.limits(index).map(|limit| g.at_least_zero(limit.substitute(&values))),
+        );
+    }
+    (values, g.all(tests))
+}

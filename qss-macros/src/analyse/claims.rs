@@ -1,0 +1,333 @@
+//! Checking that subscripts are in range, and that each element has one equation.
+//!
+//! Ranges, subscripts and index conditions cut the space of indices along a few hyperplanes, and
+//! nothing changes between them. So only the points near the cuts are tried, however large the
+//! arrays are. That is done here when the sizes are known, and else by rustc in a constant.
+
+use std::collections::BTreeSet;
+
+use super::search::{Search, Step, Values, evaluate};
+use crate::diagnostic::{Diagnostics, Place, counted};
+use crate::ir::{Atom, Binders, Graph, Id, IndexId, Int, IntOp, Op, Printer, VarId};
+use crate::model::{Access, Element, Model};
+use crate::syntax::Keyword;
+
+/// A check to be made at each of some points.
+pub struct Claim {
+    pub points: Search,
+    pub check: Check,
+}
+
+pub enum Check {
+    /// This condition on indices is false.
+    Never(Id, Place, String),
+    /// Exactly one of the searches finds exactly one solution.
+    Once { sources: Vec<(Search, Place)>, missing: (Place, String), repeated: String },
+}
+
+/// Something that defines `element` for each value of `indices`.
+pub struct Definition<'a> {
+    pub place: Place,
+    pub indices: &'a [IndexId],
+    pub element: &'a Element,
+}
+
+/// The points of `indices` that lie near any of the `cuts`, or near where they meet.
+fn near(
+    binders: &Binders,
+    indices: &[IndexId],
+    cuts: impl IntoIterator<Item = Int>,
+    period: i64,
+) -> Search {
+    let mut period = period;
+    let mut planes: BTreeSet<Int> =
+        indices.iter().flat_map(|&index| binders.limits(index)).collect();
+    let mut todo = Vec::from_iter(cuts);
+    while let Some(cut) = todo.pop() {
+        let mut wrapped = None;
+        cut.visit(&mut |atom| match atom {
+            Atom::Apply(IntOp::Wrap, sides) if sides[0].has_index() => {
+                drop(wrapped.get_or_insert_with(|| (atom.clone(), sides.clone())))
+            }
+            _ => {}
+        });
+        match wrapped {
+            Some((atom, sides)) if planes.len() + todo.len() < 1000 => {
+                let [inner, modulus] = *sides;
+                period = common_period(period, &modulus);
+                for turn in [-1, 0, 1] {
+                    let unwrapped = inner.clone() - modulus.clone() * turn;
+                    todo.push(cut.map(&mut |other| (*other == atom).then(|| unwrapped.clone())));
+                    todo.push(unwrapped);
+                }
+            }
+            _ => drop(planes.insert(cut)),
+        }
+    }
+    let mut steps = Vec::new();
+    for &index in indices.iter().rev() {
+        let (mut crossing, mut outer) = (Vec::new(), BTreeSet::new());
+        for plane in planes {
+            match plane.split(index) {
+                Some((factor, _)) if factor.known() == Some(0) => drop(outer.insert(plane)),
+                Some((factor, rest)) if factor.is_never_negative() => crossing.push((factor, rest)),
+                Some((factor, rest)) => crossing.push((-factor, -rest)),
+                None => {}
+            }
+        }
+        for (k, (a, b)) in crossing.iter().enumerate() {
+            let meetings =
+                crossing[..k].iter().map(|(c, d)| a.clone() * d.clone() - c.clone() * b.clone());
+            outer
+                .extend(meetings.filter(Int::has_index).take(40_usize.saturating_sub(outer.len())));
+            period = common_period(period, a);
+        }
+        let centre = |(factor, rest): (Int, Int)| {
+            (-rest).apply(IntOp::Quotient, factor.apply(IntOp::Greatest, 1.into()))
+        };
+        let centres: BTreeSet<_> = crossing.into_iter().map(centre).collect();
+        let distance = period.min([64, 6, 2][indices.len().min(3) - 1]);
+        steps.extend(binders.limits(index).map(Step::Test));
+        steps.push(Step::Near(index, centres.into_iter().collect(), distance));
+        planes = outer;
+    }
+    steps.reverse();
+    Search(steps)
+}
+
+/// The least common multiple with a small known stride.
+fn common_period(period: i64, stride: &Int) -> i64 {
+    match stride.known().map(i64::abs) {
+        Some(stride @ 2..=64) => (1..=stride)
+            .map(|k| k * period)
+            .find(|multiple| multiple % stride == 0)
+            .unwrap_or(period)
+            .min(64),
+        _ => period,
+    }
+}
+
+/// The condition that `element` is in the range of `var`, leaving out what is plain.
+pub fn in_range(model: &Model, g: &mut Graph, var: VarId, element: &[Int]) -> Id {
+    let sides = element
+        .iter()
+        .zip(&model[var].sizes)
+        .flat_map(|(at, size)| [at.clone(), size.clone() - 1 - at.clone()]);
+    let doubtful: Vec<_> = sides.filter(|side| !g.binders.is_never_negative(side)).collect();
+    let tests: Vec<_> = doubtful.into_iter().map(|side| g.at_least_zero(side)).collect();
+    g.all(tests)
+}
+
+pub fn check_bounds(
+    model: &Model,
+    g: &mut Graph,
+    errors: &mut Diagnostics,
+    claims: &mut Vec<Claim>,
+) {
+    for variable in &model.variables {
+        for size in variable.sizes.iter().filter(|size| size.known().is_none()) {
+            let empty = g.at_least_zero(-size.clone());
+            let what = format!("`{}` must have at least one element", variable.name);
+            claims.push(Claim {
+                points: Search::default(),
+                check: Check::Never(empty, variable.ident.span().into(), what),
+            });
+        }
+    }
+    for access in model.accesses.iter().filter(|_| !model.incomplete) {
+        let (inside, reached) = (
+            in_range(model, g, access.var, &access.element),
+            g.weaken(access.guard, Graph::is_index_test),
+        );
+        let outside = g.not(inside);
+        let fault = g.and(reached, outside);
+        if matches!(g[fault].op, Op::Truth(false) | Op::Invalid) {
+            continue;
+        }
+        let cuts: Vec<_> =
+            g.reachable(&[fault]).into_iter().flat_map(|id| g[id].ints.clone()).collect();
+        let is_known = cuts.iter().all(Int::is_known_but_for_indices);
+        // An index that plays no part only matters in that its loop may be empty.
+        let indices =
+            g.binders.closure(g.free(fault).iter().chain(access.indices.iter().take(3)).copied());
+        let points = near(&g.binders, &indices, cuts, 1);
+        let help = "narrow the range of the loop, or guard the subscript as in `if i > 0 { u[i - 1] } else { 0 }`";
+        if !is_known || !points.ints().all(Int::is_known_but_for_indices) {
+            let what = format!(
+                "`{}` goes out of the range of `{}`\nhelp: {help}",
+                access.text, model[access.var].name
+            );
+            claims.push(Claim { points, check: Check::Never(fault, access.place, what) });
+        } else if let Some(values) = points
+            .run(&mut Values::new(), &mut |values| holds(g, fault, values).then(|| values.clone()))
+        {
+            let has_index = access.element.iter().any(Int::has_index);
+            errors.error(
+                access.place,
+                out_of_range(model, g, access, &values),
+                if has_index { help } else { "subscripts count from 0" },
+            );
+        }
+    }
+}
+
+fn holds(g: &Graph, condition: Id, values: &Values) -> bool {
+    let node = &g[condition];
+    match node.op {
+        Op::AtLeastZero => evaluate(&node.ints[0], values) >= 0,
+        Op::IsZero => evaluate(&node.ints[0], values) == 0,
+        Op::Not => !holds(g, node.args[0], values),
+        Op::And => node.args.iter().all(|&arg| holds(g, arg, values)),
+        Op::Or => node.args.iter().any(|&arg| holds(g, arg, values)),
+        op => op == Op::Truth(true),
+    }
+}
+
+fn out_of_range(model: &Model, g: &Graph, access: &Access, values: &Values) -> String {
+    let (printer, variable) = (Printer::new(g, model), &model[access.var]);
+    let element: Vec<_> =
+        access.element.iter().map(|subscript| subscript.substitute(values)).collect();
+    let reached = printer.element(access.var, &element);
+    let shape = match &variable.sizes[..] {
+        [len] => len.known().map_or_else(
+            || format!("{} elements", printer.int(len)),
+            |len| counted(len, "element"),
+        ),
+        sizes => format!(
+            "{} elements",
+            sizes.iter().map(|size| printer.int(size)).collect::<Vec<_>>().join(" by ")
+        ),
+    };
+    match reached == access.text {
+        true => format!("`{reached}` is out of range: `{}` has {shape}", variable.name),
+        false => format!(
+            "`{}` reaches `{reached}`, which is out of range: `{}` has {shape}",
+            access.text, variable.name
+        ),
+    }
+}
+
+pub fn check_equations(
+    model: &Model,
+    g: &mut Graph,
+    errors: &mut Diagnostics,
+    claims: &mut Vec<Claim>,
+) {
+    for state in model.declared(Keyword::State) {
+        let own = model.equations.iter().filter(|equation| equation.state == state);
+        let definitions: Vec<_> = own
+            .map(|e| Definition { place: e.place, indices: &e.indices, element: &e.element })
+            .collect();
+        let name = &model[state].name;
+        let pattern = ["", "[i]", "[r, c]"][model[state].sizes.len().min(2)];
+        let help = match pattern {
+            "" => format!(
+                "add `der({name}) = ...;`, or declare it with `param` or `discrete` if it does not flow"
+            ),
+            _ => format!(
+                "every element needs one `der({name}{pattern}) = ...;`, those at the ends too"
+            ),
+        };
+        check_once(model, g, state, &definitions, ("equation", &help), errors, claims);
+    }
+}
+
+/// Checks that each element of `var` has exactly one of the `definitions`.
+pub fn check_once(
+    model: &Model,
+    g: &mut Graph,
+    var: VarId,
+    definitions: &[Definition],
+    (noun, help): (&str, &str),
+    errors: &mut Diagnostics,
+    claims: &mut Vec<Claim>,
+) {
+    let variable = &model[var];
+    if model.incomplete && !variable.sizes.is_empty() {
+        return;
+    }
+    let element: Vec<_> = variable
+        .sizes
+        .iter()
+        .map(|size| g.binders.fresh("element", 0.into(), size.clone()))
+        .collect();
+    let (mut cuts, mut sources, mut period) = (Vec::new(), Vec::new(), 1);
+    for definition in definitions {
+        let search =
+            Search::invert(&mut g.binders, definition.indices, definition.element, &element);
+        cuts.extend(
+            search
+                .ints()
+                .filter(|int| int.indices().iter().all(|index| element.contains(index)))
+                .cloned(),
+        );
+        for (subscript, &axis) in definition.element.iter().zip(&element) {
+            let (least, greatest) = g.binders.interval(subscript);
+            for (stride, _) in definition.indices.iter().filter_map(|&index| subscript.split(index))
+            {
+                period = common_period(period, &stride);
+                cuts.push(least.clone() + stride - axis);
+            }
+            cuts.extend([least - axis, greatest - axis]);
+        }
+        sources.push((search, definition.place));
+    }
+    let points = near(&g.binders, &element, cuts, period);
+    let place = variable.ident.span().into();
+    let repeated_help = "remove one, or narrow the range of the loop";
+    if !points
+        .ints()
+        .chain(sources.iter().flat_map(|(search, _)| search.ints()))
+        .all(Int::is_known_but_for_indices)
+    {
+        let missing =
+            (place, format!("an element of `{}` has no {noun}\nhelp: {help}", variable.name));
+        let repeated = format!(
+            "an element of `{}` has more than one {noun}\nhelp: {repeated_help}",
+            variable.name
+        );
+        return claims.push(Claim { points, check: Check::Once { sources, missing, repeated } });
+    }
+    let (mut missing, mut repeated) = (None, None);
+    points.run(&mut Values::new(), &mut |values| {
+        let mut found = Vec::new();
+        for (number, (search, _)) in sources.iter().enumerate() {
+            search.run(values, &mut |_| {
+                found.push(number);
+                (found.len() > 1).then_some(())
+            });
+        }
+        let name = || {
+            Printer::new(g, model)
+                .element(var, &element.iter().map(|axis| values[axis].clone()).collect::<Vec<_>>())
+        };
+        match found[..] {
+            [] => drop(missing.get_or_insert_with(name)),
+            [first, second, ..] => drop(repeated.get_or_insert_with(|| (name(), first, second))),
+            [_] => {}
+        }
+        None::<()>
+    });
+    if let Some(name) = missing.filter(|_| !model.incomplete) {
+        errors.error(place, format!("`{name}` has no {noun}"), help);
+    }
+    match repeated {
+        Some((name, first, second)) if first == second => {
+            let what = format!("the loop gives `{name}` more than one {noun}");
+            errors.error(
+                sources[first].1,
+                what,
+                "move it out of the loop, or use each index of the loop in a subscript",
+            );
+        }
+        Some((name, first, second)) => {
+            errors.error(
+                sources[second].1,
+                format!("`{name}` has a second {noun} here"),
+                repeated_help,
+            );
+            errors.error(sources[first].1, format!("the first {noun} for `{name}` is here"), "");
+        }
+        None => {}
+    }
+}

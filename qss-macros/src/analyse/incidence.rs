@@ -1,0 +1,87 @@
+//! Who reads what.
+
+use super::{Signal, System};
+use crate::ir::{Graph, Id, IndexId, Op, WatchId};
+use crate::model::Model;
+
+/// Something that must be looked at again when what it reads changes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reader {
+    Equation(usize),
+    Block(usize),
+    Watch(WatchId),
+    Condition(usize),
+}
+
+/// A leaf that is read for each value of some indices at which `guard` holds.
+pub struct Leaf {
+    pub id: Id,
+    /// The indices of the sums around it that its subscripts use.
+    pub sums: Vec<IndexId>,
+    pub guard: Id,
+}
+
+pub struct Read {
+    pub reader: Reader,
+    /// The reader's own indices.
+    pub indices: Vec<IndexId>,
+    pub leaf: Leaf,
+}
+
+/// The variables and levels that `root` reads, where it stands in the loops of `indices`. Their
+/// guards hold tests on indices, and on levels too if `by_level`.
+pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> Vec<Leaf> {
+    let mut leaves = Vec::new();
+    for (id, guard) in g.guards(root) {
+        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_)) {
+            continue;
+        }
+        let mut sums = g.binders.closure(g.free(id).to_vec());
+        sums.retain(|index| !indices.contains(index));
+        let guard = g.weaken(guard, |g, test| {
+            // A level that has just changed cannot say whether it was being read.
+            let is_level = |&arg: &Id| arg != id && matches!(g[arg].op, Op::Level(_));
+            let is_cheap = g.is_index_test(test)
+                || (by_level
+                    && g[test].args.iter().any(is_level)
+                    && g[test].args.iter().any(|&arg| g.is_zero(arg)));
+            is_cheap
+                && g.free(test).iter().all(|index| indices.contains(index) || sums.contains(index))
+        });
+        leaves.push(Leaf { id, sums, guard });
+    }
+    leaves
+}
+
+pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> {
+    let mut roots = Vec::new();
+    for (number, equation) in model.equations.iter().enumerate() {
+        roots.push((Reader::Equation(number), &equation.indices, system.derivatives[number]));
+    }
+    for (number, block) in system.blocks.iter().enumerate() {
+        let sizes: Vec<_> = block.watched.iter().map(|&solution| g.abs(solution)).collect();
+        roots.push((Reader::Block(number), &block.indices, g.total(sizes)));
+    }
+    for (number, watch) in system.watches.iter().enumerate() {
+        if let Signal::Stair(_, argument) = watch.signal {
+            let zero = g.zero();
+            roots.push((
+                Reader::Watch(WatchId(number)),
+                &watch.indices,
+                g.select(watch.guard, argument, zero),
+            ));
+        }
+    }
+    for (number, event) in model.events.iter().enumerate() {
+        roots.push((Reader::Condition(number), &event.indices, system.conditions[number]));
+    }
+    let mut reads = Vec::new();
+    for (reader, indices, root) in roots {
+        reads.extend(leaves(g, root, indices, true).into_iter().map(|leaf| Read {
+            reader,
+            indices: indices.clone(),
+            leaf,
+        }));
+    }
+    reads
+}

@@ -1,0 +1,71 @@
+//! The structure of a model: that it is whole, what must be solved and watched, and who reads what.
+
+mod blocks;
+pub mod claims;
+mod incidence;
+mod matching;
+pub mod search;
+mod watches;
+
+pub use blocks::{Block, Form};
+pub use incidence::{Read, Reader, leaves};
+pub use watches::{Signal, Watch};
+
+use crate::diagnostic::Diagnostics;
+use crate::ir::{Graph, Id};
+use crate::model::{Model, Trigger};
+
+/// What the analysis finds. A model with errors gets an empty one.
+#[derive(Default)]
+pub struct System {
+    /// What is left for rustc to check, because it depends on sizes that only rustc knows.
+    pub claims: Vec<claims::Claim>,
+    pub blocks: Vec<Block>,
+    pub watches: Vec<Watch>,
+    /// The right side of each equation, with its switches read from watches.
+    pub derivatives: Vec<Id>,
+    /// Likewise the condition of each event. It is false for a timer.
+    pub conditions: Vec<Id>,
+    pub reads: Vec<Read>,
+}
+
+pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Option<System> {
+    let mut system = System::default();
+    claims::check_bounds(model, g, errors, &mut system.claims);
+    claims::check_equations(model, g, errors, &mut system.claims);
+    let groups = matching::match_constraints(model, g, errors, &mut system.claims);
+    if errors.any() {
+        return None;
+    }
+
+    let mut locator = watches::Locator::default();
+    system.blocks =
+        groups.into_iter().map(|group| Block::new(group, model, g, &mut locator)).collect();
+    for equation in &model.equations {
+        system.derivatives.push(locator.locate(model, g, equation.value, None));
+    }
+    for (number, event) in model.events.iter().enumerate() {
+        let condition = match event.trigger {
+            Trigger::When(condition) => {
+                let inside = g.within_ragged(&event.indices);
+                let condition = g.and(inside, condition);
+                locator.locate(model, g, condition, Some(event))
+            }
+            Trigger::Every { first, period } => {
+                locator.timer(g, number, event, first, period);
+                g.truth(false)
+            }
+        };
+        system.conditions.push(condition);
+    }
+    system.watches = locator.finish(g, &system.blocks);
+    system.reads = incidence::reads(model, g, &system);
+    Some(system)
+}
+
+impl System {
+    /// Writes out the algebraic unknowns of an expression as the solutions of their blocks.
+    pub fn solved(&self, g: &mut Graph, id: Id, form: Form) -> Id {
+        blocks::inline(g, &self.blocks, id, form)
+    }
+}

@@ -1,0 +1,150 @@
+//! Turning the switches of an expression into watches.
+
+use std::collections::HashMap;
+
+use super::blocks::{self, Block, Form};
+use super::claims::in_range;
+use crate::ir::{Class, Graph, Id, IndexId, Int, Op, Relation, Tracking, WatchId};
+use crate::model::{Event, Model, Statement};
+
+pub enum Signal {
+    /// A staircase, by its name in the runtime, and its argument.
+    Stair(String, Id),
+    Timer {
+        event: usize,
+        first: Id,
+        period: Id,
+    },
+}
+
+/// A family of watches.
+pub struct Watch {
+    pub name: String,
+    pub indices: Vec<IndexId>,
+    /// The condition under which its branch is taken.
+    pub guard: Id,
+    pub signal: Signal,
+    /// Whether it switches a piecewise expression.
+    pub is_switch: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Locator {
+    watches: Vec<Watch>,
+    /// By switch, guard and whether it is kept apart from piecewise expressions.
+    known: HashMap<(Id, Id, bool), WatchId>,
+}
+
+impl Locator {
+    /// `root` with each tracked switch on a moving value read from a watch. It is the condition of
+    /// `event` if one is given.
+    pub fn locate(&mut self, model: &Model, g: &mut Graph, root: Id, event: Option<&Event>) -> Id {
+        // A handler that moves a state answers the crossing itself, and must not meet hysteresis.
+        let mut moves_states = false;
+        Statement::walk(event.map_or(&[], |event| &event.body), &mut |statement| {
+            moves_states |= matches!(statement, Statement::Assign(var, ..) if model[*var].class() == Some(Class::State));
+        });
+        let own_tests = event.map(|_| outer_tests(g, root)).unwrap_or_default();
+        let first_new = self.watches.len();
+        let mut levels = HashMap::new();
+        for (id, guard) in g.guards(root) {
+            let (op, args) = (g[id].op, g[id].args.clone());
+            let (stair, argument) = match op {
+                Op::Compare(_, Tracking::Direct) | Op::Stair(_, Tracking::Direct) => continue,
+                _ if !args.iter().any(|&arg| g.moves(arg)) => continue,
+                Op::Compare(Relation::Less, _) => ("Above".into(), g.sub(args[1], args[0])),
+                Op::Compare(..) => ("AtLeast".into(), g.sub(args[1], args[0])),
+                Op::Stair(stair, _) => (format!("{stair:?}"), args[0]),
+                _ => continue,
+            };
+            let own = g.binders.closure(g.free(id).to_vec());
+            let guard = own_guard(model, g, id, guard, &own);
+            let is_own = own_tests.contains(&id);
+            let watch =
+                *self.known.entry((id, guard, is_own && moves_states)).or_insert_with(|| {
+                    let name = match event {
+                        Some(event) if is_own => event.name.clone(),
+                        _ => g.texts.get(&id).cloned().unwrap_or_else(|| "a switch".into()),
+                    };
+                    self.watches.push(Watch {
+                        name,
+                        indices: own.clone(),
+                        guard,
+                        signal: Signal::Stair(stair, argument),
+                        is_switch: false,
+                    });
+                    WatchId(self.watches.len() - 1)
+                });
+            self.watches[watch.0].is_switch |= !is_own;
+            let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
+            let (zero, level) = (g.zero(), g.make(Op::Level(watch), &[], &subscripts));
+            levels.insert(id, if g.is_condition(id) { g.less(zero, level) } else { level });
+        }
+        let replace = |g: &mut Graph, id: Id| g.rewrite(id, |_, id, _| levels.get(&id).copied());
+        for watch in &mut self.watches[first_new..] {
+            watch.guard = replace(g, watch.guard);
+            if let Signal::Stair(_, argument) = &mut watch.signal {
+                *argument = replace(g, *argument);
+            }
+        }
+        replace(g, root)
+    }
+
+    pub fn timer(&mut self, g: &mut Graph, number: usize, event: &Event, first: Id, period: Id) {
+        self.watches.push(Watch {
+            name: event.name.clone(),
+            indices: event.indices.clone(),
+            guard: g.within_ragged(&event.indices),
+            signal: Signal::Timer { event: number, first, period },
+            is_switch: false,
+        });
+    }
+
+    /// The watches. They read the states x, so they solve for algebraic unknowns by themselves.
+    pub fn finish(mut self, g: &mut Graph, blocks: &[Block]) -> Vec<Watch> {
+        for watch in &mut self.watches {
+            watch.guard = blocks::inline(g, blocks, watch.guard, Form::Watched);
+            if let Signal::Stair(_, argument) = &mut watch.signal {
+                *argument = blocks::inline(g, blocks, *argument, Form::Watched);
+            }
+        }
+        self.watches
+    }
+}
+
+/// The comparisons that a condition joins with `&&`, `||` and `!`.
+fn outer_tests(g: &Graph, condition: Id) -> Vec<Id> {
+    let (mut tests, mut todo) = (Vec::new(), vec![condition]);
+    while let Some(id) = todo.pop() {
+        if !tests.contains(&id) {
+            tests.push(id);
+            if matches!(g[id].op, Op::And | Op::Or | Op::Not) {
+                todo.extend(&g[id].args);
+            }
+        }
+    }
+    tests
+}
+
+/// The guard of the switch `id` in terms of its `own` indices.
+fn own_guard(model: &Model, g: &mut Graph, id: Id, guard: Id, own: &[IndexId]) -> Id {
+    let weakened = g.weaken(guard, |g, test| g.free(test).iter().all(|index| own.contains(index)));
+    let mut parts = vec![g.within_ragged(own)];
+    // What kept its subscripts in range may have been an index that it does not have itself.
+    for (leaf, reached) in g.guards(id) {
+        if let Op::Variable(_, var) | Op::Constant(var) = g[leaf].op
+            && g.free(leaf).iter().all(|index| own.contains(index))
+        {
+            let (element, reached) = (
+                g[leaf].ints.clone(),
+                g.weaken(reached, |g, test| {
+                    g.is_index_test(test) && g.free(test).iter().all(|index| own.contains(index))
+                }),
+            );
+            let (inside, skipped) = (in_range(model, g, var, &element), g.not(reached));
+            parts.push(g.or(skipped, inside));
+        }
+    }
+    parts.push(weakened);
+    g.all(parts)
+}

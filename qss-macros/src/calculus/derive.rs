@@ -1,0 +1,208 @@
+//! Derivatives by variables.
+
+use std::collections::HashMap;
+use std::f64::consts::{LN_2, LN_10};
+
+use crate::ir::{Class, Function, Graph, Id, IndexId, Int, Node, Op, VarId};
+
+/// The derivative of a function node by its argument `k`. This one table serves the Jacobian,
+/// the Taylor series and the estimates of error.
+pub(super) fn partial(g: &mut Graph, id: Id, function: Function, k: usize) -> Id {
+    let args = g[id].args.clone();
+    let (u, other) = (args[k], args[args.len() - 1 - k]);
+    let square = |g: &mut Graph, a: Id| g.make(Op::Powi(2), &[a], &[]);
+    let over = |g: &mut Graph, top: f64, bottom: Id| {
+        let top = g.number(top);
+        g.div(top, bottom)
+    };
+    match function {
+        Function::Sqrt => over(g, 0.5, id),
+        Function::Cbrt => {
+            let square = square(g, id);
+            over(g, 1.0 / 3.0, square)
+        }
+        Function::Exp => id,
+        Function::Ln => over(g, 1.0, u),
+        Function::Log10 => over(g, 1.0 / LN_10, u),
+        Function::Log2 => over(g, 1.0 / LN_2, u),
+        Function::Sin => g.call(Function::Cos, &[u]),
+        Function::Cos => {
+            let sin = g.call(Function::Sin, &[u]);
+            g.neg(sin)
+        }
+        Function::Tan | Function::Tanh => {
+            let square = square(g, id);
+            let signed = if function == Function::Tan { square } else { g.neg(square) };
+            g.offset(1.0, signed)
+        }
+        Function::Asin | Function::Acos => {
+            let rest = complement(g, u);
+            let root = g.call(Function::Sqrt, &[rest]);
+            over(g, if function == Function::Asin { 1.0 } else { -1.0 }, root)
+        }
+        Function::Atan => {
+            let square = square(g, u);
+            let sum = g.offset(1.0, square);
+            over(g, 1.0, sum)
+        }
+        Function::Sinh => g.call(Function::Cosh, &[u]),
+        Function::Cosh => g.call(Function::Sinh, &[u]),
+        Function::Powf if k == 0 => {
+            let lower = g.offset(-1.0, other);
+            let power = g.call(Function::Powf, &[u, lower]);
+            g.mul(other, power)
+        }
+        Function::Powf => {
+            let log = g.call(Function::Ln, &[other]);
+            g.mul(id, log)
+        }
+        Function::Atan2 => {
+            let (signed, norm) =
+                (if k == 0 { other } else { g.neg(other) }, squared_norm(g, args[0], args[1]));
+            g.div(signed, norm)
+        }
+        Function::Hypot => g.div(u, id),
+        Function::Abs | Function::Greater | Function::Grain => g.zero(),
+    }
+}
+
+/// `1 - u²`
+pub(super) fn complement(g: &mut Graph, u: Id) -> Id {
+    let (one, square) = (g.number(1.0), g.make(Op::Powi(2), &[u], &[]));
+    g.sub(one, square)
+}
+
+/// `a² + b²`
+pub(super) fn squared_norm(g: &mut Graph, a: Id, b: Id) -> Id {
+    let squares = [a, b].map(|side| g.make(Op::Powi(2), &[side], &[]));
+    g.total(squares)
+}
+
+/// Puts `values` for the unknowns of a root.
+pub fn with_unknowns(g: &mut Graph, id: Id, root: IndexId, values: &[Id]) -> Id {
+    g.rewrite(id, |_, _, node| match node.op {
+        Op::Unknown(tag, k) if tag == root => Some(values[k]),
+        _ => None,
+    })
+}
+
+/// The derivatives of `residuals` by the unknowns of `root`, row by row.
+pub fn jacobian(g: &mut Graph, residuals: &[Id], root: IndexId) -> Vec<Id> {
+    let unknowns: Vec<_> = (0..residuals.len()).map(|k| g.leaf(Op::Unknown(root, k))).collect();
+    residuals
+        .iter()
+        .flat_map(|&residual| unknowns.iter().map(move |&unknown| (residual, unknown)))
+        .map(|(residual, unknown)| by_leaf(g, residual, unknown))
+        .collect()
+}
+
+/// The derivative by one leaf, with all others held. If the leaf has the index of a sum, this is
+/// the derivative by one term of that sum, and the index is left free.
+pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
+    let loose = g.binders.closure(g.free(leaf).to_vec());
+    let mut seed = |g: &mut Graph, id: Id| g.number(f64::from(u8::from(id == leaf)));
+    Deriver { seed: &mut seed, loose, done: HashMap::new() }.derive(g, id)
+}
+
+/// The derivative by one element of a state, under whatever subscripts it is read.
+pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
+    let mut seed = |g: &mut Graph, id: Id| {
+        if g[id].op != Op::Variable(Class::State, state) {
+            return g.zero();
+        }
+        let gaps: Vec<_> =
+            g[id].ints.iter().zip(element).map(|(read, own)| read.clone() - own.clone()).collect();
+        let tests: Vec<_> = gaps.into_iter().map(|gap| g.make(Op::IsZero, &[], &[gap])).collect();
+        let same = g.all(tests);
+        g.indicator(same)
+    };
+    Deriver { seed: &mut seed, loose: Vec::new(), done: HashMap::new() }.derive(g, id)
+}
+
+struct Deriver<'a> {
+    /// The derivative of each leaf.
+    seed: &'a mut dyn FnMut(&mut Graph, Id) -> Id,
+    /// The sums that are not summed over.
+    loose: Vec<IndexId>,
+    done: HashMap<Id, Id>,
+}
+
+impl Deriver<'_> {
+    fn derive(&mut self, g: &mut Graph, root: Id) -> Id {
+        for id in g.reachable(&[root]) {
+            let derivative = self.rule(g, id);
+            self.done.insert(id, derivative);
+        }
+        self.done[&root]
+    }
+
+    fn rule(&mut self, g: &mut Graph, id: Id) -> Id {
+        let Node { op, args, .. } = g[id].clone();
+        let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
+        match op {
+            Op::Variable(..) | Op::Unknown(..) => (self.seed)(g, id),
+            Op::Pick(k) => self.solution(g, args[0]).get(k).copied().unwrap_or_else(|| g.zero()),
+            _ if d.iter().all(|&d| g.is_zero(d)) => g.zero(),
+            Op::Neg | Op::Add | Op::Sub => g.make(op, &d, &[]),
+            Op::Mul => {
+                let terms = [g.mul(d[0], args[1]), g.mul(args[0], d[1])];
+                g.total(terms)
+            }
+            Op::Div => {
+                let carried = g.mul(id, d[1]);
+                let top = g.sub(d[0], carried);
+                g.div(top, args[1])
+            }
+            Op::Powi(power) => {
+                let lower = g.make(Op::Powi(power - 1), &args, &[]);
+                let slope = g.scale(f64::from(power), lower);
+                g.mul(slope, d[0])
+            }
+            Op::Call(function) => {
+                let mut sum = g.zero();
+                for k in (0..args.len()).filter(|&k| !g.is_zero(d[k])).collect::<Vec<_>>() {
+                    let partial = partial(g, id, function, k);
+                    let term = g.mul(partial, d[k]);
+                    sum = g.add(sum, term);
+                }
+                sum
+            }
+            Op::If => g.select(args[0], d[1], d[2]),
+            Op::Sum(index) if self.loose.contains(&index) => d[0],
+            Op::Sum(_) => g.make(op, &d, &[]),
+            _ => g.zero(),
+        }
+    }
+
+    /// The derivatives of a solution vector, by the implicit function theorem.
+    fn solution(&mut self, g: &mut Graph, vector: Id) -> Vec<Id> {
+        let Node { op, args, .. } = g[vector].clone();
+        let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
+        if d.iter().all(|&d| g.is_zero(d)) {
+            return Vec::new();
+        }
+        match op {
+            Op::Linear(n) => {
+                let z = g.picks(vector, n);
+                let mut right = d[n * n..].to_vec();
+                for (entry, &change) in d[..n * n].iter().enumerate() {
+                    let term = g.mul(change, z[entry % n]);
+                    right[entry / n] = g.sub(right[entry / n], term);
+                }
+                g.solve(&args[..n * n], &right)
+            }
+            Op::Root(tag) => {
+                let n = args.len() / 2;
+                let z = g.picks(vector, n);
+                let matrix: Vec<_> = jacobian(g, &args[n..], tag)
+                    .into_iter()
+                    .map(|entry| with_unknowns(g, entry, tag, &z))
+                    .collect();
+                let right: Vec<_> =
+                    d[n..].iter().map(|&change| with_unknowns(g, change, tag, &z)).collect();
+                g.solve(&matrix, &right).into_iter().map(|entry| g.neg(entry)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}

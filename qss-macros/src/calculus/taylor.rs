@@ -1,0 +1,300 @@
+//! Taylor coefficients along the polynomials of the variables, as straight-line expressions.
+
+use std::collections::HashMap;
+
+use super::bounds::Spread;
+use super::derive::{jacobian, partial, with_unknowns};
+use crate::ir::{Class, Function, Graph, Id, IndexId, Node, Op, Source, Tracking, VarId};
+
+/// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
+const MOST_TERMS: usize = 8;
+
+/// Which polynomials an expression is followed along, and their degrees.
+#[derive(Clone)]
+pub struct Reading {
+    source: Source,
+    state: usize,
+    input: usize,
+    held: HashMap<VarId, usize>,
+}
+
+impl Reading {
+    /// Along the quantized states of a method of this order, with algebraic unknowns of the given
+    /// degrees.
+    pub fn quantized(order: usize, held: HashMap<VarId, usize>) -> Self {
+        Self { source: Source::Q, state: order - 1, input: order.max(2) - 1, held }
+    }
+
+    /// Along the states themselves.
+    pub fn exact(order: usize) -> Self {
+        Self { source: Source::X, state: order, input: order.max(2) - 1, held: HashMap::new() }
+    }
+
+    /// The states themselves, for values alone.
+    pub fn value() -> Self {
+        Self::exact(0)
+    }
+}
+
+/// The first coefficients of an expression.
+#[derive(Clone, PartialEq)]
+pub struct Series {
+    pub terms: Vec<Id>,
+    /// Where further terms are unknown: how fast the arguments of functions use up their room.
+    pub drift: Option<[Id; 3]>,
+}
+
+pub struct Expander<'g> {
+    pub g: &'g mut Graph,
+    reading: Reading,
+    pub(super) is_f32: bool,
+    coefficients: HashMap<(Id, usize), Id>,
+    degrees: HashMap<Id, Option<usize>>,
+    pub(super) spreads: HashMap<(Id, Spread), Id>,
+    pub(super) drifts: HashMap<Id, [Id; 3]>,
+}
+
+impl<'g> Expander<'g> {
+    pub fn new(g: &'g mut Graph, reading: Reading, is_f32: bool) -> Self {
+        let (coefficients, degrees, spreads, drifts) = Default::default();
+        Self { g, reading, is_f32, coefficients, degrees, spreads, drifts }
+    }
+
+    /// All the terms of a polynomial, or else the `kept` terms that will be used and two more.
+    pub fn series(&mut self, id: Id, kept: usize) -> Series {
+        let closed = self.degree(id).filter(|&degree| degree < MOST_TERMS);
+        let terms = (0..closed.map_or(kept + 2, |degree| degree + 1))
+            .map(|k| self.coefficient(id, k))
+            .collect();
+        Series { terms, drift: closed.is_none().then(|| self.drift(id)) }
+    }
+
+    pub fn value(&mut self, id: Id) -> Id {
+        self.coefficient(id, 0)
+    }
+
+    /// The degree in time, if it is a polynomial.
+    pub fn degree(&mut self, id: Id) -> Option<usize> {
+        if !self.g.moves(id) {
+            return Some(0);
+        }
+        if let Some(&degree) = self.degrees.get(&id) {
+            return degree;
+        }
+        let Node { op, args, .. } = self.g[id].clone();
+        let degrees: Option<Vec<_>> = args.iter().map(|&arg| self.degree(arg)).collect();
+        let degree = degrees.and_then(|of| match op {
+            Op::Time => Some(1),
+            Op::Variable(class, var) => Some(self.variable(class, var).1),
+            Op::Neg | Op::Add | Op::Sub | Op::If | Op::Sum(_) | Op::Pick(_) => of.into_iter().max(),
+            Op::Mul => Some(of[0].saturating_add(of[1])),
+            Op::Powi(power) => Some(of[0].saturating_mul(power as usize)),
+            Op::Div if of[1] == 0 => Some(of[0]),
+            Op::Linear(n) if of[..n * n].iter().all(|&degree| degree == 0) => of.into_iter().max(),
+            _ => of.iter().all(|&degree| degree == 0).then_some(0),
+        });
+        self.degrees.insert(id, degree);
+        degree
+    }
+
+    fn variable(&self, class: Class, var: VarId) -> (Source, usize) {
+        match class {
+            Class::State | Class::Discrete => (self.reading.source, self.reading.state),
+            Class::Input => (Source::Input, self.reading.input),
+            Class::Algebraic => (Source::Held, self.reading.held.get(&var).copied().unwrap_or(3)),
+        }
+    }
+
+    pub(super) fn reads_q(&self) -> bool {
+        self.reading.source == Source::Q
+    }
+
+    pub fn coefficient(&mut self, id: Id, k: usize) -> Id {
+        if let Some(&done) = self.coefficients.get(&(id, k)) {
+            return done;
+        }
+        let coefficient = match k {
+            0 => self.constant_term(id),
+            _ if self.degree(id).is_some_and(|degree| degree < k) => self.g.zero(),
+            _ => self.higher_term(id, k),
+        };
+        self.coefficients.insert((id, k), coefficient);
+        coefficient
+    }
+
+    fn load(&mut self, id: Id, source: Source, var: VarId, k: usize) -> Id {
+        let ints = self.g[id].ints.clone();
+        let vector = self.g.make(Op::Load(source, var), &[], &ints);
+        self.g.make(Op::Pick(k), &[vector], &[])
+    }
+
+    fn constant_term(&mut self, id: Id) -> Id {
+        let Node { op, args, ints } = self.g[id].clone();
+        match op {
+            Op::Variable(class, var) if class != Class::Discrete => {
+                self.load(id, self.variable(class, var).0, var, 0)
+            }
+            Op::Guess(var) => self.load(id, Source::Held, var, 0),
+            Op::Truncated(_) => self.value(args[0]),
+            Op::Root(tag) => self.newton(tag, &args),
+            Op::Div if self.reads_q() && self.g.is_static(args[1]) && !self.g.is_static(id) => {
+                self.quotient(id, 0)
+            }
+            _ => {
+                let mut values: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
+                match op {
+                    Op::Powi(power) => self.g.product_power(values[0], power),
+                    Op::Compare(relation, _) => {
+                        self.g.make(Op::Compare(relation, Tracking::Direct), &values, &[])
+                    }
+                    Op::Call(function) => {
+                        values[0] = self.inside_domain(function, &args, values[0]);
+                        self.g.call(function, &values)
+                    }
+                    _ => self.g.make(op, &values, &ints),
+                }
+            }
+        }
+    }
+
+    fn newton(&mut self, tag: IndexId, args: &[Id]) -> Id {
+        let n = args.len() / 2;
+        let mut parts: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
+        parts.extend(args[n..].iter().map(|&residual| self.spread(residual, Spread::Rounding)));
+        let matrix = jacobian(self.g, &args[n..], tag);
+        parts.extend(matrix.into_iter().map(|entry| self.value(entry)));
+        self.g.make(Op::Newton(tag, n), &parts, &[])
+    }
+
+    fn higher_term(&mut self, id: Id, k: usize) -> Id {
+        let Node { op, args, .. } = self.g[id].clone();
+        match op {
+            Op::Time => self.g.number(1.0),
+            Op::Variable(class, var) => self.load(id, self.variable(class, var).0, var, k),
+            Op::Truncated(len) if k < len => self.coefficient(args[0], k),
+            Op::Neg | Op::Add | Op::Sub | Op::Sum(_) => {
+                let terms: Vec<_> = args.iter().map(|&arg| self.coefficient(arg, k)).collect();
+                self.g.make(op, &terms, &[])
+            }
+            Op::Mul if args[0] == args[1] => self.square(args[0], k),
+            Op::Mul => self.convolution(args[0], args[1], 0..=k, k, |_| 1.0),
+            Op::Div => self.quotient(id, k),
+            Op::Powi(power) => {
+                let product = self.g.product_power(args[0], power);
+                self.coefficient(product, k)
+            }
+            Op::Call(function) => self.chain(id, function, k),
+            Op::If => {
+                let (condition, then, otherwise) = (
+                    self.value(args[0]),
+                    self.coefficient(args[1], k),
+                    self.coefficient(args[2], k),
+                );
+                self.g.select(condition, then, otherwise)
+            }
+            Op::Pick(entry) => self.solution_term(args[0], k)[entry],
+            _ => self.g.zero(),
+        }
+    }
+
+    /// The sum of `weight(j) a[j] b[k - j]` over `range`.
+    fn convolution(
+        &mut self,
+        a: Id,
+        b: Id,
+        range: impl Iterator<Item = usize>,
+        k: usize,
+        weight: impl Fn(usize) -> f64,
+    ) -> Id {
+        let mut sum = self.g.zero();
+        for j in range {
+            let left = self.coefficient(a, j);
+            if !self.g.is_zero(left) {
+                let (left, right) = (self.g.scale(weight(j), left), self.coefficient(b, k - j));
+                let term = self.g.mul(left, right);
+                sum = self.g.add(sum, term);
+            }
+        }
+        sum
+    }
+
+    fn square(&mut self, a: Id, k: usize) -> Id {
+        self.convolution(a, a, 0..=k / 2, k, |j| if 2 * j == k { 1.0 } else { 2.0 })
+    }
+
+    fn quotient(&mut self, id: Id, k: usize) -> Id {
+        let (top, bottom) = (self.g[id].args[0], self.g[id].args[1]);
+        let (whole, carried) =
+            (self.coefficient(top, k), self.convolution(bottom, id, 1..=k, k, |_| 1.0));
+        let (rest, divisor) = (self.g.sub(whole, carried), self.value(bottom));
+        let reciprocal = self.g.reciprocal(divisor);
+        self.g.mul(rest, reciprocal)
+    }
+
+    /// From `y' = Σ ∂y/∂u u'`, where each partial derivative has a series of its own.
+    fn chain(&mut self, id: Id, function: Function, k: usize) -> Id {
+        let args = self.g[id].args.clone();
+        let mut sum = self.g.zero();
+        for (position, &arg) in args.iter().enumerate() {
+            if self.degree(arg) == Some(0) {
+                continue;
+            }
+            let slope = match (function, position) {
+                // Away from zero this form needs no further powers.
+                (Function::Powf, 0) => {
+                    let ratio = self.g.div(id, arg);
+                    self.g.mul(args[1], ratio)
+                }
+                _ => partial(self.g, id, function, position),
+            };
+            let term = self.convolution(arg, slope, 1..=k, k, |j| j as f64 / k as f64);
+            sum = self.g.add(sum, term);
+        }
+        let (regular, zero) = (self.is_regular(function, &args), self.g.zero());
+        self.g.select(regular, sum, zero)
+    }
+
+    /// Term `k` of a solution vector: the one that makes term `k` of the residuals zero.
+    fn solution_term(&mut self, vector: Id, k: usize) -> Vec<Id> {
+        let Node { op, args, .. } = self.g[vector].clone();
+        let (matrix, right): (Vec<_>, Vec<_>) = match op {
+            Op::Linear(n) => {
+                let z = self.g.picks(vector, n);
+                let mut right: Vec<_> =
+                    args[n * n..].iter().map(|&entry| self.coefficient(entry, k)).collect();
+                for (position, &entry) in args[..n * n].iter().enumerate() {
+                    let carried = self.convolution(entry, z[position % n], 1..=k, k, |_| 1.0);
+                    right[position / n] = self.g.sub(right[position / n], carried);
+                }
+                (args[..n * n].iter().map(|&entry| self.value(entry)).collect(), right)
+            }
+            _ => {
+                let (residuals, matrix) = self.at_root(vector, Some(k));
+                let terms: Vec<_> =
+                    residuals.into_iter().map(|residual| self.coefficient(residual, k)).collect();
+                (matrix, terms.into_iter().map(|term| self.g.neg(term)).collect())
+            }
+        };
+        self.g.solve(&matrix, &right)
+    }
+
+    /// The residuals of a root with its solution put in, cut to `terms` terms, and the value of
+    /// its Jacobian there.
+    pub(super) fn at_root(&mut self, vector: Id, terms: Option<usize>) -> (Vec<Id>, Vec<Id>) {
+        let Node { op: Op::Root(tag), args, .. } = self.g[vector].clone() else {
+            return Default::default();
+        };
+        let residuals = &args[args.len() / 2..];
+        let z = self.g.picks(vector, residuals.len());
+        let cut: Vec<_> =
+            z.iter().map(|&z| self.g.make(Op::Truncated(terms.unwrap_or(0)), &[z], &[])).collect();
+        let matrix: Vec<_> = jacobian(self.g, residuals, tag)
+            .into_iter()
+            .map(|entry| with_unknowns(self.g, entry, tag, &z))
+            .collect();
+        (
+            residuals.iter().map(|&residual| with_unknowns(self.g, residual, tag, &cut)).collect(),
+            matrix.into_iter().map(|entry| self.value(entry)).collect(),
+        )
+    }
+}

@@ -1,0 +1,429 @@
+//! Expressions as Rust statements.
+//!
+//! Each node is computed once, in the outermost scope that is sure to need it, so a branch that is
+//! not taken costs nothing. Branches on one condition become one `if`.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::rc::Rc;
+
+use proc_macro2::{Ident, Literal, TokenStream};
+use quote::{format_ident, quote};
+
+use super::integers::{index, int, unsigned};
+use super::{Emitter, MAX_EMITTED};
+use crate::ir::{Class, Depends, Function, Id, IndexId, Op, Relation, Source};
+use crate::syntax::Keyword;
+
+/// The type that a value is wanted in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Type {
+    /// The model's number type.
+    Real,
+    /// `f64`, or `bool` for a condition.
+    Wide,
+}
+
+pub fn local(number: usize) -> Ident {
+    format_ident!("__local{number}")
+}
+
+pub fn rust_function(number: usize) -> Ident {
+    format_ident!("__rust{number}")
+}
+
+fn variable(id: Id) -> Ident {
+    format_ident!("__{}", id.number())
+}
+
+impl Emitter<'_> {
+    /// The statements that compute `roots`, and a term for each of them.
+    pub(super) fn code(&mut self, roots: &[Id], wanted: Type) -> (TokenStream, Vec<TokenStream>) {
+        self.code_with(roots, wanted, true)
+    }
+
+    /// One value as a block.
+    pub(super) fn block(&mut self, root: Id, wanted: Type) -> TokenStream {
+        let (statements, terms) = self.code(&[root], wanted);
+        quote!({ #statements #(#terms)* })
+    }
+
+    /// One value as a block that computes everything itself, for use before the start.
+    pub(super) fn early_block(&mut self, root: Id, wanted: Type) -> TokenStream {
+        let (statements, terms) = self.code_with(&[root], wanted, false);
+        quote!({ #statements #(#terms)* })
+    }
+
+    /// `body`, if a condition holds.
+    pub(super) fn guarded(&mut self, condition: Id, body: TokenStream) -> TokenStream {
+        match self.g[condition].op {
+            Op::Truth(true) => body,
+            _ => {
+                let condition = self.block(condition, Type::Wide);
+                quote!(if #condition { #body })
+            }
+        }
+    }
+
+    fn code_with(
+        &mut self,
+        roots: &[Id],
+        wanted: Type,
+        hoists: bool,
+    ) -> (TokenStream, Vec<TokenStream>) {
+        let mut writer = Writer {
+            emitter: self,
+            hoists,
+            ready: HashSet::new(),
+            taken: HashMap::new(),
+            common: HashMap::new(),
+        };
+        let statements = writer.statements(roots);
+        (statements, roots.iter().map(|&root| writer.term(root, wanted)).collect())
+    }
+}
+
+struct Writer<'a, 'e> {
+    emitter: &'a mut Emitter<'e>,
+    /// Whether terms of parameters alone are read from the constants.
+    hoists: bool,
+    /// The nodes that have a variable in scope.
+    ready: HashSet<Id>,
+    /// The conditions of the branches around.
+    taken: HashMap<Id, bool>,
+    /// For a node that evaluates parts on demand: what it needs in any case.
+    common: HashMap<Id, Rc<[Id]>>,
+}
+
+impl Writer<'_, '_> {
+    fn op(&self, id: Id) -> Op {
+        self.emitter.g[id].op
+    }
+
+    fn args(&self, id: Id) -> &[Id] {
+        if self.is_hoisted(id) { &[] } else { &self.emitter.g[id].args }
+    }
+
+    fn is_hoisted(&self, id: Id) -> bool {
+        let g = &*self.emitter.g;
+        let is_work = !g[id].args.is_empty() || matches!(g[id].op, Op::Rust { .. });
+        let is_number = !g.is_condition(id) && !matches!(g[id].op, Op::Linear(_));
+        self.hoists
+            && is_work
+            && is_number
+            && g.is_static(id)
+            && g.free(id).is_empty()
+            && !g.depends(id, Depends::ELEMENT)
+    }
+
+    fn is_lazy(&self, id: Id) -> bool {
+        !self.is_hoisted(id)
+            && matches!(
+                self.op(id),
+                Op::If | Op::And | Op::Or | Op::Sum(_) | Op::Peak(_) | Op::Newton(..)
+            )
+    }
+
+    fn type_of(&self, id: Id) -> Type {
+        let is_narrow = self.emitter.g.depends(id, Depends::NARROW) && !self.is_hoisted(id);
+        if is_narrow { Type::Real } else { Type::Wide }
+    }
+
+    /// A branch whose condition is settled here stands for the side that is taken.
+    fn resolve(&self, mut id: Id) -> Id {
+        while let (Op::If, &[condition, then, otherwise]) = (self.op(id), self.args(id))
+            && let Some(&taken) = self.taken.get(&condition)
+            && !self.ready.contains(&id)
+        {
+            id = if taken { then } else { otherwise };
+        }
+        id
+    }
+
+    /// The nodes that evaluating `roots` is sure to reach. If `here`, those in scope are left out.
+    fn needed(&mut self, roots: &[Id], here: bool) -> BTreeSet<Id> {
+        let (mut needed, mut todo) = (BTreeSet::new(), roots.to_vec());
+        while let Some(id) = todo.pop() {
+            let id = if here { self.resolve(id) } else { id };
+            if matches!(self.op(id), Op::Number(_) | Op::Truth(_))
+                || (here && self.ready.contains(&id))
+                || !needed.insert(id)
+            {
+                continue;
+            }
+            if self.is_lazy(id) {
+                todo.extend(self.common(id).iter());
+            } else {
+                todo.extend(self.args(id));
+            }
+        }
+        needed
+    }
+
+    fn common(&mut self, id: Id) -> Rc<[Id]> {
+        if let Some(common) = self.common.get(&id) {
+            return common.clone();
+        }
+        let args = self.args(id).to_vec();
+        let common: Rc<[Id]> = match self.op(id) {
+            Op::If => (&self.needed(&args[1..2], false) & &self.needed(&args[2..], false))
+                .into_iter()
+                .chain([args[0]])
+                .collect(),
+            Op::And | Op::Or => args[..1].into(),
+            op => {
+                let inner = self.needed(&args, false);
+                let g = &*self.emitter.g;
+                // A sum may be empty, and then its subscripts need not be in range.
+                let is_invariant = |id: &Id| match op {
+                    Op::Newton(tag, _) => !g.free(*id).contains(&tag),
+                    _ => g.free(*id).is_empty() && !g.depends(*id, Depends::EFFECTS),
+                };
+                inner.into_iter().filter(is_invariant).collect()
+            }
+        };
+        self.common.insert(id, common.clone());
+        common
+    }
+
+    /// The nodes of `pending` that `id` reads, in any branch.
+    fn waits_for(&self, id: Id, pending: &BTreeSet<Id>) -> Vec<Id> {
+        let (mut waits, mut seen, mut todo) = (Vec::new(), HashSet::new(), self.args(id).to_vec());
+        while let Some(id) = todo.pop() {
+            if pending.contains(&id) {
+                waits.push(id);
+            } else if !self.ready.contains(&id) && seen.insert(id) {
+                todo.extend(self.args(id));
+            }
+        }
+        waits
+    }
+
+    fn statements(&mut self, roots: &[Id]) -> TokenStream {
+        let needed = self.needed(roots, true);
+        let mut pending: Vec<_> =
+            needed.iter().map(|&id| (id, self.waits_for(id, &needed))).collect();
+        let mut code = TokenStream::new();
+        while !pending.is_empty() && self.emitter.emitted <= MAX_EMITTED {
+            // All else goes first, so that as many branches as possible are ready together.
+            pending.retain(|(id, waits)| {
+                let goes = (self.op(*id) != Op::If || self.is_hoisted(*id))
+                    && waits.iter().all(|id| self.ready.contains(id));
+                if goes {
+                    let (name, value) = (variable(*id), self.value(*id));
+                    code.extend(quote!(let #name = #value;));
+                    self.ready.insert(*id);
+                    self.emitter.emitted += 1;
+                }
+                !goes
+            });
+            let Some(&(first, _)) = pending.first() else { break };
+            let (condition, mut group) = (self.args(first)[0], Vec::new());
+            pending.retain(|(id, waits)| {
+                let joins = self.op(*id) == Op::If
+                    && self.args(*id).first() == Some(&condition)
+                    && waits.iter().all(|id| self.ready.contains(id) || group.contains(id));
+                group.extend(joins.then_some(*id));
+                !joins
+            });
+            code.extend(self.branch(condition, &group));
+        }
+        code
+    }
+
+    fn branch(&mut self, condition: Id, group: &[Id]) -> TokenStream {
+        let test = self.term(condition, Type::Wide);
+        let types: Vec<_> = group.iter().map(|&id| self.type_of(id)).collect();
+        let [then, otherwise] = [true, false].map(|taken| {
+            self.taken.insert(condition, taken);
+            let (statements, terms) = self.scope(group, &types, None);
+            self.taken.remove(&condition);
+            quote!({ #statements (#(#terms,)*) })
+        });
+        self.ready.extend(group);
+        self.emitter.emitted += 1;
+        let names = group.iter().map(|&id| variable(id));
+        quote!(let (#(#names,)*) = if #test #then else #otherwise;)
+    }
+
+    /// Computes `roots` in an inner scope, in which the index `rebound` has a new meaning.
+    fn scope(
+        &mut self,
+        roots: &[Id],
+        types: &[Type],
+        rebound: Option<IndexId>,
+    ) -> (TokenStream, Vec<TokenStream>) {
+        let outer = (self.ready.clone(), self.taken.clone());
+        if let Some(index) = rebound {
+            let g = &*self.emitter.g;
+            self.ready.retain(|&id| !g.free(id).contains(&index));
+            self.taken.retain(|&id, _| !g.free(id).contains(&index));
+        }
+        let statements = self.statements(roots);
+        let terms = roots
+            .iter()
+            .zip(types.iter().cycle())
+            .map(|(&root, &wanted)| self.term(root, wanted))
+            .collect();
+        (self.ready, self.taken) = outer;
+        (statements, terms)
+    }
+
+    fn term(&self, id: Id, wanted: Type) -> TokenStream {
+        let (id, is_f32) = (self.resolve(id), self.emitter.model.is_f32);
+        let name = variable(id);
+        match self.op(id) {
+            Op::Truth(truth) => quote!(#truth),
+            Op::Number(bits) => number(f64::from_bits(bits), is_f32 && wanted == Type::Real),
+            _ if !is_f32 || self.type_of(id) == wanted || self.emitter.g.is_condition(id) => {
+                quote!(#name)
+            }
+            _ if wanted == Type::Real => quote!((#name as f32)),
+            _ => quote!((#name as f64)),
+        }
+    }
+
+    fn value(&mut self, id: Id) -> TokenStream {
+        if self.is_hoisted(id) {
+            let hoisted = &mut self.emitter.hoisted;
+            let position = hoisted.iter().position(|&other| other == id).unwrap_or_else(|| {
+                hoisted.push(id);
+                hoisted.len() - 1
+            });
+            let slot = unsigned(
+                &(self.emitter.layout.counts[Keyword::Param as usize].clone() + position as i64),
+            );
+            return quote!(__v.constant(__rt::ConstantId(#slot)));
+        }
+        let (op, own) = (self.op(id), self.type_of(id));
+        if self.is_lazy(id) {
+            return self.lazy_value(id, own);
+        }
+        if self.args(id).is_empty() && !matches!(op, Op::Rust { .. }) {
+            return self.leaf(id);
+        }
+        let wanted = if matches!(op, Op::Rust { .. }) { Type::Real } else { own };
+        let args: Vec<_> = self.args(id).iter().map(|&arg| self.term(arg, wanted)).collect();
+        let call = |name: String| {
+            let name = format_ident!("{name}");
+            quote!(__rt::Float::#name(#(#args),*))
+        };
+        match op {
+            Op::Neg => quote!(-#(#args)*),
+            Op::Not => quote!(!#(#args)*),
+            Op::Add => quote!(#(#args)+*),
+            Op::Sub => quote!(#(#args)-*),
+            Op::Mul | Op::Div => {
+                let (a, b) = (&args[0], &args[1]);
+                if op == Op::Mul { quote!(#a * #b) } else { quote!(#a / #b) }
+            }
+            Op::Compare(Relation::Less, _) => quote!(#(#args)<*),
+            Op::Compare(Relation::LessEqual, _) => quote!(#(#args)<=*),
+            Op::Compare(Relation::Equal, _) => quote!(#(#args)==*),
+            Op::Call(Function::Grain) => quote!(__rt::grain(#(#args)*)),
+            Op::Call(function) => call(function.name()),
+            Op::Stair(stair, _) => call(stair.name()),
+            Op::Pick(k) => quote!(#(#args)*[#k]),
+            Op::Linear(n) => {
+                let (rows, right) = (rows(&args[..n * n], n), &args[n * n..]);
+                quote!(__rt::linear(#rows, [#(#right),*]))
+            }
+            Op::Rust { id: rust, .. } => {
+                let name = rust_function(rust.0);
+                if own == Type::Real {
+                    quote!(#name(#(#args),*) as __T)
+                } else {
+                    quote!(#name(#(#args),*))
+                }
+            }
+            _ => quote!(::core::compile_error!("internal error: an expression was not expanded")),
+        }
+    }
+
+    fn leaf(&self, id: Id) -> TokenStream {
+        let (node, layout) = (&self.emitter.g[id], &self.emitter.layout);
+        let read = |method: &str, class: &str, family: &super::layout::Family| {
+            let (method, slot) = (format_ident!("{method}"), family.id(class, &node.ints));
+            quote!(__v.#method(#slot))
+        };
+        let ints = node.ints.iter().map(int);
+        match node.op {
+            Op::Integer => quote!(#(#ints)* as f64),
+            Op::AtLeastZero => quote!(#(#ints)* >= 0),
+            Op::IsZero => quote!(#(#ints)* == 0),
+            Op::Start => quote!(__v.start()),
+            Op::Time => quote!(__v.time()),
+            Op::Local(number) => {
+                let name = local(number);
+                quote!(#name)
+            }
+            Op::Unknown(tag, k) => {
+                let name = index(tag);
+                quote!(#name[#k])
+            }
+            Op::Constant(var) => read("constant", "Constant", layout.constant(var)),
+            Op::Level(watch) => read("level", "Watch", &layout.watches[watch.0]),
+            Op::Variable(_, var) => read("discrete", "Discrete", &layout.variables[var.0]),
+            Op::Load(Source::Q, var) => read("q", "State", &layout.variables[var.0]),
+            Op::Load(Source::X, var) => read("x", "State", &layout.variables[var.0]),
+            Op::Load(Source::Input, var) => read("input", "Input", &layout.variables[var.0]),
+            Op::Load(Source::Held, var) => read("held", "Algebraic", &layout.variables[var.0]),
+            Op::Quantum(Class::State, var) => read("quantum", "State", &layout.variables[var.0]),
+            Op::Quantum(_, var) => read("held_quantum", "Algebraic", &layout.variables[var.0]),
+            _ => quote!(::core::compile_error!("internal error: an expression was not expanded")),
+        }
+    }
+
+    fn lazy_value(&mut self, id: Id, own: Type) -> TokenStream {
+        let (op, args) = (self.op(id), self.args(id).to_vec());
+        match op {
+            Op::Sum(bound) | Op::Peak(bound) => {
+                let (statements, terms) = self.scope(&args, &[own], Some(bound));
+                let binder = &self.emitter.g.binders[bound];
+                let (name, start, end) = (index(bound), int(&binder.start), int(&binder.end));
+                let zero = number(0.0, self.emitter.model.is_f32 && own == Type::Real);
+                let next = match op {
+                    Op::Sum(_) => quote!(__total + #(#terms)*),
+                    _ => quote!(__rt::Float::greater(__total, #(#terms)*)),
+                };
+                quote!({ let mut __total = #zero; for #name in #start..#end { #statements __total = #next; } __total })
+            }
+            Op::Newton(tag, n) => {
+                let guess: Vec<_> =
+                    args[..n].iter().map(|&arg| self.term(arg, Type::Real)).collect();
+                let (statements, terms) = self.scope(&args[n..], &[Type::Real], Some(tag));
+                let (name, values, rounding, jacobian) =
+                    (index(tag), &terms[..n], &terms[n..2 * n], rows(&terms[2 * n..], n));
+                quote!(__rt::newton([#(#guess),*], |#name: [__T; #n]| {
+                    #statements
+                    __rt::Residual { values: [#(#values),*], rounding: [#(#rounding),*], jacobian: #jacobian }
+                }))
+            }
+            _ => {
+                let first = self.term(args[0], Type::Wide);
+                let (statements, second) = self.scope(&args[1..], &[Type::Wide], None);
+                let operator = if op == Op::And { quote!(&&) } else { quote!(||) };
+                quote!(#first #operator { #statements #(#second)* })
+            }
+        }
+    }
+}
+
+fn rows(entries: &[TokenStream], n: usize) -> TokenStream {
+    let rows = entries.chunks(n).map(|row| quote!([#(#row),*]));
+    quote!([#(#rows),*])
+}
+
+fn number(value: f64, is_f32: bool) -> TokenStream {
+    let literal = match is_f32 {
+        true if (value as f32).is_finite() => Some(format!("{:?}_f32", value.abs() as f32)),
+        false if value.is_finite() => Some(format!("{:?}_f64", value.abs())),
+        _ => None,
+    };
+    let kind = if is_f32 { quote!(f32) } else { quote!(f64) };
+    let magnitude = match literal.and_then(|text| text.parse::<Literal>().ok()) {
+        Some(literal) => quote!(#literal),
+        None if value.is_nan() => quote!(#kind::NAN),
+        None => quote!(#kind::INFINITY),
+    };
+    if value < 0.0 { quote!((-#magnitude)) } else { magnitude }
+}

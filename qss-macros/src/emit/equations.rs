@@ -1,0 +1,343 @@
+//! Right-hand sides, blocks of constraints, and the values that the host reads.
+
+use std::collections::HashMap;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::Emitter;
+use super::code::Type;
+use super::integers::search;
+use super::layout::{Dispatch, Family, choose};
+use crate::analyse::search::Search;
+use crate::analyse::{Form, Reader, Signal, leaves};
+use crate::calculus::{self, Reading, Series};
+use crate::ir::{Class, Depends, Id, Int, Op, VarId};
+use crate::model::Statement;
+use crate::syntax::Keyword;
+
+pub const ORDERS: [usize; 3] = [1, 2, 3];
+
+/// A model is small if it has at most this many states, and operations in its right-hand sides.
+const SMALL: (i64, usize) = (4, 400);
+
+/// The runtime's summary of some series, for each order.
+pub fn extents<'a>(all: impl Iterator<Item = &'a [Series; 3]> + Clone) -> TokenStream {
+    let extents = [0, 1, 2].map(|k| {
+        let terms = all.clone().map(|series| series[k].terms.len()).max().unwrap_or(1);
+        let open = all.clone().any(|series| series[k].drift.is_some());
+        quote!(__rt::Extent { terms: #terms, open: #open })
+    });
+    quote!([#(#extents),*])
+}
+
+/// Picks code by the order of the method. Orders with equal `variants` share it.
+pub fn by_order<T: PartialEq>(
+    variants: &[T; 3],
+    mut code: impl FnMut(&T) -> TokenStream,
+) -> TokenStream {
+    let mut chosen = code(&variants[2]);
+    for order in [2_usize, 1].into_iter().filter(|&order| variants[order - 1] != variants[order]) {
+        let lower = code(&variants[order - 1]);
+        chosen = quote!(if __V::ORDER <= #order { #lower } else { #chosen });
+    }
+    chosen
+}
+
+/// The nodes of a series, in the order that [`series_of`] takes their terms.
+pub fn parts(series: &Series) -> Vec<Id> {
+    series.terms.iter().chain(series.drift.iter().flatten()).copied().collect()
+}
+
+/// Builds a series from the next of `terms`.
+pub fn series_of(series: &Series, terms: &mut impl Iterator<Item = TokenStream>) -> TokenStream {
+    let coefficients: Vec<_> = terms.take(series.terms.len()).collect();
+    match series.drift {
+        Some(_) => {
+            let drift = terms.take(3);
+            quote!(__rt::Series::open([#(#coefficients),*], [#(#drift),*]))
+        }
+        None => quote!(__rt::Series::closed([#(#coefficients),*])),
+    }
+}
+
+impl Emitter<'_> {
+    /// How the quantized states and the unknowns are read at each order.
+    pub(super) fn quantized_readings(&mut self) -> [Reading; 3] {
+        ORDERS.map(|order| {
+            let mut held: HashMap<VarId, usize> = HashMap::new();
+            for block in &self.system.blocks {
+                for (&unknown, &solution) in block.unknowns.iter().zip(&block.watched) {
+                    let degree = self
+                        .expander(Reading::quantized(order, held.clone()))
+                        .degree(solution)
+                        .unwrap_or(3)
+                        .min(3);
+                    if let Op::Variable(_, var) = self.g[unknown].op {
+                        held.entry(var)
+                            .and_modify(|most| *most = degree.max(*most))
+                            .or_insert(degree);
+                    }
+                }
+            }
+            Reading::quantized(order, held)
+        })
+    }
+
+    /// For each state's slots, the `code` of the equation that covers them.
+    fn state_arms(
+        &mut self,
+        otherwise: &TokenStream,
+        mut code: impl FnMut(&mut Self, usize) -> TokenStream,
+    ) -> Vec<(Family, TokenStream)> {
+        let (model, mut arms) = (self.model, Vec::new());
+        for state in model.declared(Keyword::State) {
+            let family = self.layout.variables[state.0].clone();
+            let mut own: Vec<_> = (0..model.equations.len())
+                .filter(|&number| model.equations[number].state == state)
+                .collect();
+            let slot = |number: usize| family.slot(&model.equations[number].element);
+            let is_single = |&number: &usize| {
+                model.equations[number].indices.is_empty()
+                    && (slot(number) - family.first.clone()).known().is_some()
+            };
+            if own.iter().all(is_single) && !own.is_empty() {
+                own.sort_by_key(|&number| (slot(number) - family.first.clone()).known());
+                arms.extend(own.into_iter().map(|number| {
+                    (Family { first: slot(number), axes: Vec::new() }, code(self, number))
+                }));
+                continue;
+            }
+            let element: Vec<_> = model[state]
+                .sizes
+                .iter()
+                .map(|size| self.g.binders.fresh("element", 0.into(), size.clone()))
+                .collect();
+            let mut body = family.decode(&element);
+            // Loops come first, because most elements are in them.
+            own.sort_by_key(|&number| model.equations[number].indices.is_empty());
+            for number in own {
+                let equation = &model.equations[number];
+                let found = Search::invert(
+                    &mut self.g.binders,
+                    &equation.indices,
+                    &equation.element,
+                    &element,
+                );
+                let code = code(self, number);
+                body.extend(search(&found, quote!(return { #code };)));
+            }
+            arms.push((family, quote!(#body #otherwise)));
+        }
+        arms
+    }
+
+    pub(super) fn equations(&mut self) -> TokenStream {
+        let readings = self.quantized_readings();
+        let mut all: Vec<[Series; 3]> = Vec::new();
+        for &derivative in &self.system.derivatives {
+            all.push(
+                [0, 1, 2].map(|k| self.expander(readings[k].clone()).series(derivative, ORDERS[k])),
+            );
+        }
+        let drops = |series: &[Series; 3], order: usize| {
+            series[order - 1].drift.is_some() || series[order - 1].terms.len() > order
+        };
+
+        let (before, missing) = (self.emitted, quote!(__rt::Series::missing()));
+        let arms = self.state_arms(&missing, |this, number| {
+            // Where nothing is dropped, the terms of a lower order are the first of a higher one.
+            let is_affine = !drops(&all[number], 2) && !drops(&all[number], 3);
+            let variants = [0, 1, 2].map(|k| &all[number][if is_affine { 2 } else { k }]);
+            by_order(&variants, |series| {
+                let (statements, terms) = this.code(&parts(series), Type::Real);
+                let series = series_of(series, &mut terms.into_iter());
+                quote!(#statements #series)
+            })
+        });
+        let derivative =
+            Dispatch::reading("derivative", "State", quote!(__rt::Series<__T>), missing)
+                .hot()
+                .emit(arms);
+        let states = self.layout.counts[Keyword::State as usize].known();
+        let is_small =
+            states.is_some_and(|states| states <= SMALL.0) && self.emitted - before <= SMALL.1;
+
+        let arms = self.state_arms(&quote!(true), |this, number| {
+            let expands =
+                ORDERS.map(|order| drops(&all[number], order) || this.reads_itself(number));
+            quote!([#(#expands),*][__order - 1])
+        });
+        let expands = choose(&arms, &quote!(true));
+
+        let arms = self.state_arms(&quote!(0.0), |this, number| {
+            let equation = &this.model.equations[number];
+            let solved = this.system.solved(this.g, this.system.derivatives[number], Form::Watched);
+            let entry = calculus::by_element(this.g, solved, equation.state, &equation.element);
+            let value = this.expander(readings[2].clone()).value(entry);
+            this.block(value, Type::Real)
+        });
+        let diagonal =
+            Dispatch::reading("diagonal", "State", quote!(__T), quote!(0.0)).hot().emit(arms);
+        let (extents, blocks) = (extents(all.iter()), self.blocks(&readings));
+        quote! {
+            const DERIVATIVES: [__rt::Extent; 3] = #extents;
+            const SMALL: bool = #is_small;
+            #derivative
+            #diagonal
+            #[inline(always)]
+            fn expands_at_step(__id: __rt::StateId, __order: usize) -> bool { #expands }
+            #blocks
+        }
+    }
+
+    fn reads_itself(&self, number: usize) -> bool {
+        let equation = &self.model.equations[number];
+        let differs = |(read, own): (&Int, &Int)| {
+            (read.clone() - own.clone()).known().is_some_and(|gap| gap != 0)
+        };
+        self.system.reads.iter().filter(|read| read.reader == Reader::Equation(number)).any(
+            |read| {
+                let leaf = &self.g[read.leaf.id];
+                leaf.op == Op::Variable(Class::State, equation.state)
+                    && !leaf.ints.iter().zip(&equation.element).any(differs)
+            },
+        )
+    }
+
+    fn blocks(&mut self, readings: &[Reading; 3]) -> TokenStream {
+        let mut arms = Vec::new();
+        for (block, family) in self.system.blocks.iter().zip(self.layout.blocks.clone()) {
+            let variants = readings.clone().map(|reading| {
+                let mut expander = self.expander(reading);
+                block
+                    .watched
+                    .iter()
+                    .map(|&solution| expander.series(solution, 4))
+                    .collect::<Vec<_>>()
+            });
+            let body = by_order(&variants, |all| {
+                let (mut code, terms) =
+                    self.code(&all.iter().flat_map(parts).collect::<Vec<_>>(), Type::Real);
+                let mut terms = terms.into_iter();
+                for (series, &unknown) in all.iter().zip(&block.unknowns) {
+                    let (slot, series) = (self.slot_of(unknown), series_of(series, &mut terms));
+                    code.extend(quote!(__out(#slot, #series);));
+                }
+                code
+            });
+            let inside = self.g.within_ragged(&block.indices);
+            let (decode, body) = (family.decode(&block.indices), self.guarded(inside, body));
+            arms.push((family, quote!(#decode #body)));
+        }
+        let out = Some(quote!(impl FnMut(__rt::AlgebraicId, __rt::Series<__T>)));
+        Dispatch { out, ..Dispatch::reading("block", "Block", quote!(()), quote!()) }.emit(arms)
+    }
+
+    /// The typed slot of a variable leaf.
+    pub(super) fn slot_of(&self, leaf: Id) -> TokenStream {
+        match self.g[leaf].op {
+            Op::Variable(class, var) => {
+                self.layout.variables[var.0].id(&format!("{class:?}"), &self.g[leaf].ints)
+            }
+            _ => quote!(),
+        }
+    }
+
+    /// The values that the host reads, and the model as a plain system.
+    pub(super) fn values(&mut self) -> TokenStream {
+        let nan = quote!(__T::NAN);
+        let [lets, unknowns] =
+            [("let_value", Keyword::Let), ("algebraic_value", Keyword::Algebraic)].map(
+                |(name, keyword)| {
+                    let mut arms = Vec::new();
+                    for var in self.model.declared(keyword) {
+                        let variable = &self.model[var];
+                        let value = match variable.class() {
+                            Some(class) => {
+                                self.g.make(Op::Variable(class, var), &[], &variable.whole())
+                            }
+                            None if self.model.tables.contains(&var) => {
+                                self.g.make(Op::Constant(var), &[], &variable.whole())
+                            }
+                            None if self.g.is_condition(variable.value) => {
+                                self.g.indicator(variable.value)
+                            }
+                            None => variable.value,
+                        };
+                        let value = self.at_states(value, Form::Watched);
+                        let (family, value) =
+                            (self.layout.variables[var.0].clone(), self.block(value, Type::Real));
+                        let decode = family.decode(&variable.indices);
+                        arms.push((family, quote!(#decode #value)));
+                    }
+                    Dispatch::reading(
+                        name,
+                        if keyword == Keyword::Let { "Let" } else { "Algebraic" },
+                        quote!(__T),
+                        nan.clone(),
+                    )
+                    .emit(arms)
+                },
+            );
+        let arms = self.state_arms(&nan, |this, number| {
+            let value = this.at_states(this.model.equations[number].value, Form::Plain);
+            this.block(value, Type::Real)
+        });
+        let plain = Dispatch::reading("plain_derivative", "State", quote!(__T), nan).emit(arms);
+        let mut is_linear = self.has_no_feedback_through_events();
+        let arms = self.state_arms(&quote!(), |this, number| this.gradient(number, &mut is_linear));
+        let out = Some(quote!(impl FnMut(__rt::Column, __T)));
+        let gradient =
+            Dispatch { out, ..Dispatch::reading("gradient", "State", quote!(()), quote!()) }
+                .emit(arms);
+        quote!(const LINEAR: bool = #is_linear; #lets #unknowns #plain #gradient)
+    }
+
+    fn gradient(&mut self, number: usize, is_linear: &mut bool) -> TokenStream {
+        let equation = &self.model.equations[number];
+        let watched = self.system.solved(self.g, self.system.derivatives[number], Form::Watched);
+        *is_linear &= self
+            .expander(Reading::quantized(2, HashMap::new()))
+            .degree(watched)
+            .is_some_and(|degree| degree <= 1);
+        let plain = self.system.solved(self.g, equation.value, Form::Plain);
+        let (mut code, mut simple) = (TokenStream::new(), Vec::new());
+        for leaf in leaves(self.g, plain, &equation.indices, false) {
+            let slot = self.slot_of(leaf.id);
+            let column = match self.g[leaf.id].op {
+                Op::Variable(Class::State, _) => quote!(__rt::Column::State(#slot)),
+                Op::Variable(Class::Input, _) => quote!(__rt::Column::Input(#slot)),
+                _ => continue,
+            };
+            let entry = calculus::by_leaf(self.g, plain, leaf.id);
+            *is_linear &= self.g.is_static(entry);
+            let value = self.expander(Reading::value()).value(entry);
+            if leaf.sums.is_empty() && self.g[leaf.guard].op == Op::Truth(true) {
+                simple.push((column, value));
+            } else {
+                let value = self.block(value, Type::Real);
+                let call = self.guarded(leaf.guard, quote!(__out(#column, #value);));
+                code.extend(search(&Search::all(&self.g.binders, &leaf.sums), call));
+            }
+        }
+        let (columns, values): (Vec<_>, Vec<_>) = simple.into_iter().unzip();
+        let (statements, values) = self.code(&values, Type::Real);
+        quote!(#statements #(__out(#columns, #values);)* #code)
+    }
+
+    /// Whether no watch or handler reads a state or an unknown, and no handler scales one.
+    fn has_no_feedback_through_events(&self) -> bool {
+        let feeds_back = |id: Id| self.g.depends(id, Depends::STATE.and(Depends::ALGEBRAIC));
+        let mut free = !self.system.watches.iter().any(
+            |watch| matches!(watch.signal, Signal::Stair(_, argument) if feeds_back(argument)),
+        );
+        for event in &self.model.events {
+            Statement::walk(&event.body, &mut |statement| {
+                let writes = matches!(statement, Statement::Assign(var, ..) if self.model[*var].keyword == Keyword::State);
+                free &= !writes && !statement.expression().is_some_and(feeds_back);
+            });
+        }
+        free
+    }
+}

@@ -1,0 +1,141 @@
+//! Integer expressions, searches, and the checks that rustc makes in constants.
+
+use proc_macro2::{Ident, Literal, TokenStream};
+use quote::{format_ident, quote};
+
+use super::Emitter;
+use crate::analyse::claims::{Check, Claim};
+use crate::analyse::search::{Search, Step};
+use crate::ir::{Atom, Id, IndexId, Int, IntOp, Op};
+
+pub fn index(index: IndexId) -> Ident {
+    format_ident!("__i{}", index.0)
+}
+
+pub fn outside_size(number: usize) -> Ident {
+    format_ident!("__SIZE{number}")
+}
+
+/// An `isize`, in parentheses.
+pub fn int(value: &Int) -> TokenStream {
+    let terms = value.0.iter().map(|(atoms, &factor)| product(atoms, factor));
+    if value.0.is_empty() { quote!((0_isize)) } else { quote!((#(#terms)+*)) }
+}
+
+fn product(atoms: &[Atom], factor: i64) -> TokenStream {
+    let number = Literal::isize_suffixed(factor as isize);
+    let mut factors = (factor != 1 || atoms.is_empty())
+        .then(|| quote!(#number))
+        .into_iter()
+        .chain(atoms.iter().map(atom));
+    let first = factors.next();
+    quote!(#first #(* #factors)*)
+}
+
+fn atom(atom: &Atom) -> TokenStream {
+    match atom {
+        Atom::Index(name) => {
+            let name = index(*name);
+            quote!(#name)
+        }
+        Atom::Size(size) => {
+            let name = outside_size(size.0);
+            quote!(#name)
+        }
+        Atom::Apply(op, sides) => {
+            let (a, b) = (int(&sides[0]), int(&sides[1]));
+            match op {
+                IntOp::Quotient => quote!(#a.div_euclid(#b)),
+                IntOp::Wrap => quote!(#a.rem_euclid(#b)),
+                IntOp::Least => quote!(__rt::least(#a, #b)),
+                IntOp::Greatest => quote!(__rt::greatest(#a, #b)),
+            }
+        }
+    }
+}
+
+/// A `usize`.
+pub fn unsigned(value: &Int) -> TokenStream {
+    match value.known().and_then(|known| usize::try_from(known).ok()) {
+        Some(known) => quote!(#known),
+        None => {
+            let value = int(value);
+            quote!((#value as usize))
+        }
+    }
+}
+
+/// Runs `body` at each solution. The loops are ones that a constant may have.
+pub fn search(search: &Search, body: TokenStream) -> TokenStream {
+    search.0.iter().rev().fold(body, |body, step| match step {
+        Step::Test(test) => {
+            let test = int(test);
+            quote!(if #test >= 0 { #body })
+        }
+        Step::Let(name, value) => {
+            let (name, value) = (index(*name), int(value));
+            quote!({ let #name = #value; #body })
+        }
+        Step::Range(name, start, end) => {
+            let (name, start, end) = (index(*name), int(start), int(end));
+            quote!({ let (mut #name, __end) = (#start, #end); while #name < __end { { #body } #name += 1; } })
+        }
+        Step::Near(name, centres, distance) => {
+            let (name, centres, width) = (index(*name), centres.iter().map(int), 2 * *distance as usize + 1);
+            quote!({
+                let (__centres, mut __k) = ([#(#centres),*], 0);
+                while __k < __centres.len() * #width {
+                    let #name = __centres[__k / #width] + (__k % #width) as isize - (#width / 2) as isize;
+                    { #body }
+                    __k += 1;
+                }
+            })
+        }
+    })
+}
+
+impl Emitter<'_> {
+    pub(super) fn claims(&self) -> TokenStream {
+        let constant = |Claim { points, check }: &Claim| {
+            let check = match check {
+                Check::Never(condition, place, what) => {
+                    let (condition, fail) =
+                        (self.index_test(*condition), place.invoke("panic", &escaped(what)));
+                    quote!(if #condition { #fail })
+                }
+                Check::Once { sources, missing, repeated } => {
+                    let sources = sources.iter().map(|(source, place)| {
+                        let fail = place.invoke("panic", &escaped(repeated));
+                        search(source, quote!(if __found { #fail } __found = true;))
+                    });
+                    let fail = missing.0.invoke("panic", &escaped(&missing.1));
+                    quote!(let mut __found = false; #(#sources)* if !__found { #fail })
+                }
+            };
+            let check = search(points, check);
+            quote!(#[allow(long_running_const_eval)] const _: () = { #check };)
+        };
+        self.system.claims.iter().map(constant).collect()
+    }
+
+    fn index_test(&self, id: Id) -> TokenStream {
+        let node = &self.g[id];
+        let (args, ints) =
+            (node.args.iter().map(|&arg| self.index_test(arg)), node.ints.iter().map(int));
+        match node.op {
+            Op::AtLeastZero => quote!((#(#ints)* >= 0)),
+            Op::IsZero => quote!((#(#ints)* == 0)),
+            Op::Not => quote!((!#(#args)*)),
+            Op::And => quote!((#(#args)&&*)),
+            Op::Or => quote!((#(#args)||*)),
+            op => {
+                let truth = op == Op::Truth(true);
+                quote!(#truth)
+            }
+        }
+    }
+}
+
+fn escaped(message: &str) -> String {
+    message.replace('{', "{{").replace('}', "}}")
+}

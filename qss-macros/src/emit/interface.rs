@@ -1,0 +1,120 @@
+//! What the user sees of a model, and what the model sees of the Rust code around it.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+
+use super::Emitter;
+use super::code::{Type, rust_function};
+use super::integers::{outside_size, unsigned};
+use crate::analyse::Form;
+use crate::syntax::{Keyword, Source, text};
+
+fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
+    if docs.is_empty() { quote!(#[doc = #otherwise]) } else { docs.clone() }
+}
+
+impl Emitter<'_> {
+    pub(super) fn structure(&self, source: &Source, real: &TokenStream) -> TokenStream {
+        let Source { attributes, visibility, name, .. } = source;
+        let fields = self.model.declared(Keyword::Param).map(|var| {
+            let variable = &self.model[var];
+            let (docs, field) = (
+                documented(&variable.docs, format!("The parameter `{}`.", variable.name)),
+                &variable.ident,
+            );
+            quote!(#docs pub #field: #real)
+        });
+        let has_docs = attributes.to_string().contains("doc");
+        let docs = (!has_docs)
+            .then(|| documented(&quote!(), format!("The parameters of the model `{name}`.")));
+        quote! {
+            #docs
+            #attributes
+            #[derive(::core::clone::Clone, ::core::fmt::Debug)]
+            #[allow(dead_code, non_snake_case, missing_copy_implementations, clippy::struct_field_names, clippy::pub_underscore_fields)]
+            #visibility struct #name { #(#fields),* }
+        }
+    }
+
+    /// The defaults, sizes and handles, and wrappers around the Rust paths that the model uses.
+    pub(super) fn interface(&mut self, runtime: &TokenStream, is_sound: bool) -> TokenStream {
+        let model = self.model;
+        let mut defaults = Vec::new();
+        for var in model.declared(Keyword::Param) {
+            let value = if is_sound {
+                self.at_states(model[var].value, Form::Plain)
+            } else {
+                self.g.zero()
+            };
+            let (field, value) = (&model[var].ident, self.early_block(value, Type::Real));
+            defaults.push(quote!(#field: #value));
+        }
+        let sizes = model.sizes.iter().map(|size| {
+            let (name, value) = (&size.ident, unsigned(&size.value));
+            let docs = documented(&size.docs, format!("The size `{}`.", text(name)));
+            quote!(#docs pub const #name: usize = #value;)
+        });
+        let outside = model.outside_sizes.iter().enumerate().map(|(number, (_, tokens))| {
+            let name = outside_size(number);
+            quote!(const #name: isize = { let __size: usize = #tokens; __size as isize };)
+        });
+        let paths = model.rust.iter().enumerate().map(|(number, rust)| {
+            let (name, path) = (rust_function(number), &rust.path);
+            let args: Vec<_> = (0..rust.arity).map(|k| format_ident!("__a{k}")).collect();
+            let value = match rust.is_call {
+                true => quote_spanned!(rust.place.last=> { let __value: __T = #path(#(#args),*); __value }),
+                false => path.clone(),
+            };
+            quote!(#[inline] fn #name(#(#args: __T),*) -> f64 { (#value) as f64 })
+        });
+        let handles = self.handles(runtime);
+        quote! {
+            #(#outside)*
+            #(#paths)*
+
+            impl __M {
+                #(#sizes)*
+                #handles
+            }
+
+            #[automatically_derived]
+            impl ::core::default::Default for __M {
+                fn default() -> Self {
+                    Self { #(#defaults),* }
+                }
+            }
+        }
+    }
+
+    fn handles(&self, runtime: &TokenStream) -> TokenStream {
+        let model = self.model;
+        let variables = Keyword::ALL[1..].iter().flat_map(|&keyword| model.declared(keyword));
+        let variables = variables
+            .map(|var| Some((&model[var].ident, &model[var].docs, model[var].keyword.text())));
+        let labels = model
+            .events
+            .iter()
+            .map(|event| event.label.as_ref().map(|label| (label, &event.docs, "event")));
+        let named: Vec<Option<(&Ident, _, _)>> = variables.chain(labels).collect();
+        let handle = |(position, (declaration, named)): (
+            usize,
+            (super::layout::Declaration, Option<(&Ident, _, &str)>),
+        )| {
+            let (name, docs, noun) = named?;
+            let docs =
+                documented(docs, format!("The handle of the {noun} `{}`.", declaration.name));
+            let kind =
+                format_ident!("{}", if noun == "event" { "Label" } else { &declaration.kind });
+            let (kind, slot) = (quote!(#runtime::kind::#kind), unsigned(&declaration.family.first));
+            Some(match declaration.family.axes.len() {
+                0 => {
+                    quote!(#docs pub const #name: #runtime::Handle<Self, #kind> = __rt::handle(#slot);)
+                }
+                axes => {
+                    quote!(#docs pub const #name: #runtime::ArrayHandle<Self, #kind, #axes> = __rt::array_handle(#position);)
+                }
+            })
+        };
+        self.declarations().into_iter().zip(named).enumerate().filter_map(handle).collect()
+    }
+}

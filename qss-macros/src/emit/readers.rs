@@ -1,0 +1,117 @@
+//! Reverse incidence: from a slot that has changed to the slots that read it.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::Emitter;
+use super::integers::search;
+use super::layout::{Dispatch, Family};
+use crate::analyse::search::Search;
+use crate::analyse::{Read, Reader, Signal};
+use crate::ir::{Int, Op, WatchId};
+use crate::syntax::Keyword;
+
+impl Emitter<'_> {
+    pub(super) fn readers(&mut self) -> TokenStream {
+        let reads_q: fn(Reader) -> bool =
+            |reader| matches!(reader, Reader::Equation(_) | Reader::Block(_));
+        let reads_x: fn(Reader) -> bool = |reader| matches!(reader, Reader::Watch(_));
+        let mut code = TokenStream::new();
+        for (name, class, keyword, counts) in [
+            ("readers_of_q", "State", Keyword::State, reads_q),
+            ("readers_of_x", "State", Keyword::State, reads_x),
+            ("readers_of_input", "Input", Keyword::Input, |_| true),
+            ("readers_of_discrete", "Discrete", Keyword::Discrete, |_| true),
+            ("readers_of_held", "Algebraic", Keyword::Algebraic, reads_q),
+        ] {
+            let mut arms = Vec::new();
+            for var in self.model.declared(keyword) {
+                let family = self.layout.variables[var.0].clone();
+                let calls = self.calls(&family, |op, reader| {
+                    matches!(op, Op::Variable(_, read) if read == var) && counts(reader)
+                });
+                arms.push((family, calls));
+            }
+            code.extend(function(name, class, arms));
+        }
+        let mut arms = Vec::new();
+        for (number, (watch, family)) in
+            self.system.watches.iter().zip(self.layout.watches.clone()).enumerate()
+        {
+            let calls = match watch.signal {
+                Signal::Timer { event, .. } => {
+                    let (decode, slot) = (
+                        family.decode(&watch.indices),
+                        self.layout.events[event].id_at("Event", &watch.indices),
+                    );
+                    quote!(#decode __v.timer(#slot);)
+                }
+                Signal::Stair(..) => self.calls(&family, |op, _| op == Op::Level(WatchId(number))),
+            };
+            arms.push((family, calls));
+        }
+        code.extend(function("readers_of_level", "Watch", arms));
+        code
+    }
+
+    /// Tells of each reader of the slot `__id` in `family`, for the reads that are `chosen`.
+    fn calls(&mut self, family: &Family, chosen: impl Fn(Op, Reader) -> bool) -> TokenStream {
+        let fresh = |(origin, len): &(Int, Int)| {
+            self.g.binders.fresh("element", origin.clone(), origin.clone() + len.clone())
+        };
+        let element: Vec<_> = family.axes.iter().map(fresh).collect();
+        let mut calls = TokenStream::new();
+        for Read { reader, indices, leaf } in &self.system.reads {
+            let read = self.g[leaf.id].clone();
+            if !chosen(read.op, *reader) {
+                continue;
+            }
+            let call = match *reader {
+                Reader::Equation(number) => {
+                    let equation = &self.model.equations[number];
+                    if matches!(read.op, Op::Variable(_, var) if var == equation.state)
+                        && read.ints == equation.element
+                    {
+                        continue;
+                    }
+                    let slot =
+                        self.layout.variables[equation.state.0].id("State", &equation.element);
+                    quote!(__v.state(#slot);)
+                }
+                Reader::Block(number) => {
+                    let slot = self.layout.blocks[number].id_at("Block", indices);
+                    quote!(__v.block(#slot);)
+                }
+                Reader::Watch(watch) => {
+                    let slot = self.layout.watches[watch.0].id_at("Watch", indices);
+                    quote!(__v.watch(#slot);)
+                }
+                Reader::Condition(number) => {
+                    let slot = self.layout.events[number].id_at("Event", indices);
+                    quote!(__v.condition(#slot);)
+                }
+            };
+            let found = Search::invert(
+                &mut self.g.binders,
+                &[&indices[..], &leaf.sums].concat(),
+                &read.ints,
+                &element,
+            );
+            calls.extend(search(&found, self.guarded(leaf.guard, call)));
+        }
+        let decode = (!calls.is_empty()).then(|| family.decode(&element));
+        quote!(#decode #calls)
+    }
+}
+
+fn function(
+    name: &'static str,
+    class: &'static str,
+    arms: Vec<(Family, TokenStream)>,
+) -> TokenStream {
+    if arms.iter().all(|(_, calls)| calls.is_empty()) {
+        return quote!();
+    }
+    let access = (quote!(__rt::Readers), quote!(&mut __V));
+    Dispatch { access, ..Dispatch::reading(name, class, quote!(()), quote!()) }.hot().emit(arms)
+}

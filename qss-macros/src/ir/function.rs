@@ -1,0 +1,108 @@
+//! The functions of the graph, and their values at constants.
+
+/// A function of one or two reals. `Abs`, `Greater` and `Grain` only appear in estimates of error,
+/// and are never differentiated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Function {
+    Sqrt,
+    Cbrt,
+    Exp,
+    Ln,
+    Log10,
+    Log2,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Powf,
+    Atan2,
+    Hypot,
+    Abs,
+    Greater,
+    /// The spacing of the clock's values.
+    Grain,
+}
+
+impl Function {
+    /// Those of one argument that a model can call.
+    pub const UNARY: [Self; 15] = [
+        Self::Sqrt,
+        Self::Cbrt,
+        Self::Exp,
+        Self::Ln,
+        Self::Log10,
+        Self::Log2,
+        Self::Sin,
+        Self::Cos,
+        Self::Tan,
+        Self::Asin,
+        Self::Acos,
+        Self::Atan,
+        Self::Sinh,
+        Self::Cosh,
+        Self::Tanh,
+    ];
+
+    /// Its name in a model and in the runtime.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    /// Evaluates with libm, as the runtime does, so that folding changes no bit.
+    pub fn value(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Sqrt => libm::sqrt(a),
+            Self::Cbrt => libm::cbrt(a),
+            Self::Exp => libm::exp(a),
+            Self::Ln => libm::log(a),
+            Self::Log10 => libm::log10(a),
+            Self::Log2 => libm::log2(a),
+            Self::Sin => libm::sin(a),
+            Self::Cos => libm::cos(a),
+            Self::Tan => libm::tan(a),
+            Self::Asin => libm::asin(a),
+            Self::Acos => libm::acos(a),
+            Self::Atan => libm::atan(a),
+            Self::Sinh => libm::sinh(a),
+            Self::Cosh => libm::cosh(a),
+            Self::Tanh => libm::tanh(a),
+            Self::Powf => libm::pow(a, b),
+            Self::Atan2 => libm::atan2(a, b),
+            Self::Hypot => libm::hypot(a, b),
+            Self::Abs => a.abs(),
+            Self::Greater => a.max(b),
+            Self::Grain => a.abs() * f64::EPSILON + 1e-40,
+        }
+    }
+}
+
+/// A function that rises in steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Stair {
+    Sign,
+    Floor,
+    Trunc,
+    Round,
+}
+
+impl Stair {
+    /// Its name in the runtime.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    pub fn value(self, a: f64) -> f64 {
+        match self {
+            Self::Sign if a == 0.0 => 0.0,
+            Self::Sign => a.signum(),
+            Self::Floor => a.floor(),
+            Self::Trunc => a.trunc(),
+            Self::Round => a.round(),
+        }
+    }
+}

@@ -1,0 +1,325 @@
+//! The graph of expressions that all stages share.
+//!
+//! Equal expressions are one node, so common subexpressions are shared from the start. A node's
+//! arguments come before it, so ascending order is an order of evaluation.
+
+mod build;
+mod function;
+pub mod int;
+mod print;
+mod rewrite;
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+pub use function::{Function, Stair};
+pub use int::{Atom, Binders, IndexId, Int, IntOp, SizeId};
+pub use print::Printer;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Id(u32);
+
+impl Id {
+    pub fn number(self) -> u32 {
+        self.0
+    }
+}
+
+/// A declared variable, in the order of the source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct VarId(pub usize);
+
+/// A family of watches: one for each value of its indices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct WatchId(pub usize);
+
+/// A use of a Rust path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RustId(pub usize);
+
+/// The kinds of variable that are stored during a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Class {
+    State,
+    Input,
+    Discrete,
+    Algebraic,
+}
+
+/// The polynomial that a variable is read from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    Q,
+    X,
+    Input,
+    Held,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    Less,
+    LessEqual,
+    Equal,
+}
+
+/// How a switch between branches is followed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Tracking {
+    /// As an event.
+    Located,
+    /// As an event, and the branches meet there.
+    Kink,
+    /// Not at all: it is read wherever it is evaluated.
+    Direct,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    /// The bits of an `f64`.
+    Number(u64),
+    Truth(bool),
+    /// Stands for an expression that has been reported as wrong.
+    Invalid,
+    /// An integer expression as a real.
+    Integer,
+    /// Whether an integer expression is at least zero, or is zero.
+    AtLeastZero,
+    IsZero,
+    /// A parameter, or a `let` that is computed once.
+    Constant(VarId),
+    /// A Rust constant or call. One with effects must run each time that it is reached.
+    Rust {
+        id: RustId,
+        effects: bool,
+    },
+    Start,
+    Time,
+    Variable(Class, VarId),
+    /// The last solution of an algebraic unknown. Reading it is no dependence.
+    Guess(VarId),
+    /// A `let` of a handler.
+    Local(usize),
+    Level(WatchId),
+
+    Neg,
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Powi(u32),
+    Call(Function),
+    Stair(Stair, Tracking),
+    Compare(Relation, Tracking),
+    Not,
+    And,
+    Or,
+    If,
+    Sum(IndexId),
+    /// The greatest of zero and the terms.
+    Peak(IndexId),
+
+    /// The vector that solves a linear system: the matrix row by row, then the right side.
+    Linear(usize),
+    /// The vector that zeroes residuals: the guesses, then the residuals.
+    Root(IndexId),
+    /// The same, ready to run: guesses, residuals, their rounding errors, and the Jacobian.
+    Newton(IndexId, usize),
+    /// An unknown inside the residuals of a root.
+    Unknown(IndexId, usize),
+    /// Its argument with the Taylor terms from this one on left out.
+    Truncated(usize),
+    /// The vector of a variable's Taylor coefficients.
+    Load(Source, VarId),
+    Quantum(Class, VarId),
+    /// An entry of a vector.
+    Pick(usize),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Node {
+    pub op: Op,
+    pub args: Vec<Id>,
+    /// Subscripts, or the operand of an integer operation.
+    pub ints: Vec<Int>,
+}
+
+/// What a node depends on: a set of the constants below.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Depends(u16);
+
+impl Depends {
+    pub const NONE: Self = Self(0);
+    pub const STATE: Self = Self(1);
+    pub const INPUT: Self = Self(1 << 1);
+    pub const ALGEBRAIC: Self = Self(1 << 2);
+    pub const TIME: Self = Self(1 << 3);
+    pub const DISCRETE: Self = Self(1 << 4);
+    /// It moves between events, by something other than an input.
+    pub const FLOW: Self = Self(1 << 5);
+    /// It moves between events when an input is a ramp.
+    pub const RAMP: Self = Self(1 << 6);
+    /// It calls Rust code that must run each time.
+    pub const EFFECTS: Self = Self(1 << 7);
+    /// It calls Rust code with arguments that change during the run.
+    pub const OPAQUE: Self = Self(1 << 8);
+    /// It has the model's number type. All else is `f64`, so that time keeps its precision.
+    pub const NARROW: Self = Self(1 << 9);
+    /// It reads a fixed element of an array, which only its branch may keep in range.
+    pub const ELEMENT: Self = Self(1 << 10);
+    pub const INVALID: Self = Self(1 << 11);
+
+    pub const MOVES: Self = Self::FLOW.and(Self::RAMP);
+    pub const CONTINUOUS: Self = Self::STATE.and(Self::INPUT).and(Self::ALGEBRAIC);
+    pub const VARIES: Self = Self::CONTINUOUS.and(Self::TIME).and(Self::DISCRETE);
+
+    pub const fn and(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    fn any(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+struct Entry {
+    node: Node,
+    depends: Depends,
+    /// The indices that it reads and does not bind.
+    free: Vec<IndexId>,
+    depth: usize,
+}
+
+#[derive(Default)]
+pub struct Graph {
+    entries: Vec<Entry>,
+    known: HashMap<Node, Id>,
+    pub binders: Binders,
+    /// The source text of comparisons and staircases, to name their watches.
+    pub texts: HashMap<Id, String>,
+}
+
+impl std::ops::Index<Id> for Graph {
+    type Output = Node;
+    fn index(&self, id: Id) -> &Node {
+        &self.entry(id).node
+    }
+}
+
+impl Graph {
+    fn entry(&self, id: Id) -> &Entry {
+        &self.entries[id.0 as usize]
+    }
+
+    pub fn depends(&self, id: Id, on: Depends) -> bool {
+        self.entry(id).depends.any(on)
+    }
+
+    /// Whether it changes between events.
+    pub fn moves(&self, id: Id) -> bool {
+        self.depends(id, Depends::MOVES)
+    }
+
+    /// Whether it is fixed for the whole run.
+    pub fn is_static(&self, id: Id) -> bool {
+        !self.depends(id, Depends::VARIES.and(Depends::EFFECTS))
+    }
+
+    pub fn free(&self, id: Id) -> &[IndexId] {
+        &self.entry(id).free
+    }
+
+    pub fn depth(&self, id: Id) -> usize {
+        self.entry(id).depth
+    }
+
+    pub fn value(&self, id: Id) -> Option<f64> {
+        match self[id].op {
+            Op::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn is_zero(&self, id: Id) -> bool {
+        self.value(id) == Some(0.0)
+    }
+
+    pub fn is_condition(&self, id: Id) -> bool {
+        matches!(
+            self[id].op,
+            Op::Truth(_)
+                | Op::AtLeastZero
+                | Op::IsZero
+                | Op::Compare(..)
+                | Op::Not
+                | Op::And
+                | Op::Or
+        )
+    }
+
+    /// Adds a node as it is. The builders simplify first.
+    fn intern(&mut self, node: Node) -> Id {
+        if let Some(&id) = self.known.get(&node) {
+            return id;
+        }
+        let inherited =
+            node.args.iter().fold(Depends::NONE, |all, &arg| all.and(self.entry(arg).depends));
+        let mut depends = inherited.and(Self::own_dependence(&node, inherited));
+        let mut free: BTreeSet<IndexId> =
+            node.args.iter().flat_map(|&arg| self.free(arg)).copied().collect();
+        free.extend(node.ints.iter().flat_map(Int::indices));
+        match node.op {
+            Op::Stair(_, tracking) | Op::Compare(_, tracking) if tracking != Tracking::Direct => {
+                depends.0 &= !Depends::MOVES.0;
+            }
+            Op::Sum(index) | Op::Peak(index) | Op::Root(index) | Op::Newton(index, _) => {
+                free.remove(&index);
+                free.extend(
+                    self.binders[index].start.indices().union(&self.binders[index].end.indices()),
+                );
+            }
+            Op::Unknown(index, _) => drop(free.insert(index)),
+            _ => {}
+        }
+        let depth = 1 + node.args.iter().map(|&arg| self.depth(arg)).max().unwrap_or(0);
+        let id = Id(self.entries.len() as u32);
+        self.known.insert(node.clone(), id);
+        self.entries.push(Entry { node, depends, free: free.into_iter().collect(), depth });
+        id
+    }
+
+    fn own_dependence(node: &Node, inherited: Depends) -> Depends {
+        use Depends as D;
+        match node.op {
+            Op::Invalid => D::INVALID,
+            Op::Time => D::TIME.and(D::FLOW),
+            Op::Variable(Class::State, _) => D::STATE.and(D::FLOW).and(D::NARROW),
+            Op::Variable(Class::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
+            Op::Variable(Class::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
+            Op::Variable(Class::Discrete, _) | Op::Local(_) | Op::Level(_) => D::DISCRETE,
+            Op::Load(..) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
+                D::STATE.and(D::NARROW)
+            }
+            Op::Linear(_) => D::NARROW,
+            Op::Constant(_) if !node.ints.is_empty() && !node.ints.iter().any(Int::has_index) => {
+                D::ELEMENT
+            }
+            Op::Rust { effects, .. } => {
+                let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };
+                opaque.and(if effects { D::EFFECTS } else { D::NONE })
+            }
+            _ => D::NONE,
+        }
+    }
+
+    /// The nodes that `roots` are built from, themselves included, in ascending order.
+    pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
+        let (mut seen, mut todo) = (HashSet::new(), roots.to_vec());
+        while let Some(id) = todo.pop() {
+            if seen.insert(id) {
+                todo.extend(&self[id].args);
+            }
+        }
+        let mut nodes = Vec::from_iter(seen);
+        nodes.sort_unstable();
+        nodes
+    }
+}

@@ -1,0 +1,416 @@
+//! Expressions and conditions.
+
+use proc_macro2::{Ident, TokenStream};
+
+use super::{Global, Lowerer, MAX_DEPTH, Scope, builtin};
+use crate::diagnostic::{counted, nearest};
+use crate::ir::{Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
+use crate::model::{Access, Element, RustPath};
+use crate::syntax::{self, Expr, Form, Keyword, Operator, text};
+
+impl Lowerer<'_> {
+    pub(super) fn real(&mut self, expr: &Expr) -> Id {
+        let value = self.lower(expr);
+        if !self.graph.is_condition(value) {
+            return value;
+        }
+        self.wrong(
+            expr.place,
+            "expected a number, found a condition",
+            format!("write `if {expr} {{ 1 }} else {{ 0 }}`"),
+        )
+    }
+
+    pub(super) fn condition(&mut self, expr: &Expr) -> Id {
+        let value = self.lower(expr);
+        if self.graph.is_condition(value) || self.is_invalid(value) {
+            return value;
+        }
+        self.wrong(
+            expr.place,
+            "expected a condition, found a number",
+            format!("compare it with something, as in `{expr} > 0`"),
+        )
+    }
+
+    /// A number or a condition.
+    pub(super) fn lower(&mut self, expr: &Expr) -> Id {
+        match self.within_limits(expr, |this| Some(this.form(expr))) {
+            Some(id) => self.checked(expr, id),
+            None => self.graph.leaf(Op::Invalid),
+        }
+    }
+
+    fn checked(&mut self, expr: &Expr, id: Id) -> Id {
+        if self.graph.depth(id) > MAX_DEPTH {
+            self.overwhelm(
+                expr,
+                format!(
+                    "with its `let`s written out, this is more than {MAX_DEPTH} operations deep"
+                ),
+            );
+            return self.graph.leaf(Op::Invalid);
+        }
+        match self.graph.value(id) {
+            Some(value) if !value.is_finite() && self.is_unreachable() => self.graph.zero(),
+            Some(value) if !value.is_finite() => self.wrong(
+                expr.place,
+                format!("`{expr}` is {value}"),
+                "a model's constants must be finite",
+            ),
+            _ => id,
+        }
+    }
+
+    // Each arm is a call, to keep the frames of this recursion small.
+    fn form(&mut self, expr: &Expr) -> Id {
+        match &expr.form {
+            Form::Invalid => self.graph.leaf(Op::Invalid),
+            Form::Number { value, .. } => self.graph.number(*value),
+            Form::Truth(truth) => self.graph.truth(*truth),
+            Form::Name(name) => self.named(expr, name, &[]),
+            Form::Element(name, subscripts) => self.named(expr, name, subscripts),
+            Form::Rust(path, arguments) => self.rust(expr, path, arguments.as_deref()),
+            Form::Call(name, arguments) => self.call(expr, name, arguments),
+            Form::List(_) => self.wrong(
+                expr.place,
+                "a list stands only in `interp`",
+                "fill an array with `|i| ...`",
+            ),
+            Form::Group(inner) => self.lower(inner),
+            Form::Negate(inner) => {
+                let inner = self.real(inner);
+                self.graph.neg(inner)
+            }
+            Form::Not(inner) => {
+                let inner = self.condition(inner);
+                self.graph.not(inner)
+            }
+            Form::Binary(operator @ (Operator::And | Operator::Or), sides) => {
+                self.logic(*operator == Operator::And, sides)
+            }
+            Form::Binary(operator, sides) => {
+                let (a, b) = (self.real(&sides[0]), self.real(&sides[1]));
+                self.operate(expr, *operator, a, b)
+            }
+            Form::If(parts) => self.conditional(parts),
+            Form::Sum(range, body) => self.sum(range, body),
+        }
+    }
+
+    fn logic(&mut self, is_and: bool, [a, b]: &[Expr; 2]) -> Id {
+        let a = self.condition(a);
+        let b = self.in_branch(a, is_and, |this| this.condition(b));
+        if is_and { self.graph.and(a, b) } else { self.graph.or(a, b) }
+    }
+
+    fn conditional(&mut self, [condition, then, otherwise]: &[Expr; 3]) -> Id {
+        let condition = self.condition(condition);
+        let then = self.in_branch(condition, true, |this| this.real(then));
+        let otherwise = self.in_branch(condition, false, |this| this.real(otherwise));
+        self.graph.select(condition, then, otherwise)
+    }
+
+    fn sum(&mut self, range: &syntax::Range, body: &Expr) -> Id {
+        let (start, end) = self.range(range);
+        let index = self.graph.binders.fresh(&text(&range.index), start, end);
+        let body = self.with_index(&range.index, index, |this| this.real(body));
+        self.graph.make(Op::Sum(index), &[body], &[])
+    }
+
+    /// Applies an operator that takes two numbers.
+    pub(super) fn operate(&mut self, expr: &Expr, operator: Operator, a: Id, b: Id) -> Id {
+        match operator {
+            Operator::Divide | Operator::Remainder
+                if self.graph.is_zero(b) && !self.is_unreachable() =>
+            {
+                self.wrong(
+                    expr.place,
+                    "this divides by zero",
+                    "the divisor is a constant, and it is 0",
+                )
+            }
+            Operator::Add => self.graph.add(a, b),
+            Operator::Subtract => self.graph.sub(a, b),
+            Operator::Multiply => self.graph.mul(a, b),
+            Operator::Divide => self.graph.div(a, b),
+            Operator::Remainder => self.remainder(expr, a, b),
+            Operator::Power => self.power(expr, a, b),
+            Operator::Less => self.compare(expr, Relation::Less, Tracking::Located, a, b),
+            Operator::Greater => self.compare(expr, Relation::Less, Tracking::Located, b, a),
+            Operator::LessEqual => self.compare(expr, Relation::LessEqual, Tracking::Located, a, b),
+            Operator::GreaterEqual => {
+                self.compare(expr, Relation::LessEqual, Tracking::Located, b, a)
+            }
+            Operator::Unequal => {
+                let equal = self.equal(expr, operator, a, b);
+                self.graph.not(equal)
+            }
+            Operator::Equal | Operator::And | Operator::Or => self.equal(expr, operator, a, b),
+        }
+    }
+
+    fn remainder(&mut self, expr: &Expr, a: Id, b: Id) -> Id {
+        if let (Some(a), Some(b)) = (self.graph.value(a), self.graph.value(b)) {
+            return self.graph.number(a % b);
+        }
+        if let (Some((a, 1)), Some((b, 1))) = (self.as_fraction(a), self.as_fraction(b))
+            && self.graph.binders.is_never_negative(&a)
+            && !b.has_index()
+            && b.is_never_negative()
+            && b.known() != Some(0)
+        {
+            return self.graph.make(Op::Integer, &[], &[a.apply(IntOp::Wrap, b)]);
+        }
+        let quotient = self.graph.div(a, b);
+        let whole = self.stair(expr, Stair::Trunc, quotient);
+        let multiple = self.graph.mul(b, whole);
+        self.graph.sub(a, multiple)
+    }
+
+    fn equal(&mut self, expr: &Expr, operator: Operator, a: Id, b: Id) -> Id {
+        if [a, b].iter().any(|&side| self.graph.depends(side, Depends::FLOW)) {
+            return self.wrong(
+                expr.place,
+                format!("`{}` on a continuous value tests for a single instant, which rounding would miss", operator.text()),
+                "use `<`, `<=`, `>` or `>=` to find where it crosses",
+            );
+        }
+        if self.graph.moves(a) || self.graph.moves(b) {
+            // An input is constant unless it is made a ramp, and then this is still right.
+            let at_most = self.compare(expr, Relation::LessEqual, Tracking::Located, a, b);
+            let at_least = self.compare(expr, Relation::LessEqual, Tracking::Located, b, a);
+            return self.graph.and(at_most, at_least);
+        }
+        self.compare(expr, Relation::Equal, Tracking::Located, a, b)
+    }
+
+    pub(super) fn compare(
+        &mut self,
+        expr: &Expr,
+        relation: Relation,
+        tracking: Tracking,
+        a: Id,
+        b: Id,
+    ) -> Id {
+        let difference = self.graph.sub(b, a);
+        match self.as_fraction(difference) {
+            Some((int, _)) if int.is_affine(true) && self.graph.value(difference).is_none() => {
+                match relation {
+                    Relation::Less => self.graph.at_least_zero(int - 1),
+                    Relation::LessEqual => self.graph.at_least_zero(int),
+                    Relation::Equal => self.graph.make(Op::IsZero, &[], &[int]),
+                }
+            }
+            _ => self.switch(expr, Op::Compare(relation, tracking), &[a, b]),
+        }
+    }
+
+    pub(super) fn stair(&mut self, expr: &Expr, stair: Stair, argument: Id) -> Id {
+        self.switch(expr, Op::Stair(stair, Tracking::Located), &[argument])
+    }
+
+    fn switch(&mut self, expr: &Expr, op: Op, args: &[Id]) -> Id {
+        let id = self.graph.make(op, args, &[]);
+        if !self.scope.in_handler {
+            self.graph.texts.entry(id).or_insert_with(|| expr.to_string());
+        }
+        id
+    }
+
+    fn rust(&mut self, expr: &Expr, path: &TokenStream, arguments: Option<&[Expr]>) -> Id {
+        let args: Vec<_> =
+            arguments.unwrap_or_default().iter().map(|argument| self.real(argument)).collect();
+        let (is_call, text) = (arguments.is_some(), path.to_string());
+        let same = self
+            .model
+            .rust
+            .iter()
+            .position(|other| !is_call && !other.is_call && other.path.to_string() == text);
+        let id = RustId(same.unwrap_or_else(|| {
+            self.model.rust.push(RustPath {
+                path: path.clone(),
+                place: expr.place,
+                is_call,
+                arity: args.len(),
+            });
+            self.model.rust.len() - 1
+        }));
+        self.graph.make(Op::Rust { id, effects: is_call && self.scope.effects }, &args, &[])
+    }
+
+    fn named(&mut self, expr: &Expr, name: &Ident, subscripts: &[Expr]) -> Id {
+        let key = text(name);
+        let local = self
+            .scope
+            .locals
+            .iter()
+            .rev()
+            .find(|(local, _)| *local == key)
+            .map(|&(_, value)| value);
+        let scalar = match (local, self.globals.get(&key).map(|&(_, global)| global)) {
+            (Some(value), _) => value,
+            (None, Some(Global::Variable(var, variable))) => {
+                return self.variable(expr, name, var, variable, subscripts);
+            }
+            (None, Some(Global::Size(item))) => match self.size(item, name) {
+                Some(size) => self.graph.make(Op::Integer, &[], &[size]),
+                None => self.graph.leaf(Op::Invalid),
+            },
+            (None, Some(Global::Function(_))) => self.wrong(
+                name.span(),
+                format!("`{key}` is a function"),
+                format!("call it as `{key}(...)`"),
+            ),
+            (None, Some(Global::Label)) => self.wrong(
+                name.span(),
+                format!("`{key}` is the label of an event, and has no value"),
+                "count or mark the event in a `discrete`",
+            ),
+            (None, None) => match key.as_str() {
+                "t" => self.graph.leaf(Op::Time),
+                "PI" => self.graph.number(std::f64::consts::PI),
+                "TAU" => self.graph.number(std::f64::consts::TAU),
+                _ => self.unknown_name(name),
+            },
+        };
+        if matches!(expr.form, Form::Element(..)) && !self.is_invalid(scalar) {
+            return self.wrong(expr.place, format!("`{key}` is not an array"), "");
+        }
+        scalar
+    }
+
+    fn variable(
+        &mut self,
+        expr: &Expr,
+        name: &Ident,
+        var: VarId,
+        variable: &syntax::Variable,
+        subscripts: &[Expr],
+    ) -> Id {
+        let Some(element) = self.element(var, expr, subscripts) else {
+            return self.graph.leaf(Op::Invalid);
+        };
+        if variable.keyword != Keyword::Let {
+            let op =
+                self.model[var].class().map_or(Op::Constant(var), |class| Op::Variable(class, var));
+            return self.graph.make(op, &[], &element);
+        }
+        let value = self.let_value(var, variable, name);
+        let values = self.model[var].indices.iter().copied().zip(element.iter().cloned()).collect();
+        *self
+            .let_uses
+            .entry((var, element))
+            .or_insert_with(|| self.graph.substitute(value, &values))
+    }
+
+    /// The subscripts of a use of `var`, which is noted for the check of bounds.
+    pub(super) fn element(
+        &mut self,
+        var: VarId,
+        expr: &Expr,
+        subscripts: &[Expr],
+    ) -> Option<Element> {
+        let name = self.model[var].name.clone();
+        let dimensions = match self.globals.get(&name) {
+            Some((_, Global::Variable(_, variable))) => variable.sizes.len(),
+            _ => 0,
+        };
+        if dimensions != subscripts.len() || (dimensions == 0) != matches!(expr.form, Form::Name(_))
+        {
+            let (what, help) = match dimensions {
+                0 => (format!("`{name}` is not an array"), format!("write `{name}`")),
+                1 => (
+                    format!("`{name}` is an array, and takes one subscript"),
+                    format!("write `{name}[i]`"),
+                ),
+                _ => (
+                    format!("`{name}` is an array, and takes two subscripts"),
+                    format!("write `{name}[r, c]`"),
+                ),
+            };
+            self.wrong(expr.place, what, help);
+            return None;
+        }
+        let element: Vec<_> =
+            subscripts.iter().map(|subscript| self.affine(subscript, true)).collect();
+        let element: Element = element.into_iter().collect::<Option<_>>()?;
+        if dimensions > 0 {
+            let guard = self.graph.all(self.scope.path.clone());
+            let (text, indices) = (expr.to_string(), self.scope.indices.clone());
+            self.model.accesses.push(Access {
+                place: expr.place,
+                text,
+                var,
+                element: element.clone(),
+                indices,
+                guard,
+            });
+        }
+        Some(element)
+    }
+
+    pub(super) fn unknown_name(&mut self, name: &Ident) -> Id {
+        let key = text(name);
+        let locals = self.scope.locals.iter().map(|(local, _)| local.as_str());
+        let near = nearest(&key, self.globals.keys().map(String::as_str).chain(locals));
+        let help = match (key.as_str(), near) {
+            ("pi" | "Pi" | "π" | "M_PI", _) => "write `PI`".into(),
+            ("time", _) => "the time is `t`".into(),
+            (_, Some(near)) => format!("did you mean `{near}`?"),
+            ("tau", _) => "write `TAU` for 2π, or declare `param tau = ...;`".into(),
+            ("e" | "E", _) => "write `exp(x)` for a power of e".into(),
+            _ if builtin::names().contains(&key) => format!("it is a function: write `{key}(x)`"),
+            _ if self.model.incomplete => return self.graph.leaf(Op::Invalid),
+            _ => format!(
+                "declare it, as in `param {key} = 1;`, or name a Rust constant by its path, as in `self::{key}`"
+            ),
+        };
+        self.wrong(name.span(), format!("cannot find `{key}` in this model"), help)
+    }
+
+    fn call(&mut self, expr: &Expr, name: &Ident, arguments: &[Expr]) -> Id {
+        let Some(&(_, Global::Function(function))) = self.globals.get(&text(name)) else {
+            return self.builtin(expr, name, arguments);
+        };
+        let values: Vec<_> = arguments.iter().map(|argument| self.lower(argument)).collect();
+        if values.len() != function.parameters.len() {
+            let parameters: Vec<_> = function.parameters.iter().map(text).collect();
+            return self.wrong_arity(expr, name, &parameters.join(", "), values.len());
+        }
+        self.inline(function, name, values)
+    }
+
+    pub(super) fn wrong_arity(
+        &mut self,
+        expr: &Expr,
+        name: &Ident,
+        parameters: &str,
+        given: usize,
+    ) -> Id {
+        let wanted = counted(parameters.split_terminator(", ").count(), "argument");
+        self.wrong(
+            expr.place,
+            format!("`{name}` takes {wanted}, but has {given} here"),
+            format!("write `{name}({parameters})`"),
+        )
+    }
+
+    /// The body of a `fn` with these arguments.
+    pub(super) fn inline(
+        &mut self,
+        function: &syntax::Function,
+        used_as: &Ident,
+        values: Vec<Id>,
+    ) -> Id {
+        let scope = Scope {
+            locals: function.parameters.iter().map(text).zip(values).collect(),
+            indices: self.scope.indices.clone(),
+            path: self.scope.path.clone(),
+            ..self.scope
+        };
+        let body = self
+            .unless_cyclic(used_as, |this| this.apart(scope, |this| this.lower(&function.body)));
+        body.unwrap_or_else(|| self.graph.leaf(Op::Invalid))
+    }
+}

@@ -1,0 +1,98 @@
+//! The statements of handlers.
+
+use super::Lowerer;
+use crate::ir::Op;
+use crate::model::Statement;
+use crate::syntax::{self, Expr, Keyword, Operator, text};
+
+impl Lowerer<'_> {
+    pub(super) fn handler(&mut self, body: &[syntax::Statement]) -> Vec<Statement> {
+        (self.scope.effects, self.scope.in_handler) = (true, true);
+        let body = self.block(body);
+        (self.scope.effects, self.scope.in_handler) = (false, false);
+        body
+    }
+
+    fn block(&mut self, body: &[syntax::Statement]) -> Vec<Statement> {
+        let outer = self.scope.locals.len();
+        let body = body.iter().filter_map(|statement| self.statement(statement)).collect();
+        self.scope.locals.truncate(outer);
+        body
+    }
+
+    fn statement(&mut self, statement: &syntax::Statement) -> Option<Statement> {
+        match statement {
+            syntax::Statement::Assign { target, operator, value } => {
+                self.assignment(target, *operator, value)
+            }
+            syntax::Statement::Let(name, value) => {
+                let mut value = self.lower(value);
+                if self.graph.is_static(value) {
+                    self.scope.locals.push((text(name), value));
+                    return None;
+                }
+                self.locals += 1;
+                let mut local = self.graph.leaf(Op::Local(self.locals));
+                if self.graph.is_condition(value) {
+                    let zero = self.graph.zero();
+                    (value, local) = (self.graph.indicator(value), self.graph.less(zero, local));
+                }
+                self.scope.locals.push((text(name), local));
+                Some(Statement::Let(self.locals, value))
+            }
+            syntax::Statement::If(condition, then, otherwise) => {
+                let condition = self.condition(condition);
+                let then = self.in_branch(condition, true, |this| this.block(then));
+                let otherwise = self.in_branch(condition, false, |this| this.block(otherwise));
+                Some(Statement::If(condition, then, otherwise))
+            }
+            syntax::Statement::For(range, body) => {
+                let (start, end) = self.range(range);
+                let index = self.graph.binders.fresh(&text(&range.index), start, end);
+                Some(Statement::For(
+                    index,
+                    self.with_index(&range.index, index, |this| this.block(body)),
+                ))
+            }
+            syntax::Statement::Stop => Some(Statement::Stop),
+        }
+    }
+
+    fn assignment(
+        &mut self,
+        target: &Expr,
+        operator: Option<Operator>,
+        value: &Expr,
+    ) -> Option<Statement> {
+        let resolved = self.target(target);
+        let mut new = self.real(value);
+        let (var, element) = resolved?;
+        let variable = &self.model[var];
+        let (name, keyword) = (variable.name.clone(), variable.keyword);
+        let (Keyword::State | Keyword::Discrete, Some(class)) = (keyword, variable.class()) else {
+            let help = match keyword {
+                Keyword::Param => {
+                    format!("a param is fixed during a run; declare `discrete {name} = ...;`")
+                }
+                Keyword::Input => format!(
+                    "only the host writes an input; declare `discrete {name} = ...;`, which both can write"
+                ),
+                _ => {
+                    "it follows from other variables; write to a state or a discrete that it reads"
+                        .into()
+                }
+            };
+            self.wrong(
+                target.place,
+                format!("a handler cannot write to the {} `{name}`", keyword.text()),
+                help,
+            );
+            return None;
+        };
+        if let Some(operator) = operator {
+            let old = self.graph.make(Op::Variable(class, var), &[], &element);
+            new = self.operate(value, operator, old, new);
+        }
+        Some(Statement::Assign(var, element, new))
+    }
+}

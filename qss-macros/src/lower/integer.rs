@@ -1,0 +1,251 @@
+//! Sizes, ranges and subscripts: the places where arithmetic is on integers.
+
+use proc_macro2::{Group, Ident, TokenStream, TokenTree};
+use quote::quote;
+
+use super::{Global, Lowerer, Scope};
+use crate::ir::{Atom, Id, Int, IntOp, Op, SizeId};
+use crate::syntax::{Expr, Form, Item, MAX_NESTING, Operator, Range, text};
+
+/// The largest integer that may be written, and the most terms of an integer expression.
+const LARGEST: f64 = i32::MAX as f64;
+const MOST_TERMS: usize = 32;
+
+impl Lowerer<'_> {
+    /// The value of a `const`.
+    pub(super) fn size(&mut self, item: &Item, used_as: &Ident) -> Option<Int> {
+        let Item::Size { name, tokens, value, .. } = item else {
+            return None;
+        };
+        if let Some(size) = self.sizes.get(&text(name)) {
+            return Some(size.clone());
+        }
+        let size = self.unless_cyclic(used_as, |this| match value {
+            Some(value) if this.is_own_arithmetic(value, name) => {
+                let size = this.apart(Scope::default(), |this| this.integer(value))?;
+                if size.known().is_some_and(|size| size < 0) {
+                    this.wrong(
+                        value.place,
+                        format!("`{name}` is a size, and cannot be negative"),
+                        "write a `param` or a `let`",
+                    );
+                    return None;
+                }
+                Some(size)
+            }
+            _ => {
+                let tokens = this.qualify(tokens.clone(), name, 0);
+                Some(this.outside_size(text(name), tokens))
+            }
+        });
+        let size = size.flatten();
+        self.model.incomplete |= size.is_none();
+        self.sizes.insert(text(name), size.clone().unwrap_or_else(|| 1.into()));
+        size
+    }
+
+    /// Whether a `const` is for this language to evaluate. Anything else is left to Rust, except a
+    /// `^`, which Rust would silently take for an exclusive or.
+    fn is_own_arithmetic(&self, expr: &Expr, own_name: &Ident) -> bool {
+        match &expr.form {
+            Form::Number { .. } | Form::Rust(_, None) | Form::Binary(Operator::Power, _) => true,
+            Form::Name(name) => name != own_name && self.globals.contains_key(&text(name)),
+            Form::Group(inner) | Form::Negate(inner) => self.is_own_arithmetic(inner, own_name),
+            Form::Binary(_, sides) => {
+                expr.to_string().contains('^')
+                    || sides.iter().all(|side| self.is_own_arithmetic(side, own_name))
+            }
+            _ => false,
+        }
+    }
+
+    /// Makes the model's other sizes visible to Rust code.
+    fn qualify(&self, tokens: TokenStream, own_name: &Ident, nesting: usize) -> TokenStream {
+        let (model, mut follows_path) = (self.name, false);
+        let qualify = |token: TokenTree| {
+            let is_size = |name: &Ident| {
+                name != own_name
+                    && matches!(self.globals.get(&text(name)), Some((_, Global::Size(_))))
+            };
+            let follows = std::mem::replace(
+                &mut follows_path,
+                matches!(&token, TokenTree::Punct(p) if ":.".contains(p.as_char())),
+            );
+            match token {
+                TokenTree::Ident(name) if !follows && is_size(&name) => quote!(#model::#name),
+                TokenTree::Group(group) if nesting < MAX_NESTING => {
+                    let mut inner = Group::new(
+                        group.delimiter(),
+                        self.qualify(group.stream(), own_name, nesting + 1),
+                    );
+                    inner.set_span(group.span());
+                    TokenTree::from(inner).into()
+                }
+                token => token.into(),
+            }
+        };
+        tokens.into_iter().map(qualify).collect()
+    }
+
+    fn outside_size(&mut self, name: String, tokens: TokenStream) -> Int {
+        let sizes = &mut self.model.outside_sizes;
+        let same = sizes.iter().position(|(_, other)| other.to_string() == tokens.to_string());
+        let id = same.unwrap_or_else(|| {
+            sizes.push((name, tokens));
+            sizes.len() - 1
+        });
+        Atom::Size(SizeId(id)).into()
+    }
+
+    pub(super) fn integer(&mut self, expr: &Expr) -> Option<Int> {
+        let int = self.within_limits(expr, |this| this.integer_form(expr))?;
+        let mut atoms = 0;
+        int.visit(&mut |_| atoms += 1);
+        if atoms > MOST_TERMS || int.0.values().any(|factor| factor.abs() as f64 > LARGEST) {
+            self.wrong(expr.place, format!("`{expr}` is too large for a size or a subscript"), "");
+            return None;
+        }
+        Some(int)
+    }
+
+    fn integer_form(&mut self, expr: &Expr) -> Option<Int> {
+        match &expr.form {
+            Form::Number { value, is_integer: true } => return Some((*value as i64).into()),
+            Form::Number { value, .. } => {
+                let help = match value.fract() {
+                    0.0 => format!("write `{value}`"),
+                    _ => "sizes, ranges and subscripts are integers; a real constant is a `param` or a `let`".into(),
+                };
+                self.wrong(expr.place, format!("expected an integer, found `{expr}`"), help);
+                return None;
+            }
+            Form::Rust(path, None) => {
+                return Some(self.outside_size(expr.to_string(), path.clone()));
+            }
+            Form::Group(inner) => return self.integer(inner),
+            Form::Negate(inner) => return Some(-self.integer(inner)?),
+            Form::Binary(operator, sides)
+                if !operator.is_comparison()
+                    && !matches!(operator, Operator::And | Operator::Or) =>
+            {
+                let (a, b) = (self.integer(&sides[0]), self.integer(&sides[1]));
+                return self.integer_operation(expr, *operator, a?, b?);
+            }
+            Form::Invalid => return None,
+            Form::Name(name) => {
+                let is_local = self.scope.locals.iter().any(|(local, _)| *local == text(name));
+                if is_local
+                    || !matches!(self.globals.get(&text(name)), Some((_, Global::Variable(..))))
+                {
+                    let value = self.lower(expr);
+                    if self.is_invalid(value) {
+                        return None;
+                    }
+                    if let Some((int, 1)) = self.as_fraction(value) {
+                        return Some(int);
+                    }
+                }
+            }
+            _ => {}
+        }
+        self.wrong(
+            expr.place,
+            format!("`{expr}` cannot be part of a size, a range or a subscript"),
+            "those are made of integers, `const`s and loop indices, so that the structure is known when compiling",
+        );
+        None
+    }
+
+    fn integer_operation(
+        &mut self,
+        expr: &Expr,
+        operator: Operator,
+        a: Int,
+        b: Int,
+    ) -> Option<Int> {
+        Some(match (operator, b.known()) {
+            (Operator::Add, _) => a + b,
+            (Operator::Subtract, _) => a - b,
+            (Operator::Multiply, _) => a * b,
+            (Operator::Power, Some(power @ 0..=31)) if a.0.len() <= 2 => {
+                (0..power).fold(1.into(), |product: Int, _| product * a.clone())
+            }
+            (Operator::Power, _) => {
+                self.wrong(expr.place, "the power of an integer must be a number from 0 to 31", "");
+                return None;
+            }
+            (_, Some(divisor)) if divisor <= 0 => {
+                self.wrong(
+                    expr.place,
+                    "this divides by zero or by a negative number",
+                    "the divisor of an integer must be positive",
+                );
+                return None;
+            }
+            (Operator::Divide, _) => a.apply(IntOp::Quotient, b),
+            _ => a.apply(IntOp::Wrap, b),
+        })
+    }
+
+    /// A subscript or an end of a range.
+    pub(super) fn affine(&mut self, expr: &Expr, may_wrap: bool) -> Option<Int> {
+        let int = self.integer(expr)?;
+        if int.is_affine(may_wrap) {
+            return Some(int);
+        }
+        let help = match may_wrap {
+            true => {
+                "a subscript adds multiples of loop indices, as `2*i + 1` does, and may wrap, as `(i + 1) % N` does"
+            }
+            false => "the end of a range adds multiples of outer indices, as `2*i + 1` does",
+        };
+        self.wrong(expr.place, format!("`{expr}` is not affine in the loop indices"), help);
+        None
+    }
+
+    /// The start, and one past the end. A range that is wrong is taken as empty.
+    pub(super) fn range(&mut self, range: &Range) -> (Int, Int) {
+        match (self.affine(&range.start, false), self.affine(&range.end, false)) {
+            (Some(start), Some(end)) => (start, end + i64::from(range.inclusive)),
+            _ => {
+                self.model.incomplete = true;
+                (0.into(), 0.into())
+            }
+        }
+    }
+
+    /// A real that is an integer expression over a small positive denominator.
+    pub(super) fn as_fraction(&self, id: Id) -> Option<(Int, i64)> {
+        let node = &self.graph[id];
+        if !self.graph.is_static(id) || self.graph.depth(id) > 10 {
+            return None;
+        }
+        let arg = |k: usize| self.as_fraction(node.args[k]);
+        let (int, denominator) = match node.op {
+            Op::Number(bits) => {
+                let value = f64::from_bits(bits);
+                let exact = |&d: &i64| {
+                    (value * d as f64).round() / d as f64 == value && value.abs() <= LARGEST
+                };
+                let denominator = (1..=12).find(exact)?;
+                (((value * denominator as f64).round() as i64).into(), denominator)
+            }
+            Op::Integer => (node.ints[0].clone(), 1),
+            Op::Neg => arg(0).map(|(a, d)| (-a, d))?,
+            Op::Add | Op::Sub | Op::Mul | Op::Div => {
+                let ((a, c), (b, d)) = (arg(0)?, arg(1)?);
+                match (node.op, b.known()) {
+                    (Op::Add, _) => (a * d + b * c, c * d),
+                    (Op::Sub, _) => (a * d - b * c, c * d),
+                    (Op::Mul, _) => (a * b, c * d),
+                    (_, Some(b @ 1..=1000)) => (a * d, c * b),
+                    _ => return None,
+                }
+            }
+            _ => return None,
+        };
+        let is_small = int.0.len() <= MOST_TERMS
+            && int.0.values().all(|factor| factor.abs() as f64 <= LARGEST);
+        (denominator <= 1000 && is_small).then_some((int, denominator))
+    }
+}

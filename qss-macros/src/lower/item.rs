@@ -1,0 +1,369 @@
+//! Definitions, equations and events.
+
+use super::{Global, Lowerer, Scope};
+use crate::diagnostic::counted;
+use crate::ir::{Depends, Id, IndexId, Int, Op, VarId};
+use crate::model::{self, Constraint, Equation, Requirement, Trigger};
+use crate::syntax::{self, Expr, Form, Item, Keyword, text};
+
+impl<'a> Lowerer<'a> {
+    /// Gives every declaration its sizes and its value.
+    pub(super) fn define(&mut self, declared: &[Global<'a>]) {
+        for &global in declared {
+            match global {
+                Global::Size(item @ Item::Size { docs, name, .. }) => {
+                    let value = self.size(item, name).unwrap_or_else(|| 1.into());
+                    self.model.sizes.push(model::Size {
+                        docs: docs.clone(),
+                        ident: name.clone(),
+                        value,
+                    });
+                }
+                Global::Variable(var, variable) => self.shape(var, variable),
+                _ => {}
+            }
+        }
+        for &global in declared {
+            match global {
+                Global::Variable(var, variable) if variable.keyword == Keyword::Let => {
+                    self.let_value(var, variable, &variable.name);
+                }
+                Global::Variable(var, variable) => self.initial_value(var, variable),
+                Global::Function(function) => {
+                    // Checked once with blank arguments, in case it is never called.
+                    let blanks = vec![self.graph.leaf(Op::Invalid); function.parameters.len()];
+                    self.inline(function, &function.name, blanks);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn shape(&mut self, var: VarId, variable: &syntax::Variable) {
+        let name = &variable.name;
+        if let Some(size) = variable.sizes.first().filter(|_| variable.keyword == Keyword::Param) {
+            self.wrong(
+                size.place,
+                "a `param` cannot be an array",
+                format!("write `let {name}[N] = |i| ...;`, which may read params and call Rust"),
+            );
+        }
+        if let Some(size) = variable.sizes.get(2) {
+            self.wrong(size.place, "an array has one or two dimensions", "");
+        }
+        if let Some(index) =
+            variable.indices.first().filter(|_| variable.indices.len() != variable.sizes.len())
+        {
+            let help = ["a scalar takes a plain value", "write `|i| ...`", "write `|r, c| ...`"]
+                [variable.sizes.len().min(2)];
+            self.wrong(
+                index.span(),
+                format!("`{name}` has {}", counted(variable.sizes.len(), "dimension")),
+                help,
+            );
+        }
+        let mut indices = Vec::new();
+        let mut len = Int::from(1);
+        for (axis, expr) in variable.sizes.iter().enumerate() {
+            let mut size = self.integer(expr);
+            len = len * size.clone().unwrap_or_default();
+            if size.as_ref().and_then(Int::known).is_some_and(|size| size < 1) {
+                self.wrong(expr.place, format!("`{name}` must have at least one element"), "");
+                size = None;
+            } else if len.known().is_some_and(|len| len > i64::from(i32::MAX)) {
+                self.wrong(expr.place, format!("`{name}` has more than {} elements", i32::MAX), "");
+                size = None;
+            }
+            // Without its size, nothing can be said about the subscripts of an array.
+            self.model.incomplete |= size.is_none();
+            let size = size.unwrap_or_else(|| 1.into());
+            let label = variable.indices.get(axis).map_or(["i", "j"][axis.min(1)].into(), text);
+            indices.push(self.shared_index(&label, &indices, 0.into(), size.clone()));
+            self.model.variables[var.0].sizes.push(size);
+        }
+        self.model.variables[var.0].indices = indices;
+    }
+
+    fn shared_index(&mut self, name: &str, outer: &[IndexId], start: Int, end: Int) -> IndexId {
+        let key = (outer.to_vec(), start.clone(), end.clone());
+        *self.loops.entry(key).or_insert_with(|| self.graph.binders.fresh(name, start, end))
+    }
+
+    /// Lowers the right side of a declaration, with its indices in scope.
+    fn element_value(&mut self, var: VarId, variable: &syntax::Variable, effects: bool) -> Id {
+        let indices = self.model[var].indices.clone();
+        let mut scope = Scope { indices: indices.clone(), effects, ..Scope::default() };
+        for (axis, name) in variable.indices.iter().enumerate() {
+            let value = match indices.get(axis) {
+                Some(&index) => self.graph.make(Op::Integer, &[], &[index.into()]),
+                None => self.graph.leaf(Op::Invalid),
+            };
+            scope.locals.push((text(name), value));
+        }
+        self.apart(scope, |this| match variable.keyword {
+            Keyword::Let => this.lower(&variable.value),
+            _ => this.real(&variable.value),
+        })
+    }
+
+    /// What stands for a `let` at its own indices.
+    pub(super) fn let_value(
+        &mut self,
+        var: VarId,
+        variable: &syntax::Variable,
+        used_as: &proc_macro2::Ident,
+    ) -> Id {
+        if let Some(&value) = self.lets.get(&var) {
+            return value;
+        }
+        let Some(mut value) =
+            self.unless_cyclic(used_as, |this| this.element_value(var, variable, false))
+        else {
+            return self.graph.leaf(Op::Invalid);
+        };
+        self.model.variables[var.0].value = value;
+        let is_trivial =
+            self.graph[value].args.is_empty() && !matches!(self.graph[value].op, Op::Rust { .. });
+        let is_structure = self.graph.is_condition(value) || self.as_fraction(value).is_some();
+        if self.graph.is_static(value) && !is_trivial && !is_structure {
+            self.model.tables.push(var);
+            value = self.graph.make(Op::Constant(var), &[], &self.model[var].whole());
+        }
+        self.lets.insert(var, value);
+        value
+    }
+
+    fn initial_value(&mut self, var: VarId, variable: &syntax::Variable) {
+        let mut value = self.element_value(var, variable, true);
+        let is_param = variable.keyword == Keyword::Param;
+        let forbidden = |id: &Id| match self.graph[*id].op {
+            Op::Variable(..) => true,
+            Op::Constant(_) | Op::Time => is_param,
+            _ => false,
+        };
+        if let Some(read) = self.graph.reachable(&[value]).into_iter().find(forbidden) {
+            let read = match self.graph[read].op {
+                Op::Variable(_, var) | Op::Constant(var) => {
+                    format!("the {} `{}`", self.model[var].keyword.text(), self.model[var].name)
+                }
+                _ => "the time".into(),
+            };
+            let name = &variable.name;
+            value = match is_param {
+                true => self.wrong(
+                    variable.value.place,
+                    format!("the default of `{name}` reads {read}"),
+                    format!("a default is a constant; for a value that follows from others, write `let {name} = ...;`"),
+                ),
+                false => self.wrong(
+                    variable.value.place,
+                    format!("the initial value of `{name}` reads {read}"),
+                    "an initial value may read params, and `let`s of params; put what is shared in one of those",
+                ),
+            };
+        }
+        self.model.variables[var.0].value = value;
+    }
+
+    /// Lowers the equations, constraints and events among `items`.
+    pub(super) fn equations(&mut self, items: &[Item]) {
+        for item in items {
+            match item {
+                Item::Derivative { target, value } => self.derivative(target, value),
+                Item::Constraint { place, value } => {
+                    let (text, indices) = (format!("0 = {value}"), self.scope.indices.clone());
+                    let value = self.continuous(value, Self::real);
+                    self.model.constraints.push(Constraint { place: *place, text, indices, value });
+                }
+                Item::Loop(range, items) => {
+                    let (start, end) = self.range(range);
+                    let index = self.shared_index(
+                        &text(&range.index),
+                        &self.scope.indices.clone(),
+                        start,
+                        end,
+                    );
+                    self.with_index(&range.index, index, |this| this.equations(items));
+                }
+                Item::Event(event) => self.event(event),
+                _ => {}
+            }
+        }
+    }
+
+    /// Lowers something that is followed through time, and so must have derivatives.
+    fn continuous(&mut self, expr: &Expr, lower: fn(&mut Self, &Expr) -> Id) -> Id {
+        let value = lower(self, expr);
+        let moving_call =
+            self.graph.reachable(&[value]).into_iter().find_map(|id| match self.graph[id].op {
+                Op::Rust { id: rust, .. }
+                    if self.graph.depends(id, Depends::OPAQUE) && self.graph.moves(id) =>
+                {
+                    Some(rust)
+                }
+                _ => None,
+            });
+        let Some(rust) = moving_call else {
+            return value;
+        };
+        let call = &self.model.rust[rust.0];
+        let (place, path) = (call.place, call.path.to_string().replace(' ', ""));
+        self.wrong(
+            place,
+            format!("`{path}` is Rust code, so it cannot be differentiated"),
+            "use the built-in functions, or write it in the model as `fn f(x) = ...;`",
+        )
+    }
+
+    fn derivative(&mut self, target: &Expr, value: &Expr) {
+        let resolved = match self.target(target) {
+            Some((state, element)) if self.model[state].keyword == Keyword::State => {
+                Some((state, element))
+            }
+            Some((var, _)) => {
+                let (name, keyword) =
+                    (self.model[var].name.clone(), self.model[var].keyword.text());
+                let what = format!("`{name}` is declared with `{keyword}`, so it has no `der`");
+                self.wrong(
+                    target.place,
+                    what,
+                    format!("declare it as `state {name} = ...;` if it is to be integrated"),
+                );
+                None
+            }
+            None => {
+                self.model.incomplete = true;
+                None
+            }
+        };
+        let value = self.continuous(value, Self::real);
+        if let Some((state, element)) = resolved {
+            let indices = self.scope.indices.clone();
+            self.model.equations.push(Equation {
+                place: target.place,
+                indices,
+                state,
+                element,
+                value,
+            });
+        }
+    }
+
+    /// The variable that `der(...)` or an assignment names.
+    pub(super) fn target(&mut self, target: &Expr) -> Option<(VarId, model::Element)> {
+        let (name, subscripts) = match &target.form {
+            Form::Name(name) => (name, &[][..]),
+            Form::Element(name, subscripts) => (name, &subscripts[..]),
+            Form::Group(inner) => return self.target(inner),
+            Form::Invalid => return None,
+            Form::Call(name, _) if name == "der" => {
+                self.wrong(
+                    target.place,
+                    "only first derivatives of states have equations",
+                    "for `x''`, add a state `v` with `der(x) = v;`",
+                );
+                return None;
+            }
+            _ => {
+                self.wrong(target.place, format!("expected a variable, found `{target}`"), "");
+                return None;
+            }
+        };
+        let is_local = self.scope.locals.iter().any(|(local, _)| *local == text(name));
+        match self.globals.get(&text(name)) {
+            Some(&(_, Global::Variable(var, _))) if !is_local => {
+                Some((var, self.element(var, target, subscripts)?))
+            }
+            None if !is_local && name != "t" => {
+                self.unknown_name(name);
+                None
+            }
+            _ => {
+                self.wrong(
+                    target.place,
+                    format!("`{name}` is not a variable that can change"),
+                    "declare a `state` or a `discrete` for it",
+                );
+                None
+            }
+        }
+    }
+
+    fn event(&mut self, event: &syntax::Event) {
+        let name = event.label.as_ref().map_or_else(|| event.trigger.to_string(), text);
+        let indices = self.scope.indices.clone();
+        if event.label.is_some() && indices.len() > 2 {
+            self.wrong(event.place, "a labelled event can be inside two loops at most", "");
+        }
+        let trigger = match &event.trigger {
+            syntax::Trigger::When(condition) => {
+                Trigger::When(self.continuous(condition, Self::condition))
+            }
+            syntax::Trigger::Every { period: written, from } => {
+                let period = self.fixed(written);
+                let first =
+                    from.as_ref().map_or(self.graph.leaf(Op::Start), |from| self.fixed(from));
+                let zero = self.graph.zero();
+                let holds = self.graph.less(zero, period);
+                self.require(
+                    holds,
+                    written,
+                    format!("{written}"),
+                    "greater than 0, as the period of a timer",
+                );
+                for (value, written) in [(period, Some(written)), (first, from.as_ref())] {
+                    let (size, limit) = (self.graph.abs(value), self.graph.number(f64::MAX));
+                    let holds = self.graph.less(size, limit);
+                    written.inspect(|written| {
+                        self.require(holds, written, written.to_string(), "finite")
+                    });
+                }
+                Trigger::Every { first, period }
+            }
+        };
+        let body = self.handler(&event.body);
+        let label = event.label.clone().filter(|label| {
+            // A label that was refused gets no handle.
+            self.globals.get(&name).is_some_and(|&(ident, _)| {
+                event.label.as_ref().is_some_and(|own| std::ptr::eq(ident, own))
+            }) && *label != "t"
+        });
+        self.model.events.push(model::Event {
+            docs: event.docs.clone(),
+            label,
+            name,
+            indices,
+            trigger,
+            body,
+        });
+    }
+
+    fn fixed(&mut self, expr: &Expr) -> Id {
+        let value = self.real(expr);
+        if self.graph.is_static(value) {
+            return value;
+        }
+        self.wrong(
+            expr.place,
+            format!("the times of a timer are fixed, but `{expr}` can change"),
+            "write `discrete next = 0;` and `when t >= next { next += ...; }`",
+        )
+    }
+
+    /// Demands something of a fixed value: now if it is known, else when a simulation starts.
+    pub(super) fn require(&mut self, holds: Id, expr: &Expr, name: String, rule: &'static str) {
+        match self.graph[holds].op {
+            Op::Truth(false) if !self.is_unreachable() => {
+                drop(self.wrong(expr.place, format!("`{name}` must be {rule}"), ""))
+            }
+            Op::Truth(_) | Op::Invalid => {}
+            _ => {
+                let path = self.graph.all(self.scope.path.clone());
+                let reached = self.graph.weaken(path, |graph, test| graph.is_static(test));
+                let skipped = self.graph.not(reached);
+                let holds = self.graph.or(skipped, holds);
+                self.model.requirements.push(Requirement { holds, name, rule });
+            }
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! Resolving names, and turning what was written into the graph.
+
+mod builtin;
+mod expr;
+mod handler;
+mod integer;
+mod item;
+
+use std::collections::{BTreeMap, HashMap};
+
+use proc_macro2::Ident;
+
+use crate::diagnostic::{Diagnostics, Place};
+use crate::ir::{Depends, Graph, Id, IndexId, Int, Op, VarId};
+use crate::model::{self, Element, Model};
+use crate::syntax::{self, Expr, Item, Source, text};
+
+/// How deep an expression may be with its `let`s and `fn`s written out.
+const MAX_DEPTH: usize = 1000;
+/// How deep resolving may recurse.
+const MAX_RECURSION: usize = 600;
+/// How many operations a model may have with its `fn`s written out.
+const MAX_OPERATIONS: usize = 200_000;
+
+/// What a name at the top of the model stands for.
+#[derive(Clone, Copy)]
+enum Global<'a> {
+    Size(&'a Item),
+    Variable(VarId, &'a syntax::Variable),
+    Function(&'a syntax::Function),
+    Label,
+}
+
+/// The names and conditions that hold where an expression stands.
+#[derive(Default)]
+struct Scope {
+    /// Indices, arguments and the `let`s of a handler, innermost last.
+    locals: Vec<(String, Id)>,
+    indices: Vec<IndexId>,
+    /// The conditions of the branches around.
+    path: Vec<Id>,
+    /// Whether Rust calls must run each time that they are reached.
+    effects: bool,
+    /// Whether the value is evaluated at instants only, so that nothing needs a derivative.
+    in_handler: bool,
+}
+
+struct Lowerer<'a> {
+    name: &'a Ident,
+    model: Model,
+    graph: Graph,
+    errors: &'a mut Diagnostics,
+    globals: BTreeMap<String, (&'a Ident, Global<'a>)>,
+    scope: Scope,
+    sizes: HashMap<String, Int>,
+    /// What stands for each `let` at its own indices, and at the subscripts seen so far.
+    lets: HashMap<VarId, Id>,
+    let_uses: HashMap<(VarId, Element), Id>,
+    /// The `const`s, `let`s and `fn`s that are being resolved, to find cycles.
+    resolving: Vec<String>,
+    /// Loops of one depth and range share an index, so that their equal parts are one node.
+    loops: HashMap<(Vec<IndexId>, Int, Int), IndexId>,
+    recursion: usize,
+    operations: usize,
+    overwhelmed: bool,
+    locals: usize,
+}
+
+pub fn lower<'a>(source: &'a Source, errors: &'a mut Diagnostics) -> (Model, Graph) {
+    let mut lowerer = Lowerer {
+        name: &source.name,
+        model: Model { is_f32: source.is_f32, incomplete: source.incomplete, ..Model::default() },
+        graph: Graph::default(),
+        errors,
+        globals: BTreeMap::new(),
+        scope: Scope::default(),
+        sizes: HashMap::new(),
+        lets: HashMap::new(),
+        let_uses: HashMap::new(),
+        resolving: Vec::new(),
+        loops: HashMap::new(),
+        recursion: 0,
+        operations: 0,
+        overwhelmed: false,
+        locals: 0,
+    };
+    let mut declared = Vec::new();
+    lowerer.declare(&source.items, false, &mut declared);
+    lowerer.define(&declared);
+    lowerer.equations(&source.items);
+    (lowerer.model, lowerer.graph)
+}
+
+impl<'a> Lowerer<'a> {
+    /// Reports a mistake, and gives a node that silences all that follows from it.
+    fn wrong(
+        &mut self,
+        place: impl Into<Place>,
+        what: impl AsRef<str>,
+        help: impl AsRef<str>,
+    ) -> Id {
+        self.errors.error(place, what, help);
+        self.graph.leaf(Op::Invalid)
+    }
+
+    fn is_invalid(&self, id: Id) -> bool {
+        self.graph.depends(id, Depends::INVALID)
+    }
+
+    /// Enters every name, and lists those that are sound in the order of the source.
+    fn declare(&mut self, items: &'a [Item], in_loop: bool, declared: &mut Vec<Global<'a>>) {
+        for item in items {
+            let next = VarId(self.model.variables.len());
+            let (ident, global) = match item {
+                Item::Size { name, .. } => (name, Global::Size(item)),
+                Item::Variable(variable) => (&variable.name, Global::Variable(next, variable)),
+                Item::Function(function) => (&function.name, Global::Function(function)),
+                Item::Event(syntax::Event { label: Some(label), .. }) => (label, Global::Label),
+                Item::Loop(_, items) => {
+                    self.declare(items, true, declared);
+                    continue;
+                }
+                _ => continue,
+            };
+            let name = text(ident);
+            if name == "t" {
+                self.wrong(
+                    ident.span(),
+                    "`t` is the time, and cannot be declared",
+                    "choose another name",
+                );
+                continue;
+            }
+            if let Some(&(first, _)) = self.globals.get(&name) {
+                self.wrong(
+                    ident.span(),
+                    format!("`{name}` is declared twice"),
+                    "rename one of them",
+                );
+                self.wrong(first.span(), format!("the first declaration of `{name}` is here"), "");
+                continue;
+            }
+            if matches!(global, Global::Function(_)) && builtin::names().contains(&name) {
+                self.wrong(
+                    ident.span(),
+                    format!("`{name}` is a built-in function"),
+                    "choose another name",
+                );
+                continue;
+            }
+            self.globals.insert(name.clone(), (ident, global));
+            if in_loop && !matches!(global, Global::Label) {
+                let help =
+                    format!("declare an array outside the loop, as in `let {name}[N] = |i| ...;`");
+                self.wrong(ident.span(), format!("`{name}` is declared inside a loop"), help);
+                self.globals.remove(&name);
+                self.model.incomplete = true;
+                continue;
+            }
+            if let Global::Variable(_, variable) = global {
+                self.model.variables.push(model::Variable {
+                    docs: variable.docs.clone(),
+                    ident: ident.clone(),
+                    name,
+                    keyword: variable.keyword,
+                    sizes: Vec::new(),
+                    indices: Vec::new(),
+                    value: self.graph.leaf(Op::Invalid),
+                });
+            }
+            declared.push(global);
+        }
+    }
+
+    /// Resolves the definition of `name` by `resolve`, unless it is already under way.
+    fn unless_cyclic<T>(
+        &mut self,
+        name: &Ident,
+        resolve: impl FnOnce(&mut Self) -> T,
+    ) -> Option<T> {
+        let key = text(name);
+        if let Some(start) = self.resolving.iter().position(|other| *other == key) {
+            let cycle =
+                self.resolving[start..].iter().chain([&key]).map(|name| format!("`{name}`"));
+            let what = format!(
+                "`{key}` is defined in terms of itself: {}",
+                cycle.collect::<Vec<_>>().join(" -> ")
+            );
+            self.wrong(name.span(), what, "break the cycle; to solve for a value, use an `algebraic` and a constraint `0 = ...;`");
+            return None;
+        }
+        self.resolving.push(key);
+        let resolved = resolve(self);
+        self.resolving.pop();
+        Some(resolved)
+    }
+
+    /// Runs `lower` in a scope of its own.
+    fn apart<T>(&mut self, scope: Scope, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.scope, scope);
+        let lowered = lower(self);
+        self.scope = outer;
+        lowered
+    }
+
+    /// Runs `lower` with `name` standing for `index`.
+    fn with_index<T>(
+        &mut self,
+        name: &Ident,
+        index: IndexId,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let value = self.graph.make(Op::Integer, &[], &[index.into()]);
+        let outer = self.scope.locals.len();
+        self.scope.locals.push((text(name), value));
+        self.scope.indices.push(index);
+        let lowered = lower(self);
+        self.scope.indices.pop();
+        self.scope.locals.truncate(outer);
+        lowered
+    }
+
+    /// Runs `lower` in a branch that is taken when `condition` is `taken`.
+    fn in_branch<T>(
+        &mut self,
+        condition: Id,
+        taken: bool,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let holds = if taken { condition } else { self.graph.not(condition) };
+        self.scope.path.push(holds);
+        let lowered = lower(self);
+        self.scope.path.pop();
+        lowered
+    }
+
+    /// Whether the constant conditions around rule this place out.
+    fn is_unreachable(&self) -> bool {
+        self.scope.path.iter().any(|&condition| self.graph[condition].op == Op::Truth(false))
+    }
+
+    /// Runs `lower` on a part of an expression, within the limits of size.
+    fn within_limits<T>(
+        &mut self,
+        expr: &Expr,
+        lower: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Option<T> {
+        self.operations += 1;
+        if self.operations > MAX_OPERATIONS {
+            self.overwhelm(expr, format!("with its `fn`s written out, this model has more than {MAX_OPERATIONS} operations"));
+        } else if self.recursion >= MAX_RECURSION {
+            self.overwhelm(
+                expr,
+                format!("this is more than {MAX_RECURSION} operations and definitions deep"),
+            );
+        }
+        if self.overwhelmed {
+            return None;
+        }
+        self.recursion += 1;
+        let lowered = lower(self);
+        self.recursion -= 1;
+        lowered
+    }
+
+    fn overwhelm(&mut self, expr: &Expr, what: String) {
+        if !std::mem::replace(&mut self.overwhelmed, true) {
+            self.wrong(expr.place, what, "use arrays, loops and `sum` for what repeats");
+        }
+    }
+}

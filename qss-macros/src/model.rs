@@ -1,0 +1,171 @@
+//! The model with its names resolved and its expressions in the graph.
+
+use proc_macro2::{Ident, TokenStream};
+
+use crate::diagnostic::Place;
+use crate::ir::{Class, Id, IndexId, Int, VarId};
+use crate::syntax::Keyword;
+
+#[derive(Default)]
+pub struct Model {
+    pub is_f32: bool,
+    /// Whether an item could not be read, so that what seems missing may be there.
+    pub incomplete: bool,
+    pub sizes: Vec<Size>,
+    /// The text and tokens of each size that only rustc can evaluate.
+    pub outside_sizes: Vec<(String, TokenStream)>,
+    pub rust: Vec<RustPath>,
+    pub variables: Vec<Variable>,
+    /// The `let`s that are computed once, each after those that it reads.
+    pub tables: Vec<VarId>,
+    pub equations: Vec<Equation>,
+    pub constraints: Vec<Constraint>,
+    pub events: Vec<Event>,
+    pub accesses: Vec<Access>,
+    pub requirements: Vec<Requirement>,
+}
+
+impl std::ops::Index<VarId> for Model {
+    type Output = Variable;
+    fn index(&self, var: VarId) -> &Variable {
+        &self.variables[var.0]
+    }
+}
+
+impl Model {
+    /// The variables declared with `keyword`.
+    pub fn declared(&self, keyword: Keyword) -> impl Iterator<Item = VarId> + use<'_> {
+        (0..self.variables.len()).map(VarId).filter(move |&var| self[var].keyword == keyword)
+    }
+}
+
+/// A `const`.
+pub struct Size {
+    pub docs: TokenStream,
+    pub ident: Ident,
+    pub value: Int,
+}
+
+pub struct RustPath {
+    pub path: TokenStream,
+    pub place: Place,
+    pub is_call: bool,
+    pub arity: usize,
+}
+
+pub struct Variable {
+    pub docs: TokenStream,
+    pub ident: Ident,
+    pub name: String,
+    pub keyword: Keyword,
+    pub sizes: Vec<Int>,
+    /// An index over each size.
+    pub indices: Vec<IndexId>,
+    /// The default, the initial value or the definition, at `indices`.
+    pub value: Id,
+}
+
+impl Variable {
+    pub fn class(&self) -> Option<Class> {
+        match self.keyword {
+            Keyword::State => Some(Class::State),
+            Keyword::Input => Some(Class::Input),
+            Keyword::Discrete => Some(Class::Discrete),
+            Keyword::Algebraic => Some(Class::Algebraic),
+            Keyword::Param | Keyword::Let => None,
+        }
+    }
+
+    /// Its own indices, as subscripts.
+    pub fn whole(&self) -> Element {
+        self.indices.iter().map(|&index| index.into()).collect()
+    }
+}
+
+/// Subscripts.
+pub type Element = Vec<Int>;
+
+/// `der(state[element]) = value` for each value of `indices`.
+#[derive(Clone)]
+pub struct Equation {
+    pub place: Place,
+    pub indices: Vec<IndexId>,
+    pub state: VarId,
+    pub element: Element,
+    pub value: Id,
+}
+
+/// `0 = value` for each value of `indices`.
+#[derive(Clone)]
+pub struct Constraint {
+    pub place: Place,
+    pub text: String,
+    pub indices: Vec<IndexId>,
+    pub value: Id,
+}
+
+pub struct Event {
+    pub docs: TokenStream,
+    pub label: Option<Ident>,
+    /// The label, or else the source text.
+    pub name: String,
+    pub indices: Vec<IndexId>,
+    pub trigger: Trigger,
+    pub body: Vec<Statement>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Trigger {
+    When(Id),
+    Every { first: Id, period: Id },
+}
+
+#[derive(Clone)]
+pub enum Statement {
+    Assign(VarId, Element, Id),
+    Let(usize, Id),
+    If(Id, Vec<Statement>, Vec<Statement>),
+    For(IndexId, Vec<Statement>),
+    Stop,
+}
+
+impl Statement {
+    /// Visits these statements and all inside them.
+    pub fn walk(statements: &[Self], visit: &mut impl FnMut(&Self)) {
+        for statement in statements {
+            visit(statement);
+            match statement {
+                Self::If(_, then, otherwise) => {
+                    [then, otherwise].iter().for_each(|body| Self::walk(body, visit))
+                }
+                Self::For(_, body) => Self::walk(body, visit),
+                _ => {}
+            }
+        }
+    }
+
+    /// The expression that this statement itself evaluates.
+    pub fn expression(&self) -> Option<Id> {
+        match *self {
+            Self::Assign(.., id) | Self::Let(_, id) | Self::If(id, ..) => Some(id),
+            _ => None,
+        }
+    }
+}
+
+/// A use of an array element, which must be in range wherever `guard` holds.
+pub struct Access {
+    pub place: Place,
+    pub text: String,
+    pub var: VarId,
+    pub element: Element,
+    pub indices: Vec<IndexId>,
+    pub guard: Id,
+}
+
+/// Something about the parameters that is checked when a simulation starts.
+pub struct Requirement {
+    pub holds: Id,
+    pub name: String,
+    pub rule: &'static str,
+}

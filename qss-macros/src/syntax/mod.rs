@@ -1,0 +1,195 @@
+//! The model as written.
+//!
+//! The parser is our own because `^` is a power here, with a precedence that Rust's grammar lacks.
+//! It recovers at the end of each item, so that one mistake does not hide the next.
+
+mod cursor;
+mod expr;
+mod item;
+mod print;
+
+use proc_macro2::{Ident, TokenStream};
+
+use crate::diagnostic::Place;
+
+pub use item::parse;
+
+/// How deep brackets, branches and loops may nest.
+pub const MAX_NESTING: usize = 100;
+/// How many operators one expression may chain.
+pub const MAX_CHAIN: usize = 500;
+
+pub struct Source {
+    pub attributes: TokenStream,
+    pub visibility: TokenStream,
+    pub name: Ident,
+    pub is_f32: bool,
+    pub items: Vec<Item>,
+    /// Whether an item could not be read at all, so that what seems missing may be there.
+    pub incomplete: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keyword {
+    Param,
+    State,
+    Input,
+    Discrete,
+    Algebraic,
+    Let,
+}
+
+impl Keyword {
+    pub const ALL: [Self; 6] =
+        [Self::Param, Self::State, Self::Input, Self::Discrete, Self::Algebraic, Self::Let];
+
+    pub fn text(self) -> &'static str {
+        ["param", "state", "input", "discrete", "algebraic", "let"][self as usize]
+    }
+}
+
+pub enum Item {
+    /// `const N = ...;`, with `value` if the tokens are an expression of this language.
+    Size {
+        docs: TokenStream,
+        name: Ident,
+        tokens: TokenStream,
+        value: Option<Expr>,
+    },
+    Variable(Variable),
+    Function(Function),
+    Derivative {
+        target: Expr,
+        value: Expr,
+    },
+    Constraint {
+        place: Place,
+        value: Expr,
+    },
+    Loop(Range, Vec<Item>),
+    Event(Event),
+}
+
+pub struct Variable {
+    pub docs: TokenStream,
+    pub keyword: Keyword,
+    pub name: Ident,
+    pub sizes: Vec<Expr>,
+    /// The indices of `|i| value`.
+    pub indices: Vec<Ident>,
+    pub value: Expr,
+}
+
+pub struct Function {
+    pub name: Ident,
+    pub parameters: Vec<Ident>,
+    pub body: Expr,
+}
+
+/// `index in start..end`
+pub struct Range {
+    pub index: Ident,
+    pub start: Expr,
+    pub end: Expr,
+    pub inclusive: bool,
+}
+
+pub struct Event {
+    pub docs: TokenStream,
+    pub place: Place,
+    pub label: Option<Ident>,
+    pub trigger: Trigger,
+    pub body: Vec<Statement>,
+}
+
+pub enum Trigger {
+    When(Expr),
+    Every { period: Expr, from: Option<Expr> },
+}
+
+pub enum Statement {
+    Assign { target: Expr, operator: Option<Operator>, value: Expr },
+    Let(Ident, Expr),
+    If(Expr, Vec<Statement>, Vec<Statement>),
+    For(Range, Vec<Statement>),
+    Stop,
+}
+
+pub struct Expr {
+    pub place: Place,
+    pub form: Form,
+}
+
+pub enum Form {
+    /// Something that has been reported as wrong.
+    Invalid,
+    Number {
+        value: f64,
+        is_integer: bool,
+    },
+    Truth(bool),
+    Name(Ident),
+    Element(Ident, Vec<Expr>),
+    /// A path into the Rust code around, with arguments if it is called.
+    Rust(TokenStream, Option<Vec<Expr>>),
+    /// `f(a, b)` or `a.f(b)`.
+    Call(Ident, Vec<Expr>),
+    List(Vec<Expr>),
+    Group(Box<Expr>),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Binary(Operator, Box<[Expr; 2]>),
+    If(Box<[Expr; 3]>),
+    Sum(Box<Range>, Box<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    And,
+    Equal,
+    Unequal,
+    LessEqual,
+    GreaterEqual,
+    Less,
+    Greater,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+}
+
+impl Operator {
+    /// Each with its text and how tightly it binds. No text comes after one that it begins with.
+    const TABLE: [(Self, &'static str, u8); 14] = [
+        (Self::Or, "||", 1),
+        (Self::And, "&&", 2),
+        (Self::Equal, "==", 3),
+        (Self::Unequal, "!=", 3),
+        (Self::LessEqual, "<=", 3),
+        (Self::GreaterEqual, ">=", 3),
+        (Self::Less, "<", 3),
+        (Self::Greater, ">", 3),
+        (Self::Add, "+", 4),
+        (Self::Subtract, "-", 4),
+        (Self::Multiply, "*", 5),
+        (Self::Divide, "/", 5),
+        (Self::Remainder, "%", 5),
+        (Self::Power, "^", 7),
+    ];
+
+    pub fn text(self) -> &'static str {
+        Self::TABLE[self as usize].1
+    }
+
+    pub fn is_comparison(self) -> bool {
+        Self::TABLE[self as usize].2 == 3
+    }
+}
+
+/// An identifier without the `r#` of a raw one.
+pub fn text(name: &Ident) -> String {
+    name.to_string().trim_start_matches("r#").to_owned()
+}

@@ -1,0 +1,59 @@
+//! Expressions as text, for errors and for the names of events without a label.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::{Expr, Form, Operator, Trigger};
+
+struct Commas<'a>(&'a [Expr]);
+
+impl Display for Commas<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.0
+            .iter()
+            .enumerate()
+            .try_for_each(|(k, e)| write!(f, "{}{e}", if k > 0 { ", " } else { "" }))
+    }
+}
+
+impl Display for Expr {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match &self.form {
+            Form::Invalid => f.write_str("..."),
+            Form::Number { value, is_integer: true } => write!(f, "{value}"),
+            Form::Number { value, .. } => write!(f, "{value:?}"),
+            Form::Truth(truth) => truth.fmt(f),
+            Form::Name(name) => name.fmt(f),
+            Form::Element(name, subscripts) => write!(f, "{name}[{}]", Commas(subscripts)),
+            Form::Rust(path, arguments) => {
+                f.write_str(&path.to_string().replace(' ', ""))?;
+                arguments.iter().try_for_each(|arguments| write!(f, "({})", Commas(arguments)))
+            }
+            Form::Call(name, arguments) => write!(f, "{name}({})", Commas(arguments)),
+            Form::List(items) => write!(f, "[{}]", Commas(items)),
+            Form::Group(inner) => write!(f, "({inner})"),
+            Form::Negate(inner) => write!(f, "-{inner}"),
+            Form::Not(inner) => write!(f, "!{inner}"),
+            Form::Binary(Operator::Power, sides) => write!(f, "{}^{}", sides[0], sides[1]),
+            Form::Binary(operator, sides) => {
+                write!(f, "{} {} {}", sides[0], operator.text(), sides[1])
+            }
+            Form::If(parts) => {
+                write!(f, "if {} {{ {} }} else {{ {} }}", parts[0], parts[1], parts[2])
+            }
+            Form::Sum(range, body) => {
+                let dots = if range.inclusive { "..=" } else { ".." };
+                write!(f, "sum({} in {}{dots}{}, {body})", range.index, range.start, range.end)
+            }
+        }
+    }
+}
+
+impl Display for Trigger {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::When(condition) => write!(f, "when {condition}"),
+            Self::Every { period, from: None } => write!(f, "every {period}"),
+            Self::Every { period, from: Some(from) } => write!(f, "every {period} from {from}"),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! A set of members that await work at the present instant, taken in ascending order.
+
+use crate::class::{Class, Levels};
+use crate::place::zeroed;
+
+/// The number of members to a word.
+pub(crate) const WIDTH: usize = 64;
+
+/// A bit for each member of `C`, under a tree of bits that marks the words in use.
+pub(crate) struct Agenda<C: Class> {
+    words: C::Bits,
+}
+
+zeroed!([C: Class] Agenda<C> { words });
+
+impl<C: Class> Agenda<C> {
+    const LEVELS: &'static Levels = &Levels::of(C::LEN, WIDTH);
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.words.as_ref().last().is_none_or(|&root| root == 0)
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, mut member: usize) {
+        for level in 0..Self::LEVELS.depth {
+            self.words.as_mut()[Self::LEVELS.start[level] + member / WIDTH] |=
+                1 << (member % WIDTH);
+            member /= WIDTH;
+        }
+    }
+
+    #[inline(always)]
+    pub fn remove(&mut self, mut member: usize) {
+        for level in 0..Self::LEVELS.depth {
+            let word = &mut self.words.as_mut()[Self::LEVELS.start[level] + member / WIDTH];
+            *word &= !(1 << (member % WIDTH));
+            if *word != 0 {
+                break;
+            }
+            member /= WIDTH;
+        }
+    }
+
+    /// Takes out the lowest member.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<usize> {
+        if self.is_empty() {
+            return None;
+        }
+        let member = self.descend(Self::LEVELS.depth, 0);
+        self.remove(member);
+        Some(member)
+    }
+
+    /// The lowest member that is `from` or higher.
+    #[inline]
+    pub fn next(&self, mut from: usize) -> Option<usize> {
+        for level in 0..Self::LEVELS.depth {
+            let words =
+                &self.words.as_ref()[Self::LEVELS.start[level]..Self::LEVELS.start[level + 1]];
+            let rest = words.get(from / WIDTH)? >> (from % WIDTH);
+            if rest != 0 {
+                return Some(self.descend(level, from + rest.trailing_zeros() as usize));
+            }
+            from = from / WIDTH + 1;
+        }
+        None
+    }
+
+    /// The lowest member under a word in use, which is in the level below `above`.
+    #[inline(always)]
+    fn descend(&self, above: usize, mut word: usize) -> usize {
+        for level in (0..above).rev() {
+            let bits = self.words.as_ref()[Self::LEVELS.start[level] + word];
+            word = word * WIDTH + bits.trailing_zeros() as usize;
+        }
+        word
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::class::{Count, bits_len};
+    use crate::place::Zeroed;
+    use std::collections::BTreeSet;
+
+    #[test]
+    fn behaves_as_an_ordered_set() {
+        const N: usize = 2 * 64 * 64;
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut agenda = Agenda::<Count<N, 0, { bits_len(N) }>>::ZERO;
+        let mut set = BTreeSet::new();
+        for _ in 0..20_000 {
+            let member = rng.usize(..N);
+            match rng.u8(..3) {
+                0 => {
+                    agenda.insert(member);
+                    set.insert(member);
+                }
+                1 => assert_eq!(agenda.pop(), set.pop_first()),
+                _ => assert_eq!(agenda.next(member + 1), set.range(member + 1..).next().copied()),
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Blocks of constraints. Each is solved along the quantized states when one of its inputs
+//! changes, and its unknowns are held as cubics until then or until their refresh.
+
+use super::fault::Cause;
+use super::horizon::{self, Allowance, Crawl, Trust};
+use super::view::Marker;
+use super::{Each, Engine};
+use crate::method::Method;
+use crate::model::{AlgebraicId, BlockId, Extent, MAX_ORDER, Model, Series, TERMS};
+use crate::name::Kind;
+use crate::place::{Zeroed, zeroed};
+use crate::poly::Timed;
+use crate::real::Float;
+
+/// The share of its quantum that an unknown's cubic may be off by. It is small because, unlike
+/// the gap of a state, this error keeps its sign from one refresh to the next.
+const SHARE: f64 = 1.0 / 32.0;
+
+pub(super) struct Block {
+    pub trust: Trust,
+    /// When it was last solved.
+    solved: f64,
+    crawl: Crawl,
+}
+
+zeroed!([] Block { trust, solved, crawl });
+
+/// An unknown's new polynomial, waiting until the whole block is solved.
+struct Solved<T> {
+    slot: usize,
+    terms: [T; MAX_ORDER + 1],
+}
+
+zeroed!([T: Float] Solved<T> { slot, terms });
+
+impl<M: Model, K: Method> Engine<M, K> {
+    #[inline(always)]
+    pub(super) fn solve_stale_blocks(&mut self) {
+        // Blocks are numbered so that each comes after those it reads.
+        while let Some(slot) = self.stale_blocks.pop() {
+            self.solve_block(BlockId(slot));
+        }
+    }
+
+    /// Solves a block whose refresh is due. Returns one of its unknowns.
+    pub(super) fn refresh_block(&mut self, id: BlockId) -> AlgebraicId {
+        let block = &mut self.blocks.as_mut()[id.0];
+        let stalled = block.crawl.stalls(block.solved, self.now);
+        let unknown = self.solve_block(id);
+        if stalled {
+            self.fail(Cause::Constraint, Kind::Algebraic, unknown.0);
+        }
+        unknown
+    }
+
+    #[inline(never)]
+    fn solve_block(&mut self, id: BlockId) -> AlgebraicId {
+        self.stats.evaluations += 1;
+        let now = self.now;
+        let mut solved = <Each<M::Unknowns, Solved<M::Real>>>::ZERO;
+        let (mut count, mut lasts, mut failed) = (0, f64::INFINITY, None);
+        let before = self.blocks.as_ref()[id.0].trust;
+        let mut trust = before;
+        M::block(self, id, |unknown, mut series: Series<M::Real>| {
+            let mut own = before;
+            if !series.terms[0].finite() {
+                failed = failed.or(Some(unknown));
+            }
+            let horizon = if horizon::is_finite(&series, Extent { terms: TERMS, open: true }) {
+                self.unknown_lasts(id, unknown, &series, lasts, &mut own)
+            } else {
+                own.leave_singularity(&mut series, now)
+            };
+            if horizon <= lasts {
+                (lasts, trust) = (horizon, own);
+            }
+            let terms = core::array::from_fn(|k| series.terms[k]);
+            solved.as_mut()[count] = Solved { slot: unknown.0, terms };
+            count += 1;
+        });
+        if let Some(unknown) = failed {
+            self.fail(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.block_queue.set(id.0, now);
+            return unknown;
+        }
+        let block = &mut self.blocks.as_mut()[id.0];
+        (block.trust, block.solved) = (trust, now);
+        self.block_queue.set(id.0, horizon::after(now, lasts));
+        for &Solved { slot, terms } in &solved.as_ref()[..count] {
+            self.held.as_mut()[slot] = Timed { start: now, terms };
+            M::readers_of_held(&mut Marker::<M, K, false>(self), AlgebraicId(slot));
+        }
+        AlgebraicId(solved.as_ref()[0].slot)
+    }
+
+    /// How long the cubic of one unknown holds, up to `at_most`.
+    fn unknown_lasts(
+        &self,
+        id: BlockId,
+        unknown: AlgebraicId,
+        series: &Series<M::Real>,
+        at_most: f64,
+        trust: &mut Trust,
+    ) -> f64 {
+        let share = SHARE * self.quantizer.quantum(series.terms[0]).wide();
+        let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
+        let lasts = horizon::limit(series, MAX_ORDER + 1, TERMS, allowance).lesser(at_most);
+        if !series.open || trust.extend(lasts.lesser(self.max_step)) {
+            return if series.open { lasts.lesser(self.max_step) } else { lasts };
+        }
+        trust.confirm(series, self.now, lasts.lesser(self.max_step), allowance, |s| {
+            let mut truth = f64::NAN;
+            M::block(&self.ahead(s), id, |other, series: Series<M::Real>| {
+                if other == unknown {
+                    truth = series.terms[0].wide();
+                }
+            });
+            truth
+        })
+    }
+}

@@ -1,0 +1,272 @@
+//! Watches on continuous variables, whose crossings are roots of the x polynomials.
+//!
+//! A crossing counts once the signal is past the edge by more than its rounding error. So a touch
+//! is no event, and a handler finds its condition true. A signal that is not a cubic is replaced by
+//! one that reaches the edge no later, and looked at again there; a few looks close in on the true
+//! crossing from the safe side.
+
+use super::Engine;
+use super::horizon::{self, Allowance};
+use super::watch::{Arrival, Due, Reach, SAME_INSTANT, Watch};
+use crate::method::Method;
+use crate::model::{Curve, Extent, MAX_ORDER, Model, Signal, WatchId};
+use crate::poly;
+use crate::real::{Float, grain};
+use crate::roots;
+
+/// A switch that has turned back this often without getting far is sliding.
+const SLIDES_AFTER: u8 = 3;
+/// An event that has done so this often is piling up.
+const PILES_UP_AFTER: u8 = 200;
+
+const KEPT: usize = MAX_ORDER + 1;
+
+impl Curve {
+    #[inline(always)]
+    fn cubic(&self) -> [f64; KEPT] {
+        core::array::from_fn(|k| self.series.terms[k])
+    }
+
+    /// How far past an edge the signal must be for that to be more than rounding.
+    #[inline(always)]
+    fn noise(&self) -> f64 {
+        4.0 * (self.rounding + f64::EPSILON * self.series.terms[0].abs())
+    }
+
+    /// The same, allowing for the rounding of the time too.
+    #[inline(always)]
+    fn blur(&self, now: f64) -> f64 {
+        let slope = self.series.terms[1].abs();
+        self.noise() + if slope.is_finite() { 2.0 * SAME_INSTANT * grain(now) * slope } else { 0.0 }
+    }
+}
+
+impl Watch {
+    fn slides(&self, is_switch: bool) -> bool {
+        is_switch && self.strikes >= SLIDES_AFTER && self.reach != Reach::Far
+    }
+
+    /// The reach of the signal when it has `value`, in the cell from `low` to `high`.
+    #[inline(always)]
+    fn reach_at(&self, value: f64, (low, high): (f64, f64), blur: f64, far: f64) -> Reach {
+        let depth = match self.came {
+            0 => return Reach::Far,
+            1.. => value - low,
+            _ => high - value,
+        };
+        match (depth > 4.0 * blur, depth > far) {
+            (false, _) => Reach::Noise,
+            (true, false) => Reach::Near,
+            (true, true) => Reach::Far,
+        }
+    }
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    const CURVES: Extent = M::CURVES[K::N - 1];
+
+    /// The level that a curve's value calls for, or NaN. In doubt the level stays.
+    #[inline(always)]
+    pub(super) fn judge_curve(&mut self, id: WatchId, curve: &Curve, awake: bool) -> f64 {
+        let (now, planned) = (self.now, self.watch_queue.get(id.0));
+        let watch = &mut self.watches.as_mut()[id.0];
+        let value = curve.series.terms[0];
+        if !value.is_finite() {
+            return f64::NAN;
+        }
+        let level = curve.stair.level(value);
+        let (low, high) = curve.stair.cell(watch.level);
+        let slides = watch.slides(M::is_switch(id));
+        if !awake {
+            watch.since = now;
+            return level;
+        }
+        if (value == low || value == high) && !slides {
+            // On the edge to the last bit, `<` differs from `<=`. But a signal that was about to
+            // cross, and now heads back, has only touched.
+            let inward = if value == low { 1.0 } else { -1.0 } * roots::first_motion(curve.cubic());
+            if inward > 0.0 && watch.due == Due::Crossing && planned <= now + 1024.0 * grain(now) {
+                return watch.level;
+            }
+            (watch.since, watch.arrival) = (now, Arrival::Jump);
+            return level;
+        }
+        let doubt = 2.0 * curve.blur(now) + if slides { 2.0 * curve.radius } else { 0.0 };
+        if (value > low + doubt && value < high - doubt) && watch.since == now {
+            // It has left the edge, so there is nothing to rebound from.
+            watch.arrival = Arrival::Jump;
+        }
+        if value >= low - doubt && value <= high + doubt { watch.level } else { level }
+    }
+
+    /// The time of a curve's next crossing or refresh.
+    #[inline(always)]
+    pub(super) fn plan_curve(&mut self, id: WatchId, mut curve: Curve) -> f64 {
+        let now = self.now;
+        let is_switch = M::is_switch(id);
+        let mut singular = f64::INFINITY;
+        if !horizon::is_finite(&curve.series, Self::CURVES)
+            || !(curve.rounding + curve.radius).is_finite()
+        {
+            if !curve.series.terms[0].is_finite() {
+                return self.reject(id);
+            }
+            singular = self.watches.as_mut()[id.0].trust.leave_singularity(&mut curve.series, now);
+            (curve.rounding, curve.radius) = (0.0, 0.0);
+        }
+        let watch = &mut self.watches.as_mut()[id.0];
+        let cubic = curve.cubic();
+        let cell = curve.stair.cell(watch.level);
+        let far = curve.radius * if is_switch { 2.0 } else { 1e-3 };
+        if watch.reach != Reach::Far {
+            watch.reach = watch.reach.max(watch.reach_at(cubic[0], cell, curve.blur(now), far));
+        }
+        watch.foreseen = Reach::Noise;
+
+        if watch.since == now
+            && !watch.slides(is_switch)
+            && watch.turns_at_once(cubic, cell, is_switch)
+        {
+            return now;
+        }
+        let anchor = match curve.anchor {
+            Some(state) => self.state_queue.get(state.0) - now,
+            None => f64::INFINITY,
+        };
+        let truncated = Self::CURVES.terms > KEPT || Self::CURVES.open;
+        let lasts = match truncated {
+            true => self.curve_lasts(id, &curve, cell, anchor).lesser(singular),
+            false => singular,
+        };
+        let span = lasts.lesser(anchor).lesser(f64::MAX);
+        let room = (cubic[0] - cell.0).lesser(cell.1 - cubic[0]);
+        let dropped = 2.0 * poly::reach(&curve.series.terms, KEPT, Self::CURVES.terms, span);
+        let clear = poly::reach(&cubic, 1, Self::CURVES.terms.min(KEPT), span) + dropped < room;
+        let watch = &mut self.watches.as_mut()[id.0];
+        if !clear {
+            let doubt = if dropped > 0.0 { dropped / span / span / span } else { 0.0 };
+            if let Some(time) = watch.find_crossing(&curve, cell, is_switch, far, doubt, now, span)
+            {
+                return time;
+            }
+        }
+        watch.due = Due::Refresh;
+        if lasts < anchor { horizon::after(now, lasts) } else { f64::INFINITY }
+    }
+
+    /// How long the curve's series can be trusted. It need not last longer than `anchor`.
+    #[inline(always)]
+    fn curve_lasts(&mut self, id: WatchId, curve: &Curve, cell: (f64, f64), anchor: f64) -> f64 {
+        let (series, c) = (&curve.series, curve.cubic());
+        let room = (c[0] - cell.0).lesser(cell.1 - c[0]).greater(0.0) + curve.noise();
+        let allowance = Allowance([0.0, room, c[1], c[2], c[3]].map(|term| term.abs() / 16.0));
+        let lasts = horizon::limit(series, KEPT, Self::CURVES.terms, allowance);
+        if !(Self::CURVES.open && series.open) {
+            return lasts;
+        }
+        let lasts = lasts.lesser(self.max_step).lesser(anchor);
+        let mut trust = self.watches.as_ref()[id.0].trust;
+        let lasts = match trust.extend(lasts) {
+            true => lasts,
+            false => {
+                // Near an edge a miss matters even if it is small beside the terms that are kept.
+                let allowance = Allowance([0.0, room / 4.0, 0.0, 0.0, 0.0]);
+                trust.confirm(series, self.now, lasts, allowance, |s| {
+                    match M::signal(&self.ahead(s), id) {
+                        Signal::Curve(ahead) => ahead.series.terms[0],
+                        _ => f64::NAN,
+                    }
+                })
+            }
+        };
+        self.watches.as_mut()[id.0].trust = trust;
+        lasts
+    }
+}
+
+impl Watch {
+    /// Plans a flip at this instant if the signal is on an edge and heading over it.
+    #[inline]
+    fn turns_at_once(
+        &mut self,
+        cubic: [f64; KEPT],
+        (low, high): (f64, f64),
+        is_switch: bool,
+    ) -> bool {
+        let motion = roots::first_motion(cubic);
+        let heading = if motion > 0.0 { 1 } else { -1 };
+        let rebounds = self.arrival != Arrival::Jump && heading == -self.came;
+        let on_edge = cubic[0] == if heading > 0 { high } else { low };
+        if motion == 0.0 || !(rebounds || on_edge) {
+            return false;
+        }
+        self.heading = heading;
+        self.due = match (!is_switch && self.strikes >= PILES_UP_AFTER, rebounds) {
+            (true, _) => Due::PileUp,
+            (false, true) => Due::Rebound,
+            (false, false) => Due::Crossing,
+        };
+        true
+    }
+
+    /// Plans the first crossing within `span`, or a look before it. The signal is within
+    /// `doubt s³` of its cubic.
+    #[inline(never)]
+    #[allow(clippy::too_many_arguments)]
+    fn find_crossing(
+        &mut self,
+        curve: &Curve,
+        cell: (f64, f64),
+        is_switch: bool,
+        far: f64,
+        doubt: f64,
+        now: f64,
+        span: f64,
+    ) -> Option<f64> {
+        let (cubic, noise) = (curve.cubic(), curve.noise());
+        let mut hysteresis = if self.slides(is_switch) { curve.radius } else { 0.0 };
+        let (wait, heading) = loop {
+            let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
+            let leave = |heading: i8, edge: f64| {
+                if !edge.is_finite() {
+                    return f64::INFINITY;
+                }
+                let mut rising = cubic.map(|term| f64::from(heading) * term);
+                rising[0] = f64::from(heading) * (cubic[0] - edge);
+                rising[3] += doubt;
+                roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0)
+            };
+            let (up, down) = (leave(1, cell.1), leave(-1, cell.0));
+            let wait = up.lesser(down);
+            if wait > span {
+                return None;
+            }
+            if self.reach != Reach::Far {
+                let midway = poly::value(&cubic, KEPT, 0.5 * wait);
+                self.foreseen = self.reach_at(midway, cell, curve.blur(now), far);
+            }
+            if hysteresis == 0.0 || self.foreseen != Reach::Far {
+                break (wait, if up <= down { 1 } else { -1 });
+            }
+            hysteresis = 0.0;
+        };
+        let time = now + wait;
+        if doubt > 0.0 {
+            let outward =
+                f64::from(heading) * roots::first_motion(poly::shift(cubic, KEPT, wait)) > 0.0;
+            if doubt * wait * wait * wait > 0.25 * noise || !outward {
+                self.due = Due::Refresh;
+                return Some(horizon::after(now, wait));
+            }
+        }
+        // A bounce no higher than rounding cannot be followed, and the next would fall through.
+        let reach = self.reach.max(self.foreseen);
+        let lost = self.arrival == Arrival::Rebound && reach == Reach::Noise;
+        let piles_up =
+            !is_switch && (lost || (self.strikes >= PILES_UP_AFTER && reach != Reach::Far));
+        self.heading = heading;
+        self.due = if piles_up { Due::PileUp } else { Due::Crossing };
+        // The time is rounded up, so that the crossing has happened by then.
+        Some(if wait > 0.0 { time + 2.0 * f64::EPSILON * time.abs().greater(wait) } else { now })
+    }
+}

@@ -1,0 +1,356 @@
+//! Steps and refreshes of states.
+
+use super::fault::Cause;
+use super::horizon::{self, Allowance, Crawl, Trust};
+use super::view::Marker;
+use super::{Did, Engine};
+use crate::class::Class;
+use crate::method::{Method, Pair, Step};
+use crate::model::{
+    self, BlockId, EventId, Extent, MAX_ORDER, Model, Readers, Series, StateId, View, WatchId,
+};
+use crate::name::Kind;
+use crate::observer::{Observer, Probe, Segment};
+use crate::place::{Zeroed, zeroed};
+use crate::poly::{self, Timed};
+use crate::real::{Float, Real};
+use crate::roots;
+use crate::settings::Quantizer;
+
+/// The share of a quantum that dropped terms may move a state by between two expansions.
+const SHARE: f64 = 0.125;
+
+pub(crate) struct State<T: Real, K: Method> {
+    /// The quantized state, from the last step on.
+    pub(super) q: Timed<T, MAX_ORDER>,
+    /// The gap `x - q`, from the last expansion on.
+    p: Timed<T, { MAX_ORDER + 1 }>,
+    pub quantum: T,
+    pub quantizer: Quantizer<T>,
+    pub steps: u64,
+    memory: K::Memory<T>,
+    trust: Trust,
+    crawl: Crawl,
+    /// Whether the next transition is a refresh and not a step.
+    refreshes: bool,
+}
+
+zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, crawl, refreshes });
+
+impl<T: Real, K: Method> State<T, K> {
+    /// The state's polynomial, expanded about `time`.
+    #[inline(always)]
+    pub fn x(&self, time: f64) -> [T; MAX_ORDER + 1] {
+        let (q, mut x) = (self.q.at(K::N, time), self.p.at(K::N + 1, time));
+        for k in 0..K::N {
+            x[k] += q[k];
+        }
+        x
+    }
+
+    /// The right-hand side has jumped.
+    #[inline(always)]
+    pub(super) fn forget(&mut self) {
+        self.trust.forget();
+        K::jump(&mut self.memory);
+    }
+
+    /// Puts both x and q at `value`.
+    pub(super) fn jump_to(&mut self, value: T, now: f64) {
+        let x = self.x(now);
+        let terms = core::array::from_fn(|k| if k < K::N { x[k] } else { T::ZERO });
+        self.q = Timed { start: now, terms };
+        self.q.terms[0] = value;
+        self.p = Timed { start: now, ..Timed::ZERO };
+        self.quantum = self.quantizer.quantum(value);
+        self.memory = Zeroed::ZERO;
+        self.trust.forget();
+    }
+
+    /// Gives x the derivative `series` from `now` on.
+    #[inline(always)]
+    fn follow(&mut self, series: &Series<T>, now: f64) {
+        let elapsed = T::of(now - self.p.start);
+        K::elapse(&mut self.memory, &self.p.terms, elapsed);
+        let q = self.q.at(K::N, now);
+        self.p.terms[0] = poly::value(&self.p.terms, K::N + 1, elapsed);
+        self.p.start = now;
+        for k in 1..K::N {
+            self.p.terms[k] = series.terms[k - 1] * T::of(1.0 / k as f64) - q[k];
+        }
+        self.p.terms[K::N] = series.terms[K::N - 1] * T::of(1.0 / K::N as f64);
+    }
+
+    /// The time of the next step. The gap must be expanded about the present.
+    #[inline(always)]
+    fn next_step(&mut self, max_step: f64) -> f64 {
+        if K::is_due(&mut self.p.terms, &self.memory) {
+            return self.p.start;
+        }
+        let (low, high) = K::band(&self.memory, self.quantum);
+        let wait = match K::N {
+            1 => roots::line_exit(self.p.terms, low, high),
+            2 => roots::parabola_exit(self.p.terms, low, high),
+            _ => roots::cubic_exit(self.p.terms, low, high, T::of(K::SLACK) * self.quantum),
+        };
+        (self.p.start + wait.wide()).lesser(self.q.start + max_step)
+    }
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    const DERIVATIVES: Extent = M::DERIVATIVES[K::N - 1];
+    /// Whether any right-hand side has terms that the method drops.
+    const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
+
+    /// Steps or refreshes a state that is due.
+    #[inline(always)]
+    pub(super) fn state_transition<P: Probe<M::Real>>(
+        &mut self,
+        id: StateId,
+        probe: &mut P,
+    ) -> Did {
+        if self.states.as_ref()[id.0].refreshes {
+            self.refresh(id, probe);
+            return Did::Refresh(id);
+        }
+        // With a constant slot, the compiler resolves every lookup and loop of a small model.
+        match id.0 {
+            0 if M::SMALL && M::States::LEN > 1 => self.step_state(StateId(0), probe),
+            1 if M::SMALL && M::States::LEN > 2 => self.step_state(StateId(1), probe),
+            2 if M::SMALL && M::States::LEN > 3 => self.step_state(StateId(2), probe),
+            _ if M::SMALL => self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe),
+            _ => self.step_state(id, probe),
+        }
+        Did::Step(id)
+    }
+
+    #[inline(never)]
+    fn refresh<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.stats.refreshes += 1;
+        let state = &mut self.states.as_mut()[id.0];
+        if state.crawl.stalls(state.p.start, self.now) {
+            self.fail(Cause::Stalled, Kind::State, id.0);
+        }
+        self.expand(id, probe);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn step_state<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        let now = self.now;
+        let mut diagonal = M::Real::ZERO;
+        if K::IMPLICIT {
+            diagonal = -self.stiffness(id);
+            // Stiffness magnifies what an old series has dropped, and would spoil the choice of q.
+            if Self::TRUNCATES
+                && diagonal.wide() * (now - self.states.as_ref()[id.0].p.start) < -4.0
+            {
+                self.renew_before_step(id);
+            }
+        }
+        let state = &mut self.states.as_mut()[id.0];
+        let stalled = state.crawl.stalls(state.q.start, now);
+        K::elapse(&mut state.memory, &state.p.terms, Float::of(now - state.p.start));
+        let mut pair = Pair { q: state.q.at(K::N, now), p: state.p.at(K::N + 1, now) };
+        let quantum = state.quantizer.quantum(pair.q[0] + pair.p[0]);
+        K::step(
+            &mut pair,
+            &mut state.memory,
+            Step { old_quantum: state.quantum, quantum, diagonal },
+        );
+        state.q = Timed { start: now, terms: pair.q };
+        state.p = Timed { start: now, terms: pair.p };
+        state.quantum = quantum;
+        state.steps += 1;
+        self.stats.steps += 1;
+        if stalled {
+            self.fail(Cause::Stalled, Kind::State, id.0);
+        }
+        probe.tell(|observer| observer.step(now, model::name::<M>(Kind::State, id.0)));
+
+        if Self::HAS_BLOCKS {
+            self.stale_states.insert(id.0);
+            return M::readers_of_q(&mut Marker::<M, K, false>(self), id);
+        }
+        if M::expands_at_step(id, K::N) {
+            self.expand_in_step(id, probe);
+        } else {
+            let time = self.states.as_mut()[id.0].next_step(self.max_step);
+            self.schedule(id, time, probe);
+        }
+        M::readers_of_q(&mut Expander { engine: self, probe }, id);
+    }
+
+    /// The magnitude of the Jacobian's diagonal entry if it is negative, else zero.
+    #[inline(always)]
+    fn stiffness(&self, id: StateId) -> M::Real {
+        let stiffness = -M::diagonal(self, id);
+        if stiffness > Float::of(0.0) && stiffness.finite() { stiffness } else { Float::of(0.0) }
+    }
+
+    #[inline(never)]
+    fn renew_before_step(&mut self, id: StateId) {
+        let series = self.evaluate(id);
+        if horizon::is_finite(&series, Self::DERIVATIVES) {
+            self.states.as_mut()[id.0].follow(&series, self.now);
+        }
+    }
+
+    #[inline(never)]
+    fn evaluate(&mut self, id: StateId) -> Series<M::Real> {
+        self.stats.evaluations += 1;
+        M::derivative(self, id)
+    }
+
+    #[inline(always)]
+    fn expand_in_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        if M::SMALL { self.expand_inline(id, probe) } else { self.expand(id, probe) }
+    }
+
+    /// Expands a state's right-hand side again, and finds its next transition.
+    #[inline(never)]
+    pub(super) fn expand<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.expand_inline(id, probe);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn expand_inline<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.stats.evaluations += 1;
+        let series = M::derivative(self, id);
+        if !horizon::is_finite(&series, Self::DERIVATIVES) {
+            let time = self.expand_singular(id, series.terms[0]);
+            return self.schedule(id, time, probe);
+        }
+        let state = &mut self.states.as_mut()[id.0];
+        state.follow(&series, self.now);
+        state.refreshes = false;
+        let mut time = state.next_step(self.max_step);
+        if Self::TRUNCATES {
+            // The step will expand it again, so most often the series only has to last until then.
+            let wait = M::Real::of(time - self.now).lesser(Float::MAX);
+            let moved = poly::reach(&series.terms, K::N, Self::DERIVATIVES.terms, wait) * wait;
+            let lasts = moved <= M::Real::of(SHARE * (K::N + 1) as f64) * state.quantum
+                && (!Self::DERIVATIVES.open
+                    || !series.open
+                    || (horizon::stays_near(&series, wait) && state.trust.extend(time - self.now)));
+            if !lasts {
+                time = self.plan_refresh(id, series, time);
+            }
+        }
+        self.schedule(id, time, probe);
+    }
+
+    #[inline(always)]
+    fn schedule<P: Probe<M::Real>>(&mut self, id: StateId, time: f64, probe: &mut P) {
+        self.state_queue.set(id.0, time);
+        if Self::HAS_WATCHES {
+            M::readers_of_x(&mut Marker::<M, K, false>(self), id);
+        }
+        if P::PRESENT {
+            let segment = self.segment(id);
+            probe.tell(|observer| observer.segment(&segment));
+        }
+    }
+
+    /// The time of the refresh if one is needed before `step`, else `step`.
+    #[inline(never)]
+    fn plan_refresh(&mut self, id: StateId, series: Series<M::Real>, step: f64) -> f64 {
+        let state = &self.states.as_ref()[id.0];
+        let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
+        // A stiff state forgets: an error in its slope moves it by that error over the stiffness.
+        let stiffness = if K::IMPLICIT { self.stiffness(id).wide() } else { 0.0 };
+        let allowance = Allowance([share * (K::N + 1) as f64, share * stiffness, 0.0, 0.0, 0.0]);
+        let wait = step - self.now;
+        let mut lasts =
+            horizon::limit(&series, K::N, Self::DERIVATIVES.terms, allowance).lesser(wait);
+        if Self::DERIVATIVES.open && series.open && !trust.extend(lasts) {
+            let truth = |s| M::derivative(&self.ahead(s), id).terms[0].wide();
+            lasts = trust.confirm(&series, self.now, lasts, allowance, truth);
+            self.stats.evaluations += 1;
+        }
+        let state = &mut self.states.as_mut()[id.0];
+        state.trust = trust;
+        state.refreshes = lasts < wait;
+        if state.refreshes { horizon::after(self.now, lasts) } else { step }
+    }
+
+    /// Deals with a right-hand side whose series is not finite. Returns the next time.
+    #[cold]
+    fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
+        let (now, state) = (self.now, &mut self.states.as_mut()[id.0]);
+        state.refreshes = true;
+        // Without derivatives, only the change of slope since the last look shows the error made.
+        let error = (slope - state.x(now)[1]).wide() * (now - state.p.start);
+        if !slope.finite()
+            || (state.trust.is_singular() && error.abs() > 1e-3 * state.quantum.wide())
+        {
+            self.fail(Cause::Derivative, Kind::State, id.0);
+            return now;
+        }
+        let mut series = Series::closed([slope]);
+        let refresh = now + state.trust.leave_singularity(&mut series, now);
+        state.follow(&series, now);
+        let step = state.next_step(self.max_step);
+        state.refreshes = refresh < step;
+        refresh.lesser(step)
+    }
+
+    /// Gives each state that has jumped the true derivatives for its q, one order in each pass.
+    #[inline(never)]
+    pub(super) fn restart_written(&mut self) {
+        for k in 1..=K::N {
+            let mut from = 0;
+            while let Some(slot) = self.written.next(from).filter(|_| Self::HAS_BLOCKS || k == K::N)
+            {
+                M::readers_of_q(&mut Marker::<M, K, true>(self), StateId(slot));
+                from = slot + 1;
+            }
+            if k == K::N {
+                break;
+            }
+            self.solve_stale_blocks();
+            from = 0;
+            while let Some(slot) = self.written.next(from) {
+                let term = self.evaluate(StateId(slot)).terms[k - 1] * Float::of(1.0 / k as f64);
+                self.states.as_mut()[slot].q.terms[k] =
+                    if term.finite() { term } else { Float::of(0.0) };
+                from = slot + 1;
+            }
+        }
+        while let Some(slot) = self.written.pop() {
+            self.stale_states.insert(slot);
+        }
+    }
+
+    /// The segment that a state is on, from the present.
+    pub fn segment(&self, id: StateId) -> Segment<M::Real> {
+        Segment {
+            state: model::name::<M>(Kind::State, id.0),
+            start: self.now,
+            order: K::N,
+            x: self.x(id),
+            q: self.q(id),
+            quantum: self.quantum(id),
+        }
+    }
+}
+
+/// Expands each reader of a q at once. Without blocks, those are all states.
+struct Expander<'a, M: Model, K: Method, P> {
+    engine: &'a mut Engine<M, K>,
+    probe: &'a mut P,
+}
+
+impl<M: Model, K: Method, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
+    #[inline(always)]
+    fn level(&self, id: WatchId) -> f64 {
+        self.engine.level(id)
+    }
+    #[inline(always)]
+    fn state(&mut self, id: StateId) {
+        self.engine.expand_in_step(id, self.probe);
+    }
+    fn block(&mut self, _: BlockId) {}
+    fn watch(&mut self, _: WatchId) {}
+    fn condition(&mut self, _: EventId) {}
+    fn timer(&mut self, _: EventId) {}
+}

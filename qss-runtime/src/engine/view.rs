@@ -1,0 +1,168 @@
+//! How generated code reads the engine, and how it reports what reads a change.
+
+use super::Engine;
+use crate::method::Method;
+use crate::model::{
+    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, Readers,
+    StateId, View, WatchId,
+};
+
+/// Implements [`View`] for a type with the methods `engine` and `moment`.
+macro_rules! view {
+    ($name:ty) => {
+        impl<M: Model, K: Method> View<M> for $name {
+            const ORDER: usize = K::N;
+
+            #[inline(always)]
+            fn time(&self) -> f64 {
+                self.moment()
+            }
+            #[inline(always)]
+            fn start(&self) -> f64 {
+                self.engine().start
+            }
+            #[inline(always)]
+            fn constant(&self, id: ConstantId) -> f64 {
+                self.engine().constants.as_ref()[id.0]
+            }
+            #[inline(always)]
+            fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
+                self.engine().states.as_ref()[id.0].q.at(K::N, self.moment())
+            }
+            #[inline(always)]
+            fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
+                self.state(id)
+            }
+            #[inline(always)]
+            fn quantum(&self, id: StateId) -> M::Real {
+                self.engine().states.as_ref()[id.0].quantum
+            }
+            #[inline(always)]
+            fn input(&self, id: InputId) -> [M::Real; MAX_ORDER] {
+                self.engine().inputs.as_ref()[id.0].at(K::N.max(2), self.moment())
+            }
+            #[inline(always)]
+            fn discrete(&self, id: DiscreteId) -> f64 {
+                self.engine().discretes.as_ref()[id.0]
+            }
+            #[inline(always)]
+            fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
+                self.engine().held.as_ref()[id.0].at(MAX_ORDER + 1, self.moment())
+            }
+            #[inline(always)]
+            fn held_quantum(&self, id: AlgebraicId) -> M::Real {
+                self.engine().quantizer.quantum(self.held(id)[0])
+            }
+            #[inline(always)]
+            fn level(&self, id: WatchId) -> f64 {
+                self.engine().watches.as_ref()[id.0].level
+            }
+        }
+    };
+}
+
+view!(Engine<M, K>);
+view!(At<'_, M, K>);
+view!(super::setup::Builder<'_, M, K>);
+
+impl<M: Model, K: Method> Engine<M, K> {
+    #[inline(always)]
+    fn engine(&self) -> &Self {
+        self
+    }
+    #[inline(always)]
+    fn moment(&self) -> f64 {
+        self.now
+    }
+    #[inline(always)]
+    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
+        self.states.as_ref()[id.0].x(self.now)
+    }
+}
+
+impl<M: Model, K: Method> super::setup::Builder<'_, M, K> {
+    fn engine(&self) -> &Engine<M, K> {
+        self.engine
+    }
+    fn moment(&self) -> f64 {
+        self.engine.now
+    }
+    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
+        self.engine.state(id)
+    }
+}
+
+/// The engine at another time, and perhaps with other values for the states.
+pub(crate) struct At<'a, M: Model, K: Method> {
+    pub engine: &'a Engine<M, K>,
+    pub time: f64,
+    pub states: Option<&'a [M::Real]>,
+}
+
+impl<M: Model, K: Method> At<'_, M, K> {
+    #[inline(always)]
+    fn engine(&self) -> &Engine<M, K> {
+        self.engine
+    }
+    #[inline(always)]
+    fn moment(&self) -> f64 {
+        self.time
+    }
+    #[inline(always)]
+    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
+        match self.states {
+            Some(values) => {
+                core::array::from_fn(|k| if k == 0 { values[id.0] } else { Default::default() })
+            }
+            None => self.engine.states.as_ref()[id.0].x(self.time),
+        }
+    }
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    /// The present polynomials, carried on for a time `ahead`.
+    pub(super) fn ahead(&self, ahead: f64) -> At<'_, M, K> {
+        At { engine: self, time: self.now + ahead, states: None }
+    }
+}
+
+/// Puts readers on the agendas. `JUMP` tells a change of value from a change of course.
+pub(super) struct Marker<'a, M: Model, K: Method, const JUMP: bool>(pub &'a mut Engine<M, K>);
+
+impl<M: Model, K: Method, const JUMP: bool> Readers for Marker<'_, M, K, JUMP> {
+    #[inline(always)]
+    fn level(&self, id: WatchId) -> f64 {
+        self.0.level(id)
+    }
+    #[inline(always)]
+    fn state(&mut self, id: StateId) {
+        if JUMP {
+            self.0.states.as_mut()[id.0].forget();
+        }
+        self.0.stale_states.insert(id.0);
+    }
+    #[inline(always)]
+    fn block(&mut self, id: BlockId) {
+        if JUMP {
+            self.0.blocks.as_mut()[id.0].trust.forget();
+        }
+        self.0.stale_blocks.insert(id.0);
+    }
+    #[inline(always)]
+    fn watch(&mut self, id: WatchId) {
+        if JUMP {
+            self.0.watches.as_mut()[id.0].trust.forget();
+            self.0.jumped.insert(id.0);
+        } else {
+            self.0.unplanned.insert(id.0);
+        }
+    }
+    #[inline(always)]
+    fn condition(&mut self, id: EventId) {
+        self.0.unread.insert(id.0);
+    }
+    #[inline(always)]
+    fn timer(&mut self, id: EventId) {
+        self.0.firing.insert(id.0);
+    }
+}

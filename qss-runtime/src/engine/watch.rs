@@ -1,0 +1,303 @@
+//! Watches: comparisons, staircase functions and timers, whose level the rest of the model reads.
+//!
+//! A level changes in one of two ways. After a jump it is *judged* from the signal's value. Between
+//! jumps the time of its next crossing is *planned*, and it flips when that comes due. This file
+//! has what is common, and the watches of time alone; `curve` has the others.
+
+use super::fault::Cause;
+use super::horizon::{Crawl, Trust};
+use super::view::Marker;
+use super::{Did, Engine};
+use crate::class::Class;
+use crate::method::Method;
+use crate::model::{Model, Signal, WatchId};
+use crate::name::Kind;
+use crate::place::zeroed;
+use crate::real::{Float, grain};
+use crate::stair::Stair;
+
+/// Crossings this many grains of time apart are one instant, seen through different roundings.
+pub(super) const SAME_INSTANT: f64 = 32.0;
+/// The same for conditions on time alone, which are far more exact.
+const SAME_TICK: f64 = 4.0;
+
+/// What happens when a watch's time comes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(super) enum Due {
+    /// Its series runs out.
+    Refresh,
+    /// A curve crosses an edge.
+    Crossing,
+    /// A curve turns back over the edge that it has just crossed.
+    Rebound,
+    /// A clock crosses an edge.
+    Clock,
+    /// A timer ticks.
+    Tick,
+    /// Crossings have come too close together to tell apart.
+    PileUp,
+}
+
+/// How a watch came to its level.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(super) enum Arrival {
+    /// It has none: it is new, or in a branch that is not taken.
+    Asleep,
+    Jump,
+    Crossing,
+    Rebound,
+}
+
+/// How far a curve has got from the edge that it came in by.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
+pub(super) enum Reach {
+    /// No further than rounding.
+    Noise,
+    /// Not far, compared with the quanta.
+    Near,
+    Far,
+}
+
+zeroed!(enum Due::Refresh);
+zeroed!(enum Arrival::Asleep);
+zeroed!(enum Reach::Noise);
+
+pub(super) struct Watch {
+    /// The level, or the number of a timer's next tick.
+    pub level: f64,
+    /// When the signal was last on an edge, or last refreshed.
+    pub since: f64,
+    pub trust: Trust,
+    pub due: Due,
+    /// The direction of the planned crossing, and of the last change of level.
+    pub heading: i8,
+    pub came: i8,
+    pub arrival: Arrival,
+    /// The reach so far, and the reach that the planned crossing will have had.
+    pub reach: Reach,
+    pub foreseen: Reach,
+    /// The number of crossings in a row that turned back without getting far.
+    pub strikes: u8,
+    pub crawl: Crawl,
+}
+
+zeroed!([] Watch { level, since, trust, due, heading, came, arrival, reach, foreseen, strikes, crawl });
+
+/// The times at which `offset + rate t` enters and leaves the cell of `level`.
+#[inline(always)]
+fn clock_times(stair: Stair, level: f64, offset: f64, rate: f64) -> (f64, f64) {
+    let (low, high) = stair.cell(level);
+    let (entry, exit) = if rate > 0.0 { (low, high) } else { (high, low) };
+    ((entry - offset) / rate, (exit - offset) / rate)
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    /// Serves all the watches that are due now. Returns the most notable.
+    pub(super) fn serve_watches(&mut self) -> Did {
+        let now = self.now;
+        let mut did = None;
+        let (mut crossed, mut clock, mut clock_switch) = (false, false, false);
+        loop {
+            let time = self.watch_queue.time();
+            if let Some(did) = did.filter(|_| time > now + SAME_INSTANT * grain(now)) {
+                return did;
+            }
+            let id = WatchId(self.watch_queue.first(time));
+            let due = self.watches.as_ref()[id.0].due;
+            // A crossing is not drawn to a time event: that event may turn it into a touch.
+            let joins = match due {
+                Due::Crossing => crossed,
+                Due::Clock => {
+                    time <= now + SAME_TICK * grain(now)
+                        && (clock_switch || (clock && M::is_switch(id)))
+                }
+                _ => false,
+            };
+            if let Some(did) = did.filter(|_| time > now && !joins) {
+                return did;
+            }
+            crossed |= due == Due::Crossing;
+            clock |= due == Due::Clock;
+            clock_switch |= due == Due::Clock && M::is_switch(id);
+            self.watch_queue.set(id.0, f64::INFINITY);
+            self.watch_queue.settle();
+            self.serve(id, due);
+            did = match did {
+                Some(Did::Switch(_)) => did,
+                _ if due == Due::Refresh => Some(Did::Look(id)),
+                _ => Some(Did::Switch(id)),
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn serve(&mut self, id: WatchId, due: Due) {
+        let (now, watch) = (self.now, &mut self.watches.as_mut()[id.0]);
+        self.unplanned.insert(id.0);
+        match due {
+            Due::Refresh => {
+                self.stats.refreshes += 1;
+                self.jumped.insert(id.0);
+                if watch.crawl.stalls(core::mem::replace(&mut watch.since, now), now) {
+                    self.fail(Cause::Stalled, Kind::Watch, id.0);
+                }
+            }
+            Due::PileUp => {
+                self.fail(Cause::Zeno, Kind::Watch, id.0);
+            }
+            Due::Tick => {
+                watch.level += 1.0;
+                (watch.since, watch.arrival) = (now, Arrival::Crossing);
+                M::readers_of_level(&mut Marker::<M, K, true>(self), id);
+            }
+            Due::Crossing | Due::Rebound | Due::Clock => {
+                if watch.reach.max(watch.foreseen) == Reach::Far || due == Due::Clock {
+                    watch.strikes = 0;
+                } else if watch.heading != watch.came {
+                    watch.strikes = watch.strikes.saturating_add(1);
+                }
+                watch.since = now;
+                let arrival =
+                    if due == Due::Rebound { Arrival::Rebound } else { Arrival::Crossing };
+                let level = watch.level + f64::from(watch.heading);
+                self.flip(id, level, arrival);
+            }
+        }
+    }
+
+    /// Gives a watch another level, and marks all that reads it.
+    #[inline]
+    pub(super) fn flip(&mut self, id: WatchId, level: f64, arrival: Arrival) {
+        let watch = &mut self.watches.as_mut()[id.0];
+        let was_awake = watch.arrival != Arrival::Asleep;
+        watch.came = if !was_awake {
+            0
+        } else if level > watch.level {
+            1
+        } else {
+            -1
+        };
+        watch.level = level;
+        watch.arrival = arrival;
+        watch.reach = Reach::Noise;
+        self.stats.events += u64::from(was_awake && self.started && M::is_switch(id));
+        M::readers_of_level(&mut Marker::<M, K, true>(self), id);
+    }
+
+    /// Judges every watch whose signal may have jumped, until all levels agree with their signals.
+    #[inline(always)]
+    pub(super) fn judge_jumped(&mut self) {
+        if !self.jumped.is_empty() {
+            self.judge_all();
+        }
+    }
+
+    #[inline(never)]
+    fn judge_all(&mut self) {
+        let (mut flips, mut last) = (0, None);
+        while let Some(slot) = self.jumped.pop() {
+            self.unplanned.insert(slot);
+            if flips > 1000 + 16 * M::Watches::LEN {
+                // Only switches inside constraints can feed back like this.
+                if let Some(fault) = self.fail(Cause::Unsettled, Kind::Watch, slot) {
+                    fault.other = last.unwrap_or(slot);
+                }
+            } else if self.judge(WatchId(slot)) {
+                (flips, last) = (flips + 1, Some(slot));
+            }
+        }
+    }
+
+    /// Returns whether the level changed.
+    #[inline(always)]
+    fn judge(&mut self, id: WatchId) -> bool {
+        let signal = M::signal(self, id);
+        let (now, watch) = (self.now, &self.watches.as_ref()[id.0]);
+        let awake = watch.arrival != Arrival::Asleep && self.started;
+        let level = match signal {
+            Signal::Idle => f64::NAN,
+            Signal::Timer { first, period } => {
+                // The quotient is rounded, so it only says where to look.
+                let near = (-Float::floor((first - now) / period) - 1.0).greater(0.0);
+                let late = |tick: &f64| first + tick * period >= now;
+                let tick = [near, near + 1.0].into_iter().find(late).unwrap_or(near + 2.0);
+                let watch = &mut self.watches.as_mut()[id.0];
+                (watch.level, watch.arrival) = (tick, Arrival::Jump);
+                return false;
+            }
+            Signal::Clock { stair, offset, rate } => {
+                // Judged by the times that it is planned with, it cannot undo its own crossing.
+                let (entry, exit) = clock_times(stair, watch.level, offset, rate);
+                let stays =
+                    awake && rate != 0.0 && entry - SAME_TICK * grain(now) <= now && now <= exit;
+                let value = offset + rate * now;
+                match (stays, value.is_finite()) {
+                    (true, _) => watch.level,
+                    (false, true) => stair.level(value),
+                    (false, false) => f64::NAN,
+                }
+            }
+            Signal::Curve(curve) => self.judge_curve(id, &curve, awake),
+        };
+        // A NaN may come from a level that is yet to be judged. If it stays, planning reports it.
+        let watch = &mut self.watches.as_mut()[id.0];
+        if level.is_nan() {
+            (watch.arrival, watch.strikes) = (Arrival::Asleep, 0);
+            return false;
+        }
+        let flips = level != watch.level;
+        if flips {
+            self.flip(id, level, Arrival::Jump);
+        } else if watch.arrival == Arrival::Asleep {
+            (watch.arrival, watch.came) = (Arrival::Jump, 0);
+        }
+        flips
+    }
+
+    /// Finds the next time of a watch.
+    #[inline(never)]
+    pub(super) fn plan(&mut self, id: WatchId) {
+        let now = self.now;
+        let time = match M::signal(self, id) {
+            Signal::Idle => f64::INFINITY,
+            Signal::Timer { first, period } => {
+                let watch = &mut self.watches.as_mut()[id.0];
+                let time = first + watch.level * period;
+                let stuck = time < now || (time == now && watch.arrival == Arrival::Crossing);
+                watch.due = if stuck { Due::PileUp } else { Due::Tick };
+                time.greater(now)
+            }
+            Signal::Clock { offset, rate, .. } if !(offset + rate).is_finite() => self.reject(id),
+            Signal::Clock { rate: 0.0, .. } => f64::INFINITY,
+            Signal::Clock { stair, offset, rate } => {
+                let watch = &mut self.watches.as_mut()[id.0];
+                let (entry, time) = clock_times(stair, watch.level, offset, rate);
+                // The cell of `sign` at zero has no width, so it alone is left as it is entered.
+                let passes = stair == Stair::Sign && time == entry;
+                let piles_up = watch.since == now
+                    && watch.came != 0
+                    && !passes
+                    && time - now <= 16.0 * grain(now);
+                let again = piles_up && (time > now || watch.arrival == Arrival::Crossing);
+                watch.due = if again { Due::PileUp } else { Due::Clock };
+                watch.heading = if rate > 0.0 { 1 } else { -1 };
+                time.greater(now)
+            }
+            Signal::Curve(curve) => self.plan_curve(id, curve),
+        };
+        if time != self.watch_queue.get(id.0) {
+            self.watch_queue.set(id.0, time);
+        }
+    }
+
+    /// Reports a signal that is not finite. Returns the time at which to look again.
+    #[cold]
+    pub(super) fn reject(&mut self, id: WatchId) -> f64 {
+        self.fail(Cause::Condition, Kind::Watch, id.0);
+        self.watches.as_mut()[id.0].due = Due::Refresh;
+        self.now
+    }
+}

@@ -1,0 +1,134 @@
+//! The linearly implicit methods: one rule, and a shape for each family.
+//!
+//! Near a step, `x' = a q + u(s)` with `a` the Jacobian's diagonal. With `P_k` the k-th derivative
+//! of the gap `p = x - q`, the sum `r = Σ a^(n-k) P_k` depends on x and u alone, so it is the same
+//! for every choice of q. A step chooses the gap `p0 S(z s)`, where `S` is the method's shape, `p0`
+//! is a quantum, and `z` is the rate that gives the right `r`. When a constant gap within the
+//! quantum gives it, the state is in equilibrium and no step follows.
+
+use super::{Pair, Rule, Step, method};
+use crate::model::MAX_ORDER;
+use crate::real::Float;
+use crate::roots;
+
+/// The size of `p0` in quanta. The rest of the band lets a shape touch its extremes without a
+/// step, and makes time pass between steps when neighbours push the gap outward.
+const AMPLITUDE: f64 = 0.98;
+
+const FACTORIAL: [f64; MAX_ORDER + 1] = [1.0, 1.0, 2.0, 6.0];
+
+/// Takes a step of order `n`. `shape` holds the magnitudes of the derivatives of `S` at 0, from
+/// the first; their signs alternate. Returns the sign of `p0`, or zero in equilibrium.
+#[inline(always)]
+fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: Step<T>) -> T {
+    let (a, amplitude) = (step.diagonal, T::of(AMPLITUDE) * step.quantum);
+    let old: [T; MAX_ORDER + 1] = core::array::from_fn(|k| T::of(FACTORIAL[k]) * pair.p[k]);
+    let (mut r, mut power, mut weights) = (old[0], T::ONE, [T::ZERO; MAX_ORDER]);
+    for k in 1..=n {
+        r = a * r + old[k];
+        weights[n - k] = T::of(shape[n - k]) * power * amplitude;
+        power = power * -a;
+    }
+    let oriented = if n.is_multiple_of(2) { r } else { -r };
+    let excess = r.abs() - power * amplitude;
+    let (mut new, mut side) = ([T::ZERO; MAX_ORDER], T::ZERO);
+    if excess > T::ZERO {
+        side = T::ONE.copysign(oriented);
+        new[0] = side * amplitude;
+        if n > 1 {
+            let rate = roots::climb(weights, excess, T::INFINITY, T::of(5e-5) * excess);
+            let mut factor = new[0];
+            for k in 1..n {
+                factor = factor * -rate;
+                new[k] = T::of(shape[k - 1]) * factor;
+            }
+        }
+    } else if r != T::ZERO {
+        new[0] = oriented / power;
+    }
+    // Each derivative of q changes the next derivative of x, by `a` times as much.
+    let mut change = old[0] - new[0];
+    pair.move_q(change);
+    for k in 1..n {
+        change = old[k] + a * change - new[k];
+        pair.q[k] += change * T::of(1.0 / FACTORIAL[k]);
+        pair.p[k] = new[k] * T::of(1.0 / FACTORIAL[k]);
+    }
+    pair.p[n] += a * change * T::of(1.0 / FACTORIAL[n]);
+    side
+}
+
+macro_rules! extended {
+    ($($(#[$doc:meta])* $name:ident $order:literal $shape:expr),*) => {$(
+        method!($(#[$doc])* $name);
+
+        impl Rule for $name {
+            const N: usize = $order;
+            const IMPLICIT: bool = true;
+            type Memory<T: Float> = ();
+
+            #[inline(always)]
+            fn step<T: Float>(pair: &mut Pair<T>, (): &mut (), at: Step<T>) {
+                step(Self::N, $shape, pair, at);
+            }
+        }
+    )*};
+}
+
+/// The derivatives of `(1 - y)^n`, for each order from one.
+const POWER: [[f64; MAX_ORDER]; MAX_ORDER] = [[1.0, 0.0, 0.0], [2.0, 2.0, 0.0], [3.0, 6.0, 6.0]];
+
+extended! {
+    /// Extended LIQSS of first order: as [`Liqss1`], but x goes on past q to the far edge.
+    Eliqss1 1 POWER[0],
+    /// Extended LIQSS of second order: about half the steps of [`Liqss2`].
+    Eliqss2 2 POWER[1],
+    /// Extended LIQSS of third order: about half the steps of [`Liqss3`].
+    Eliqss3 3 POWER[2],
+    /// Linearly implicit, second order: `x - q` is a Chebyshev polynomial, for the longest steps.
+    Cheqss2 2 [8.0, 16.0, 0.0],
+    /// Linearly implicit, third order: `x - q` is a Chebyshev polynomial, for the longest steps.
+    Cheqss3 3 [18.0, 96.0, 192.0],
+    /// Linearly implicit, second order: `x - q` is a Legendre polynomial, whose mean is zero.
+    Leqss2 2 [6.0, 12.0, 0.0],
+    /// Linearly implicit, third order: `x - q` is a Legendre polynomial, whose mean is zero.
+    Leqss3 3 [12.0, 60.0, 120.0]
+}
+
+macro_rules! meeting {
+    ($($(#[$doc:meta])* $name:ident $order:literal),*) => {$(
+        method!($(#[$doc])* $name);
+
+        impl Rule for $name {
+            const N: usize = $order;
+            const IMPLICIT: bool = true;
+            const SLACK: f64 = 1e-7;
+            /// The side of q that x started on, or zero.
+            type Memory<T: Float> = T;
+
+            #[inline(always)]
+            fn step<T: Float>(pair: &mut Pair<T>, side: &mut T, at: Step<T>) {
+                *side = step(Self::N, POWER[Self::N - 1], pair, at);
+            }
+
+            #[inline(always)]
+            fn band<T: Float>(&side: &T, quantum: T) -> (T, T) {
+                // x meets q in a multiple root, which rounding can hide, so the edge is just short.
+                let near = T::of([0.0, 1e-4, 1e-6][Self::N - 1]) * quantum;
+                (
+                    if side > T::ZERO { near } else { -quantum },
+                    if side < T::ZERO { -near } else { quantum },
+                )
+            }
+        }
+    )*};
+}
+
+meeting! {
+    /// Linearly implicit QSS of first order, for stiff models: q is where x is heading.
+    Liqss1 1,
+    /// Linearly implicit QSS of second order, for stiff models: a step lasts until x meets q.
+    Liqss2 2,
+    /// Linearly implicit QSS of third order, for stiff models: a step lasts until x meets q.
+    Liqss3 3
+}

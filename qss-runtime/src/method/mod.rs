@@ -1,0 +1,112 @@
+//! The methods. They differ in how they choose q at a step, and in the band that x may move in.
+
+mod cell;
+mod explicit;
+mod implicit;
+
+pub use cell::{Bqss, Cqss};
+pub use explicit::{Pcqss, Qss1, Qss2, Qss3};
+pub use implicit::{
+    Cheqss2, Cheqss3, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2, Liqss3,
+};
+
+use core::fmt::Debug;
+
+use crate::model::MAX_ORDER;
+use crate::place::Zeroed;
+use crate::real::Float;
+
+/// An integration method, such as [`Qss3`]. This trait is sealed.
+pub trait Method: Rule + Copy + Default + Debug + Send + Sync + 'static {
+    /// The degree of the state polynomials. Steps grow as the tolerance to the power `-1 / ORDER`.
+    const ORDER: usize = Self::N;
+}
+
+/// A state's polynomials, both expanded about the present time.
+///
+/// x is kept as `q + p`. The gap p is about a quantum, so it does not lose small increments as x
+/// itself would.
+#[derive(Clone, Copy, Debug)]
+pub struct Pair<T> {
+    pub q: [T; MAX_ORDER],
+    pub p: [T; MAX_ORDER + 1],
+}
+
+impl<T: Float> Pair<T> {
+    /// Moves q's value by `change`, and leaves x where it is, rounding included.
+    #[inline(always)]
+    fn move_q(&mut self, change: T) {
+        let moved = self.q[0] + change;
+        self.p[0] = self.p[0] - (moved - self.q[0]);
+        self.q[0] = moved;
+    }
+
+    /// Puts x on `level` if only the rounding of time keeps it off. A larger miss is real.
+    #[inline(always)]
+    fn snap(&mut self, level: T, quantum: T) {
+        if (self.p[0] - level).abs() <= T::of(1e-6) * quantum {
+            self.p[0] = level;
+        }
+    }
+}
+
+/// What the engine tells a method at a step.
+#[derive(Clone, Copy, Debug)]
+pub struct Step<T> {
+    /// The quantum until now.
+    pub old_quantum: T,
+    /// The quantum from now on.
+    pub quantum: T,
+    /// The Jacobian's diagonal entry, at most zero. Only implicit methods get it.
+    pub diagonal: T,
+}
+
+/// The part of [`Method`] that the engine uses.
+#[allow(unused_variables)]
+pub trait Rule {
+    /// The order.
+    const N: usize;
+    /// Whether steps use the Jacobian's diagonal.
+    const IMPLICIT: bool = false;
+    /// The most that x and q differ by, in quanta.
+    const BAND: f64 = 1.0;
+    /// How closely a cubic's step time meets the edge of the band, in quanta.
+    const SLACK: f64 = if Self::N > 2 { 0.004 } else { 0.0 };
+    /// What the method remembers of each state. It is zeroed when the state jumps.
+    type Memory<T: Float>: Zeroed;
+
+    /// Chooses a new q.
+    fn step<T: Float>(pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>);
+
+    /// The range of p within which the state does not step.
+    #[inline(always)]
+    fn band<T: Float>(memory: &Self::Memory<T>, quantum: T) -> (T, T) {
+        let edge = T::of(1.0 - Self::SLACK) * quantum;
+        (-edge, edge)
+    }
+
+    /// The gap has followed `p` for a time `elapsed`.
+    #[inline(always)]
+    fn elapse<T: Float>(memory: &mut Self::Memory<T>, p: &[T; MAX_ORDER + 1], elapsed: T) {}
+
+    /// The right-hand side has jumped, by an event or a write.
+    #[inline(always)]
+    fn jump<T: Float>(memory: &mut Self::Memory<T>) {}
+
+    /// Whether the state must step at once whatever its band. May change the slope of p.
+    #[inline(always)]
+    fn is_due<T: Float>(p: &mut [T; MAX_ORDER + 1], memory: &Self::Memory<T>) -> bool {
+        false
+    }
+}
+
+macro_rules! method {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        pub struct $name;
+
+        impl $crate::method::Method for $name {}
+    };
+}
+use method;

@@ -1,0 +1,342 @@
+//! The contract between generated code and the engine.
+//!
+//! Each class of thing (states, inputs, watches, ...) is numbered from zero, array by array. These
+//! numbers are called slots, and each class has a type of its own for them.
+
+use crate::class::Class;
+use crate::name::{Declaration, Kind, Name};
+use crate::real::{Float, Real};
+use crate::stair::Stair;
+
+/// A model written with [`qss_model!`](crate::qss_model), which is the only way to implement this.
+///
+/// Its number type is `M::Real`, so generic code can ask for `M: Model<Real = f64>`.
+pub trait Model: Compiled {}
+
+impl<M: Compiled> Model for M {}
+
+/// What the macro derived from a model: equations, derivatives, incidence and switches.
+///
+/// The text is meant for people, and its layout may change.
+///
+/// ```
+/// qss_runtime::qss_model! {
+///     model Decay { state x = 1; der(x) = -x^2; }
+/// }
+/// println!("{}", qss_runtime::describe::<Decay>());
+/// ```
+#[must_use]
+pub fn describe<M: Model>() -> &'static str {
+    M::DESCRIPTION
+}
+
+macro_rules! slots {
+    ($($(#[$doc:meta])* $name:ident),*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub struct $name(pub usize);
+    )*};
+}
+
+slots! {
+    /// The slot of a state.
+    StateId,
+    /// The slot of an input.
+    InputId,
+    /// The slot of a discrete variable.
+    DiscreteId,
+    /// The slot of an algebraic unknown.
+    AlgebraicId,
+    /// The slot of a block of constraints.
+    BlockId,
+    /// The slot of a watch: a comparison, a staircase function or a timer that is tracked in time.
+    WatchId,
+    /// The slot of a `when` or an `every`.
+    EventId,
+    /// The slot of a `let`.
+    LetId,
+    /// The slot of a value that is computed once from the parameters.
+    ConstantId
+}
+
+/// The highest order of any method.
+pub const MAX_ORDER: usize = 3;
+/// The most Taylor coefficients that generated code gives.
+pub const TERMS: usize = 8;
+
+/// The Taylor series of an expression along the present trajectories.
+#[derive(Clone, Copy, Debug)]
+pub struct Series<T> {
+    /// The coefficients, the value first.
+    pub terms: [T; TERMS],
+    /// The series holds only while `drift[0] s + drift[1] s² + drift[2] s³ <= 1`, which keeps the
+    /// argument of each function near the point of expansion.
+    pub drift: [T; 3],
+    /// Whether there are further terms, which are not known.
+    pub open: bool,
+}
+
+impl<T: Float> Series<T> {
+    /// A polynomial, all of whose terms are given.
+    #[inline(always)]
+    pub fn closed<const N: usize>(given: [T; N]) -> Self {
+        let mut terms = [T::ZERO; TERMS];
+        let mut k = 0;
+        while k < N {
+            terms[k] = given[k];
+            k += 1;
+        }
+        Self { terms, drift: [T::ZERO; 3], open: false }
+    }
+
+    /// The first terms of an endless series.
+    #[inline(always)]
+    pub fn open<const N: usize>(given: [T; N], drift: [T; 3]) -> Self {
+        Self { drift, open: true, ..Self::closed(given) }
+    }
+
+    /// What a slot with no equation gives, so that it is reported.
+    #[must_use]
+    pub fn missing() -> Self {
+        Self::closed([T::of(f64::NAN)])
+    }
+}
+
+/// The most that any series of a class needs, so that the engine compiles the rest away.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    /// The number of terms.
+    pub terms: usize,
+    /// Whether any series is open.
+    pub open: bool,
+}
+
+/// What a watch follows at present.
+#[derive(Clone, Copy, Debug)]
+pub enum Signal {
+    /// It lies in a branch that is not taken.
+    Idle,
+    /// It ticks at `first + k period`.
+    Timer {
+        /// The time of tick zero.
+        first: f64,
+        /// The time between ticks.
+        period: f64,
+    },
+    /// It follows `offset + rate t`.
+    Clock {
+        /// The function of the signal that is tracked.
+        stair: Stair,
+        /// The signal at `t = 0`.
+        offset: f64,
+        /// Its slope.
+        rate: f64,
+    },
+    /// It follows anything else.
+    Curve(Curve),
+}
+
+/// A signal that depends on continuous variables, or on time in a way that is not affine.
+#[derive(Clone, Copy, Debug)]
+pub struct Curve {
+    /// The function of the signal that is tracked.
+    pub stair: Stair,
+    /// The signal along the x polynomials.
+    pub series: Series<f64>,
+    /// The rounding error of its value.
+    pub rounding: f64,
+    /// How far one quantum in every state would move it.
+    pub radius: f64,
+    /// A state that it reads. The watch is planned again at that state's next transition.
+    pub anchor: Option<StateId>,
+}
+
+/// Read access to a simulation at one time. Polynomials are expanded about that time.
+pub trait View<M: Compiled> {
+    /// The order of the method.
+    const ORDER: usize;
+    /// The time.
+    fn time(&self) -> f64;
+    /// The time at which the run began.
+    fn start(&self) -> f64;
+    /// A parameter, or a value computed from parameters.
+    fn constant(&self, id: ConstantId) -> f64;
+    /// The quantized state.
+    fn q(&self, id: StateId) -> [M::Real; MAX_ORDER];
+    /// The state.
+    fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1];
+    /// The state's quantum.
+    fn quantum(&self, id: StateId) -> M::Real;
+    /// An input.
+    fn input(&self, id: InputId) -> [M::Real; MAX_ORDER];
+    /// A discrete variable. They are `f64` in every model, because they often hold times.
+    fn discrete(&self, id: DiscreteId) -> f64;
+    /// An algebraic unknown, as last solved along the quantized states.
+    fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1];
+    /// The quantum of an algebraic unknown.
+    fn held_quantum(&self, id: AlgebraicId) -> M::Real;
+    /// The present value of a watch's staircase: 0 or 1 for a comparison.
+    fn level(&self, id: WatchId) -> f64;
+}
+
+/// What a handler can do.
+pub trait Effects<M: Compiled>: View<M> {
+    /// Makes a state jump.
+    fn set_state(&mut self, id: StateId, value: M::Real);
+    /// Changes a discrete variable.
+    fn set_discrete(&mut self, id: DiscreteId, value: f64);
+    /// Ends the advance once this instant has settled.
+    fn stop(&mut self);
+}
+
+/// Receives the values that a run starts from.
+pub trait Setup<M: Compiled>: Effects<M> {
+    /// Stores a parameter or a value computed from parameters.
+    fn set_constant(&mut self, id: ConstantId, value: f64);
+    /// Gives an input its first value.
+    fn set_input(&mut self, id: InputId, value: M::Real);
+    /// Gives an algebraic unknown its first guess.
+    fn set_guess(&mut self, id: AlgebraicId, value: M::Real);
+    /// Fails the construction unless `holds`: the parameter or expression `name` must be `rule`.
+    fn require(&mut self, holds: bool, name: &'static str, rule: &'static str);
+}
+
+/// Receives whatever reads something that has changed. It may hear of one reader twice.
+pub trait Readers {
+    /// The level of a watch, so that readers in a branch that is not taken can be skipped.
+    fn level(&self, id: WatchId) -> f64;
+    /// A state's right-hand side reads it.
+    fn state(&mut self, id: StateId);
+    /// A block of constraints reads it.
+    fn block(&mut self, id: BlockId);
+    /// A watch reads it.
+    fn watch(&mut self, id: WatchId);
+    /// The condition of a `when` reads it.
+    fn condition(&mut self, id: EventId);
+    /// It is the timer of an `every`.
+    fn timer(&mut self, id: EventId);
+}
+
+/// Everything that `qss_model!` generates. Functions that a model has no use for keep their
+/// defaults.
+#[allow(unused_variables)]
+pub trait Compiled: Sized + 'static {
+    /// The number type.
+    type Real: Real;
+    /// The states.
+    type States: Class;
+    /// The inputs.
+    type Inputs: Class;
+    /// The discrete variables.
+    type Discretes: Class;
+    /// The algebraic unknowns.
+    type Algebraics: Class;
+    /// The blocks of constraints.
+    type Blocks: Class;
+    /// The unknowns of the largest block.
+    type Unknowns: Class;
+    /// The watches.
+    type Watches: Class;
+    /// The events.
+    type Events: Class;
+    /// The parameters and what is computed from them.
+    type Constants: Class;
+
+    /// Everything with a name, sorted by kind and slot.
+    const DECLARATIONS: &'static [Declaration];
+    /// The text of [`describe`].
+    const DESCRIPTION: &'static str;
+    /// The extent of the right-hand sides, for each order from one.
+    const DERIVATIVES: [Extent; MAX_ORDER];
+    /// The extent of the watches' curves, for each order from one.
+    const CURVES: [Extent; MAX_ORDER];
+    /// Whether the model is small enough to copy the engine's code for each of its equations.
+    const SMALL: bool;
+    /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
+    const LINEAR: bool;
+
+    /// Computes constants and initial values.
+    fn setup<S: Setup<Self>>(&self, setup: &mut S);
+
+    /// The right-hand side of a state along the quantized states.
+    fn derivative<V: View<Self>>(view: &V, id: StateId) -> Series<Self::Real> {
+        Series::missing()
+    }
+    /// The derivative of that right-hand side by the state itself.
+    fn diagonal<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
+        Float::of(0.0)
+    }
+    /// Whether a step of the state calls for a new series: it reads itself, or terms are dropped.
+    fn expands_at_step(id: StateId, order: usize) -> bool {
+        true
+    }
+    /// Solves a block along the quantized states, and gives the series of each unknown.
+    fn block<V: View<Self>>(
+        view: &V,
+        id: BlockId,
+        out: impl FnMut(AlgebraicId, Series<Self::Real>),
+    ) {
+    }
+    /// What a watch follows.
+    fn signal<V: View<Self>>(view: &V, id: WatchId) -> Signal {
+        Signal::Idle
+    }
+    /// Whether a watch switches a piecewise expression, and so may slide instead of piling up.
+    fn is_switch(id: WatchId) -> bool {
+        false
+    }
+    /// The condition of a `when`.
+    fn condition<V: View<Self>>(view: &V, id: EventId) -> bool {
+        false
+    }
+    /// Runs the handler of an event.
+    fn handler<E: Effects<Self>>(effects: &mut E, id: EventId) {}
+
+    /// Tells of the blocks and the other states that read a quantized state.
+    fn readers_of_q<R: Readers>(readers: &mut R, id: StateId) {}
+    /// Tells of the watches that read a state.
+    fn readers_of_x<R: Readers>(readers: &mut R, id: StateId) {}
+    /// Tells of the readers of an input.
+    fn readers_of_input<R: Readers>(readers: &mut R, id: InputId) {}
+    /// Tells of the readers of a discrete variable.
+    fn readers_of_discrete<R: Readers>(readers: &mut R, id: DiscreteId) {}
+    /// Tells of the readers of an algebraic unknown's polynomial.
+    fn readers_of_held<R: Readers>(readers: &mut R, id: AlgebraicId) {}
+    /// Tells of the readers of a watch's level.
+    fn readers_of_level<R: Readers>(readers: &mut R, id: WatchId) {}
+
+    /// The value of a `let` at the states x.
+    fn let_value<V: View<Self>>(view: &V, id: LetId) -> Self::Real {
+        Float::of(f64::NAN)
+    }
+    /// The value of an algebraic unknown at the states x.
+    fn algebraic_value<V: View<Self>>(view: &V, id: AlgebraicId) -> Self::Real {
+        Float::of(f64::NAN)
+    }
+    /// The right-hand side of a state at the states x, with switches read from them.
+    fn plain_derivative<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
+        Float::of(f64::NAN)
+    }
+    /// Its derivatives by the states and inputs that it reads. Repeated columns add up.
+    fn gradient<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Column, Self::Real)) {}
+}
+
+/// A variable that a right-hand side is differentiated by.
+#[derive(Clone, Copy, Debug)]
+pub enum Column {
+    /// A state.
+    State(StateId),
+    /// An input.
+    Input(InputId),
+}
+
+/// The declaration that holds a slot.
+pub(crate) fn declaration<M: Compiled>(kind: Kind, slot: usize) -> &'static Declaration {
+    let after = M::DECLARATIONS.partition_point(|d| (d.kind, d.first) <= (kind, slot));
+    &M::DECLARATIONS[after - 1]
+}
+
+/// The name of a slot.
+pub(crate) fn name<M: Compiled>(kind: Kind, slot: usize) -> Name {
+    declaration::<M>(kind, slot).name_of(slot)
+}

@@ -1,0 +1,147 @@
+//! The scheduler: a shallow tree of minima over the members' next times.
+//!
+//! A step reschedules a few neighbours, which share a group of leaves. The climb to the root is
+//! put off until another group is touched, so they share it too. Up to [`WIDTH`] members need no
+//! tree at all.
+
+use crate::class::{Class, Levels};
+use crate::place::zeroed;
+use crate::real::Float;
+
+/// The number of children of a node: one cache line.
+pub const WIDTH: usize = 8;
+
+/// The next time of each member of `C`. Ties go to the lowest member.
+pub(crate) struct Queue<C: Class> {
+    tree: C::Tree,
+    /// One more than the group of leaves that has changed since its last climb, or zero.
+    unsettled: usize,
+}
+
+zeroed!([C: Class] Queue<C> { tree, unsettled });
+
+impl<C: Class> Queue<C> {
+    const LEVELS: &'static Levels = &Levels::of(C::LEN, WIDTH);
+
+    pub fn clear(&mut self) {
+        self.tree.as_mut().fill([f64::INFINITY; WIDTH]);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, member: usize) -> f64 {
+        self.tree.as_ref().as_flattened()[member]
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, member: usize, time: f64) {
+        if C::LEN > WIDTH && self.unsettled != member / WIDTH + 1 {
+            self.settle();
+            self.unsettled = member / WIDTH + 1;
+        }
+        self.tree.as_mut().as_flattened_mut()[member] = time;
+    }
+
+    /// Brings the inner nodes up to date. [`Queue::time`] and [`Queue::first`] rely on it.
+    #[inline(always)]
+    pub fn settle(&mut self) {
+        if C::LEN > WIDTH && self.unsettled != 0 {
+            self.climb();
+        }
+    }
+
+    #[inline]
+    fn climb(&mut self) {
+        let mut group = core::mem::take(&mut self.unsettled) - 1;
+        let tree = self.tree.as_mut();
+        for level in 1..Self::LEVELS.depth {
+            let least = least(&tree[Self::LEVELS.start[level - 1] + group]);
+            let parent = &mut tree[Self::LEVELS.start[level] + group / WIDTH][group % WIDTH];
+            if *parent == least {
+                break;
+            }
+            *parent = least;
+            group /= WIDTH;
+        }
+    }
+
+    /// The earliest time.
+    #[inline(always)]
+    pub fn time(&self) -> f64 {
+        debug_assert_eq!(self.unsettled, 0);
+        let Some(root) = self.tree.as_ref().last() else {
+            return f64::INFINITY;
+        };
+        let mut time = root[0];
+        for &other in &root[1..Self::LEVELS.root_len] {
+            time = time.lesser(other);
+        }
+        time
+    }
+
+    /// The first member that is due at `time`, which must be [`Queue::time`].
+    #[inline(always)]
+    pub fn first(&self, time: f64) -> usize {
+        let tree = self.tree.as_ref();
+        let Some(root) = tree.last() else { return 0 };
+        let mut member = Self::LEVELS.root_len - 1;
+        for k in (0..Self::LEVELS.root_len - 1).rev() {
+            member = if root[k] == time { k } else { member };
+        }
+        for level in (0..Self::LEVELS.depth - 1).rev() {
+            member = member * WIDTH + position(&tree[Self::LEVELS.start[level] + member], time);
+        }
+        member
+    }
+}
+
+#[inline(always)]
+fn least(g: &[f64; WIDTH]) -> f64 {
+    let even = g[0].lesser(g[4]).lesser(g[2].lesser(g[6]));
+    let odd = g[1].lesser(g[5]).lesser(g[3].lesser(g[7]));
+    even.lesser(odd)
+}
+
+#[inline(always)]
+fn position(group: &[f64; WIDTH], time: f64) -> usize {
+    let mut matches = 0_u8;
+    for (k, &entry) in group.iter().enumerate() {
+        matches |= u8::from(entry == time) << k;
+    }
+    matches.trailing_zeros() as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::class::{Count, tree_len};
+    use crate::place::Zeroed;
+
+    fn agrees_with_a_scan<const N: usize, const TREE: usize>() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        let mut queue = Queue::<Count<N, TREE, 0>>::ZERO;
+        let mut times = [f64::INFINITY; N];
+        queue.clear();
+        for _ in 0..2000 {
+            for _ in 0..3 {
+                let (member, time) = (rng.usize(..N), f64::from(rng.i32(-200..200)));
+                times[member] = time;
+                queue.set(member, time);
+            }
+            queue.settle();
+            let least = times.into_iter().fold(f64::INFINITY, f64::min);
+            assert_eq!(queue.time(), least);
+            let first = queue.first(least);
+            assert_eq!(Some(first), times.iter().position(|&time| time == least));
+            times[first] = f64::INFINITY;
+            queue.set(first, f64::INFINITY);
+        }
+    }
+
+    #[test]
+    fn finds_the_earliest_and_lowest_member() {
+        agrees_with_a_scan::<1, { tree_len(1) }>();
+        agrees_with_a_scan::<8, { tree_len(8) }>();
+        agrees_with_a_scan::<9, { tree_len(9) }>();
+        agrees_with_a_scan::<513, { tree_len(513) }>();
+    }
+}

@@ -1,0 +1,132 @@
+//! The two number types, with functions that give the same bits on every target.
+
+use core::fmt::{Debug, Display, LowerExp};
+use core::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use crate::place::Zeroed;
+
+/// The number type of a model: `f64` or `f32`. This trait is sealed.
+pub trait Real: Float {}
+
+impl Real for f32 {}
+impl Real for f64 {}
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for f32 {}
+    impl Sealed for f64 {}
+}
+
+macro_rules! float {
+    ($($unary:ident $narrow:ident $wide:ident),*; $($binary:ident $narrow2:ident $wide2:ident),*) => {
+        /// The arithmetic behind [`Real`].
+        pub trait Float:
+            sealed::Sealed + Zeroed + Default + PartialOrd + Debug + Display + LowerExp + Into<f64>
+            + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+            + Neg<Output = Self> + AddAssign
+        {
+            /// One.
+            const ONE: Self;
+            /// The distance from one to the next number.
+            const EPSILON: Self;
+            /// The largest finite number.
+            const MAX: Self;
+            /// Infinity.
+            const INFINITY: Self;
+            /// Numbers from this to its reciprocal are far from underflow and overflow.
+            const SAFE: Self;
+
+            /// Rounds from `f64`.
+            fn of(value: f64) -> Self;
+            /// Widens to `f64`.
+            fn wide(self) -> f64;
+            /// The magnitude.
+            fn abs(self) -> Self;
+            /// The magnitude of `self` with the sign of `sign`.
+            fn copysign(self, sign: Self) -> Self;
+            /// The square root.
+            fn sqrt(self) -> Self;
+            /// The binary logarithm of the magnitude to within 0.09, in fixed point.
+            fn rough_log(self) -> i64;
+            /// The inverse of [`Float::rough_log`], saturating at both ends.
+            fn rough_exp(log: i64) -> Self;
+            $(#[doc = concat!("`", stringify!($wide), "` of libm.")] fn $unary(self) -> Self;)*
+            $(#[doc = concat!("`", stringify!($wide2), "` of libm.")] fn $binary(self, other: Self) -> Self;)*
+
+            /// Neither infinite nor NaN.
+            #[inline(always)]
+            fn finite(self) -> bool {
+                self.abs() < Self::INFINITY
+            }
+            /// The smaller number, or `other` if either is NaN. One instruction, unlike `min`.
+            #[inline(always)]
+            fn lesser(self, other: Self) -> Self {
+                if self < other { self } else { other }
+            }
+            /// The larger number, or `other` if either is NaN.
+            #[inline(always)]
+            fn greater(self, other: Self) -> Self {
+                if self > other { self } else { other }
+            }
+            /// -1, 0 or 1. NaN stays NaN.
+            #[inline]
+            fn sign(self) -> Self {
+                if self.abs() > Self::ZERO { Self::ONE.copysign(self) } else { self }
+            }
+        }
+        float!(@impl f32 u32 1e-30, sqrtf, $($unary $narrow),*; $($binary $narrow2),*);
+        float!(@impl f64 u64 1e-280, sqrt, $($unary $wide),*; $($binary $wide2),*);
+    };
+    (@impl $t:ident $bits:ident $safe:literal, $sqrt:ident, $($unary:ident $f:ident),*; $($binary:ident $g:ident),*) => {
+        impl Float for $t {
+            const ONE: Self = 1.0;
+            const EPSILON: Self = $t::EPSILON;
+            const MAX: Self = $t::MAX;
+            const INFINITY: Self = $t::INFINITY;
+            const SAFE: Self = $safe;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self { value as $t }
+            #[inline(always)]
+            fn wide(self) -> f64 { self.into() }
+            #[inline(always)]
+            fn abs(self) -> Self { $t::abs(self) }
+            #[inline(always)]
+            fn copysign(self, sign: Self) -> Self { $t::copysign(self, sign) }
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                // Square roots are correctly rounded, so both give the same bits.
+                #[cfg(feature = "std")]
+                return $t::sqrt(self);
+                #[cfg(not(feature = "std"))]
+                libm::$sqrt(self)
+            }
+            #[inline(always)]
+            fn rough_log(self) -> i64 {
+                // Two bits are given up so that sums of a few logarithms cannot overflow.
+                ($t::abs(self).to_bits() >> 2) as i64 - (Self::ONE.to_bits() >> 2) as i64
+            }
+            #[inline(always)]
+            fn rough_exp(log: i64) -> Self {
+                let bits = log + (Self::ONE.to_bits() >> 2) as i64;
+                $t::from_bits((bits.clamp(1, ($t::MAX.to_bits() >> 2) as i64) as $bits) << 2)
+            }
+            $(#[inline] fn $unary(self) -> Self { libm::$f(self) })*
+            $(#[inline] fn $binary(self, other: Self) -> Self { libm::$g(self, other) })*
+        }
+    };
+}
+
+float! {
+    cbrt cbrtf cbrt, exp expf exp, ln logf log, log10 log10f log10, log2 log2f log2,
+    sin sinf sin, cos cosf cos, tan tanf tan, asin asinf asin, acos acosf acos, atan atanf atan,
+    sinh sinhf sinh, cosh coshf cosh, tanh tanhf tanh,
+    floor floorf floor, trunc truncf trunc, round roundf round;
+    powf powf pow, atan2 atan2f atan2, hypot hypotf hypot
+}
+
+/// About the spacing of the clock's values near `time`. Never zero, so it can start a growth.
+#[inline(always)]
+pub fn grain(time: f64) -> f64 {
+    time.abs() * f64::EPSILON + 1e-40
+}

@@ -1,0 +1,306 @@
+//! A running model, and the calls that advance, read and write it.
+
+use core::fmt;
+
+use crate::class::Class;
+use crate::engine::{Did, Engine, Halt, Pause};
+use crate::error::Error;
+use crate::handle::{ArrayHandle, Handle, Selection, kind};
+use crate::method::Method;
+use crate::model::{
+    self, AlgebraicId, DiscreteId, Effects, InputId, LetId, MAX_ORDER, Model, StateId, View,
+};
+use crate::name::{Kind, Name};
+use crate::observer::{Observer, Probe, Unobserved};
+use crate::place::{Zeroed, zeroed};
+use crate::real::Float;
+use crate::settings::{Quantizer, Tolerance};
+
+/// The model `M` being simulated with the method `K`.
+///
+/// It is a plain value with nothing on the heap, so a clone is a checkpoint. Splitting a run into
+/// several calls, reading values and recording change no bit of the result.
+pub struct Simulation<M: Model, K: Method> {
+    pub(crate) model: M,
+    pub(crate) engine: Engine<M, K>,
+}
+
+/// Why an advance returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The target time was reached, and its events have fired.
+    Reached,
+    /// A handler ran `stop;`, and the other events of that instant have fired.
+    Stopped,
+    /// This labelled event has just fired. Only [`Simulation::advance_to_event`] gives it.
+    Event(Name),
+}
+
+/// What [`Simulation::step`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transition {
+    /// The quantized value of this state changed.
+    Step(Name),
+    /// The series of this state, algebraic unknown or condition was renewed.
+    Refresh(Name),
+    /// This condition or piecewise expression switched, and no handler ran.
+    Switch(Name),
+    /// The handler of this event ran.
+    Event(Name),
+    /// A `stop;` took effect.
+    Stop,
+}
+
+/// Counts of the work done since the start.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Changes of one quantized state. The start and jumps are not steps.
+    pub steps: u64,
+    /// Handlers run, and switches of piecewise expressions.
+    pub events: u64,
+    /// Renewals of a series that had run out.
+    pub refreshes: u64,
+    /// Evaluations of one right-hand side or one block of constraints.
+    pub evaluations: u64,
+}
+
+zeroed!([] Stats { steps, events, refreshes, evaluations });
+
+impl<M: Model, K: Method> Simulation<M, K> {
+    /// Simulates up to and including `time`, or until a `stop;`. A later call goes on from there.
+    ///
+    /// # Errors
+    ///
+    /// If `time` is in the past or not finite, the step limit is reached, or the model fails.
+    pub fn advance_to(&mut self, time: f64) -> Result<Outcome, Error> {
+        self.advance(time, Pause::Never, &mut Unobserved)
+    }
+
+    /// Like [`Simulation::advance_to`], but also returns after each labelled event.
+    ///
+    /// Events of one instant are returned one at a time. An event that stops the run is returned
+    /// first, and the next call gives [`Outcome::Stopped`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::advance_to`].
+    pub fn advance_to_event(&mut self, time: f64) -> Result<Outcome, Error> {
+        self.advance(time, Pause::AfterLabel, &mut Unobserved)
+    }
+
+    /// Like [`Simulation::advance_to`], and shows every segment and event to `observer`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::advance_to`].
+    pub fn advance_with<O>(&mut self, time: f64, mut observer: &mut O) -> Result<Outcome, Error>
+    where
+        O: Observer<M::Real> + ?Sized,
+    {
+        for slot in 0..M::States::LEN {
+            observer.segment(&self.engine.segment(StateId(slot)));
+        }
+        self.advance(time, Pause::Never, &mut observer)
+    }
+
+    #[inline]
+    fn advance(
+        &mut self,
+        time: f64,
+        pause: Pause,
+        probe: &mut impl Probe<M::Real>,
+    ) -> Result<Outcome, Error> {
+        let mut budget = self.engine.step_limit;
+        Ok(match self.engine.run(time, pause, &mut budget, probe)? {
+            Halt::Stopped => Outcome::Stopped,
+            Halt::Label(id) => Outcome::Event(model::name::<M>(Kind::Event, id.0)),
+            _ => Outcome::Reached,
+        })
+    }
+
+    /// Makes the next transition, whenever it is, and says what it was. Gives `None` if nothing
+    /// will ever happen.
+    ///
+    /// # Errors
+    ///
+    /// If the model fails.
+    pub fn step(&mut self) -> Result<Option<Transition>, Error> {
+        let name = model::name::<M>;
+        Ok(self.engine.step(&mut Unobserved)?.map(|did| match did {
+            None => Transition::Stop,
+            Some(Did::Step(id)) => Transition::Step(name(Kind::State, id.0)),
+            Some(Did::Refresh(id)) => Transition::Refresh(name(Kind::State, id.0)),
+            Some(Did::Solve(id)) => Transition::Refresh(name(Kind::Algebraic, id.0)),
+            Some(Did::Look(id)) => Transition::Refresh(name(Kind::Watch, id.0)),
+            Some(Did::Switch(id)) => Transition::Switch(name(Kind::Watch, id.0)),
+            Some(Did::Fire(id)) => Transition::Event(name(Kind::Event, id.0)),
+        }))
+    }
+
+    /// The time of the next transition, or infinity if there is none.
+    pub fn next_time(&self) -> f64 {
+        if self.engine.stops() { self.engine.now } else { self.engine.next_time() }
+    }
+
+    /// The present time.
+    pub fn time(&self) -> f64 {
+        self.engine.now
+    }
+
+    /// The parameters.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
+    /// The present value of a variable.
+    #[inline]
+    pub fn get<V: kind::Readable>(&self, variable: Handle<M, V>) -> M::Real {
+        self.value(V::KIND, variable.slot)
+    }
+
+    /// The present values of an array, row by row. Returns how many were written: the length of
+    /// the array or of `out`, whichever is less.
+    pub fn read<V: kind::Readable, const D: usize>(
+        &self,
+        array: ArrayHandle<M, V, D>,
+        out: &mut [M::Real],
+    ) -> usize {
+        for (out, element) in out.iter_mut().zip(array.iter()) {
+            *out = self.get(element);
+        }
+        out.len().min(array.len())
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, kind: Kind, slot: usize) -> M::Real {
+        let engine = &self.engine;
+        match kind {
+            Kind::State => engine.x(StateId(slot))[0],
+            Kind::Input => engine.input(InputId(slot))[0],
+            Kind::Discrete => Float::of(engine.discrete(DiscreteId(slot))),
+            Kind::Algebraic => {
+                // Where the constraint has just lost its solution, the last one is what is known.
+                let value = M::algebraic_value(engine, AlgebraicId(slot));
+                if value.finite() { value } else { engine.held(AlgebraicId(slot))[0] }
+            }
+            Kind::Let | Kind::Event | Kind::Watch => M::let_value(engine, LetId(slot)),
+        }
+    }
+
+    /// Writes a state, an input or a discrete variable, and refreshes all that depends on it.
+    /// Events that the write sets off fire at the start of the next advance.
+    ///
+    /// # Errors
+    ///
+    /// If `value` is not finite, in which case nothing changes, or the model fails with it.
+    #[inline]
+    pub fn set<V: kind::Writable>(
+        &mut self,
+        variable: Handle<M, V>,
+        value: M::Real,
+    ) -> Result<(), Error> {
+        let slot = variable.slot;
+        self.refuse_unless_finite(V::KIND, slot, value)?;
+        self.engine.write(|engine| match V::KIND {
+            Kind::State => engine.set_state(StateId(slot), value),
+            Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
+            _ => engine.set_discrete(DiscreteId(slot), value.wide()),
+        })
+    }
+
+    /// Makes an input follow `value + slope * (t - now)` until it is next written.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::set`].
+    pub fn set_ramp(
+        &mut self,
+        input: Handle<M, kind::Input>,
+        value: M::Real,
+        slope: M::Real,
+    ) -> Result<(), Error> {
+        self.set_polynomial(InputId(input.slot), [value, slope, Zeroed::ZERO])
+    }
+
+    /// Makes an input follow a polynomial of the time from now. Below order 3, the last term must
+    /// be zero.
+    pub(crate) fn set_polynomial(
+        &mut self,
+        input: InputId,
+        terms: [M::Real; MAX_ORDER],
+    ) -> Result<(), Error> {
+        for term in terms {
+            self.refuse_unless_finite(Kind::Input, input.0, term)?;
+        }
+        self.engine.write(|engine| engine.set_input(input, terms))
+    }
+
+    #[inline]
+    fn refuse_unless_finite(&self, kind: Kind, slot: usize, value: M::Real) -> Result<(), Error> {
+        if value.finite() {
+            return Ok(());
+        }
+        Err(Error::Value {
+            variable: model::name::<M>(kind, slot),
+            value: value.wide(),
+            time: self.time(),
+        })
+    }
+
+    /// Sets the tolerance of a state, of an element, or of a whole array, from now on.
+    ///
+    /// # Errors
+    ///
+    /// If the tolerance is out of range, in which case nothing changes, or the model fails.
+    pub fn set_tolerance(
+        &mut self,
+        states: impl Selection<M, kind::State>,
+        tolerance: Tolerance,
+    ) -> Result<(), Error> {
+        let quantizer = Quantizer::new(tolerance)?;
+        self.engine.write(|engine| {
+            states.slots().for_each(|slot| engine.set_quantizer(StateId(slot), quantizer))
+        })
+    }
+
+    /// The work done so far.
+    pub fn stats(&self) -> Stats {
+        self.engine.stats
+    }
+
+    /// The number of steps of a state, or of all the states of an array.
+    pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
+        self.engine.states.as_ref()[states.slots()].iter().map(|state| state.steps).sum()
+    }
+
+    /// How often a labelled event has fired. For a label in a loop, that is over all its elements.
+    pub fn fired(&self, label: impl Selection<M, kind::Label>) -> u64 {
+        self.engine.events.as_ref()[label.slots()].iter().map(|event| event.fired).sum()
+    }
+}
+
+impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
+    fn clone(&self) -> Self {
+        Self { model: self.model.clone(), engine: self.engine }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.model.clone_from(&source.model);
+        core::slice::from_mut(&mut self.engine)
+            .copy_from_slice(core::slice::from_ref(&source.engine));
+    }
+}
+
+impl<M: Model + fmt::Debug, K: Method> fmt::Debug for Simulation<M, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation")
+            .field("model", &self.model)
+            .field("method", &K::default())
+            .field("time", &self.time())
+            .field("stats", &self.stats())
+            .finish_non_exhaustive()
+    }
+}
