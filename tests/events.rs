@@ -175,6 +175,7 @@ fn fast_square_wave(method: impl Method) {
 fn carrier_touches_the_sine(method: impl Method) {
     let mut sim = start::<Pwm, _>(method, TIGHT);
     assert!(errors(&mut sim, "pwm").worst() < 1e-3);
+    sim.advance_to(1.0).unwrap();
     assert_eq!(sim.fired(Pwm::rise) + sim.fired(Pwm::fall), 3100);
 }
 

@@ -47,7 +47,7 @@ fn near(
         let mut wrapped = None;
         cut.visit(&mut |atom| match atom {
             Atom::Apply(IntOp::Wrap, sides) if sides[0].has_index() => {
-                drop(wrapped.get_or_insert_with(|| (atom.clone(), sides.clone())))
+                wrapped.get_or_insert_with(|| (atom.clone(), sides.clone()));
             }
             _ => {}
         });
@@ -302,9 +302,9 @@ pub fn check_once(
                 .element(var, &element.iter().map(|axis| values[axis].clone()).collect::<Vec<_>>())
         };
         match found[..] {
-            [] => drop(missing.get_or_insert_with(name)),
-            [first, second, ..] => drop(repeated.get_or_insert_with(|| (name(), first, second))),
-            [_] => {}
+            [] if missing.is_none() => missing = Some(name()),
+            [first, second, ..] if repeated.is_none() => repeated = Some((name(), first, second)),
+            _ => {}
         }
         None::<()>
     });

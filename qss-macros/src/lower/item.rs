@@ -354,7 +354,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn require(&mut self, holds: Id, expr: &Expr, name: String, rule: &'static str) {
         match self.graph[holds].op {
             Op::Truth(false) if !self.is_unreachable() => {
-                drop(self.wrong(expr.place, format!("`{name}` must be {rule}"), ""))
+                self.wrong(expr.place, format!("`{name}` must be {rule}"), "");
             }
             Op::Truth(_) | Op::Invalid => {}
             _ => {

@@ -48,6 +48,19 @@ impl<T: Real, K: Method> State<T, K> {
         x
     }
 
+    /// Both polynomials, expanded about `time`.
+    #[inline(always)]
+    fn pair(&self, time: f64) -> Pair<T> {
+        let mut pair = Pair { q: self.q.at(K::N, time), p: self.p.at(K::N + 1, time) };
+        if K::N > 1 && size_of::<T>() < size_of::<f64>() {
+            // Even steps round q the same way each time, which adds up in `f32`. The gap keeps it.
+            let elapsed = T::of(time - self.q.start);
+            let gain = poly::value(&self.q.terms[1..], K::N - 1, elapsed) * elapsed;
+            pair.p[0] += gain - (pair.q[0] - self.q.terms[0]);
+        }
+        pair
+    }
+
     /// The right-hand side has jumped.
     #[inline(always)]
     pub(super) fn forget(&mut self) {
@@ -150,7 +163,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let state = &mut self.states.as_mut()[id.0];
         let stalled = state.crawl.stalls(state.q.start, now);
         K::elapse(&mut state.memory, &state.p.terms, Float::of(now - state.p.start));
-        let mut pair = Pair { q: state.q.at(K::N, now), p: state.p.at(K::N + 1, now) };
+        let mut pair = state.pair(now);
         let quantum = state.quantizer.quantum(pair.q[0] + pair.p[0]);
         K::step(
             &mut pair,
