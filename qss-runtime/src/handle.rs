@@ -70,6 +70,25 @@ pub(crate) mod sealed {
 }
 
 /// A scalar variable or label of the model `M`, or one element of an array. `K` is its [`kind`].
+///
+/// Writing to a `let` does not compile:
+///
+/// ```compile_fail,E0277
+/// # use qss_runtime::prelude::*;
+/// qss_model! { model A { state x = 1; let y = 2 * x; der(x) = -x; } }
+/// let mut sim = Simulation::new(A::default(), Qss2, Tolerance { rel: 0.0, abs: 1e-3 }).unwrap();
+/// sim.set(A::y, 1.0);
+/// ```
+///
+/// Nor does using one model's handle on another:
+///
+/// ```compile_fail,E0308
+/// # use qss_runtime::prelude::*;
+/// qss_model! { model A { state x = 1; der(x) = -x; } }
+/// qss_model! { model B { state x = 1; der(x) = -x; } }
+/// let sim = Simulation::new(A::default(), Qss2, Tolerance { rel: 0.0, abs: 1e-3 }).unwrap();
+/// sim.get(B::x);
+/// ```
 pub struct Handle<M, K> {
     pub(crate) slot: usize,
     marker: PhantomData<fn() -> (M, K)>,

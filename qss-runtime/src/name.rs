@@ -35,10 +35,12 @@ impl Name {
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Source text would run into the subscripts.
+        let (text, gap) = (self.text, if self.text.contains([' ', '(']) { " at " } else { "" });
         match self.subscripts() {
-            [] => f.pad(self.text),
-            [i] => write!(f, "{}[{i}]", self.text),
-            [r, c, ..] => write!(f, "{}[{r}, {c}]", self.text),
+            [] => f.pad(text),
+            [i] => write!(f, "{text}{gap}[{i}]"),
+            [r, c, ..] => write!(f, "{text}{gap}[{r}, {c}]"),
         }
     }
 }

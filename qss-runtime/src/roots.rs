@@ -125,15 +125,14 @@ pub(crate) fn climb<T: Float>(b: [T; 3], height: T, limit: T, slack: T) -> T {
     let (mut under, mut over, mut y) = (T::ZERO, limit / unit, T::ONE);
     for _ in 0..64 {
         let [value, slope, bend, _] = poly::shift([-T::ONE, k1, k2, k3], 4, y);
-        if value.abs() <= slack {
+        if value.abs() <= slack.greater(T::EPSILON * y * slope) {
             break;
         }
         *(if value > T::ZERO { &mut over } else { &mut under }) = y;
         let halley = y - value * slope / (slope * slope - value * bend);
-        if (halley - y).abs() <= T::EPSILON * y && slope > T::ZERO {
-            break;
-        }
-        y = match halley > under && halley < over {
+
+        // Near a turning point Halley's steps are tiny, and bisection is faster.
+        y = match halley > under && halley < over && (value * bend).abs() < slope * slope {
             true => halley,
             false => (T::of(0.5) * (under + over)).lesser(y + y),
         };
@@ -182,6 +181,19 @@ mod tests {
             assert_eq!(exit([1.0 + 1e-15, 1.0, 0.0, 0.0], -1.0, 1.0), 0.0);
             assert!((exit([1.0 + 1e-15, -1.0, 0.0, 0.0], -1.0, 1.0) - 2.0).abs() < 1e-9);
             assert_eq!(exit([0.5, 0.0, 0.0, 0.0], -1.0, 1.0), f64::INFINITY);
+        }
+    }
+
+    #[test]
+    fn a_crossing_just_before_a_turning_point() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..5000 {
+            // The slope is (s - turn)(s + other), and the least value is just below the band.
+            let (turn, other) = (0.1 + rng.f64(), rng.f64());
+            let c = [0.0, -turn * other, (other - turn) / 2.0, 1.0 / 3.0];
+            let low = poly::value(&c, 4, turn) * (1.0 - 0.01 * rng.f64());
+            let at = poly::value(&c, 4, cubic_exit(c, low, 1.0, 0.0));
+            assert!((at / low - 1.0).abs() < 1e-13, "{c:?}");
         }
     }
 

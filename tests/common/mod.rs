@@ -1,5 +1,5 @@
 //! What the integration tests share.
-#![allow(dead_code, unused_macros, unused_imports)]
+#![allow(dead_code, unused_macros, unused_imports, clippy::pedantic)]
 
 use qss_runtime::prelude::*;
 use qss_runtime::{Method, Model};
@@ -143,3 +143,13 @@ macro_rules! under_first_order {
 }
 
 pub(crate) use {under, under_first_order, under_higher_orders};
+
+/// One step of the classic Runge-Kutta method.
+pub fn runge_kutta(x: &[f64], h: f64, f: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+    let along = |k: &[f64], h: f64| x.iter().zip(k).map(|(x, k)| x + h * k).collect::<Vec<_>>();
+    let a = f(x);
+    let b = f(&along(&a, h / 2.0));
+    let c = f(&along(&b, h / 2.0));
+    let d = f(&along(&c, h));
+    along(&(0..x.len()).map(|i| a[i] + 2.0 * (b[i] + c[i]) + d[i]).collect::<Vec<_>>(), h / 6.0)
+}

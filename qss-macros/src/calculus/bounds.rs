@@ -302,7 +302,14 @@ impl Expander<'_> {
             let reciprocal = self.g.reciprocal(room);
             parts.push([1, 2, 3].map(|k| {
                 let term = self.coefficient(argument, k);
-                let size = self.g.abs(term);
+                let mut size = self.g.abs(term);
+                if let Op::Compare(..) = op {
+                    // Only what moves the two sides towards each other counts.
+                    let (gap, zero) = (self.value(argument), self.g.zero());
+                    let outward = self.g.mul(gap, term);
+                    let leaves = self.g.less(zero, outward);
+                    size = self.g.select(leaves, zero, size);
+                }
                 self.g.mul(size, reciprocal)
             }));
         }
@@ -329,7 +336,7 @@ impl Expander<'_> {
                 Some(singular) => (singular, 0.5, self.radius(singular)),
                 None => (args[0], 0.5, self.g.number(1.0)),
             },
-            // A switch that is not tracked is looked at again just after it is due.
+            // A switch that is not tracked is closed in on, until it is within a radius.
             Op::Compare(..) | Op::Stair(..) => {
                 let argument = if args.len() > 1 { self.g.sub(args[1], args[0]) } else { args[0] };
                 let mut gap = self.value(argument);
@@ -338,7 +345,8 @@ impl Expander<'_> {
                     let edge = self.g.make(Op::Stair(Stair::Round, Tracking::Direct), &[gap], &[]);
                     gap = self.g.sub(gap, edge);
                 }
-                let room = [self.g.abs(gap), self.radius(argument)];
+                let gap = self.g.abs(gap);
+                let room = [self.g.scale(0.5, gap), self.radius(argument)];
                 return Some((argument, self.g.total(room)));
             }
             _ => return None,

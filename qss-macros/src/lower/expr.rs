@@ -352,6 +352,9 @@ impl Lowerer<'_> {
 
     pub(super) fn unknown_name(&mut self, name: &Ident) -> Id {
         let key = text(name);
+        if self.lost.contains(&key) {
+            return self.graph.leaf(Op::Invalid);
+        }
         let locals = self.scope.locals.iter().map(|(local, _)| local.as_str());
         let near = nearest(&key, self.globals.keys().map(String::as_str).chain(locals));
         let help = match (key.as_str(), near) {
@@ -361,7 +364,7 @@ impl Lowerer<'_> {
             ("tau", _) => "write `TAU` for 2π, or declare `param tau = ...;`".into(),
             ("e" | "E", _) => "write `exp(x)` for a power of e".into(),
             _ if builtin::names().contains(&key) => format!("it is a function: write `{key}(x)`"),
-            _ if self.model.incomplete => return self.graph.leaf(Op::Invalid),
+
             _ => format!(
                 "declare it, as in `param {key} = 1;`, or name a Rust constant by its path, as in `self::{key}`"
             ),

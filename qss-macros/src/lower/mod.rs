@@ -47,6 +47,8 @@ struct Scope {
 
 struct Lowerer<'a> {
     name: &'a Ident,
+    /// Names whose declarations were refused, and which are not reported again at each use.
+    lost: Vec<String>,
     model: Model,
     graph: Graph,
     errors: &'a mut Diagnostics,
@@ -69,7 +71,12 @@ struct Lowerer<'a> {
 pub fn lower<'a>(source: &'a Source, errors: &'a mut Diagnostics) -> (Model, Graph) {
     let mut lowerer = Lowerer {
         name: &source.name,
-        model: Model { is_f32: source.is_f32, incomplete: source.incomplete, ..Model::default() },
+        lost: source.lost.clone(),
+        model: Model {
+            is_f32: source.is_f32,
+            incomplete: !source.lost.is_empty(),
+            ..Model::default()
+        },
         graph: Graph::default(),
         errors,
         globals: BTreeMap::new(),
@@ -154,6 +161,7 @@ impl<'a> Lowerer<'a> {
                     format!("declare an array outside the loop, as in `let {name}[N] = |i| ...;`");
                 self.wrong(ident.span(), format!("`{name}` is declared inside a loop"), help);
                 self.globals.remove(&name);
+                self.lost.push(name);
                 self.model.incomplete = true;
                 continue;
             }

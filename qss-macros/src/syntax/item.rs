@@ -56,9 +56,9 @@ impl Cursor<'_> {
                 return self.expected("`f32` or `f64`", "");
             }
         }
-        let mut incomplete = false;
-        let items = self.braced(|inner| Ok(inner.items(&mut incomplete)))?;
-        Ok(Source { attributes, visibility, name, is_f32, items, incomplete })
+        let mut lost = Vec::new();
+        let items = self.braced(|inner| Ok(inner.items(&mut lost)))?;
+        Ok(Source { attributes, visibility, name, is_f32, items, lost })
     }
 
     fn attributes(&mut self, only_docs: bool) -> TokenStream {
@@ -96,7 +96,7 @@ impl Cursor<'_> {
         self.word(0).is_some() && self.sees_at(1, ":") && !self.sees_at(1, "::")
     }
 
-    fn items(&mut self, incomplete: &mut bool) -> Vec<Item> {
+    fn items(&mut self, lost: &mut Vec<String>) -> Vec<Item> {
         let mut items = Vec::new();
         while !self.is_done() {
             if self.eat(";") {
@@ -108,10 +108,12 @@ impl Cursor<'_> {
                 || self
                     .word(0)
                     .is_some_and(|w| w == "for" || w == "when" || w == "every" || w == "if");
-            match self.item(docs, incomplete) {
+            match self.item(docs, lost) {
                 Ok(item) => items.push(item),
                 Err(_) => {
-                    *incomplete = true;
+                    self.position = start;
+                    self.eat_word("pub");
+                    lost.push(self.word(1).map(super::text).unwrap_or_default());
                     self.recover(start, has_body);
                 }
             }
@@ -119,7 +121,7 @@ impl Cursor<'_> {
         items
     }
 
-    fn item(&mut self, docs: TokenStream, incomplete: &mut bool) -> Parsed<Item> {
+    fn item(&mut self, docs: TokenStream, lost: &mut Vec<String>) -> Parsed<Item> {
         let first = self.span();
         if self.sees_label() {
             let label = self.name()?;
@@ -142,7 +144,7 @@ impl Cursor<'_> {
             "for" => {
                 self.position += 1;
                 let range = self.range(LOOP)?;
-                Ok(Item::Loop(range, self.braced(|inner| Ok(inner.items(incomplete)))?))
+                Ok(Item::Loop(range, self.braced(|inner| Ok(inner.items(lost)))?))
             }
             "der" if self.sees_group(1, Delimiter::Parenthesis) => {
                 self.position += 1;

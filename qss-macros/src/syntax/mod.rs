@@ -25,8 +25,9 @@ pub struct Source {
     pub name: Ident,
     pub is_f32: bool,
     pub items: Vec<Item>,
-    /// Whether an item could not be read at all, so that what seems missing may be there.
-    pub incomplete: bool,
+    /// For each item that could not be read at all, the name that it may have declared. While there
+    /// are any, what seems missing may be there.
+    pub lost: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

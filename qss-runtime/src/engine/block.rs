@@ -3,7 +3,7 @@
 
 use super::fault::Cause;
 use super::horizon::{self, Allowance, Crawl, Trust};
-use super::view::Marker;
+use super::view::Change;
 use super::{Each, Engine};
 use crate::method::Method;
 use crate::model::{AlgebraicId, BlockId, Extent, MAX_ORDER, Model, Series, TERMS};
@@ -88,7 +88,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         self.block_queue.set(id.0, horizon::after(now, lasts));
         for &Solved { slot, terms } in &solved.as_ref()[..count] {
             self.held.as_mut()[slot] = Timed { start: now, terms };
-            M::readers_of_held(&mut Marker::<M, K, false>(self), AlgebraicId(slot));
+            M::readers_of_held(&mut self.marker(Change::Course), AlgebraicId(slot));
         }
         AlgebraicId(solved.as_ref()[0].slot)
     }

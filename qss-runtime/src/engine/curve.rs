@@ -91,7 +91,9 @@ impl<M: Model, K: Method> Engine<M, K> {
             (watch.since, watch.arrival) = (now, Arrival::Jump);
             return level;
         }
-        let doubt = 2.0 * curve.blur(now) + if slides { 2.0 * curve.radius } else { 0.0 };
+        // A switch is a little off in time, and so is the value after it. A write is not.
+        let blur = if watch.due == Due::Written { curve.noise() } else { curve.blur(now) };
+        let doubt = 2.0 * blur + if slides { 2.0 * curve.radius } else { 0.0 };
         if (value > low + doubt && value < high - doubt) && watch.since == now {
             // It has left the edge, so there is nothing to rebound from.
             watch.arrival = Arrival::Jump;

@@ -1,7 +1,7 @@
 //! Rounds of events, and writes by handlers and by the host.
 
 use super::fault::Cause;
-use super::view::Marker;
+use super::view::Change;
 use super::{Did, Engine};
 use crate::class::Class;
 use crate::error::Error;
@@ -131,7 +131,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     pub fn set_input(&mut self, id: InputId, terms: [M::Real; MAX_ORDER]) {
         if self.input(id) != terms {
             self.inputs.as_mut()[id.0] = Timed { start: self.now, terms };
-            M::readers_of_input(&mut Marker::<M, K, true>(self), id);
+            M::readers_of_input(&mut self.marker(Change::Jump), id);
         }
     }
 
@@ -158,10 +158,10 @@ impl<M: Model, K: Method> Engine<M, K> {
 impl<M: Model, K: Method> Effects<M> for Engine<M, K> {
     #[inline]
     fn set_state(&mut self, id: StateId, value: M::Real) {
-        if self.accepts(Kind::State, id.0, value.wide()) && value != self.x(id)[0] {
+        if self.accepts(Kind::State, id.0, value.wide()) {
             self.states.as_mut()[id.0].jump_to(value, self.now);
             self.written.insert(id.0);
-            M::readers_of_x(&mut Marker::<M, K, true>(self), id);
+            M::readers_of_x(&mut self.marker(Change::Write), id);
         }
     }
 
@@ -169,7 +169,7 @@ impl<M: Model, K: Method> Effects<M> for Engine<M, K> {
     fn set_discrete(&mut self, id: DiscreteId, value: f64) {
         if self.accepts(Kind::Discrete, id.0, value) && value != self.discrete(id) {
             self.discretes.as_mut()[id.0] = value;
-            M::readers_of_discrete(&mut Marker::<M, K, true>(self), id);
+            M::readers_of_discrete(&mut self.marker(Change::Write), id);
         }
     }
 

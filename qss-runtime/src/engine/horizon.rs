@@ -152,7 +152,7 @@ impl Crawl {
     /// Notes a transition at `now` after one at `before`. Returns whether the clock has stalled.
     #[inline(always)]
     pub fn stalls(&mut self, before: f64, now: f64) -> bool {
-        if now - before > 2.0 * f64::EPSILON * now.abs() {
+        if now - before > 2.0 * f64::EPSILON * before.abs() {
             self.count = 0;
             return false;
         }

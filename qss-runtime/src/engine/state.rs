@@ -2,7 +2,7 @@
 
 use super::fault::Cause;
 use super::horizon::{self, Allowance, Crawl, Trust};
-use super::view::Marker;
+use super::view::Change;
 use super::{Did, Engine};
 use crate::class::Class;
 use crate::method::{Method, Pair, Step};
@@ -182,7 +182,7 @@ impl<M: Model, K: Method> Engine<M, K> {
 
         if Self::HAS_BLOCKS {
             self.stale_states.insert(id.0);
-            return M::readers_of_q(&mut Marker::<M, K, false>(self), id);
+            return M::readers_of_q(&mut self.marker(Change::Course), id);
         }
         if M::expands_at_step(id, K::N) {
             self.expand_in_step(id, probe);
@@ -256,7 +256,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     fn schedule<P: Probe<M::Real>>(&mut self, id: StateId, time: f64, probe: &mut P) {
         self.state_queue.set(id.0, time);
         if Self::HAS_WATCHES {
-            M::readers_of_x(&mut Marker::<M, K, false>(self), id);
+            M::readers_of_x(&mut self.marker(Change::Course), id);
         }
         if P::PRESENT {
             let segment = self.segment(id);
@@ -269,9 +269,11 @@ impl<M: Model, K: Method> Engine<M, K> {
     fn plan_refresh(&mut self, id: StateId, series: Series<M::Real>, step: f64) -> f64 {
         let state = &self.states.as_ref()[id.0];
         let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
-        // A stiff state forgets: an error in its slope moves it by that error over the stiffness.
+        // A stiff state forgets: an error in its slope moves it by that error over the stiffness,
+        // and does not add up, so it may have a larger share.
         let stiffness = if K::IMPLICIT { self.stiffness(id).wide() } else { 0.0 };
-        let allowance = Allowance([share * (K::N + 1) as f64, share * stiffness, 0.0, 0.0, 0.0]);
+        let allowance =
+            Allowance([share * (K::N + 1) as f64, 4.0 * share * stiffness, 0.0, 0.0, 0.0]);
         let wait = step - self.now;
         let mut lasts =
             horizon::limit(&series, K::N, Self::DERIVATIVES.terms, allowance).lesser(wait);
@@ -314,7 +316,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             let mut from = 0;
             while let Some(slot) = self.written.next(from).filter(|_| Self::HAS_BLOCKS || k == K::N)
             {
-                M::readers_of_q(&mut Marker::<M, K, true>(self), StateId(slot));
+                M::readers_of_q(&mut self.marker(Change::Jump), StateId(slot));
                 from = slot + 1;
             }
             if k == K::N {

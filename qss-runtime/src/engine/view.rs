@@ -1,6 +1,7 @@
 //! How generated code reads the engine, and how it reports what reads a change.
 
 use super::Engine;
+use super::watch::Due;
 use crate::method::Method;
 use crate::model::{
     AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, Readers,
@@ -126,43 +127,68 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 }
 
-/// Puts readers on the agendas. `JUMP` tells a change of value from a change of course.
-pub(super) struct Marker<'a, M: Model, K: Method, const JUMP: bool>(pub &'a mut Engine<M, K>);
+/// What has happened to something that is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Change {
+    /// It goes on from the same value, with a new polynomial.
+    Course,
+    /// It may have jumped.
+    Jump,
+    /// It was given another value.
+    Write,
+}
 
-impl<M: Model, K: Method, const JUMP: bool> Readers for Marker<'_, M, K, JUMP> {
+/// Puts readers on the agendas.
+pub(super) struct Marker<'a, M: Model, K: Method> {
+    engine: &'a mut Engine<M, K>,
+    change: Change,
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    #[inline(always)]
+    pub(super) fn marker(&mut self, change: Change) -> Marker<'_, M, K> {
+        Marker { engine: self, change }
+    }
+}
+
+impl<M: Model, K: Method> Readers for Marker<'_, M, K> {
     #[inline(always)]
     fn level(&self, id: WatchId) -> f64 {
-        self.0.level(id)
+        self.engine.level(id)
     }
     #[inline(always)]
     fn state(&mut self, id: StateId) {
-        if JUMP {
-            self.0.states.as_mut()[id.0].forget();
+        if self.change != Change::Course {
+            self.engine.states.as_mut()[id.0].forget();
         }
-        self.0.stale_states.insert(id.0);
+        self.engine.stale_states.insert(id.0);
     }
     #[inline(always)]
     fn block(&mut self, id: BlockId) {
-        if JUMP {
-            self.0.blocks.as_mut()[id.0].trust.forget();
+        if self.change != Change::Course {
+            self.engine.blocks.as_mut()[id.0].trust.forget();
         }
-        self.0.stale_blocks.insert(id.0);
+        self.engine.stale_blocks.insert(id.0);
     }
     #[inline(always)]
     fn watch(&mut self, id: WatchId) {
-        if JUMP {
-            self.0.watches.as_mut()[id.0].trust.forget();
-            self.0.jumped.insert(id.0);
+        if self.change != Change::Course {
+            let watch = &mut self.engine.watches.as_mut()[id.0];
+            watch.trust.forget();
+            if self.change == Change::Write {
+                watch.due = Due::Written;
+            }
+            self.engine.jumped.insert(id.0);
         } else {
-            self.0.unplanned.insert(id.0);
+            self.engine.unplanned.insert(id.0);
         }
     }
     #[inline(always)]
     fn condition(&mut self, id: EventId) {
-        self.0.unread.insert(id.0);
+        self.engine.unread.insert(id.0);
     }
     #[inline(always)]
     fn timer(&mut self, id: EventId) {
-        self.0.firing.insert(id.0);
+        self.engine.firing.insert(id.0);
     }
 }

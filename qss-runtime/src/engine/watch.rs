@@ -6,7 +6,7 @@
 
 use super::fault::Cause;
 use super::horizon::{Crawl, Trust};
-use super::view::Marker;
+use super::view::Change;
 use super::{Did, Engine};
 use crate::class::Class;
 use crate::method::Method;
@@ -27,6 +27,8 @@ const SAME_TICK: f64 = 4.0;
 pub(super) enum Due {
     /// Its series runs out.
     Refresh,
+    /// Nothing yet: a variable that it reads has just been written.
+    Written,
     /// A curve crosses an edge.
     Crossing,
     /// A curve turns back over the edge that it has just crossed.
@@ -68,7 +70,7 @@ zeroed!(enum Reach::Noise);
 pub(super) struct Watch {
     /// The level, or the number of a timer's next tick.
     pub level: f64,
-    /// When the signal was last on an edge, or last refreshed.
+    /// When the signal was last on an edge.
     pub since: f64,
     pub trust: Trust,
     pub due: Due,
@@ -138,12 +140,9 @@ impl<M: Model, K: Method> Engine<M, K> {
         let (now, watch) = (self.now, &mut self.watches.as_mut()[id.0]);
         self.unplanned.insert(id.0);
         match due {
-            Due::Refresh => {
+            Due::Refresh | Due::Written => {
                 self.stats.refreshes += 1;
                 self.jumped.insert(id.0);
-                if watch.crawl.stalls(core::mem::replace(&mut watch.since, now), now) {
-                    self.fail(Cause::Stalled, Kind::Watch, id.0);
-                }
             }
             Due::PileUp => {
                 self.fail(Cause::Zeno, Kind::Watch, id.0);
@@ -151,7 +150,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             Due::Tick => {
                 watch.level += 1.0;
                 (watch.since, watch.arrival) = (now, Arrival::Crossing);
-                M::readers_of_level(&mut Marker::<M, K, true>(self), id);
+                M::readers_of_level(&mut self.marker(Change::Jump), id);
             }
             Due::Crossing | Due::Rebound | Due::Clock => {
                 if watch.reach.max(watch.foreseen) == Reach::Far || due == Due::Clock {
@@ -184,7 +183,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         watch.arrival = arrival;
         watch.reach = Reach::Noise;
         self.stats.events += u64::from(was_awake && self.started && M::is_switch(id));
-        M::readers_of_level(&mut Marker::<M, K, true>(self), id);
+        M::readers_of_level(&mut self.marker(Change::Jump), id);
     }
 
     /// Judges every watch whose signal may have jumped, until all levels agree with their signals.
@@ -286,7 +285,14 @@ impl<M: Model, K: Method> Engine<M, K> {
                 watch.heading = if rate > 0.0 { 1 } else { -1 };
                 time.greater(now)
             }
-            Signal::Curve(curve) => self.plan_curve(id, curve),
+            Signal::Curve(curve) => {
+                let time = self.plan_curve(id, curve);
+                let watch = &mut self.watches.as_mut()[id.0];
+                if watch.due == Due::Refresh && watch.crawl.stalls(now, time) {
+                    self.fail(Cause::Stalled, Kind::Watch, id.0);
+                }
+                time
+            }
         };
         if time != self.watch_queue.get(id.0) {
             self.watch_queue.set(id.0, time);

@@ -22,7 +22,8 @@ fn step<T: Float>(place: f64, pair: &mut Pair<T>, cell: &mut Cell<T>, quantum: T
     let [mut low, mut high, _] = *cell;
     let rising = pair.p[1] >= T::ZERO;
     pair.snap(if rising { high } else { low }, high - low);
-    if is_leaving(&pair.p, cell) || high - low > T::of(1.0 + NEAR) * quantum {
+    // x may be short of the end by the rounding of time, and waiting for it would stop the clock.
+    if is_leaving(&pair.p, cell) || !has_turned(place, &pair.p, cell) {
         let x = pair.p[0];
         (low, high) = if rising { (x, x + quantum) } else { (x - quantum, x) };
     }
@@ -37,6 +38,12 @@ fn step<T: Float>(place: f64, pair: &mut Pair<T>, cell: &mut Cell<T>, quantum: T
 fn is_leaving<T: Float>(p: &[T; MAX_ORDER + 1], &[low, high, _]: &Cell<T>) -> bool {
     let room = if p[1] >= T::ZERO { high - p[0] } else { p[0] - low };
     room <= T::of(NEAR) * (high - low)
+}
+
+/// Whether q is at the end that x moves away from.
+#[inline(always)]
+fn has_turned<T: Float>(place: f64, p: &[T; MAX_ORDER + 1], &[low, high, _]: &Cell<T>) -> bool {
+    place > 0.5 && (p[1] > T::ZERO) != (low + high < T::ZERO)
 }
 
 macro_rules! cell {
@@ -73,8 +80,7 @@ macro_rules! cell {
 
             #[inline(always)]
             fn is_due<T: Float>(p: &mut [T; MAX_ORDER + 1], cell: &Cell<T>) -> bool {
-                let turned = $place > 0.5 && (p[1] > T::ZERO) != (cell[0] + cell[1] < T::ZERO);
-                let due = p[1] != T::ZERO && (turned || is_leaving(p, cell));
+                let due = p[1] != T::ZERO && (has_turned($place, p, cell) || is_leaving(p, cell));
                 if due && cell[2] > T::ZERO {
                     p[1] = T::ZERO;
                     return false;

@@ -15,6 +15,9 @@ use crate::roots;
 /// step, and makes time pass between steps when neighbours push the gap outward.
 const AMPLITUDE: f64 = 0.98;
 
+/// Up to this many quanta from equilibrium, a state is sent there.
+const MARGINAL: f64 = 1.02;
+
 const FACTORIAL: [f64; MAX_ORDER + 1] = [1.0, 1.0, 2.0, 6.0];
 
 /// Takes a step of order `n`. `shape` holds the magnitudes of the derivatives of `S` at 0, from
@@ -31,20 +34,25 @@ fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: S
     }
     let oriented = if n.is_multiple_of(2) { r } else { -r };
     let excess = r.abs() - power * amplitude;
-    let (mut new, mut side) = ([T::ZERO; MAX_ORDER], T::ZERO);
-    if excess > T::ZERO {
-        side = T::ONE.copysign(oriented);
-        new[0] = side * amplitude;
-        if n > 1 {
-            let rate = roots::climb(weights, excess, T::INFINITY, T::of(5e-5) * excess);
-            let mut factor = new[0];
-            for k in 1..n {
-                factor = factor * -rate;
-                new[k] = T::of(shape[k - 1]) * factor;
-            }
+    if r.abs() <= T::of(MARGINAL) * power * step.quantum && a != T::ZERO {
+        settle(n, old, pair, a);
+        if excess > T::ZERO {
+            // A shape would end on an edge of the band, as far from equilibrium as it began, over
+            // and over. With q at x, the state heads straight there instead.
+            pair.p[1] = a * pair.p[0];
+            pair.move_q(pair.p[0]);
         }
-    } else if r != T::ZERO {
-        new[0] = oriented / power;
+        return T::ZERO;
+    }
+    let (mut new, side) = ([T::ZERO; MAX_ORDER], oriented.sign());
+    new[0] = side * amplitude;
+    if n > 1 && excess > T::ZERO {
+        let rate = roots::climb(weights, excess, T::INFINITY, T::of(5e-5) * excess);
+        let mut factor = new[0];
+        for k in 1..n {
+            factor = factor * -rate;
+            new[k] = T::of(shape[k - 1]) * factor;
+        }
     }
     // Each derivative of q changes the next derivative of x, by `a` times as much.
     let mut change = old[0] - new[0];
@@ -56,6 +64,21 @@ fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: S
     }
     pair.p[n] += a * change * T::of(1.0 / FACTORIAL[n]);
     side
+}
+
+/// Chooses the q that leaves a constant gap. It works down from the highest derivative, because
+/// working up would multiply rounding errors by the stiffness at each order.
+#[inline(always)]
+fn settle<T: Float>(n: usize, old: [T; MAX_ORDER + 1], pair: &mut Pair<T>, a: T) {
+    let (inverse, mut change) = (T::ONE / a, T::ZERO);
+    for k in (1..=n).rev() {
+        if k < n {
+            pair.q[k] += change * T::of(1.0 / FACTORIAL[k]);
+        }
+        pair.p[k] = T::ZERO;
+        change = (change - old[k]) * inverse;
+    }
+    pair.move_q(change);
 }
 
 macro_rules! extended {

@@ -1,0 +1,150 @@
+//! Differential-algebraic systems. Answers are closed forms, or residuals of the constraints.
+
+mod common;
+
+use common::*;
+use qss_runtime::prelude::*;
+
+#[test]
+fn an_exponential_diode_converges_from_zero() {
+    qss_model! {
+        model Diode {
+            param supply = 5;
+            state charge = 0;
+            algebraic v = 0;
+            algebraic i = 0;
+            0 = i - 1e-14 * (exp(v / 0.025) - 1);
+            0 = supply - 100 * i - v;
+            der(charge) = i;
+        }
+    }
+    for supply in [-50.0, 0.1, 5.0, 1000.0, 1e6] {
+        let mut sim = Simulation::new(Diode { supply }, Qss2, TIGHT).unwrap();
+        sim.advance_to(1.0).unwrap();
+        let (v, i) = (sim.get(Diode::v), sim.get(Diode::i));
+        assert_within(1e-14 * (v / 0.025).exp_m1() / i, 1.0, 1e-9);
+        assert_within((100.0 * i + v) / supply, 1.0, 1e-12);
+        assert_within(sim.get(Diode::charge) / i, 1.0, 1e-9);
+    }
+}
+
+#[test]
+fn blocks_repeat_over_arrays() {
+    const CELLS: usize = 300;
+    qss_model! {
+        model Cells {
+            const N = CELLS;
+            state x[N] = |i| 2 + i / N;
+            algebraic a[N] = 1;
+            algebraic b[N] = 1;
+            algebraic gap[N] = 0;
+            for i in 0..N {
+                0 = a[i] * b[i] - x[i]^2;
+                0 = a[i] - 4 * b[i];
+                der(x[i]) = -b[i];
+                low: when a[i] < 3 {}
+            }
+            0 = gap[0];
+            for i in 1..N { 0 = gap[i] - (a[i] - a[i - 1]); }
+        }
+    }
+    // b = x / 2, so x decays at the rate 1/2, and a = 2 x.
+    let sim = run::<Cells, _>(Qss3, tolerance(1e-8), 1.0);
+    let decay = (-0.5_f64).exp();
+    assert_within(sim.get(Cells::x.at(150)), 2.5 * decay, 1e-6);
+    assert_within(sim.get(Cells::gap.at(7)), 2.0 * decay / 300.0, 1e-6);
+    assert_eq!(
+        sim.fired(Cells::low),
+        (0..300).filter(|&i| 2.0 * (2.0 + f64::from(i) / 300.0) * decay < 3.0).count() as u64
+    );
+    let mut entries = Vec::new();
+    sim.jacobian(0.0, &[2.0; CELLS], |row, column, value| entries.push((row, column, value)))
+        .unwrap();
+    assert!(
+        entries.len() == CELLS
+            && entries
+                .iter()
+                .all(|&(row, column, value)| row == column && (value + 0.5).abs() < 1e-12)
+    );
+}
+
+#[test]
+fn a_small_coupled_array_is_one_block() {
+    qss_model! {
+        model Divider {
+            const N = 6;
+            state top = 1;
+            algebraic v[N] = 0;
+            0 = v[0] - top;
+            for i in 1..N - 1 { 0 = v[i - 1] - 2 * v[i] + v[i + 1]; }
+            0 = sum(i in 0..N, v[i]) - 3 * top;
+            der(top) = -v[2];
+        }
+    }
+    assert_within(run::<Divider, _>(Qss3, TIGHT, 1.0).get(Divider::top), (-0.6_f64).exp(), 1e-5);
+}
+
+#[test]
+fn constraints_switch_with_the_mode() {
+    qss_model! {
+        model Rectifier {
+            state charge = 0;
+            state volume = 0;
+            // An ideal diode: `s` is its current when positive, and its voltage when negative.
+            algebraic s = 0;
+            let current = max(s, 0);
+            0 = sin(t) - 2 * current - min(s, 0);
+            der(charge) = current;
+            // Turbulent flow, which reverses.
+            algebraic flow = 0;
+            0 = flow * abs(flow) - (1 - t);
+            der(volume) = flow;
+        }
+    }
+    let sim = run::<Rectifier, _>(Qss3, TIGHT, 10.0);
+    assert_within(sim.get(Rectifier::charge), 2.0, 1e-4);
+    assert_within(sim.get(Rectifier::volume), (1.0 - 27.0) / 1.5, 1e-4);
+}
+
+#[test]
+fn a_block_is_solved_only_when_its_own_inputs_change() {
+    qss_model! {
+        model Busy {
+            input load = 8;
+            state x = 1; state v = 0;
+            algebraic z = 1;
+            0 = z^3 - load;
+            der(x) = v;
+            der(v) = z - x;
+        }
+    }
+    let mut sim = start::<Busy, _>(Qss2, TIGHT);
+    let before = sim.stats().evaluations;
+    sim.advance_to(10.0).unwrap();
+    // A step evaluates the two right-hand sides, and nothing else.
+    assert!(sim.stats().evaluations - before <= 2 * sim.stats().steps);
+    assert_within(sim.get(Busy::x), 2.0 - 10_f64.cos(), 1e-4);
+}
+
+#[test]
+fn a_constraint_without_a_consistent_mode_is_an_error() {
+    qss_model! {
+        model Contrary {
+            algebraic z = 0;
+            0 = z - if z > 0 { -1 } else { 1 };
+        }
+        model Singular {
+            param k = 1;
+            algebraic a = 0; algebraic b = 0;
+            0 = a + b - 1;
+            0 = k * a + b - t;
+        }
+    }
+    assert!(Simulation::new(Contrary {}, Qss2, TIGHT).unwrap_err().to_string().contains("`z > 0`"));
+    assert!(
+        Simulation::new(Singular { k: 1.0 }, Qss2, TIGHT)
+            .unwrap_err()
+            .to_string()
+            .contains("no solution")
+    );
+}
