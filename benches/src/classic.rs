@@ -1,0 +1,235 @@
+//! The problems under diffsol, with right-hand sides written by hand and its best method for each.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason, NalgebraVec};
+
+use crate::problems::{Samples, Solver, set_point, spread};
+use crate::quantized::COMMUTATIONS;
+
+type Matrix = NalgebraMat<f64>;
+
+/// What a run needs beside its equations.
+struct Plan<'a> {
+    times: &'a [f64],
+    /// The times at which the equations change.
+    breaks: &'a [f64],
+    /// The states that are sampled.
+    columns: Range<usize>,
+    /// The step to go on with after an event. A multistep method must start small again.
+    restart: Option<f64>,
+}
+
+/// Runs to the last sample. `event` gets the time, the number of the root if there is one, and the
+/// states, and `rhs` then renews the slopes.
+fn drive<'a, E: OdeEquations<T = f64, V = NalgebraVec<f64>> + 'a>(
+    mut solver: impl OdeSolverMethod<'a, E>,
+    plan: &Plan,
+    rhs: impl Fn(&[f64], &[f64], f64, &mut [f64]),
+    mut event: impl FnMut(f64, Option<usize>, &mut [f64]),
+) -> Option<Samples> {
+    let end = *plan.times.last()?;
+    let (mut times, mut breaks) = (plan.times.iter().peekable(), plan.breaks.iter().peekable());
+    let (mut samples, mut row) = (Vec::with_capacity(plan.times.len() * plan.columns.len()), solver.state().y.clone());
+    solver.set_stop_time(breaks.peek().map_or(end, |&&time| time.min(end))).ok()?;
+    loop {
+        let reason = solver.step().ok()?;
+        let (now, root) = match reason {
+            OdeSolverStopReason::RootFound(time, root) => (time, Some(root)),
+            _ => (solver.state().t, None),
+        };
+        let is_last = reason == OdeSolverStopReason::TstopReached && breaks.peek().is_none_or(|&&time| time >= end);
+        while let Some(&time) = times.next_if(|&&time| time <= now || is_last) {
+            solver.interpolate_inplace(time.min(now), &mut row).ok()?;
+            samples.extend_from_slice(&row.batch_as_slice(0)[plan.columns.clone()]);
+        }
+        if times.peek().is_none() {
+            return Some(samples);
+        }
+        if reason == OdeSolverStopReason::InternalTimestep {
+            continue;
+        }
+        let at = match root {
+            Some(_) => solver.state_mut_back(now).ok().map(|()| now)?,
+            None => *breaks.next()?,
+        };
+        let state = solver.state_mut();
+        event(at, root, state.y.batch_as_mut_slice(0));
+        rhs(state.y.batch_as_slice(0), &[], now, state.dy.batch_as_mut_slice(0));
+        *state.h = plan.restart.unwrap_or(*state.h);
+        solver.set_stop_time(breaks.peek().map_or(end, |&&time| time.min(end))).ok()?;
+    }
+}
+
+/// A builder at a tolerance, starting from `start`.
+macro_rules! builder {
+    ($tolerance:expr, $start:expr) => {{
+        let start: Vec<f64> = $start;
+        let len = start.len();
+        OdeBuilder::<Matrix>::new().rtol($tolerance).atol([$tolerance]).init(move |_: &[f64], _, y: &mut [f64]| y.copy_from_slice(&start), len)
+    }};
+}
+
+/// Builds a problem, and lifts its cap on steps.
+macro_rules! uncapped {
+    ($builder:expr) => {{
+        let mut problem = $builder.build().ok()?;
+        problem.ode_options.max_number_timesteps = usize::MAX;
+        problem
+    }};
+}
+
+/// Solves a problem without roots by TSIT45.
+fn smooth(
+    tolerance: f64,
+    start: Vec<f64>,
+    (times, breaks): (&[f64], &[f64]),
+    rhs: impl Fn(&[f64], &[f64], f64, &mut [f64]) + Copy,
+    event: impl FnMut(f64, Option<usize>, &mut [f64]),
+) -> Option<Samples> {
+    let plan = Plan { times, breaks, columns: 0..start.len(), restart: None };
+    let problem = uncapped!(builder!(tolerance, start).rhs(rhs));
+    drive(problem.tsit45().ok()?, &plan, rhs, event)
+}
+
+fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    const N: usize = 1000;
+    let flow = |left: f64, u: f64, right: f64| -100.0 * (u - left) + (right - 2.0 * u + left) + 1000.0 * u * u * (1.0 - u);
+    let rhs = |u: &[f64], _: &[f64], _, du: &mut [f64]| {
+        du[0] = flow(1.0, u[0], u[1]);
+        du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = flow(u[0], u[1], u[2]));
+        du[N - 1] = flow(u[N - 2], u[N - 1], u[N - 2]);
+    };
+    smooth(tolerance, vec![0.0; N], (times, &[]), rhs, |_, _, _| {})
+}
+
+fn inverters(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let gate = |before: f64, w: f64| 5.0 - w - 100.0 * ((before - 1.0).max(0.0).powi(2) - (before - w - 1.0).max(0.0).powi(2));
+    let rhs = |w: &[f64], _: &[f64], t: f64, dw: &mut [f64]| {
+        dw[0] = gate((t - 5.0).min(2.5 * (17.0 - t)).clamp(0.0, 5.0), w[0]);
+        dw[1..].iter_mut().zip(w.windows(2)).for_each(|(dw, w)| *dw = gate(w[0], w[1]));
+    };
+    let start = (0..500).map(|j| if j % 2 == 0 { 5.0 } else { 6.247e-3 }).collect();
+    smooth(tolerance, start, (times, &[5.0, 10.0, 15.0, 17.0]), rhs, |_, _, _| {})
+}
+
+/// Solves each unit alone, and gathers the samples by rows.
+fn split(units: usize, times: &[f64], solve: impl Fn(usize) -> Option<Samples>) -> Option<Samples> {
+    let mut samples = vec![0.0; units * times.len()];
+    for unit in 0..units {
+        solve(unit)?.into_iter().enumerate().for_each(|(row, value)| samples[row * units + unit] = value);
+    }
+    Some(samples)
+}
+
+fn thermostats(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    split(10_000, times, |i| {
+        let (capacity, resistance, power) = (550.0 + 100.0 * spread(0, i), 1.8 + 0.4 * spread(1, i), 13.0 + 2.0 * spread(2, i));
+        let (on, target) = (Cell::new(0.0), Cell::new(20.0));
+        let rhs = |th: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = ((32.0 - th[0]) / resistance - power * on.get()) / capacity;
+        let gap = |th: f64| (th - target.get()) * (1.0 - 2.0 * on.get()) - 0.5;
+        let root = |th: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = gap(th[0]);
+        let problem = uncapped!(builder!(tolerance, vec![19.6 + 0.8 * spread(3, i)]).rhs(rhs).root(root, 1));
+        let plan = Plan { times, breaks: &[1000.0, 2000.0], columns: 0..1, restart: None };
+        drive(problem.tsit45().ok()?, &plan, rhs, |time, root, th| {
+            target.set(set_point(time));
+            if root.is_some() || gap(th[0]) > 0.0 {
+                on.set(1.0 - on.get());
+            }
+        })
+    })
+}
+
+fn neurons(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    split(1000, times, |i| {
+        let (kind, current) = (spread(0, i).powi(2), 10.0 * spread(1, i));
+        let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+            out[0] = 0.04 * y[0] * y[0] + 5.0 * y[0] + 140.0 - y[1] + current;
+            out[1] = 0.02 * (0.2 * y[0] - y[1]);
+        };
+        let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = y[0] - 30.0;
+        let problem = uncapped!(builder!(tolerance, vec![-60.0, 0.0]).rhs(rhs).root(root, 1));
+        let plan = Plan { times, breaks: &[], columns: 1..2, restart: None };
+        drive(problem.tsit45().ok()?, &plan, rhs, |_, _, y| (y[0], y[1]) = (-65.0 + 15.0 * kind, y[1] + 8.0 - 6.0 * kind))
+    })
+}
+
+fn buck(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let (switch, diode) = (Cell::new(1e-5), Cell::new(1e5));
+    let linear = |y: &[f64], supply: f64, out: &mut [f64]| {
+        let (rs, rd) = (switch.get(), diode.get());
+        out[0] = (-(y[0] * rs - supply) / (rs + rd) * rd - y[1]) * 1e4;
+        out[1] = (y[0] - y[1] / 10.0) * 1e4;
+    };
+    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| linear(y, 24.0, out);
+    let product = |_: &[f64], _: &[f64], _, v: &[f64], out: &mut [f64]| linear(v, 0.0, out);
+    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = if diode.get() < 1.0 { y[0] * switch.get() - 24.0 } else { 1.0 };
+    let problem = uncapped!(builder!(tolerance, vec![0.0; 2]).rhs_implicit(rhs, product).root(root, 1));
+    let breaks: Vec<f64> = (1..2000).map(|k| f64::from(k) * 0.5e-4).collect();
+    let plan = Plan { times, breaks: &breaks, columns: 1..2, restart: Some(1e-9) };
+    drive(problem.bdf::<NalgebraLU<f64>>().ok()?, &plan, rhs, |_, root, y| {
+        if root.is_none() {
+            switch.set(if switch.get() < 1.0 { 1e5 } else { 1e-5 });
+        }
+        diode.set(if root.is_none() && y[0] * switch.get() > 24.0 { 1e-5 } else { 1e5 });
+    })
+}
+
+fn pwm(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let s = Cell::new(1.0);
+    let rhs = |i: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = -6.0 * i[0] + 3000.0 * s.get();
+    smooth(tolerance, vec![0.0], (times, &COMMUTATIONS), rhs, |_, _, _| s.set(-s.get()))
+}
+
+fn stairs(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let (stair, contact) = (Cell::new(10.0), Cell::new(false));
+    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+        let push = if contact.get() { 30.0 * y[3] + 1e5 * (y[2] - stair.get()) } else { 0.0 };
+        out.copy_from_slice(&[y[1], -0.1 * y[1], y[3], -9.81 - 0.1 * y[3] - push]);
+    };
+    // The roots lie a hair past the edges, so that the one just found is not found again.
+    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+        out.copy_from_slice(&[y[2] - stair.get() + if contact.get() { -1e-11 } else { 1e-11 }, y[0] - 11.0 + stair.get()]);
+    };
+    let problem = uncapped!(builder!(tolerance, vec![0.575, 0.5, 10.5, 0.0]).rhs(rhs).root(root, 2));
+    let plan = Plan { times, breaks: &[], columns: 2..3, restart: None };
+    drive(problem.tsit45().ok()?, &plan, rhs, |_, root, _| {
+        stair.set(stair.get() - f64::from(root == Some(1)));
+        contact.set(root == Some(0) && !contact.get());
+    })
+}
+
+fn lc_line(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    const N: usize = 200;
+    let u = Cell::new(1.0);
+    let rhs = |x: &[f64], _: &[f64], _, dx: &mut [f64]| {
+        dx[0] = u.get() - x[1];
+        dx[1..].iter_mut().zip(x.windows(3)).for_each(|(dx, x)| *dx = x[0] - x[2]);
+        dx[N - 1] = x[N - 2];
+    };
+    smooth(tolerance, vec![0.0; N], (times, &[1.0]), rhs, |_, _, _| u.set(0.0))
+}
+
+fn lotka(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let rhs = |x: &[f64], _: &[f64], _, dx: &mut [f64]| {
+        dx[0] = x[0] * (0.1 - 0.01 * x[1] - 0.01 * x[0]);
+        dx[1] = x[1] * (0.05 * x[0] - 0.4);
+    };
+    smooth(tolerance, vec![10.0; 2], (times, &[]), rhs, |_, _, _| {})
+}
+
+pub fn solvers(problem: &str) -> Vec<Solver> {
+    let (name, solve): (_, fn(f64, &[f64]) -> _) = match problem {
+        "adr" => ("TSIT45", adr),
+        "inverters" => ("TSIT45", inverters),
+        "thermostats" => ("TSIT45, split", thermostats),
+        "neurons" => ("TSIT45, split", neurons),
+        "buck" => ("BDF", buck),
+        "pwm" => ("TSIT45", pwm),
+        "stairs" => ("TSIT45", stairs),
+        "lc_line" => ("TSIT45", lc_line),
+        _ => ("TSIT45", lotka),
+    };
+    vec![Solver { name, is_ours: false, solve }]
+}

@@ -1,0 +1,105 @@
+//! The nine problems: their references, how error is measured, and who solves them.
+
+use crate::{classic, quantized};
+
+/// The values that are compared, row by row for the sample times.
+pub type Samples = Vec<f64>;
+
+/// One method of one library.
+pub struct Solver {
+    pub name: &'static str,
+    pub is_ours: bool,
+    /// Solves at a tolerance, and samples at the times given. Gives `None` if it fails.
+    pub solve: fn(f64, &[f64]) -> Option<Samples>,
+}
+
+pub struct Problem {
+    pub name: &'static str,
+    /// The largest error that counts as a solution.
+    pub ceiling: f64,
+    /// Whether the error is the largest over the samples, and not their mean.
+    pub by_largest: bool,
+    pub times: Vec<f64>,
+    pub reference: Samples,
+    pub solvers: Vec<Solver>,
+}
+
+impl Problem {
+    pub fn error(&self, samples: &[f64]) -> f64 {
+        assert_eq!(samples.len(), self.reference.len());
+        let errors = samples.iter().zip(&self.reference).map(|(got, want)| (got - want).abs());
+        let errors = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error });
+        match self.by_largest {
+            true => errors.fold(0.0, f64::max),
+            false => errors.sum::<f64>() / samples.len() as f64,
+        }
+    }
+}
+
+pub const NAMES: [&str; 9] = ["adr", "inverters", "thermostats", "neurons", "buck", "pwm", "stairs", "lc_line", "lotka"];
+
+pub fn problem(name: &str) -> Option<Problem> {
+    let name = NAMES.into_iter().find(|&known| known == name)?;
+    let (ceiling, by_largest, column) = match name {
+        "adr" => (6e-4, false, None),
+        "inverters" => (2e-3, false, None),
+        "thermostats" => (3e-4, false, None),
+        "neurons" => (5e-4, false, None),
+        "buck" => (1e-3, false, Some(1)),
+        "pwm" => (2e-4, true, None),
+        "stairs" => (3e-3, true, Some(2)),
+        "lc_line" => (4e-4, false, None),
+        _ => (2e-3, true, None),
+    };
+    let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
+    let solvers = quantized::solvers(name).into_iter().chain(classic::solvers(name)).collect();
+    Some(Problem { name, ceiling, by_largest, times, reference, solvers })
+}
+
+fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {
+    let path = format!("{}/data/{name}.csv", env!("CARGO_MANIFEST_DIR"));
+    let text = std::fs::read_to_string(path).expect("the references are part of the repository");
+    let (mut times, mut values) = (Vec::new(), Vec::new());
+    for line in text.lines().skip(1) {
+        let row: Vec<f64> = line.split(',').map(|number| number.parse().expect("a number")).collect();
+        times.push(row[0]);
+        values.extend(column.map_or(&row[1..], |column| &row[1 + column..][..1]));
+    }
+    (times, values)
+}
+
+/// A number in `0..1` that differs from unit to unit, in one of four sequences.
+pub fn spread(sequence: usize, unit: usize) -> f64 {
+    let steps = [0.618_033_988_749_894_9, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2, 0.414_213_562_373_095_1];
+    (steps[sequence] * (unit + 1) as f64).fract()
+}
+
+/// The set point of the thermostats from `time` on.
+pub fn set_point(time: f64) -> f64 {
+    if (1000.0..2000.0).contains(&time) { 20.5 } else { 20.0 }
+}
+
+/// The exact solution of the thermostats, which is exponential between switches.
+fn thermostats() -> (Vec<f64>, Samples) {
+    const ROOMS: usize = 10_000;
+    let times: Vec<f64> = (1..=10).map(|k| 300.0 * f64::from(k)).collect();
+    let mut values = vec![0.0; 10 * ROOMS];
+    for room in 0..ROOMS {
+        let resistance = 1.8 + 0.4 * spread(1, room);
+        let (lag, drop) = (resistance * (550.0 + 100.0 * spread(0, room)), resistance * (13.0 + 2.0 * spread(2, room)));
+        let (mut time, mut th, mut on) = (0.0, 19.6 + 0.8 * spread(3, room), false);
+        for end in (1..=30).map(|k| 100.0 * f64::from(k)) {
+            while time < end {
+                let (goal, level) = if on { (32.0 - drop, set_point(time) - 0.5) } else { (32.0, set_point(time) + 0.5) };
+                let wait = lag * ((th - goal) / (level - goal)).ln().max(0.0);
+                th = goal + (th - goal) * (-wait.min(end - time) / lag).exp();
+                on ^= time + wait < end;
+                time = end.min(time + wait);
+            }
+            if let Some(row) = times.iter().position(|&sample| sample == end) {
+                values[row * ROOMS + room] = th;
+            }
+        }
+    }
+    (times, values)
+}
