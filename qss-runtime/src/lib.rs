@@ -8,6 +8,8 @@ extern crate std;
 
 mod agenda;
 mod class;
+#[cfg(feature = "alloc")]
+pub mod devs;
 mod engine;
 mod error;
 mod handle;

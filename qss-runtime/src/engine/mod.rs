@@ -146,6 +146,14 @@ impl<M: Model, K: Method> Engine<M, K> {
         Self::HAS_EVENTS && self.stopping && self.next_event_time() > self.now
     }
 
+    /// Moves the clock to `time`, at most [`Engine::next_time`], and leaves what is due there undone.
+    #[cfg(feature = "alloc")]
+    pub fn wait_until(&mut self, time: f64) {
+        if time > self.now {
+            (self.now, self.started) = (time, true);
+        }
+    }
+
     /// Makes the transitions up to and including `target`, taking each from `budget`.
     pub fn run<P: Probe<M::Real>>(
         &mut self,

@@ -1,0 +1,303 @@
+//! A generated simulation as an atomic model.
+
+use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+use core::fmt;
+
+use super::atomic::{Advance, Atomic, Outbox, Receive};
+use super::error::Cause;
+use super::polynomial::Polynomial;
+use super::port::{Input, Output, Port};
+use crate::class::Class;
+use crate::engine::{Halt, Pause};
+use crate::model::{self, DiscreteId, InputId, MAX_ORDER, StateId, View};
+use crate::name::Kind;
+use crate::poly::Timed;
+use crate::real::{Float, Real};
+use crate::{Handle, Method, Model, Name, Observer, Segment, Simulation, kind};
+
+/// A [`Simulation`] as a component. The model's handles are its ports:
+///
+/// | Handle | Port | Carries |
+/// |---|---|---|
+/// | `input` | input | A [`Polynomial`] of degree 1 at most, or 2 for a method of order 3 |
+/// | `state` | output | Its quantized value as a [`Polynomial`]: at the start, steps and jumps |
+/// | `discrete` | output | A constant [`Polynomial`]: at the start, and when it changes |
+/// | label | output | `()`, each time that the event fires |
+///
+/// The simulation settles an instant before it sends anything. It then sends the variables that
+/// have changed, and after them the labels in the order of their first firing. A `stop;` stops the
+/// [`Root`](super::Root). Inputs that arrive at the start, before the simulation has made a
+/// transition, count as initial values and fire no event.
+///
+/// ```
+/// # use qss_runtime::{devs::*, prelude::*};
+/// qss_model! { model Decay { state x = 1; let heat = x^2; der(x) = -x; } }
+/// let simulation = Simulation::new(Decay::default(), Qss2, Tolerance { rel: 0.0, abs: 1e-3 });
+/// let decay = Coupled::new().add("decay", Solver::new(simulation.unwrap()));
+/// decay.output(Decay::x);
+/// ```
+///
+/// A `let` or an `algebraic` has no quantized value, so it is no port:
+///
+/// ```compile_fail,E0277
+/// # use qss_runtime::{devs::*, prelude::*};
+/// qss_model! { model Decay { state x = 1; let heat = x^2; der(x) = -x; } }
+/// let simulation = Simulation::new(Decay::default(), Qss2, Tolerance { rel: 0.0, abs: 1e-3 });
+/// let decay = Coupled::new().add("decay", Solver::new(simulation.unwrap()));
+/// decay.output(Decay::heat);
+/// ```
+pub struct Solver<M: Model, K: Method> {
+    simulation: Box<Simulation<M, K>>,
+    taps: Taps<M::Real>,
+    /// Whether a `stop;` has yet to be passed on.
+    stopping: bool,
+}
+
+/// The number of an output port is `KINDS` times its slot, plus the number of its kind.
+const KINDS: usize = 3;
+const STATE: usize = 0;
+const DISCRETE: usize = 1;
+const LABEL: usize = 2;
+
+/// The kind and the name of an output, in a form that can be sorted.
+type Tag = (usize, [Option<isize>; 2], &'static str);
+
+fn tag(kind: usize, name: Name) -> Tag {
+    (kind, [0, 1].map(|k| name.subscripts().get(k).copied()), name.base())
+}
+
+/// An output port that is connected.
+struct Tap<T> {
+    number: usize,
+    /// A state's last segment, in the arithmetic of the model so that it compares exactly.
+    q: Timed<T, MAX_ORDER>,
+    /// A variable's last output.
+    value: Polynomial,
+    /// How many outputs are waiting.
+    waiting: u64,
+}
+
+/// Collects the outputs of an instant.
+struct Taps<T> {
+    all: Vec<Tap<T>>,
+    by_tag: BTreeMap<Tag, usize>,
+    discretes: Vec<usize>,
+    /// The taps with outputs waiting. It has room for all.
+    waiting: Vec<usize>,
+    /// Whether a handler has run, and so may have changed a discrete.
+    handled: bool,
+}
+
+impl<T: Real> Taps<T> {
+    fn note(&mut self, place: usize) {
+        let tap = &mut self.all[place];
+        if tap.waiting == 0 {
+            self.waiting.push(place);
+        }
+        tap.waiting = if tap.number % KINDS == LABEL { tap.waiting + 1 } else { 1 };
+    }
+
+    fn note_state(&mut self, place: usize, start: f64, terms: [T; MAX_ORDER]) {
+        let tap = &mut self.all[place];
+        (tap.q, tap.value) = (Timed { start, terms }, Polynomial(terms.map(Float::wide)));
+        self.note(place);
+    }
+}
+
+impl<T: Real> Observer<T> for Taps<T> {
+    fn segment(&mut self, segment: &Segment<T>) {
+        // Most segments change x alone. Steps and jumps are those whose q is not the last one sent.
+        if let Some(&place) = self.by_tag.get(&tag(STATE, segment.state))
+            && self.all[place].q.at(segment.order, segment.start) != segment.q
+        {
+            self.note_state(place, segment.start, segment.q);
+        }
+    }
+
+    fn event(&mut self, _: f64, event: Name) {
+        self.handled = true;
+        if let Some(&place) = self.by_tag.get(&tag(LABEL, event)) {
+            self.note(place);
+        }
+    }
+}
+
+impl<M: Model, K: Method> Solver<M, K> {
+    /// Wraps a simulation, boxed or not. Its time must be that at which the root starts.
+    pub fn new(simulation: impl Into<Box<Simulation<M, K>>>) -> Self {
+        let taps = Taps {
+            all: Vec::new(),
+            by_tag: BTreeMap::new(),
+            discretes: Vec::new(),
+            waiting: Vec::new(),
+            handled: false,
+        };
+        Self { simulation: simulation.into(), taps, stopping: false }
+    }
+
+    /// The simulation, whose clock may be as early as its last transition.
+    /// [`Root::simulation`](super::Root::simulation) gives it at the present time.
+    #[must_use]
+    pub fn simulation(&self) -> &Simulation<M, K> {
+        &self.simulation
+    }
+
+    /// The simulation at `time`, which must not be after its next transition.
+    pub(super) fn at(&mut self, time: f64) -> &mut Simulation<M, K> {
+        self.simulation.engine.wait_until(time);
+        &mut self.simulation
+    }
+
+    fn has_output(&self) -> bool {
+        self.stopping || !self.taps.waiting.is_empty()
+    }
+
+    /// Notes the discretes that have changed, or all of them.
+    fn note_discretes(&mut self, all: bool) {
+        for k in 0..self.taps.discretes.len() {
+            let place = self.taps.discretes[k];
+            let tap = &mut self.taps.all[place];
+            let value = self.simulation.engine.discrete(DiscreteId(tap.number / KINDS));
+            if all || value != tap.value.value() {
+                tap.value = Polynomial::constant(value);
+                self.taps.note(place);
+            }
+        }
+    }
+
+    /// Makes all the transitions at `time`.
+    fn settle(&mut self, time: f64) -> Result<(), Cause> {
+        let engine = &mut self.simulation.engine;
+        let mut budget = engine.step_limit;
+        while let Halt::Stopped =
+            engine.run(time, Pause::Never, &mut budget, &mut &mut self.taps)?
+        {
+            self.stopping = true;
+        }
+        if core::mem::take(&mut self.taps.handled) {
+            self.note_discretes(false);
+        }
+        Ok(())
+    }
+}
+
+// DEVS gives the output before the transition, but the engine only knows it afterwards. So an
+// instant with outputs takes two transitions: one to settle it, and one to send them.
+impl<M: Model, K: Method> Atomic for Solver<M, K>
+where
+    Self: Send,
+{
+    fn time_advance(&self) -> Advance {
+        match self.has_output() {
+            true => Advance::After(0.0),
+            false => Advance::At(self.simulation.next_time()),
+        }
+    }
+
+    fn output(&self, _: f64, out: &mut Outbox<Self>) {
+        let waiting = || self.taps.waiting.iter().map(|&place| &self.taps.all[place]);
+        for tap in waiting().filter(|tap| tap.number % KINDS != LABEL) {
+            out.send(Output::new(tap.number), &tap.value);
+        }
+        for tap in waiting().filter(|tap| tap.number % KINDS == LABEL) {
+            (0..tap.waiting).for_each(|_| out.send(Output::new(tap.number), &()));
+        }
+        if self.stopping {
+            out.stop();
+        }
+    }
+
+    fn internal(&mut self, time: f64) -> Result<(), Cause> {
+        if !self.has_output() {
+            return self.settle(time);
+        }
+        self.stopping = false;
+        self.taps.waiting.drain(..).for_each(|place| self.taps.all[place].waiting = 0);
+        Ok(())
+    }
+
+    fn start(&mut self, time: f64) -> Result<(), Cause> {
+        let own = self.simulation.time();
+        crate::Error::check(own == time, "start", own, "the time at which the root starts")?;
+        self.simulation.engine.check()?;
+        self.taps.waiting.reserve(self.taps.all.len());
+        for place in 0..self.taps.all.len() {
+            let number = self.taps.all[place].number;
+            if number % KINDS == STATE {
+                let q = self.simulation.engine.q(StateId(number / KINDS));
+                self.taps.note_state(place, time, q);
+            }
+        }
+        self.note_discretes(true);
+        Ok(())
+    }
+
+    fn open(&mut self, port: Port) -> bool {
+        let number = match port {
+            Port::Input(slot) => return slot < M::Inputs::LEN,
+            Port::Output(number) => number,
+        };
+        let (kind, len) = match number % KINDS {
+            STATE => (Kind::State, M::States::LEN),
+            DISCRETE => (Kind::Discrete, M::Discretes::LEN),
+            _ => (Kind::Event, M::Events::LEN),
+        };
+        if number / KINDS >= len {
+            return false;
+        }
+        let Taps { all, by_tag, discretes, .. } = &mut self.taps;
+        let name = model::name::<M>(kind, number / KINDS);
+        by_tag.entry(tag(number % KINDS, name)).or_insert_with(|| {
+            discretes.extend((kind == Kind::Discrete).then_some(all.len()));
+            let q = Timed { start: 0.0, terms: Default::default() };
+            all.push(Tap { number, q, value: Polynomial::default(), waiting: 0 });
+            all.len() - 1
+        });
+        true
+    }
+}
+
+impl<M: Model, K: Method> Receive<Polynomial> for Solver<M, K>
+where
+    Self: Send,
+{
+    fn external(
+        &mut self,
+        time: f64,
+        _: f64,
+        port: Input<Self, Polynomial>,
+        value: &Polynomial,
+    ) -> Result<(), Cause> {
+        if port.number() >= M::Inputs::LEN {
+            return Err(Cause::Port(Port::Input(port.number())));
+        }
+        let terms = value.checked(K::ORDER.max(2) - 1)?.0.map(Float::of);
+        Ok(self.at(time).set_polynomial(InputId(port.number()), terms)?)
+    }
+}
+
+impl<M: Model, K: Method> From<Handle<M, kind::Input>> for Input<Solver<M, K>, Polynomial> {
+    fn from(input: Handle<M, kind::Input>) -> Self {
+        Self::new(input.slot)
+    }
+}
+
+macro_rules! outputs {
+    ($($kind:ident $number:ident $carries:ty),*) => {$(
+        impl<M: Model, K: Method> From<Handle<M, kind::$kind>> for Output<Solver<M, K>, $carries> {
+            fn from(handle: Handle<M, kind::$kind>) -> Self {
+                Self::new(KINDS * handle.slot + $number)
+            }
+        }
+    )*};
+}
+
+outputs!(State STATE Polynomial, Discrete DISCRETE Polynomial, Label LABEL ());
+
+impl<M: Model + fmt::Debug, K: Method> fmt::Debug for Solver<M, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Solver").field(&self.simulation).finish()
+    }
+}
