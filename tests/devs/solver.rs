@@ -162,7 +162,7 @@ qss_model! {
         state x[2] = 0;
         discrete teeth = 0;
         for i in 0..2 {
-            der(x[i]) = rate * (i + 1);
+            der(x[i]) = rate * (1.5 * i + 1);
             top: when x[i] > 2 { x[i] = 0; teeth += 1; }
         }
         every 3 from 3 { stop; }
@@ -180,15 +180,14 @@ fn jumps_discretes_labels_and_stops_come_out() {
     assert_eq!((root.advance_to(9.0).unwrap(), root.time()), (Outcome::Stopped, 3.0));
     assert_eq!(root.advance_to(3.5).unwrap(), Outcome::Reached);
 
-    let tooth = Polynomial::ramp(0.0, 2.0);
-    assert_eq!(root.get(x).unwrap().events(), [0.0, 1.0, 2.0, 3.0].map(|t| (t, tooth)));
-    let counts = [(0.0, 0.0), (1.0, 1.0), (2.0, 3.0), (3.0, 4.0)];
-    assert_eq!(
-        root.get(teeth).unwrap().events(),
-        counts.map(|(t, n)| (t, Polynomial::constant(n)))
-    );
-    assert_eq!(times(root.get(tops[0]).unwrap().events()), [2.0]);
-    assert_eq!(times(root.get(tops[1]).unwrap().events()), [1.0, 2.0, 3.0]);
+    let fast = [0.8, 1.6, 2.4, 3.2];
+    let [x, teeth] = [x, teeth].map(|log| root.get(log).unwrap().events());
+    assert_all_within(&times(&x[1..]), &fast, 1e-12);
+    assert!(x.iter().all(|event| event.1 == Polynomial::ramp(0.0, 2.5)));
+    assert_all_within(&times(teeth), &[0.0, 0.8, 1.6, 2.0, 2.4, 3.2], 1e-12);
+    assert!((0..).zip(teeth).all(|(k, event)| event.1 == Polynomial::constant(f64::from(k))));
+    assert_all_within(&times(root.get(tops[0]).unwrap().events()), &[2.0], 1e-12);
+    assert_all_within(&times(root.get(tops[1]).unwrap().events()), &fast, 1e-12);
 }
 
 qss_model! {
