@@ -7,6 +7,8 @@ extern crate alloc;
 extern crate std;
 
 mod agenda;
+#[cfg(feature = "analysis")]
+pub mod analysis;
 mod class;
 #[cfg(feature = "alloc")]
 pub mod devs;
@@ -20,6 +22,8 @@ mod model;
 mod name;
 mod observer;
 mod place;
+#[cfg(feature = "plot")]
+mod plot;
 mod poly;
 mod queue;
 mod real;
@@ -28,6 +32,8 @@ mod settings;
 mod simulation;
 mod solve;
 mod stair;
+#[cfg(feature = "parallel")]
+mod sweep;
 #[cfg(feature = "alloc")]
 mod trace;
 
@@ -40,9 +46,13 @@ pub use method::{
 pub use model::{Model, describe};
 pub use name::Name;
 pub use observer::{Observer, Segment};
+#[cfg(feature = "plot")]
+pub use plot::PlotError;
 pub use real::Real;
 pub use settings::{Settings, Tolerance};
 pub use simulation::{Outcome, Simulation, Stats, Transition};
+#[cfg(feature = "parallel")]
+pub use sweep::{SweepError, sweep};
 #[cfg(feature = "std")]
 pub use trace::StreamError;
 #[cfg(feature = "alloc")]

@@ -53,6 +53,7 @@ macro_rules! cell {
         impl Rule for $name {
             const N: usize = 1;
             const BAND: f64 = $place;
+            const HOLDS: bool = true;
             type Memory<T: Float> = Cell<T>;
 
             #[inline(always)]
