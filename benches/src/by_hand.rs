@@ -55,17 +55,27 @@ pub fn compare() -> String {
     let mut table = "| Quantum | Steps | By hand, ns a step | Generated, ns a step | Ratio |\n|---|---|---|---|---|\n".to_owned();
     for dq in [1e-3, 1e-6, 1e-9] {
         let generated = || {
-            let mut sim = Simulation::new(Lotka::default(), Qss2, quantum(black_box(dq))).expect("a valid tolerance");
+            let mut sim = Simulation::new(Lotka::default(), Qss2, quantum(black_box(dq)))
+                .expect("a valid tolerance");
             sim.advance_to(300.0).expect("a smooth model");
             ([sim.get(Lotka::x1), sim.get(Lotka::x2)], sim.stats().steps)
         };
         let (mut ours, mut theirs, mut steps) = (f64::INFINITY, f64::INFINITY, 0.0);
         for _ in 0..5 {
-            let ((a, first), (b, second)) = (time(3, 0.1, generated), time(3, 0.1, || solve(black_box(dq), 300.0)));
-            assert!((a.0[0] - b.0[0]).abs() < 3.0 * dq && a.1.abs_diff(b.1) <= a.1 / 50, "{a:?} and {b:?} differ");
+            let ((a, first), (b, second)) =
+                (time(3, 0.1, generated), time(3, 0.1, || solve(black_box(dq), 300.0)));
+            assert!(
+                (a.0[0] - b.0[0]).abs() < 3.0 * dq && a.1.abs_diff(b.1) <= a.1 / 50,
+                "{a:?} and {b:?} differ"
+            );
             (ours, theirs, steps) = (ours.min(first), theirs.min(second), a.1 as f64);
         }
-        table += &format!("| {dq:e} | {steps} | {:.1} | {:.1} | {:.2} |\n", 1e9 * theirs / steps, 1e9 * ours / steps, ours / theirs);
+        table += &format!(
+            "| {dq:e} | {steps} | {:.1} | {:.1} | {:.2} |\n",
+            1e9 * theirs / steps,
+            1e9 * ours / steps,
+            ours / theirs
+        );
     }
     table
 }

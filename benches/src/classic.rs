@@ -3,7 +3,10 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason, NalgebraVec};
+use diffsol::{
+    NalgebraLU, NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod,
+    OdeSolverStopReason,
+};
 
 use crate::problems::{Samples, Solver, set_point, spread};
 use crate::quantized::COMMUTATIONS;
@@ -31,7 +34,8 @@ fn drive<'a, E: OdeEquations<T = f64, V = NalgebraVec<f64>> + 'a>(
 ) -> Option<Samples> {
     let end = *plan.times.last()?;
     let (mut times, mut breaks) = (plan.times.iter().peekable(), plan.breaks.iter().peekable());
-    let (mut samples, mut row) = (Vec::with_capacity(plan.times.len() * plan.columns.len()), solver.state().y.clone());
+    let (mut samples, mut row) =
+        (Vec::with_capacity(plan.times.len() * plan.columns.len()), solver.state().y.clone());
     solver.set_stop_time(breaks.peek().map_or(end, |&&time| time.min(end))).ok()?;
     loop {
         let reason = solver.step().ok()?;
@@ -39,7 +43,8 @@ fn drive<'a, E: OdeEquations<T = f64, V = NalgebraVec<f64>> + 'a>(
             OdeSolverStopReason::RootFound(time, root) => (time, Some(root)),
             _ => (solver.state().t, None),
         };
-        let is_last = reason == OdeSolverStopReason::TstopReached && breaks.peek().is_none_or(|&&time| time >= end);
+        let is_last = reason == OdeSolverStopReason::TstopReached
+            && breaks.peek().is_none_or(|&&time| time >= end);
         while let Some(&time) = times.next_if(|&&time| time <= now || is_last) {
             solver.interpolate_inplace(time.min(now), &mut row).ok()?;
             samples.extend_from_slice(&row.batch_as_slice(0)[plan.columns.clone()]);
@@ -67,7 +72,10 @@ macro_rules! builder {
     ($tolerance:expr, $start:expr) => {{
         let start: Vec<f64> = $start;
         let len = start.len();
-        OdeBuilder::<Matrix>::new().rtol($tolerance).atol([$tolerance]).init(move |_: &[f64], _, y: &mut [f64]| y.copy_from_slice(&start), len)
+        OdeBuilder::<Matrix>::new()
+            .rtol($tolerance)
+            .atol([$tolerance])
+            .init(move |_: &[f64], _, y: &mut [f64]| y.copy_from_slice(&start), len)
     }};
 }
 
@@ -95,7 +103,9 @@ fn smooth(
 
 fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
     const N: usize = 1000;
-    let flow = |left: f64, u: f64, right: f64| -100.0 * (u - left) + (right - 2.0 * u + left) + 1000.0 * u * u * (1.0 - u);
+    let flow = |left: f64, u: f64, right: f64| {
+        -100.0 * (u - left) + (right - 2.0 * u + left) + 1000.0 * u * u * (1.0 - u)
+    };
     let rhs = |u: &[f64], _: &[f64], _, du: &mut [f64]| {
         du[0] = flow(1.0, u[0], u[1]);
         du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = flow(u[0], u[1], u[2]));
@@ -105,7 +115,9 @@ fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
 }
 
 fn inverters(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let gate = |before: f64, w: f64| 5.0 - w - 100.0 * ((before - 1.0).max(0.0).powi(2) - (before - w - 1.0).max(0.0).powi(2));
+    let gate = |before: f64, w: f64| {
+        5.0 - w - 100.0 * ((before - 1.0).max(0.0).powi(2) - (before - w - 1.0).max(0.0).powi(2))
+    };
     let rhs = |w: &[f64], _: &[f64], t: f64, dw: &mut [f64]| {
         dw[0] = gate((t - 5.0).min(2.5 * (17.0 - t)).clamp(0.0, 5.0), w[0]);
         dw[1..].iter_mut().zip(w.windows(2)).for_each(|(dw, w)| *dw = gate(w[0], w[1]));
@@ -118,19 +130,26 @@ fn inverters(tolerance: f64, times: &[f64]) -> Option<Samples> {
 fn split(units: usize, times: &[f64], solve: impl Fn(usize) -> Option<Samples>) -> Option<Samples> {
     let mut samples = vec![0.0; units * times.len()];
     for unit in 0..units {
-        solve(unit)?.into_iter().enumerate().for_each(|(row, value)| samples[row * units + unit] = value);
+        solve(unit)?
+            .into_iter()
+            .enumerate()
+            .for_each(|(row, value)| samples[row * units + unit] = value);
     }
     Some(samples)
 }
 
 fn thermostats(tolerance: f64, times: &[f64]) -> Option<Samples> {
     split(10_000, times, |i| {
-        let (capacity, resistance, power) = (550.0 + 100.0 * spread(0, i), 1.8 + 0.4 * spread(1, i), 13.0 + 2.0 * spread(2, i));
+        let (capacity, resistance, power) =
+            (550.0 + 100.0 * spread(0, i), 1.8 + 0.4 * spread(1, i), 13.0 + 2.0 * spread(2, i));
         let (on, target) = (Cell::new(0.0), Cell::new(20.0));
-        let rhs = |th: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = ((32.0 - th[0]) / resistance - power * on.get()) / capacity;
+        let rhs = |th: &[f64], _: &[f64], _, out: &mut [f64]| {
+            out[0] = ((32.0 - th[0]) / resistance - power * on.get()) / capacity
+        };
         let gap = |th: f64| (th - target.get()) * (1.0 - 2.0 * on.get()) - 0.5;
         let root = |th: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = gap(th[0]);
-        let problem = uncapped!(builder!(tolerance, vec![19.6 + 0.8 * spread(3, i)]).rhs(rhs).root(root, 1));
+        let problem =
+            uncapped!(builder!(tolerance, vec![19.6 + 0.8 * spread(3, i)]).rhs(rhs).root(root, 1));
         let plan = Plan { times, breaks: &[1000.0, 2000.0], columns: 0..1, restart: None };
         drive(problem.tsit45().ok()?, &plan, rhs, |time, root, th| {
             target.set(set_point(time));
@@ -151,7 +170,9 @@ fn neurons(tolerance: f64, times: &[f64]) -> Option<Samples> {
         let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = y[0] - 30.0;
         let problem = uncapped!(builder!(tolerance, vec![-60.0, 0.0]).rhs(rhs).root(root, 1));
         let plan = Plan { times, breaks: &[], columns: 1..2, restart: None };
-        drive(problem.tsit45().ok()?, &plan, rhs, |_, _, y| (y[0], y[1]) = (-65.0 + 15.0 * kind, y[1] + 8.0 - 6.0 * kind))
+        drive(problem.tsit45().ok()?, &plan, rhs, |_, _, y| {
+            (y[0], y[1]) = (-65.0 + 15.0 * kind, y[1] + 8.0 - 6.0 * kind)
+        })
     })
 }
 
@@ -164,8 +185,11 @@ fn buck(tolerance: f64, times: &[f64]) -> Option<Samples> {
     };
     let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| linear(y, 24.0, out);
     let product = |_: &[f64], _: &[f64], _, v: &[f64], out: &mut [f64]| linear(v, 0.0, out);
-    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = if diode.get() < 1.0 { y[0] * switch.get() - 24.0 } else { 1.0 };
-    let problem = uncapped!(builder!(tolerance, vec![0.0; 2]).rhs_implicit(rhs, product).root(root, 1));
+    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+        out[0] = if diode.get() < 1.0 { y[0] * switch.get() - 24.0 } else { 1.0 }
+    };
+    let problem =
+        uncapped!(builder!(tolerance, vec![0.0; 2]).rhs_implicit(rhs, product).root(root, 1));
     let breaks: Vec<f64> = (1..2000).map(|k| f64::from(k) * 0.5e-4).collect();
     let plan = Plan { times, breaks: &breaks, columns: 1..2, restart: Some(1e-9) };
     drive(problem.bdf::<NalgebraLU<f64>>().ok()?, &plan, rhs, |_, root, y| {
@@ -190,9 +214,13 @@ fn stairs(tolerance: f64, times: &[f64]) -> Option<Samples> {
     };
     // The roots lie a hair past the edges, so that the one just found is not found again.
     let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        out.copy_from_slice(&[y[2] - stair.get() + if contact.get() { -1e-11 } else { 1e-11 }, y[0] - 11.0 + stair.get()]);
+        out.copy_from_slice(&[
+            y[2] - stair.get() + if contact.get() { -1e-11 } else { 1e-11 },
+            y[0] - 11.0 + stair.get(),
+        ]);
     };
-    let problem = uncapped!(builder!(tolerance, vec![0.575, 0.5, 10.5, 0.0]).rhs(rhs).root(root, 2));
+    let problem =
+        uncapped!(builder!(tolerance, vec![0.575, 0.5, 10.5, 0.0]).rhs(rhs).root(root, 2));
     let plan = Plan { times, breaks: &[], columns: 2..3, restart: None };
     drive(problem.tsit45().ok()?, &plan, rhs, |_, root, _| {
         stair.set(stair.get() - f64::from(root == Some(1)));

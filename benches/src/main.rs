@@ -47,7 +47,11 @@ fn find(model: &str) -> Result<Problem, Box<dyn Error>> {
 }
 
 fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
-    let solver = problem.solvers.iter().find(|solver| solver.name == method).ok_or("no such method for this model")?;
+    let solver = problem
+        .solvers
+        .iter()
+        .find(|solver| solver.name == method)
+        .ok_or("no such method for this model")?;
     let samples = measure::counted_run(problem, solver, tolerance).ok_or("the run failed")?;
     println!("error {:.2e}", problem.error(&samples));
     Ok(())
@@ -61,16 +65,26 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     table += &format!("{}|\n", "|---".repeat(9 + usize::from(counts)));
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
         let problem = find(model)?;
-        let sweeps: Vec<_> = problem.solvers.iter().map(|solver| measure::sweep(&problem, solver)).collect();
+        let sweeps: Vec<_> =
+            problem.solvers.iter().map(|solver| measure::sweep(&problem, solver)).collect();
         plot::work_precision(&problem, &sweeps, &results.join(format!("{model}.svg")))?;
         let [ours, theirs] = winners(&problem, &sweeps)?;
         table += &format!("| {model} | {:.0e} |", problem.ceiling);
         for (solver, point) in [ours, theirs] {
-            table += &format!(" {}, {:.1e} | {:.1e} | {} |", solver.name, point.tolerance, point.error, digits(1e3 * point.seconds));
+            table += &format!(
+                " {}, {:.1e} | {:.1e} | {} |",
+                solver.name,
+                point.tolerance,
+                point.error,
+                digits(1e3 * point.seconds)
+            );
         }
         table += &format!(" {} |", digits(theirs.1.seconds / ours.1.seconds));
         if counts {
-            table += &format!(" {} |", digits(measure::instructions(&problem, ours.0, ours.1.tolerance)? / 1e6));
+            table += &format!(
+                " {} |",
+                digits(measure::instructions(&problem, ours.0, ours.1.tolerance)? / 1e6)
+            );
         }
         table += "\n";
     }
@@ -79,18 +93,31 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
 }
 
 /// Our fastest solver and diffsol's. Each method's best is timed again, in turns with the others.
-fn winners<'a>(problem: &'a Problem, sweeps: &[Vec<Point>]) -> Result<[(&'a Solver, Point); 2], String> {
-    let best = problem.solvers.iter().zip(sweeps).filter_map(|(solver, points)| Some((solver, measure::fastest(problem, points)?)));
+fn winners<'a>(
+    problem: &'a Problem,
+    sweeps: &[Vec<Point>],
+) -> Result<[(&'a Solver, Point); 2], String> {
+    let best = problem
+        .solvers
+        .iter()
+        .zip(sweeps)
+        .filter_map(|(solver, points)| Some((solver, measure::fastest(problem, points)?)));
     let mut best: Vec<_> = best.collect();
     for _ in 0..5 {
         for (solver, point) in &mut best {
-            let (_, seconds) = measure::time(1, 0.05, || (solver.solve)(point.tolerance, &problem.times));
+            let (_, seconds) =
+                measure::time(1, 0.05, || (solver.solve)(point.tolerance, &problem.times));
             point.seconds = point.seconds.min(seconds);
         }
     }
     best.sort_by(|a, b| a.1.seconds.total_cmp(&b.1.seconds));
     for (solver, Point { tolerance, error, seconds }) in &best {
-        eprintln!("{:12}{:15}tolerance {tolerance:.2e}  error {error:.1e}  {} ms", problem.name, solver.name, digits(1e3 * seconds));
+        eprintln!(
+            "{:12}{:15}tolerance {tolerance:.2e}  error {error:.1e}  {} ms",
+            problem.name,
+            solver.name,
+            digits(1e3 * seconds)
+        );
     }
     let first = |is_ours: bool| {
         let winner = best.iter().find(|(solver, _)| solver.is_ours == is_ours);

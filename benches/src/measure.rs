@@ -68,6 +68,9 @@ pub fn instructions(problem: &Problem, solver: &Solver, tolerance: f64) -> std::
         .output()?;
     std::fs::remove_file(profile)?;
     let report = String::from_utf8_lossy(&output.stderr);
-    let count = report.lines().find_map(|line| line.split_once("Collected :")?.1.trim().parse().ok());
-    count.filter(|_| output.status.success()).ok_or_else(|| std::io::Error::other(report.into_owned()))
+    let count =
+        report.lines().find_map(|line| line.split_once("Collected :")?.1.trim().parse().ok());
+    count
+        .filter(|_| output.status.success())
+        .ok_or_else(|| std::io::Error::other(report.into_owned()))
 }

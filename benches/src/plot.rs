@@ -9,14 +9,21 @@ use crate::measure::Point;
 use crate::problems::Problem;
 
 /// Draws time against error for each of the problem's solvers.
-pub fn work_precision(problem: &Problem, sweeps: &[Vec<Point>], path: &Path) -> Result<(), Box<dyn Error>> {
+pub fn work_precision(
+    problem: &Problem,
+    sweeps: &[Vec<Point>],
+    path: &Path,
+) -> Result<(), Box<dyn Error>> {
     let shown = |points: &[Point]| {
-        let near = points.iter().filter(|point| point.error > 0.0 && point.error < 100.0 * problem.ceiling);
+        let near = points
+            .iter()
+            .filter(|point| point.error > 0.0 && point.error < 100.0 * problem.ceiling);
         near.map(|point| (point.error, 1e3 * point.seconds)).collect::<Vec<_>>()
     };
     let curves: Vec<_> = sweeps.iter().map(|points| shown(points)).collect();
     let range = |values: Vec<f64>| {
-        let (low, high) = values.iter().fold((f64::MAX, 0.0_f64), |(low, high), &v| (low.min(v), high.max(v)));
+        let (low, high) =
+            values.iter().fold((f64::MAX, 0.0_f64), |(low, high), &v| (low.min(v), high.max(v)));
         low / 1.5..high * 1.5
     };
     let (mut errors, times): (Vec<_>, Vec<_>) = curves.iter().flatten().copied().unzip();
@@ -31,15 +38,30 @@ pub fn work_precision(problem: &Problem, sweeps: &[Vec<Point>], path: &Path) -> 
         .x_label_area_size(40)
         .y_label_area_size(60)
         .build_cartesian_2d(range(errors).log_scale(), times.clone().log_scale())?;
-    chart.configure_mesh().x_desc("error").y_desc("time (ms)").x_label_formatter(&|x| format!("{x:.0e}")).light_line_style(WHITE).draw()?;
-    chart.draw_series(LineSeries::new([times.start, times.end].map(|y| (problem.ceiling, y)), BLACK.mix(0.5)))?;
+    chart
+        .configure_mesh()
+        .x_desc("error")
+        .y_desc("time (ms)")
+        .x_label_formatter(&|x| format!("{x:.0e}"))
+        .light_line_style(WHITE)
+        .draw()?;
+    chart.draw_series(LineSeries::new(
+        [times.start, times.end].map(|y| (problem.ceiling, y)),
+        BLACK.mix(0.5),
+    ))?;
     for (k, (solver, curve)) in problem.solvers.iter().zip(curves).enumerate() {
-        let colour = if solver.is_ours { Palette99::pick(k + 3).to_rgba() } else { BLACK.to_rgba() };
+        let colour =
+            if solver.is_ours { Palette99::pick(k + 3).to_rgba() } else { BLACK.to_rgba() };
         chart
             .draw_series(LineSeries::new(curve, colour.filled().stroke_width(2)).point_size(2))?
             .label(solver.name)
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2)));
     }
-    chart.configure_series_labels().position(SeriesLabelPosition::UpperRight).background_style(WHITE.mix(0.8)).border_style(BLACK).draw()?;
+    chart
+        .configure_series_labels()
+        .position(SeriesLabelPosition::UpperRight)
+        .background_style(WHITE.mix(0.8))
+        .border_style(BLACK)
+        .draw()?;
     Ok(area.present()?)
 }

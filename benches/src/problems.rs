@@ -36,7 +36,8 @@ impl Problem {
     }
 }
 
-pub const NAMES: [&str; 9] = ["adr", "inverters", "thermostats", "neurons", "buck", "pwm", "stairs", "lc_line", "lotka"];
+pub const NAMES: [&str; 9] =
+    ["adr", "inverters", "thermostats", "neurons", "buck", "pwm", "stairs", "lc_line", "lotka"];
 
 pub fn problem(name: &str) -> Option<Problem> {
     let name = NAMES.into_iter().find(|&known| known == name)?;
@@ -61,7 +62,8 @@ fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {
     let text = std::fs::read_to_string(path).expect("the references are part of the repository");
     let (mut times, mut values) = (Vec::new(), Vec::new());
     for line in text.lines().skip(1) {
-        let row: Vec<f64> = line.split(',').map(|number| number.parse().expect("a number")).collect();
+        let row: Vec<f64> =
+            line.split(',').map(|number| number.parse().expect("a number")).collect();
         times.push(row[0]);
         values.extend(column.map_or(&row[1..], |column| &row[1 + column..][..1]));
     }
@@ -70,7 +72,12 @@ fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {
 
 /// A number in `0..1` that differs from unit to unit, in one of four sequences.
 pub fn spread(sequence: usize, unit: usize) -> f64 {
-    let steps = [0.618_033_988_749_894_9, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2, 0.414_213_562_373_095_1];
+    let steps = [
+        0.618_033_988_749_894_9,
+        0.754_877_666_246_692_7,
+        0.569_840_290_998_053_2,
+        0.414_213_562_373_095_1,
+    ];
     (steps[sequence] * (unit + 1) as f64).fract()
 }
 
@@ -86,11 +93,18 @@ fn thermostats() -> (Vec<f64>, Samples) {
     let mut values = vec![0.0; 10 * ROOMS];
     for room in 0..ROOMS {
         let resistance = 1.8 + 0.4 * spread(1, room);
-        let (lag, drop) = (resistance * (550.0 + 100.0 * spread(0, room)), resistance * (13.0 + 2.0 * spread(2, room)));
+        let (lag, drop) = (
+            resistance * (550.0 + 100.0 * spread(0, room)),
+            resistance * (13.0 + 2.0 * spread(2, room)),
+        );
         let (mut time, mut th, mut on) = (0.0, 19.6 + 0.8 * spread(3, room), false);
         for end in (1..=30).map(|k| 100.0 * f64::from(k)) {
             while time < end {
-                let (goal, level) = if on { (32.0 - drop, set_point(time) - 0.5) } else { (32.0, set_point(time) + 0.5) };
+                let (goal, level) = if on {
+                    (32.0 - drop, set_point(time) - 0.5)
+                } else {
+                    (32.0, set_point(time) + 0.5)
+                };
                 let wait = lag * ((th - goal) / (level - goal)).ln().max(0.0);
                 th = goal + (th - goal) * (-wait.min(end - time) / lag).exp();
                 on ^= time + wait < end;

@@ -63,9 +63,11 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         "adr" => under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3 => |method, rel, times| {
             sample(method, Tolerance { rel, abs: rel / 100.0 }, times, || Adr::u.iter())
         }),
-        "inverters" => under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3 => |method, tolerance, times| {
-            sample(method, both(tolerance), times, || Inverters::w.iter())
-        }),
+        "inverters" => {
+            under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3 => |method, tolerance, times| {
+                sample(method, both(tolerance), times, || Inverters::w.iter())
+            })
+        }
         "thermostats" => under!(Qss3, Leqss2, Leqss3 => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || Thermostats::th.iter())
         }),
@@ -75,7 +77,9 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         "buck" => under!(Liqss2, Leqss2, Eliqss3, Leqss3 => |method, tolerance, times| {
             sample(method, both(tolerance), times, || [Buck::uC].into_iter())
         }),
-        "pwm" => under!(Qss2, Qss3, Leqss2 => |method, tolerance, times| pwm(method, tolerance, times)),
+        "pwm" => {
+            under!(Qss2, Qss3, Leqss2 => |method, tolerance, times| pwm(method, tolerance, times))
+        }
         "stairs" => under!(Qss3, Eliqss3, Leqss3 => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || [Stairs::y].into_iter())
         }),

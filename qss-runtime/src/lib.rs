@@ -84,7 +84,8 @@ pub mod __private {
     pub use crate::index::*;
     pub use crate::model::{
         AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Effects, EventId,
-        Extent, InputId, LetId, Readers, Series, Setup, Signal, StateId, View, WatchId,
+        Extent, InputId, LetId, Readers, Series, Setup, Signal, StateId, Strand, Units, View,
+        WatchId,
     };
     pub use crate::name::{Declaration, Kind};
     pub use crate::real::{Float, grain};

@@ -151,6 +151,67 @@ pub struct Curve {
     pub anchor: Option<StateId>,
 }
 
+/// Where one slot of a unit lies in the whole model.
+#[derive(Clone, Copy, Debug)]
+pub struct Strand {
+    /// The slot of the first unit.
+    pub first: usize,
+    /// Whether each unit has a slot of its own, following the first. If not, all share that one.
+    pub is_own: bool,
+}
+
+/// The elements of a model's arrays, where they interact only through what time events and the
+/// host change. There is a strand for each slot of [`Compiled::Unit`].
+#[derive(Clone, Copy, Debug)]
+pub struct Units {
+    /// The number of units, or zero if the model is not of this kind.
+    pub count: usize,
+    /// The strands of the states.
+    pub states: &'static [Strand],
+    /// The strands of the inputs.
+    pub inputs: &'static [Strand],
+    /// The strands of the discrete variables.
+    pub discretes: &'static [Strand],
+    /// The strands of the watches.
+    pub watches: &'static [Strand],
+    /// The strands of the events.
+    pub events: &'static [Strand],
+    /// The strands of the constants.
+    pub constants: &'static [Strand],
+    /// Whether the events of a unit have labels.
+    pub are_labelled: bool,
+    /// Whether no handler calls Rust code, so that the run could be made again unnoticed.
+    pub can_replay: bool,
+}
+
+impl Units {
+    /// Those of a model without any.
+    pub const NONE: Self = Self {
+        count: 0,
+        states: &[],
+        inputs: &[],
+        discretes: &[],
+        watches: &[],
+        events: &[],
+        constants: &[],
+        are_labelled: false,
+        can_replay: false,
+    };
+
+    /// The most slots of one class that a unit can have to itself.
+    pub const MOST_STRANDS: usize = 12;
+
+    /// The watches of the same unit as `id`, or all the shared ones if it is shared.
+    #[inline(always)]
+    pub(crate) fn watches_beside(self, id: WatchId) -> impl Iterator<Item = WatchId> {
+        let own = self.watches.iter().filter(|strand| strand.is_own);
+        let unit =
+            own.map(|strand| id.0.wrapping_sub(strand.first)).find(|&unit| unit < self.count);
+        let beside = self.watches.iter().filter(move |strand| strand.is_own == unit.is_some());
+        beside.map(move |strand| WatchId(strand.first + unit.unwrap_or(0)))
+    }
+}
+
 /// Read access to a simulation at one time. Polynomials are expanded about that time.
 pub trait View<M: Compiled> {
     /// The order of the method.
@@ -159,6 +220,8 @@ pub trait View<M: Compiled> {
     fn time(&self) -> f64;
     /// The time at which the run began.
     fn start(&self) -> f64;
+    /// The number of the unit, in a model that is one.
+    fn unit(&self) -> usize;
     /// A parameter, or a value computed from parameters.
     fn constant(&self, id: ConstantId) -> f64;
     /// The quantized state.
@@ -203,6 +266,8 @@ pub trait Setup<M: Compiled>: Effects<M> {
 
 /// Receives whatever reads something that has changed. It may hear of one reader twice.
 pub trait Readers {
+    /// The number of the unit, in a model that is one.
+    fn unit(&self) -> usize;
     /// The level of a watch, so that readers in a branch that is not taken can be skipped.
     fn level(&self, id: WatchId) -> f64;
     /// A state's right-hand side reads it.
@@ -242,6 +307,13 @@ pub trait Compiled: Sized + 'static {
     /// The parameters and what is computed from them.
     type Constants: Class;
 
+    /// The states and discrete variables if the model has units, else nothing.
+    type Origins: Class;
+    /// One of its units as a model of its own, or `Self` if it has none.
+    type Unit: Compiled<Real = Self::Real>;
+
+    /// How it falls into independent units.
+    const UNITS: Units;
     /// Everything with a name, sorted by kind and slot.
     const DECLARATIONS: &'static [Declaration];
     /// The text of [`describe`].
@@ -267,7 +339,7 @@ pub trait Compiled: Sized + 'static {
         Float::of(0.0)
     }
     /// Whether a step of the state calls for a new series: it reads itself, or terms are dropped.
-    fn expands_at_step(id: StateId, order: usize) -> bool {
+    fn expands_at_step<V: View<Self>>(view: &V, id: StateId) -> bool {
         true
     }
     /// Solves a block along the quantized states, and gives the series of each unknown.

@@ -41,6 +41,21 @@ impl<C: Class> Queue<C> {
         self.tree.as_mut().as_flattened_mut()[member] = time;
     }
 
+    /// All the times, to be changed at will. [`Queue::rebuild`] must follow.
+    pub fn times_mut(&mut self) -> &mut [f64] {
+        &mut self.tree.as_mut().as_flattened_mut()[..C::LEN]
+    }
+
+    pub fn rebuild(&mut self) {
+        let (tree, start) = (self.tree.as_mut(), &Self::LEVELS.start);
+        for level in 1..Self::LEVELS.depth {
+            for group in 0..start[level] - start[level - 1] {
+                tree[start[level] + group / WIDTH][group % WIDTH] =
+                    least(&tree[start[level - 1] + group]);
+            }
+        }
+    }
+
     /// Brings the inner nodes up to date. [`Queue::time`] and [`Queue::first`] rely on it.
     #[inline(always)]
     pub fn settle(&mut self) {

@@ -31,6 +31,8 @@ macro_rules! float {
             const EPSILON: Self;
             /// The largest finite number.
             const MAX: Self;
+            /// The least number with full precision.
+            const LEAST: Self;
             /// Infinity.
             const INFINITY: Self;
             /// Numbers from this to its reciprocal are far from underflow and overflow.
@@ -47,9 +49,9 @@ macro_rules! float {
             /// The square root.
             fn sqrt(self) -> Self;
             /// The binary logarithm of the magnitude to within 0.09, in fixed point.
-            fn rough_log(self) -> i64;
+            fn rough_log(self) -> i32;
             /// The inverse of [`Float::rough_log`], saturating at both ends.
-            fn rough_exp(log: i64) -> Self;
+            fn rough_exp(log: i32) -> Self;
             $(#[doc = concat!("`", stringify!($wide), "` of libm.")] fn $unary(self) -> Self;)*
             $(#[doc = concat!("`", stringify!($wide2), "` of libm.")] fn $binary(self, other: Self) -> Self;)*
 
@@ -82,6 +84,7 @@ macro_rules! float {
             const ONE: Self = 1.0;
             const EPSILON: Self = $t::EPSILON;
             const MAX: Self = $t::MAX;
+            const LEAST: Self = $t::MIN_POSITIVE;
             const INFINITY: Self = $t::INFINITY;
             const SAFE: Self = $safe;
 
@@ -102,14 +105,17 @@ macro_rules! float {
                 libm::$sqrt(self)
             }
             #[inline(always)]
-            fn rough_log(self) -> i64 {
-                // Two bits are given up so that sums of a few logarithms cannot overflow.
-                ($t::abs(self).to_bits() >> 2) as i64 - (Self::ONE.to_bits() >> 2) as i64
+            fn rough_log(self) -> i32 {
+                // The leading bits of a float are its logarithm, but for an offset. Two are given
+                // up, so that sums of a few logarithms cannot overflow.
+                const DROPPED: u32 = $bits::BITS - 30;
+                ($t::abs(self).to_bits() >> DROPPED) as i32 - (Self::ONE.to_bits() >> DROPPED) as i32
             }
             #[inline(always)]
-            fn rough_exp(log: i64) -> Self {
-                let bits = log + (Self::ONE.to_bits() >> 2) as i64;
-                $t::from_bits((bits.clamp(1, ($t::MAX.to_bits() >> 2) as i64) as $bits) << 2)
+            fn rough_exp(log: i32) -> Self {
+                const DROPPED: u32 = $bits::BITS - 30;
+                let bits = log + (Self::ONE.to_bits() >> DROPPED) as i32;
+                $t::from_bits((bits.clamp(1, ($t::MAX.to_bits() >> DROPPED) as i32) as $bits) << DROPPED)
             }
             $(#[inline] fn $unary(self) -> Self { libm::$f(self) })*
             $(#[inline] fn $binary(self, other: Self) -> Self { libm::$g(self, other) })*

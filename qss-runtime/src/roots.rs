@@ -3,6 +3,9 @@
 //! Nothing here compares a coefficient with a fixed number, so results do not depend on the units
 //! of time or value. A polynomial that starts outside the band by rounding leaves it as soon as it
 //! moves outward: now, rather than never.
+//!
+//! With `QUICK` a solver has no loop and no call, so that the compiler can run it in vector lanes.
+//! It then gives either the same bits as without, or NaN.
 
 use crate::poly;
 use crate::real::Float;
@@ -19,7 +22,7 @@ pub(crate) fn line_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
 
 /// The same for a parabola and a finite band, with one square root and one division.
 #[inline(always)]
-pub(crate) fn parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
+pub(crate) fn parabola_exit<T: Float, const QUICK: bool>(c: [T; 4], low: T, high: T) -> T {
     // Mirror the parabola so that it opens upward.
     let opens_up = c[2] >= T::ZERO;
     let (to_high, to_low) = (high - c[0], c[0] - low);
@@ -29,8 +32,8 @@ pub(crate) fn parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
     let bend = c[2].abs();
     let square = half_slope * half_slope;
     let (rises, dips) = (square + bend * above, square - bend * below);
-    if !(rises > T::SAFE && rises < T::ONE / T::SAFE) {
-        return rare_exit(c, low, high);
+    if !is_safe(rises) {
+        return if QUICK { T::of(f64::NAN) } else { rare_exit(c, low, high) };
     }
     let falling = half_slope < T::ZERO;
     let leaves_below = falling & (dips > T::ZERO);
@@ -52,36 +55,39 @@ fn rare_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
 /// of the edge; a slack of zero asks for full precision.
 #[inline]
 pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
+    cubic_exit_inline::<T, false>(c, low, high, slack)
+}
+
+#[inline(always)]
+pub(crate) fn cubic_exit_inline<T: Float, const QUICK: bool>(
+    c: [T; 4],
+    low: T,
+    high: T,
+    slack: T,
+) -> T {
     let lead = first_motion(c);
     if lead == T::ZERO {
         return T::INFINITY;
     }
-    let mut direction = T::ONE.copysign(lead);
     let steep = T::of(3.0) * c[3];
-    let spread = root_of_difference(c[2], c[1], steep);
-    // The cubic is monotonic between these points. Without turning points the inflection serves,
-    // because a flat inflection is where iteration is slowest.
-    let (breaks, turn) = if spread > T::ZERO {
-        let w = -(c[2] + spread.copysign(c[2]));
-        ([c[1] / w, w / steep], -T::ONE)
-    } else {
-        ([T::ZERO, -c[2] / steep], T::ONE)
+    let (square, product) = (c[2] * c[2], c[1] * steep);
+    let spread = match is_safe(square + product.abs()) || (c[1] == T::ZERO && c[2] == T::ZERO) {
+        true => (square - product).sqrt(),
+        false if QUICK => return T::of(f64::NAN),
+        false => rescaled_root(c[2], c[1], steep),
     };
-    let (mut from, mut to) = (T::ZERO, T::INFINITY);
-    for point in breaks {
-        if point > from && point < T::INFINITY {
-            let edge = if direction > T::ZERO { high } else { low };
-            if direction * (poly::value(&c, 4, point) - edge) > T::ZERO {
-                to = point;
-                break;
-            }
-            from = point;
-            direction = direction * turn;
-        }
-    }
-    let edge = if direction > T::ZERO { high } else { low };
+    // The cubic is monotonic between two points. Without turning points the inflection serves,
+    // because a flat inflection is where iteration is slowest.
+    let turns = spread > T::ZERO;
+    let w = -(c[2] + spread.greater(T::ZERO).copysign(c[2]));
+    let (near, far) = (if turns { c[1] / w } else { T::ZERO }, w / steep);
+    let mut piece = Piece { from: T::ZERO, to: T::INFINITY, direction: T::ONE.copysign(lead) };
+    piece.split(near, turns, &c, low, high);
+    piece.split(far, turns, &c, low, high);
+
+    let Piece { from, to, direction } = piece;
     let local = poly::shift(c, 4, from);
-    let height = direction * (edge - local[0]);
+    let height = direction * (if direction > T::ZERO { high } else { low } - local[0]);
     if height <= T::ZERO {
         return from;
     }
@@ -90,7 +96,30 @@ pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     }
     let slope = (direction * local[1]).greater(T::ZERO);
     let rise = [slope, direction * local[2], direction * local[3]];
-    from + climb(rise, height, to - from, slack)
+    from + climb::<T, QUICK>(rise, height, to - from, slack)
+}
+
+/// A range in which a cubic leaves its band, and its direction at the start of it.
+struct Piece<T> {
+    from: T,
+    to: T,
+    direction: T,
+}
+
+impl<T: Float> Piece<T> {
+    /// Keeps the part before `point` if the cubic is outside there, else the part after it.
+    #[inline(always)]
+    fn split(&mut self, point: T, turns: bool, c: &[T; 4], low: T, high: T) {
+        if (point > self.from) & (point < self.to) {
+            let edge = if self.direction > T::ZERO { high } else { low };
+            if self.direction * (poly::value(c, 4, point) - edge) > T::ZERO {
+                self.to = point;
+            } else {
+                self.from = point;
+                self.direction = if turns { -self.direction } else { self.direction };
+            }
+        }
+    }
 }
 
 /// The first coefficient after the constant that is not zero, or zero.
@@ -105,60 +134,99 @@ pub(crate) fn first_motion<T: Float>(c: [T; 4]) -> T {
 
 /// Solves `b[0] s + b[1] s² + b[2] s³ = height`, where the left side rises up to `s = limit`.
 #[inline(always)]
-pub(crate) fn climb<T: Float>(b: [T; 3], height: T, limit: T, slack: T) -> T {
+pub(crate) fn climb<T: Float, const QUICK: bool>(b: [T; 3], height: T, limit: T, slack: T) -> T {
     if b[2] == T::ZERO {
+        if QUICK {
+            return T::of(f64::NAN);
+        }
         let half = T::of(0.5) * b[0];
-        let root = root_of_difference(half, -b[1], height).greater(T::ZERO);
-        return (height / (half + root)).lesser(limit);
+        let (square, product) = (half * half, b[1] * height);
+        let root = match is_safe(square + product.abs()) {
+            true => (square + product).sqrt(),
+            false => rescaled_root(half, -b[1], height),
+        };
+        return (height / (half + root.greater(T::ZERO))).lesser(limit);
     }
     // The term that reaches the height first sets the unit, so all that follows is of order one.
     let log = height.rough_log();
-    let alone = |k: usize| match b[k] > T::ZERO {
-        true => (log - b[k].rough_log()) / (k as i64 + 1),
-        false => i64::MAX / 2,
+    let alone = |term: T| log - term.greater(T::ZERO).rough_log();
+    let least = |term: T, log: i32| if term > T::ZERO { log } else { i32::MAX / 2 };
+    let logs =
+        [least(b[0], alone(b[0])), least(b[1], alone(b[1]) >> 1), least(b[2], alone(b[2]) / 3)];
+    let unit = T::rough_exp(logs[0].min(logs[1]).min(logs[2])).lesser(limit);
+    let scale = T::ONE / height.greater(T::LEAST);
+    let mut search = Search {
+        cubic: [
+            -T::ONE,
+            b[0] * unit * scale,
+            b[1] * unit * unit * scale,
+            b[2] * unit * unit * unit * scale,
+        ],
+        slack: (slack * scale).greater(T::of(2.0) * T::EPSILON),
+        under: T::ZERO,
+        over: limit / unit,
+        y: T::ONE,
     };
-    let unit = T::rough_exp(alone(0).min(alone(1)).min(alone(2))).lesser(limit);
-    let k1 = b[0] * unit / height;
-    let k2 = b[1] * unit * unit / height;
-    let k3 = b[2] * unit * unit * unit / height;
-    let slack = (slack / height).greater(T::of(2.0) * T::EPSILON);
-    let (mut under, mut over, mut y) = (T::ZERO, limit / unit, T::ONE);
+    if QUICK {
+        search.improve();
+        search.improve();
+        search.improve();
+        return if search.improve() { search.y * unit } else { T::of(f64::NAN) };
+    }
     for _ in 0..64 {
-        let [value, slope, bend, _] = poly::shift([-T::ONE, k1, k2, k3], 4, y);
-        if value.abs() <= slack.greater(T::EPSILON * y * slope) {
+        if search.improve() {
             break;
         }
-        *(if value > T::ZERO { &mut over } else { &mut under }) = y;
-        let halley = y - value * slope / (slope * slope - value * bend);
-
-        // Near a turning point Halley's steps are tiny, and bisection is faster.
-        y = match halley > under && halley < over && (value * bend).abs() < slope * slope {
-            true => halley,
-            false => (T::of(0.5) * (under + over)).lesser(y + y),
-        };
     }
-    y * unit
+    search.y * unit
+}
+
+/// Halley's method on a rising cubic, kept within a bracket.
+struct Search<T> {
+    cubic: [T; 4],
+    slack: T,
+    under: T,
+    over: T,
+    y: T,
+}
+
+impl<T: Float> Search<T> {
+    /// Returns whether `y` is good enough. If not, takes a step.
+    #[inline(always)]
+    fn improve(&mut self) -> bool {
+        let y = self.y;
+        let [value, slope, bend, _] = poly::shift(self.cubic, 4, y);
+        if value.abs() <= self.slack.greater(T::EPSILON * y * slope) {
+            return true;
+        }
+        (self.under, self.over) = if value > T::ZERO { (self.under, y) } else { (y, self.over) };
+        let (square, pull) = (slope * slope, value * bend);
+        let halley = y - value * slope / (square - pull);
+        // Near a turning point Halley's steps are tiny, and bisection is faster.
+        self.y = match (halley > self.under) & (halley < self.over) & (pull.abs() < square) {
+            true => halley,
+            false => (T::of(0.5) * (self.under + self.over)).lesser(y + y),
+        };
+        false
+    }
+}
+
+/// Whether a sum of products is far from underflow and overflow.
+#[inline(always)]
+fn is_safe<T: Float>(size: T) -> bool {
+    (size > T::SAFE) & (size < T::ONE / T::SAFE)
 }
 
 /// `sqrt(b² - a c)` without overflow or underflow. NaN when the difference is negative.
-#[inline(always)]
-fn root_of_difference<T: Float>(b: T, a: T, c: T) -> T {
-    #[cold]
-    fn rescaled<T: Float>(b: T, a: T, c: T) -> T {
-        let mean = a.abs().sqrt() * c.abs().sqrt();
-        let unit = mean.greater(b.abs());
-        if unit == T::ZERO {
-            return T::ZERO;
-        }
-        let (b, mean) = (b / unit, mean / unit);
-        unit * (b * b - a.sign() * c.sign() * mean * mean).sqrt()
+#[cold]
+fn rescaled_root<T: Float>(b: T, a: T, c: T) -> T {
+    let mean = a.abs().sqrt() * c.abs().sqrt();
+    let unit = mean.greater(b.abs());
+    if unit == T::ZERO {
+        return T::ZERO;
     }
-    let (square, product) = (b * b, a * c);
-    let size = square + product.abs();
-    match size > T::SAFE && size < T::ONE / T::SAFE {
-        true => (square - product).sqrt(),
-        false => rescaled(b, a, c),
-    }
+    let (b, mean) = (b / unit, mean / unit);
+    unit * (b * b - a.sign() * c.sign() * mean * mean).sqrt()
 }
 
 #[cfg(test)]
@@ -177,7 +245,7 @@ mod tests {
 
     #[test]
     fn outside_by_rounding_leaves_only_when_moving_outward() {
-        for exit in [line_exit, parabola_exit, |c, l, h| cubic_exit(c, l, h, 0.0)] {
+        for exit in [line_exit, parabola_exit::<f64, false>, |c, l, h| cubic_exit(c, l, h, 0.0)] {
             assert_eq!(exit([1.0 + 1e-15, 1.0, 0.0, 0.0], -1.0, 1.0), 0.0);
             assert!((exit([1.0 + 1e-15, -1.0, 0.0, 0.0], -1.0, 1.0) - 2.0).abs() < 1e-9);
             assert_eq!(exit([0.5, 0.0, 0.0, 0.0], -1.0, 1.0), f64::INFINITY);
@@ -234,7 +302,7 @@ mod tests {
             check(cubic_exit(scaled, NONE, size, 0.0), creep(c, NONE, 1.0));
             match degree {
                 1 => check(line_exit(scaled, -size, size), want),
-                2 => check(parabola_exit(scaled, -size, size), want),
+                2 => check(parabola_exit::<f64, false>(scaled, -size, size), want),
                 _ => {
                     let rough = cubic_exit(scaled, -size, size, 0.004 * size) / time;
                     assert!((poly::value(&c, 4, rough).abs() - 1.0).abs() < 0.00401);

@@ -260,10 +260,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         states: impl Selection<M, kind::State>,
         tolerance: Tolerance,
     ) -> Result<(), Error> {
-        let quantizer = Quantizer::new(tolerance)?;
-        self.engine.write(|engine| {
-            states.slots().for_each(|slot| engine.set_quantizer(StateId(slot), quantizer))
-        })
+        self.engine.set_quantizer(states.slots(), Quantizer::new(tolerance)?)
     }
 
     /// The work done so far.

@@ -5,6 +5,7 @@ pub mod claims;
 mod incidence;
 mod matching;
 pub mod search;
+mod units;
 mod watches;
 
 pub use blocks::{Block, Form};
@@ -12,7 +13,7 @@ pub use incidence::{Read, Reader, leaves};
 pub use watches::{Signal, Watch};
 
 use crate::diagnostic::Diagnostics;
-use crate::ir::{Graph, Id};
+use crate::ir::{Graph, Id, IndexId};
 use crate::model::{Model, Trigger};
 
 /// What the analysis finds. A model with errors gets an empty one.
@@ -27,6 +28,8 @@ pub struct System {
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
     pub reads: Vec<Read>,
+    /// The indices of the units, if the model is made of independent ones.
+    pub units: Option<Vec<IndexId>>,
 }
 
 pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Option<System> {
@@ -60,6 +63,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     }
     system.watches = locator.finish(g, &system.blocks);
     system.reads = incidence::reads(model, g, &system);
+    system.units = units::find(model, g, &system);
     Some(system)
 }
 

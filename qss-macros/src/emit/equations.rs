@@ -101,11 +101,12 @@ impl Emitter<'_> {
                 model.equations[number].indices.is_empty()
                     && (slot(number) - family.first.clone()).known().is_some()
             };
-            if own.iter().all(is_single) && !own.is_empty() {
+            if own.iter().all(is_single) && !own.is_empty() && !family.is_unit {
                 own.sort_by_key(|&number| (slot(number) - family.first.clone()).known());
-                arms.extend(own.into_iter().map(|number| {
-                    (Family { first: slot(number), axes: Vec::new() }, code(self, number))
-                }));
+                arms.extend(
+                    own.into_iter()
+                        .map(|number| (Family::single(slot(number)), code(self, number))),
+                );
                 continue;
             }
             let element: Vec<_> = model[state]
@@ -166,7 +167,7 @@ impl Emitter<'_> {
         let arms = self.state_arms(&quote!(true), |this, number| {
             let expands =
                 ORDERS.map(|order| drops(&all[number], order) || this.reads_itself(number));
-            quote!([#(#expands),*][__order - 1])
+            quote!([#(#expands),*][__V::ORDER - 1])
         });
         let expands = choose(&arms, &quote!(true));
 
@@ -186,7 +187,7 @@ impl Emitter<'_> {
             #derivative
             #diagonal
             #[inline(always)]
-            fn expands_at_step(__id: __rt::StateId, __order: usize) -> bool { #expands }
+            fn expands_at_step<__V: __rt::View<__M>>(__v: &__V, __id: __rt::StateId) -> bool { #expands }
             #blocks
         }
     }

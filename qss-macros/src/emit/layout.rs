@@ -19,28 +19,26 @@ pub struct Family {
     pub first: Int,
     /// The first subscript and the length along each axis.
     pub axes: Vec<(Int, Int)>,
+    /// Whether only the element of one unit is there, in the slot `first`.
+    pub is_unit: bool,
 }
 
 impl Family {
-    /// Takes the next slots of a class.
-    fn take(next: &mut Int, g: &Graph, indices: &[IndexId]) -> Self {
-        let family = Self {
-            first: next.clone(),
-            axes: indices.iter().map(|&index| g.binders.extent(index)).collect(),
-        };
-        *next = next.clone() + family.len();
-        family
+    pub fn single(first: Int) -> Self {
+        Self { first, ..Self::default() }
     }
 
     pub fn len(&self) -> Int {
-        self.axes.iter().fold(1.into(), |len: Int, (_, more)| len * more.clone())
+        let lens = self.axes.iter().filter(|_| !self.is_unit).map(|(_, len)| len.clone());
+        lens.fold(1.into(), |product: Int, len| product * len)
     }
 
     pub fn slot(&self, subscripts: &[Int]) -> Int {
         let offset = |offset: Int, ((origin, len), at): (&(Int, Int), &Int)| {
             offset * len.clone() + at.clone() - origin.clone()
         };
-        self.axes.iter().zip(subscripts).fold(0.into(), offset) + self.first.clone()
+        self.axes.iter().zip(subscripts).filter(|_| !self.is_unit).fold(0.into(), offset)
+            + self.first.clone()
     }
 
     /// The typed slot of an element.
@@ -57,8 +55,11 @@ impl Family {
     /// Binds `indices` to the subscripts of `__id`.
     pub fn decode(&self, indices: &[IndexId]) -> TokenStream {
         let first = unsigned(&self.first);
-        let mut code =
-            if indices.is_empty() { quote!() } else { quote!(let __rest = __id.0 - #first;) };
+        let mut code = match indices {
+            [] => quote!(),
+            _ if self.is_unit => quote!(let __rest = __v.unit();),
+            _ => quote!(let __rest = __id.0 - #first;),
+        };
         for (axis, (&name, (origin, len))) in indices.iter().zip(&self.axes).enumerate().rev() {
             let (name, origin, len) = (index(name), int(origin), unsigned(len));
             code.extend(match axis {
@@ -86,36 +87,32 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(model: &Model, system: &System, g: &Graph) -> Self {
+    /// The layout of the model, or of one of its units.
+    pub fn new(model: &Model, system: &System, g: &Graph, is_unit: bool) -> Self {
+        let take = |next: &mut Int, indices: &[IndexId]| {
+            let axes = indices.iter().map(|&index| g.binders.extent(index)).collect();
+            let family = Family { first: next.clone(), axes, is_unit };
+            *next = next.clone() + family.len();
+            family
+        };
         let mut this = Self::default();
         for variable in &model.variables {
-            this.variables.push(Family::take(
-                &mut this.counts[variable.keyword as usize],
-                g,
-                &variable.indices,
-            ));
+            this.variables
+                .push(take(&mut this.counts[variable.keyword as usize], &variable.indices));
         }
         for &var in &model.tables {
-            this.tables.push((
-                var,
-                Family::take(&mut this.counts[Keyword::Param as usize], g, &model[var].indices),
-            ));
+            this.tables
+                .push((var, take(&mut this.counts[Keyword::Param as usize], &model[var].indices)));
         }
-        this.blocks = system
-            .blocks
-            .iter()
-            .map(|block| Family::take(&mut this.block_count, g, &block.indices))
-            .collect();
+        this.blocks =
+            system.blocks.iter().map(|block| take(&mut this.block_count, &block.indices)).collect();
         this.watches = system
             .watches
             .iter()
-            .map(|watch| Family::take(&mut this.watch_count, g, &watch.indices))
+            .map(|watch| take(&mut this.watch_count, &watch.indices))
             .collect();
-        this.events = model
-            .events
-            .iter()
-            .map(|event| Family::take(&mut this.event_count, g, &event.indices))
-            .collect();
+        this.events =
+            model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
         this
     }
 
@@ -220,8 +217,8 @@ pub fn choose(arms: &[(Family, TokenStream)], otherwise: &TokenStream) -> TokenS
 }
 
 impl Emitter<'_> {
-    /// The sizes of the classes, and the table of names.
-    pub(super) fn classes(&self) -> TokenStream {
+    /// The sizes of the classes.
+    pub(super) fn classes(&self, origins: Int) -> TokenStream {
         let (layout, count) =
             (&self.layout, |keyword: Keyword| self.layout.counts[keyword as usize].clone());
         let largest_block =
@@ -231,6 +228,7 @@ impl Emitter<'_> {
             ("Inputs", count(Keyword::Input)),
             ("Discretes", count(Keyword::Discrete)),
             ("Algebraics", count(Keyword::Algebraic)),
+            ("Origins", origins),
             ("Blocks", layout.block_count.clone()),
             ("Unknowns", (largest_block as i64).into()),
             ("Watches", layout.watch_count.clone()),
@@ -241,6 +239,11 @@ impl Emitter<'_> {
             let (name, len) = (format_ident!("{name}"), unsigned(&len));
             quote!(type #name = __rt::Count<{ #len }, { __rt::tree_len(#len) }, { __rt::bits_len(#len) }>;)
         });
+        quote!(#(#classes)*)
+    }
+
+    /// The table of names.
+    pub(super) fn names(&self) -> TokenStream {
         let declarations = self.declarations().into_iter().map(|Declaration { name, kind, family, shown }| {
             let axes = if family.axes.len() <= 2 { &family.axes[..] } else { &[] };
             let origin = [0, 1].map(|axis| int(&axes.get(axis).map_or(0.into(), |(origin, _)| origin.clone())));
@@ -252,10 +255,7 @@ impl Emitter<'_> {
                 dimensions: #dimensions, origin: [#(#origin),*], columns: #columns, shown: #shown,
             })
         });
-        quote! {
-            #(#classes)*
-            const DECLARATIONS: &'static [__rt::Declaration] = &[#(#declarations),*];
-        }
+        quote!(const DECLARATIONS: &'static [__rt::Declaration] = &[#(#declarations),*];)
     }
 
     /// Everything with a name, in the order that the runtime searches.

@@ -12,6 +12,7 @@ mod interface;
 mod layout;
 mod readers;
 mod setup;
+mod units;
 
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -50,7 +51,7 @@ pub fn emit(
     let is_sound = system.is_some();
     let system = system.unwrap_or_default();
     let mut emitter = Emitter {
-        layout: Layout::new(model, &system, g),
+        layout: Layout::new(model, &system, g, false),
         model,
         system: &system,
         g,
@@ -67,11 +68,12 @@ pub fn emit(
         behaviour = stub();
     }
 
+    let (unit, units, origins) = emitter.units();
     let name = &source.name;
     let real = if model.is_f32 { quote!(f32) } else { quote!(f64) };
     let structure = emitter.structure(source, &real);
     let interface = emitter.interface(runtime, is_sound);
-    let (classes, claims) = (emitter.classes(), emitter.claims());
+    let (classes, names, claims) = (emitter.classes(origins), emitter.names(), emitter.claims());
     quote! {
         #structure
 
@@ -82,11 +84,14 @@ pub fn emit(
             type __T = #real;
             #interface
             #claims
+            #unit
 
             #[automatically_derived]
             impl __rt::Compiled for __M {
                 type Real = __T;
                 #classes
+                #names
+                #units
                 #behaviour
             }
         };

@@ -32,13 +32,7 @@ impl Emitter<'_> {
         }
         for (position, term) in self.hoisted.clone().into_iter().enumerate() {
             let first = self.layout.counts[Keyword::Param as usize].clone() + position as i64;
-            code.extend(self.fill(
-                "constant",
-                "Constant",
-                &Family { first, axes: Vec::new() },
-                &[],
-                term,
-            ));
+            code.extend(self.fill("constant", "Constant", &Family::single(first), &[], term));
         }
         for requirement in &model.requirements {
             let holds = self.at_states(requirement.holds, Form::Plain);

@@ -27,6 +27,25 @@ impl Curve {
         core::array::from_fn(|k| self.series.terms[k])
     }
 
+    #[inline(always)]
+    pub(super) fn is_finite(&self, extent: Extent) -> bool {
+        horizon::is_finite(&self.series, extent) & (self.rounding + self.radius).is_finite()
+    }
+
+    /// Whether it is plain that the signal, give or take `doubt`, stays in `cell` for `span`.
+    #[inline(always)]
+    pub(super) fn stays_inside(
+        &self,
+        cell: (f64, f64),
+        extent: Extent,
+        span: f64,
+        doubt: f64,
+    ) -> bool {
+        let value = self.series.terms[0];
+        let room = (value - cell.0).lesser(cell.1 - value);
+        poly::reach(&self.series.terms, 1, extent.terms.min(KEPT), span) + doubt < room
+    }
+
     /// How far past an edge the signal must be for that to be more than rounding.
     #[inline(always)]
     fn noise(&self) -> f64 {
@@ -63,7 +82,7 @@ impl Watch {
 }
 
 impl<M: Model, K: Method> Engine<M, K> {
-    const CURVES: Extent = M::CURVES[K::N - 1];
+    pub(super) const CURVES: Extent = M::CURVES[K::N - 1];
 
     /// The level that a curve's value calls for, or NaN. In doubt the level stays.
     #[inline(always)]
@@ -107,9 +126,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let now = self.now;
         let is_switch = M::is_switch(id);
         let mut singular = f64::INFINITY;
-        if !horizon::is_finite(&curve.series, Self::CURVES)
-            || !(curve.rounding + curve.radius).is_finite()
-        {
+        if !curve.is_finite(Self::CURVES) {
             if !curve.series.terms[0].is_finite() {
                 return self.reject(id);
             }
@@ -141,11 +158,10 @@ impl<M: Model, K: Method> Engine<M, K> {
             false => singular,
         };
         let span = lasts.lesser(anchor).lesser(f64::MAX);
-        let room = (cubic[0] - cell.0).lesser(cell.1 - cubic[0]);
         let dropped = 2.0 * poly::reach(&curve.series.terms, KEPT, Self::CURVES.terms, span);
-        let clear = poly::reach(&cubic, 1, Self::CURVES.terms.min(KEPT), span) + dropped < room;
+
         let watch = &mut self.watches.as_mut()[id.0];
-        if !clear {
+        if !curve.stays_inside(cell, Self::CURVES, span, dropped) {
             let doubt = if dropped > 0.0 { dropped / span / span / span } else { 0.0 };
             if let Some(time) = watch.find_crossing(&curve, cell, is_switch, far, doubt, now, span)
             {

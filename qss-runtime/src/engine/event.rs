@@ -1,5 +1,7 @@
 //! Rounds of events, and writes by handlers and by the host.
 
+use core::ops::Range;
+
 use super::fault::Cause;
 use super::view::Change;
 use super::{Did, Engine};
@@ -117,11 +119,20 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Makes a change on behalf of the host, and refreshes all that depends on it.
     #[inline]
     pub fn write(&mut self, change: impl FnOnce(&mut Self)) -> Result<(), Error> {
+        self.origin.is_lost = true;
+        change(self);
+        self.absorb_writes()
+    }
+
+    #[inline(always)]
+    pub(super) fn absorb_writes(&mut self) -> Result<(), Error> {
         self.fault.cause = Cause::None;
         self.instant.transitions = 0;
-        change(self);
         self.read_conditions(true);
         self.propagate(&mut Unobserved);
+        if M::UNITS.count > 0 && !self.started {
+            self.origin.evaluations = self.stats.evaluations;
+        }
         self.check()
     }
 
@@ -135,13 +146,20 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
     }
 
-    /// Gives a state another tolerance. Its q starts afresh, so that x is inside the new band.
-    pub fn set_quantizer(&mut self, id: StateId, quantizer: Quantizer<M::Real>) {
-        let value = self.x(id)[0];
-        let state = &mut self.states.as_mut()[id.0];
-        state.quantizer = quantizer;
-        state.jump_to(value, self.now);
-        self.written.insert(id.0);
+    /// Gives states another tolerance. Their q starts afresh, so that x is inside the new band.
+    pub fn set_quantizer(
+        &mut self,
+        slots: Range<usize>,
+        quantizer: Quantizer<M::Real>,
+    ) -> Result<(), Error> {
+        self.origin.is_lost |= self.started;
+        for slot in slots {
+            let state = &mut self.states.as_mut()[slot];
+            state.quantizer = quantizer;
+            state.jump_to(state.x(self.now)[0], self.now);
+            self.written.insert(slot);
+        }
+        self.absorb_writes()
     }
 
     /// Whether `value` can be stored. If not, that is a fault.

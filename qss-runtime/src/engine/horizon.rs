@@ -48,15 +48,15 @@ pub(super) fn limit<T: Float>(
     len: usize,
     allowance: Allowance,
 ) -> f64 {
-    let mut log = i64::MAX;
+    let mut log = i32::MAX;
     for k in kept..len {
         let term = series.terms[k].wide();
         if term != 0.0 {
-            let mut longest = i64::MIN / 2;
+            let mut longest = i32::MIN / 2;
             for (j, &allowed) in allowance.0.iter().enumerate() {
                 if allowed > 0.0 && j <= k {
                     longest =
-                        longest.max((allowed.rough_log() - term.rough_log()) / (k + 1 - j) as i64);
+                        longest.max((allowed.rough_log() - term.rough_log()) / (k + 1 - j) as i32);
                 }
             }
             log = log.min(longest);
@@ -64,10 +64,10 @@ pub(super) fn limit<T: Float>(
     }
     for (k, &drift) in series.drift.iter().enumerate() {
         if drift != T::ZERO {
-            log = log.min(-drift.wide().rough_log() / (k as i64 + 1));
+            log = log.min(-drift.wide().rough_log() / (k as i32 + 1));
         }
     }
-    if log == i64::MAX { f64::INFINITY } else { f64::rough_exp(log) }
+    if log == i32::MAX { f64::INFINITY } else { f64::rough_exp(log) }
 }
 
 /// The horizon that an open series has earned. While a singular point is being left, it is the
@@ -149,10 +149,22 @@ pub(super) struct Crawl {
 zeroed!([] Crawl { count });
 
 impl Crawl {
+    /// Whether the clock tells `now` well apart from `before`.
+    #[inline(always)]
+    pub fn is_clear(before: f64, now: f64) -> bool {
+        now - before > 2.0 * f64::EPSILON * before.abs()
+    }
+
+    /// Whether the last transition was clear of the one before it.
+    #[cfg(feature = "std")]
+    pub fn is_idle(self) -> bool {
+        self.count == 0
+    }
+
     /// Notes a transition at `now` after one at `before`. Returns whether the clock has stalled.
     #[inline(always)]
     pub fn stalls(&mut self, before: f64, now: f64) -> bool {
-        if now - before > 2.0 * f64::EPSILON * before.abs() {
+        if Self::is_clear(before, now) {
             self.count = 0;
             return false;
         }

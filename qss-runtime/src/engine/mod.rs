@@ -9,8 +9,11 @@ mod curve;
 mod event;
 mod fault;
 mod horizon;
+#[cfg(feature = "std")]
+mod lanes;
 mod setup;
 mod state;
+mod units;
 mod view;
 mod watch;
 
@@ -47,6 +50,9 @@ pub(crate) struct Engine<M: Model, K: Method> {
     /// Whether a `stop;` has yet to be reported.
     stopping: bool,
     instant: event::Instant,
+    /// Which unit this is, in the engine of one.
+    unit: usize,
+    origin: setup::Origin<M>,
 
     constants: Each<M::Constants, f64>,
     inputs: Each<M::Inputs, Timed<M::Real, MAX_ORDER>>,
@@ -79,7 +85,7 @@ pub(crate) struct Engine<M: Model, K: Method> {
 }
 
 zeroed!([M: Model, K: Method] Engine<M, K> {
-    now, start, max_step, step_limit, quantizer, stats, fault, started, stopping, instant,
+    now, start, max_step, step_limit, quantizer, stats, fault, started, stopping, instant, unit, origin,
     constants, inputs, discretes, states, state_queue, stale_states, written,
     held, blocks, block_queue, stale_blocks, watches, watch_queue, jumped, unplanned,
     events, unread, firing,
@@ -167,6 +173,9 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         self.started = true;
         let mut left = *budget;
+        let is_watched = P::PRESENT
+            || (pause != Pause::Never && (pause != Pause::AfterLabel || M::UNITS.are_labelled));
+        let mut window = units::Window::new(!is_watched && self.step_limit == u64::MAX);
         let halt = loop {
             self.check()?;
             if self.stops() {
@@ -185,6 +194,9 @@ impl<M: Model, K: Method> Engine<M, K> {
             {
                 self.now = time;
                 break Halt::Before;
+            }
+            if const { M::UNITS.count > 0 } && self.skip_ahead(&mut window, time, target) {
+                continue;
             }
             let Some(rest) = left.checked_sub(1) else {
                 return Err(Error::StepLimit { limit: self.step_limit, time: self.now });

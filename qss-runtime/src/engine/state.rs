@@ -24,15 +24,15 @@ pub(crate) struct State<T: Real, K: Method> {
     /// The quantized state, from the last step on.
     pub(super) q: Timed<T, MAX_ORDER>,
     /// The gap `x - q`, from the last expansion on.
-    p: Timed<T, { MAX_ORDER + 1 }>,
+    pub(super) p: Timed<T, { MAX_ORDER + 1 }>,
     pub quantum: T,
     pub quantizer: Quantizer<T>,
     pub steps: u64,
     memory: K::Memory<T>,
     trust: Trust,
-    crawl: Crawl,
+    pub(super) crawl: Crawl,
     /// Whether the next transition is a refresh and not a step.
-    refreshes: bool,
+    pub(super) refreshes: bool,
 }
 
 zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, crawl, refreshes });
@@ -82,7 +82,7 @@ impl<T: Real, K: Method> State<T, K> {
 
     /// Gives x the derivative `series` from `now` on.
     #[inline(always)]
-    fn follow(&mut self, series: &Series<T>, now: f64) {
+    pub(super) fn follow(&mut self, series: &Series<T>, now: f64) {
         let elapsed = T::of(now - self.p.start);
         K::elapse(&mut self.memory, &self.p.terms, elapsed);
         let q = self.q.at(K::N, now);
@@ -94,24 +94,48 @@ impl<T: Real, K: Method> State<T, K> {
         self.p.terms[K::N] = series.terms[K::N - 1] * T::of(1.0 / K::N as f64);
     }
 
-    /// The time of the next step. The gap must be expanded about the present.
+    /// Chooses a new q.
     #[inline(always)]
-    fn next_step(&mut self, max_step: f64) -> f64 {
+    pub(super) fn step(&mut self, now: f64, diagonal: T) {
+        K::elapse(&mut self.memory, &self.p.terms, T::of(now - self.p.start));
+        let mut pair = self.pair(now);
+        let quantum = self.quantizer.quantum(pair.q[0] + pair.p[0]);
+        K::step(&mut pair, &mut self.memory, Step { old_quantum: self.quantum, quantum, diagonal });
+        self.q = Timed { start: now, terms: pair.q };
+        self.p = Timed { start: now, terms: pair.p };
+        self.quantum = quantum;
+        self.steps += 1;
+    }
+
+    /// The time of the next step. The gap must be expanded about the present. With `QUICK` it may
+    /// be NaN instead.
+    #[inline(always)]
+    pub(super) fn next_step<const QUICK: bool>(&mut self, max_step: f64) -> f64 {
         if K::is_due(&mut self.p.terms, &self.memory) {
             return self.p.start;
         }
         let (low, high) = K::band(&self.memory, self.quantum);
+        let slack = T::of(K::SLACK) * self.quantum;
         let wait = match K::N {
             1 => roots::line_exit(self.p.terms, low, high),
-            2 => roots::parabola_exit(self.p.terms, low, high),
-            _ => roots::cubic_exit(self.p.terms, low, high, T::of(K::SLACK) * self.quantum),
+            2 => roots::parabola_exit::<T, QUICK>(self.p.terms, low, high),
+            _ if QUICK => roots::cubic_exit_inline::<T, true>(self.p.terms, low, high, slack),
+            _ => roots::cubic_exit(self.p.terms, low, high, slack),
         };
-        (self.p.start + wait.wide()).lesser(self.q.start + max_step)
+        let (exit, latest) = (self.p.start + wait.wide(), self.q.start + max_step);
+        if QUICK { latest.lesser(exit) } else { exit.lesser(latest) }
+    }
+
+    /// Whether the terms of `series` that are dropped, up to `len`, may be ignored for `wait`.
+    #[inline(always)]
+    pub(super) fn tolerates(&self, series: &Series<T>, len: usize, wait: T) -> bool {
+        let moved = poly::reach(&series.terms, K::N, len, wait) * wait;
+        moved <= T::of(SHARE * (K::N + 1) as f64) * self.quantum
     }
 }
 
 impl<M: Model, K: Method> Engine<M, K> {
-    const DERIVATIVES: Extent = M::DERIVATIVES[K::N - 1];
+    pub(super) const DERIVATIVES: Extent = M::DERIVATIVES[K::N - 1];
     /// Whether any right-hand side has terms that the method drops.
     const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
 
@@ -162,18 +186,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         let state = &mut self.states.as_mut()[id.0];
         let stalled = state.crawl.stalls(state.q.start, now);
-        K::elapse(&mut state.memory, &state.p.terms, Float::of(now - state.p.start));
-        let mut pair = state.pair(now);
-        let quantum = state.quantizer.quantum(pair.q[0] + pair.p[0]);
-        K::step(
-            &mut pair,
-            &mut state.memory,
-            Step { old_quantum: state.quantum, quantum, diagonal },
-        );
-        state.q = Timed { start: now, terms: pair.q };
-        state.p = Timed { start: now, terms: pair.p };
-        state.quantum = quantum;
-        state.steps += 1;
+        state.step(now, diagonal);
         self.stats.steps += 1;
         if stalled {
             self.fail(Cause::Stalled, Kind::State, id.0);
@@ -184,10 +197,10 @@ impl<M: Model, K: Method> Engine<M, K> {
             self.stale_states.insert(id.0);
             return M::readers_of_q(&mut self.marker(Change::Course), id);
         }
-        if M::expands_at_step(id, K::N) {
+        if M::expands_at_step(self, id) {
             self.expand_in_step(id, probe);
         } else {
-            let time = self.states.as_mut()[id.0].next_step(self.max_step);
+            let time = self.states.as_mut()[id.0].next_step::<false>(self.max_step);
             self.schedule(id, time, probe);
         }
         M::readers_of_q(&mut Expander { engine: self, probe }, id);
@@ -236,12 +249,11 @@ impl<M: Model, K: Method> Engine<M, K> {
         let state = &mut self.states.as_mut()[id.0];
         state.follow(&series, self.now);
         state.refreshes = false;
-        let mut time = state.next_step(self.max_step);
+        let mut time = state.next_step::<false>(self.max_step);
         if Self::TRUNCATES {
             // The step will expand it again, so most often the series only has to last until then.
             let wait = M::Real::of(time - self.now).lesser(Float::MAX);
-            let moved = poly::reach(&series.terms, K::N, Self::DERIVATIVES.terms, wait) * wait;
-            let lasts = moved <= M::Real::of(SHARE * (K::N + 1) as f64) * state.quantum
+            let lasts = state.tolerates(&series, Self::DERIVATIVES.terms, wait)
                 && (!Self::DERIVATIVES.open
                     || !series.open
                     || (horizon::stays_near(&series, wait) && state.trust.extend(time - self.now)));
@@ -304,7 +316,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let mut series = Series::closed([slope]);
         let refresh = now + state.trust.leave_singularity(&mut series, now);
         state.follow(&series, now);
-        let step = state.next_step(self.max_step);
+        let step = state.next_step::<false>(self.max_step);
         state.refreshes = refresh < step;
         refresh.lesser(step)
     }
@@ -356,6 +368,10 @@ struct Expander<'a, M: Model, K: Method, P> {
 }
 
 impl<M: Model, K: Method, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.engine.unit
+    }
     #[inline(always)]
     fn level(&self, id: WatchId) -> f64 {
         self.engine.level(id)

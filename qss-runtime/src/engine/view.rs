@@ -23,6 +23,10 @@ macro_rules! view {
                 self.engine().start
             }
             #[inline(always)]
+            fn unit(&self) -> usize {
+                self.engine().unit
+            }
+            #[inline(always)]
             fn constant(&self, id: ConstantId) -> f64 {
                 self.engine().constants.as_ref()[id.0]
             }
@@ -152,6 +156,10 @@ impl<M: Model, K: Method> Engine<M, K> {
 }
 
 impl<M: Model, K: Method> Readers for Marker<'_, M, K> {
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.engine.unit
+    }
     #[inline(always)]
     fn level(&self, id: WatchId) -> f64 {
         self.engine.level(id)

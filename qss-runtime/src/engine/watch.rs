@@ -98,41 +98,57 @@ fn clock_times(stair: Stair, level: f64, offset: f64, rate: f64) -> (f64, f64) {
 
 impl<M: Model, K: Method> Engine<M, K> {
     /// Serves all the watches that are due now. Returns the most notable.
+    #[inline(always)]
     pub(super) fn serve_watches(&mut self) -> Did {
         let now = self.now;
-        let mut did = None;
-        let (mut crossed, mut clock, mut clock_switch) = (false, false, false);
+        let mut id = WatchId(self.watch_queue.first(now));
+        let mut did = Did::Look(id);
+        // The last curve and the last clock to have crossed, a switch if there was one.
+        let mut leaders = [None; 2];
         loop {
-            let time = self.watch_queue.time();
-            if let Some(did) = did.filter(|_| time > now + SAME_INSTANT * grain(now)) {
-                return did;
-            }
-            let id = WatchId(self.watch_queue.first(time));
             let due = self.watches.as_ref()[id.0].due;
-            // A crossing is not drawn to a time event: that event may turn it into a touch.
-            let joins = match due {
-                Due::Crossing => crossed,
-                Due::Clock => {
-                    time <= now + SAME_TICK * grain(now)
-                        && (clock_switch || (clock && M::is_switch(id)))
+            self.watch_queue.set(id.0, f64::INFINITY);
+            self.serve(id, due);
+            if due != Due::Refresh && matches!(did, Did::Look(_)) {
+                did = Did::Switch(id);
+            }
+            if M::UNITS.count > 0 {
+                // Units must not affect each other, even in the last bit.
+                for other in M::UNITS.watches_beside(id) {
+                    if self.joins(id, due, other) {
+                        self.watch_queue.set(other.0, now);
+                    }
                 }
-                _ => false,
-            };
-            if let Some(did) = did.filter(|_| time > now && !joins) {
+            } else if due == Due::Crossing || due == Due::Clock {
+                let leader = &mut leaders[usize::from(due == Due::Clock)];
+                *leader = leader.filter(|&(leader, _)| M::is_switch(leader)).or(Some((id, due)));
+            }
+            self.watch_queue.settle();
+            let time = self.watch_queue.time();
+            if time > now + SAME_INSTANT * grain(now) {
                 return did;
             }
-            crossed |= due == Due::Crossing;
-            clock |= due == Due::Clock;
-            clock_switch |= due == Due::Clock && M::is_switch(id);
-            self.watch_queue.set(id.0, f64::INFINITY);
-            self.watch_queue.settle();
-            self.serve(id, due);
-            did = match did {
-                Some(Did::Switch(_)) => did,
-                _ if due == Due::Refresh => Some(Did::Look(id)),
-                _ => Some(Did::Switch(id)),
-            };
+            id = WatchId(self.watch_queue.first(time));
+            if time > now
+                && !leaders.iter().flatten().any(|&(leader, due)| self.joins(leader, due, id))
+            {
+                return did;
+            }
         }
+    }
+
+    /// Whether a watch that is due a hair from now crosses together with one that has just crossed.
+    /// A curve is not drawn to a time event, because that event may turn its crossing into a touch.
+    #[inline(always)]
+    fn joins(&self, leader: WatchId, due: Due, other: WatchId) -> bool {
+        let within =
+            |grains: f64| self.watch_queue.get(other.0) <= self.now + grains * grain(self.now);
+        within(SAME_INSTANT)
+            && due == self.watches.as_ref()[other.0].due
+            && match due {
+                Due::Clock => within(SAME_TICK) && (M::is_switch(leader) || M::is_switch(other)),
+                _ => due == Due::Crossing,
+            }
     }
 
     #[inline(always)]

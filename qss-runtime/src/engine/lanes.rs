@@ -1,0 +1,460 @@
+//! The plain steps of many units at once, in vector lanes.
+//!
+//! Each loop over the lanes runs the engine's own scalar code on a unit's values, with no call and
+//! no inner loop, and the compiler turns it into vector instructions. Every state is stepped and
+//! expanded in every lane, and the result is kept where it was due. A lane in which anything else
+//! happens is handed back, as it was before the step, to the unit's scalar engine.
+
+use core::marker::PhantomData;
+
+use super::horizon::{self, Crawl};
+use super::state::State;
+use super::units::{Herd, Tally};
+use super::watch::Reach;
+use super::{Did, Each, Engine};
+use crate::class::Class;
+use crate::method::Method;
+use crate::model::{
+    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, Readers,
+    Signal, StateId, View, WatchId,
+};
+use crate::place::{Zeroed, zeroed};
+use crate::poly::Timed;
+use crate::real::{Float, Real};
+
+/// Several vectors' worth, so that the long chains of one step overlap.
+const LANES: usize = 16;
+/// The most states and watches of a unit in lanes. The work is that of all states, not of one.
+const MOST: usize = 4;
+/// A unit enters a lane after this many plain steps in a row.
+const PATIENCE: u32 = 3;
+
+type Lanes<X> = [X; LANES];
+
+/// Whether a unit's steps can run in lanes: an explicit method on small polynomial equations.
+pub(super) const fn suits<U: Model, K: Method>() -> bool {
+    let curves = U::CURVES[K::N - 1];
+    U::SMALL
+        && U::Watches::LEN <= MOST
+        && !K::IMPLICIT
+        && size_of::<K::Memory<U::Real>>() == 0
+        && !U::DERIVATIVES[K::N - 1].open
+        && !curves.open
+        && curves.terms <= MAX_ORDER + 1
+}
+
+/// Runs `$body` with `$k` a constant for each slot of a class.
+macro_rules! each_slot {
+    ($k:ident in $class:ty => $body:block) => {
+        each_slot!(@[0 1 2 3] $k $class, $body)
+    };
+    (@[$($slot:literal)*] $k:ident $class:ty, $body:block) => {
+        $(if const { $slot < <$class>::LEN } {
+            let $k: usize = $slot;
+            $body
+        })*
+    };
+}
+
+/// What changes of one state.
+struct Moving<T: Real> {
+    q: [Lanes<T>; MAX_ORDER],
+    p: [Lanes<T>; MAX_ORDER + 1],
+    stepped: Lanes<f64>,
+    expanded: Lanes<f64>,
+    quantum: Lanes<T>,
+    steps: Lanes<u64>,
+    next: Lanes<f64>,
+}
+
+zeroed!([T: Real] Moving<T> { q, p, stepped, expanded, quantum, steps, next });
+
+impl<T: Real> Moving<T> {
+    #[inline(always)]
+    fn read_into<K: Method>(&self, lane: usize, state: &mut State<T, K>) {
+        let Self { q, p, .. } = self;
+        state.q = Timed { start: self.stepped[lane], terms: [q[0][lane], q[1][lane], q[2][lane]] };
+        state.p = Timed {
+            start: self.expanded[lane],
+            terms: [p[0][lane], p[1][lane], p[2][lane], p[3][lane]],
+        };
+        (state.quantum, state.steps) = (self.quantum[lane], self.steps[lane]);
+    }
+
+    #[inline(always)]
+    fn get<K: Method>(&self, lane: usize) -> State<T, K> {
+        let mut state = State::ZERO;
+        self.read_into(lane, &mut state);
+        state
+    }
+
+    #[inline(always)]
+    fn set<K: Method>(&mut self, lane: usize, state: &State<T, K>) {
+        let Self { q: [q0, q1, q2], p: [p0, p1, p2, p3], .. } = self;
+        [q0[lane], q1[lane], q2[lane]] = state.q.terms;
+        [p0[lane], p1[lane], p2[lane], p3[lane]] = state.p.terms;
+        (self.stepped[lane], self.expanded[lane]) = (state.q.start, state.p.start);
+        (self.quantum[lane], self.steps[lane]) = (state.quantum, state.steps);
+    }
+}
+
+type States<U> =
+    Each<<U as crate::model::Compiled>::States, Moving<<U as crate::model::Compiled>::Real>>;
+
+/// What stays as it is while a unit is in a lane.
+struct Fixed<U: Model> {
+    start: f64,
+    max_step: f64,
+    unit: Lanes<usize>,
+    /// The time from which the scalar engine must take over. It is minus infinity in an empty lane.
+    limit: Lanes<f64>,
+    tolerances: Each<U::States, [Lanes<U::Real>; 2]>,
+    constants: Each<U::Constants, Lanes<f64>>,
+    inputs: Each<U::Inputs, Lanes<Timed<U::Real, MAX_ORDER>>>,
+    discretes: Each<U::Discretes, Lanes<f64>>,
+    levels: Each<U::Watches, Lanes<f64>>,
+}
+
+zeroed!([U: Model] Fixed<U> { start, max_step, unit, limit, tolerances, constants, inputs, discretes, levels });
+
+/// What one round makes of each lane.
+struct Round {
+    now: Lanes<f64>,
+    /// The state that steps.
+    due: Lanes<usize>,
+    /// Not zero if the step cannot be made here.
+    refused: Lanes<u64>,
+    /// The number of times that each state is expanded.
+    expansions: [Lanes<u64>; MOST],
+    /// The evaluations of the steps made since the unit came.
+    evaluations: Lanes<u64>,
+}
+
+zeroed!([] Round { now, due, refused, expansions, evaluations });
+
+/// Advances all the units of a herd.
+#[inline(never)]
+pub(super) fn advance<M: Model, K: Method>(herd: &mut Herd<M, K>, tally: &mut Tally) {
+    let mut engines = [*herd.blank; LANES];
+    let mut fixed = Fixed::<M::Unit>::ZERO;
+    (fixed.start, fixed.max_step, fixed.limit) =
+        (herd.blank.start, herd.blank.max_step, [f64::NEG_INFINITY; LANES]);
+    let (mut first, mut second, mut round) =
+        (States::<M::Unit>::ZERO, States::<M::Unit>::ZERO, Round::ZERO);
+    let (mut before, mut after) = (&mut first, &mut second);
+    round.refused = [1; LANES];
+    let (mut waiting, mut busy) = (0..herd.len, 0_usize);
+    loop {
+        for (lane, engine) in engines.iter_mut().enumerate() {
+            let mut is_loaded = fixed.limit[lane] > f64::NEG_INFINITY;
+            if round.refused[lane] == 0 || (!is_loaded && waiting.is_empty()) {
+                continue;
+            }
+            if is_loaded {
+                engine.leave_lane(lane, &mut fixed, before, &mut round);
+                busy -= 1;
+            }
+            while is_loaded || waiting.any(|at| herd.load(engine, at, tally.end)) {
+                // The last few units are quicker alone.
+                if !engine.run_until_plain(tally, !waiting.is_empty() || busy >= LANES / 4) {
+                    engine.enter_lane(lane, &mut fixed, after, tally.end);
+                    busy += 1;
+                    break;
+                }
+                herd.store(engine, tally);
+                is_loaded = false;
+            }
+        }
+        if busy == 0 {
+            return;
+        }
+        loop {
+            (before, after) = (after, before);
+            if step_on_this_cpu::<M::Unit, K>(&fixed, before, after, &mut round) != LANES - busy {
+                break;
+            }
+        }
+    }
+}
+
+impl<U: Model, K: Method> Engine<U, K> {
+    /// Runs a unit until it is fit for a lane and `may_enter`. Returns whether it is done instead.
+    #[inline(never)]
+    fn run_until_plain(&mut self, tally: &mut Tally, may_enter: bool) -> bool {
+        let mut plain = 0;
+        self.run_unit(tally, |engine, did| {
+            plain = if matches!(did, Did::Step(_)) { plain + 1 } else { 0 };
+            may_enter && plain >= PATIENCE && engine.is_plain()
+        })
+    }
+
+    /// Whether steps would change nothing but the states' polynomials and times, as long as every
+    /// series lasts and every curve stays clear of its edges.
+    fn is_plain(&self) -> bool {
+        let is_quiet =
+            |(slot, watch): (usize, &super::watch::Watch)| match U::signal(self, WatchId(slot)) {
+                Signal::Curve(_) => {
+                    self.watch_queue.get(slot) == f64::INFINITY
+                        && watch.reach == Reach::Far
+                        && watch.since < self.now
+                }
+                _ => true,
+            };
+        self.states.as_ref().iter().all(|state| !state.refreshes && state.crawl.is_idle())
+            && self.watches.as_ref().iter().enumerate().all(is_quiet)
+    }
+
+    fn enter_lane(&self, lane: usize, fixed: &mut Fixed<U>, states: &mut States<U>, end: f64) {
+        fn put<X: Copy>(lanes: &mut [Lanes<X>], lane: usize, values: &[X]) {
+            lanes.iter_mut().zip(values).for_each(|(lanes, &value)| lanes[lane] = value);
+        }
+        (fixed.unit[lane], fixed.limit[lane]) = (self.unit, end.lesser(self.watch_queue.time()));
+        put(fixed.constants.as_mut(), lane, self.constants.as_ref());
+        put(fixed.inputs.as_mut(), lane, self.inputs.as_ref());
+        put(fixed.discretes.as_mut(), lane, self.discretes.as_ref());
+        for (levels, watch) in fixed.levels.as_mut().iter_mut().zip(self.watches.as_ref()) {
+            levels[lane] = watch.level;
+        }
+        for (slot, state) in self.states.as_ref().iter().enumerate() {
+            let [rel, abs] = &mut fixed.tolerances.as_mut()[slot];
+            (rel[lane], abs[lane]) = (state.quantizer.rel, state.quantizer.abs);
+            states.as_mut()[slot].set(lane, state);
+            states.as_mut()[slot].next[lane] = self.state_queue.get(slot);
+        }
+    }
+
+    fn leave_lane(
+        &mut self,
+        lane: usize,
+        fixed: &mut Fixed<U>,
+        states: &States<U>,
+        round: &mut Round,
+    ) {
+        fixed.limit[lane] = f64::NEG_INFINITY;
+        self.stats.evaluations += core::mem::take(&mut round.evaluations[lane]);
+        for (slot, (state, moving)) in
+            self.states.as_mut().iter_mut().zip(states.as_ref()).enumerate()
+        {
+            self.stats.steps += moving.steps[lane] - state.steps;
+            moving.read_into(lane, state);
+            self.state_queue.set(slot, moving.next[lane]);
+        }
+    }
+}
+
+/// [`step`], with the widest vectors that this processor has. All give the same bits.
+#[inline]
+#[allow(unsafe_code)]
+fn step_on_this_cpu<U: Model, K: Method>(
+    fixed: &Fixed<U>,
+    before: &States<U>,
+    after: &mut States<U>,
+    round: &mut Round,
+) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    {
+        macro_rules! with {
+            ($($feature:tt),*) => {{
+                $(#[target_feature(enable = $feature)])*
+                fn wide<U: Model, K: Method>(fixed: &Fixed<U>, before: &States<U>, after: &mut States<U>, round: &mut Round) -> usize {
+                    step::<U, K>(fixed, before, after, round)
+                }
+                if $(std::is_x86_feature_detected!($feature))&&* {
+                    // SAFETY: the processor has just been found to have what `wide` is compiled for.
+                    return unsafe { wide::<U, K>(fixed, before, after, round) };
+                }
+            }};
+        }
+        with!("avx512f", "avx512dq", "avx512vl");
+        with!("avx2");
+    }
+    step_anywhere::<U, K>(fixed, before, after, round)
+}
+
+#[inline(never)]
+fn step_anywhere<U: Model, K: Method>(
+    fixed: &Fixed<U>,
+    before: &States<U>,
+    after: &mut States<U>,
+    round: &mut Round,
+) -> usize {
+    step::<U, K>(fixed, before, after, round)
+}
+
+/// Makes the next step of each lane, from `before` into `after`. Returns how many were refused.
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[allow(clippy::needless_range_loop)]
+fn step<U: Model, K: Method>(
+    fixed: &Fixed<U>,
+    before: &States<U>,
+    after: &mut States<U>,
+    round: &mut Round,
+) -> usize {
+    let view = |states, lane: usize, now: f64| Lane::<U, K> {
+        fixed,
+        states,
+        lane,
+        now,
+        method: PhantomData,
+    };
+    for lane in 0..LANES {
+        let (mut now, mut due, mut last) = (f64::INFINITY, 0, 0.0);
+        each_slot!(k in U::States => {
+            let state = &before.as_ref()[k];
+            let (next, stepped) = (state.next[lane], state.stepped[lane]);
+            (now, due, last) = if next < now { (next, k, stepped) } else { (now, due, last) };
+        });
+        (round.now[lane], round.due[lane]) = (now, due);
+        round.refused[lane] = u64::from(!((now < fixed.limit[lane]) & Crawl::is_clear(last, now)));
+        let mut counter = Counter { view: view(before, lane, now), counts: [0; MOST], weight: 0 };
+        each_slot!(k in U::States => {
+            counter.weight = u64::from(due == k);
+            if U::expands_at_step(&counter.view, StateId(k)) {
+                counter.state(StateId(k));
+            }
+            U::readers_of_q(&mut counter, StateId(k));
+        });
+        each_slot!(k in U::States => {
+            round.expansions[k][lane] = counter.counts[k];
+        });
+    }
+    each_slot!(k in U::States => {
+        let [rel, abs] = &fixed.tolerances.as_ref()[k];
+        for lane in 0..LANES {
+            let mut state = before.as_ref()[k].get::<K>(lane);
+            (state.quantizer.rel, state.quantizer.abs) = (rel[lane], abs[lane]);
+            if round.due[lane] == k {
+                state.step(round.now[lane], Zeroed::ZERO);
+            }
+            after.as_mut()[k].set(lane, &state);
+        }
+    });
+    each_slot!(k in U::States => {
+        let extent = Engine::<U, K>::DERIVATIVES;
+        for lane in 0..LANES {
+            let (now, expands) = (round.now[lane], round.expansions[k][lane] > 0);
+            let series = U::derivative(&Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData }, StateId(k));
+            let mut state = after.as_ref()[k].get::<K>(lane);
+            if expands {
+                state.follow(&series, now);
+            }
+            let next = state.next_step::<true>(fixed.max_step);
+            let wait = U::Real::of(next - now).lesser(Float::MAX);
+            let lasts = horizon::is_finite(&series, extent) & state.tolerates(&series, extent.terms, wait);
+            let changes = expands | (round.due[lane] == k);
+            round.refused[lane] |= u64::from((changes & next.is_nan()) | (expands & !lasts));
+            let (moving, old) = (&mut after.as_mut()[k], before.as_ref()[k].next[lane]);
+            moving.set(lane, &state);
+            moving.next[lane] = if changes { next } else { old };
+        }
+    });
+    each_slot!(k in U::Watches => {
+        let extent = Engine::<U, K>::CURVES;
+        for lane in 0..LANES {
+            let now = round.now[lane];
+            let view = Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData };
+            if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
+                let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
+                let cell = curve.stair.cell(fixed.levels.as_ref()[k][lane]);
+                round.refused[lane] |= u64::from(!(curve.is_finite(extent) & curve.stays_inside(cell, extent, span, 0.0)));
+            }
+        }
+    });
+    let mut refused = 0;
+    for lane in 0..LANES {
+        each_slot!(k in U::States => {
+            let count = round.expansions[k][lane];
+            round.evaluations[lane] += if round.refused[lane] == 0 { count } else { 0 };
+        });
+        refused += round.refused[lane];
+    }
+    refused as usize
+}
+
+/// One lane, as generated code reads it.
+struct Lane<'a, U: Model, K> {
+    fixed: &'a Fixed<U>,
+    states: &'a States<U>,
+    lane: usize,
+    now: f64,
+    method: PhantomData<K>,
+}
+
+impl<U: Model, K: Method> View<U> for Lane<'_, U, K> {
+    const ORDER: usize = K::N;
+
+    #[inline(always)]
+    fn time(&self) -> f64 {
+        self.now
+    }
+    #[inline(always)]
+    fn start(&self) -> f64 {
+        self.fixed.start
+    }
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.fixed.unit[self.lane]
+    }
+    #[inline(always)]
+    fn constant(&self, id: ConstantId) -> f64 {
+        self.fixed.constants.as_ref()[id.0][self.lane]
+    }
+    #[inline(always)]
+    fn q(&self, id: StateId) -> [U::Real; MAX_ORDER] {
+        self.states.as_ref()[id.0].get::<K>(self.lane).q.at(K::N, self.now)
+    }
+    #[inline(always)]
+    fn x(&self, id: StateId) -> [U::Real; MAX_ORDER + 1] {
+        self.states.as_ref()[id.0].get::<K>(self.lane).x(self.now)
+    }
+    #[inline(always)]
+    fn quantum(&self, id: StateId) -> U::Real {
+        self.states.as_ref()[id.0].quantum[self.lane]
+    }
+    #[inline(always)]
+    fn input(&self, id: InputId) -> [U::Real; MAX_ORDER] {
+        self.fixed.inputs.as_ref()[id.0][self.lane].at(K::N.max(2), self.now)
+    }
+    #[inline(always)]
+    fn discrete(&self, id: DiscreteId) -> f64 {
+        self.fixed.discretes.as_ref()[id.0][self.lane]
+    }
+    #[inline(always)]
+    fn level(&self, id: WatchId) -> f64 {
+        self.fixed.levels.as_ref()[id.0][self.lane]
+    }
+    // Units have no algebraic unknowns.
+    fn held(&self, _: AlgebraicId) -> [U::Real; MAX_ORDER + 1] {
+        Zeroed::ZERO
+    }
+    fn held_quantum(&self, _: AlgebraicId) -> U::Real {
+        Zeroed::ZERO
+    }
+}
+
+/// Counts the expansions of each state that a step calls for.
+struct Counter<'a, U: Model, K> {
+    view: Lane<'a, U, K>,
+    counts: [u64; MOST],
+    /// One if the state whose readers are being told is the one that steps, else zero.
+    weight: u64,
+}
+
+impl<U: Model, K: Method> Readers for Counter<'_, U, K> {
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.view.unit()
+    }
+    #[inline(always)]
+    fn level(&self, id: WatchId) -> f64 {
+        self.view.level(id)
+    }
+    #[inline(always)]
+    fn state(&mut self, id: StateId) {
+        self.counts[id.0] += self.weight;
+    }
+    fn block(&mut self, _: BlockId) {}
+    fn watch(&mut self, _: WatchId) {}
+    fn condition(&mut self, _: EventId) {}
+    fn timer(&mut self, _: EventId) {}
+}
