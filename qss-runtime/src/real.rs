@@ -50,6 +50,9 @@ macro_rules! float {
             fn sqrt(self) -> Self;
             /// The binary logarithm of the magnitude to within 0.09, in fixed point.
             fn rough_log(self) -> i32;
+            /// Root `n`, 2 or 3, of `self / divisor` to within 7 %. Both must not be negative. A
+            /// divisor of zero counts as the least number.
+            fn rough_root(self, divisor: Self, n: u32) -> Self;
             /// The inverse of [`Float::rough_log`], saturating at both ends.
             fn rough_exp(log: i32) -> Self;
             $(#[doc = concat!("`", stringify!($wide), "` of libm.")] fn $unary(self) -> Self;)*
@@ -110,6 +113,15 @@ macro_rules! float {
                 // up, so that sums of a few logarithms cannot overflow.
                 const DROPPED: u32 = $bits::BITS - 30;
                 ($t::abs(self).to_bits() >> DROPPED) as i32 - (Self::ONE.to_bits() >> DROPPED) as i32
+            }
+            #[inline(always)]
+            fn rough_root(self, divisor: Self, n: u32) -> Self {
+                // As `rough_exp` of a share of two `rough_log`s, in steps that vector units have.
+                const DROPPED: u32 = $bits::BITS - 30;
+                let lead = |value: Self| u64::from(value.to_bits() >> DROPPED);
+                let log = (lead(self) + u64::from(n) * lead(Self::ONE)).wrapping_sub(lead(divisor));
+                let share = (log & 0xffff_ffff) * ((1 << 32) / u64::from(n));
+                $t::from_bits(((share >> 32) as $bits) << DROPPED)
             }
             #[inline(always)]
             fn rough_exp(log: i32) -> Self {

@@ -4,8 +4,10 @@
 //! of time or value. A polynomial that starts outside the band by rounding leaves it as soon as it
 //! moves outward: now, rather than never.
 //!
-//! With `QUICK` a solver has no loop and no call, so that the compiler can run it in vector lanes.
-//! It then gives either the same bits as without, or NaN.
+//! The quick solvers have no branch, so that they never stall the processor and can run in vector
+//! lanes. They say when their result is not sound, which is rare.
+
+use core::hint::select_unpredictable as pick;
 
 use crate::poly;
 use crate::real::Float;
@@ -13,111 +15,116 @@ use crate::real::Float;
 /// The first `s >= 0` at which `c[0] + c[1] s` leaves `low..=high`.
 #[inline(always)]
 pub(crate) fn line_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
-    if c[1] == T::ZERO {
-        return T::INFINITY;
-    }
-    let edge = if c[1] > T::ZERO { high } else { low };
-    ((edge - c[0]) / c[1]).greater(T::ZERO)
+    let edge = pick(c[1] > T::ZERO, high, low);
+    pick(c[1] == T::ZERO, T::INFINITY, ((edge - c[0]) / c[1]).greater(T::ZERO))
 }
 
-/// The same for a parabola and a finite band, with one square root and one division.
+/// The same for a parabola and a finite band.
 #[inline(always)]
-pub(crate) fn parabola_exit<T: Float, const QUICK: bool>(c: [T; 4], low: T, high: T) -> T {
+pub(crate) fn parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
+    let (wait, is_sound) = quick_parabola_exit(c, low, high);
+    if is_sound { wait } else { sure_exit([c[0], c[1], c[2], T::ZERO], low, high, T::ZERO) }
+}
+
+/// That with one square root and one division, and whether the result is sound.
+#[inline(always)]
+pub(crate) fn quick_parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> (T, bool) {
     // Mirror the parabola so that it opens upward.
+    let (to_high, to_low) = ((high - c[0]).greater(T::ZERO), (c[0] - low).greater(T::ZERO));
     let opens_up = c[2] >= T::ZERO;
-    let (to_high, to_low) = (high - c[0], c[0] - low);
-    let above = if opens_up { to_high } else { to_low }.greater(T::ZERO);
-    let below = if opens_up { to_low } else { to_high }.greater(T::ZERO);
-    let half_slope = T::of(0.5) * if opens_up { c[1] } else { -c[1] };
-    let bend = c[2].abs();
+    let (above, below) = (pick(opens_up, to_high, to_low), pick(opens_up, to_low, to_high));
+    let (half_slope, bend) = (T::of(0.5) * c[1].abs(), c[2].abs());
     let square = half_slope * half_slope;
     let (rises, dips) = (square + bend * above, square - bend * below);
-    if !is_safe(rises) {
-        return if QUICK { T::of(f64::NAN) } else { rare_exit(c, low, high) };
-    }
-    let falling = half_slope < T::ZERO;
+    let falling = (c[1] < T::ZERO) == opens_up;
     let leaves_below = falling & (dips > T::ZERO);
-    let sum = half_slope.abs() + if leaves_below { dips } else { rises }.sqrt();
-    let (room, speed) = match (leaves_below, falling) {
-        (true, _) => (below, sum),
-        (false, true) => (sum, bend),
-        (false, false) => (above, sum),
-    };
-    room / speed
-}
-
-#[cold]
-fn rare_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
-    cubic_exit([c[0], c[1], c[2], T::ZERO], low, high, T::ZERO)
+    let sum = half_slope + pick(leaves_below, dips, rises).sqrt();
+    let room = pick(falling, pick(leaves_below, below, sum), above);
+    (room / pick(falling & !leaves_below, bend, sum), is_safe(rises))
 }
 
 /// The same for a cubic. Either edge may be infinite. At the result the cubic is within `slack`
 /// of the edge; a slack of zero asks for full precision.
 #[inline]
 pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
-    cubic_exit_inline::<T, false>(c, low, high, slack)
+    if first_motion(c) == T::ZERO {
+        return T::INFINITY;
+    }
+    let piece = Piece::of(c, low, high, root_of_difference(c[2], c[1], T::of(3.0) * c[3]));
+    match (piece.height > T::ZERO, piece.height.finite()) {
+        (true, true) => piece.from + climb(piece.rise, piece.height, piece.len, slack),
+        (true, false) => T::INFINITY,
+        (false, _) => piece.from,
+    }
 }
 
+/// That for a finite band and a coarse slack, as the time of a step needs.
 #[inline(always)]
-pub(crate) fn cubic_exit_inline<T: Float, const QUICK: bool>(
-    c: [T; 4],
-    low: T,
-    high: T,
-    slack: T,
-) -> T {
-    let lead = first_motion(c);
-    if lead == T::ZERO {
-        return T::INFINITY;
-    }
-    let steep = T::of(3.0) * c[3];
-    let (square, product) = (c[2] * c[2], c[1] * steep);
-    let spread = match is_safe(square + product.abs()) || (c[1] == T::ZERO && c[2] == T::ZERO) {
-        true => (square - product).sqrt(),
-        false if QUICK => return T::of(f64::NAN),
-        false => rescaled_root(c[2], c[1], steep),
-    };
-    // The cubic is monotonic between two points. Without turning points the inflection serves,
-    // because a flat inflection is where iteration is slowest.
-    let turns = spread > T::ZERO;
-    let w = -(c[2] + spread.greater(T::ZERO).copysign(c[2]));
-    let (near, far) = (if turns { c[1] / w } else { T::ZERO }, w / steep);
-    let mut piece = Piece { from: T::ZERO, to: T::INFINITY, direction: T::ONE.copysign(lead) };
-    piece.split(near, turns, &c, low, high);
-    piece.split(far, turns, &c, low, high);
-
-    let Piece { from, to, direction } = piece;
-    let local = poly::shift(c, 4, from);
-    let height = direction * (if direction > T::ZERO { high } else { low } - local[0]);
-    if height <= T::ZERO {
-        return from;
-    }
-    if !height.finite() {
-        return T::INFINITY;
-    }
-    let slope = (direction * local[1]).greater(T::ZERO);
-    let rise = [slope, direction * local[2], direction * local[3]];
-    from + climb::<T, QUICK>(rise, height, to - from, slack)
+pub(crate) fn rough_cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
+    let (wait, is_sound) = quick_cubic_exit(c, low, high, slack);
+    if is_sound { wait } else { sure_exit(c, low, high, slack) }
 }
 
-/// A range in which a cubic leaves its band, and its direction at the start of it.
+/// That with two unguarded steps of Halley's method, and whether the result is sound.
+#[inline(always)]
+pub(crate) fn quick_cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> (T, bool) {
+    let (square, product) = (c[2] * c[2], c[1] * (T::of(3.0) * c[3]));
+    let is_in_range = is_safe(square + product.abs()) | ((c[1] == T::ZERO) & (c[2] == T::ZERO));
+    let Piece { from, len, rise, height } = Piece::of(c, low, high, (square - product).sqrt());
+    let cubic = [-height, rise[0], rise[1], rise[2]];
+    let first = first_guess(rise, height).lesser(T::of(0.6) * len);
+    let s = halley(cubic, halley(cubic, first));
+    let has_met = (poly::value(&cubic, 4, s).abs() <= slack) & (s >= T::ZERO) & (s <= len);
+    (from + s, is_in_range & has_met & (height > T::ZERO))
+}
+
+#[cold]
+fn sure_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
+    cubic_exit(c, low, high, slack)
+}
+
+/// The stretch on which a cubic leaves its band, turned so that it rises from zero.
 struct Piece<T> {
     from: T,
-    to: T,
-    direction: T,
+    len: T,
+    /// The coefficients after the constant.
+    rise: [T; 3],
+    /// How far it has to rise.
+    height: T,
 }
 
 impl<T: Float> Piece<T> {
-    /// Keeps the part before `point` if the cubic is outside there, else the part after it.
+    /// `spread` is `sqrt(c[2]² - 3 c[1] c[3])`, or NaN.
     #[inline(always)]
-    fn split(&mut self, point: T, turns: bool, c: &[T; 4], low: T, high: T) {
-        if (point > self.from) & (point < self.to) {
-            let edge = if self.direction > T::ZERO { high } else { low };
-            if self.direction * (poly::value(c, 4, point) - edge) > T::ZERO {
-                self.to = point;
-            } else {
-                self.from = point;
-                self.direction = if turns { -self.direction } else { self.direction };
-            }
+    fn of(c: [T; 4], low: T, high: T, spread: T) -> Self {
+        // The cubic is monotonic between two points. Without turning points the inflection serves,
+        // because a flat inflection is where iteration is slowest.
+        let turns = spread > T::ZERO;
+        let w = -(c[2] + spread.greater(T::ZERO).copysign(c[2]));
+        let (near, far) = (pick(turns, c[1] / w, T::ZERO), w / (T::of(3.0) * c[3]));
+        let (mut from, mut to, mut rises) = (T::ZERO, T::INFINITY, first_motion(c) > T::ZERO);
+        let mut split = |point: T| {
+            let value = poly::value(&c, 4, point);
+            let (is_within, is_outside) = (
+                (point > from) & (point < to),
+                (rises & (value > high)) | (!rises & (value < low)),
+            );
+            to = pick(is_within & is_outside, point, to);
+            from = pick(is_within & !is_outside, point, from);
+            rises ^= is_within & !is_outside & turns;
+        };
+        split(near);
+        split(far);
+        let (local, direction) = (poly::shift(c, 4, from), pick(rises, T::ONE, -T::ONE));
+        Self {
+            from,
+            len: to - from,
+            rise: [
+                (direction * local[1]).greater(T::ZERO),
+                direction * local[2],
+                direction * local[3],
+            ],
+            height: direction * (pick(rises, high, low) - local[0]),
         }
     }
 }
@@ -125,90 +132,62 @@ impl<T: Float> Piece<T> {
 /// The first coefficient after the constant that is not zero, or zero.
 #[inline(always)]
 pub(crate) fn first_motion<T: Float>(c: [T; 4]) -> T {
-    match (c[1] != T::ZERO, c[2] != T::ZERO) {
-        (true, _) => c[1],
-        (false, true) => c[2],
-        (false, false) => c[3],
-    }
+    pick(c[1] != T::ZERO, c[1], pick(c[2] != T::ZERO, c[2], c[3]))
+}
+
+/// About when the first of the rising terms would reach the height alone.
+#[inline(always)]
+fn first_guess<T: Float>(b: [T; 3], height: T) -> T {
+    let alone = |k: usize| height.rough_root(b[k].greater(T::ZERO), k as u32 + 1);
+    (height / b[0]).lesser(alone(1)).lesser(alone(2))
+}
+
+#[inline(always)]
+fn halley<T: Float>(cubic: [T; 4], s: T) -> T {
+    let [value, slope, bend, _] = poly::shift(cubic, 4, s);
+    s - value * slope / (slope * slope - value * bend)
 }
 
 /// Solves `b[0] s + b[1] s² + b[2] s³ = height`, where the left side rises up to `s = limit`.
 #[inline(always)]
-pub(crate) fn climb<T: Float, const QUICK: bool>(b: [T; 3], height: T, limit: T, slack: T) -> T {
+pub(crate) fn climb<T: Float>(b: [T; 3], height: T, limit: T, slack: T) -> T {
     if b[2] == T::ZERO {
-        if QUICK {
-            return T::of(f64::NAN);
-        }
         let half = T::of(0.5) * b[0];
-        let (square, product) = (half * half, b[1] * height);
-        let root = match is_safe(square + product.abs()) {
-            true => (square + product).sqrt(),
-            false => rescaled_root(half, -b[1], height),
-        };
-        return (height / (half + root.greater(T::ZERO))).lesser(limit);
+        let root = root_of_difference(half, -b[1], height).greater(T::ZERO);
+        return (height / (half + root)).lesser(limit);
     }
-    // The term that reaches the height first sets the unit, so all that follows is of order one.
-    let log = height.rough_log();
-    let alone = |term: T| log - term.greater(T::ZERO).rough_log();
-    let least = |term: T, log: i32| if term > T::ZERO { log } else { i32::MAX / 2 };
-    let logs =
-        [least(b[0], alone(b[0])), least(b[1], alone(b[1]) >> 1), least(b[2], alone(b[2]) / 3)];
-    let unit = T::rough_exp(logs[0].min(logs[1]).min(logs[2])).lesser(limit);
-    let scale = T::ONE / height.greater(T::LEAST);
-    let mut search = Search {
-        cubic: [
-            -T::ONE,
-            b[0] * unit * scale,
-            b[1] * unit * unit * scale,
-            b[2] * unit * unit * unit * scale,
-        ],
-        slack: (slack * scale).greater(T::of(2.0) * T::EPSILON),
-        under: T::ZERO,
-        over: limit / unit,
-        y: T::ONE,
-    };
-    if QUICK {
-        search.improve();
-        search.improve();
-        search.improve();
-        return if search.improve() { search.y * unit } else { T::of(f64::NAN) };
-    }
-    for _ in 0..64 {
-        if search.improve() {
+    // In units of the first guess and of the height, all that follows is of order one.
+    let height = height.greater(T::LEAST);
+    let (unit, scale) = (first_guess(b, height).lesser(limit).greater(T::LEAST), T::ONE / height);
+    let cubic = [
+        -T::ONE,
+        b[0] * unit * scale,
+        b[1] * unit * unit * scale,
+        b[2] * unit * unit * unit * scale,
+    ];
+    let slack = (slack * scale).greater(T::of(2.0) * T::EPSILON);
+    let (mut under, mut over, mut y) = (T::ZERO, limit / unit, T::ONE);
+    for _ in 0..2048 {
+        let [value, slope, bend, _] = poly::shift(cubic, 4, y);
+        if value.abs() <= slack.greater(T::EPSILON * y * slope) || over - under <= T::EPSILON * y {
             break;
         }
-    }
-    search.y * unit
-}
-
-/// Halley's method on a rising cubic, kept within a bracket.
-struct Search<T> {
-    cubic: [T; 4],
-    slack: T,
-    under: T,
-    over: T,
-    y: T,
-}
-
-impl<T: Float> Search<T> {
-    /// Returns whether `y` is good enough. If not, takes a step.
-    #[inline(always)]
-    fn improve(&mut self) -> bool {
-        let y = self.y;
-        let [value, slope, bend, _] = poly::shift(self.cubic, 4, y);
-        if value.abs() <= self.slack.greater(T::EPSILON * y * slope) {
-            return true;
-        }
-        (self.under, self.over) = if value > T::ZERO { (self.under, y) } else { (y, self.over) };
-        let (square, pull) = (slope * slope, value * bend);
-        let halley = y - value * slope / (square - pull);
+        (under, over) = (pick(value > T::ZERO, under, y), pick(value > T::ZERO, y, over));
+        let next = halley(cubic, y);
         // Near a turning point Halley's steps are tiny, and bisection is faster.
-        self.y = match (halley > self.under) & (halley < self.over) & (pull.abs() < square) {
-            true => halley,
-            false => (T::of(0.5) * (self.under + self.over)).lesser(y + y),
+        y = match (next > under) & (next < over) & ((value * bend).abs() < slope * slope) {
+            true => next,
+            false => (T::of(0.5) * (under + over)).lesser(y + y),
         };
-        false
     }
+    y * unit
+}
+
+/// `sqrt(b² - a c)` without overflow or underflow. NaN when the difference is negative.
+#[inline(always)]
+fn root_of_difference<T: Float>(b: T, a: T, c: T) -> T {
+    let (square, product) = (b * b, a * c);
+    if is_safe(square + product.abs()) { (square - product).sqrt() } else { rescaled_root(b, a, c) }
 }
 
 /// Whether a sum of products is far from underflow and overflow.
@@ -217,7 +196,6 @@ fn is_safe<T: Float>(size: T) -> bool {
     (size > T::SAFE) & (size < T::ONE / T::SAFE)
 }
 
-/// `sqrt(b² - a c)` without overflow or underflow. NaN when the difference is negative.
 #[cold]
 fn rescaled_root<T: Float>(b: T, a: T, c: T) -> T {
     let mean = a.abs().sqrt() * c.abs().sqrt();
@@ -245,7 +223,7 @@ mod tests {
 
     #[test]
     fn outside_by_rounding_leaves_only_when_moving_outward() {
-        for exit in [line_exit, parabola_exit::<f64, false>, |c, l, h| cubic_exit(c, l, h, 0.0)] {
+        for exit in [line_exit, parabola_exit, |c, l, h| cubic_exit(c, l, h, 0.0)] {
             assert_eq!(exit([1.0 + 1e-15, 1.0, 0.0, 0.0], -1.0, 1.0), 0.0);
             assert!((exit([1.0 + 1e-15, -1.0, 0.0, 0.0], -1.0, 1.0) - 2.0).abs() < 1e-9);
             assert_eq!(exit([0.5, 0.0, 0.0, 0.0], -1.0, 1.0), f64::INFINITY);
@@ -302,9 +280,9 @@ mod tests {
             check(cubic_exit(scaled, NONE, size, 0.0), creep(c, NONE, 1.0));
             match degree {
                 1 => check(line_exit(scaled, -size, size), want),
-                2 => check(parabola_exit::<f64, false>(scaled, -size, size), want),
+                2 => check(parabola_exit(scaled, -size, size), want),
                 _ => {
-                    let rough = cubic_exit(scaled, -size, size, 0.004 * size) / time;
+                    let rough = rough_cubic_exit(scaled, -size, size, 0.004 * size) / time;
                     assert!((poly::value(&c, 4, rough).abs() - 1.0).abs() < 0.00401);
                     assert!(rough <= creep(c, -1.00401, 1.00401));
                 }

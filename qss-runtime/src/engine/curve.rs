@@ -32,7 +32,8 @@ impl Curve {
         horizon::is_finite(&self.series, extent) & (self.rounding + self.radius).is_finite()
     }
 
-    /// Whether it is plain that the signal, give or take `doubt`, stays in `cell` for `span`.
+    /// For the lower and the upper edge of `cell`: whether it is plain that the signal, give or take
+    /// `doubt s³`, does not cross it within `span`.
     #[inline(always)]
     pub(super) fn stays_inside(
         &self,
@@ -40,10 +41,19 @@ impl Curve {
         extent: Extent,
         span: f64,
         doubt: f64,
-    ) -> bool {
-        let value = self.series.terms[0];
-        let room = (value - cell.0).lesser(cell.1 - value);
-        poly::reach(&self.series.terms, 1, extent.terms.min(KEPT), span) + doubt < room
+    ) -> [bool; 2] {
+        let c = self.cubic();
+        let keeps_off = |sign: f64, edge: f64| {
+            // Horner's rule, with each partial sum at the most that it can be.
+            let mut gain =
+                if extent.terms >= KEPT { (sign * c[3] + doubt).greater(0.0) * span } else { 0.0 };
+            if extent.terms > 2 {
+                gain = (sign * c[2] + gain).greater(0.0) * span;
+            }
+            gain = (sign * c[1] + gain).greater(0.0) * span;
+            (gain == 0.0) | (gain < sign * (edge - c[0])) | (edge.abs() == f64::INFINITY)
+        };
+        [keeps_off(-1.0, cell.0), keeps_off(1.0, cell.1)]
     }
 
     /// How far past an edge the signal must be for that to be more than rounding.
@@ -158,12 +168,26 @@ impl<M: Model, K: Method> Engine<M, K> {
             false => singular,
         };
         let span = lasts.lesser(anchor).lesser(f64::MAX);
-        let dropped = 2.0 * poly::reach(&curve.series.terms, KEPT, Self::CURVES.terms, span);
-
+        let doubt = match truncated {
+            true => {
+                2.0 * poly::reach(
+                    &curve.series.terms[MAX_ORDER..],
+                    1,
+                    Self::CURVES.terms.max(KEPT) - MAX_ORDER,
+                    span,
+                )
+            }
+            false => 0.0,
+        };
         let watch = &mut self.watches.as_mut()[id.0];
-        if !curve.stays_inside(cell, Self::CURVES, span, dropped) {
-            let doubt = if dropped > 0.0 { dropped / span / span / span } else { 0.0 };
-            if let Some(time) = watch.find_crossing(&curve, cell, is_switch, far, doubt, now, span)
+        let clear = curve.stays_inside(cell, Self::CURVES, span, doubt);
+        if clear != [true; 2] {
+            let edges = (
+                if clear[0] { f64::NEG_INFINITY } else { cell.0 },
+                if clear[1] { f64::INFINITY } else { cell.1 },
+            );
+            if let Some(time) = watch
+                .find_crossing(&curve, Outlook { cell, edges, is_switch, far, doubt, now, span })
             {
                 return time;
             }
@@ -202,6 +226,20 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 }
 
+/// What the search for a crossing starts from.
+struct Outlook {
+    cell: (f64, f64),
+    /// The edges of the cell that may be crossed. The others are infinite.
+    edges: (f64, f64),
+    is_switch: bool,
+    /// The depth that counts as [`Reach::Far`].
+    far: f64,
+    /// The signal is within `doubt s³` of its cubic.
+    doubt: f64,
+    now: f64,
+    span: f64,
+}
+
 impl Watch {
     /// Plans a flip at this instant if the signal is on an edge and heading over it.
     #[inline]
@@ -227,34 +265,22 @@ impl Watch {
         true
     }
 
-    /// Plans the first crossing within `span`, or a look before it. The signal is within
-    /// `doubt s³` of its cubic.
-    #[inline(never)]
-    #[allow(clippy::too_many_arguments)]
-    fn find_crossing(
-        &mut self,
-        curve: &Curve,
-        cell: (f64, f64),
-        is_switch: bool,
-        far: f64,
-        doubt: f64,
-        now: f64,
-        span: f64,
-    ) -> Option<f64> {
+    /// Plans the first crossing within the span, or a look before it.
+    #[inline(always)]
+    fn find_crossing(&mut self, curve: &Curve, outlook: Outlook) -> Option<f64> {
+        let Outlook { cell, edges, is_switch, far, doubt, now, span } = outlook;
         let (cubic, noise) = (curve.cubic(), curve.noise());
         let mut hysteresis = if self.slides(is_switch) { curve.radius } else { 0.0 };
         let (wait, heading) = loop {
             let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
             let leave = |heading: i8, edge: f64| {
-                if !edge.is_finite() {
-                    return f64::INFINITY;
-                }
                 let mut rising = cubic.map(|term| f64::from(heading) * term);
                 rising[0] = f64::from(heading) * (cubic[0] - edge);
                 rising[3] += doubt;
                 roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0)
             };
-            let (up, down) = (leave(1, cell.1), leave(-1, cell.0));
+            let up = if edges.1.is_finite() { leave(1, edges.1) } else { f64::INFINITY };
+            let down = if edges.0.is_finite() { leave(-1, edges.0) } else { f64::INFINITY };
             let wait = up.lesser(down);
             if wait > span {
                 return None;

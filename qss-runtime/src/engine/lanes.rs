@@ -5,6 +5,7 @@
 //! expanded in every lane, and the result is kept where it was due. A lane in which anything else
 //! happens is handed back, as it was before the step, to the unit's scalar engine.
 
+use core::hint::select_unpredictable as pick;
 use core::marker::PhantomData;
 
 use super::horizon::{self, Crawl};
@@ -26,7 +27,7 @@ use crate::real::{Float, Real};
 const LANES: usize = 16;
 /// The most states and watches of a unit in lanes. The work is that of all states, not of one.
 const MOST: usize = 4;
-/// A unit enters a lane after this many plain steps in a row.
+/// After an event, a unit makes this many steps before it enters a lane again.
 const PATIENCE: u32 = 3;
 
 type Lanes<X> = [X; LANES];
@@ -181,9 +182,9 @@ impl<U: Model, K: Method> Engine<U, K> {
     /// Runs a unit until it is fit for a lane and `may_enter`. Returns whether it is done instead.
     #[inline(never)]
     fn run_until_plain(&mut self, tally: &mut Tally, may_enter: bool) -> bool {
-        let mut plain = 0;
+        let mut plain = PATIENCE;
         self.run_unit(tally, |engine, did| {
-            plain = if matches!(did, Did::Step(_)) { plain + 1 } else { 0 };
+            plain = if matches!(did, Did::Step(_) | Did::Refresh(_)) { plain + 1 } else { 0 };
             may_enter && plain >= PATIENCE && engine.is_plain()
         })
     }
@@ -323,10 +324,9 @@ fn step<U: Model, K: Method>(
         for lane in 0..LANES {
             let mut state = before.as_ref()[k].get::<K>(lane);
             (state.quantizer.rel, state.quantizer.abs) = (rel[lane], abs[lane]);
-            if round.due[lane] == k {
-                state.step(round.now[lane], Zeroed::ZERO);
-            }
-            after.as_mut()[k].set(lane, &state);
+            let kept = state;
+            state.step(round.now[lane], Zeroed::ZERO);
+            after.as_mut()[k].set(lane, &blend(round.due[lane] == k, &state, &kept));
         }
     });
     each_slot!(k in U::States => {
@@ -335,31 +335,32 @@ fn step<U: Model, K: Method>(
             let (now, expands) = (round.now[lane], round.expansions[k][lane] > 0);
             let series = U::derivative(&Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData }, StateId(k));
             let mut state = after.as_ref()[k].get::<K>(lane);
-            if expands {
-                state.follow(&series, now);
-            }
-            let next = state.next_step::<true>(fixed.max_step);
+            let kept = state;
+            state.follow(&series, now);
+            state = blend(expands, &state, &kept);
+            let (next, is_sound) = state.quick_next_step(fixed.max_step);
             let wait = U::Real::of(next - now).lesser(Float::MAX);
             let lasts = horizon::is_finite(&series, extent) & state.tolerates(&series, extent.terms, wait);
             let changes = expands | (round.due[lane] == k);
-            round.refused[lane] |= u64::from((changes & next.is_nan()) | (expands & !lasts));
+            round.refused[lane] |= u64::from((changes & !is_sound) | (expands & !lasts));
             let (moving, old) = (&mut after.as_mut()[k], before.as_ref()[k].next[lane]);
             moving.set(lane, &state);
-            moving.next[lane] = if changes { next } else { old };
+            moving.next[lane] = pick(changes, next, old);
         }
     });
     each_slot!(k in U::Watches => {
-        let extent = Engine::<U, K>::CURVES;
-        for lane in 0..LANES {
-            let now = round.now[lane];
-            let view = Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData };
-            if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
-                let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
-                let cell = curve.stair.cell(fixed.levels.as_ref()[k][lane]);
-                round.refused[lane] |= u64::from(!(curve.is_finite(extent) & curve.stays_inside(cell, extent, span, 0.0)));
+            let extent = Engine::<U, K>::CURVES;
+            for lane in 0..LANES {
+                let now = round.now[lane];
+                let view = Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData };
+                if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
+                    let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
+                    let cell = curve.stair.cell(fixed.levels.as_ref()[k][lane]);
+    let [below, above] = curve.stays_inside(cell, extent, span, 0.0);
+                    round.refused[lane] |= u64::from(!(curve.is_finite(extent) & below & above));
+                }
             }
-        }
-    });
+        });
     let mut refused = 0;
     for lane in 0..LANES {
         each_slot!(k in U::States => {
@@ -369,6 +370,22 @@ fn step<U: Model, K: Method>(
         refused += round.refused[lane];
     }
     refused as usize
+}
+
+/// What moves of `new` if `chosen`, else of `old`, field by field and without a branch.
+#[inline(always)]
+fn blend<T: Real, K: Method>(chosen: bool, new: &State<T, K>, old: &State<T, K>) -> State<T, K> {
+    let mut state = *old;
+    let (q, p) = (
+        |k: usize| pick(chosen, new.q.terms[k], old.q.terms[k]),
+        |k: usize| pick(chosen, new.p.terms[k], old.p.terms[k]),
+    );
+    state.q = Timed { start: pick(chosen, new.q.start, old.q.start), terms: [q(0), q(1), q(2)] };
+    state.p =
+        Timed { start: pick(chosen, new.p.start, old.p.start), terms: [p(0), p(1), p(2), p(3)] };
+    (state.quantum, state.steps) =
+        (pick(chosen, new.quantum, old.quantum), pick(chosen, new.steps, old.steps));
+    state
 }
 
 /// One lane, as generated code reads it.

@@ -107,10 +107,9 @@ impl<T: Real, K: Method> State<T, K> {
         self.steps += 1;
     }
 
-    /// The time of the next step. The gap must be expanded about the present. With `QUICK` it may
-    /// be NaN instead.
+    /// The time of the next step. The gap must be expanded about the present.
     #[inline(always)]
-    pub(super) fn next_step<const QUICK: bool>(&mut self, max_step: f64) -> f64 {
+    fn next_step(&mut self, max_step: f64) -> f64 {
         if K::is_due(&mut self.p.terms, &self.memory) {
             return self.p.start;
         }
@@ -118,12 +117,29 @@ impl<T: Real, K: Method> State<T, K> {
         let slack = T::of(K::SLACK) * self.quantum;
         let wait = match K::N {
             1 => roots::line_exit(self.p.terms, low, high),
-            2 => roots::parabola_exit::<T, QUICK>(self.p.terms, low, high),
-            _ if QUICK => roots::cubic_exit_inline::<T, true>(self.p.terms, low, high, slack),
-            _ => roots::cubic_exit(self.p.terms, low, high, slack),
+            2 => roots::parabola_exit(self.p.terms, low, high),
+            _ if K::SLACK < 1e-3 => roots::cubic_exit(self.p.terms, low, high, slack),
+            _ => roots::rough_cubic_exit(self.p.terms, low, high, slack),
         };
-        let (exit, latest) = (self.p.start + wait.wide(), self.q.start + max_step);
-        if QUICK { latest.lesser(exit) } else { exit.lesser(latest) }
+        self.time_after(wait, max_step)
+    }
+
+    /// The same without a branch, for a method without memory, and whether the result is sound.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(super) fn quick_next_step(&self, max_step: f64) -> (f64, bool) {
+        let (low, high) = K::band(&self.memory, self.quantum);
+        let (wait, is_sound) = match K::N {
+            1 => (roots::line_exit(self.p.terms, low, high), true),
+            2 => roots::quick_parabola_exit(self.p.terms, low, high),
+            _ => roots::quick_cubic_exit(self.p.terms, low, high, T::of(K::SLACK) * self.quantum),
+        };
+        (self.time_after(wait, max_step), is_sound)
+    }
+
+    #[inline(always)]
+    fn time_after(&self, wait: T, max_step: f64) -> f64 {
+        (self.p.start + wait.wide()).lesser(self.q.start + max_step)
     }
 
     /// Whether the terms of `series` that are dropped, up to `len`, may be ignored for `wait`.
@@ -200,7 +216,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         if M::expands_at_step(self, id) {
             self.expand_in_step(id, probe);
         } else {
-            let time = self.states.as_mut()[id.0].next_step::<false>(self.max_step);
+            let time = self.states.as_mut()[id.0].next_step(self.max_step);
             self.schedule(id, time, probe);
         }
         M::readers_of_q(&mut Expander { engine: self, probe }, id);
@@ -249,7 +265,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let state = &mut self.states.as_mut()[id.0];
         state.follow(&series, self.now);
         state.refreshes = false;
-        let mut time = state.next_step::<false>(self.max_step);
+        let mut time = state.next_step(self.max_step);
         if Self::TRUNCATES {
             // The step will expand it again, so most often the series only has to last until then.
             let wait = M::Real::of(time - self.now).lesser(Float::MAX);
@@ -316,7 +332,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let mut series = Series::closed([slope]);
         let refresh = now + state.trust.leave_singularity(&mut series, now);
         state.follow(&series, now);
-        let step = state.next_step::<false>(self.max_step);
+        let step = state.next_step(self.max_step);
         state.refreshes = refresh < step;
         refresh.lesser(step)
     }

@@ -275,6 +275,24 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Finds the next time of a watch.
     #[inline(never)]
     pub(super) fn plan(&mut self, id: WatchId) {
+        // With a constant slot, the compiler resolves what kind of watch it is.
+        match id.0 {
+            0 if M::SMALL && M::Watches::LEN <= 4 => self.plan_inline(WatchId(0)),
+            1 if M::SMALL && M::Watches::LEN <= 4 && M::Watches::LEN > 1 => {
+                self.plan_inline(WatchId(1))
+            }
+            2 if M::SMALL && M::Watches::LEN <= 4 && M::Watches::LEN > 2 => {
+                self.plan_inline(WatchId(2))
+            }
+            _ if M::SMALL && M::Watches::LEN <= 4 => {
+                self.plan_inline(WatchId(M::Watches::LEN.saturating_sub(1)))
+            }
+            _ => self.plan_inline(id),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn plan_inline(&mut self, id: WatchId) {
         let now = self.now;
         let time = match M::signal(self, id) {
             Signal::Idle => f64::INFINITY,

@@ -47,7 +47,7 @@ fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: S
     let (mut new, side) = ([T::ZERO; MAX_ORDER], oriented.sign());
     new[0] = side * amplitude;
     if n > 1 && excess > T::ZERO {
-        let rate = roots::climb::<T, false>(weights, excess, T::INFINITY, T::of(5e-5) * excess);
+        let rate = roots::climb(weights, excess, T::INFINITY, T::of(5e-5) * excess);
         let mut factor = new[0];
         for k in 1..n {
             factor = factor * -rate;

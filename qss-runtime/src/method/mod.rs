@@ -73,7 +73,7 @@ pub trait Rule {
     /// Whether x can be held still against its right-hand side, which error bounds do not cover.
     const HOLDS: bool = false;
     /// How closely a cubic's step time meets the edge of the band, in quanta.
-    const SLACK: f64 = if Self::N > 2 { 0.004 } else { 0.0 };
+    const SLACK: f64 = if Self::N > 2 { 0.006 } else { 0.0 };
     /// What the method remembers of each state. It is zeroed when the state jumps.
     type Memory<T: Float>: Zeroed;
 

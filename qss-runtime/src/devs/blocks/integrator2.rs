@@ -55,7 +55,7 @@ impl Integrator2 {
 impl Atomic for Integrator2 {
     fn time_advance(&self) -> Advance {
         Advance::After(match self.announced {
-            true => roots::parabola_exit::<_, false>(self.gap.cubic(), -self.quantum, self.quantum),
+            true => roots::parabola_exit(self.gap.cubic(), -self.quantum, self.quantum),
             false => 0.0,
         })
     }

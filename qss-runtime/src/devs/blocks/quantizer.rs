@@ -43,7 +43,7 @@ impl Quantizer {
 impl Atomic for Quantizer {
     fn time_advance(&self) -> Advance {
         let gap = Polynomial(from_fn(|k| self.input.0[k] - self.output.0[k])).cubic();
-        let wait = roots::parabola_exit::<_, false>(gap, -self.quantum, self.quantum);
+        let wait = roots::parabola_exit(gap, -self.quantum, self.quantum);
         Advance::After(if self.due { 0.0 } else { wait })
     }
 
