@@ -60,8 +60,8 @@ macro_rules! under {
 
 pub fn solvers(problem: &str) -> Vec<Solver> {
     match problem {
-        "adr" => under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3 => |method, rel, times| {
-            sample(method, Tolerance { rel, abs: rel / 100.0 }, times, || Adr::u.iter())
+        "adr" => under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3 => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Adr::u.iter())
         }),
         "inverters" => {
             under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3 => |method, tolerance, times| {

@@ -95,6 +95,15 @@ impl<T: Float> Series<T> {
         Self { drift, open: true, ..Self::closed(given) }
     }
 
+    /// A copy of what lies within `extent`. Made on a cold path, it lets the hot one keep the
+    /// original in registers.
+    #[inline(always)]
+    pub(crate) fn first(&self, extent: Extent) -> Self {
+        let term = |k: usize| if k < extent.terms { self.terms[k] } else { T::ZERO };
+        let terms = [term(0), term(1), term(2), term(3), term(4), term(5), term(6), term(7)];
+        if extent.open { Self { terms, ..*self } } else { Self::closed(terms) }
+    }
+
     /// What a slot with no equation gives, so that it is reported.
     #[must_use]
     pub fn missing() -> Self {

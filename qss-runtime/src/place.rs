@@ -1,4 +1,4 @@
-//! Building a simulation where it will live. This is the only `unsafe` code of the engine.
+//! Building a simulation where it will live.
 //!
 //! A simulation is a plain value that can be far larger than the stack, and safe Rust cannot
 //! promise to build a value anywhere else. So all that grows with the model is valid when zeroed,

@@ -11,6 +11,16 @@ use crate::real::Float;
 /// The number of children of a node: one cache line.
 pub const WIDTH: usize = 8;
 
+/// Row `k` raises entry `k` of a group to infinity, and leaves the others.
+const HIDING: &[[f64; WIDTH]; WIDTH] = &{
+    let (mut rows, mut k) = ([[f64::NEG_INFINITY; WIDTH]; WIDTH], 0);
+    while k < WIDTH {
+        rows[k][k] = f64::INFINITY;
+        k += 1;
+    }
+    rows
+};
+
 /// The next time of each member of `C`. Ties go to the lowest member.
 pub(crate) struct Queue<C: Class> {
     tree: C::Tree,
@@ -68,13 +78,14 @@ impl<C: Class> Queue<C> {
     fn climb(&mut self) {
         let mut group = core::mem::take(&mut self.unsettled) - 1;
         let tree = self.tree.as_mut();
+        let mut time = least(&tree[group]);
         for level in 1..Self::LEVELS.depth {
-            let least = least(&tree[Self::LEVELS.start[level - 1] + group]);
-            let parent = &mut tree[Self::LEVELS.start[level] + group / WIDTH][group % WIDTH];
-            if *parent == least {
-                break;
-            }
-            *parent = least;
+            let (parent, place) =
+                (&mut tree[Self::LEVELS.start[level] + group / WIDTH], group % WIDTH);
+            // The siblings are read before the write, so no level waits for the one below it.
+            let siblings = least(&core::array::from_fn(|k| parent[k].greater(HIDING[place][k])));
+            parent[place] = time;
+            time = time.lesser(siblings);
             group /= WIDTH;
         }
     }
@@ -116,13 +127,32 @@ fn least(g: &[f64; WIDTH]) -> f64 {
     even.lesser(odd)
 }
 
+/// The first place of `time` in a group that has it.
+#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
 #[inline(always)]
 fn position(group: &[f64; WIDTH], time: f64) -> usize {
-    let mut matches = 0_u8;
-    for (k, &entry) in group.iter().enumerate() {
-        matches |= u8::from(entry == time) << k;
-    }
-    matches.trailing_zeros() as usize
+    group.iter().position(|&entry| entry == time).unwrap_or(0)
+}
+
+/// The same in a third of the instructions that the compiler finds, which is a tenth of a step.
+#[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+#[inline(always)]
+#[allow(unsafe_code)]
+fn position(group: &[f64; WIDTH], time: f64) -> usize {
+    use core::arch::x86_64::{
+        _mm_castpd_si128, _mm_cmpeq_pd, _mm_movemask_epi8, _mm_packs_epi32, _mm_set_pd, _mm_set1_pd,
+    };
+    // SAFETY: these touch no memory and need only SSE2, which the `cfg` above ensures.
+    let matches = unsafe {
+        let pair = |k: usize| {
+            _mm_castpd_si128(_mm_cmpeq_pd(_mm_set_pd(group[k + 1], group[k]), _mm_set1_pd(time)))
+        };
+        _mm_movemask_epi8(_mm_packs_epi32(
+            _mm_packs_epi32(pair(0), pair(2)),
+            _mm_packs_epi32(pair(4), pair(6)),
+        ))
+    };
+    matches.trailing_zeros() as usize / 2 % WIDTH
 }
 
 #[cfg(test)]

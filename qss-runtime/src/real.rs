@@ -61,7 +61,9 @@ macro_rules! float {
             /// Neither infinite nor NaN.
             #[inline(always)]
             fn finite(self) -> bool {
-                self.abs() < Self::INFINITY
+                // NaN unless finite. It is fewer instructions than a look at the bits.
+let zero = self * Self::ZERO;
+zero == Self::ZERO
             }
             /// The smaller number, or `other` if either is NaN. One instruction, unlike `min`.
             #[inline(always)]

@@ -29,18 +29,19 @@ pub(crate) fn parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
 /// That with one square root and one division, and whether the result is sound.
 #[inline(always)]
 pub(crate) fn quick_parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> (T, bool) {
-    // Mirror the parabola so that it opens upward.
-    let (to_high, to_low) = ((high - c[0]).greater(T::ZERO), (c[0] - low).greater(T::ZERO));
-    let opens_up = c[2] >= T::ZERO;
-    let (above, below) = (pick(opens_up, to_high, to_low), pick(opens_up, to_low, to_high));
-    let (half_slope, bend) = (T::of(0.5) * c[1].abs(), c[2].abs());
-    let square = half_slope * half_slope;
-    let (rises, dips) = (square + bend * above, square - bend * below);
-    let falling = (c[1] < T::ZERO) == opens_up;
-    let leaves_below = falling & (dips > T::ZERO);
-    let sum = half_slope + pick(leaves_below, dips, rises).sqrt();
-    let room = pick(falling, pick(leaves_below, below, sum), above);
-    (room / pick(falling & !leaves_below, bend, sum), is_safe(rises))
+    // Mirror the parabola so that it opens upward. Each choice below has a comparison of its own,
+    // which is what keeps the compiler from making branches of them.
+    let (up, bend) = (T::ONE.copysign(c[2]), c[2].abs());
+    let (to_high, to_low) = (up * (high - c[0]), up * (low - c[0]));
+    let (above, below) =
+        (to_high.greater(to_low).greater(T::ZERO), (-to_high.lesser(to_low)).greater(T::ZERO));
+    let fall = T::of(-0.5) * up * c[1];
+    let (rises, dips) = (fall * fall + bend * above, fall * fall - bend * below);
+    let leaves_below = fall.lesser(dips);
+    let sum = fall.abs() + pick(leaves_below > T::ZERO, dips, rises).sqrt();
+    let room = pick(T::ZERO >= leaves_below, above, below);
+    let turns_up = fall.lesser(T::LEAST - dips);
+    (pick(turns_up > T::ZERO, sum, room) / pick(T::ZERO >= turns_up, sum, bend), is_safe(rises))
 }
 
 /// The same for a cubic. Either edge may be infinite. At the result the cubic is within `slack`
@@ -50,7 +51,7 @@ pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     if first_motion(c) == T::ZERO {
         return T::INFINITY;
     }
-    let piece = Piece::of(c, low, high, root_of_difference(c[2], c[1], T::of(3.0) * c[3]));
+    let piece = Piece::of::<false>(c, low, high, root_of_difference(c[2], c[1], T::of(3.0) * c[3]));
     match (piece.height > T::ZERO, piece.height.finite()) {
         (true, true) => piece.from + climb(piece.rise, piece.height, piece.len, slack),
         (true, false) => T::INFINITY,
@@ -61,16 +62,22 @@ pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
 /// That for a finite band and a coarse slack, as the time of a step needs.
 #[inline(always)]
 pub(crate) fn rough_cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
-    let (wait, is_sound) = quick_cubic_exit(c, low, high, slack);
+    let (wait, is_sound) = quick_cubic_exit::<T, false>(c, low, high, slack);
     if is_sound { wait } else { sure_exit(c, low, high, slack) }
 }
 
 /// That with two unguarded steps of Halley's method, and whether the result is sound.
 #[inline(always)]
-pub(crate) fn quick_cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> (T, bool) {
+pub(crate) fn quick_cubic_exit<T: Float, const IN_LANES: bool>(
+    c: [T; 4],
+    low: T,
+    high: T,
+    slack: T,
+) -> (T, bool) {
     let (square, product) = (c[2] * c[2], c[1] * (T::of(3.0) * c[3]));
     let is_in_range = is_safe(square + product.abs()) | ((c[1] == T::ZERO) & (c[2] == T::ZERO));
-    let Piece { from, len, rise, height } = Piece::of(c, low, high, (square - product).sqrt());
+    let Piece { from, len, rise, height } =
+        Piece::of::<IN_LANES>(c, low, high, (square - product).sqrt());
     let cubic = [-height, rise[0], rise[1], rise[2]];
     let first = first_guess(rise, height).lesser(T::of(0.6) * len);
     let s = halley(cubic, halley(cubic, first));
@@ -94,9 +101,10 @@ struct Piece<T> {
 }
 
 impl<T: Float> Piece<T> {
-    /// `spread` is `sqrt(c[2]² - 3 c[1] c[3])`, or NaN.
+    /// `spread` is `sqrt(c[2]² - 3 c[1] c[3])`, or NaN. Lanes cannot skip work, but one
+    /// cubic alone gains by it.
     #[inline(always)]
-    fn of(c: [T; 4], low: T, high: T, spread: T) -> Self {
+    fn of<const IN_LANES: bool>(c: [T; 4], low: T, high: T, spread: T) -> Self {
         // The cubic is monotonic between two points. Without turning points the inflection serves,
         // because a flat inflection is where iteration is slowest.
         let turns = spread > T::ZERO;
@@ -104,11 +112,12 @@ impl<T: Float> Piece<T> {
         let (near, far) = (pick(turns, c[1] / w, T::ZERO), w / (T::of(3.0) * c[3]));
         let (mut from, mut to, mut rises) = (T::ZERO, T::INFINITY, first_motion(c) > T::ZERO);
         let mut split = |point: T| {
+            let is_within = (point > from) & (point < to);
+            if !IN_LANES && !is_within {
+                return;
+            }
             let value = poly::value(&c, 4, point);
-            let (is_within, is_outside) = (
-                (point > from) & (point < to),
-                (rises & (value > high)) | (!rises & (value < low)),
-            );
+            let is_outside = (rises & (value > high)) | (!rises & (value < low));
             to = pick(is_within & is_outside, point, to);
             from = pick(is_within & !is_outside, point, from);
             rises ^= is_within & !is_outside & turns;

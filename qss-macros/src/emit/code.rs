@@ -9,10 +9,9 @@ use std::rc::Rc;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
-use super::integers::{index, int, unsigned};
+use super::integers::{index, int};
 use super::{Emitter, MAX_EMITTED};
 use crate::ir::{Class, Depends, Function, Id, IndexId, Op, Relation, Source};
-use crate::syntax::Keyword;
 
 /// The type that a value is wanted in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -104,15 +103,7 @@ impl Writer<'_, '_> {
     }
 
     fn is_hoisted(&self, id: Id) -> bool {
-        let g = &*self.emitter.g;
-        let is_work = !g[id].args.is_empty() || matches!(g[id].op, Op::Rust { .. });
-        let is_number = !g.is_condition(id) && !matches!(g[id].op, Op::Linear(_));
-        self.hoists
-            && is_work
-            && is_number
-            && g.is_static(id)
-            && g.free(id).is_empty()
-            && !g.depends(id, Depends::ELEMENT)
+        self.hoists && self.emitter.is_worth_hoisting(id)
     }
 
     fn is_lazy(&self, id: Id) -> bool {
@@ -284,15 +275,8 @@ impl Writer<'_, '_> {
 
     fn value(&mut self, id: Id) -> TokenStream {
         if self.is_hoisted(id) {
-            let hoisted = &mut self.emitter.hoisted;
-            let position = hoisted.iter().position(|&other| other == id).unwrap_or_else(|| {
-                hoisted.push(id);
-                hoisted.len() - 1
-            });
-            let slot = unsigned(
-                &(self.emitter.layout.counts[Keyword::Param as usize].clone() + position as i64),
-            );
-            return quote!(__v.constant(__rt::ConstantId(#slot)));
+            let slot = self.emitter.hoist(id);
+            return quote!(__v.constant(#slot));
         }
         let (op, own) = (self.op(id), self.type_of(id));
         if self.is_lazy(id) {

@@ -24,6 +24,14 @@ pub struct Family {
 }
 
 impl Family {
+    /// Takes the next slots of a class.
+    fn take(next: &mut Int, g: &Graph, indices: &[IndexId], is_unit: bool) -> Self {
+        let axes = indices.iter().map(|&index| g.binders.extent(index)).collect();
+        let family = Self { first: next.clone(), axes, is_unit };
+        *next = next.clone() + family.len();
+        family
+    }
+
     pub fn single(first: Int) -> Self {
         Self { first, ..Self::default() }
     }
@@ -76,10 +84,13 @@ pub struct Layout {
     /// For a param its constant, and for a `let` its number among `let`s.
     pub variables: Vec<Family>,
     pub tables: Vec<(VarId, Family)>,
+    /// The constants of the terms that are computed once.
+    pub hoisted: Vec<Family>,
+    is_unit: bool,
     pub blocks: Vec<Family>,
     pub watches: Vec<Family>,
     pub events: Vec<Family>,
-    /// The number of slots by keyword. Those of `param` hold the tables too.
+    /// The number of slots by keyword. Those of `param` hold all constants.
     pub counts: [Int; 6],
     pub block_count: Int,
     pub watch_count: Int,
@@ -89,13 +100,8 @@ pub struct Layout {
 impl Layout {
     /// The layout of the model, or of one of its units.
     pub fn new(model: &Model, system: &System, g: &Graph, is_unit: bool) -> Self {
-        let take = |next: &mut Int, indices: &[IndexId]| {
-            let axes = indices.iter().map(|&index| g.binders.extent(index)).collect();
-            let family = Family { first: next.clone(), axes, is_unit };
-            *next = next.clone() + family.len();
-            family
-        };
-        let mut this = Self::default();
+        let take = |next: &mut Int, indices: &[IndexId]| Family::take(next, g, indices, is_unit);
+        let mut this = Self { is_unit, ..Self::default() };
         for variable in &model.variables {
             this.variables
                 .push(take(&mut this.counts[variable.keyword as usize], &variable.indices));
@@ -114,6 +120,15 @@ impl Layout {
         this.events =
             model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
         this
+    }
+
+    pub fn add_hoisted(&mut self, g: &Graph, indices: &[IndexId]) {
+        self.hoisted.push(Family::take(
+            &mut self.counts[Keyword::Param as usize],
+            g,
+            indices,
+            self.is_unit,
+        ));
     }
 
     pub fn constant(&self, var: VarId) -> &Family {
@@ -233,7 +248,7 @@ impl Emitter<'_> {
             ("Unknowns", (largest_block as i64).into()),
             ("Watches", layout.watch_count.clone()),
             ("Events", layout.event_count.clone()),
-            ("Constants", count(Keyword::Param) + self.hoisted.len() as i64),
+            ("Constants", count(Keyword::Param)),
         ];
         let classes = classes.map(|(name, len)| {
             let (name, len) = (format_ident!("{name}"), unsigned(&len));

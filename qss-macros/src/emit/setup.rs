@@ -9,10 +9,48 @@ use super::integers::search;
 use super::layout::Family;
 use crate::analyse::Form;
 use crate::analyse::search::Search;
-use crate::ir::{Id, IndexId};
+use crate::ir::{Depends, Id, IndexId, Op};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
+    /// Whether a term is computed once and stored. It must be fixed, and one that differs from
+    /// element to element of a state must be worth the memory.
+    pub(super) fn is_worth_hoisting(&self, id: Id) -> bool {
+        let g = &*self.g;
+        let is_work = !g[id].args.is_empty() || matches!(g[id].op, Op::Rust { .. });
+        let is_number = !g.is_condition(id) && !matches!(g[id].op, Op::Linear(_));
+        if !is_work || !is_number || !g.is_static(id) || g.depends(id, Depends::ELEMENT) {
+            return false;
+        }
+        let (model, free) = (self.model, g.free(id));
+        free.is_empty() || {
+            let parts = g.reachable(&[id]);
+            let is_slow = |&part: &Id| {
+                let varies = g[part].args.last().is_some_and(|&last| !g.free(last).is_empty());
+                varies && matches!(g[part].op, Op::Div | Op::Call(_) | Op::Stair(..) | Op::Sum(_))
+            };
+            // It is computed for every element, also where its branch is not taken.
+            let is_safe = |&part: &Id| match g[part].op {
+                Op::Constant(var) => g[part].ints == model[var].whole(),
+                Op::Rust { .. } => g.free(part).is_empty(),
+                _ => true,
+            };
+            model.declared(Keyword::State).any(|state| model[state].indices == free)
+                && parts.iter().any(is_slow)
+                && parts.iter().all(is_safe)
+        }
+    }
+
+    /// The slot of a term that is computed once.
+    pub(super) fn hoist(&mut self, id: Id) -> TokenStream {
+        let position = self.hoisted.iter().position(|&other| other == id).unwrap_or_else(|| {
+            self.hoisted.push(id);
+            self.layout.add_hoisted(self.g, self.g.free(id));
+            self.hoisted.len() - 1
+        });
+        self.layout.hoisted[position].id_at("Constant", self.g.free(id))
+    }
+
     pub(super) fn setup(&mut self) -> TokenStream {
         let (model, mut code) = (self.model, TokenStream::new());
         for var in model.declared(Keyword::Param) {
@@ -30,9 +68,9 @@ impl Emitter<'_> {
             let value = self.at_states(model[var].value, Form::Plain);
             code.extend(self.fill("constant", "Constant", &family, &model[var].indices, value));
         }
-        for (position, term) in self.hoisted.clone().into_iter().enumerate() {
-            let first = self.layout.counts[Keyword::Param as usize].clone() + position as i64;
-            code.extend(self.fill("constant", "Constant", &Family::single(first), &[], term));
+        for (term, family) in self.hoisted.clone().into_iter().zip(self.layout.hoisted.clone()) {
+            let indices = self.g.free(term).to_vec();
+            code.extend(self.fill("constant", "Constant", &family, &indices, term));
         }
         for requirement in &model.requirements {
             let holds = self.at_states(requirement.holds, Form::Plain);

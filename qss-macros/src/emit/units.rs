@@ -33,6 +33,9 @@ impl Emitter<'_> {
 
         let whole =
             std::mem::replace(&mut self.layout, Layout::new(self.model, self.system, self.g, true));
+        for &term in &self.hoisted {
+            self.layout.add_hoisted(self.g, self.g.free(term));
+        }
         let (equations, events, readers) = (self.equations(), self.events(), self.readers());
         let (classes, own_strands) = (self.classes(0.into()), self.strands(indices, &1.into()));
         self.layout = whole;
@@ -85,9 +88,11 @@ impl Emitter<'_> {
             .zip(&layout.events)
             .map(|(event, family)| strand(family, &event.indices));
         let tables = layout.tables.iter().map(|(var, family)| strand(family, &model[*var].indices));
-        let hoisted = (0..self.hoisted.len()).map(|k| {
-            strand(&Family::single(layout.counts[Keyword::Param as usize].clone() + k as i64), &[])
-        });
+        let hoisted = self
+            .hoisted
+            .iter()
+            .zip(&layout.hoisted)
+            .map(|(&term, family)| strand(family, self.g.free(term)));
 
         let are_labelled =
             model.events.iter().any(|event| event.label.is_some() && !event.indices.is_empty());

@@ -16,6 +16,8 @@ use crate::real::Float;
 /// the gap of a state, this error keeps its sign from one refresh to the next.
 const SHARE: f64 = 1.0 / 32.0;
 
+const WHOLE: Extent = Extent { terms: TERMS, open: true };
+
 pub(super) struct Block {
     pub trust: Trust,
     /// When it was last solved.
@@ -66,7 +68,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             if !series.terms[0].finite() {
                 failed = failed.or(Some(unknown));
             }
-            let horizon = if horizon::is_finite(&series, Extent { terms: TERMS, open: true }) {
+            let horizon = if horizon::is_finite(&series, WHOLE) {
                 self.unknown_lasts(id, unknown, &series, lasts, &mut own)
             } else {
                 own.leave_singularity(&mut series, now)
@@ -104,7 +106,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     ) -> f64 {
         let share = SHARE * self.quantizer.quantum(series.terms[0]).wide();
         let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
-        let lasts = horizon::limit(series, MAX_ORDER + 1, TERMS, allowance).lesser(at_most);
+        let lasts = horizon::limit(series, MAX_ORDER + 1, WHOLE, allowance).lesser(at_most);
         if !series.open || trust.extend(lasts.lesser(self.max_step)) {
             return if series.open { lasts.lesser(self.max_step) } else { lasts };
         }

@@ -28,32 +28,29 @@ impl Curve {
     }
 
     #[inline(always)]
-    pub(super) fn is_finite(&self, extent: Extent) -> bool {
-        horizon::is_finite(&self.series, extent) & (self.rounding + self.radius).is_finite()
+    fn is_finite(&self, extent: Extent) -> bool {
+        horizon::is_finite(&self.series, extent) & (self.rounding + self.radius).finite()
     }
 
-    /// For the lower and the upper edge of `cell`: whether it is plain that the signal, give or take
-    /// `doubt s³`, does not cross it within `span`.
+    /// The most that `sign` times the signal, give or take `doubt s³`, can rise within `span`.
     #[inline(always)]
-    pub(super) fn stays_inside(
-        &self,
-        cell: (f64, f64),
-        extent: Extent,
-        span: f64,
-        doubt: f64,
-    ) -> [bool; 2] {
-        let c = self.cubic();
-        let keeps_off = |sign: f64, edge: f64| {
-            // Horner's rule, with each partial sum at the most that it can be.
-            let mut gain =
-                if extent.terms >= KEPT { (sign * c[3] + doubt).greater(0.0) * span } else { 0.0 };
-            if extent.terms > 2 {
-                gain = (sign * c[2] + gain).greater(0.0) * span;
-            }
-            gain = (sign * c[1] + gain).greater(0.0) * span;
-            (gain == 0.0) | (gain < sign * (edge - c[0])) | (edge.abs() == f64::INFINITY)
-        };
-        [keeps_off(-1.0, cell.0), keeps_off(1.0, cell.1)]
+    fn gain(&self, sign: f64, extent: Extent, span: f64, doubt: f64) -> f64 {
+        // Horner's rule, with each partial sum at the most that it can be.
+        let (c, most) = (self.cubic(), |sum: f64| sum.greater(0.0) * span);
+        most(match extent.terms {
+            ..3 => sign * c[1],
+            3 => sign * c[1] + most(sign * c[2]),
+            _ => sign * c[1] + most(sign * c[2] + most(sign * c[3] + doubt)),
+        })
+    }
+
+    /// Whether the signal is finite, and plainly stays at `level` for `span`.
+    #[inline(always)]
+    pub(super) fn is_well_inside(&self, level: f64, extent: Extent, span: f64) -> bool {
+        let (value, (low, high)) = (self.series.terms[0], self.stair.cell(level));
+        let stays = (value - self.gain(-1.0, extent, span, 0.0) > low)
+            & (value + self.gain(1.0, extent, span, 0.0) < high);
+        stays & horizon::is_finite(&self.series, extent)
     }
 
     /// How far past an edge the signal must be for that to be more than rounding.
@@ -66,7 +63,8 @@ impl Curve {
     #[inline(always)]
     fn blur(&self, now: f64) -> f64 {
         let slope = self.series.terms[1].abs();
-        self.noise() + if slope.is_finite() { 2.0 * SAME_INSTANT * grain(now) * slope } else { 0.0 }
+        self.noise()
+            + 2.0 * SAME_INSTANT * grain(now) * if slope < f64::INFINITY { slope } else { 0.0 }
     }
 }
 
@@ -130,6 +128,29 @@ impl<M: Model, K: Method> Engine<M, K> {
         if value >= low - doubt && value <= high + doubt { watch.level } else { level }
     }
 
+    /// Whether a curve that is well inside its cell will be planned again before it can leave. Most
+    /// are, and then [`Engine::plan_curve`] would change nothing.
+    #[inline(always)]
+    pub(super) fn is_quiet(&self, id: WatchId, curve: &Curve) -> bool {
+        let watch = &self.watches.as_ref()[id.0];
+        if Self::CURVES.terms > KEPT || Self::CURVES.open || !self.has_no_plans(id) {
+            return false;
+        }
+        let span = curve
+            .anchor
+            .map_or(f64::MAX, |state| (self.state_queue.get(state.0) - self.now).lesser(f64::MAX));
+        curve.is_well_inside(watch.level, Self::CURVES, span)
+    }
+
+    /// Whether a watch is far from its last crossing, and has no next one planned.
+    #[inline(always)]
+    pub(super) fn has_no_plans(&self, id: WatchId) -> bool {
+        let watch = &self.watches.as_ref()[id.0];
+        watch.reach == Reach::Far
+            && watch.since < self.now
+            && self.watch_queue.get(id.0) == f64::INFINITY
+    }
+
     /// The time of a curve's next crossing or refresh.
     #[inline(always)]
     pub(super) fn plan_curve(&mut self, id: WatchId, mut curve: Curve) -> f64 {
@@ -180,17 +201,20 @@ impl<M: Model, K: Method> Engine<M, K> {
             false => 0.0,
         };
         let watch = &mut self.watches.as_mut()[id.0];
-        let clear = curve.stays_inside(cell, Self::CURVES, span, doubt);
-        if clear != [true; 2] {
-            let edges = (
-                if clear[0] { f64::NEG_INFINITY } else { cell.0 },
-                if clear[1] { f64::INFINITY } else { cell.1 },
-            );
-            if let Some(time) = watch
+        let threat = |sign: f64, edge: f64| {
+            let gain = if edge == sign * f64::INFINITY {
+                0.0
+            } else {
+                curve.gain(sign, Self::CURVES, span, doubt)
+            };
+            (gain > 0.0 && gain >= sign * (edge - cubic[0])).then_some(edge)
+        };
+        let edges = [threat(-1.0, cell.0), threat(1.0, cell.1)];
+        if (edges[0].is_some() || edges[1].is_some())
+            && let Some(time) = watch
                 .find_crossing(&curve, Outlook { cell, edges, is_switch, far, doubt, now, span })
-            {
-                return time;
-            }
+        {
+            return time;
         }
         watch.due = Due::Refresh;
         if lasts < anchor { horizon::after(now, lasts) } else { f64::INFINITY }
@@ -202,7 +226,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let (series, c) = (&curve.series, curve.cubic());
         let room = (c[0] - cell.0).lesser(cell.1 - c[0]).greater(0.0) + curve.noise();
         let allowance = Allowance([0.0, room, c[1], c[2], c[3]].map(|term| term.abs() / 16.0));
-        let lasts = horizon::limit(series, KEPT, Self::CURVES.terms, allowance);
+        let lasts = horizon::limit(series, KEPT, Self::CURVES, allowance);
         if !(Self::CURVES.open && series.open) {
             return lasts;
         }
@@ -229,8 +253,8 @@ impl<M: Model, K: Method> Engine<M, K> {
 /// What the search for a crossing starts from.
 struct Outlook {
     cell: (f64, f64),
-    /// The edges of the cell that may be crossed. The others are infinite.
-    edges: (f64, f64),
+    /// The lower and the upper edge of the cell, if it may be crossed.
+    edges: [Option<f64>; 2],
     is_switch: bool,
     /// The depth that counts as [`Reach::Far`].
     far: f64,
@@ -279,8 +303,8 @@ impl Watch {
                 rising[3] += doubt;
                 roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0)
             };
-            let up = if edges.1.is_finite() { leave(1, edges.1) } else { f64::INFINITY };
-            let down = if edges.0.is_finite() { leave(-1, edges.0) } else { f64::INFINITY };
+            let up = edges[1].map_or(f64::INFINITY, |edge| leave(1, edge));
+            let down = edges[0].map_or(f64::INFINITY, |edge| leave(-1, edge));
             let wait = up.lesser(down);
             if wait > span {
                 return None;

@@ -41,15 +41,15 @@ pub(super) fn stays_near<T: Float>(series: &Series<T>, s: T) -> bool {
 
 /// About the longest time for which the terms from `kept` on stay within the allowance, and the
 /// arguments stay near.
-#[inline]
+#[inline(always)]
 pub(super) fn limit<T: Float>(
     series: &Series<T>,
     kept: usize,
-    len: usize,
+    extent: Extent,
     allowance: Allowance,
 ) -> f64 {
     let mut log = i32::MAX;
-    for k in kept..len {
+    for k in kept..extent.terms {
         let term = series.terms[k].wide();
         if term != 0.0 {
             let mut longest = i32::MIN / 2;
@@ -63,7 +63,7 @@ pub(super) fn limit<T: Float>(
         }
     }
     for (k, &drift) in series.drift.iter().enumerate() {
-        if drift != T::ZERO {
+        if extent.open && drift != T::ZERO {
             log = log.min(-drift.wide().rough_log() / (k as i32 + 1));
         }
     }

@@ -11,7 +11,6 @@ use core::marker::PhantomData;
 use super::horizon::{self, Crawl};
 use super::state::State;
 use super::units::{Herd, Tally};
-use super::watch::Reach;
 use super::{Did, Each, Engine};
 use crate::class::Class;
 use crate::method::Method;
@@ -193,16 +192,9 @@ impl<U: Model, K: Method> Engine<U, K> {
     /// series lasts and every curve stays clear of its edges.
     fn is_plain(&self) -> bool {
         let is_quiet =
-            |(slot, watch): (usize, &super::watch::Watch)| match U::signal(self, WatchId(slot)) {
-                Signal::Curve(_) => {
-                    self.watch_queue.get(slot) == f64::INFINITY
-                        && watch.reach == Reach::Far
-                        && watch.since < self.now
-                }
-                _ => true,
-            };
+            |id| !matches!(U::signal(self, id), Signal::Curve(_)) || self.has_no_plans(id);
         self.states.as_ref().iter().all(|state| !state.refreshes && state.crawl.is_idle())
-            && self.watches.as_ref().iter().enumerate().all(is_quiet)
+            && (0..U::Watches::LEN).map(WatchId).all(is_quiet)
     }
 
     fn enter_lane(&self, lane: usize, fixed: &mut Fixed<U>, states: &mut States<U>, end: f64) {
@@ -349,18 +341,17 @@ fn step<U: Model, K: Method>(
         }
     });
     each_slot!(k in U::Watches => {
-            let extent = Engine::<U, K>::CURVES;
-            for lane in 0..LANES {
-                let now = round.now[lane];
-                let view = Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData };
-                if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
-                    let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
-                    let cell = curve.stair.cell(fixed.levels.as_ref()[k][lane]);
-    let [below, above] = curve.stays_inside(cell, extent, span, 0.0);
-                    round.refused[lane] |= u64::from(!(curve.is_finite(extent) & below & above));
-                }
+        let extent = Engine::<U, K>::CURVES;
+        for lane in 0..LANES {
+            let now = round.now[lane];
+            let view = Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData };
+            if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
+                let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
+                let level = fixed.levels.as_ref()[k][lane];
+                round.refused[lane] |= u64::from(!curve.is_well_inside(level, extent, span));
             }
-        });
+        }
+    });
     let mut refused = 0;
     for lane in 0..LANES {
         each_slot!(k in U::States => {

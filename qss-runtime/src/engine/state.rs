@@ -132,7 +132,12 @@ impl<T: Real, K: Method> State<T, K> {
         let (wait, is_sound) = match K::N {
             1 => (roots::line_exit(self.p.terms, low, high), true),
             2 => roots::quick_parabola_exit(self.p.terms, low, high),
-            _ => roots::quick_cubic_exit(self.p.terms, low, high, T::of(K::SLACK) * self.quantum),
+            _ => roots::quick_cubic_exit::<T, true>(
+                self.p.terms,
+                low,
+                high,
+                T::of(K::SLACK) * self.quantum,
+            ),
         };
         (self.time_after(wait, max_step), is_sound)
     }
@@ -226,7 +231,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     fn stiffness(&self, id: StateId) -> M::Real {
         let stiffness = -M::diagonal(self, id);
-        if stiffness > Float::of(0.0) && stiffness.finite() { stiffness } else { Float::of(0.0) }
+        // Multiplying by zero turns an infinity into NaN, which `greater` drops.
+        (stiffness + stiffness * Float::of(0.0)).greater(Float::of(0.0))
     }
 
     #[inline(never)]
@@ -274,7 +280,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                     || !series.open
                     || (horizon::stays_near(&series, wait) && state.trust.extend(time - self.now)));
             if !lasts {
-                time = self.plan_refresh(id, series, time);
+                time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time);
             }
         }
         self.schedule(id, time, probe);
@@ -294,7 +300,7 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     /// The time of the refresh if one is needed before `step`, else `step`.
     #[inline(never)]
-    fn plan_refresh(&mut self, id: StateId, series: Series<M::Real>, step: f64) -> f64 {
+    fn plan_refresh(&mut self, id: StateId, series: &Series<M::Real>, step: f64) -> f64 {
         let state = &self.states.as_ref()[id.0];
         let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
         // A stiff state forgets: an error in its slope moves it by that error over the stiffness,
@@ -303,11 +309,10 @@ impl<M: Model, K: Method> Engine<M, K> {
         let allowance =
             Allowance([share * (K::N + 1) as f64, 4.0 * share * stiffness, 0.0, 0.0, 0.0]);
         let wait = step - self.now;
-        let mut lasts =
-            horizon::limit(&series, K::N, Self::DERIVATIVES.terms, allowance).lesser(wait);
+        let mut lasts = horizon::limit(series, K::N, Self::DERIVATIVES, allowance).lesser(wait);
         if Self::DERIVATIVES.open && series.open && !trust.extend(lasts) {
             let truth = |s| M::derivative(&self.ahead(s), id).terms[0].wide();
-            lasts = trust.confirm(&series, self.now, lasts, allowance, truth);
+            lasts = trust.confirm(series, self.now, lasts, allowance, truth);
             self.stats.evaluations += 1;
         }
         let state = &mut self.states.as_mut()[id.0];

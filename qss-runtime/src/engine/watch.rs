@@ -319,10 +319,13 @@ impl<M: Model, K: Method> Engine<M, K> {
                 watch.heading = if rate > 0.0 { 1 } else { -1 };
                 time.greater(now)
             }
+            Signal::Curve(curve) if self.is_quiet(id, &curve) => return,
             Signal::Curve(curve) => {
                 let time = self.plan_curve(id, curve);
                 let watch = &mut self.watches.as_mut()[id.0];
-                if watch.due == Due::Refresh && watch.crawl.stalls(now, time) {
+                // Only a series that is cut short is ever refreshed over and over.
+                let refreshes = Self::CURVES.terms > 4 || Self::CURVES.open;
+                if refreshes && watch.due == Due::Refresh && watch.crawl.stalls(now, time) {
                     self.fail(Cause::Stalled, Kind::Watch, id.0);
                 }
                 time

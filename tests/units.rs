@@ -1,0 +1,153 @@
+//! Independent units run ahead of each other, in lanes and on threads. The result must be the same
+//! bits as stepping in time order, which a step limit forces.
+
+mod common;
+
+use common::*;
+use qss_runtime::prelude::*;
+use qss_runtime::{Error, Method, Model, Name, Observer, Segment};
+
+const CELLS: usize = 300;
+
+fn noise(i: f64) -> f64 {
+    fastrand::Rng::with_seed(i as u64).f64()
+}
+
+qss_model! {
+    /// Nonlinear units with resets and timers of their own, steered from outside.
+    model Cells {
+        const N = CELLS;
+        param poisoned_from = 1e9;
+        input bias = 0;
+        let current[N] = |i| 4 + 6 * self::noise(floor(i / 2));
+        state v[N] = |i| -60 - self::noise(floor(i / 2));
+        state u[N] = -10;
+        discrete gain = 1;
+        discrete spikes[N] = 0;
+        discrete census = 0;
+
+        every 7 { gain = 2.5 - gain; census = sum(i in 0..N, v[i]); }
+        halt: when t >= 33 { stop; }
+        for i in 0..N {
+            der(v[i]) = 0.04 * v[i]^2 + 5 * v[i] + 140 - u[i] + gain * current[i] + bias;
+            der(u[i]) = 0.02 * (0.2 * v[i] - u[i]) + if i % 7 == 0 { 0.01 } else { 0 };
+            when v[i] > 30 {
+                v[i] = -65 + sqrt(poisoned_from + i % 50 - t) / 1e9;
+                u[i] += 4;
+            }
+            when 0.1 * v[i] >= 3 { spikes[i] += 1; }
+            every 11 + i / N { u[i] *= 0.99; }
+        }
+    }
+
+    /// Two dimensions, `f32`, a switch, and a function that is not a polynomial.
+    model Sheet: f32 {
+        input push[4, 5] = |r, c| r - c / 4;
+        state x[4, 5] = |r, c| 1 + r + c;
+        for r in 0..4 { for c in 0..5 { der(x[r, c]) = push[r, c] - abs(x[r, c]) / (1 + c) + sin(t); } }
+    }
+
+    model Decays: f32 {
+        state x[40] = |i| 1 + i;
+        state y[40] = 0;
+        for i in 0..40 { der(x[i]) = -x[i]^2; der(y[i]) = x[i]; }
+    }
+}
+
+/// A simulation that may run ahead, and one that may not.
+fn twins<M: Model + Clone, K: Method>(model: &M, method: K) -> [Box<Simulation<M, K>>; 2] {
+    let settings = Settings::from(tolerance(1e-2_f64.powi(K::ORDER as i32).max(1e-4)));
+    [settings, settings.step_limit(u64::MAX - 1)].map(|settings| Simulation::boxed(model.clone(), method, settings).unwrap())
+}
+
+#[track_caller]
+fn assert_same<M: Model, K: Method>(twins: &mut [Box<Simulation<M, K>>; 2], end: f64) -> Result<Outcome, Error> {
+    let [a, b] = twins.each_mut().map(|sim| {
+        let outcome = sim.advance_to(end);
+        let states: Vec<_> = sim.states().map(|state| (sim.get(state).into().to_bits(), sim.steps(state))).collect();
+        (outcome, sim.time(), sim.next_time(), sim.stats(), states)
+    });
+    assert_eq!((a.0, a.1, a.2, a.3), (b.0, b.1, b.2, b.3));
+    assert!(a.4 == b.4);
+    a.0
+}
+
+fn with_events_stop_and_writes(method: impl Method) {
+    let mut sims = twins(&Cells::default(), method);
+    assert_eq!(assert_same(&mut sims, 20.0), Ok(Outcome::Reached));
+    assert_eq!(assert_same(&mut sims, 50.0), Ok(Outcome::Stopped));
+    for sim in &mut sims {
+        sim.set_ramp(Cells::bias, 1.0, 0.1).unwrap();
+        sim.set(Cells::v.at(17), 40.0).unwrap();
+    }
+    assert_eq!(assert_same(&mut sims, 60.0), Ok(Outcome::Reached));
+    let [a, b] = sims.map(|sim| (sim.get(Cells::census), Cells::spikes.iter().map(|spikes| sim.get(spikes)).sum::<f64>()));
+    assert!(a == b && a.1 > 2.0 * CELLS as f64);
+}
+
+fn with_a_unit_that_fails(method: impl Method) {
+    for host_writes in [false, true] {
+        let mut sims = twins(&Cells { poisoned_from: 35.0 }, method);
+        sims.iter_mut().for_each(|sim| sim.set_tolerance(Cells::u.at(3), tolerance(1e-3)).unwrap());
+        assert_eq!(assert_same(&mut sims, 40.0), Ok(Outcome::Stopped));
+        sims.iter_mut().filter(|_| host_writes).for_each(|sim| sim.set(Cells::bias, 1.0).unwrap());
+        assert!(matches!(assert_same(&mut sims, 200.0), Err(Error::Value { variable, .. }) if variable == Cells::v));
+    }
+}
+
+fn in_two_dimensions_and_f32(method: impl Method) {
+    assert_same(&mut twins(&Sheet::default(), method), 20.0).unwrap();
+    assert_same(&mut twins(&Decays::default(), method), 20.0).unwrap();
+}
+
+under!([Qss1, Qss2, Qss3, Leqss3] [with_events_stop_and_writes, with_a_unit_that_fails, in_two_dimensions_and_f32]);
+
+#[test]
+fn an_observer_sees_units_in_time_order() {
+    struct Clock(f64, u64);
+    impl Observer for Clock {
+        fn segment(&mut self, segment: &Segment) {
+            assert!(segment.start() >= std::mem::replace(&mut self.0, segment.start()));
+        }
+        fn step(&mut self, _: f64, _: Name) {
+            self.1 += 1;
+        }
+    }
+    let (mut observed, mut clock) = (start::<Cells, _>(Qss3, tolerance(1e-4)), Clock(0.0, 0));
+    observed.advance_with(30.0, &mut clock).unwrap();
+    let plain = run::<Cells, _>(Qss3, tolerance(1e-4), 30.0);
+    assert_eq!((observed.stats(), clock.1), (plain.stats(), plain.stats().steps));
+    assert!(plain.states().all(|state| plain.get(state) == observed.get(state)));
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let [a, b] = [1, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let sim = pool.install(|| run::<Cells, _>(Qss3, tolerance(1e-4), 30.0));
+        (sim.stats(), sim.states().map(|state| sim.get(state)).collect::<Vec<_>>())
+    });
+    assert!(a == b);
+}
+
+#[test]
+fn only_independent_elements_are_units() {
+    qss_model! {
+        model Coupled { state x[9] = 1; for i in 0..9 { der(x[i]) = -x[8 - i]; } }
+        model Counting {
+            state x[9] = 1;
+            discrete count = 0;
+            for i in 0..9 { der(x[i]) = -x[i]; when x[i] < 0.5 { count += 1; } }
+        }
+        model Watched {
+            state x[9] = 1;
+            discrete on = 0;
+            for i in 0..9 { der(x[i]) = on - x[i]; }
+            when x[0] < 0.5 { on = 1; }
+        }
+    }
+    use qss_runtime::describe;
+    let has_units = |text: &str| text.contains("independent units");
+    assert!([describe::<Cells>(), describe::<Sheet>(), describe::<Decays>()].into_iter().all(has_units));
+    assert!(![describe::<Coupled>(), describe::<Counting>(), describe::<Watched>()].into_iter().any(has_units));
+}
