@@ -57,14 +57,19 @@ qss_model! {
 /// A simulation that may run ahead, and one that may not.
 fn twins<M: Model + Clone, K: Method>(model: &M, method: K) -> [Box<Simulation<M, K>>; 2] {
     let settings = Settings::from(tolerance(1e-2_f64.powi(K::ORDER as i32).max(1e-4)));
-    [settings, settings.step_limit(u64::MAX - 1)].map(|settings| Simulation::boxed(model.clone(), method, settings).unwrap())
+    [settings, settings.step_limit(u64::MAX - 1)]
+        .map(|settings| Simulation::boxed(model.clone(), method, settings).unwrap())
 }
 
 #[track_caller]
-fn assert_same<M: Model, K: Method>(twins: &mut [Box<Simulation<M, K>>; 2], end: f64) -> Result<Outcome, Error> {
+fn assert_same<M: Model, K: Method>(
+    twins: &mut [Box<Simulation<M, K>>; 2],
+    end: f64,
+) -> Result<Outcome, Error> {
     let [a, b] = twins.each_mut().map(|sim| {
         let outcome = sim.advance_to(end);
-        let states: Vec<_> = sim.states().map(|state| (sim.get(state).into().to_bits(), sim.steps(state))).collect();
+        let states: Vec<_> =
+            sim.states().map(|state| (sim.get(state).into().to_bits(), sim.steps(state))).collect();
         (outcome, sim.time(), sim.next_time(), sim.stats(), states)
     });
     assert_eq!((a.0, a.1, a.2, a.3), (b.0, b.1, b.2, b.3));
@@ -81,7 +86,9 @@ fn with_events_stop_and_writes(method: impl Method) {
         sim.set(Cells::v.at(17), 40.0).unwrap();
     }
     assert_eq!(assert_same(&mut sims, 60.0), Ok(Outcome::Reached));
-    let [a, b] = sims.map(|sim| (sim.get(Cells::census), Cells::spikes.iter().map(|spikes| sim.get(spikes)).sum::<f64>()));
+    let [a, b] = sims.map(|sim| {
+        (sim.get(Cells::census), Cells::spikes.iter().map(|spikes| sim.get(spikes)).sum::<f64>())
+    });
     assert!(a == b && a.1 > 2.0 * CELLS as f64);
 }
 
@@ -91,7 +98,9 @@ fn with_a_unit_that_fails(method: impl Method) {
         sims.iter_mut().for_each(|sim| sim.set_tolerance(Cells::u.at(3), tolerance(1e-3)).unwrap());
         assert_eq!(assert_same(&mut sims, 40.0), Ok(Outcome::Stopped));
         sims.iter_mut().filter(|_| host_writes).for_each(|sim| sim.set(Cells::bias, 1.0).unwrap());
-        assert!(matches!(assert_same(&mut sims, 200.0), Err(Error::Value { variable, .. }) if variable == Cells::v));
+        assert!(
+            matches!(assert_same(&mut sims, 200.0), Err(Error::Value { variable, .. }) if variable == Cells::v)
+        );
     }
 }
 
@@ -148,6 +157,12 @@ fn only_independent_elements_are_units() {
     }
     use qss_runtime::describe;
     let has_units = |text: &str| text.contains("independent units");
-    assert!([describe::<Cells>(), describe::<Sheet>(), describe::<Decays>()].into_iter().all(has_units));
-    assert!(![describe::<Coupled>(), describe::<Counting>(), describe::<Watched>()].into_iter().any(has_units));
+    assert!(
+        [describe::<Cells>(), describe::<Sheet>(), describe::<Decays>()].into_iter().all(has_units)
+    );
+    assert!(
+        ![describe::<Coupled>(), describe::<Counting>(), describe::<Watched>()]
+            .into_iter()
+            .any(has_units)
+    );
 }

@@ -38,13 +38,11 @@ pub enum Error {
         /// The present time.
         time: f64,
     },
-    /// A variable was given a value that is NaN or infinite.
+    /// A variable was given a value that is NaN or infinite. It keeps its old one.
     #[non_exhaustive]
     Value {
         /// The variable.
         variable: Name,
-        /// The value, which was not stored.
-        value: f64,
         /// When.
         time: f64,
     },
@@ -167,10 +165,10 @@ impl fmt::Display for Error {
                 f,
                 "cannot advance from t = {time:?} to {target:?}; the target time must be finite and not in the past"
             ),
-            Self::Value { variable, value, time } => {
+            Self::Value { variable, time } => {
                 write!(
                     f,
-                    "`{variable}` cannot be set to {value:?} at t = {time:?}; give it a finite value"
+                    "`{variable}` cannot be set to NaN or infinity at t = {time:?}; give it a finite value"
                 )
             }
             Self::Derivative { state, time } => write!(

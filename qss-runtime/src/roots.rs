@@ -22,26 +22,68 @@ pub(crate) fn line_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
 /// The same for a parabola and a finite band.
 #[inline(always)]
 pub(crate) fn parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> T {
-    let (wait, is_sound) = quick_parabola_exit(c, low, high);
-    if is_sound { wait } else { sure_exit([c[0], c[1], c[2], T::ZERO], low, high, T::ZERO) }
+    let Parabola { fall, bend, above, below } = Parabola::of(c, low, high);
+    let rises = fall * fall + bend * above;
+    if !is_safe(rises) {
+        return rare_parabola_exit(c[0], c[1], c[2], low, high);
+    }
+    if fall <= T::ZERO {
+        return above / (rises.sqrt() - fall);
+    }
+    let dips = fall * fall - bend * below;
+    if dips > T::ZERO { below / (fall + dips.sqrt()) } else { (fall + rises.sqrt()) / bend }
 }
 
-/// That with one square root and one division, and whether the result is sound.
+#[cold]
+#[inline(never)]
+fn rare_parabola_exit<T: Float>(c0: T, c1: T, c2: T, low: T, high: T) -> T {
+    parabola_rise(c1, c2, high - c0).lesser(parabola_rise(-c1, -c2, c0 - low))
+}
+
+/// The first `s >= 0` at which `slope s + bend s²` rises through `height`.
+#[inline]
+pub(crate) fn parabola_rise<T: Float>(slope: T, bend: T, height: T) -> T {
+    let (half, height) = (T::of(0.5) * slope, height.greater(T::ZERO));
+    let root = root_of_difference(half, -bend, height);
+    match (half > T::ZERO, root > T::ZERO, bend > T::ZERO) {
+        (true, true, _) => height / (half + root),
+        (false, _, true) => (root - half) / bend,
+        _ => T::INFINITY,
+    }
+}
+
+/// [`parabola_exit`] without a branch, and whether the result is sound. If so, the bits are the same.
+#[cfg(any(feature = "std", test))]
 #[inline(always)]
 pub(crate) fn quick_parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> (T, bool) {
-    // Mirror the parabola so that it opens upward. Each choice below has a comparison of its own,
-    // which is what keeps the compiler from making branches of them.
-    let (up, bend) = (T::ONE.copysign(c[2]), c[2].abs());
-    let (to_high, to_low) = (up * (high - c[0]), up * (low - c[0]));
-    let (above, below) =
-        (to_high.greater(to_low).greater(T::ZERO), (-to_high.lesser(to_low)).greater(T::ZERO));
-    let fall = T::of(-0.5) * up * c[1];
+    let Parabola { fall, bend, above, below } = Parabola::of(c, low, high);
     let (rises, dips) = (fall * fall + bend * above, fall * fall - bend * below);
-    let leaves_below = fall.lesser(dips);
-    let sum = fall.abs() + pick(leaves_below > T::ZERO, dips, rises).sqrt();
-    let room = pick(T::ZERO >= leaves_below, above, below);
-    let turns_up = fall.lesser(T::LEAST - dips);
-    (pick(turns_up > T::ZERO, sum, room) / pick(T::ZERO >= turns_up, sum, bend), is_safe(rises))
+    let (leaves_below, turns_up) =
+        ((fall > T::ZERO) & (dips > T::ZERO), (fall > T::ZERO) & (dips <= T::ZERO));
+    let sum = fall.abs() + pick(leaves_below, dips, rises).sqrt();
+    (
+        pick(turns_up, sum, pick(leaves_below, below, above)) / pick(turns_up, bend, sum),
+        is_safe(rises),
+    )
+}
+
+/// A parabola mirrored to open upward, as `bend s² - 2 fall s`, and its room on either side.
+struct Parabola<T> {
+    fall: T,
+    bend: T,
+    above: T,
+    below: T,
+}
+
+impl<T: Float> Parabola<T> {
+    #[inline(always)]
+    fn of(c: [T; 4], low: T, high: T) -> Self {
+        let (to_high, to_low) = ((high - c[0]).greater(T::ZERO), (c[0] - low).greater(T::ZERO));
+        match c[2] >= T::ZERO {
+            true => Self { fall: T::of(-0.5) * c[1], bend: c[2], above: to_high, below: to_low },
+            false => Self { fall: T::of(0.5) * c[1], bend: -c[2], above: to_low, below: to_high },
+        }
+    }
 }
 
 /// The same for a cubic. Either edge may be infinite. At the result the cubic is within `slack`
@@ -86,6 +128,7 @@ pub(crate) fn quick_cubic_exit<T: Float, const IN_LANES: bool>(
 }
 
 #[cold]
+#[inline(never)]
 fn sure_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     cubic_exit(c, low, high, slack)
 }
@@ -206,6 +249,7 @@ fn is_safe<T: Float>(size: T) -> bool {
 }
 
 #[cold]
+#[inline(never)]
 fn rescaled_root<T: Float>(b: T, a: T, c: T) -> T {
     let mean = a.abs().sqrt() * c.abs().sqrt();
     let unit = mean.greater(b.abs());
@@ -289,7 +333,16 @@ mod tests {
             check(cubic_exit(scaled, NONE, size, 0.0), creep(c, NONE, 1.0));
             match degree {
                 1 => check(line_exit(scaled, -size, size), want),
-                2 => check(parabola_exit(scaled, -size, size), want),
+                2 => {
+                    let exit = parabola_exit(scaled, -size, size);
+                    check(exit, want);
+                    check(
+                        parabola_rise(scaled[1], scaled[2], size - scaled[0]),
+                        creep(c, NONE, 1.0),
+                    );
+                    let (quick, is_sound) = quick_parabola_exit(scaled, -size, size);
+                    assert!(quick == exit || !is_sound);
+                }
                 _ => {
                     let rough = rough_cubic_exit(scaled, -size, size, 0.004 * size) / time;
                     assert!((poly::value(&c, 4, rough).abs() - 1.0).abs() < 0.00401);

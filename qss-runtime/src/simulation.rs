@@ -243,11 +243,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         if value.finite() {
             return Ok(());
         }
-        Err(Error::Value {
-            variable: model::name::<M>(kind, slot),
-            value: value.wide(),
-            time: self.time(),
-        })
+        Err(Error::Value { variable: model::name::<M>(kind, slot), time: self.time() })
     }
 
     /// Sets the tolerance of a state, of an element, or of a whole array, from now on.

@@ -21,8 +21,12 @@ impl Emitter<'_> {
         section("constraints", self.describe_blocks());
         section("watches", self.describe_watches());
         section("incidence", self.describe_incidence());
-let units = self.system.units.iter().map(|indices| format!("each is advanced alone{}", self.loops(indices)));
-section("independent units", units.collect());
+        let units = self
+            .system
+            .units
+            .iter()
+            .map(|indices| format!("each is advanced alone{}", self.loops(indices)));
+        section("independent units", units.collect());
         lines.join("\n") + "\n"
     }
 

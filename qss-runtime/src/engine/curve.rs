@@ -209,10 +209,13 @@ impl<M: Model, K: Method> Engine<M, K> {
             };
             (gain > 0.0 && gain >= sign * (edge - cubic[0])).then_some(edge)
         };
+        let is_cubic = Self::CURVES.terms >= KEPT;
         let edges = [threat(-1.0, cell.0), threat(1.0, cell.1)];
         if (edges[0].is_some() || edges[1].is_some())
-            && let Some(time) = watch
-                .find_crossing(&curve, Outlook { cell, edges, is_switch, far, doubt, now, span })
+            && let Some(time) = watch.find_crossing(
+                &curve,
+                Outlook { cell, edges, is_switch, is_cubic, far, doubt, now, span },
+            )
         {
             return time;
         }
@@ -256,6 +259,8 @@ struct Outlook {
     /// The lower and the upper edge of the cell, if it may be crossed.
     edges: [Option<f64>; 2],
     is_switch: bool,
+    /// Whether any curve of the model is more than a parabola.
+    is_cubic: bool,
     /// The depth that counts as [`Reach::Far`].
     far: f64,
     /// The signal is within `doubt s³` of its cubic.
@@ -292,7 +297,7 @@ impl Watch {
     /// Plans the first crossing within the span, or a look before it.
     #[inline(always)]
     fn find_crossing(&mut self, curve: &Curve, outlook: Outlook) -> Option<f64> {
-        let Outlook { cell, edges, is_switch, far, doubt, now, span } = outlook;
+        let Outlook { cell, edges, is_switch, is_cubic, far, doubt, now, span } = outlook;
         let (cubic, noise) = (curve.cubic(), curve.noise());
         let mut hysteresis = if self.slides(is_switch) { curve.radius } else { 0.0 };
         let (wait, heading) = loop {
@@ -301,7 +306,12 @@ impl Watch {
                 let mut rising = cubic.map(|term| f64::from(heading) * term);
                 rising[0] = f64::from(heading) * (cubic[0] - edge);
                 rising[3] += doubt;
-                roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0)
+                match is_cubic {
+                    true => roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0),
+                    false => {
+                        roots::parabola_rise(rising[1], rising[2], margin(heading) - rising[0])
+                    }
+                }
             };
             let up = edges[1].map_or(f64::INFINITY, |edge| leave(1, edge));
             let down = edges[0].map_or(f64::INFINITY, |edge| leave(-1, edge));

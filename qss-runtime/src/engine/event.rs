@@ -166,8 +166,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     pub(super) fn accepts(&mut self, kind: Kind, slot: usize, value: f64) -> bool {
         let finite = M::Real::of(value).finite();
-        if !finite && let Some(fault) = self.fail(Cause::Value, kind, slot) {
-            fault.value = value;
+        if !finite {
+            self.fail(Cause::Value, kind, slot);
         }
         finite
     }

@@ -33,18 +33,16 @@ pub(super) struct Fault {
     slot: usize,
     /// The second party of [`Cause::Unsettled`], or `slot` again.
     pub other: usize,
-    /// The value of [`Cause::Value`].
-    pub value: f64,
 }
 
-zeroed!([] Fault { cause, kind, slot, other, value });
+zeroed!([] Fault { cause, kind, slot, other });
 
 impl<M: Model, K: Method> Engine<M, K> {
     /// Notes a fault. Gives it back for more detail, unless an earlier one stands.
     #[cold]
     pub(super) fn fail(&mut self, cause: Cause, kind: Kind, slot: usize) -> Option<&mut Fault> {
         (self.fault.cause == Cause::None).then(|| {
-            self.fault = Fault { cause, kind, slot, other: slot, value: 0.0 };
+            self.fault = Fault { cause, kind, slot, other: slot };
             &mut self.fault
         })
     }
@@ -57,10 +55,10 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     #[cold]
     fn error(&self) -> Error {
-        let Fault { cause, kind, slot, other, value } = self.fault;
+        let Fault { cause, kind, slot, other } = self.fault;
         let (name, time) = (model::name::<M>(kind, slot), self.now);
         match cause {
-            Cause::None | Cause::Value => Error::Value { variable: name, value, time },
+            Cause::None | Cause::Value => Error::Value { variable: name, time },
             Cause::Derivative => Error::Derivative { state: name, time },
             Cause::Condition => Error::Condition { condition: name, time },
             Cause::Stalled => Error::Stalled { name, time },

@@ -125,6 +125,8 @@ pub(crate) enum Halt {
 impl<M: Model, K: Method> Engine<M, K> {
     const HAS_WATCHES: bool = M::Watches::LEN > 0;
     const HAS_BLOCKS: bool = M::Blocks::LEN > 0;
+    /// Whether the engine's code is copied for each slot. Without `std`, memory counts for more.
+    const UNROLLS: bool = M::SMALL && cfg!(feature = "std");
     const HAS_EVENTS: bool = M::Events::LEN > 0;
 
     /// The next time at which an event may fire or a watch is due.

@@ -173,10 +173,10 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         // With a constant slot, the compiler resolves every lookup and loop of a small model.
         match id.0 {
-            0 if M::SMALL && M::States::LEN > 1 => self.step_state(StateId(0), probe),
-            1 if M::SMALL && M::States::LEN > 2 => self.step_state(StateId(1), probe),
-            2 if M::SMALL && M::States::LEN > 3 => self.step_state(StateId(2), probe),
-            _ if M::SMALL => self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe),
+            0 if Self::UNROLLS && M::States::LEN > 1 => self.step_state(StateId(0), probe),
+            1 if Self::UNROLLS && M::States::LEN > 2 => self.step_state(StateId(1), probe),
+            2 if Self::UNROLLS && M::States::LEN > 3 => self.step_state(StateId(2), probe),
+            _ if Self::UNROLLS => self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe),
             _ => self.step_state(id, probe),
         }
         Did::Step(id)
@@ -251,7 +251,7 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     #[inline(always)]
     fn expand_in_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        if M::SMALL { self.expand_inline(id, probe) } else { self.expand(id, probe) }
+        if Self::UNROLLS { self.expand_inline(id, probe) } else { self.expand(id, probe) }
     }
 
     /// Expands a state's right-hand side again, and finds its next transition.

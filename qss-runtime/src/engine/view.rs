@@ -32,7 +32,11 @@ macro_rules! view {
             }
             #[inline(always)]
             fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
-                self.engine().states.as_ref()[id.0].q.at(K::N, self.moment())
+                let q = &self.engine().states.as_ref()[id.0].q;
+                // Just after a step of a small model, the compiler knows this to be so.
+                let is_fresh =
+                    Engine::<M, K>::UNROLLS && q.start.to_bits() == self.moment().to_bits();
+                if is_fresh { q.terms } else { q.at(K::N, self.moment()) }
             }
             #[inline(always)]
             fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {

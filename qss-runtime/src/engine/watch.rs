@@ -277,14 +277,14 @@ impl<M: Model, K: Method> Engine<M, K> {
     pub(super) fn plan(&mut self, id: WatchId) {
         // With a constant slot, the compiler resolves what kind of watch it is.
         match id.0 {
-            0 if M::SMALL && M::Watches::LEN <= 4 => self.plan_inline(WatchId(0)),
-            1 if M::SMALL && M::Watches::LEN <= 4 && M::Watches::LEN > 1 => {
+            0 if Self::UNROLLS && M::Watches::LEN <= 4 => self.plan_inline(WatchId(0)),
+            1 if Self::UNROLLS && M::Watches::LEN <= 4 && M::Watches::LEN > 1 => {
                 self.plan_inline(WatchId(1))
             }
-            2 if M::SMALL && M::Watches::LEN <= 4 && M::Watches::LEN > 2 => {
+            2 if Self::UNROLLS && M::Watches::LEN <= 4 && M::Watches::LEN > 2 => {
                 self.plan_inline(WatchId(2))
             }
-            _ if M::SMALL && M::Watches::LEN <= 4 => {
+            _ if Self::UNROLLS && M::Watches::LEN <= 4 => {
                 self.plan_inline(WatchId(M::Watches::LEN.saturating_sub(1)))
             }
             _ => self.plan_inline(id),
