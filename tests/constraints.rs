@@ -148,3 +148,16 @@ fn a_constraint_without_a_consistent_mode_is_an_error() {
             .contains("no solution")
     );
 }
+
+#[test]
+fn a_tiny_unknown_keeps_its_precision() {
+    qss_model! {
+        model Leak {
+            state v = 0;
+            algebraic current = 0;
+            0 = current - 1e-12 * cos(t);
+            der(v) = current / 1e-12;
+        }
+    }
+    assert_within(run::<Leak, _>(Qss3, TIGHT, 10.0).get(Leak::v), 10_f64.sin(), 1e-5);
+}

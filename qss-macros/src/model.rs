@@ -1,6 +1,6 @@
 //! The model with its names resolved and its expressions in the graph.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 
 use crate::diagnostic::Place;
 use crate::ir::{Class, Id, IndexId, Int, VarId};
@@ -55,7 +55,8 @@ pub struct RustPath {
 
 pub struct Variable {
     pub docs: TokenStream,
-    pub ident: Ident,
+    /// The name of its handle or field. One that the compiler has added has none.
+    pub ident: Option<Ident>,
     pub name: String,
     pub keyword: Keyword,
     pub sizes: Vec<Int>,
@@ -74,6 +75,10 @@ impl Variable {
             Keyword::Algebraic => Some(Class::Algebraic),
             Keyword::Param | Keyword::Let => None,
         }
+    }
+
+    pub fn place(&self) -> Place {
+        self.ident.as_ref().map_or_else(Span::call_site, Ident::span).into()
     }
 
     /// Its own indices, as subscripts.

@@ -58,7 +58,7 @@ impl Levels {
         levels
     }
 
-    const fn total(&self) -> usize {
+    pub const fn total(&self) -> usize {
         self.start[self.depth]
     }
 }

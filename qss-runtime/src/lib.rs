@@ -80,12 +80,13 @@ pub mod __private {
     pub use qss_macros::compile;
 
     pub use crate::class::{Count, bits_len, tree_len};
+    pub use crate::engine::partials_len;
     pub use crate::handle::{array_handle, handle};
     pub use crate::index::*;
     pub use crate::model::{
         AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Effects, EventId,
-        Extent, InputId, LetId, Readers, Series, Setup, Signal, StateId, Strand, Units, View,
-        WatchId,
+        Extent, InputId, LetId, PartialId, Readers, Series, Setup, Signal, StateId, Strand, Total,
+        Units, View, WatchId,
     };
     pub use crate::name::{Declaration, Kind};
     pub use crate::real::{Float, grain};

@@ -53,6 +53,8 @@ slots! {
     WatchId,
     /// The slot of a `when` or an `every`.
     EventId,
+    /// The slot of a partial sum. That of the root stands for the whole total.
+    PartialId,
     /// The slot of a `let`.
     LetId,
     /// The slot of a value that is computed once from the parameters.
@@ -63,6 +65,9 @@ slots! {
 pub const MAX_ORDER: usize = 3;
 /// The most Taylor coefficients that generated code gives.
 pub const TERMS: usize = 8;
+
+/// A sum: its Taylor coefficients, and then its radius and rounding error as in a [`Curve`].
+pub type Total = [f64; TERMS + 2];
 
 /// The Taylor series of an expression along the present trajectories.
 #[derive(Clone, Copy, Debug)]
@@ -247,6 +252,8 @@ pub trait View<M: Compiled> {
     fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1];
     /// The quantum of an algebraic unknown.
     fn held_quantum(&self, id: AlgebraicId) -> M::Real;
+    /// A long sum.
+    fn total(&self, id: PartialId) -> Total;
     /// The present value of a watch's staircase: 0 or 1 for a comparison.
     fn level(&self, id: WatchId) -> f64;
 }
@@ -283,6 +290,8 @@ pub trait Readers {
     fn state(&mut self, id: StateId);
     /// A block of constraints reads it.
     fn block(&mut self, id: BlockId);
+    /// The terms of a leaf of a total read it.
+    fn partial(&mut self, id: PartialId);
     /// A watch reads it.
     fn watch(&mut self, id: WatchId);
     /// The condition of a `when` reads it.
@@ -309,6 +318,8 @@ pub trait Compiled: Sized + 'static {
     type Blocks: Class;
     /// The unknowns of the largest block.
     type Unknowns: Class;
+    /// The partial sums of the totals.
+    type Partials: Class;
     /// The watches.
     type Watches: Class;
     /// The events.
@@ -331,6 +342,10 @@ pub trait Compiled: Sized + 'static {
     const DERIVATIVES: [Extent; MAX_ORDER];
     /// The extent of the watches' curves, for each order from one.
     const CURVES: [Extent; MAX_ORDER];
+    /// For each total: its first partial sum, and the number of its leaves.
+    const TOTALS: &'static [(usize, usize)] = &[];
+    /// The most coefficients of any total, for each order from one.
+    const TOTAL_TERMS: [usize; MAX_ORDER] = [1; MAX_ORDER];
     /// Whether the model is small enough to copy the engine's code for each of its equations.
     const SMALL: bool;
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
@@ -358,6 +373,10 @@ pub trait Compiled: Sized + 'static {
         out: impl FnMut(AlgebraicId, Series<Self::Real>),
     ) {
     }
+    /// The sum of the terms of a leaf.
+    fn terms<V: View<Self>>(view: &V, id: PartialId) -> Total {
+        [0.0; TERMS + 2]
+    }
     /// What a watch follows.
     fn signal<V: View<Self>>(view: &V, id: WatchId) -> Signal {
         Signal::Idle
@@ -383,6 +402,8 @@ pub trait Compiled: Sized + 'static {
     fn readers_of_discrete<R: Readers>(readers: &mut R, id: DiscreteId) {}
     /// Tells of the readers of an algebraic unknown's polynomial.
     fn readers_of_held<R: Readers>(readers: &mut R, id: AlgebraicId) {}
+    /// Tells of the readers of a total.
+    fn readers_of_total<R: Readers>(readers: &mut R, id: PartialId) {}
     /// Tells of the readers of a watch's level.
     fn readers_of_level<R: Readers>(readers: &mut R, id: WatchId) {}
 

@@ -33,6 +33,11 @@ impl<T: Float> Quantizer<T> {
         Ok(Self { rel: T::of(rel).greater(T::of(2.0) * T::EPSILON), abs: T::of(abs) })
     }
 
+    /// Whether no relative tolerance was asked for, beyond rounding.
+    pub fn is_uniform(&self) -> bool {
+        self.rel <= T::of(2.0) * T::EPSILON
+    }
+
     #[inline(always)]
     pub fn quantum(&self, x: T) -> T {
         (self.rel * x.abs()).greater(self.abs)

@@ -30,6 +30,19 @@ pub struct Block {
 }
 
 impl Block {
+    /// The block that says `unknown = value` for each value of `index`.
+    pub(super) fn given(index: IndexId, unknown: Id, value: Id) -> Self {
+        let (watched, plain) = (vec![value], vec![value]);
+        Self {
+            indices: vec![index],
+            texts: Vec::new(),
+            unknowns: vec![unknown],
+            watched,
+            plain,
+            is_linear: true,
+        }
+    }
+
     pub(super) fn new(group: Group, model: &Model, g: &mut Graph, locator: &mut Locator) -> Self {
         let indices = group[0].0.indices.clone();
         let texts = group.iter().map(|(constraint, _)| constraint.text.clone()).collect();

@@ -130,7 +130,7 @@ pub fn check_bounds(
             let what = format!("`{}` must have at least one element", variable.name);
             claims.push(Claim {
                 points: Search::default(),
-                check: Check::Never(empty, variable.ident.span().into(), what),
+                check: Check::Never(empty, variable.place(), what),
             });
         }
     }
@@ -273,7 +273,7 @@ pub fn check_once(
         sources.push((search, definition.place));
     }
     let points = near(&g.binders, &element, cuts, period);
-    let place = variable.ident.span().into();
+    let place = variable.place();
     let repeated_help = "remove one, or narrow the range of the loop";
     if !points
         .ints()

@@ -1,7 +1,7 @@
 //! Who reads what.
 
 use super::{Signal, System};
-use crate::ir::{Graph, Id, IndexId, Op, WatchId};
+use crate::ir::{Graph, Id, IndexId, Op, TotalId, WatchId};
 use crate::model::Model;
 
 /// Something that must be looked at again when what it reads changes.
@@ -9,6 +9,7 @@ use crate::model::Model;
 pub enum Reader {
     Equation(usize),
     Block(usize),
+    Total(TotalId),
     Watch(WatchId),
     Condition(usize),
 }
@@ -33,7 +34,7 @@ pub struct Read {
 pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> Vec<Leaf> {
     let mut leaves = Vec::new();
     for (id, guard) in g.guards(root) {
-        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_)) {
+        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_) | Op::Total(..)) {
             continue;
         }
         let mut sums = g.binders.closure(g.free(id).to_vec());
@@ -56,7 +57,7 @@ pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> V
 pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> {
     let mut roots = Vec::new();
     for (number, equation) in model.equations.iter().enumerate() {
-        roots.push((Reader::Equation(number), &equation.indices, system.derivatives[number]));
+        roots.push((Reader::Equation(number), &equation.indices, system.stepped[number]));
     }
     for (number, block) in system.blocks.iter().enumerate() {
         let sizes: Vec<_> = block.watched.iter().map(|&solution| g.abs(solution)).collect();
@@ -74,6 +75,10 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
     }
     for (number, event) in model.events.iter().enumerate() {
         roots.push((Reader::Condition(number), &event.indices, system.conditions[number]));
+    }
+    let leaf_indices: Vec<_> = system.totals.iter().map(|total| vec![total.leaf]).collect();
+    for (number, total) in system.totals.iter().enumerate() {
+        roots.push((Reader::Total(TotalId(number)), &leaf_indices[number], total.terms));
     }
     let mut reads = Vec::new();
     for (reader, indices, root) in roots {

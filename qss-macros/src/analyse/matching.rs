@@ -238,7 +238,7 @@ impl Matching {
         if let Some(&(var, _)) = spare.first().filter(|_| spare.len() > unmatched.len()) {
             let unknowns = self.chosen.len() - unmatched.len() + spare.len();
             errors.error(
-                model[var].ident.span(),
+                model[var].place(),
                 format!(
                     "too few constraints: {} for {}",
                     counted(self.chosen.len(), "constraint"),

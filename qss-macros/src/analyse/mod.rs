@@ -5,6 +5,7 @@ pub mod claims;
 mod incidence;
 mod matching;
 pub mod search;
+mod totals;
 mod units;
 mod watches;
 
@@ -25,6 +26,9 @@ pub struct System {
     pub watches: Vec<Watch>,
     /// The right side of each equation, with its switches read from watches.
     pub derivatives: Vec<Id>,
+    /// The same with its long sums read from totals, as a run expands it.
+    pub stepped: Vec<Id>,
+    pub totals: Vec<totals::Total>,
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
     pub reads: Vec<Read>,
@@ -62,6 +66,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         system.conditions.push(condition);
     }
     system.watches = locator.finish(g, &system.blocks);
+    totals::separate(model, g, &mut system);
     system.reads = incidence::reads(model, g, &system);
     system.units = units::find(model, g, &system);
     Some(system)

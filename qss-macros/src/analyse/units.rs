@@ -22,6 +22,7 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let is_few = |keyword| model.declared(keyword).count() <= MOST_STRANDS;
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
+        && system.totals.is_empty()
         && model.declared(Keyword::State).all(|var| model[var].indices == *indices)
         && model
             .variables

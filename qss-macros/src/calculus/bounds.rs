@@ -2,7 +2,7 @@
 //! and what happens at the edge of a function's domain.
 
 use super::derive::{complement, partial, squared_norm};
-use super::taylor::{Expander, Reading};
+use super::taylor::{Expander, MOST_TERMS, Reading};
 use crate::ir::{Class, Depends, Function, Id, Node, Op, Relation, Stair, Tracking};
 
 /// How many radii an argument may be outside a domain before that is an error.
@@ -74,6 +74,7 @@ impl Expander<'_> {
                 let size = self.size(id);
                 self.one_rounding(id, size, kind)
             }
+            Op::Total(total, _) => self.of_total(total, MOST_TERMS + kind as usize),
             Op::Neg => self.spread(args[0], kind),
             Op::Add | Op::Sub => {
                 let mut terms = Vec::new();

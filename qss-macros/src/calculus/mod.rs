@@ -8,4 +8,4 @@ mod taylor;
 mod tests;
 
 pub use derive::{by_element, by_leaf, jacobian, with_unknowns};
-pub use taylor::{Expander, Reading, Series};
+pub use taylor::{Expander, MOST_TERMS, Reading, Series};

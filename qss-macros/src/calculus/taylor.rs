@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::bounds::Spread;
 use super::derive::{jacobian, partial, with_unknowns};
-use crate::ir::{Class, Function, Graph, Id, IndexId, Node, Op, Source, Tracking, VarId};
+use crate::ir::{Class, Function, Graph, Id, IndexId, Node, Op, Source, TotalId, Tracking, VarId};
 
 /// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
-const MOST_TERMS: usize = 8;
+pub const MOST_TERMS: usize = 8;
 
 /// Which polynomials an expression is followed along, and their degrees.
 #[derive(Clone)]
@@ -15,19 +15,26 @@ pub struct Reading {
     source: Source,
     state: usize,
     input: usize,
-    held: HashMap<VarId, usize>,
+    /// The degrees of unknowns and totals. One that is not here has the most that it can.
+    pub held: HashMap<VarId, usize>,
+    pub totals: HashMap<TotalId, usize>,
 }
 
 impl Reading {
-    /// Along the quantized states of a method of this order, with algebraic unknowns of the given
-    /// degrees.
-    pub fn quantized(order: usize, held: HashMap<VarId, usize>) -> Self {
-        Self { source: Source::Q, state: order - 1, input: order.max(2) - 1, held }
+    /// Along the quantized states of a method of this order.
+    pub fn quantized(order: usize) -> Self {
+        Self { source: Source::Q, state: order - 1, ..Self::exact(order) }
     }
 
     /// Along the states themselves.
     pub fn exact(order: usize) -> Self {
-        Self { source: Source::X, state: order, input: order.max(2) - 1, held: HashMap::new() }
+        Self {
+            source: Source::X,
+            state: order,
+            input: order.max(2) - 1,
+            held: HashMap::new(),
+            totals: HashMap::new(),
+        }
     }
 
     /// The states themselves, for values alone.
@@ -69,6 +76,11 @@ impl<'g> Expander<'g> {
         Series { terms, drift: closed.is_none().then(|| self.drift(id)) }
     }
 
+    /// Whether it is a polynomial, all of whose terms the runtime can take.
+    pub fn is_closed(&mut self, id: Id) -> bool {
+        self.degree(id).is_some_and(|degree| degree < MOST_TERMS)
+    }
+
     pub fn value(&mut self, id: Id) -> Id {
         self.coefficient(id, 0)
     }
@@ -85,6 +97,9 @@ impl<'g> Expander<'g> {
         let degrees: Option<Vec<_>> = args.iter().map(|&arg| self.degree(arg)).collect();
         let degree = degrees.and_then(|of| match op {
             Op::Time => Some(1),
+            Op::Total(total, _) => {
+                Some(self.reading.totals.get(&total).copied().unwrap_or(MOST_TERMS - 1))
+            }
             Op::Variable(class, var) => Some(self.variable(class, var).1),
             Op::Neg | Op::Add | Op::Sub | Op::If | Op::Sum(_) | Op::Pick(_) => of.into_iter().max(),
             Op::Mul => Some(of[0].saturating_add(of[1])),
@@ -128,12 +143,19 @@ impl<'g> Expander<'g> {
         self.g.make(Op::Pick(k), &[vector], &[])
     }
 
+    /// Entry `k` of what the runtime keeps of a total.
+    pub(super) fn of_total(&mut self, total: TotalId, k: usize) -> Id {
+        let vector = self.g.leaf(Op::LoadTotal(total));
+        self.g.make(Op::Pick(k), &[vector], &[])
+    }
+
     fn constant_term(&mut self, id: Id) -> Id {
         let Node { op, args, ints } = self.g[id].clone();
         match op {
             Op::Variable(class, var) if class != Class::Discrete => {
                 self.load(id, self.variable(class, var).0, var, 0)
             }
+            Op::Total(total, _) => self.of_total(total, 0),
             Op::Guess(var) => self.load(id, Source::Held, var, 0),
             Op::Truncated(_) => self.value(args[0]),
             Op::Root(tag) => self.newton(tag, &args),
@@ -170,6 +192,7 @@ impl<'g> Expander<'g> {
         let Node { op, args, .. } = self.g[id].clone();
         match op {
             Op::Time => self.g.number(1.0),
+            Op::Total(total, _) => self.of_total(total, k),
             Op::Variable(class, var) => self.load(id, self.variable(class, var).0, var, k),
             Op::Truncated(len) if k < len => self.coefficient(args[0], k),
             Op::Neg | Op::Add | Op::Sub | Op::Sum(_) => {

@@ -334,6 +334,10 @@ impl Writer<'_, '_> {
             Op::Integer => quote!(#(#ints)* as f64),
             Op::AtLeastZero => quote!(#(#ints)* >= 0),
             Op::IsZero => quote!(#(#ints)* == 0),
+            Op::LoadTotal(total) => {
+                let root = layout.root_of(total).id("Partial", &[]);
+                quote!(__v.total(#root))
+            }
             Op::Start => quote!(__v.start()),
             Op::Time => quote!(__v.time()),
             Op::Local(number) => {

@@ -49,7 +49,7 @@ impl Emitter<'_> {
 
     fn describe_equations(&mut self) -> Vec<String> {
         let mut lines = Vec::new();
-        let [_, reading, _] = self.quantized_readings();
+        let [_, reading, _] = self.readings(true);
         for (equation, &located) in self.model.equations.iter().zip(&self.system.derivatives) {
             let (target, value) = (
                 self.printer().element(equation.state, &equation.element),
@@ -77,7 +77,7 @@ impl Emitter<'_> {
 
     fn describe_blocks(&self) -> Vec<String> {
         let mut lines = Vec::new();
-        for block in &self.system.blocks {
+        for block in self.system.blocks.iter().filter(|block| !block.texts.is_empty()) {
             let how = if block.is_linear { "directly" } else { "by Newton's method" };
             lines.push(format!(
                 "{} solved {how}{} from",
@@ -120,6 +120,9 @@ impl Emitter<'_> {
                 Op::Level(watch) => {
                     ((1, watch.0), format!("`{}`", self.system.watches[watch.0].name))
                 }
+                Op::Total(total, _) => {
+                    ((2, total.0), format!("`{}`", self.system.totals[total.0].text))
+                }
                 _ => continue,
             };
             let reader = match read.reader {
@@ -130,6 +133,7 @@ impl Emitter<'_> {
                 Reader::Block(number) => {
                     format!("the block of {}", self.unknowns(&self.system.blocks[number]))
                 }
+                Reader::Total(total) => format!("the total `{}`", self.system.totals[total.0].text),
                 Reader::Watch(watch) => {
                     format!("the watch `{}`", self.system.watches[watch.0].name)
                 }

@@ -1,18 +1,16 @@
 //! Right-hand sides, blocks of constraints, and the values that the host reads.
 
-use std::collections::HashMap;
-
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Emitter;
 use super::code::Type;
-use super::integers::search;
+use super::integers::{search, unsigned};
 use super::layout::{Dispatch, Family, choose};
 use crate::analyse::search::Search;
 use crate::analyse::{Form, Reader, Signal, leaves};
-use crate::calculus::{self, Reading, Series};
-use crate::ir::{Class, Depends, Id, Int, Op, VarId};
+use crate::calculus::{self, MOST_TERMS, Reading, Series};
+use crate::ir::{Class, Depends, Id, Int, Op, TotalId};
 use crate::model::Statement;
 use crate::syntax::Keyword;
 
@@ -62,26 +60,68 @@ pub fn series_of(series: &Series, terms: &mut impl Iterator<Item = TokenStream>)
 }
 
 impl Emitter<'_> {
-    /// How the quantized states and the unknowns are read at each order.
-    pub(super) fn quantized_readings(&mut self) -> [Reading; 3] {
+    /// How variables, unknowns and totals are read at each order, by equations or else by events.
+    pub(super) fn readings(&mut self, is_quantized: bool) -> [Reading; 3] {
         ORDERS.map(|order| {
-            let mut held: HashMap<VarId, usize> = HashMap::new();
+            let mut reading =
+                if is_quantized { Reading::quantized(order) } else { Reading::exact(order) };
             for block in &self.system.blocks {
                 for (&unknown, &solution) in block.unknowns.iter().zip(&block.watched) {
-                    let degree = self
-                        .expander(Reading::quantized(order, held.clone()))
-                        .degree(solution)
-                        .unwrap_or(3)
-                        .min(3);
+                    let degree =
+                        self.expander(reading.clone()).degree(solution).unwrap_or(3).min(3);
                     if let Op::Variable(_, var) = self.g[unknown].op {
-                        held.entry(var)
-                            .and_modify(|most| *most = degree.max(*most))
-                            .or_insert(degree);
+                        let most = reading.held.entry(var).or_default();
+                        *most = degree.max(*most);
                     }
                 }
             }
-            Reading::quantized(order, held)
+            for (number, total) in self.system.totals.iter().enumerate() {
+                let degree = self.expander(reading.clone()).degree(total.terms);
+                reading.totals.extend(degree.map(|degree| (TotalId(number), degree)));
+            }
+            reading
         })
+    }
+
+    /// The leaves of the totals.
+    pub(super) fn totals(&mut self) -> TokenStream {
+        let (readings, mut arms, mut most) =
+            ([self.readings(false), self.readings(true)], Vec::new(), [1_usize; 3]);
+        for (total, family) in self.system.totals.iter().zip(self.layout.totals.clone()) {
+            let variants = [0, 1, 2].map(|k| {
+                let mut expander =
+                    self.expander(readings[usize::from(total.is_quantized)][k].clone());
+                let mut entries = expander.series(total.terms, 0).terms;
+                most[k] = most[k].max(entries.len());
+                entries.resize(MOST_TERMS, expander.g.zero());
+                entries.extend([expander.radius(total.terms), expander.rounding(total.terms)]);
+                entries
+            });
+            let body = by_order(&variants, |entries| {
+                let (statements, terms) = self.code(entries, Type::Wide);
+                quote!(#statements [#(#terms),*])
+            });
+            let decode = family.decode(&[total.leaf]);
+            arms.push((family, quote!(#decode #body)));
+        }
+        let trees = self
+            .layout
+            .totals
+            .iter()
+            .map(|family| [&family.first, &family.len()].map(unsigned))
+            .map(|[first, leaves]| quote!((#first, #leaves)));
+        let terms = Dispatch::reading(
+            "terms",
+            "Partial",
+            quote!(__rt::Total),
+            quote!(::core::default::Default::default()),
+        )
+        .emit(arms);
+        quote! {
+            const TOTALS: &'static [(usize, usize)] = &[#(#trees),*];
+            const TOTAL_TERMS: [usize; 3] = [#(#most),*];
+            #terms
+        }
     }
 
     /// For each state's slots, the `code` of the equation that covers them.
@@ -134,9 +174,9 @@ impl Emitter<'_> {
     }
 
     pub(super) fn equations(&mut self) -> TokenStream {
-        let readings = self.quantized_readings();
+        let readings = self.readings(true);
         let mut all: Vec<[Series; 3]> = Vec::new();
-        for &derivative in &self.system.derivatives {
+        for &derivative in &self.system.stepped {
             all.push(
                 [0, 1, 2].map(|k| self.expander(readings[k].clone()).series(derivative, ORDERS[k])),
             );
@@ -298,10 +338,8 @@ impl Emitter<'_> {
     fn gradient(&mut self, number: usize, is_linear: &mut bool) -> TokenStream {
         let equation = &self.model.equations[number];
         let watched = self.system.solved(self.g, self.system.derivatives[number], Form::Watched);
-        *is_linear &= self
-            .expander(Reading::quantized(2, HashMap::new()))
-            .degree(watched)
-            .is_some_and(|degree| degree <= 1);
+        *is_linear &=
+            self.expander(Reading::quantized(2)).degree(watched).is_some_and(|degree| degree <= 1);
         let plain = self.system.solved(self.g, equation.value, Form::Plain);
         let (mut code, mut simple) = (TokenStream::new(), Vec::new());
         for leaf in leaves(self.g, plain, &equation.indices, false) {

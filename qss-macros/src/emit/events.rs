@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::{Type, local};
-use super::equations::{ORDERS, by_order, extents, parts, series_of};
+use super::equations::{by_order, extents, parts, series_of};
 use super::integers::search;
 use super::layout::{Dispatch, choose};
 use crate::analyse::search::Search;
@@ -17,9 +17,10 @@ use crate::syntax::Keyword;
 
 impl Emitter<'_> {
     pub(super) fn events(&mut self) -> TokenStream {
+        let readings = self.readings(false);
         let (mut curves, mut arms, mut switches) = (Vec::new(), Vec::new(), Vec::new());
         for (watch, family) in self.system.watches.iter().zip(self.layout.watches.clone()) {
-            let signal = self.signal(watch, &mut curves);
+            let signal = self.signal(watch, &readings, &mut curves);
             let guard = self.expander(Reading::value()).value(watch.guard);
             let (decode, signal, is_switch) = (
                 family.decode(&watch.indices),
@@ -64,7 +65,12 @@ impl Emitter<'_> {
         }
     }
 
-    fn signal(&mut self, watch: &Watch, curves: &mut Vec<[Series; 3]>) -> TokenStream {
+    fn signal(
+        &mut self,
+        watch: &Watch,
+        readings: &[Reading; 3],
+        curves: &mut Vec<[Series; 3]>,
+    ) -> TokenStream {
         let (stair, argument) = match &watch.signal {
             Signal::Stair(stair, argument) => (format_ident!("{stair}"), *argument),
             &Signal::Timer { first, period, .. } => {
@@ -92,7 +98,7 @@ impl Emitter<'_> {
             quote!(::core::option::Option::None),
             |slot| quote!(::core::option::Option::Some(#slot)),
         );
-        let variants = ORDERS.map(|order| self.expander(Reading::exact(order)).series(argument, 4));
+        let variants = readings.clone().map(|reading| self.expander(reading).series(argument, 4));
         curves.push(variants.clone());
         by_order(&variants, |series| {
             let (statements, terms) =

@@ -47,6 +47,7 @@ fn atom(atom: &Atom) -> TokenStream {
             match op {
                 IntOp::Quotient => quote!(#a.div_euclid(#b)),
                 IntOp::Wrap => quote!(#a.rem_euclid(#b)),
+                IntOp::Partials => quote!((__rt::partials_len(#a as usize) as isize)),
                 IntOp::Least => quote!(__rt::least(#a, #b)),
                 IntOp::Greatest => quote!(__rt::greatest(#a, #b)),
             }

@@ -89,8 +89,9 @@ impl Emitter<'_> {
     fn handles(&self, runtime: &TokenStream) -> TokenStream {
         let model = self.model;
         let variables = Keyword::ALL[1..].iter().flat_map(|&keyword| model.declared(keyword));
-        let variables = variables
-            .map(|var| Some((&model[var].ident, &model[var].docs, model[var].keyword.text())));
+        let variables = variables.map(|var| {
+            Some((model[var].ident.as_ref()?, &model[var].docs, model[var].keyword.text()))
+        });
         let labels = model
             .events
             .iter()

@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::Emitter;
 use super::integers::{index, int, unsigned};
 use crate::analyse::System;
-use crate::ir::{Graph, IndexId, Int, VarId};
+use crate::ir::{Graph, IndexId, Int, IntOp, TotalId, VarId};
 use crate::model::Model;
 use crate::syntax::Keyword;
 
@@ -88,6 +88,9 @@ pub struct Layout {
     pub hoisted: Vec<Family>,
     is_unit: bool,
     pub blocks: Vec<Family>,
+    /// The leaves of each total. Its other partial sums follow them.
+    pub totals: Vec<Family>,
+    pub partial_count: Int,
     pub watches: Vec<Family>,
     pub events: Vec<Family>,
     /// The number of slots by keyword. Those of `param` hold all constants.
@@ -119,7 +122,19 @@ impl Layout {
             .collect();
         this.events =
             model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
+        for total in &system.totals {
+            let leaves = take(&mut this.partial_count, &[total.leaf]);
+            this.partial_count =
+                leaves.first.clone() + leaves.len().apply(IntOp::Partials, 0.into());
+            this.totals.push(leaves);
+        }
         this
+    }
+
+    /// The last partial sum of a total.
+    pub fn root_of(&self, total: TotalId) -> Family {
+        let next = self.totals.get(total.0 + 1).map_or(&self.partial_count, |next| &next.first);
+        Family::single(next.clone() - 1)
     }
 
     pub fn add_hoisted(&mut self, g: &Graph, indices: &[IndexId]) {
@@ -246,6 +261,7 @@ impl Emitter<'_> {
             ("Origins", origins),
             ("Blocks", layout.block_count.clone()),
             ("Unknowns", (largest_block as i64).into()),
+            ("Partials", layout.partial_count.clone()),
             ("Watches", layout.watch_count.clone()),
             ("Events", layout.event_count.clone()),
             ("Constants", count(Keyword::Param)),
@@ -279,7 +295,8 @@ impl Emitter<'_> {
         let mut all = Vec::new();
         for keyword in &Keyword::ALL[1..] {
             for var in model.declared(*keyword) {
-                let shown = *keyword != Keyword::Let || !self.g.is_static(model[var].value);
+                let is_fixed = *keyword == Keyword::Let && self.g.is_static(model[var].value);
+                let shown = !is_fixed && model[var].ident.is_some();
                 all.push(Declaration {
                     name: &model[var].name,
                     kind: format!("{keyword:?}"),

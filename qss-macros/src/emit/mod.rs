@@ -114,12 +114,14 @@ impl Emitter<'_> {
         let description = self.describe(source);
         let (equations, values, events, readers) =
             (self.equations(), self.values(), self.events(), self.readers());
+        let totals = self.totals();
         // This comes last, when all the terms to be computed once are known.
         let setup = self.setup();
         quote! {
             const DESCRIPTION: &'static str = #description;
             #setup
             #equations
+            #totals
             #values
             #events
             #readers

@@ -8,27 +8,31 @@ use super::integers::search;
 use super::layout::{Dispatch, Family};
 use crate::analyse::search::Search;
 use crate::analyse::{Read, Reader, Signal};
-use crate::ir::{Int, Op, WatchId};
+use crate::ir::{Int, Op, TotalId, WatchId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
     pub(super) fn readers(&mut self) -> TokenStream {
-        let reads_q: fn(Reader) -> bool =
-            |reader| matches!(reader, Reader::Equation(_) | Reader::Block(_));
-        let reads_x: fn(Reader) -> bool = |reader| matches!(reader, Reader::Watch(_));
+        let totals = &self.system.totals;
+        let reads_q = |reader| match reader {
+            Reader::Equation(_) | Reader::Block(_) => true,
+            Reader::Total(total) => totals[total.0].is_quantized,
+            Reader::Watch(_) | Reader::Condition(_) => false,
+        };
         let mut code = TokenStream::new();
-        for (name, class, keyword, counts) in [
-            ("readers_of_q", "State", Keyword::State, reads_q),
-            ("readers_of_x", "State", Keyword::State, reads_x),
-            ("readers_of_input", "Input", Keyword::Input, |_| true),
-            ("readers_of_discrete", "Discrete", Keyword::Discrete, |_| true),
-            ("readers_of_held", "Algebraic", Keyword::Algebraic, reads_q),
+        for (name, class, keyword, by_q) in [
+            ("readers_of_q", "State", Keyword::State, Some(true)),
+            ("readers_of_x", "State", Keyword::State, Some(false)),
+            ("readers_of_input", "Input", Keyword::Input, None),
+            ("readers_of_discrete", "Discrete", Keyword::Discrete, None),
+            ("readers_of_held", "Algebraic", Keyword::Algebraic, Some(true)),
         ] {
             let mut arms = Vec::new();
             for var in self.model.declared(keyword) {
                 let family = self.layout.variables[var.0].clone();
                 let calls = self.calls(&family, |op, reader| {
-                    matches!(op, Op::Variable(_, read) if read == var) && counts(reader)
+                    matches!(op, Op::Variable(_, read) if read == var)
+                        && by_q.is_none_or(|by_q| by_q == reads_q(reader))
                 });
                 arms.push((family, calls));
             }
@@ -51,6 +55,14 @@ impl Emitter<'_> {
             arms.push((family, calls));
         }
         code.extend(function("readers_of_level", "Watch", arms));
+        let mut arms = Vec::new();
+        for total in (0..totals.len()).map(TotalId) {
+            let root = self.layout.root_of(total);
+            let calls =
+                self.calls(&root, |op, _| matches!(op, Op::Total(read, _) if read == total));
+            arms.push((root, calls));
+        }
+        code.extend(function("readers_of_total", "Partial", arms));
         code
     }
 
@@ -81,6 +93,10 @@ impl Emitter<'_> {
                 Reader::Block(number) => {
                     let slot = self.layout.blocks[number].id_at("Block", indices);
                     quote!(__v.block(#slot);)
+                }
+                Reader::Total(total) => {
+                    let slot = self.layout.totals[total.0].id_at("Partial", indices);
+                    quote!(__v.partial(#slot);)
                 }
                 Reader::Watch(watch) => {
                     let slot = self.layout.watches[watch.0].id_at("Watch", indices);

@@ -20,6 +20,8 @@ pub enum IntOp {
     Wrap,
     Least,
     Greatest,
+    /// The size of the tree that the runtime keeps over this many leaves.
+    Partials,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -32,6 +32,10 @@ pub struct VarId(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct WatchId(pub usize);
 
+/// A sum that the runtime keeps up to date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TotalId(pub usize);
+
 /// A use of a Rust path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RustId(pub usize);
@@ -99,6 +103,8 @@ pub enum Op {
     /// A `let` of a handler.
     Local(usize),
     Level(WatchId),
+    /// A total, and what its terms depend on.
+    Total(TotalId, Depends),
 
     Neg,
     Add,
@@ -129,6 +135,8 @@ pub enum Op {
     Truncated(usize),
     /// The vector of a variable's Taylor coefficients.
     Load(Source, VarId),
+    /// The vector of a total's coefficients and spreads.
+    LoadTotal(TotalId),
     Quantum(Class, VarId),
     /// An entry of a vector.
     Pick(usize),
@@ -143,7 +151,7 @@ pub struct Node {
 }
 
 /// What a node depends on: a set of the constants below.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Depends(u16);
 
 impl Depends {
@@ -193,7 +201,7 @@ pub struct Graph {
     entries: Vec<Entry>,
     known: HashMap<Node, Id>,
     pub binders: Binders,
-    /// The source text of comparisons and staircases, to name their watches.
+    /// The source text of comparisons, staircases and sums, to name what is kept of them.
     pub texts: HashMap<Id, String>,
 }
 
@@ -211,6 +219,10 @@ impl Graph {
 
     pub fn depends(&self, id: Id, on: Depends) -> bool {
         self.entry(id).depends.any(on)
+    }
+
+    pub fn dependence(&self, id: Id) -> Depends {
+        self.entry(id).depends
     }
 
     /// Whether it changes between events.
@@ -299,6 +311,8 @@ impl Graph {
                 D::STATE.and(D::NARROW)
             }
             Op::Linear(_) => D::NARROW,
+            Op::Total(_, depends) => depends,
+            Op::LoadTotal(_) => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() && !node.ints.iter().any(Int::has_index) => {
                 D::ELEMENT
             }

@@ -67,6 +67,7 @@ impl<'a> Printer<'a> {
                 match op {
                     IntOp::Quotient => format!("({a} / {b})"),
                     IntOp::Wrap => format!("({a} % {b})"),
+                    IntOp::Partials => format!("partials({a})"),
                     IntOp::Least => format!("min({a}, {b})"),
                     IntOp::Greatest => format!("max({a}, {b})"),
                 }

@@ -94,7 +94,7 @@ impl Lowerer<'_> {
                 self.operate(expr, *operator, a, b)
             }
             Form::If(parts) => self.conditional(parts),
-            Form::Sum(range, body) => self.sum(range, body),
+            Form::Sum(range, body) => self.sum(expr, range, body),
         }
     }
 
@@ -111,11 +111,11 @@ impl Lowerer<'_> {
         self.graph.select(condition, then, otherwise)
     }
 
-    fn sum(&mut self, range: &syntax::Range, body: &Expr) -> Id {
+    fn sum(&mut self, expr: &Expr, range: &syntax::Range, body: &Expr) -> Id {
         let (start, end) = self.range(range);
         let index = self.graph.binders.fresh(&text(&range.index), start, end);
         let body = self.with_index(&range.index, index, |this| this.real(body));
-        self.graph.make(Op::Sum(index), &[body], &[])
+        self.with_text(expr, Op::Sum(index), &[body])
     }
 
     /// Applies an operator that takes two numbers.
@@ -202,15 +202,15 @@ impl Lowerer<'_> {
                     Relation::Equal => self.graph.make(Op::IsZero, &[], &[int]),
                 }
             }
-            _ => self.switch(expr, Op::Compare(relation, tracking), &[a, b]),
+            _ => self.with_text(expr, Op::Compare(relation, tracking), &[a, b]),
         }
     }
 
     pub(super) fn stair(&mut self, expr: &Expr, stair: Stair, argument: Id) -> Id {
-        self.switch(expr, Op::Stair(stair, Tracking::Located), &[argument])
+        self.with_text(expr, Op::Stair(stair, Tracking::Located), &[argument])
     }
 
-    fn switch(&mut self, expr: &Expr, op: Op, args: &[Id]) -> Id {
+    fn with_text(&mut self, expr: &Expr, op: Op, args: &[Id]) -> Id {
         let id = self.graph.make(op, args, &[]);
         if !self.scope.in_handler {
             self.graph.texts.entry(id).or_insert_with(|| expr.to_string());

@@ -168,7 +168,7 @@ impl<'a> Lowerer<'a> {
             if let Global::Variable(_, variable) = global {
                 self.model.variables.push(model::Variable {
                     docs: variable.docs.clone(),
-                    ident: ident.clone(),
+                    ident: Some(ident.clone()),
                     name,
                     keyword: variable.keyword,
                     sizes: Vec::new(),

@@ -38,10 +38,11 @@ zeroed!([T: Float] Solved<T> { slot, terms });
 impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     pub(super) fn solve_stale_blocks(&mut self) {
-        // Blocks are numbered so that each comes after those it reads.
+        // Blocks are numbered so that each comes after those it reads, and none reads a total.
         while let Some(slot) = self.stale_blocks.pop() {
             self.solve_block(BlockId(slot));
         }
+        self.add_up();
     }
 
     /// Solves a block whose refresh is due. Returns one of its unknowns.
@@ -106,7 +107,14 @@ impl<M: Model, K: Method> Engine<M, K> {
     ) -> f64 {
         let share = SHARE * self.quantizer.quantum(series.terms[0]).wide();
         let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
-        let lasts = horizon::limit(series, MAX_ORDER + 1, WHOLE, allowance).lesser(at_most);
+        // An unknown may be far smaller than the states that the tolerance was chosen for, and yet
+        // count for much in their equations. So its error is also small beside itself.
+        let (rel, abs) = (self.quantizer.rel.wide(), self.quantizer.abs.wide());
+        let own =
+            SHARE * if self.quantizer.is_uniform() { abs.lesser(1e-3).greater(rel) } else { rel };
+        let [a, b, c, d, ..] = series.terms.map(|term| own * term.wide().abs());
+        let limit = |allowance| horizon::limit(series, MAX_ORDER + 1, WHOLE, allowance);
+        let lasts = limit(allowance).lesser(limit(Allowance([0.0, a, b, c, d]))).lesser(at_most);
         if !series.open || trust.extend(lasts.lesser(self.max_step)) {
             return if series.open { lasts.lesser(self.max_step) } else { lasts };
         }

@@ -15,8 +15,8 @@ use super::{Did, Each, Engine};
 use crate::class::Class;
 use crate::method::Method;
 use crate::model::{
-    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, Readers,
-    Signal, StateId, View, WatchId,
+    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
+    Readers, Signal, StateId, Total, View, WatchId,
 };
 use crate::place::{Zeroed, zeroed};
 use crate::poly::Timed;
@@ -431,7 +431,10 @@ impl<U: Model, K: Method> View<U> for Lane<'_, U, K> {
     fn level(&self, id: WatchId) -> f64 {
         self.fixed.levels.as_ref()[id.0][self.lane]
     }
-    // Units have no algebraic unknowns.
+    // Units have no totals and no algebraic unknowns.
+    fn total(&self, _: PartialId) -> Total {
+        Zeroed::ZERO
+    }
     fn held(&self, _: AlgebraicId) -> [U::Real; MAX_ORDER + 1] {
         Zeroed::ZERO
     }
@@ -462,6 +465,7 @@ impl<U: Model, K: Method> Readers for Counter<'_, U, K> {
         self.counts[id.0] += self.weight;
     }
     fn block(&mut self, _: BlockId) {}
+    fn partial(&mut self, _: PartialId) {}
     fn watch(&mut self, _: WatchId) {}
     fn condition(&mut self, _: EventId) {}
     fn timer(&mut self, _: EventId) {}

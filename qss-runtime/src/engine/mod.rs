@@ -13,6 +13,7 @@ mod horizon;
 mod lanes;
 mod setup;
 mod state;
+mod total;
 mod units;
 mod view;
 mod watch;
@@ -31,6 +32,7 @@ use crate::real::Float;
 use crate::settings::Quantizer;
 use crate::simulation::Stats;
 
+pub use total::partials_len;
 pub(crate) use view::At;
 
 type Each<C, X> = <C as Class>::Each<X>;
@@ -70,6 +72,11 @@ pub(crate) struct Engine<M: Model, K: Method> {
     block_queue: Queue<M::Blocks>,
     stale_blocks: Agenda<M::Blocks>,
 
+    partials: Each<M::Partials, total::Partial>,
+    stale_partials: Agenda<M::Partials>,
+    /// The most that has happened to any of their terms.
+    change_of_totals: view::Change,
+
     watches: Each<M::Watches, watch::Watch>,
     watch_queue: Queue<M::Watches>,
     /// Watches whose signal may have jumped, so that their level is in doubt.
@@ -87,7 +94,8 @@ pub(crate) struct Engine<M: Model, K: Method> {
 zeroed!([M: Model, K: Method] Engine<M, K> {
     now, start, max_step, step_limit, quantizer, stats, fault, started, stopping, instant, unit, origin,
     constants, inputs, discretes, states, state_queue, stale_states, written,
-    held, blocks, block_queue, stale_blocks, watches, watch_queue, jumped, unplanned,
+    held, blocks, block_queue, stale_blocks,
+    partials, stale_partials, change_of_totals, watches, watch_queue, jumped, unplanned,
     events, unread, firing,
 });
 
@@ -127,6 +135,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     const HAS_BLOCKS: bool = M::Blocks::LEN > 0;
     /// Whether the engine's code is copied for each slot. Without `std`, memory counts for more.
     const UNROLLS: bool = M::SMALL && cfg!(feature = "std");
+    /// Whether anything lies between a quantized state and the right-hand sides that read it.
+    const HAS_MIDDLE: bool = Self::HAS_BLOCKS || M::Partials::LEN > 0;
     const HAS_EVENTS: bool = M::Events::LEN > 0;
 
     /// The next time at which an event may fire or a watch is due.
@@ -246,7 +256,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         } else {
             self.state_transition(StateId(self.state_queue.first(time)), probe)
         };
-        if Self::HAS_BLOCKS {
+        if Self::HAS_MIDDLE {
             self.renew_polynomials(probe);
         }
         self.plan_and_settle();
@@ -273,6 +283,7 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     #[inline(always)]
     fn plan_and_settle(&mut self) {
+        self.add_up();
         while let Some(slot) = self.unplanned.pop() {
             self.plan(WatchId(slot));
         }

@@ -44,6 +44,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         self.watch_queue.clear();
         (0..M::States::LEN).for_each(|slot| self.written.insert(slot));
         (0..M::Blocks::LEN).for_each(|slot| self.stale_blocks.insert(slot));
+        (0..M::Partials::LEN).for_each(|slot| self.stale_partials.insert(slot));
         (0..M::Watches::LEN).for_each(|slot| self.jumped.insert(slot));
         (0..M::Events::LEN).for_each(|slot| self.unread.insert(slot));
         self.absorb_writes()

@@ -7,7 +7,8 @@ use super::{Did, Engine};
 use crate::class::Class;
 use crate::method::{Method, Pair, Step};
 use crate::model::{
-    self, BlockId, EventId, Extent, MAX_ORDER, Model, Readers, Series, StateId, View, WatchId,
+    self, BlockId, EventId, Extent, MAX_ORDER, Model, PartialId, Readers, Series, StateId, View,
+    WatchId,
 };
 use crate::name::Kind;
 use crate::observer::{Observer, Probe, Segment};
@@ -214,7 +215,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         probe.tell(|observer| observer.step(now, model::name::<M>(Kind::State, id.0)));
 
-        if Self::HAS_BLOCKS {
+        if Self::HAS_MIDDLE {
             self.stale_states.insert(id.0);
             return M::readers_of_q(&mut self.marker(Change::Course), id);
         }
@@ -289,7 +290,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     fn schedule<P: Probe<M::Real>>(&mut self, id: StateId, time: f64, probe: &mut P) {
         self.state_queue.set(id.0, time);
-        if Self::HAS_WATCHES {
+        if Self::HAS_WATCHES || Self::HAS_MIDDLE {
             M::readers_of_x(&mut self.marker(Change::Course), id);
         }
         if P::PRESENT {
@@ -347,7 +348,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     pub(super) fn restart_written(&mut self) {
         for k in 1..=K::N {
             let mut from = 0;
-            while let Some(slot) = self.written.next(from).filter(|_| Self::HAS_BLOCKS || k == K::N)
+            while let Some(slot) = self.written.next(from).filter(|_| Self::HAS_MIDDLE || k == K::N)
             {
                 M::readers_of_q(&mut self.marker(Change::Jump), StateId(slot));
                 from = slot + 1;
@@ -382,7 +383,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 }
 
-/// Expands each reader of a q at once. Without blocks, those are all states.
+/// Expands each reader of a q at once. Without blocks and totals, those are all states.
 struct Expander<'a, M: Model, K: Method, P> {
     engine: &'a mut Engine<M, K>,
     probe: &'a mut P,
@@ -402,6 +403,7 @@ impl<M: Model, K: Method, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
         self.engine.expand_in_step(id, self.probe);
     }
     fn block(&mut self, _: BlockId) {}
+    fn partial(&mut self, _: PartialId) {}
     fn watch(&mut self, _: WatchId) {}
     fn condition(&mut self, _: EventId) {}
     fn timer(&mut self, _: EventId) {}

@@ -4,8 +4,8 @@ use super::Engine;
 use super::watch::Due;
 use crate::method::Method;
 use crate::model::{
-    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, Readers,
-    StateId, View, WatchId,
+    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
+    Readers, StateId, Total, View, WatchId,
 };
 
 /// Implements [`View`] for a type with the methods `engine` and `moment`.
@@ -61,6 +61,10 @@ macro_rules! view {
             #[inline(always)]
             fn held_quantum(&self, id: AlgebraicId) -> M::Real {
                 self.engine().quantizer.quantum(self.held(id)[0])
+            }
+            #[inline(always)]
+            fn total(&self, id: PartialId) -> Total {
+                self.engine().partials.as_ref()[id.0].at(Engine::<M, K>::TOTAL_TERMS, self.moment())
             }
             #[inline(always)]
             fn level(&self, id: WatchId) -> f64 {
@@ -136,7 +140,8 @@ impl<M: Model, K: Method> Engine<M, K> {
 }
 
 /// What has happened to something that is read.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
 pub(super) enum Change {
     /// It goes on from the same value, with a new polynomial.
     Course,
@@ -145,6 +150,8 @@ pub(super) enum Change {
     /// It was given another value.
     Write,
 }
+
+crate::place::zeroed!(enum Change::Course);
 
 /// Puts readers on the agendas.
 pub(super) struct Marker<'a, M: Model, K: Method> {
@@ -181,6 +188,11 @@ impl<M: Model, K: Method> Readers for Marker<'_, M, K> {
             self.engine.blocks.as_mut()[id.0].trust.forget();
         }
         self.engine.stale_blocks.insert(id.0);
+    }
+    #[inline(always)]
+    fn partial(&mut self, id: PartialId) {
+        self.engine.change_of_totals = self.change.max(self.engine.change_of_totals);
+        self.engine.stale_partials.insert(id.0);
     }
     #[inline(always)]
     fn watch(&mut self, id: WatchId) {

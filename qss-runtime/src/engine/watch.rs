@@ -205,6 +205,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Judges every watch whose signal may have jumped, until all levels agree with their signals.
     #[inline(always)]
     pub(super) fn judge_jumped(&mut self) {
+        self.add_up();
         if !self.jumped.is_empty() {
             self.judge_all();
         }
@@ -222,6 +223,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                 }
             } else if self.judge(WatchId(slot)) {
                 (flips, last) = (flips + 1, Some(slot));
+                self.add_up();
             }
         }
     }
