@@ -1,33 +1,13 @@
 //! What a DEVS event costs: no allocation, and no work in components that it does not reach.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+#[path = "common/counting.rs"]
+mod counting;
+
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use qss_runtime::devs::blocks::*;
 use qss_runtime::devs::*;
 use qss_runtime::prelude::*;
-
-thread_local!(static ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: every call goes to the system's allocator unchanged.
-#[allow(unsafe_code)]
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller keeps the same contract.
-        unsafe { System.alloc(layout) }
-    }
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the pointer came from `System`.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 qss_model! {
     model Bucket {
@@ -67,13 +47,14 @@ fn a_run_allocates_nothing() -> Result<(), Box<dyn std::error::Error>> {
     net.connect(coarse.output(Quantizer::OUT), x.input(Integrator::IN))?;
 
     let mut run = Root::new(net)?;
-    let before = ALLOCATIONS.get();
-    assert!(before > 0);
-    run.step()?;
-    run.advance_to(50.0)?;
+    let mut outcome = Ok(());
+    assert_eq!(
+        counting::allocations(|| outcome = run.step().map(drop).and(run.advance_to(50.0).map(drop))),
+        0
+    );
+    outcome?;
     // The level rises by at least 1 in a unit of time.
     assert!(run.simulation(bucket).unwrap().get(Bucket::tips) >= 49.0);
-    assert_eq!(ALLOCATIONS.get(), before);
     Ok(())
 }
 

@@ -277,6 +277,7 @@ fn twin_conditions_fire_together_though_the_first_resets_the_state() {
 
 #[test]
 fn host_writes_turn_conditions() {
+    type Write = fn(&mut Simulation<Alarm, Qss2>) -> Result<(), qss_runtime::Error>;
     qss_model! {
         model Alarm {
             input u = 0;
@@ -287,16 +288,15 @@ fn host_writes_turn_conditions() {
         }
     }
     let mut sim = start::<Alarm, _>(Qss2, TIGHT);
-    let mut after =
-        |write: &dyn Fn(&mut Simulation<Alarm, Qss2>) -> Result<(), qss_runtime::Error>| {
-            write(&mut sim).and_then(|()| sim.advance_to(sim.time() + 1.0)).unwrap();
-            sim.fired(Alarm::high)
-        };
-    assert_eq!(after(&|sim| sim.set(Alarm::u, 2.0)), 0);
-    assert_eq!(after(&|sim| sim.set(Alarm::u, 0.0)), 0);
-    assert_eq!(after(&|sim| sim.set(Alarm::x, 1.0)), 1);
-    assert_eq!(after(&|sim| sim.set(Alarm::armed, 0.0).and(sim.set(Alarm::armed, 1.0))), 2);
-    assert_eq!(after(&|sim| sim.set_ramp(Alarm::u, -0.5, 1.0)), 3);
+    let mut after = |write: Write| {
+        write(&mut sim).and_then(|()| sim.advance_to(sim.time() + 1.0)).unwrap();
+        sim.fired(Alarm::high)
+    };
+    assert_eq!(after(|sim| sim.set(Alarm::u, 2.0)), 0);
+    assert_eq!(after(|sim| sim.set(Alarm::u, 0.0)), 0);
+    assert_eq!(after(|sim| sim.set(Alarm::x, 1.0)), 1);
+    assert_eq!(after(|sim| sim.set(Alarm::armed, 0.0).and(sim.set(Alarm::armed, 1.0))), 2);
+    assert_eq!(after(|sim| sim.set_ramp(Alarm::u, -0.5, 1.0)), 3);
 }
 
 #[test]

@@ -10,6 +10,7 @@ mod papers;
 mod plot;
 mod problems;
 mod quantized;
+mod scale;
 
 use std::error::Error;
 use std::path::Path;
@@ -22,7 +23,9 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   times          sweeps tolerances, and writes a table and plots to results/ (the default)
   instructions   the same, and counts the instructions of the fastest runs with callgrind
   by-hand        the generated QSS2 solver beside one written by hand
+  methods        every method on three models
   scale          the cost of a step, and memory, at ten times the size
+  threads        independent units on one thread and on two (needs --features parallel)
   once MODEL METHOD TOLERANCE   one run, for a profiler";
 
 type Outcome = Result<(), Box<dyn Error>>;
@@ -34,6 +37,10 @@ fn main() -> Outcome {
     match arguments[..] {
         ["once", model, method, tolerance] => once(&find(model)?, method, tolerance.parse()?),
         ["by-hand"] => Ok(print!("{}", by_hand::compare())),
+        ["methods"] => methods(),
+        ["scale"] => Ok(print!("{}", scale::sizes()?)),
+        #[cfg(feature = "parallel")]
+        ["threads"] => Ok(print!("{}", scale::threads()?)),
         ["instructions", ref models @ ..] => compare(models, true),
         ["times", ref models @ ..] | [ref models @ ..] => compare(models, false),
     }
@@ -66,7 +73,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
         let problem = find(model)?;
         let sweeps: Vec<_> =
-            problem.solvers.iter().map(|solver| measure::sweep(&problem, solver)).collect();
+            problem.solvers.iter().map(|solver| measure::sweep(&problem, solver, 1.5)).collect();
         plot::work_precision(&problem, &sweeps, &results.join(format!("{model}.svg")))?;
         let [ours, theirs] = winners(&problem, &sweeps)?;
         table += &format!("| {model} | {:.0e} |", problem.ceiling);
@@ -124,6 +131,27 @@ fn winners<'a>(
         winner.copied().ok_or(format!("a library misses the ceiling on {}", problem.name))
     };
     Ok([first(true)?, first(false)?])
+}
+
+/// The time that each method needs to meet an error.
+fn methods() -> Outcome {
+    let cases = [("lotka", 1e-3), ("lotka", 1e-7), ("adr", 1e-3), ("adr", 1e-5), ("lc_line", 1e-3)];
+    let mut rows: Vec<_> = quantized::every_method("lotka")
+        .iter()
+        .map(|solver| format!("| `{}` |", solver.name))
+        .collect();
+    let mut head = "| Method |".to_owned();
+    for (model, ceiling) in cases {
+        let problem = Problem { ceiling, solvers: quantized::every_method(model), ..find(model)? };
+        head += &format!(" {model}, {ceiling:e} |");
+        for (row, solver) in rows.iter_mut().zip(&problem.solvers) {
+            let best = measure::fastest(&problem, &measure::sweep(&problem, solver, 0.5));
+            *row +=
+                &format!(" {} |", best.map_or("> 500".into(), |point| digits(1e3 * point.seconds)));
+        }
+    }
+    println!("{head}\n{}|\n{}", "|---".repeat(1 + cases.len()), rows.join("\n"));
+    Ok(())
 }
 
 /// Three significant digits.

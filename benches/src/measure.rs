@@ -28,8 +28,9 @@ pub fn time<T>(runs: usize, budget: f64, mut work: impl FnMut() -> T) -> (T, f64
     unreachable!("the loop has no end")
 }
 
-/// Tightens the tolerance, six steps to a decade, until the error is a tenth of the ceiling.
-pub fn sweep(problem: &Problem, solver: &Solver) -> Vec<Point> {
+/// Tightens the tolerance, six steps to a decade, until the error is a tenth of the ceiling or a
+/// run takes more than `patience` seconds.
+pub fn sweep(problem: &Problem, solver: &Solver, patience: f64) -> Vec<Point> {
     let mut points: Vec<Point> = Vec::new();
     for k in 6..=66 {
         let tolerance = 10_f64.powf(-f64::from(k) / 6.0);
@@ -37,7 +38,7 @@ pub fn sweep(problem: &Problem, solver: &Solver) -> Vec<Point> {
         let error = samples.map_or(f64::INFINITY, |samples| problem.error(&samples));
         points.push(Point { tolerance, error, seconds });
         let passed = points.iter().rev().take_while(|point| point.error <= problem.ceiling).count();
-        if (passed >= 4 && error <= problem.ceiling / 10.0) || passed >= 9 || seconds > 3.0 {
+        if (passed >= 4 && error <= problem.ceiling / 10.0) || passed >= 9 || seconds > patience {
             break;
         }
     }

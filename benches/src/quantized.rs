@@ -91,3 +91,25 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         }),
     }
 }
+
+/// Every method, on `lotka`, `adr` or else `lc_line`.
+pub fn every_method(problem: &str) -> Vec<Solver> {
+    macro_rules! all {
+        ($($run:tt)*) => {
+            under!(Qss1, Pcqss, Bqss, Cqss, Liqss1, Eliqss1, Qss2, Liqss2, Eliqss2, Cheqss2, Leqss2,
+                Qss3, Liqss3, Eliqss3, Cheqss3, Leqss3 => $($run)*)
+        };
+    }
+    match problem {
+        "lotka" => all!(|method, tolerance, times| {
+            sample(method, quantum(tolerance), times, || [Lotka::x1, Lotka::x2].into_iter())
+        }),
+        "adr" => {
+            all!(|method, tolerance, times| sample(method, both(tolerance), times, || Adr::u.iter()))
+        }
+        _ => {
+            all!(|method, tolerance, times| sample(method, quantum(tolerance), times, || LcLine::x
+                .iter()))
+        }
+    }
+}

@@ -1,4 +1,37 @@
-//! Quantized State System (QSS) simulation.
+//! Quantized State System (QSS) simulation of differential equations with events.
+//!
+//! [`qss_model!`] compiles a model. A [`Simulation`] runs it with a [`Method`] and a [`Tolerance`],
+//! without allocating. Each state steps on its own, so what is quiet costs nothing.
+//!
+//! ```
+//! use qss_runtime::prelude::*;
+//!
+//! qss_model! {
+//!     model Ball {
+//!         param g = 9.81;
+//!         state h = 1;
+//!         state v = 0;
+//!         der(h) = v;
+//!         der(v) = -g;
+//!         bounce: when h < 0 { v = -0.9 * v; }
+//!     }
+//! }
+//!
+//! let mut sim = Simulation::new(Ball::default(), Qss3, Tolerance { rel: 1e-6, abs: 1e-9 })?;
+//! sim.advance_to(1.5)?;
+//! assert_eq!(sim.fired(Ball::bounce), 2);
+//! # Ok::<(), qss_runtime::Error>(())
+//! ```
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `alloc` | `Simulation::boxed`, traces and the module `devs` |
+//! | `std` (default) | That, CSV and vector lanes |
+//! | `plot` | Plots of traces |
+//! | `analysis` | The module `analysis`, with error bounds |
+//! | `parallel` | `sweep`, and threads for models of independent units |
+//!
+//! The manual is in the `docs` folder of the repository.
 #![no_std]
 
 #[cfg(feature = "alloc")]
@@ -17,6 +50,8 @@ mod error;
 mod handle;
 mod index;
 mod inspect;
+#[cfg(all(doctest, feature = "std"))]
+mod manual;
 mod method;
 mod model;
 mod name;
@@ -66,7 +101,40 @@ pub mod prelude {
     };
 }
 
-/// Compiles a model.
+/// Compiles models. Each gives a struct of its parameters, with a [`Handle`] or an [`ArrayHandle`]
+/// for each variable and label as an associated constant.
+///
+/// ```
+/// qss_runtime::qss_model! {
+///     pub model Line {
+///         const N = 10;
+///         param damping = 0.1;
+///         input push = 0;
+///         state x[N] = |i| sin(i);
+///         discrete peaks = 0;
+///         let energy = sum(i in 0..N, x[i]^2) / 2;
+///
+///         der(x[0]) = push - x[1];
+///         for i in 1..N - 1 { der(x[i]) = x[i - 1] - x[i + 1]; }
+///         der(x[N - 1]) = x[N - 2] - damping * max(x[N - 1], 0);
+///         peak: when x[N - 1] > 1 { peaks += 1; }
+///     }
+/// }
+/// ```
+///
+/// | Item | Meaning |
+/// |---|---|
+/// | `const N = 10;` | A size |
+/// | `param k = 1;` | A field of the struct, fixed during a run |
+/// | `state x = e;` and `der(x) = e;` | A continuous state and its equation |
+/// | `input u = e;`, `discrete on = e;` | Written by the host; the latter by handlers too |
+/// | `algebraic z = guess;` and `0 = e;` | An unknown and a constraint |
+/// | `let a = e;`, `fn g(u, v) = e;` | A named expression, and a helper |
+/// | `for i in 0..N { .. }` | Equations and events for each index |
+/// | `label: when c { .. }`, `label: every p from t0 { .. }` | Events |
+///
+/// Time is `t`, `^` is a power, and `model Name: f32` computes in `f32`. `docs/language.md` has the
+/// whole language, and [`describe`] shows what was derived from a model.
 #[macro_export]
 macro_rules! qss_model {
     ($($model:tt)*) => {

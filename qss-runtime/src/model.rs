@@ -366,11 +366,12 @@ pub trait Compiled: Sized + 'static {
     fn expands_at_step<V: View<Self>>(view: &V, id: StateId) -> bool {
         true
     }
-    /// Solves a block along the quantized states, and gives the series of each unknown.
+    /// Solves a block along the quantized states, and gives the series of each unknown, and how
+    /// far one quantum in everything that it reads would move it.
     fn block<V: View<Self>>(
         view: &V,
         id: BlockId,
-        out: impl FnMut(AlgebraicId, Series<Self::Real>),
+        out: impl FnMut(AlgebraicId, Series<Self::Real>, Self::Real),
     ) {
     }
     /// The sum of the terms of a leaf.

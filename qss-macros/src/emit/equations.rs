@@ -251,19 +251,18 @@ impl Emitter<'_> {
         for (block, family) in self.system.blocks.iter().zip(self.layout.blocks.clone()) {
             let variants = readings.clone().map(|reading| {
                 let mut expander = self.expander(reading);
-                block
-                    .watched
-                    .iter()
-                    .map(|&solution| expander.series(solution, 4))
-                    .collect::<Vec<_>>()
+                let expand = |&solution| (expander.series(solution, 4), expander.radius(solution));
+                block.watched.iter().map(expand).collect::<Vec<_>>()
             });
             let body = by_order(&variants, |all| {
-                let (mut code, terms) =
-                    self.code(&all.iter().flat_map(parts).collect::<Vec<_>>(), Type::Real);
+                let roots =
+                    all.iter().flat_map(|(series, radius)| [parts(series), vec![*radius]].concat());
+                let (mut code, terms) = self.code(&roots.collect::<Vec<_>>(), Type::Real);
                 let mut terms = terms.into_iter();
-                for (series, &unknown) in all.iter().zip(&block.unknowns) {
+                for ((series, _), &unknown) in all.iter().zip(&block.unknowns) {
                     let (slot, series) = (self.slot_of(unknown), series_of(series, &mut terms));
-                    code.extend(quote!(__out(#slot, #series);));
+                    let radius = terms.next();
+                    code.extend(quote!(__out(#slot, #series, #radius);));
                 }
                 code
             });
@@ -271,7 +270,7 @@ impl Emitter<'_> {
             let (decode, body) = (family.decode(&block.indices), self.guarded(inside, body));
             arms.push((family, quote!(#decode #body)));
         }
-        let out = Some(quote!(impl FnMut(__rt::AlgebraicId, __rt::Series<__T>)));
+        let out = Some(quote!(impl FnMut(__rt::AlgebraicId, __rt::Series<__T>, __T)));
         Dispatch { out, ..Dispatch::reading("block", "Block", quote!(()), quote!()) }.emit(arms)
     }
 

@@ -64,13 +64,13 @@ impl<M: Model, K: Method> Engine<M, K> {
         let (mut count, mut lasts, mut failed) = (0, f64::INFINITY, None);
         let before = self.blocks.as_ref()[id.0].trust;
         let mut trust = before;
-        M::block(self, id, |unknown, mut series: Series<M::Real>| {
+        M::block(self, id, |unknown, mut series: Series<M::Real>, radius| {
             let mut own = before;
             if !series.terms[0].finite() {
                 failed = failed.or(Some(unknown));
             }
             let horizon = if horizon::is_finite(&series, WHOLE) {
-                self.unknown_lasts(id, unknown, &series, lasts, &mut own)
+                self.unknown_lasts(id, unknown, &series, radius, lasts, &mut own)
             } else {
                 own.leave_singularity(&mut series, now)
             };
@@ -102,17 +102,20 @@ impl<M: Model, K: Method> Engine<M, K> {
         id: BlockId,
         unknown: AlgebraicId,
         series: &Series<M::Real>,
+        radius: M::Real,
         at_most: f64,
         trust: &mut Trust,
     ) -> f64 {
         let share = SHARE * self.quantizer.quantum(series.terms[0]).wide();
         let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
         // An unknown may be far smaller than the states that the tolerance was chosen for, and yet
-        // count for much in their equations. So its error is also small beside itself.
+        // count for much in their equations. So its error is also small beside itself, or beside
+        // what the quanta do to it anyway.
         let (rel, abs) = (self.quantizer.rel.wide(), self.quantizer.abs.wide());
         let own =
             SHARE * if self.quantizer.is_uniform() { abs.lesser(1e-3).greater(rel) } else { rel };
         let [a, b, c, d, ..] = series.terms.map(|term| own * term.wide().abs());
+        let a = (SHARE * radius.wide()).greater(a);
         let limit = |allowance| horizon::limit(series, MAX_ORDER + 1, WHOLE, allowance);
         let lasts = limit(allowance).lesser(limit(Allowance([0.0, a, b, c, d]))).lesser(at_most);
         if !series.open || trust.extend(lasts.lesser(self.max_step)) {
@@ -120,7 +123,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         trust.confirm(series, self.now, lasts.lesser(self.max_step), allowance, |s| {
             let mut truth = f64::NAN;
-            M::block(&self.ahead(s), id, |other, series: Series<M::Real>| {
+            M::block(&self.ahead(s), id, |other, series: Series<M::Real>, _| {
                 if other == unknown {
                     truth = series.terms[0].wide();
                 }

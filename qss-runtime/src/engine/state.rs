@@ -83,6 +83,7 @@ impl<T: Real, K: Method> State<T, K> {
 
     /// Gives x the derivative `series` from `now` on.
     #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
     pub(super) fn follow(&mut self, series: &Series<T>, now: f64) {
         let elapsed = T::of(now - self.p.start);
         K::elapse(&mut self.memory, &self.p.terms, elapsed);
@@ -161,6 +162,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Whether any right-hand side has terms that the method drops.
     const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
 
+    const IS_NONLINEAR: bool = M::DERIVATIVES[1].terms > 2 || M::DERIVATIVES[1].open;
+
     /// Steps or refreshes a state that is due.
     #[inline(always)]
     pub(super) fn state_transition<P: Probe<M::Real>>(
@@ -209,6 +212,11 @@ impl<M: Model, K: Method> Engine<M, K> {
         let state = &mut self.states.as_mut()[id.0];
         let stalled = state.crawl.stalls(state.q.start, now);
         state.step(now, diagonal);
+        let has_settled =
+            diagonal < Zeroed::ZERO && (1..=K::N).all(|k| state.p.terms[k] == Zeroed::ZERO);
+        if K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE && has_settled {
+            self.polish(id);
+        }
         self.stats.steps += 1;
         if stalled {
             self.fail(Cause::Stalled, Kind::State, id.0);
@@ -234,6 +242,17 @@ impl<M: Model, K: Method> Engine<M, K> {
         let stiffness = -M::diagonal(self, id);
         // Multiplying by zero turns an infinity into NaN, which `greater` drops.
         (stiffness + stiffness * Float::of(0.0)).greater(Float::of(0.0))
+    }
+
+    /// Improves an equilibrium that was found from a tangent. What the tangent misses would carry x
+    /// to the edge of its band again and again, and a state at rest would never stop stepping.
+    #[inline(never)]
+    fn polish(&mut self, id: StateId) {
+        self.renew_before_step(id);
+        let diagonal = -self.stiffness(id);
+        let state = &mut self.states.as_mut()[id.0];
+        state.step(self.now, diagonal);
+        state.steps -= 1;
     }
 
     #[inline(never)]

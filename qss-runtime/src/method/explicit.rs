@@ -18,9 +18,10 @@ macro_rules! explicit {
                     pair.snap(step.old_quantum.copysign(pair.p[0]), step.old_quantum);
                 }
                 pair.move_q(pair.p[0]);
-                for k in 1..Self::N {
-                    pair.q[k] += pair.p[k];
-                    pair.p[k] = T::ZERO;
+                for k in 1..MAX_ORDER {
+                    if k < Self::N {
+                        pair.q[k] += core::mem::take(&mut pair.p[k]);
+                    }
                 }
             }
         }
