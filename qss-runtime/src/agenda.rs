@@ -42,6 +42,14 @@ impl<C: Class> Agenda<C> {
         }
     }
 
+    /// Takes out a member, and says whether it was there.
+    #[inline(always)]
+    pub fn take(&mut self, member: usize) -> bool {
+        let is_there = self.words.as_ref()[member / WIDTH] >> (member % WIDTH) & 1 == 1;
+        self.remove(member);
+        is_there
+    }
+
     /// Takes out the lowest member.
     #[inline(always)]
     pub fn pop(&mut self) -> Option<usize> {

@@ -271,7 +271,7 @@ struct Outlook {
 
 impl Watch {
     /// Plans a flip at this instant if the signal is on an edge and heading over it.
-    #[inline]
+    #[inline(always)]
     fn turns_at_once(
         &mut self,
         cubic: [f64; KEPT],

@@ -284,8 +284,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     fn plan_and_settle(&mut self) {
         self.add_up();
-        while let Some(slot) = self.unplanned.pop() {
-            self.plan(WatchId(slot));
+        if !self.unplanned.is_empty() {
+            self.plan_all();
         }
         self.state_queue.settle();
         self.block_queue.settle();

@@ -274,27 +274,28 @@ impl<M: Model, K: Method> Engine<M, K> {
         flips
     }
 
-    /// Finds the next time of a watch.
+    /// Finds the next time of each watch for which that is in doubt.
     #[inline(never)]
-    pub(super) fn plan(&mut self, id: WatchId) {
-        // With a constant slot, the compiler resolves what kind of watch it is.
-        match id.0 {
-            0 if Self::UNROLLS && M::Watches::LEN <= 4 => self.plan_inline(WatchId(0)),
-            1 if Self::UNROLLS && M::Watches::LEN <= 4 && M::Watches::LEN > 1 => {
-                self.plan_inline(WatchId(1))
+    pub(super) fn plan_all(&mut self) {
+        if !(Self::UNROLLS && M::Watches::LEN <= 4) {
+            while let Some(slot) = self.unplanned.pop() {
+                self.plan(WatchId(slot));
             }
-            2 if Self::UNROLLS && M::Watches::LEN <= 4 && M::Watches::LEN > 2 => {
-                self.plan_inline(WatchId(2))
-            }
-            _ if Self::UNROLLS && M::Watches::LEN <= 4 => {
-                self.plan_inline(WatchId(M::Watches::LEN.saturating_sub(1)))
-            }
-            _ => self.plan_inline(id),
+            return;
         }
+        // With constant slots, the compiler resolves what kind each is, and shares what they read.
+        macro_rules! each {
+            ($($slot:literal)*) => {$(
+                if const { $slot < M::Watches::LEN } && self.unplanned.take($slot) {
+                    self.plan(WatchId($slot));
+                }
+            )*};
+        }
+        each!(0 1 2 3);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn plan_inline(&mut self, id: WatchId) {
+    fn plan(&mut self, id: WatchId) {
         let now = self.now;
         let time = match M::signal(self, id) {
             Signal::Idle => f64::INFINITY,
