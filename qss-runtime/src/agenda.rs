@@ -42,10 +42,15 @@ impl<C: Class> Agenda<C> {
         }
     }
 
+    #[inline(always)]
+    pub fn contains(&self, member: usize) -> bool {
+        self.words.as_ref()[member / WIDTH] >> (member % WIDTH) & 1 == 1
+    }
+
     /// Takes out a member, and says whether it was there.
     #[inline(always)]
     pub fn take(&mut self, member: usize) -> bool {
-        let is_there = self.words.as_ref()[member / WIDTH] >> (member % WIDTH) & 1 == 1;
+        let is_there = self.contains(member);
         self.remove(member);
         is_there
     }

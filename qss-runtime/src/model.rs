@@ -256,6 +256,12 @@ pub trait View<M: Compiled> {
     fn total(&self, id: PartialId) -> Total;
     /// The present value of a watch's staircase: 0 or 1 for a comparison.
     fn level(&self, id: WatchId) -> f64;
+    /// That level if the signal is on an edge at this instant, where evaluating it could give
+    /// either side. Else infinity, or NaN if something that it reads has just been written.
+    fn edge(&self, id: WatchId) -> f64 {
+        let _ = id;
+        f64::INFINITY
+    }
 }
 
 /// What a handler can do.

@@ -2,6 +2,7 @@
 
 mod blocks;
 pub mod claims;
+mod edges;
 mod incidence;
 mod matching;
 pub mod search;
@@ -24,6 +25,7 @@ pub struct System {
     pub claims: Vec<claims::Claim>,
     pub blocks: Vec<Block>,
     pub watches: Vec<Watch>,
+    pub edges: edges::Edges,
     /// The right side of each equation, with its switches read from watches.
     pub derivatives: Vec<Id>,
     /// The same with its long sums read from totals, as a run expands it.
@@ -65,6 +67,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         };
         system.conditions.push(condition);
     }
+    system.edges = std::mem::take(&mut locator.edges);
     system.watches = locator.finish(g, &system.blocks);
     totals::separate(model, g, &mut system);
     system.reads = incidence::reads(model, g, &system);

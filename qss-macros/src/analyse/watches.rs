@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::blocks::{self, Block, Form};
 use super::claims::in_range;
+use super::edges::Edges;
 use crate::ir::{Class, Graph, Id, IndexId, Int, Op, Relation, Tracking, WatchId};
 use crate::model::{Event, Model, Statement};
 
@@ -33,6 +34,7 @@ pub(super) struct Locator {
     watches: Vec<Watch>,
     /// By switch, guard and whether it is kept apart from piecewise expressions.
     known: HashMap<(Id, Id, bool), WatchId>,
+    pub edges: Edges,
 }
 
 impl Locator {
@@ -77,6 +79,7 @@ impl Locator {
                 });
             self.watches[watch.0].is_switch |= !is_own;
             let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
+            self.edges.note(g, id, watch, &subscripts);
             let (zero, level) = (g.zero(), g.make(Op::Level(watch), &[], &subscripts));
             levels.insert(id, if g.is_condition(id) { g.less(zero, level) } else { level });
         }

@@ -25,6 +25,30 @@ impl Expander<'_> {
         self.spread(id, Spread::Rounding)
     }
 
+    /// A share of the radius, and never less than rounding can hide.
+    fn blur(&mut self, id: Id, share: f64) -> Id {
+        let (radius, rounding) = (self.radius(id), self.rounding(id));
+        let parts = [self.g.scale(share, radius), self.g.scale(4.0, rounding)];
+        self.g.total(parts)
+    }
+
+    /// How near to its zero a divisor is followed before that is stepped over. If the dividend
+    /// vanishes there too, as in `sin(x) / x`, it is where half the digits are lost. A pole is
+    /// followed to the end.
+    fn removable_gap(&mut self, top: Id, bottom: Id) -> Id {
+        let factor =
+            if self.is_f32 && self.g.depends(bottom, Depends::NARROW) { 300.0 } else { 1e8 };
+        let (size, top_rounding, rounding) =
+            (self.size(top), self.rounding(top), self.rounding(bottom));
+        let (small, gap, zero) = (
+            self.g.scale(100.0 * factor, top_rounding),
+            self.g.scale(factor, rounding),
+            self.g.zero(),
+        );
+        let vanishes = self.g.less(size, small);
+        self.g.select(vanishes, gap, zero)
+    }
+
     fn tiny(&mut self) -> Id {
         self.g.number(if self.is_f32 { 1e-37 } else { 1e-300 })
     }
@@ -211,7 +235,7 @@ impl Expander<'_> {
         let Some(singular) = self.singular_argument(function, args).filter(|_| !is_log) else {
             return self.g.truth(true);
         };
-        let (value, radius) = (self.value(singular), self.radius(singular));
+        let (value, margin) = (self.value(singular), self.blur(singular, 1e-6));
         let distance = match function {
             Function::Cbrt => self.g.abs(value),
             Function::Powf => {
@@ -220,7 +244,7 @@ impl Expander<'_> {
             }
             _ => value,
         };
-        let margin = self.g.scale(1e-6, radius);
+
         self.g.less(margin, distance)
     }
 
@@ -247,8 +271,7 @@ impl Expander<'_> {
             }
             _ => return value,
         };
-        let (radius, rounding) = (self.radius(args[0]), self.rounding(args[0]));
-        let blur = self.g.add(radius, rounding);
+        let blur = self.blur(args[0], 1.0);
         let grace = self.g.scale(GRACE, blur);
         let (outside, near) = (self.g.less(zero, excess), self.g.less(excess, grace));
         let mut moved = self.g.and(outside, near);
@@ -295,6 +318,11 @@ impl Expander<'_> {
                 vec![inner[0], [0, 1, 2].map(|k| self.g.select(condition, then[k], otherwise[k]))]
             }
             Op::Sum(index) => vec![inner[0].map(|term| self.g.make(Op::Peak(index), &[term], &[]))],
+            // A high power sharpens the peaks of its base, by the root of that power.
+            Op::Powi(power @ 5..) => {
+                let sharpness = f64::from(power).sqrt() / 2.0;
+                vec![[0, 1, 2].map(|k| self.g.scale(sharpness.powi(k as i32 + 1), inner[0][k]))]
+            }
             _ => inner,
         };
         if let Some((argument, room)) = self.room(op, &args) {
@@ -304,8 +332,8 @@ impl Expander<'_> {
             parts.push([1, 2, 3].map(|k| {
                 let term = self.coefficient(argument, k);
                 let mut size = self.g.abs(term);
-                if let Op::Compare(..) = op {
-                    // Only what moves the two sides towards each other counts.
+                if matches!(op, Op::Compare(..) | Op::Div) {
+                    // Only what moves it towards zero counts.
                     let (gap, zero) = (self.value(argument), self.g.zero());
                     let outward = self.g.mul(gap, term);
                     let leaves = self.g.less(zero, outward);
@@ -324,17 +352,18 @@ impl Expander<'_> {
     /// The argument that limits a node's series, and how far it may move.
     fn room(&mut self, op: Op, args: &[Id]) -> Option<(Id, Id)> {
         let (argument, share, least) = match op {
-            // Twice the distance to a zero steps over it instead of closing in, so that a removable
-            // singularity is not evaluated; and it still stops short of a narrow peak.
-            Op::Div => (args[1], 2.0, self.g.zero()),
-            Op::Call(Function::Sin | Function::Cos | Function::Tan) => {
-                (args[0], 0.0, self.g.number(1.0))
+            Op::Div => (args[1], 0.5, self.removable_gap(args[0], args[1])),
+            Op::Call(Function::Tan) => {
+                let cos = self.g.call(Function::Cos, args);
+                let distance = self.size(cos);
+                return Some((args[0], self.g.scale(0.5, distance)));
             }
+            Op::Call(Function::Sin | Function::Cos) => (args[0], 0.0, self.g.number(1.0)),
             Op::Call(function) => match self.singular_argument(function, args) {
                 Some(_) if function == Function::Powf && self.degree(args[0]) == Some(0) => {
                     (args[1], 0.5, self.g.number(1.0))
                 }
-                Some(singular) => (singular, 0.5, self.radius(singular)),
+                Some(singular) => (singular, 0.5, self.blur(singular, 1.0)),
                 None => (args[0], 0.5, self.g.number(1.0)),
             },
             // A switch that is not tracked is closed in on, until it is within a radius.
@@ -347,7 +376,7 @@ impl Expander<'_> {
                     gap = self.g.sub(gap, edge);
                 }
                 let gap = self.g.abs(gap);
-                let room = [self.g.scale(0.5, gap), self.radius(argument)];
+                let room = [self.g.scale(0.5, gap), self.blur(argument, 1.0)];
                 return Some((argument, self.g.total(room)));
             }
             _ => return None,

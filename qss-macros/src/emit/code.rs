@@ -350,6 +350,7 @@ impl Writer<'_, '_> {
             }
             Op::Constant(var) => read("constant", "Constant", layout.constant(var)),
             Op::Level(watch) => read("level", "Watch", &layout.watches[watch.0]),
+            Op::Edge(watch) => read("edge", "Watch", &layout.watches[watch.0]),
             Op::Variable(_, var) => read("discrete", "Discrete", &layout.variables[var.0]),
             Op::Load(Source::Q, var) => read("q", "State", &layout.variables[var.0]),
             Op::Load(Source::X, var) => read("x", "State", &layout.variables[var.0]),

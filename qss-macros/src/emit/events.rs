@@ -134,6 +134,7 @@ impl Emitter<'_> {
     fn statement(&mut self, statement: &Statement) -> TokenStream {
         let is_state = matches!(statement, Statement::Assign(var, ..) if self.model[*var].keyword == Keyword::State);
         let value = statement.expression().map(|value| {
+            let value = self.system.edges.respected(self.g, value);
             let value = self.at_states(value, Form::Watched);
             self.block(value, if is_state { Type::Real } else { Type::Wide })
         });

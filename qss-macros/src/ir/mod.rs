@@ -103,6 +103,8 @@ pub enum Op {
     /// A `let` of a handler.
     Local(usize),
     Level(WatchId),
+    /// The level of a watch that is on an edge. Else infinity, or NaN if it is yet to be judged.
+    Edge(WatchId),
     /// A total, and what its terms depend on.
     Total(TotalId, Depends),
 
@@ -312,7 +314,7 @@ impl Graph {
             }
             Op::Linear(_) => D::NARROW,
             Op::Total(_, depends) => depends,
-            Op::LoadTotal(_) => D::DISCRETE,
+            Op::LoadTotal(_) | Op::Edge(_) => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() && !node.ints.iter().any(Int::has_index) => {
                 D::ELEMENT
             }

@@ -1,29 +1,25 @@
 //! Watches on continuous variables, whose crossings are roots of the x polynomials.
 //!
 //! A crossing counts once the signal is past the edge by more than its rounding error. So a touch
-//! is no event, and a handler finds its condition true. A signal that is not a cubic is replaced by
+//! is no event. A signal that is not a cubic is replaced by
 //! one that reaches the edge no later, and looked at again there; a few looks close in on the true
 //! crossing from the safe side.
 
 use super::Engine;
+use super::crossing::Outlook;
 use super::horizon::{self, Allowance};
-use super::watch::{Arrival, Due, Reach, SAME_INSTANT, Watch};
+use super::watch::{Arrival, Due, Reach, SAME_INSTANT};
 use crate::method::Method;
 use crate::model::{Curve, Extent, MAX_ORDER, Model, Signal, WatchId};
 use crate::poly;
 use crate::real::{Float, grain};
 use crate::roots;
 
-/// A switch that has turned back this often without getting far is sliding.
-const SLIDES_AFTER: u8 = 3;
-/// An event that has done so this often is piling up.
-const PILES_UP_AFTER: u8 = 200;
-
-const KEPT: usize = MAX_ORDER + 1;
+pub(super) const KEPT: usize = MAX_ORDER + 1;
 
 impl Curve {
     #[inline(always)]
-    fn cubic(&self) -> [f64; KEPT] {
+    pub(super) fn cubic(&self) -> [f64; KEPT] {
         core::array::from_fn(|k| self.series.terms[k])
     }
 
@@ -55,37 +51,16 @@ impl Curve {
 
     /// How far past an edge the signal must be for that to be more than rounding.
     #[inline(always)]
-    fn noise(&self) -> f64 {
+    pub(super) fn noise(&self) -> f64 {
         4.0 * (self.rounding + f64::EPSILON * self.series.terms[0].abs())
     }
 
     /// The same, allowing for the rounding of the time too.
     #[inline(always)]
-    fn blur(&self, now: f64) -> f64 {
+    pub(super) fn blur(&self, now: f64) -> f64 {
         let slope = self.series.terms[1].abs();
         self.noise()
             + 2.0 * SAME_INSTANT * grain(now) * if slope < f64::INFINITY { slope } else { 0.0 }
-    }
-}
-
-impl Watch {
-    fn slides(&self, is_switch: bool) -> bool {
-        is_switch && self.strikes >= SLIDES_AFTER && self.reach != Reach::Far
-    }
-
-    /// The reach of the signal when it has `value`, in the cell from `low` to `high`.
-    #[inline(always)]
-    fn reach_at(&self, value: f64, (low, high): (f64, f64), blur: f64, far: f64) -> Reach {
-        let depth = match self.came {
-            0 => return Reach::Far,
-            1.. => value - low,
-            _ => high - value,
-        };
-        match (depth > 4.0 * blur, depth > far) {
-            (false, _) => Reach::Noise,
-            (true, false) => Reach::Near,
-            (true, true) => Reach::Far,
-        }
     }
 }
 
@@ -120,10 +95,17 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         // A switch is a little off in time, and so is the value after it. A write is not.
         let blur = if watch.due == Due::Written { curve.noise() } else { curve.blur(now) };
-        let doubt = 2.0 * blur + if slides { 2.0 * curve.radius } else { 0.0 };
-        if (value > low + doubt && value < high - doubt) && watch.since == now {
-            // It has left the edge, so there is nothing to rebound from.
-            watch.arrival = Arrival::Jump;
+        let doubt = 4.0 * blur + if slides { 2.0 * curve.radius } else { 0.0 };
+        if watch.has_just_crossed(now) {
+            let depth = if watch.came > 0 { value - low } else { high - value };
+            let turns_back = f64::from(watch.came) * roots::first_motion(curve.cubic()) < 0.0;
+            if depth > doubt {
+                // It has left the edge, so there is nothing to rebound from.
+                watch.arrival = Arrival::Jump;
+            } else if turns_back && !slides && watch.due == Due::Crossing && depth >= -doubt {
+                // It has crossed on a branch that ends at the edge, and so has only touched.
+                return watch.level - f64::from(watch.came);
+            }
         }
         if value >= low - doubt && value <= high + doubt { watch.level } else { level }
     }
@@ -167,15 +149,19 @@ impl<M: Model, K: Method> Engine<M, K> {
         let watch = &mut self.watches.as_mut()[id.0];
         let cubic = curve.cubic();
         let cell = curve.stair.cell(watch.level);
-        let far = curve.radius * if is_switch { 2.0 } else { 1e-3 };
         if watch.reach != Reach::Far {
-            watch.reach = watch.reach.max(watch.reach_at(cubic[0], cell, curve.blur(now), far));
+            watch.reach = watch.reach.max(watch.reach_at(cubic[0], cell, &curve, now, is_switch));
         }
         watch.foreseen = Reach::Noise;
 
         if watch.since == now
             && !watch.slides(is_switch)
-            && watch.turns_at_once(cubic, cell, is_switch)
+            && watch.turns_at_once(
+                cubic,
+                cell,
+                is_switch,
+                self.instant.has_jump && self.instant.time == now,
+            )
         {
             return now;
         }
@@ -214,7 +200,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         if (edges[0].is_some() || edges[1].is_some())
             && let Some(time) = watch.find_crossing(
                 &curve,
-                Outlook { cell, edges, is_switch, is_cubic, far, doubt, now, span },
+                Outlook { cell, edges, is_switch, is_cubic, doubt, now, span },
             )
         {
             return time;
@@ -250,101 +236,5 @@ impl<M: Model, K: Method> Engine<M, K> {
         };
         self.watches.as_mut()[id.0].trust = trust;
         lasts
-    }
-}
-
-/// What the search for a crossing starts from.
-struct Outlook {
-    cell: (f64, f64),
-    /// The lower and the upper edge of the cell, if it may be crossed.
-    edges: [Option<f64>; 2],
-    is_switch: bool,
-    /// Whether any curve of the model is more than a parabola.
-    is_cubic: bool,
-    /// The depth that counts as [`Reach::Far`].
-    far: f64,
-    /// The signal is within `doubt s³` of its cubic.
-    doubt: f64,
-    now: f64,
-    span: f64,
-}
-
-impl Watch {
-    /// Plans a flip at this instant if the signal is on an edge and heading over it.
-    #[inline(always)]
-    fn turns_at_once(
-        &mut self,
-        cubic: [f64; KEPT],
-        (low, high): (f64, f64),
-        is_switch: bool,
-    ) -> bool {
-        let motion = roots::first_motion(cubic);
-        let heading = if motion > 0.0 { 1 } else { -1 };
-        let rebounds = self.arrival != Arrival::Jump && heading == -self.came;
-        let on_edge = cubic[0] == if heading > 0 { high } else { low };
-        if motion == 0.0 || !(rebounds || on_edge) {
-            return false;
-        }
-        self.heading = heading;
-        self.due = match (!is_switch && self.strikes >= PILES_UP_AFTER, rebounds) {
-            (true, _) => Due::PileUp,
-            (false, true) => Due::Rebound,
-            (false, false) => Due::Crossing,
-        };
-        true
-    }
-
-    /// Plans the first crossing within the span, or a look before it.
-    #[inline(always)]
-    fn find_crossing(&mut self, curve: &Curve, outlook: Outlook) -> Option<f64> {
-        let Outlook { cell, edges, is_switch, is_cubic, far, doubt, now, span } = outlook;
-        let (cubic, noise) = (curve.cubic(), curve.noise());
-        let mut hysteresis = if self.slides(is_switch) { curve.radius } else { 0.0 };
-        let (wait, heading) = loop {
-            let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
-            let leave = |heading: i8, edge: f64| {
-                let mut rising = cubic.map(|term| f64::from(heading) * term);
-                rising[0] = f64::from(heading) * (cubic[0] - edge);
-                rising[3] += doubt;
-                match is_cubic {
-                    true => roots::cubic_exit(rising, f64::NEG_INFINITY, margin(heading), 0.0),
-                    false => {
-                        roots::parabola_rise(rising[1], rising[2], margin(heading) - rising[0])
-                    }
-                }
-            };
-            let up = edges[1].map_or(f64::INFINITY, |edge| leave(1, edge));
-            let down = edges[0].map_or(f64::INFINITY, |edge| leave(-1, edge));
-            let wait = up.lesser(down);
-            if wait > span {
-                return None;
-            }
-            if self.reach != Reach::Far {
-                let midway = poly::value(&cubic, KEPT, 0.5 * wait);
-                self.foreseen = self.reach_at(midway, cell, curve.blur(now), far);
-            }
-            if hysteresis == 0.0 || self.foreseen != Reach::Far {
-                break (wait, if up <= down { 1 } else { -1 });
-            }
-            hysteresis = 0.0;
-        };
-        let time = now + wait;
-        if doubt > 0.0 {
-            let outward =
-                f64::from(heading) * roots::first_motion(poly::shift(cubic, KEPT, wait)) > 0.0;
-            if doubt * wait * wait * wait > 0.25 * noise || !outward {
-                self.due = Due::Refresh;
-                return Some(horizon::after(now, wait));
-            }
-        }
-        // A bounce no higher than rounding cannot be followed, and the next would fall through.
-        let reach = self.reach.max(self.foreseen);
-        let lost = self.arrival == Arrival::Rebound && reach == Reach::Noise;
-        let piles_up =
-            !is_switch && (lost || (self.strikes >= PILES_UP_AFTER && reach != Reach::Far));
-        self.heading = heading;
-        self.due = if piles_up { Due::PileUp } else { Due::Crossing };
-        // The time is rounded up, so that the crossing has happened by then.
-        Some(if wait > 0.0 { time + 2.0 * f64::EPSILON * time.abs().greater(wait) } else { now })
     }
 }

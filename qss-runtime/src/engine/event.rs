@@ -11,7 +11,7 @@ use crate::method::Method;
 use crate::model::{self, DiscreteId, Effects, EventId, InputId, MAX_ORDER, Model, StateId, View};
 use crate::name::Kind;
 use crate::observer::{Observer, Probe, Unobserved};
-use crate::place::zeroed;
+use crate::place::{Zeroed, zeroed};
 use crate::poly::Timed;
 use crate::real::Float;
 use crate::settings::Quantizer;
@@ -28,14 +28,16 @@ zeroed!([] Event { fired, holds, tentative });
 
 /// What has happened at one time, to tell a long cascade from an endless one.
 pub(super) struct Instant {
-    time: f64,
+    pub time: f64,
     transitions: usize,
     /// The last event to fire, and the last other one before it.
     last: [usize; 2],
     fired: bool,
+    /// Whether a handler has made a state jump.
+    pub has_jump: bool,
 }
 
-zeroed!([] Instant { time, transitions, last, fired });
+zeroed!([] Instant { time, transitions, last, fired, has_jump });
 
 impl<M: Model, K: Method> Engine<M, K> {
     /// Serves the watches that are due unless a round is under way, and then runs one handler if
@@ -44,8 +46,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(never)]
     pub(super) fn event_transition<P: Probe<M::Real>>(&mut self, probe: &mut P) -> Did {
         if self.instant.time != self.now {
-            (self.instant.time, self.instant.transitions, self.instant.fired) =
-                (self.now, 0, false);
+            self.instant = Instant { time: self.now, ..Zeroed::ZERO };
         }
         let mut did = Did::Fire(EventId(0));
         if Self::HAS_WATCHES && self.firing.is_empty() {
@@ -179,6 +180,7 @@ impl<M: Model, K: Method> Effects<M> for Engine<M, K> {
         if self.accepts(Kind::State, id.0, value.wide()) {
             self.states.as_mut()[id.0].jump_to(value, self.now);
             self.written.insert(id.0);
+            self.instant.has_jump = true;
             M::readers_of_x(&mut self.marker(Change::Write), id);
         }
     }

@@ -39,6 +39,15 @@ pub(super) fn stays_near<T: Float>(series: &Series<T>, s: T) -> bool {
     poly::value(&series.drift, 3, s) * s <= T::ONE
 }
 
+/// Whether term `last` is no larger, after a time `s`, than the two before it. If it is, the terms
+/// that are not known may be larger still.
+#[inline(always)]
+pub(super) fn decays<T: Float>(series: &Series<T>, last: usize, s: T) -> bool {
+    let term = |k: usize| series.terms[k].abs();
+    let before = if last > 2 { term(last - 2) } else { T::ZERO };
+    (term(last) * s - term(last - 1)) * s <= before
+}
+
 /// About the longest time for which the terms from `kept` on stay within the allowance, and the
 /// arguments stay near.
 #[inline(always)]

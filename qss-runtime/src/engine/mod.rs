@@ -5,6 +5,7 @@
 //! within the instant: first the watches' levels, then the events, and last the polynomials.
 
 mod block;
+mod crossing;
 mod curve;
 mod event;
 mod fault;

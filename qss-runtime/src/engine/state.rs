@@ -62,6 +62,13 @@ impl<T: Real, K: Method> State<T, K> {
         pair
     }
 
+    /// Whether x has shrunk so far since its last step that its quantum is much too large. That
+    /// matters to an equation that is not affine, so a refresh then becomes a step.
+    #[inline(never)]
+    fn has_stale_quantum(&self, now: f64) -> bool {
+        K::N > 1 && T::of(4.0) * self.quantizer.quantum(self.x(now)[0]) < self.quantum
+    }
+
     /// The right-hand side has jumped.
     #[inline(always)]
     pub(super) fn forget(&mut self) {
@@ -171,7 +178,8 @@ impl<M: Model, K: Method> Engine<M, K> {
         id: StateId,
         probe: &mut P,
     ) -> Did {
-        if self.states.as_ref()[id.0].refreshes {
+        let state = &self.states.as_ref()[id.0];
+        if state.refreshes && !state.has_stale_quantum(self.now) {
             self.refresh(id, probe);
             return Did::Refresh(id);
         }
@@ -298,7 +306,9 @@ impl<M: Model, K: Method> Engine<M, K> {
             let lasts = state.tolerates(&series, Self::DERIVATIVES.terms, wait)
                 && (!Self::DERIVATIVES.open
                     || !series.open
-                    || (horizon::stays_near(&series, wait) && state.trust.extend(time - self.now)));
+                    || (horizon::stays_near(&series, wait)
+                        && horizon::decays(&series, K::N + 1, wait)
+                        && state.trust.extend(time - self.now)));
             if !lasts {
                 time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time);
             }
@@ -330,7 +340,10 @@ impl<M: Model, K: Method> Engine<M, K> {
             Allowance([share * (K::N + 1) as f64, 4.0 * share * stiffness, 0.0, 0.0, 0.0]);
         let wait = step - self.now;
         let mut lasts = horizon::limit(series, K::N, Self::DERIVATIVES, allowance).lesser(wait);
-        if Self::DERIVATIVES.open && series.open && !trust.extend(lasts) {
+        if Self::DERIVATIVES.open
+            && series.open
+            && !(horizon::decays(series, K::N + 1, Float::of(lasts)) && trust.extend(lasts))
+        {
             let truth = |s| M::derivative(&self.ahead(s), id).terms[0].wide();
             lasts = trust.confirm(series, self.now, lasts, allowance, truth);
             self.stats.evaluations += 1;

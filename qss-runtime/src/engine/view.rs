@@ -66,6 +66,10 @@ macro_rules! view {
             fn total(&self, id: PartialId) -> Total {
                 self.engine().partials.as_ref()[id.0].at(Engine::<M, K>::TOTAL_TERMS, self.moment())
             }
+            #[inline]
+            fn edge(&self, id: WatchId) -> f64 {
+                self.engine().edge_of(id, self.moment())
+            }
             #[inline(always)]
             fn level(&self, id: WatchId) -> f64 {
                 self.engine().watches.as_ref()[id.0].level

@@ -31,6 +31,8 @@ pub(super) enum Due {
     Written,
     /// A curve crosses an edge.
     Crossing,
+    /// A curve reaches an edge that belongs to the far side, as that of `>=` does.
+    Reaching,
     /// A curve turns back over the edge that it has just crossed.
     Rebound,
     /// A clock crosses an edge.
@@ -49,7 +51,10 @@ pub(super) enum Arrival {
     Asleep,
     Jump,
     Crossing,
+    /// By a crossing in the same instant as the change before it.
     Rebound,
+    /// By a crossing that ends a bounce of less than a quantum.
+    Landing,
 }
 
 /// How far a curve has got from the edge that it came in by.
@@ -60,6 +65,8 @@ pub(super) enum Reach {
     Noise,
     /// Not far, compared with the quanta.
     Near,
+    /// Far enough for the next event to be a new one, but less than a quantum.
+    Clear,
     Far,
 }
 
@@ -81,12 +88,37 @@ pub(super) struct Watch {
     /// The reach so far, and the reach that the planned crossing will have had.
     pub reach: Reach,
     pub foreseen: Reach,
-    /// The number of crossings in a row that turned back without getting far.
+    /// The number of crossings in a row that turned back soon, without getting far.
     pub strikes: u8,
+    /// The longest time between two crossings since it last got far.
+    pace: f32,
     pub crawl: Crawl,
 }
 
-zeroed!([] Watch { level, since, trust, due, heading, came, arrival, reach, foreseen, strikes, crawl });
+zeroed!([] Watch { level, since, trust, due, heading, came, arrival, reach, foreseen, strikes, pace, crawl });
+
+impl Watch {
+    /// Keeps count of a curve's crossings that come ever faster. A ripple of less than a quantum
+    /// turns back as often, but keeps its pace.
+    #[inline(always)]
+    fn count_strike(&mut self, now: f64, is_switch: bool) {
+        let interval = (now - self.since) as f32;
+        if self.reach.max(self.foreseen) >= Reach::Clear {
+            (self.strikes, self.pace) = (0, 0.0);
+        } else if self.heading != self.came {
+            let is_bouncing = !is_switch && self.arrival == Arrival::Rebound;
+            let hurries = interval <= self.pace / 32.0 || is_bouncing || self.slides(is_switch);
+            self.strikes = if hurries { self.strikes.saturating_add(1) } else { 0 };
+            self.pace = self.pace.greater(interval);
+        }
+    }
+
+    /// Whether it has crossed an edge in this instant.
+    #[inline(always)]
+    pub fn has_just_crossed(&self, now: f64) -> bool {
+        self.since == now && !matches!(self.arrival, Arrival::Asleep | Arrival::Jump)
+    }
+}
 
 /// The times at which `offset + rate t` enters and leaves the cell of `level`.
 #[inline(always)]
@@ -103,8 +135,8 @@ impl<M: Model, K: Method> Engine<M, K> {
         let now = self.now;
         let mut id = WatchId(self.watch_queue.first(now));
         let mut did = Did::Look(id);
-        // The last curve and the last clock to have crossed, a switch if there was one.
-        let mut leaders = [None; 2];
+        // The last to be served of the other watches and of the switches, for curves and for time.
+        let mut leaders = [None; 4];
         loop {
             let due = self.watches.as_ref()[id.0].due;
             self.watch_queue.set(id.0, f64::INFINITY);
@@ -119,9 +151,10 @@ impl<M: Model, K: Method> Engine<M, K> {
                         self.watch_queue.set(other.0, now);
                     }
                 }
-            } else if due == Due::Crossing || due == Due::Clock {
-                let leader = &mut leaders[usize::from(due == Due::Clock)];
-                *leader = leader.filter(|&(leader, _)| M::is_switch(leader)).or(Some((id, due)));
+            } else if due != Due::Refresh {
+                let is_timed = matches!(due, Due::Clock | Due::Tick);
+                leaders[2 * usize::from(is_timed) + usize::from(M::is_switch(id))] =
+                    Some((id, due));
             }
             self.watch_queue.settle();
             let time = self.watch_queue.time();
@@ -138,16 +171,21 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 
     /// Whether a watch that is due a hair from now crosses together with one that has just crossed.
-    /// A curve is not drawn to a time event, because that event may turn its crossing into a touch.
     #[inline(always)]
     fn joins(&self, leader: WatchId, due: Due, other: WatchId) -> bool {
         let within =
             |grains: f64| self.watch_queue.get(other.0) <= self.now + grains * grain(self.now);
         within(SAME_INSTANT)
-            && due == self.watches.as_ref()[other.0].due
-            && match due {
-                Due::Clock => within(SAME_TICK) && (M::is_switch(leader) || M::is_switch(other)),
-                _ => due == Due::Crossing,
+            && match (due, self.watches.as_ref()[other.0].due) {
+                (Due::Clock, Due::Clock) => {
+                    within(SAME_TICK) && (M::is_switch(leader) || M::is_switch(other))
+                }
+                (Due::Clock | Due::Tick | Due::Crossing | Due::Reaching, Due::Reaching) => true,
+                // A time event or a switch may turn a crossing into a touch, so it must come first.
+                (Due::Crossing | Due::Reaching, Due::Crossing) => {
+                    !M::is_switch(leader) || M::is_switch(other)
+                }
+                _ => false,
             }
     }
 
@@ -168,18 +206,42 @@ impl<M: Model, K: Method> Engine<M, K> {
                 (watch.since, watch.arrival) = (now, Arrival::Crossing);
                 M::readers_of_level(&mut self.marker(Change::Jump), id);
             }
-            Due::Crossing | Due::Rebound | Due::Clock => {
-                if watch.reach.max(watch.foreseen) == Reach::Far || due == Due::Clock {
-                    watch.strikes = 0;
-                } else if watch.heading != watch.came {
-                    watch.strikes = watch.strikes.saturating_add(1);
-                }
+            Due::Crossing | Due::Reaching | Due::Rebound | Due::Clock => {
+                let turns_back = watch.heading == -watch.came;
+                let was_low = watch.reach.max(watch.foreseen) < Reach::Far;
+                let arrival = match due {
+                    Due::Clock => {
+                        watch.strikes = u8::from(now - watch.since < 1e6 * grain(now));
+                        Arrival::Crossing
+                    }
+                    _ => {
+                        watch.count_strike(now, M::is_switch(id));
+                        match (
+                            turns_back && watch.since == now,
+                            turns_back && watch.arrival == Arrival::Rebound && was_low,
+                        ) {
+                            (true, _) => Arrival::Rebound,
+                            (false, true) => Arrival::Landing,
+                            (false, false) => Arrival::Crossing,
+                        }
+                    }
+                };
                 watch.since = now;
-                let arrival =
-                    if due == Due::Rebound { Arrival::Rebound } else { Arrival::Crossing };
                 let level = watch.level + f64::from(watch.heading);
                 self.flip(id, level, arrival);
             }
+        }
+    }
+
+    /// See [`View::edge`](crate::model::View::edge).
+    pub(super) fn edge_of(&self, id: WatchId, time: f64) -> f64 {
+        let watch = &self.watches.as_ref()[id.0];
+        if self.jumped.contains(id.0) || !self.stale_partials.is_empty() {
+            f64::NAN
+        } else if watch.since == time && watch.arrival != Arrival::Asleep && self.started {
+            watch.level
+        } else {
+            f64::INFINITY
         }
     }
 
@@ -251,7 +313,13 @@ impl<M: Model, K: Method> Engine<M, K> {
                 let stays =
                     awake && rate != 0.0 && entry - SAME_TICK * grain(now) <= now && now <= exit;
                 let value = offset + rate * now;
+                let turns_back = rate * f64::from(watch.came) < 0.0
+                    && (exit - now).abs() <= SAME_TICK * grain(now);
                 match (stays, value.is_finite()) {
+                    // It has crossed on a branch that ends at the edge, and so has only touched.
+                    _ if turns_back && watch.has_just_crossed(now) => {
+                        watch.level - f64::from(watch.came)
+                    }
                     (true, _) => watch.level,
                     (false, true) => stair.level(value),
                     (false, false) => f64::NAN,
@@ -314,7 +382,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                 // The cell of `sign` at zero has no width, so it alone is left as it is entered.
                 let passes = stair == Stair::Sign && time == entry;
                 let piles_up = watch.since == now
-                    && watch.came != 0
+                    && watch.strikes > 0
                     && !passes
                     && time - now <= 16.0 * grain(now);
                 let again = piles_up && (time > now || watch.arrival == Arrival::Crossing);
