@@ -9,9 +9,12 @@
 //! | emit | `emit` | the parameter struct, its handles and the runtime's model trait |
 
 mod analyse;
+mod budget;
 mod calculus;
 mod diagnostic;
 mod emit;
+#[cfg(test)]
+mod fuzz;
 mod ir;
 mod lower;
 mod model;
@@ -20,6 +23,7 @@ mod syntax;
 use proc_macro2::{TokenStream, TokenTree};
 
 use diagnostic::Diagnostics;
+use syntax::Source;
 
 /// Compiles models. The input is the path of the runtime, a semicolon and the user's tokens.
 #[doc(hidden)]
@@ -36,10 +40,26 @@ fn expand(input: TokenStream) -> TokenStream {
     let mut errors = Diagnostics::default();
     let mut output = TokenStream::new();
     for source in syntax::parse(tokens.collect(), &mut errors) {
-        let (mut model, mut graph) = lower::lower(&source, &mut errors);
-        let system = analyse::analyse(&mut model, &mut graph, &mut errors);
-        output.extend(emit::emit(&runtime, &source, &model, system, &mut graph, &mut errors));
+        output.extend(compile_model(&runtime, &source, &mut errors));
     }
     output.extend(errors.into_tokens());
     output
+}
+
+fn compile_model(runtime: &TokenStream, source: &Source, errors: &mut Diagnostics) -> TokenStream {
+    let mut lowered = None;
+    let code = budget::within(|| {
+        let (model, graph) = lowered.insert(lower::lower(source, errors));
+        let system = analyse::analyse(model, graph, errors);
+        emit::emit(runtime, source, model, system, graph)
+    });
+    code.unwrap_or_else(|budget::Exhausted| {
+        errors.error(
+            source.name.span(),
+            "this model and its derivatives are too large to compile",
+            "use arrays and loops for what repeats, and shorten long chains of `let`s, branches or constraints and long tables",
+        );
+        let stub = |(model, mut graph)| emit::emit(runtime, source, &model, None, &mut graph);
+        lowered.map(stub).unwrap_or_default()
+    })
 }

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 
 use crate::diagnostic::Place;
-use crate::ir::{Class, Id, IndexId, Int, VarId};
+use crate::ir::{Class, Graph, Id, IndexId, Int, Op, VarId};
 use crate::syntax::Keyword;
 
 #[derive(Default)]
@@ -23,6 +23,8 @@ pub struct Model {
     pub events: Vec<Event>,
     pub accesses: Vec<Access>,
     pub requirements: Vec<Requirement>,
+    /// Conditions on sizes that only rustc knows, each with what is wrong if it holds.
+    pub size_faults: Vec<(Id, Place, String)>,
 }
 
 impl std::ops::Index<VarId> for Model {
@@ -36,6 +38,32 @@ impl Model {
     /// The variables declared with `keyword`.
     pub fn declared(&self, keyword: Keyword) -> impl Iterator<Item = VarId> + use<'_> {
         (0..self.variables.len()).map(VarId).filter(move |&var| self[var].keyword == keyword)
+    }
+
+    /// The limits of an element that are not plainly kept: it is in range if none is negative.
+    pub fn doubts(&self, g: &Graph, var: VarId, element: &[Int]) -> Vec<Int> {
+        let sides = element.iter().zip(&self[var].sizes);
+        let sides = sides.flat_map(|(at, size)| [at.clone(), size.clone() - 1 - at.clone()]);
+        sides.filter(|side| !g.binders.is_never_negative(side)).collect()
+    }
+
+    /// Whether a node reads an element that may be in range only where the node is reached.
+    pub fn may_stray(&self, g: &Graph, id: Id) -> bool {
+        match g[id].op {
+            Op::Variable(_, var) | Op::Constant(var) => {
+                !self.doubts(g, var, &g[id].ints).is_empty()
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether a range plainly has a value, as that over an array has.
+    pub fn is_never_empty(&self, g: &Graph, index: IndexId) -> bool {
+        let len = g.binders[index].end.clone() - g.binders[index].start.clone();
+        let sizes = self.variables.iter().flat_map(|variable| &variable.sizes);
+        sizes
+            .chain([&1.into()])
+            .any(|size| g.binders.is_never_negative(&(len.clone() - size.clone())))
     }
 }
 
@@ -171,6 +199,8 @@ pub struct Access {
 /// Something about the parameters that is checked when a simulation starts.
 pub struct Requirement {
     pub holds: Id,
+    /// The loops around it that may be empty.
+    pub indices: Vec<IndexId>,
     pub name: String,
     pub rule: &'static str,
 }

@@ -3,21 +3,41 @@
 //! Ranges, subscripts and index conditions cut the space of indices along a few hyperplanes, and
 //! nothing changes between them. So only the points near the cuts are tried, however large the
 //! arrays are. That is done here when the sizes are known, and else by rustc in a constant.
+//!
+//! Strides and wrapping can put a fault far from any cut. Then every point is tried: here if there
+//! are few, and else when a simulation starts.
 
 use std::collections::BTreeSet;
 
+use proc_macro2::Span;
+
+use super::System;
 use super::search::{Search, Step, Values, evaluate};
 use crate::diagnostic::{Diagnostics, Place, counted};
 use crate::ir::{Atom, Binders, Graph, Id, IndexId, Int, IntOp, Op, Printer, VarId};
 use crate::model::{Access, Element, Model};
 use crate::syntax::Keyword;
 
+/// The most points that are all tried while compiling.
+const MOST_TRIED: i64 = 4096;
+/// The most elements of an array, and of all those of one kind.
+const MOST_ELEMENTS: i64 = i32::MAX as i64;
+
 /// A check to be made at each of some points.
 pub struct Claim {
     pub points: Search,
     pub check: Check,
+    /// For a check that is made when a simulation starts: its subject, and what that must be.
+    pub at_start: Option<(String, &'static str)>,
 }
 
+impl Claim {
+    fn of_sizes(fault: Id, place: Place, what: String) -> Self {
+        Self { points: Search::default(), check: Check::Never(fault, place, what), at_start: None }
+    }
+}
+
+#[derive(Clone)]
 pub enum Check {
     /// This condition on indices is false.
     Never(Id, Place, String),
@@ -95,6 +115,33 @@ fn near(
     Search(steps)
 }
 
+/// The points to try while compiling, and all points if those may miss a fault.
+fn points(
+    binders: &Binders,
+    indices: &[IndexId],
+    cuts: Vec<Int>,
+    period: i64,
+    is_regular: bool,
+) -> (Search, Option<Search>) {
+    let limits: Vec<_> = indices.iter().flat_map(|&index| binders.limits(index)).collect();
+    let is_simple =
+        |plane: &Int| has_unit_steps(plane) && (indices.len() <= 2 || plane.indices().len() <= 1);
+    let is_exact = is_regular && cuts.iter().chain(&limits).all(is_simple);
+    let count = indices.iter().fold(Int::from(1), |count, &index| count * binders.extent(index).1);
+    let all = Search::all(binders, indices);
+    if !is_exact && count.known().is_some_and(|count| count <= MOST_TRIED) {
+        return (all, None);
+    }
+    (near(binders, indices, cuts, period), (!is_exact).then_some(all))
+}
+
+/// Whether indices are only added and subtracted.
+fn has_unit_steps(int: &Int) -> bool {
+    let is_unit =
+        |index| int.split(index).is_some_and(|(factor, _)| matches!(factor.known(), Some(1 | -1)));
+    int.indices().into_iter().all(is_unit)
+}
+
 /// The least common multiple with a small known stride.
 fn common_period(period: i64, stride: &Int) -> i64 {
     match stride.known().map(i64::abs) {
@@ -109,11 +156,7 @@ fn common_period(period: i64, stride: &Int) -> i64 {
 
 /// The condition that `element` is in the range of `var`, leaving out what is plain.
 pub fn in_range(model: &Model, g: &mut Graph, var: VarId, element: &[Int]) -> Id {
-    let sides = element
-        .iter()
-        .zip(&model[var].sizes)
-        .flat_map(|(at, size)| [at.clone(), size.clone() - 1 - at.clone()]);
-    let doubtful: Vec<_> = sides.filter(|side| !g.binders.is_never_negative(side)).collect();
+    let doubtful = model.doubts(g, var, element);
     let tests: Vec<_> = doubtful.into_iter().map(|side| g.at_least_zero(side)).collect();
     g.all(tests)
 }
@@ -128,12 +171,15 @@ pub fn check_bounds(
         for size in variable.sizes.iter().filter(|size| size.known().is_none()) {
             let empty = g.at_least_zero(-size.clone());
             let what = format!("`{}` must have at least one element", variable.name);
-            claims.push(Claim {
-                points: Search::default(),
-                check: Check::Never(empty, variable.place(), what),
-            });
+            claims.push(Claim::of_sizes(empty, variable.place(), what));
         }
     }
+    claims.extend(
+        model
+            .size_faults
+            .iter()
+            .map(|(fault, place, what)| Claim::of_sizes(*fault, *place, what.clone())),
+    );
     for access in model.accesses.iter().filter(|_| !model.incomplete) {
         let (inside, reached) = (
             in_range(model, g, access.var, &access.element),
@@ -148,16 +194,19 @@ pub fn check_bounds(
             g.reachable(&[fault]).into_iter().flat_map(|id| g[id].ints.clone()).collect();
         let is_known = cuts.iter().all(Int::is_known_but_for_indices);
         // An index that plays no part only matters in that its loop may be empty.
-        let indices =
-            g.binders.closure(g.free(fault).iter().chain(access.indices.iter().take(3)).copied());
-        let points = near(&g.binders, &indices, cuts, 1);
+        let loops = access.indices.iter().filter(|&&index| !model.is_never_empty(g, index));
+        let indices = g.binders.closure(g.free(fault).iter().chain(loops).copied());
+        let (points, all) = points(&g.binders, &indices, cuts, 1, true);
         let help = "narrow the range of the loop, or guard the subscript as in `if i > 0 { u[i - 1] } else { 0 }`";
+        let what = format!(
+            "`{}` goes out of the range of `{}`\nhelp: {help}",
+            access.text, model[access.var].name
+        );
+        let check = Check::Never(fault, access.place, what);
+        let at_start = Some((access.text.clone(), "in the range of its array"));
+        claims.extend(all.map(|points| Claim { points, check: check.clone(), at_start }));
         if !is_known || !points.ints().all(Int::is_known_but_for_indices) {
-            let what = format!(
-                "`{}` goes out of the range of `{}`\nhelp: {help}",
-                access.text, model[access.var].name
-            );
-            claims.push(Claim { points, check: Check::Never(fault, access.place, what) });
+            claims.push(Claim { points, check, at_start: None });
         } else if let Some(values) = points
             .run(&mut Values::new(), &mut |values| holds(g, fault, values).then(|| values.clone()))
         {
@@ -172,6 +221,7 @@ pub fn check_bounds(
 }
 
 fn holds(g: &Graph, condition: Id, values: &Values) -> bool {
+    crate::budget::spend(1);
     let node = &g[condition];
     match node.op {
         Op::AtLeastZero => evaluate(&node.ints[0], values) >= 0,
@@ -204,6 +254,38 @@ fn out_of_range(model: &Model, g: &Graph, access: &Access, values: &Values) -> S
             "`{}` reaches `{reached}`, which is out of range: `{}` has {shape}",
             access.text, variable.name
         ),
+    }
+}
+
+/// Checks that the slots of each kind can be numbered.
+pub fn check_counts(model: &Model, g: &mut Graph, system: &mut System, errors: &mut Diagnostics) {
+    let len = |indices: &Vec<IndexId>| {
+        indices.iter().fold(Int::from(1), |len, &index| len * g.binders.extent(index).1)
+    };
+    let total = |all: Vec<&Vec<IndexId>>| {
+        all.into_iter().fold(Int::default(), |sum, indices| sum + len(indices))
+    };
+    let declared = Keyword::ALL.map(|keyword| {
+        (
+            format!("`{}` elements", keyword.text()),
+            total(model.declared(keyword).map(|var| &model[var].indices).collect()),
+        )
+    });
+    let others = [
+        ("events".into(), total(model.events.iter().map(|event| &event.indices).collect())),
+        ("switches".into(), total(system.watches.iter().map(|watch| &watch.indices).collect())),
+    ];
+    for (noun, count) in declared.into_iter().chain(others) {
+        let (place, what) =
+            (Span::call_site(), format!("this model has more than {MOST_ELEMENTS} {noun}"));
+        match count.known() {
+            Some(..=MOST_ELEMENTS) => {}
+            Some(_) => drop(errors.error(place, what, "")),
+            None => {
+                let fits = g.at_least_zero(-count + MOST_ELEMENTS);
+                system.claims.push(Claim::of_sizes(g.not(fits), place.into(), what));
+            }
+        }
     }
 }
 
@@ -272,21 +354,33 @@ pub fn check_once(
         }
         sources.push((search, definition.place));
     }
-    let points = near(&g.binders, &element, cuts, period);
+    let is_regular = sources.iter().all(|(search, _)| {
+        search.ints().all(has_unit_steps)
+            && !search.0.iter().any(|step| matches!(step, Step::Range(..)))
+    });
+    let (points, all) = points(&g.binders, &element, cuts, period, is_regular);
     let place = variable.place();
     let repeated_help = "remove one, or narrow the range of the loop";
+    let check = Check::Once {
+        sources: sources.clone(),
+        missing: (place, format!("an element of `{}` has no {noun}\nhelp: {help}", variable.name)),
+        repeated: format!(
+            "an element of `{}` has more than one {noun}\nhelp: {repeated_help}",
+            variable.name
+        ),
+    };
+    let rule = match variable.keyword {
+        Keyword::State => "given exactly one equation for each element",
+        _ => "given exactly one constraint for each element",
+    };
+    let at_start = Some((variable.name.clone(), rule));
+    claims.extend(all.map(|points| Claim { points, check: check.clone(), at_start }));
     if !points
         .ints()
         .chain(sources.iter().flat_map(|(search, _)| search.ints()))
         .all(Int::is_known_but_for_indices)
     {
-        let missing =
-            (place, format!("an element of `{}` has no {noun}\nhelp: {help}", variable.name));
-        let repeated = format!(
-            "an element of `{}` has more than one {noun}\nhelp: {repeated_help}",
-            variable.name
-        );
-        return claims.push(Claim { points, check: Check::Once { sources, missing, repeated } });
+        return claims.push(Claim { points, check, at_start: None });
     }
     let (mut missing, mut repeated) = (None, None);
     points.run(&mut Values::new(), &mut |values| {

@@ -1,5 +1,6 @@
 //! Who reads what.
 
+use super::claims::in_range;
 use super::{Signal, System};
 use crate::ir::{Graph, Id, IndexId, Op, TotalId, WatchId};
 use crate::model::Model;
@@ -52,6 +53,19 @@ pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> V
         leaves.push(Leaf { id, sums, guard });
     }
     leaves
+}
+
+impl Leaf {
+    /// The guard, narrowed to where the element exists. Tests on the indices of other sums are not
+    /// in the guard, and they may be what keeps it in range.
+    pub fn guard_in_range(&self, model: &Model, g: &mut Graph) -> Id {
+        let Op::Variable(_, var) = g[self.id].op else { return self.guard };
+        if !model.may_stray(g, self.id) {
+            return self.guard;
+        }
+        let inside = in_range(model, g, var, &g[self.id].ints.clone());
+        g.and(inside, self.guard)
+    }
 }
 
 pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> {

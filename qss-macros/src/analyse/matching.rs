@@ -108,6 +108,7 @@ impl Matching {
     }
 
     fn owners(&self, g: &Graph, leaf: Id) -> Vec<usize> {
+        crate::budget::spend(self.chosen.len() / 8);
         (0..self.chosen.len())
             .filter(|&other| self.chosen[other].is_some_and(|chosen| may_meet(g, leaf, chosen)))
             .collect()
@@ -156,6 +157,7 @@ impl Matching {
                 found
             })
             .collect();
+        crate::budget::spend(upstream.iter().map(BTreeSet::len).sum());
         // Members of one group have the same upstream set, and it is larger than those they read.
         let sets: BTreeSet<_> = upstream.iter().map(|set| (set.len(), set)).collect();
         let mut groups = Vec::new();

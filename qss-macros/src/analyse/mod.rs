@@ -70,6 +70,10 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     system.edges = std::mem::take(&mut locator.edges);
     system.watches = locator.finish(g, &system.blocks);
     totals::separate(model, g, &mut system);
+    claims::check_counts(model, g, &mut system, errors);
+    if errors.any() {
+        return None;
+    }
     system.reads = incidence::reads(model, g, &system);
     system.units = units::find(model, g, &system);
     Some(system)

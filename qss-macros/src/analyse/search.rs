@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::budget;
 use crate::ir::{Atom, Binders, IndexId, Int, IntOp};
 
 #[derive(Clone)]
@@ -138,7 +139,23 @@ impl Search {
 }
 
 pub fn evaluate(int: &Int, values: &Values) -> i64 {
-    int.substitute(values).known().unwrap_or(0)
+    let atom = |atom: &Atom| match atom {
+        Atom::Index(index) => values.get(index).and_then(Int::known).unwrap_or(0),
+        Atom::Size(_) => 0,
+        Atom::Apply(op, sides) => {
+            let (a, b) = (evaluate(&sides[0], values), evaluate(&sides[1], values));
+            match op {
+                IntOp::Quotient => a.div_euclid(b.max(1)),
+                IntOp::Wrap => a.rem_euclid(b.max(1)),
+                IntOp::Least => a.min(b),
+                IntOp::Greatest | IntOp::Partials => a.max(b),
+            }
+        }
+    };
+    let term = |(atoms, &factor): (&Vec<Atom>, &i64)| {
+        atoms.iter().map(atom).fold(factor, i64::saturating_mul)
+    };
+    int.0.iter().map(term).fold(0, i64::saturating_add)
 }
 
 fn run<T>(
@@ -146,6 +163,7 @@ fn run<T>(
     values: &mut Values,
     found: &mut dyn FnMut(&mut Values) -> Option<T>,
 ) -> Option<T> {
+    budget::spend(2);
     let Some((step, rest)) = steps.split_first() else {
         return found(values);
     };

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use super::claims::in_range;
 use super::{Block, Signal, System};
 use crate::calculus::{Expander, Reading};
 use crate::ir::{Class, Depends, Graph, Id, IndexId, Int, IntOp, Op, TotalId, VarId};
@@ -71,20 +70,13 @@ impl Finder<'_> {
             matches!(g[id].op, Op::Variable(..) | Op::Level(_)) && g.free(id).contains(&index)
         });
         // A total is formed even where its branch is not taken, so its subscripts must hold there.
-        let is_safe = |g: &mut Graph, id: Id| match g[id].op {
-            Op::Variable(_, var) | Op::Constant(var) => {
-                let inside = in_range(self.model, g, var, &g[id].ints.clone());
-                g[inside].op == Op::Truth(true)
-            }
-            _ => true,
-        };
         let reached = g.weaken(guard, Graph::is_index_test);
         g.free(sum).is_empty()
             && is_long
             && reads_elements
             && !g.depends(sum, Depends::OPAQUE)
             && (g[reached].op == Op::Truth(true)
-                || g.reachable(&[sum]).into_iter().all(|id| is_safe(g, id)))
+                || !g.reachable(&[sum]).into_iter().any(|id| self.model.may_stray(g, id)))
     }
 
     /// The leaf that stands for the sum of `term` over `index`, if the runtime can keep that.

@@ -46,11 +46,12 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
             _ => true,
         })
     };
-    let mut independent = model
-        .equations
-        .iter()
-        .zip(&system.derivatives)
-        .all(|(equation, &root)| keeps_to(root, &equation.element));
+    let mut independent =
+        model.equations.iter().zip(&system.derivatives).all(|(equation, &root)| {
+            // Fixed terms are stored by these indices, and a unit takes those at its own.
+            let is_in_order = equation.indices != *indices || equation.element == whole;
+            is_in_order && keeps_to(root, &equation.element)
+        });
     for watch in system.watches.iter().filter(|watch| !watch.indices.is_empty()) {
         independent &= match watch.signal {
             Signal::Stair(_, argument) => {

@@ -131,23 +131,36 @@ fn outer_tests(g: &Graph, condition: Id) -> Vec<Id> {
 
 /// The guard of the switch `id` in terms of its `own` indices.
 fn own_guard(model: &Model, g: &mut Graph, id: Id, guard: Id, own: &[IndexId]) -> Id {
-    let weakened = g.weaken(guard, |g, test| g.free(test).iter().all(|index| own.contains(index)));
+    let is_own = |g: &Graph, id: Id| g.free(id).iter().all(|index| own.contains(index));
     let mut parts = vec![g.within_ragged(own)];
     // What kept its subscripts in range may have been an index that it does not have itself.
     for (leaf, reached) in g.guards(id) {
         if let Op::Variable(_, var) | Op::Constant(var) = g[leaf].op
-            && g.free(leaf).iter().all(|index| own.contains(index))
+            && is_own(g, leaf)
+            && model.may_stray(g, leaf)
         {
-            let (element, reached) = (
-                g[leaf].ints.clone(),
-                g.weaken(reached, |g, test| {
-                    g.is_index_test(test) && g.free(test).iter().all(|index| own.contains(index))
-                }),
-            );
-            let (inside, skipped) = (in_range(model, g, var, &element), g.not(reached));
+            let reached = g.weaken(reached, Graph::is_index_test);
+            let (inside, skipped) =
+                (in_range(model, g, var, &g[leaf].ints.clone()), g.not(reached));
+            // Where a test on the index of an inner sum guards the element, that is taken to do.
+            let skipped = g.weaken(skipped, is_own);
             parts.push(g.or(skipped, inside));
         }
     }
-    parts.push(weakened);
+    let weakened = g.weaken(guard, is_own);
+    parts.push(with_reads_in_range(model, g, weakened));
     g.all(parts)
+}
+
+/// A condition that takes fixed and discrete elements out of range as zero. The switches in it that
+/// have watches of their own stay as they are.
+fn with_reads_in_range(model: &Model, g: &mut Graph, condition: Id) -> Id {
+    g.rewrite(condition, |g, id, _| match g[id].op {
+        Op::Stair(..) | Op::Compare(..) if g[id].args.iter().any(|&arg| g.moves(arg)) => Some(id),
+        Op::Variable(Class::Discrete, var) | Op::Constant(var) => {
+            let (inside, zero) = (in_range(model, g, var, &g[id].ints.clone()), g.zero());
+            Some(g.select(inside, id, zero))
+        }
+        _ => None,
+    })
 }

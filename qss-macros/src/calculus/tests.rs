@@ -26,7 +26,8 @@ fn draw(rng: &mut fastrand::Rng, depth: u32) -> (String, Function) {
         };
     }
     // Each form keeps its argument well inside the function's domain.
-    let forms: [(&str, fn(C, C) -> C); 24] = [
+    type Form = (&'static str, fn(C, C) -> C);
+    let forms: [Form; 24] = [
         ("A + B", |a, b| a + b),
         ("A - B", |a, b| a - b),
         ("A * B", |a, b| a * b),

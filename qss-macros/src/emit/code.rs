@@ -9,9 +9,13 @@ use std::rc::Rc;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
+use super::Emitter;
 use super::integers::{index, int};
-use super::{Emitter, MAX_EMITTED};
+use crate::budget;
 use crate::ir::{Class, Depends, Function, Id, IndexId, Op, Relation, Source};
+
+/// What a statement costs here and in rustc, in steps of the budget.
+const STATEMENT: usize = 100;
 
 /// The type that a value is wanted in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -134,6 +138,7 @@ impl Writer<'_, '_> {
     fn needed(&mut self, roots: &[Id], here: bool) -> BTreeSet<Id> {
         let (mut needed, mut todo) = (BTreeSet::new(), roots.to_vec());
         while let Some(id) = todo.pop() {
+            budget::spend(1);
             let id = if here { self.resolve(id) } else { id };
             if matches!(self.op(id), Op::Number(_) | Op::Truth(_))
                 || (here && self.ready.contains(&id))
@@ -180,6 +185,7 @@ impl Writer<'_, '_> {
     fn waits_for(&self, id: Id, pending: &BTreeSet<Id>) -> Vec<Id> {
         let (mut waits, mut seen, mut todo) = (Vec::new(), HashSet::new(), self.args(id).to_vec());
         while let Some(id) = todo.pop() {
+            budget::spend(1);
             if pending.contains(&id) {
                 waits.push(id);
             } else if !self.ready.contains(&id) && seen.insert(id) {
@@ -194,7 +200,8 @@ impl Writer<'_, '_> {
         let mut pending: Vec<_> =
             needed.iter().map(|&id| (id, self.waits_for(id, &needed))).collect();
         let mut code = TokenStream::new();
-        while !pending.is_empty() && self.emitter.emitted <= MAX_EMITTED {
+        while !pending.is_empty() {
+            budget::spend(pending.len());
             // All else goes first, so that as many branches as possible are ready together.
             pending.retain(|(id, waits)| {
                 let goes = (self.op(*id) != Op::If || self.is_hoisted(*id))
@@ -204,6 +211,7 @@ impl Writer<'_, '_> {
                     code.extend(quote!(let #name = #value;));
                     self.ready.insert(*id);
                     self.emitter.emitted += 1;
+                    budget::spend(STATEMENT);
                 }
                 !goes
             });
@@ -243,6 +251,7 @@ impl Writer<'_, '_> {
         types: &[Type],
         rebound: Option<IndexId>,
     ) -> (TokenStream, Vec<TokenStream>) {
+        budget::spend(STATEMENT + self.ready.len() / 64);
         let outer = (self.ready.clone(), self.taken.clone());
         if let Some(index) = rebound {
             let g = &*self.emitter.g;

@@ -352,11 +352,12 @@ impl Emitter<'_> {
             let entry = calculus::by_leaf(self.g, plain, leaf.id);
             *is_linear &= self.g.is_static(entry);
             let value = self.expander(Reading::value()).value(entry);
-            if leaf.sums.is_empty() && self.g[leaf.guard].op == Op::Truth(true) {
+            let guard = leaf.guard_in_range(self.model, self.g);
+            if leaf.sums.is_empty() && self.g[guard].op == Op::Truth(true) {
                 simple.push((column, value));
             } else {
                 let value = self.block(value, Type::Real);
-                let call = self.guarded(leaf.guard, quote!(__out(#column, #value);));
+                let call = self.guarded(guard, quote!(__out(#column, #value);));
                 code.extend(search(&Search::all(&self.g.binders, &leaf.sums), call));
             }
         }

@@ -90,6 +90,7 @@ impl Emitter<'_> {
         let is_anchor = |this: &Self, id: Id, guard: Id| {
             matches!(this.g[id].op, Op::Variable(Class::State, _))
                 && this.g[guard].op == Op::Truth(true)
+                && (this.g.free(id).is_empty() || !this.model.may_stray(this.g, id))
         };
         let anchor = leaves(self.g, argument, &watch.indices, true)
             .into_iter()

@@ -6,6 +6,7 @@ use quote::{format_ident, quote};
 use super::Emitter;
 use crate::analyse::claims::{Check, Claim};
 use crate::analyse::search::{Search, Step};
+use crate::diagnostic::Place;
 use crate::ir::{Atom, Id, IndexId, Int, IntOp, Op};
 
 pub fn index(index: IndexId) -> Ident {
@@ -44,9 +45,12 @@ fn atom(atom: &Atom) -> TokenStream {
         }
         Atom::Apply(op, sides) => {
             let (a, b) = (int(&sides[0]), int(&sides[1]));
+            // A divisor below one is reported by a claim, or lies in a branch that is never taken.
+            let divisor =
+                if sides[1].known().is_some() { b.clone() } else { quote!(__rt::greatest(#b, 1)) };
             match op {
-                IntOp::Quotient => quote!(#a.div_euclid(#b)),
-                IntOp::Wrap => quote!(#a.rem_euclid(#b)),
+                IntOp::Quotient => quote!(#a.div_euclid(#divisor)),
+                IntOp::Wrap => quote!(#a.rem_euclid(#divisor)),
                 IntOp::Partials => quote!((__rt::partials_len(#a as usize) as isize)),
                 IntOp::Least => quote!(__rt::least(#a, #b)),
                 IntOp::Greatest => quote!(__rt::greatest(#a, #b)),
@@ -96,30 +100,45 @@ pub fn search(search: &Search, body: TokenStream) -> TokenStream {
 }
 
 impl Emitter<'_> {
+    /// The checks that rustc makes.
     pub(super) fn claims(&self) -> TokenStream {
-        let constant = |Claim { points, check }: &Claim| {
-            let check = match check {
-                Check::Never(condition, place, what) => {
-                    let (condition, fail) =
-                        (self.index_test(*condition), place.invoke("panic", &escaped(what)));
-                    quote!(if #condition { #fail })
-                }
-                Check::Once { sources, missing, repeated } => {
-                    let sources = sources.iter().map(|(source, place)| {
-                        let fail = place.invoke("panic", &escaped(repeated));
-                        search(source, quote!(if __found { #fail } __found = true;))
-                    });
-                    let fail = missing.0.invoke("panic", &escaped(&missing.1));
-                    quote!(let mut __found = false; #(#sources)* if !__found { #fail })
-                }
-            };
-            let check = search(points, check);
+        let constant = |claim| {
+            let check = self.check(claim, |place, what| place.invoke("panic", &escaped(what)));
             quote!(#[allow(long_running_const_eval)] const _: () = { #check };)
         };
-        self.system.claims.iter().map(constant).collect()
+        self.system.claims.iter().filter(|claim| claim.at_start.is_none()).map(constant).collect()
+    }
+
+    /// The checks that are made when a simulation starts, before anything is read.
+    pub(super) fn start_claims(&self) -> TokenStream {
+        let statement = |claim: &Claim| {
+            let (name, rule) = claim.at_start.as_ref()?;
+            let check = self.check(claim, |_, _| quote!(return __v.require(false, #name, #rule);));
+            Some(quote!({ #check }))
+        };
+        self.system.claims.iter().filter_map(statement).collect()
+    }
+
+    fn check(&self, claim: &Claim, fail: impl Fn(Place, &str) -> TokenStream) -> TokenStream {
+        let check = match &claim.check {
+            Check::Never(condition, place, what) => {
+                let (condition, fail) = (self.index_test(*condition), fail(*place, what));
+                quote!(if #condition { #fail })
+            }
+            Check::Once { sources, missing, repeated } => {
+                let sources = sources.iter().map(|(source, place)| {
+                    let fail = fail(*place, repeated);
+                    search(source, quote!(if __found { #fail } __found = true;))
+                });
+                let fail = fail(missing.0, &missing.1);
+                quote!(let mut __found = false; #(#sources)* if !__found { #fail })
+            }
+        };
+        search(&claim.points, check)
     }
 
     fn index_test(&self, id: Id) -> TokenStream {
+        crate::budget::spend(20);
         let node = &self.g[id];
         let (args, ints) =
             (node.args.iter().map(|&arg| self.index_test(arg)), node.ints.iter().map(int));

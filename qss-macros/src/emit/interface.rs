@@ -6,6 +6,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::Emitter;
 use super::code::{Type, rust_function};
 use super::integers::{outside_size, unsigned};
+use super::layout::Declaration;
 use crate::analyse::Form;
 use crate::syntax::{Keyword, Source, text};
 
@@ -96,11 +97,9 @@ impl Emitter<'_> {
             .events
             .iter()
             .map(|event| event.label.as_ref().map(|label| (label, &event.docs, "event")));
-        let named: Vec<Option<(&Ident, _, _)>> = variables.chain(labels).collect();
-        let handle = |(position, (declaration, named)): (
-            usize,
-            (super::layout::Declaration, Option<(&Ident, _, &str)>),
-        )| {
+        let handle = |position: usize,
+                      declaration: Declaration,
+                      named: Option<(&Ident, _, &str)>| {
             let (name, docs, noun) = named?;
             let docs =
                 documented(docs, format!("The handle of the {noun} `{}`.", declaration.name));
@@ -116,6 +115,8 @@ impl Emitter<'_> {
                 }
             })
         };
-        self.declarations().into_iter().zip(named).enumerate().filter_map(handle).collect()
+        let all = self.declarations().into_iter().zip(variables.chain(labels)).enumerate();
+        all.filter_map(|(position, (declaration, named))| handle(position, declaration, named))
+            .collect()
     }
 }

@@ -19,14 +19,10 @@ use quote::quote;
 
 use crate::analyse::System;
 use crate::calculus::{Expander, Reading};
-use crate::diagnostic::Diagnostics;
 use crate::ir::{Graph, Id};
 use crate::model::Model;
 use crate::syntax::Source;
 use layout::Layout;
-
-/// How many operations the code of one model may have.
-const MAX_EMITTED: usize = 500_000;
 
 struct Emitter<'a> {
     model: &'a Model,
@@ -46,7 +42,6 @@ pub fn emit(
     model: &Model,
     system: Option<System>,
     g: &mut Graph,
-    errors: &mut Diagnostics,
 ) -> TokenStream {
     let is_sound = system.is_some();
     let system = system.unwrap_or_default();
@@ -58,16 +53,7 @@ pub fn emit(
         hoisted: Vec::new(),
         emitted: 0,
     };
-    let mut behaviour = if is_sound { emitter.behaviour(source) } else { stub() };
-    if emitter.emitted > MAX_EMITTED {
-        errors.error(
-            source.name.span(),
-            format!("the derivatives of this model have more than {MAX_EMITTED} operations"),
-            "use arrays and loops for what repeats, or make a much used `let` an `algebraic`",
-        );
-        behaviour = stub();
-    }
-
+    let behaviour = if is_sound { emitter.behaviour(source) } else { stub() };
     let (unit, units, origins) = emitter.units();
     let name = &source.name;
     let real = if model.is_f32 { quote!(f32) } else { quote!(f64) };

@@ -19,26 +19,28 @@ impl Emitter<'_> {
         let g = &*self.g;
         let is_work = !g[id].args.is_empty() || matches!(g[id].op, Op::Rust { .. });
         let is_number = !g.is_condition(id) && !matches!(g[id].op, Op::Linear(_));
-        if !is_work || !is_number || !g.is_static(id) || g.depends(id, Depends::ELEMENT) {
+        if !is_work || !is_number || !g.is_static(id) {
             return false;
         }
         let (model, free) = (self.model, g.free(id));
-        free.is_empty() || {
-            let parts = g.reachable(&[id]);
-            let is_slow = |&part: &Id| {
-                let varies = g[part].args.last().is_some_and(|&last| !g.free(last).is_empty());
-                varies && matches!(g[part].op, Op::Div | Op::Call(_) | Op::Stair(..) | Op::Sum(_))
-            };
-            // It is computed for every element, also where its branch is not taken.
-            let is_safe = |&part: &Id| match g[part].op {
-                Op::Constant(var) => g[part].ints == model[var].whole(),
-                Op::Rust { .. } => g.free(part).is_empty(),
-                _ => true,
-            };
-            model.declared(Keyword::State).any(|state| model[state].indices == free)
-                && parts.iter().any(is_slow)
-                && parts.iter().all(is_safe)
+        if free.is_empty() {
+            let strays = |part| model.may_stray(g, part);
+            return !g.depends(id, Depends::ELEMENT) || !g.reachable(&[id]).into_iter().any(strays);
         }
+        let parts = g.reachable(&[id]);
+        let is_slow = |&part: &Id| {
+            let varies = g[part].args.last().is_some_and(|&last| !g.free(last).is_empty());
+            varies && matches!(g[part].op, Op::Div | Op::Call(_) | Op::Stair(..) | Op::Sum(_))
+        };
+        // It is computed for every element, also where its branch is not taken.
+        let is_safe = |&part: &Id| match g[part].op {
+            Op::Constant(var) => g[part].ints == model[var].whole(),
+            Op::Rust { .. } => g.free(part).is_empty(),
+            _ => true,
+        };
+        model.declared(Keyword::State).any(|state| model[state].indices == free)
+            && parts.iter().any(is_slow)
+            && parts.iter().all(is_safe)
     }
 
     /// The slot of a term that is computed once.
@@ -52,7 +54,7 @@ impl Emitter<'_> {
     }
 
     pub(super) fn setup(&mut self) -> TokenStream {
-        let (model, mut code) = (self.model, TokenStream::new());
+        let (model, mut code) = (self.model, self.start_claims());
         for var in model.declared(Keyword::Param) {
             let (field, name, slot) = (
                 &model[var].ident,
@@ -74,8 +76,9 @@ impl Emitter<'_> {
         }
         for requirement in &model.requirements {
             let holds = self.at_states(requirement.holds, Form::Plain);
-            let loops =
-                Search::all(&self.g.binders, &self.g.binders.closure(self.g.free(holds).to_vec()));
+            let indices =
+                self.g.binders.closure([self.g.free(holds), &requirement.indices].concat());
+            let loops = Search::all(&self.g.binders, &indices);
             let (holds, name, rule) =
                 (self.early_block(holds, Type::Wide), &requirement.name, requirement.rule);
             code.extend(search(

@@ -10,19 +10,38 @@ use crate::ir::{Depends, IndexId, Int};
 use crate::model::Statement;
 use crate::syntax::Keyword;
 
+fn unit_type(items: TokenStream) -> TokenStream {
+    quote! {
+        pub struct __Unit;
+        const _: () = {
+            type __M = __Unit;
+
+            #[automatically_derived]
+            impl __rt::Compiled for __M {
+                type Real = __T;
+                type Unit = Self;
+                const DECLARATIONS: &'static [__rt::Declaration] = &[];
+                #items
+            }
+        };
+    }
+}
+
 impl Emitter<'_> {
     /// The unit's type, the items that tie the model to it, and the number of initial values that
     /// the model keeps. The model's own code must have been emitted, so that all constants are known.
     pub(super) fn units(&mut self) -> (TokenStream, TokenStream, Int) {
         let Some(indices) = &self.system.units else {
-            return (
-                quote!(),
-                quote!(
-                    type Unit = Self;
-                    const UNITS: __rt::Units = __rt::Units::NONE;
-                ),
-                0.into(),
+            // The runtime has constants as large as a unit, and rustc evaluates them even if they
+            // are never used. So the model cannot stand in for its own unit.
+            let whole = std::mem::take(&mut self.layout);
+            let (classes, behaviour) = (self.classes(0.into()), super::stub());
+            self.layout = whole;
+            let none = quote!(
+                const UNITS: __rt::Units = __rt::Units::NONE;
             );
+            let unit = unit_type(quote!(#none #classes #behaviour));
+            return (unit, quote!(type Unit = __Unit; #none), 0.into());
         };
         let origins = self.layout.counts[Keyword::State as usize].clone()
             + self.layout.counts[Keyword::Discrete as usize].clone();
@@ -39,27 +58,16 @@ impl Emitter<'_> {
         let (equations, events, readers) = (self.equations(), self.events(), self.readers());
         let (classes, own_strands) = (self.classes(0.into()), self.strands(indices, &1.into()));
         self.layout = whole;
-        let unit = quote! {
-            pub struct __Unit;
-            const _: () = {
-                type __M = __Unit;
-
-                #[automatically_derived]
-                impl __rt::Compiled for __M {
-                    type Real = __T;
-                    type Unit = Self;
-                    const UNITS: __rt::Units = #own_strands;
-                    const DECLARATIONS: &'static [__rt::Declaration] = &[];
-                    const DESCRIPTION: &'static str = "";
-                    const LINEAR: bool = false;
-                    fn setup<__V: __rt::Setup<Self>>(&self, _: &mut __V) {}
-                    #classes
-                    #equations
-                    #events
-                    #readers
-                }
-            };
-        };
+        let unit = unit_type(quote! {
+            const UNITS: __rt::Units = #own_strands;
+            const DESCRIPTION: &'static str = "";
+            const LINEAR: bool = false;
+            fn setup<__V: __rt::Setup<Self>>(&self, _: &mut __V) {}
+            #classes
+            #equations
+            #events
+            #readers
+        });
         (unit, quote!(type Unit = __Unit; const UNITS: __rt::Units = #whole_strands;), origins)
     }
 

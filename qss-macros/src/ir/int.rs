@@ -188,6 +188,7 @@ impl Int {
     }
 
     fn accumulate(&mut self, atoms: Vec<Atom>, value: i64) {
+        crate::budget::spend(1 + atoms.len());
         let sum = self.0.remove(&atoms).unwrap_or(0).saturating_add(value);
         if sum != 0 {
             self.0.insert(atoms, sum.max(-i64::MAX));

@@ -15,6 +15,11 @@ pub use function::{Function, Stair};
 pub use int::{Atom, Binders, IndexId, Int, IntOp, SizeId};
 pub use print::Printer;
 
+use crate::budget;
+
+/// How deep any node may be, derivatives included. Later stages recurse this far.
+const DEEPEST: usize = 5000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(u32);
 
@@ -173,7 +178,7 @@ impl Depends {
     pub const OPAQUE: Self = Self(1 << 8);
     /// It has the model's number type. All else is `f64`, so that time keeps its precision.
     pub const NARROW: Self = Self(1 << 9);
-    /// It reads a fixed element of an array, which only its branch may keep in range.
+    /// It reads an element of a fixed array, which only its branch may keep in range.
     pub const ELEMENT: Self = Self(1 << 10);
     pub const INVALID: Self = Self(1 << 11);
 
@@ -271,6 +276,7 @@ impl Graph {
 
     /// Adds a node as it is. The builders simplify first.
     fn intern(&mut self, node: Node) -> Id {
+        budget::spend(2);
         if let Some(&id) = self.known.get(&node) {
             return id;
         }
@@ -294,6 +300,10 @@ impl Graph {
             _ => {}
         }
         let depth = 1 + node.args.iter().map(|&arg| self.depth(arg)).max().unwrap_or(0);
+        if depth > DEEPEST {
+            budget::exhaust();
+        }
+        budget::spend(8);
         let id = Id(self.entries.len() as u32);
         self.known.insert(node.clone(), id);
         self.entries.push(Entry { node, depends, free: free.into_iter().collect(), depth });
@@ -315,9 +325,7 @@ impl Graph {
             Op::Linear(_) => D::NARROW,
             Op::Total(_, depends) => depends,
             Op::LoadTotal(_) | Op::Edge(_) => D::DISCRETE,
-            Op::Constant(_) if !node.ints.is_empty() && !node.ints.iter().any(Int::has_index) => {
-                D::ELEMENT
-            }
+            Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };
                 opaque.and(if effects { D::EFFECTS } else { D::NONE })
@@ -334,6 +342,7 @@ impl Graph {
                 todo.extend(&self[id].args);
             }
         }
+        budget::spend(2 * seen.len());
         let mut nodes = Vec::from_iter(seen);
         nodes.sort_unstable();
         nodes

@@ -115,7 +115,16 @@ impl Lowerer<'_> {
         let (start, end) = self.range(range);
         let index = self.graph.binders.fresh(&text(&range.index), start, end);
         let body = self.with_index(&range.index, index, |this| this.real(body));
-        self.with_text(expr, Op::Sum(index), &[body])
+        let sum = self.with_text(expr, Op::Sum(index), &[body]);
+        // What does not depend on the index is read ahead of the loop, so an empty sum is a branch.
+        let (model, g) = (&self.model, &self.graph);
+        let escapes = |id| !g.free(id).contains(&index) && model.may_stray(g, id);
+        if model.is_never_empty(g, index) || !g.reachable(&[body]).into_iter().any(escapes) {
+            return sum;
+        }
+        let spare = g.binders[index].end.clone() - g.binders[index].start.clone() - 1;
+        let (has_terms, zero) = (self.graph.at_least_zero(spare), self.graph.zero());
+        self.graph.select(has_terms, sum, zero)
     }
 
     /// Applies an operator that takes two numbers.
@@ -160,7 +169,8 @@ impl Lowerer<'_> {
             && b.is_never_negative()
             && b.known() != Some(0)
         {
-            return self.graph.make(Op::Integer, &[], &[a.apply(IntOp::Wrap, b)]);
+            let wrapped = self.divide(expr, IntOp::Wrap, a, b);
+            return self.graph.make(Op::Integer, &[], &[wrapped]);
         }
         let quotient = self.graph.div(a, b);
         let whole = self.stair(expr, Stair::Trunc, quotient);
@@ -213,7 +223,7 @@ impl Lowerer<'_> {
     fn with_text(&mut self, expr: &Expr, op: Op, args: &[Id]) -> Id {
         let id = self.graph.make(op, args, &[]);
         if !self.scope.in_handler {
-            self.graph.texts.entry(id).or_insert_with(|| expr.to_string());
+            self.graph.texts.entry(id).or_insert_with(|| expr.abridged());
         }
         id
     }

@@ -31,6 +31,8 @@ impl Lowerer<'_> {
                     );
                     return None;
                 }
+                let what = format!("`{name}` is a size, and cannot be negative");
+                this.apart(Scope::default(), |this| this.demand(size.clone(), value, what));
                 Some(size)
             }
             _ => {
@@ -182,9 +184,30 @@ impl Lowerer<'_> {
                 );
                 return None;
             }
-            (Operator::Divide, _) => a.apply(IntOp::Quotient, b),
-            _ => a.apply(IntOp::Wrap, b),
+            (Operator::Divide, _) => self.divide(expr, IntOp::Quotient, a, b),
+            _ => self.divide(expr, IntOp::Wrap, a, b),
         })
+    }
+
+    pub(super) fn divide(&mut self, expr: &Expr, op: IntOp, a: Int, b: Int) -> Int {
+        self.demand(
+            b.clone() - 1,
+            expr,
+            format!("`{expr}` divides by zero or by a negative number"),
+        );
+        a.apply(op, b)
+    }
+
+    /// Has rustc report `what` if this place is reached and an expression of sizes is negative.
+    fn demand(&mut self, int: Int, expr: &Expr, what: String) {
+        if int.has_index() || int.is_never_negative() {
+            return;
+        }
+        let g = &mut self.graph;
+        let path = g.all(self.scope.path.clone());
+        let reached = g.weaken(path, |g, test| g.is_index_test(test) && g.free(test).is_empty());
+        let negative = g.at_least_zero(-int - 1);
+        self.model.size_faults.push((g.and(reached, negative), expr.place, what));
     }
 
     /// A subscript or an end of a range.

@@ -362,7 +362,9 @@ impl<'a> Lowerer<'a> {
                 let reached = self.graph.weaken(path, |graph, test| graph.is_static(test));
                 let skipped = self.graph.not(reached);
                 let holds = self.graph.or(skipped, holds);
-                self.model.requirements.push(Requirement { holds, name, rule });
+                let mut indices = self.scope.indices.clone();
+                indices.retain(|&index| !self.model.is_never_empty(&self.graph, index));
+                self.model.requirements.push(Requirement { holds, indices, name, rule });
             }
         }
     }

@@ -3,14 +3,17 @@
 use proc_macro2::{Delimiter, Ident, Literal, TokenTree};
 
 use super::cursor::{Cursor, Parsed};
-use super::{Expr, Form, MAX_CHAIN, Operator, Range};
+use super::{Expr, Form, MAX_CHAIN, MAX_NESTING, Operator, Range};
 
 /// How tightly `-` and `!` bind: above `*` and below `^`.
 const UNARY: u8 = 6;
 
 impl Cursor<'_> {
     pub fn expression(&mut self) -> Parsed<Expr> {
-        Ok(self.binary(0)?.0)
+        let first = self.span();
+        let (expr, _) = self.binary(0)?;
+        // Chains inside chains add up, and all that walks the tree recurses through them.
+        if expr.depth() > MAX_CHAIN + MAX_NESTING { self.too_long(first) } else { Ok(expr) }
     }
 
     /// Parses operators that bind at least as tightly as `floor`. Also gives their number.

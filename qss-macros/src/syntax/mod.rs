@@ -121,6 +121,25 @@ pub struct Expr {
     pub form: Form,
 }
 
+impl Expr {
+    fn depth(&self) -> usize {
+        let parts = match &self.form {
+            Form::Element(_, parts) | Form::Call(_, parts) | Form::List(parts) => parts,
+            Form::Rust(_, parts) => parts.as_deref().unwrap_or_default(),
+            Form::Group(part) | Form::Negate(part) | Form::Not(part) => {
+                std::slice::from_ref(&**part)
+            }
+            Form::Binary(_, parts) => &parts[..],
+            Form::If(parts) => &parts[..],
+            Form::Sum(range, body) => {
+                return 1 + range.start.depth().max(range.end.depth()).max(body.depth());
+            }
+            Form::Invalid | Form::Number { .. } | Form::Truth(_) | Form::Name(_) => &[],
+        };
+        1 + parts.iter().map(Self::depth).max().unwrap_or(0)
+    }
+}
+
 pub enum Form {
     /// Something that has been reported as wrong.
     Invalid,

@@ -1,6 +1,6 @@
 //! Expressions as text, for errors and for the names of events without a label.
 
-use std::fmt::{self, Display, Formatter};
+use std::fmt::{self, Display, Formatter, Write};
 
 use super::{Expr, Form, Operator, Trigger};
 
@@ -12,6 +12,24 @@ impl Display for Commas<'_> {
             .iter()
             .enumerate()
             .try_for_each(|(k, e)| write!(f, "{}{e}", if k > 0 { ", " } else { "" }))
+    }
+}
+
+/// Takes text up to a length, and then fails.
+struct Bounded(String);
+
+impl Write for Bounded {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0 += text;
+        if self.0.len() > 200 { Err(fmt::Error) } else { Ok(()) }
+    }
+}
+
+impl Expr {
+    /// The text, cut short if it is long. Each point of a table has a switch that is named so.
+    pub fn abridged(&self) -> String {
+        let mut text = Bounded(String::new());
+        if write!(text, "{self}").is_ok() { text.0 } else { text.0 + " ..." }
     }
 }
 
