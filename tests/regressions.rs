@@ -43,6 +43,21 @@ qss_model! {
         }
     }
 
+    /// Unknowns inside functions whose domains have an edge.
+    model Edges {
+        state x = 1;
+        state y = 0;
+        algebraic a = 1;
+        algebraic b = 1;
+        algebraic c = 0.5;
+        der(x) = 1;
+        der(y) = a + b^1.5 + asin(c);
+        0 = sqrt(a) - x;
+        0 = b^1.5 - x;
+        0 = asin(c) - x / 2;
+        reached: when a > 3.24 {}
+    }
+
     /// The element 5979 has two equations, far from the end of any range.
     model Twice {
         const N = MANY;
@@ -93,6 +108,15 @@ fn what_a_size_rules_out_is_not_read() {
     sim.incidence(|row, column| panic!("{row} reads {column}"));
     sim.advance_to(1.0).unwrap();
     assert_within(sim.get(Degenerate::u.at(0)), 2.0, 1e-12);
+}
+
+#[test]
+fn a_constraint_may_take_a_root_of_its_unknown() {
+    let mut sim = start::<Edges, _>(Qss3, TIGHT);
+    assert_eq!(sim.advance_to_event(1.0), Ok(Outcome::Event(Edges::reached.name())));
+    assert_within(sim.time(), 0.8, 1e-9);
+    sim.advance_to(1.0).unwrap();
+    assert_within(sim.get(Edges::y), 7.0 / 3.0 + 1.5 + 0.75, 1e-4);
 }
 
 #[test]

@@ -81,9 +81,11 @@ impl Module {
             let forms = [
                 ("#0 / 4", "#0 / 4.0"),
                 ("sin(#0) / 4", "#0.sin() / 4.0"),
+                ("sqrt(2 + #0^2) / 4", "(2.0 + #0.powi(2)).sqrt() / 4.0"),
+                ("(2 + sin(#0))^1.5 / 8", "(2.0 + #0.sin()).powf(1.5) / 8.0"),
                 ("abs(#0) / 4", "#0.abs() / 4.0"),
             ];
-            let (form, rust) = g.pick(&forms[..g.kinds.min(3)]);
+            let (form, rust) = g.pick(&forms[..[1, 4, 5, 5][g.kinds - 1]]);
             let (inner, rest) = (Text::fill(form, rust, &[g.pick(&elements)]), g.real(&scope, 2));
             model += &format!("0 = {} + {} - {};", inner.model, rest.model, own.model);
             before += &format!("let rest{k} = {};", rest.rust);

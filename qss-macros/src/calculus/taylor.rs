@@ -311,9 +311,10 @@ impl<'g> Expander<'g> {
         let z = self.g.picks(vector, residuals.len());
         let cut: Vec<_> =
             z.iter().map(|&z| self.g.make(Op::Truncated(terms.unwrap_or(0)), &[z], &[])).collect();
+        // A cut solution has no spread. The edge of a domain asks for that, and it comes from here.
         let matrix: Vec<_> = jacobian(self.g, residuals, tag)
             .into_iter()
-            .map(|entry| with_unknowns(self.g, entry, tag, &z))
+            .map(|entry| with_unknowns(self.g, entry, tag, &cut))
             .collect();
         (
             residuals.iter().map(|&residual| with_unknowns(self.g, residual, tag, &cut)).collect(),

@@ -270,7 +270,7 @@ impl Emitter<'_> {
             let (decode, body) = (family.decode(&block.indices), self.guarded(inside, body));
             arms.push((family, quote!(#decode #body)));
         }
-        let out = Some(quote!(impl FnMut(__rt::AlgebraicId, __rt::Series<__T>, __T)));
+        let out = Some(quote!(impl ::core::ops::FnMut(__rt::AlgebraicId, __rt::Series<__T>, __T)));
         Dispatch { out, ..Dispatch::reading("block", "Block", quote!(()), quote!()) }.emit(arms)
     }
 
@@ -328,7 +328,7 @@ impl Emitter<'_> {
         let plain = Dispatch::reading("plain_derivative", "State", quote!(__T), nan).emit(arms);
         let mut is_linear = self.has_no_feedback_through_events();
         let arms = self.state_arms(&quote!(), |this, number| this.gradient(number, &mut is_linear));
-        let out = Some(quote!(impl FnMut(__rt::Column, __T)));
+        let out = Some(quote!(impl ::core::ops::FnMut(__rt::Column, __T)));
         let gradient =
             Dispatch { out, ..Dispatch::reading("gradient", "State", quote!(()), quote!()) }
                 .emit(arms);

@@ -6,7 +6,7 @@ use super::{cases, errors, pick};
 
 /// Each capital after a `$` stands for one of the forms of its rule. The first few forms of a rule,
 /// as many as its number, lead to an end.
-const RULES: [(char, usize, &[&str]); 8] = [
+const RULES: [(char, usize, &[&str]); 9] = [
     (
         'M',
         1,
@@ -15,8 +15,30 @@ const RULES: [(char, usize, &[&str]); 8] = [
         algebraic y = 1; algebraic z[N] = 0; fn g(a, i) = a * $F + i;
         let s = sum(i in 0..N, u[i] * $F); der(x) = sum(i in 0..N, $E) * $F;
         0 = y - g(s, x) + $F * sin(y);
-        for i in 0..N { 0 = z[i] * $F + z[i]^3 - u[$I] * $F; der(u[i]) = $E; $V
+        for i in 0..N { 0 = z[i] * $F + $U - u[$I] * $F; der(u[i]) = $E; $V
             for j in 0..K { der(w[i, j]) = g($E, j); } } }"],
+    ),
+    (
+        'U',
+        4,
+        &[
+            "z[i]",
+            "z[i]",
+            "y",
+            "t",
+            "sqrt($U)",
+            "ln($U)",
+            "acos($U)",
+            "($U)^$U",
+            "($U)^$F",
+            "$U / $U",
+            "hypot($U, $U)",
+            "atan2($U, $U)",
+            "max($U, $U)",
+            "floor($U)",
+            "smooth($U)",
+            "sum(k in 0..i, $U)",
+        ],
     ),
     ('T', 2, &["", ": f32"]),
     ('Z', 6, &["1", "3", "8", "100", "crate::SIZE", "crate::SIZE * 20"]),

@@ -61,6 +61,8 @@ fn counts_are_limited() {
     let array = |name| format!("input {name}[2000000000] = 0;");
     assert_eq!(outcome(&format!("der(x) = 1; {}", array("a"))), "");
     assert_refused(&format!("der(x) = 1; {} {}", array("a"), array("b")), "more than 2147483647");
+    let wraps = "input a[3] = 0; der(x) = sum(i in 0..3, a[(2e9 * ((2e9 * i) % 7)) % 3]);";
+    assert_refused(&wraps.replace("2e9", "2000000000"), "too large for a size or a subscript");
     let events = "for i in 0..N { for j in 0..N { for k in 0..N { every 1 {} every 2 {} } } }";
     assert_refused(&format!("der(x) = 1; const N = 2000000000; {events}"), "2147483647 events");
 }

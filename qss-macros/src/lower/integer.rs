@@ -10,6 +10,8 @@ use crate::syntax::{Expr, Form, Item, MAX_NESTING, Operator, Range, text};
 /// The largest integer that may be written, and the most terms of an integer expression.
 const LARGEST: f64 = i32::MAX as f64;
 const MOST_TERMS: usize = 32;
+/// The most that a subscript may come to before it wraps, well short of overflow.
+const FARTHEST: f64 = 1e15;
 
 impl Lowerer<'_> {
     /// The value of a `const`.
@@ -213,6 +215,10 @@ impl Lowerer<'_> {
     /// A subscript or an end of a range.
     pub(super) fn affine(&mut self, expr: &Expr, may_wrap: bool) -> Option<Int> {
         let int = self.integer(expr)?;
+        if int.is_affine(may_wrap) && self.reach(&int) > FARTHEST {
+            self.wrong(expr.place, format!("`{expr}` is too large for a size or a subscript"), "");
+            return None;
+        }
         if int.is_affine(may_wrap) {
             return Some(int);
         }
@@ -224,6 +230,24 @@ impl Lowerer<'_> {
         };
         self.wrong(expr.place, format!("`{expr}` is not affine in the loop indices"), help);
         None
+    }
+
+    /// Roughly the most that an affine expression comes to with its wrapping undone, as inverting
+    /// it does. Sizes that only rustc knows count as one.
+    fn reach(&self, int: &Int) -> f64 {
+        let atom = |atom: &Atom| match atom {
+            Atom::Index(index) => {
+                let binder = &self.graph.binders[*index];
+                self.reach(&binder.start).max(self.reach(&binder.end))
+            }
+            Atom::Size(_) => 1.0,
+            Atom::Apply(_, sides) => self.reach(&sides[0]) + self.reach(&sides[1]),
+        };
+        crate::budget::spend(int.0.len());
+        let term = |(atoms, factor): (&Vec<Atom>, &i64)| {
+            factor.abs() as f64 * atoms.iter().map(atom).product::<f64>()
+        };
+        int.0.iter().map(term).sum()
     }
 
     /// The start, and one past the end. A range that is wrong is taken as empty.
