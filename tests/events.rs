@@ -117,8 +117,8 @@ fn crossings_and_touches(method: impl Method) {
     assert_eq!(sim.get(Crossings::narrow), 0.0);
 }
 
-fn simultaneous_events_all_fire(method: impl Method) {
-    let sim = run::<Units, _>(method, TIGHT, 10.0);
+fn simultaneous_events_all_fire<K: Method>(method: K) {
+    let sim = run::<Units, _>(method, if K::ORDER == 1 { tolerance(2e-5) } else { TIGHT }, 10.0);
     assert_eq!(sim.get(Units::count), 70.0);
     Units::v.iter().for_each(|v| assert_close(sim.get(v), 0.512_335_1));
 }

@@ -102,12 +102,13 @@ impl Watch {
     /// turns back as often, but keeps its pace.
     #[inline(always)]
     fn count_strike(&mut self, now: f64, is_switch: bool) {
-        let interval = (now - self.since) as f32;
-        if self.reach.max(self.foreseen) >= Reach::Clear {
+        let (interval, reach) = ((now - self.since) as f32, self.reach.max(self.foreseen));
+        if reach >= Reach::Clear {
             (self.strikes, self.pace) = (0, 0.0);
         } else if self.heading != self.came {
-            let is_bouncing = !is_switch && self.arrival == Arrival::Rebound;
-            let hurries = interval <= self.pace / 32.0 || is_bouncing || self.slides(is_switch);
+            let piles_up =
+                !is_switch && (self.arrival == Arrival::Rebound || reach == Reach::Noise);
+            let hurries = interval <= self.pace / 32.0 || piles_up || self.slides(is_switch);
             self.strikes = if hurries { self.strikes.saturating_add(1) } else { 0 };
             self.pace = self.pace.greater(interval);
         }
