@@ -4,7 +4,7 @@
 
 mod common;
 
-use common::{TIGHT, assert_within, run, start, tolerance};
+use common::{TIGHT, assert_close, assert_within, run, start, tolerance};
 use qss_runtime::prelude::*;
 use std::f64::consts::PI;
 
@@ -352,4 +352,28 @@ fn what_was_derived_can_be_printed() {
     for line in ["der(x) = sin(y)", "d/d y = cos(y)", "d/d x = -(3 * x^2)", "x is read by der(y)"] {
         assert!(text.contains(line), "{text}");
     }
+}
+
+#[test]
+fn arrays_are_filled_from_lists() {
+    qss_model! {
+        model Listed {
+            param k = 2;
+            let rate[5] = [1, k, 3, -1, 1];
+            let mix[2, 3] = [[1, 2, 3], [4, 5, 6]];
+            let alone[1] = [7];
+            state x[5] = [5, 4, 3, 2, k];
+            state y[2] = 0;
+            let drive[2] = [x[0], t];
+            for i in 0..5 { der(x[i]) = -rate[i] * x[i]; }
+            for r in 0..2 { der(y[r]) = sum(c in 0..3, c * mix[r, c]) + alone[0] * drive[r]; }
+        }
+    }
+    let sim = run::<Listed, _>(Qss3, TIGHT, 1.0);
+    let decays = [(5.0, 1.0), (4.0, 2.0), (3.0, 3.0), (2.0, -1.0), (2.0, 1.0)];
+    for (x, (start, rate)) in Listed::x.iter().zip(decays) {
+        assert_close(sim.get(x), start * f64::exp(-rate));
+    }
+    assert_close(sim.get(Listed::y.at(0)), 8.0 + 35.0 * (1.0 - f64::exp(-1.0)));
+    assert_close(sim.get(Listed::y.at(1)), 17.0 + 3.5);
 }

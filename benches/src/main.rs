@@ -13,6 +13,7 @@ mod quantized;
 mod scale;
 
 use std::error::Error;
+use std::io::Write;
 use std::path::Path;
 
 use measure::Point;
@@ -36,14 +37,19 @@ fn main() -> Outcome {
     std::sync::LazyLock::force(&quantized::COMMUTATIONS);
     match arguments[..] {
         ["once", model, method, tolerance] => once(&find(model)?, method, tolerance.parse()?),
-        ["by-hand"] => Ok(print!("{}", by_hand::compare())),
+        ["by-hand"] => show(&by_hand::compare()),
         ["methods"] => methods(),
-        ["scale"] => Ok(print!("{}", scale::sizes()?)),
+        ["scale"] => show(&scale::sizes()?),
         #[cfg(feature = "parallel")]
-        ["threads"] => Ok(print!("{}", scale::threads()?)),
+        ["threads"] => show(&scale::threads()?),
         ["instructions", ref models @ ..] => compare(models, true),
-        ["times", ref models @ ..] | [ref models @ ..] => compare(models, false),
+        ["times", ref models @ ..] => compare(models, false),
+        _ => compare(&arguments, false),
     }
+}
+
+fn show(text: &str) -> Outcome {
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
 fn find(model: &str) -> Result<Problem, Box<dyn Error>> {
@@ -110,7 +116,7 @@ fn winners<'a>(
         .zip(sweeps)
         .filter_map(|(solver, points)| Some((solver, measure::fastest(problem, points)?)));
     let mut best: Vec<_> = best.collect();
-    for _ in 0..5 {
+    for _ in 0..15 {
         for (solver, point) in &mut best {
             let (_, seconds) =
                 measure::time(1, 0.05, || (solver.solve)(point.tolerance, &problem.times));

@@ -109,14 +109,13 @@ pub fn sizes() -> Result<String, Error> {
 
 #[cfg(feature = "parallel")]
 pub fn threads() -> Result<String, Box<dyn std::error::Error>> {
-    let mut steps = Vec::new();
-    for threads in [1, 2] {
+    let mut steps = [[f64::INFINITY; 2]; 2];
+    for threads in [1, 2].repeat(8) {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
         let thermostats = pool.install(|| cost::<Thermostats, _>(Leqss2, quantum(3e-3), 3000.0))?;
-        steps.push([
-            thermostats.step,
-            pool.install(|| cost::<Neurons, _>(Qss3, both(1e-5), 1000.0))?.step,
-        ]);
+        let neurons = pool.install(|| cost::<Neurons, _>(Qss3, both(1e-5), 1000.0))?;
+        let best = &mut steps[threads - 1];
+        *best = [best[0].min(thermostats.step), best[1].min(neurons.step)];
     }
     let gain = |k: usize| steps[0][k] / steps[1][k];
     Ok(format!("Two threads over one: thermostats {:.2}, neurons {:.2}\n", gain(0), gain(1)))

@@ -159,7 +159,7 @@ impl fmt::Display for Error {
                 write!(f, "`{name}` is {value:?}, but must be {rule}")
             }
             Self::Parameter { name, rule } => {
-                write!(f, "`{name}` must be {rule}; check the model's parameters")
+                write!(f, "`{name}` must be {rule}; check the model's parameters and sizes")
             }
             Self::Target { target, time } => write!(
                 f,

@@ -335,7 +335,7 @@ pub trait Compiled: Sized + 'static {
 
     /// The states and discrete variables if the model has units, else nothing.
     type Origins: Class;
-    /// One of its units as a model of its own, or `Self` if it has none.
+    /// One of its units as a model of its own, or an empty model if it has none.
     type Unit: Compiled<Real = Self::Real>;
 
     /// How it falls into independent units.

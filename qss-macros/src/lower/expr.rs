@@ -14,11 +14,11 @@ impl Lowerer<'_> {
         if !self.graph.is_condition(value) {
             return value;
         }
-        self.wrong(
-            expr.place,
-            "expected a number, found a condition",
-            format!("write `if {expr} {{ 1 }} else {{ 0 }}`"),
-        )
+        let help = match expr.form {
+            Form::Truth(truth) => format!("write `{}`; a flag is a number", u8::from(truth)),
+            _ => format!("write `if {expr} {{ 1 }} else {{ 0 }}`"),
+        };
+        self.wrong(expr.place, "expected a number, found a condition", help)
     }
 
     pub(super) fn condition(&mut self, expr: &Expr) -> Id {
@@ -74,8 +74,8 @@ impl Lowerer<'_> {
             Form::Call(name, arguments) => self.call(expr, name, arguments),
             Form::List(_) => self.wrong(
                 expr.place,
-                "a list stands only in `interp`",
-                "fill an array with `|i| ...`",
+                "a list is not a number",
+                "a list can fill an array, as in `let a[2] = [1, 2];`, or stand in `interp`",
             ),
             Form::Group(inner) => self.lower(inner),
             Form::Negate(inner) => {

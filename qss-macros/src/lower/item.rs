@@ -101,9 +101,45 @@ impl<'a> Lowerer<'a> {
             scope.locals.push((text(name), value));
         }
         self.apart(scope, |this| match variable.keyword {
+            _ if matches!(variable.value.form, Form::List(_)) && !indices.is_empty() => {
+                this.listed(&variable.value, &indices)
+            }
             Keyword::Let => this.lower(&variable.value),
             _ => this.real(&variable.value),
         })
+    }
+
+    /// The entry at `indices` of a list, or of a list of rows.
+    fn listed(&mut self, expr: &Expr, indices: &[IndexId]) -> Id {
+        let Some((&index, inner)) = indices.split_first() else {
+            return self.real(expr);
+        };
+        let Form::List(entries) = &expr.form else {
+            return self.wrong(expr.place, "expected a row", "write `[[a, b], [c, d]]`");
+        };
+        let Some(size) = self.graph.binders[index].end.known() else {
+            let help = "write the size in the model, or fill the array with `|i| self::entry(i)`";
+            return self.wrong(expr.place, "a list needs a size that is a number", help);
+        };
+        if size != entries.len() as i64 {
+            let wanted = counted(size as usize, "element");
+            let what = format!("expected a list of {wanted}, found {}", entries.len());
+            return self.wrong(expr.place, what, "");
+        }
+        let values: Vec<_> = entries.iter().map(|entry| self.listed(entry, inner)).collect();
+        self.entry_at(index.into(), &values)
+    }
+
+    /// Picks one of `values` by halving, so that a long list is not deep.
+    fn entry_at(&mut self, position: Int, values: &[Id]) -> Id {
+        let (first, last) = values.split_at(values.len() / 2);
+        if first.is_empty() {
+            return last[0];
+        }
+        let beyond = position.clone() - first.len() as i64;
+        let (early, late) = (self.entry_at(position, first), self.entry_at(beyond.clone(), last));
+        let is_late = self.graph.at_least_zero(beyond);
+        self.graph.select(is_late, late, early)
     }
 
     /// What stands for a `let` at its own indices.

@@ -175,9 +175,14 @@ impl Cursor<'_> {
             }
             self.position += 1;
             if !self.eat("::") {
-                return Ok(Form::Rust(self.taken(start), self.arguments(Delimiter::Parenthesis)?));
+                break;
             }
         }
+        if self.sees_group(0, Delimiter::Bracket) {
+            let help = "write the values as a list, or call a function that looks one up";
+            return Err(self.errors.error(self.span(), "a Rust array cannot be subscripted", help));
+        }
+        Ok(Form::Rust(self.taken(start), self.arguments(Delimiter::Parenthesis)?))
     }
 
     fn named(&mut self, word: Ident) -> Parsed<Form> {
