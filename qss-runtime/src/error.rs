@@ -70,6 +70,14 @@ pub enum Error {
         /// When.
         time: f64,
     },
+    /// An equation divides by something that has passed through zero, and is unbounded there.
+    #[non_exhaustive]
+    Pole {
+        /// The state or algebraic unknown whose equation it is.
+        variable: Name,
+        /// When it was seen, which is within a step of the pole.
+        time: f64,
+    },
     /// The constraints have no solution near the last one.
     #[non_exhaustive]
     Constraint {
@@ -118,6 +126,7 @@ impl Error {
             | Self::Derivative { time, .. }
             | Self::Condition { time, .. }
             | Self::Stalled { time, .. }
+            | Self::Pole { time, .. }
             | Self::Constraint { time, .. }
             | Self::Zeno { time, .. }
             | Self::Unsettled { time, .. }
@@ -135,6 +144,7 @@ impl Error {
             | Self::Derivative { state: name, .. }
             | Self::Condition { condition: name, .. }
             | Self::Stalled { name, .. }
+            | Self::Pole { variable: name, .. }
             | Self::Constraint { unknown: name, .. }
             | Self::Zeno { event: name, .. }
             | Self::Unsettled { event: name, .. } => Some(name),
@@ -185,6 +195,11 @@ impl fmt::Display for Error {
                 f,
                 "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
                  blows up there, try a looser tolerance, a linearly implicit method or a start nearer to t = 0"
+            ),
+            Self::Pole { variable, time } => write!(
+                f,
+                "the equation of `{variable}` divides by something that passes through zero near t = {time:?}; \
+                 unless the solution ends there, tighten `abs`, or keep the divisor several quanta from zero"
             ),
             Self::Constraint { unknown, time } => write!(
                 f,

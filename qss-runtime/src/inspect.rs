@@ -1,7 +1,7 @@
 //! The model as a plain system `x' = f(t, x)`, for inspection and for classic solvers.
 
 use crate::class::Class;
-use crate::engine::At;
+use crate::engine::{At, Shown};
 use crate::error::Error;
 use crate::handle::{Handle, handle, kind};
 use crate::method::Method;
@@ -72,7 +72,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     fn at<'a>(&'a self, time: f64, x: &'a [M::Real]) -> Result<At<'a, M, K>, Error> {
         Self::check_len("x.len()", x)?;
-        Ok(At { engine: &self.engine, time, states: Some(x) })
+        Ok(At { engine: &self.engine, time, shown: Shown::Given(x) })
     }
 
     fn check_len(name: &'static str, vector: &[M::Real]) -> Result<(), Error> {

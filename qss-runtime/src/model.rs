@@ -79,6 +79,8 @@ pub struct Series<T> {
     pub drift: [T; 3],
     /// Whether there are further terms, which are not known.
     pub open: bool,
+    /// A whole number that changes when one of its divisors changes sign or comes near zero.
+    pub sides: T,
 }
 
 impl<T: Float> Series<T> {
@@ -91,7 +93,7 @@ impl<T: Float> Series<T> {
             terms[k] = given[k];
             k += 1;
         }
-        Self { terms, drift: [T::ZERO; 3], open: false }
+        Self { terms, drift: [T::ZERO; 3], open: false, sides: T::ZERO }
     }
 
     /// The first terms of an endless series.
@@ -100,13 +102,20 @@ impl<T: Float> Series<T> {
         Self { drift, open: true, ..Self::closed(given) }
     }
 
+    /// The same with [`Series::sides`].
+    #[inline(always)]
+    #[must_use]
+    pub fn on(self, sides: T) -> Self {
+        Self { sides, ..self }
+    }
+
     /// A copy of what lies within `extent`. Made on a cold path, it lets the hot one keep the
     /// original in registers.
     #[inline(always)]
     pub(crate) fn first(&self, extent: Extent) -> Self {
         let term = |k: usize| if k < extent.terms { self.terms[k] } else { T::ZERO };
         let terms = [term(0), term(1), term(2), term(3), term(4), term(5), term(6), term(7)];
-        if extent.open { Self { terms, ..*self } } else { Self::closed(terms) }
+        if extent.open { Self { terms, ..*self } } else { Self::closed(terms).on(self.sides) }
     }
 
     /// What a slot with no equation gives, so that it is reported.
@@ -114,6 +123,17 @@ impl<T: Float> Series<T> {
     pub fn missing() -> Self {
         Self::closed([T::of(f64::NAN)])
     }
+}
+
+/// An expression with divisors, at the states x.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Quotient {
+    /// As in a [`Series`].
+    pub sides: f64,
+    /// Its value.
+    pub value: f64,
+    /// The rounding error of that.
+    pub rounding: f64,
 }
 
 /// The most that any series of a class needs, so that the engine compiles the rest away.
@@ -352,6 +372,8 @@ pub trait Compiled: Sized + 'static {
     const TOTALS: &'static [(usize, usize)] = &[];
     /// The most coefficients of any total, for each order from one.
     const TOTAL_TERMS: [usize; MAX_ORDER] = [1; MAX_ORDER];
+    /// Whether a right-hand side or a block has a divisor that a step can take past zero.
+    const DIVIDES: bool;
     /// Whether the model is small enough to copy the engine's code for each of its equations.
     const SMALL: bool;
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
@@ -379,6 +401,14 @@ pub trait Compiled: Sized + 'static {
         id: BlockId,
         out: impl FnMut(AlgebraicId, Series<Self::Real>, Self::Real),
     ) {
+    }
+    /// The right-hand side of a state, if it has such a divisor.
+    fn quotient<V: View<Self>>(view: &V, id: StateId) -> Quotient {
+        Quotient::default()
+    }
+    /// The same for a mix of the unknowns of a block.
+    fn block_quotient<V: View<Self>>(view: &V, id: BlockId) -> Quotient {
+        Quotient::default()
     }
     /// The sum of the terms of a leaf.
     fn terms<V: View<Self>>(view: &V, id: PartialId) -> Total {

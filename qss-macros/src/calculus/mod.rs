@@ -2,6 +2,7 @@
 
 mod bounds;
 mod derive;
+mod poles;
 mod taylor;
 
 #[cfg(test)]

@@ -125,7 +125,7 @@ impl Emitter<'_> {
     }
 
     /// For each state's slots, the `code` of the equation that covers them.
-    fn state_arms(
+    pub(super) fn state_arms(
         &mut self,
         otherwise: &TokenStream,
         mut code: impl FnMut(&mut Self, usize) -> TokenStream,
@@ -190,10 +190,14 @@ impl Emitter<'_> {
             // Where nothing is dropped, the terms of a lower order are the first of a higher one.
             let is_affine = !drops(&all[number], 2) && !drops(&all[number], 3);
             let variants = [0, 1, 2].map(|k| &all[number][if is_affine { 2 } else { k }]);
+            let root = this.system.stepped[number];
+            let sides = this.expander(Reading::quantized(1)).sides(&[root]);
             by_order(&variants, |series| {
-                let (statements, terms) = this.code(&parts(series), Type::Real);
-                let series = series_of(series, &mut terms.into_iter());
-                quote!(#statements #series)
+                let roots = [parts(series), Vec::from_iter(sides)].concat();
+                let (statements, terms) = this.code(&roots, Type::Real);
+                let mut terms = terms.into_iter();
+                let series = series_of(series, &mut terms);
+                quote!(#statements #series #(.on(#terms))*)
             })
         });
         let derivative =
@@ -221,6 +225,7 @@ impl Emitter<'_> {
         let diagonal =
             Dispatch::reading("diagonal", "State", quote!(__T), quote!(0.0)).hot().emit(arms);
         let (extents, blocks) = (extents(all.iter()), self.blocks(&readings));
+        let quotients = self.quotients();
         quote! {
             const DERIVATIVES: [__rt::Extent; 3] = #extents;
             const SMALL: bool = #is_small;
@@ -229,6 +234,7 @@ impl Emitter<'_> {
             #[inline(always)]
             fn expands_at_step<__V: __rt::View<__M>>(__v: &__V, __id: __rt::StateId) -> bool { #expands }
             #blocks
+            #quotients
         }
     }
 
@@ -254,15 +260,19 @@ impl Emitter<'_> {
                 let expand = |&solution| (expander.series(solution, 4), expander.radius(solution));
                 block.watched.iter().map(expand).collect::<Vec<_>>()
             });
+            let sides = self.expander(Reading::quantized(1)).sides(&block.watched);
             let body = by_order(&variants, |all| {
                 let roots =
                     all.iter().flat_map(|(series, radius)| [parts(series), vec![*radius]].concat());
-                let (mut code, terms) = self.code(&roots.collect::<Vec<_>>(), Type::Real);
+                let roots: Vec<_> = sides.into_iter().chain(roots).collect();
+                let (mut code, terms) = self.code(&roots, Type::Real);
                 let mut terms = terms.into_iter();
+                // The first unknown carries the sides of the whole block.
+                let mut sides = sides.and_then(|_| terms.next());
                 for ((series, _), &unknown) in all.iter().zip(&block.unknowns) {
                     let (slot, series) = (self.slot_of(unknown), series_of(series, &mut terms));
-                    let radius = terms.next();
-                    code.extend(quote!(__out(#slot, #series, #radius);));
+                    let (radius, sides) = (terms.next(), sides.take().into_iter());
+                    code.extend(quote!(__out(#slot, #series #(.on(#sides))*, #radius);));
                 }
                 code
             });

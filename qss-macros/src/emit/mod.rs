@@ -10,6 +10,7 @@ mod events;
 mod integers;
 mod interface;
 mod layout;
+mod quotients;
 mod readers;
 mod setup;
 mod units;
@@ -90,6 +91,7 @@ fn stub() -> TokenStream {
         const DERIVATIVES: [__rt::Extent; 3] = [__rt::Extent { terms: 1, open: false }; 3];
         const CURVES: [__rt::Extent; 3] = <Self as __rt::Compiled>::DERIVATIVES;
         const SMALL: bool = false;
+        const DIVIDES: bool = false;
         const LINEAR: bool = false;
         fn setup<__V: __rt::Setup<Self>>(&self, _: &mut __V) {}
     }

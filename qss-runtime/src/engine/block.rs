@@ -3,7 +3,8 @@
 
 use super::fault::Cause;
 use super::horizon::{self, Allowance, Crawl, Trust};
-use super::view::Change;
+use super::pole::Sides;
+use super::view::{Change, Shown};
 use super::{Each, Engine};
 use crate::method::Method;
 use crate::model::{AlgebraicId, BlockId, Extent, MAX_ORDER, Model, Series, TERMS};
@@ -19,13 +20,23 @@ const SHARE: f64 = 1.0 / 32.0;
 const WHOLE: Extent = Extent { terms: TERMS, open: true };
 
 pub(super) struct Block {
-    pub trust: Trust,
+    trust: Trust,
+    pub sides: Sides,
     /// When it was last solved.
     solved: f64,
     crawl: Crawl,
 }
 
-zeroed!([] Block { trust, solved, crawl });
+zeroed!([] Block { trust, sides, solved, crawl });
+
+impl Block {
+    /// Something that it reads has jumped.
+    #[inline(always)]
+    pub fn forget(&mut self) {
+        self.trust.forget();
+        self.sides = Sides::ZERO;
+    }
+}
 
 /// An unknown's new polynomial, waiting until the whole block is solved.
 struct Solved<T> {
@@ -56,21 +67,30 @@ impl<M: Model, K: Method> Engine<M, K> {
         unknown
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn solve_block(&mut self, id: BlockId) -> AlgebraicId {
+        self.solve_block_along(id, Shown::Own)
+    }
+
+    /// Solves a block along q, or along x.
+    #[inline(never)]
+    fn solve_block_along(&mut self, id: BlockId, shown: Shown<M::Real>) -> AlgebraicId {
         self.stats.evaluations += 1;
         let now = self.now;
         let mut solved = <Each<M::Unknowns, Solved<M::Real>>>::ZERO;
         let (mut count, mut lasts, mut failed) = (0, f64::INFINITY, None);
         let before = self.blocks.as_ref()[id.0].trust;
-        let mut trust = before;
-        M::block(self, id, |unknown, mut series: Series<M::Real>, radius| {
+        let (mut trust, mut first) = (before, Series::missing());
+        M::block(&self.showing(shown), id, |unknown, mut series: Series<M::Real>, radius| {
             let mut own = before;
+            if count == 0 {
+                first = series;
+            }
             if !series.terms[0].finite() {
                 failed = failed.or(Some(unknown));
             }
             let horizon = if horizon::is_finite(&series, WHOLE) {
-                self.unknown_lasts(id, unknown, &series, radius, lasts, &mut own)
+                self.unknown_lasts((id, unknown, shown), &series, radius, lasts, &mut own)
             } else {
                 own.leave_singularity(&mut series, now)
             };
@@ -81,6 +101,13 @@ impl<M: Model, K: Method> Engine<M, K> {
             solved.as_mut()[count] = Solved { slot: unknown.0, terms };
             count += 1;
         });
+        if M::DIVIDES
+            && matches!(shown, Shown::Own)
+            && !self.blocks.as_ref()[id.0].sides.fit(&first)
+            && self.check_block_divisors(id, AlgebraicId(solved.as_ref()[0].slot), &first)
+        {
+            return self.solve_block_along(id, Shown::Exact);
+        }
         if let Some(unknown) = failed {
             self.fail(Cause::Constraint, Kind::Algebraic, unknown.0);
             self.block_queue.set(id.0, now);
@@ -99,8 +126,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// How long the cubic of one unknown holds, up to `at_most`.
     fn unknown_lasts(
         &self,
-        id: BlockId,
-        unknown: AlgebraicId,
+        (id, unknown, shown): (BlockId, AlgebraicId, Shown<M::Real>),
         series: &Series<M::Real>,
         radius: M::Real,
         at_most: f64,
@@ -123,7 +149,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         trust.confirm(series, self.now, lasts.lesser(self.max_step), allowance, |s| {
             let mut truth = f64::NAN;
-            M::block(&self.ahead(s), id, |other, series: Series<M::Real>, _| {
+            M::block(&self.showing(shown).ahead(s), id, |other, series: Series<M::Real>, _| {
                 if other == unknown {
                     truth = series.terms[0].wide();
                 }

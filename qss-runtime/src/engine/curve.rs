@@ -8,6 +8,7 @@
 use super::Engine;
 use super::crossing::Outlook;
 use super::horizon::{self, Allowance};
+use super::view::Shown;
 use super::watch::{Arrival, Due, Reach, SAME_INSTANT};
 use crate::method::Method;
 use crate::model::{Curve, Extent, MAX_ORDER, Model, Signal, WatchId};
@@ -227,7 +228,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                 // Near an edge a miss matters even if it is small beside the terms that are kept.
                 let allowance = Allowance([0.0, room / 4.0, 0.0, 0.0, 0.0]);
                 trust.confirm(series, self.now, lasts, allowance, |s| {
-                    match M::signal(&self.ahead(s), id) {
+                    match M::signal(&self.showing(Shown::Own).ahead(s), id) {
                         Signal::Curve(ahead) => ahead.series.terms[0],
                         _ => f64::NAN,
                     }

@@ -20,6 +20,7 @@ pub(super) enum Cause {
     Derivative,
     Condition,
     Stalled,
+    Pole,
     Constraint,
     Zeno,
     Unsettled,
@@ -62,6 +63,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             Cause::Derivative => Error::Derivative { state: name, time },
             Cause::Condition => Error::Condition { condition: name, time },
             Cause::Stalled => Error::Stalled { name, time },
+            Cause::Pole => Error::Pole { variable: name, time },
             Cause::Constraint => Error::Constraint { unknown: name, time },
             Cause::Zeno => Error::Zeno { event: name, time },
             Cause::Unsettled => Error::Unsettled {

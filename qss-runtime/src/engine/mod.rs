@@ -12,6 +12,7 @@ mod fault;
 mod horizon;
 #[cfg(feature = "std")]
 mod lanes;
+mod pole;
 mod setup;
 mod state;
 mod total;
@@ -34,7 +35,7 @@ use crate::settings::Quantizer;
 use crate::simulation::Stats;
 
 pub use total::partials_len;
-pub(crate) use view::At;
+pub(crate) use view::{At, Shown};
 
 type Each<C, X> = <C as Class>::Each<X>;
 

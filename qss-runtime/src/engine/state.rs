@@ -2,7 +2,8 @@
 
 use super::fault::Cause;
 use super::horizon::{self, Allowance, Crawl, Trust};
-use super::view::Change;
+use super::pole::Sides;
+use super::view::{Change, Shown};
 use super::{Did, Engine};
 use crate::class::Class;
 use crate::method::{Method, Pair, Step};
@@ -31,12 +32,13 @@ pub(crate) struct State<T: Real, K: Method> {
     pub steps: u64,
     memory: K::Memory<T>,
     trust: Trust,
+    pub(super) sides: Sides,
     pub(super) crawl: Crawl,
     /// Whether the next transition is a refresh and not a step.
     pub(super) refreshes: bool,
 }
 
-zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, crawl, refreshes });
+zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, sides, crawl, refreshes });
 
 impl<T: Real, K: Method> State<T, K> {
     /// The state's polynomial, expanded about `time`.
@@ -73,6 +75,7 @@ impl<T: Real, K: Method> State<T, K> {
     #[inline(always)]
     pub(super) fn forget(&mut self) {
         self.trust.forget();
+        self.sides = Sides::ZERO;
         K::jump(&mut self.memory);
     }
 
@@ -84,7 +87,7 @@ impl<T: Real, K: Method> State<T, K> {
         self.q.terms[0] = value;
         self.p = Timed { start: now, ..Timed::ZERO };
         self.quantum = self.quantizer.quantum(value);
-        self.memory = Zeroed::ZERO;
+        (self.memory, self.sides) = (Zeroed::ZERO, Sides::ZERO);
         self.trust.forget();
     }
 
@@ -291,7 +294,13 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn expand_inline<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
         self.stats.evaluations += 1;
-        let series = M::derivative(self, id);
+        let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
+        if M::DIVIDES
+            && !self.states.as_ref()[id.0].sides.fit(&series)
+            && let Some(exact) = self.check_state_divisors(id, series.first(Self::DERIVATIVES))
+        {
+            (series, shown) = (exact, Shown::Exact);
+        }
         if !horizon::is_finite(&series, Self::DERIVATIVES) {
             let time = self.expand_singular(id, series.terms[0]);
             return self.schedule(id, time, probe);
@@ -310,7 +319,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                         && horizon::decays(&series, K::N + 1, wait)
                         && state.trust.extend(time - self.now)));
             if !lasts {
-                time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time);
+                time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time, shown);
             }
         }
         self.schedule(id, time, probe);
@@ -330,7 +339,13 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     /// The time of the refresh if one is needed before `step`, else `step`.
     #[inline(never)]
-    fn plan_refresh(&mut self, id: StateId, series: &Series<M::Real>, step: f64) -> f64 {
+    fn plan_refresh(
+        &mut self,
+        id: StateId,
+        series: &Series<M::Real>,
+        step: f64,
+        shown: Shown<M::Real>,
+    ) -> f64 {
         let state = &self.states.as_ref()[id.0];
         let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
         // A stiff state forgets: an error in its slope moves it by that error over the stiffness,
@@ -344,7 +359,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             && series.open
             && !(horizon::decays(series, K::N + 1, Float::of(lasts)) && trust.extend(lasts))
         {
-            let truth = |s| M::derivative(&self.ahead(s), id).terms[0].wide();
+            let truth = |s| M::derivative(&self.showing(shown).ahead(s), id).terms[0].wide();
             lasts = trust.confirm(series, self.now, lasts, allowance, truth);
             self.stats.evaluations += 1;
         }

@@ -7,8 +7,10 @@ use crate::model::{
     AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
     Readers, StateId, Total, View, WatchId,
 };
+use crate::place::Zeroed;
+use crate::real::Float;
 
-/// Implements [`View`] for a type with the methods `engine` and `moment`.
+/// Implements [`View`] for a type with a method `at`.
 macro_rules! view {
     ($name:ty) => {
         impl<M: Model, K: Method> View<M> for $name {
@@ -16,63 +18,81 @@ macro_rules! view {
 
             #[inline(always)]
             fn time(&self) -> f64 {
-                self.moment()
+                self.at().time
             }
             #[inline(always)]
             fn start(&self) -> f64 {
-                self.engine().start
+                self.at().engine.start
             }
             #[inline(always)]
             fn unit(&self) -> usize {
-                self.engine().unit
+                self.at().engine.unit
             }
             #[inline(always)]
             fn constant(&self, id: ConstantId) -> f64 {
-                self.engine().constants.as_ref()[id.0]
+                self.at().engine.constants.as_ref()[id.0]
             }
             #[inline(always)]
             fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
-                let q = &self.engine().states.as_ref()[id.0].q;
+                if M::DIVIDES && matches!(self.at().shown, Shown::Exact) {
+                    let x = self.x(id);
+                    return core::array::from_fn(|k| if k < K::N { x[k] } else { Zeroed::ZERO });
+                }
+                let q = &self.at().engine.states.as_ref()[id.0].q;
                 // Just after a step of a small model, the compiler knows this to be so.
                 let is_fresh =
-                    Engine::<M, K>::UNROLLS && q.start.to_bits() == self.moment().to_bits();
-                if is_fresh { q.terms } else { q.at(K::N, self.moment()) }
+                    Engine::<M, K>::UNROLLS && q.start.to_bits() == self.at().time.to_bits();
+                if is_fresh { q.terms } else { q.at(K::N, self.at().time) }
             }
             #[inline(always)]
             fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-                self.state(id)
+                let At { engine, time, shown } = self.at();
+                if let Shown::Given(values) = shown {
+                    return [values[id.0], Zeroed::ZERO, Zeroed::ZERO, Zeroed::ZERO];
+                }
+                let mut x = engine.states.as_ref()[id.0].x(time);
+                if M::DIVIDES {
+                    shown.nudge(&mut x[0], 2 * id.0, |_| self.quantum(id));
+                }
+                x
             }
             #[inline(always)]
             fn quantum(&self, id: StateId) -> M::Real {
-                self.engine().states.as_ref()[id.0].quantum
+                self.at().engine.states.as_ref()[id.0].quantum
             }
             #[inline(always)]
             fn input(&self, id: InputId) -> [M::Real; MAX_ORDER] {
-                self.engine().inputs.as_ref()[id.0].at(K::N.max(2), self.moment())
+                self.at().engine.inputs.as_ref()[id.0].at(K::N.max(2), self.at().time)
             }
             #[inline(always)]
             fn discrete(&self, id: DiscreteId) -> f64 {
-                self.engine().discretes.as_ref()[id.0]
+                self.at().engine.discretes.as_ref()[id.0]
             }
             #[inline(always)]
             fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
-                self.engine().held.as_ref()[id.0].at(MAX_ORDER + 1, self.moment())
+                let At { engine, time, shown } = self.at();
+                let mut z = engine.held.as_ref()[id.0].at(MAX_ORDER + 1, time);
+                if M::DIVIDES {
+                    shown.nudge(&mut z[0], 2 * id.0 + 1, |z| engine.quantizer.quantum(z));
+                }
+                z
             }
             #[inline(always)]
             fn held_quantum(&self, id: AlgebraicId) -> M::Real {
-                self.engine().quantizer.quantum(self.held(id)[0])
+                self.at().engine.quantizer.quantum(self.held(id)[0])
             }
             #[inline(always)]
             fn total(&self, id: PartialId) -> Total {
-                self.engine().partials.as_ref()[id.0].at(Engine::<M, K>::TOTAL_TERMS, self.moment())
+                self.at().engine.partials.as_ref()[id.0]
+                    .at(Engine::<M, K>::TOTAL_TERMS, self.at().time)
             }
             #[inline]
             fn edge(&self, id: WatchId) -> f64 {
-                self.engine().edge_of(id, self.moment())
+                self.at().engine.edge_of(id, self.at().time)
             }
             #[inline(always)]
             fn level(&self, id: WatchId) -> f64 {
-                self.engine().watches.as_ref()[id.0].level
+                self.at().engine.watches.as_ref()[id.0].level
             }
         }
     };
@@ -82,30 +102,27 @@ view!(Engine<M, K>);
 view!(At<'_, M, K>);
 view!(super::setup::Builder<'_, M, K>);
 
-impl<M: Model, K: Method> Engine<M, K> {
-    #[inline(always)]
-    fn engine(&self) -> &Self {
-        self
-    }
-    #[inline(always)]
-    fn moment(&self) -> f64 {
-        self.now
-    }
-    #[inline(always)]
-    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-        self.states.as_ref()[id.0].x(self.now)
-    }
+/// What a view shows for the states.
+#[derive(Clone, Copy)]
+pub(crate) enum Shown<'a, T> {
+    /// Their own polynomials.
+    Own,
+    /// x in place of q.
+    Exact,
+    /// x and the unknowns moved by about this many quanta, each by a different amount.
+    Nudged(f64),
+    /// These values in place of x.
+    Given(&'a [T]),
 }
 
-impl<M: Model, K: Method> super::setup::Builder<'_, M, K> {
-    fn engine(&self) -> &Engine<M, K> {
-        self.engine
-    }
-    fn moment(&self) -> f64 {
-        self.engine.now
-    }
-    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-        self.engine.state(id)
+impl<T: Float> Shown<'_, T> {
+    #[inline(always)]
+    fn nudge(self, value: &mut T, key: usize, quantum: impl FnOnce(T) -> T) {
+        if let Self::Nudged(quanta) = self {
+            // Multiples of the golden ratio differ, so `x - y` moves too.
+            let weight = 0.5 + f64::from((key as u16).wrapping_mul(40_503)) / 65_536.0;
+            *value += T::of(quanta * weight) * quantum(*value);
+        }
     }
 }
 
@@ -113,33 +130,37 @@ impl<M: Model, K: Method> super::setup::Builder<'_, M, K> {
 pub(crate) struct At<'a, M: Model, K: Method> {
     pub engine: &'a Engine<M, K>,
     pub time: f64,
-    pub states: Option<&'a [M::Real]>,
+    pub shown: Shown<'a, M::Real>,
 }
 
 impl<M: Model, K: Method> At<'_, M, K> {
     #[inline(always)]
-    fn engine(&self) -> &Engine<M, K> {
-        self.engine
+    fn at(&self) -> At<'_, M, K> {
+        At { ..*self }
     }
-    #[inline(always)]
-    fn moment(&self) -> f64 {
-        self.time
+
+    /// The same polynomials, carried on for a time `ahead`.
+    pub(super) fn ahead(self, ahead: f64) -> Self {
+        Self { time: self.time + ahead, ..self }
     }
-    #[inline(always)]
-    fn state(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-        match self.states {
-            Some(values) => {
-                core::array::from_fn(|k| if k == 0 { values[id.0] } else { Default::default() })
-            }
-            None => self.engine.states.as_ref()[id.0].x(self.time),
-        }
+}
+
+impl<M: Model, K: Method> super::setup::Builder<'_, M, K> {
+    fn at(&self) -> At<'_, M, K> {
+        self.engine.at()
     }
 }
 
 impl<M: Model, K: Method> Engine<M, K> {
-    /// The present polynomials, carried on for a time `ahead`.
-    pub(super) fn ahead(&self, ahead: f64) -> At<'_, M, K> {
-        At { engine: self, time: self.now + ahead, states: None }
+    #[inline(always)]
+    fn at(&self) -> At<'_, M, K> {
+        self.showing(Shown::Own)
+    }
+
+    /// The present, with the states shown in some way.
+    #[inline(always)]
+    pub(super) fn showing<'a>(&'a self, shown: Shown<'a, M::Real>) -> At<'a, M, K> {
+        At { engine: self, time: self.now, shown }
     }
 }
 
@@ -189,7 +210,7 @@ impl<M: Model, K: Method> Readers for Marker<'_, M, K> {
     #[inline(always)]
     fn block(&mut self, id: BlockId) {
         if self.change != Change::Course {
-            self.engine.blocks.as_mut()[id.0].trust.forget();
+            self.engine.blocks.as_mut()[id.0].forget();
         }
         self.engine.stale_blocks.insert(id.0);
     }

@@ -1,0 +1,148 @@
+//! The signs of an expression's divisors, by which the runtime sees that a step has passed a pole.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::taylor::Expander;
+use crate::ir::{Depends, Function, Id, Node, Op};
+
+/// The largest linear system whose determinant is written out.
+const MOST_UNKNOWNS: usize = 4;
+
+/// The weight of a divisor that the quanta do not resolve. It is more than that of any sign.
+const UNRESOLVED: f64 = 257.0;
+
+impl Expander<'_> {
+    /// A whole number that changes when a divisor of `roots` changes sign, on the branches taken.
+    /// At the quantized states it also changes when one is within its radius of zero. There is none
+    /// if no divisor can jump, as one of time alone cannot.
+    pub fn sides(&mut self, roots: &[Id]) -> Option<Id> {
+        let mut finder = Finder { expander: self, known: HashMap::new() };
+        let marks: BTreeSet<_> = roots.iter().flat_map(|&root| finder.marks(root)).collect();
+        let sides = self.g.total(marks);
+        (!self.g.is_zero(sides)).then_some(sides)
+    }
+}
+
+struct Finder<'e, 'g> {
+    expander: &'e mut Expander<'g>,
+    known: HashMap<Id, BTreeSet<Id>>,
+}
+
+impl Finder<'_, '_> {
+    fn can_jump(&self, id: Id) -> bool {
+        self.expander.g.moves(id)
+            && self.expander.g.depends(id, Depends::STATE.and(Depends::ALGEBRAIC))
+    }
+
+    /// The terms of [`Expander::sides`]. As a set, they count a shared divisor once.
+    fn marks(&mut self, id: Id) -> BTreeSet<Id> {
+        if !self.can_jump(id) {
+            return BTreeSet::new();
+        }
+        if let Some(done) = self.known.get(&id) {
+            return done.clone();
+        }
+        let Node { op, args, .. } = self.expander.g[id].clone();
+        let marks: BTreeSet<_> = match op {
+            Op::If => {
+                let [then, otherwise] = [args[1], args[2]].map(|branch| self.total(branch));
+                let condition = self.expander.value(args[0]);
+                [self.expander.g.select(condition, then, otherwise)].into()
+            }
+            Op::Sum(_) => {
+                let term = self.total(args[0]);
+                [self.expander.g.make(op, &[term], &[])].into()
+            }
+            // Newton's method does not get past a pole.
+            Op::Root(_) => BTreeSet::new(),
+            _ => {
+                let own = self.own_mark(op, &args);
+                args.iter().flat_map(|&arg| self.marks(arg)).chain(own).collect()
+            }
+        };
+        self.known.insert(id, marks.clone());
+        marks
+    }
+
+    fn total(&mut self, id: Id) -> Id {
+        let marks = self.marks(id);
+        self.expander.g.total(marks)
+    }
+
+    fn own_mark(&mut self, op: Op, args: &[Id]) -> Option<Id> {
+        let divisor = match op {
+            Op::Div => args[1],
+            Op::Call(Function::Tan) => self.expander.g.call(Function::Cos, args),
+            Op::Call(Function::Powf) => {
+                let (zero, mark) = (self.expander.g.zero(), self.mark(args[0]));
+                let power = self.expander.value(args[1]);
+                let divides = self.expander.g.less(power, zero);
+                return Some(self.expander.g.select(divides, mark, zero));
+            }
+            Op::Linear(n) if n <= MOST_UNKNOWNS => {
+                self.determinant(&args[..n * n], n, &Vec::from_iter(0..n))
+            }
+            _ => return None,
+        };
+        Some(self.mark(divisor))
+    }
+
+    /// A weight for each factor that is negative. Factors show the zeros of `x^2` too.
+    fn mark(&mut self, divisor: Id) -> Id {
+        let (mut todo, mut seen, mut terms) = (vec![divisor], BTreeSet::new(), Vec::new());
+        while let Some(id) = todo.pop() {
+            if !self.can_jump(id) || !seen.insert(id) {
+                continue;
+            }
+            let Node { op, args, .. } = &self.expander.g[id];
+            match op {
+                Op::Mul | Op::Neg | Op::Powi(_) => todo.extend(args),
+                Op::Div | Op::Call(Function::Sqrt | Function::Powf) => todo.push(args[0]),
+                _ if self.is_never_negative(id, 4) => {}
+                _ => terms.push(self.weight(id)),
+            }
+        }
+        self.expander.g.total(terms)
+    }
+
+    fn weight(&mut self, factor: Id) -> Id {
+        let value = self.expander.value(factor);
+        let radius = self.expander.reads_q().then(|| self.expander.radius(factor));
+        let g = &mut *self.expander.g;
+        let (zero, weight) = (g.zero(), g.number(f64::from(1 + factor.number() % 251)));
+        let is_negative = g.less(value, zero);
+        let weight = g.select(is_negative, weight, zero);
+        let Some(radius) = radius else { return weight };
+        let (size, unresolved) = (g.abs(value), g.number(UNRESOLVED));
+        let is_near = g.less(size, radius);
+        g.select(is_near, unresolved, weight)
+    }
+
+    /// Whether that shows within `depth` levels of the expression.
+    fn is_never_negative(&self, id: Id, depth: usize) -> bool {
+        let Node { op, args, .. } = &self.expander.g[id];
+        match op {
+            Op::Call(Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot) => true,
+            Op::Powi(power) => power % 2 == 0,
+            Op::Add | Op::Mul if depth > 0 => {
+                args.iter().all(|&arg| self.is_never_negative(arg, depth - 1))
+            }
+            _ => self.expander.g.value(id).is_some_and(|value| value >= 0.0),
+        }
+    }
+
+    /// That of the last rows of `matrix` in the given columns.
+    fn determinant(&mut self, matrix: &[Id], n: usize, columns: &[usize]) -> Id {
+        let mut sum = self.expander.g.number(f64::from(columns.is_empty()));
+        for (k, &column) in columns.iter().enumerate() {
+            let minor = self.determinant(matrix, n, &[&columns[..k], &columns[k + 1..]].concat());
+            let term = self.expander.g.mul(matrix[(n - columns.len()) * n + column], minor);
+            sum = if k % 2 == 0 {
+                self.expander.g.add(sum, term)
+            } else {
+                self.expander.g.sub(sum, term)
+            };
+        }
+        sum
+    }
+}

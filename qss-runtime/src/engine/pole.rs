@@ -1,0 +1,132 @@
+//! Divisors that pass through zero.
+//!
+//! Refreshes close in on a pole until the clock stalls. But steps can land on its far side, where
+//! `-1 / x` would chatter for ever and `-s / (k + s)` run away, and q can meet a pole that x does
+//! not. So each expansion compares the signs of its divisors with the last. While q is within a
+//! quantum of a zero or beyond it, the equation reads x. If x has changed sides, the place is found
+//! and looked at closely, because `sin(x) / x` does no harm there.
+
+use super::Engine;
+use super::fault::Cause;
+use super::view::{At, Shown};
+use crate::method::Method;
+use crate::model::{AlgebraicId, BlockId, Model, Quotient, Series, StateId};
+use crate::name::Kind;
+use crate::place::{Zeroed, zeroed};
+use crate::real::Float;
+
+/// The signs of some divisors at the states x, as a hash. It is zero after a jump.
+#[derive(PartialEq, Eq)]
+pub(super) struct Sides {
+    hash: u16,
+}
+
+zeroed!([] Sides { hash });
+
+impl Sides {
+    /// Whether a series was taken on these sides, clear of every zero.
+    #[inline(always)]
+    pub fn fit<T: Float>(self, series: &Series<T>) -> bool {
+        self == Self::of(series.sides.wide()) && series.terms[0].finite()
+    }
+
+    #[inline(always)]
+    fn of(sides: f64) -> Self {
+        Self { hash: sides as u32 as u16 | 1 << 15 }
+    }
+}
+
+/// What a look at the divisors of an expression finds at the states x.
+struct Finding {
+    sides: Sides,
+    has_value: bool,
+    has_passed_pole: bool,
+}
+
+impl Finding {
+    /// Whether a series along q must give way to one along x.
+    fn rejects<T: Float>(&self, series: &Series<T>) -> bool {
+        self.has_value && !self.sides.fit(series)
+    }
+}
+
+impl<M: Model, K: Method> Engine<M, K> {
+    /// Looks into a right-hand side whose `series` does not fit the sides last seen. Returns one
+    /// along x if that must take its place.
+    #[cold]
+    pub(super) fn check_state_divisors(
+        &mut self,
+        id: StateId,
+        series: Series<M::Real>,
+    ) -> Option<Series<M::Real>> {
+        let finding = self.inspect(self.states.as_ref()[id.0].sides, |at| M::quotient(at, id));
+        self.states.as_mut()[id.0].sides = finding.sides;
+        if finding.has_passed_pole {
+            self.fail(Cause::Pole, Kind::State, id.0);
+        }
+        finding.rejects(&series).then(|| {
+            self.stats.evaluations += 1;
+            M::derivative(&self.showing(Shown::Exact), id)
+        })
+    }
+
+    /// The same for a block and the series of its first `unknown`. Returns whether it must be
+    /// solved along x.
+    #[cold]
+    pub(super) fn check_block_divisors(
+        &mut self,
+        id: BlockId,
+        unknown: AlgebraicId,
+        series: &Series<M::Real>,
+    ) -> bool {
+        let finding =
+            self.inspect(self.blocks.as_ref()[id.0].sides, |at| M::block_quotient(at, id));
+        self.blocks.as_mut()[id.0].sides = finding.sides;
+        if finding.has_passed_pole {
+            self.fail(Cause::Pole, Kind::Algebraic, unknown.0);
+        }
+        finding.rejects(series)
+    }
+
+    /// `before` are the sides that x was last seen on.
+    fn inspect(&self, before: Sides, read: impl Fn(&At<M, K>) -> Quotient) -> Finding {
+        let read = |quanta: f64| read(&self.showing(Shown::Nudged(quanta)));
+        let here = read(0.0);
+        let sides = Sides::of(here.sides);
+        let has_passed_pole = before != Sides::ZERO
+            && before != sides
+            && border(|quanta| Sides::of(read(quanta).sides) == before)
+                .is_some_and(|at| blows_up(|offset| read(at + offset), at.abs()));
+        Finding { sides, has_value: here.value.is_finite(), has_passed_pole }
+    }
+}
+
+/// The nearest number of quanta, of either sign, at which `is_back` turns true.
+fn border(is_back: impl Fn(f64) -> bool) -> Option<f64> {
+    let spans = (0..24).map(|k| f64::from(1 << k) / 256.0);
+    let (mut near, mut far) = (0.0, spans.flat_map(|span| [-span, span]).find(|&s| is_back(s))?);
+    while (far - near).abs() > 4.0 * f64::EPSILON * (1.0 + far.abs()) {
+        let middle = 0.5 * (near + far);
+        *(if is_back(middle) { &mut far } else { &mut near }) = middle;
+    }
+    Some(near)
+}
+
+/// Whether a function varies ever more towards zero, on the finest scale that is not rounding. At
+/// a pole it varies 16 times as much on a scale 16 times as fine, and anywhere else no more.
+fn blows_up(read: impl Fn(f64) -> Quotient, distance: f64) -> bool {
+    let variation = |scale: f64| {
+        let [a, b, c, d] = [-2.0, -1.0, 1.0, 2.0].map(|k| read(k * scale));
+        let rounding = a.rounding + b.rounding + c.rounding + d.rounding;
+        ((a.value - b.value).abs() + (c.value - d.value).abs(), rounding)
+    };
+    let mut scale = 256.0 * f64::EPSILON * (1.0 + distance);
+    while scale < 4096.0 {
+        let (fine, rounding) = variation(scale);
+        if fine > 16.0 * rounding && fine < f64::INFINITY {
+            return fine > 8.0 * variation(16.0 * scale).0;
+        }
+        scale *= 4.0;
+    }
+    false
+}

@@ -1,0 +1,170 @@
+//! A pole gives an error at any tolerance, and a divisor that passes zero harmlessly gives none.
+//! Answers are closed forms, or integrals by the midpoint rule.
+
+mod common;
+
+use common::*;
+use qss_runtime::prelude::*;
+use qss_runtime::{Error, Method, Model};
+
+qss_model! {
+    /// `x = sqrt(1 - 2 t)` ends at t = 1/2.
+    model Drain {
+        state x = 1;
+        der(x) = -1 / x;
+    }
+
+    /// `x = exp(-t) - 1/2` is zero at ln 2. `shape` chooses the pole that y meets there.
+    model Shapes {
+        param shape = 0;
+        param power = -1;
+        state x = 0.5;
+        state y = 0;
+        der(x) = -x - 0.5;
+        der(y) = if shape == 0 { 1 / x }
+            else if shape == 1 { 1 / x^2 }
+            else if shape == 2 { tan(x + PI / 2) }
+            else if shape == 3 { x^power }
+            else { sum(i in 0..3, 1 / (x + i)) };
+    }
+
+    /// The same through constraints, which are singular where x is zero.
+    model Singular {
+        state x = 0.5;
+        state y = 0;
+        algebraic a = 0;
+        algebraic b = 0;
+        0 = a + b - 1;
+        0 = a + (1 + x) * b;
+        der(x) = -x - 0.5;
+        der(y) = a;
+    }
+
+    /// `s` runs out at t = 1 and stays at zero. Below `-k` it would fall for ever.
+    model Enzyme {
+        param k = 1e-6;
+        state s = 1;
+        der(s) = -s / (k + s);
+    }
+
+    /// Both populations die out, and their sum with them. Where y is negative they would explode.
+    model Dying {
+        state x = 1;
+        state y = 2;
+        der(x) = -x - x * y / (x + y);
+        der(y) = -2 * y + x * y / (x + y);
+    }
+
+    /// A tank that drains with its solute: `m = exp(-t) / 2`.
+    model Tank {
+        state m = 0.5;
+        state v = 1;
+        der(m) = -v * (m / v);
+        der(v) = -v;
+    }
+
+    /// Each divisor passes zero at ln 2 with a bounded quotient.
+    model Harmless {
+        state x = 0.5;
+        state sinc = 0;
+        state gate = 0;
+        state angle = 0;
+        der(x) = -x - 0.5;
+        der(sinc) = sin(x) / x * (x + 0.5);
+        der(gate) = x / (exp(x) - 1) * (x + 0.5);
+        der(angle) = atan(1 / x)^2 * (x + 0.5);
+    }
+
+    /// A jump takes the divisor past zero.
+    model Flipped {
+        state x = 1;
+        state y = 0;
+        der(x) = x;
+        der(y) = 1 / x;
+        when t >= 1 { x = -x; }
+    }
+}
+
+const TOLERANCES: [f64; 4] = [7e-3, 3e-3, 7e-4, 1.3e-4];
+
+#[track_caller]
+fn ends<M: Model + Clone, K: Method>(model: M, method: K, names: &[&str], time: f64) {
+    for quantum in TOLERANCES {
+        let mut sim = Simulation::new(model.clone(), method, tolerance(quantum)).unwrap();
+        let Err(error) = sim.advance_to(2.0) else { panic!("no error at {quantum}") };
+        assert!(names.contains(&error.name().unwrap().to_string().as_str()), "{error}");
+        assert_within(error.time().unwrap(), time, 10.0 * quantum);
+        assert_eq!(sim.advance_to(2.0), Err(error));
+    }
+}
+
+fn a_solution_that_ends_gives_an_error(method: impl Method) {
+    ends(Drain::default(), method, &["x"], 0.5);
+}
+
+fn every_shape_of_pole_gives_an_error(method: impl Method) {
+    for shape in 0..5 {
+        let model = Shapes { shape: shape.into(), ..Shapes::default() };
+        ends(model, method, &["y"], std::f64::consts::LN_2);
+    }
+}
+
+fn singular_constraints_give_an_error(method: impl Method) {
+    ends(Singular::default(), method, &["a", "b", "y"], std::f64::consts::LN_2);
+}
+
+fn a_pole_within_a_quantum_is_never_run_past(method: impl Method) {
+    for quantum in TOLERANCES {
+        let mut sim = start::<Enzyme, _>(method, uniform(quantum));
+        match sim.advance_to(1.5) {
+            Ok(_) => assert_within(sim.get(Enzyme::s), 0.0, 3.0 * quantum),
+            Err(error) => assert_within(error.time().unwrap(), 1.0, 10.0 * quantum),
+        }
+    }
+}
+
+fn a_divisor_that_dies_away_sets_off_nothing(method: impl Method) {
+    for quantum in TOLERANCES {
+        let mut sim = start::<Dying, _>(method, tolerance(quantum));
+        let _ = sim.advance_to(50.0);
+        assert_within(sim.get(Dying::x).hypot(sim.get(Dying::y)), 0.0, 8.0 * quantum);
+        let sim = run::<Tank, _>(method, tolerance(quantum), 50.0);
+        assert_within(sim.get(Tank::m), 0.0, 3.0 * quantum);
+    }
+}
+
+fn bounded_quotients_go_on(method: impl Method) {
+    for quantum in TOLERANCES {
+        // With `dx = -(x + 1/2) dt`, each is an integral over x from -1/4 to 1/2.
+        let sim = run::<Harmless, _>(method, uniform(quantum), 4_f64.ln());
+        let check = |state, f: fn(f64) -> f64| {
+            let midpoints = (0..3000).map(|k| (f64::from(k) + 0.5) / 4000.0 - 0.25);
+            assert_within(sim.get(state), midpoints.map(f).sum::<f64>() / 4000.0, 10.0 * quantum);
+        };
+        check(Harmless::sinc, |x| x.sin() / x);
+        check(Harmless::gate, |x| x / x.exp_m1());
+        check(Harmless::angle, |x| x.recip().atan().powi(2));
+    }
+}
+
+fn a_jump_past_a_pole_is_no_error(method: impl Method) {
+    let sim = run::<Flipped, _>(method, tolerance(1e-4), 2.0);
+    assert_close(sim.get(Flipped::y), (1.0 - (-1_f64).exp()).powi(2));
+}
+
+under!([Qss1, Liqss1, Bqss, Qss2, Leqss2, Qss3, Cheqss3] [
+    a_solution_that_ends_gives_an_error,
+    every_shape_of_pole_gives_an_error,
+    singular_constraints_give_an_error,
+    a_pole_within_a_quantum_is_never_run_past,
+    a_divisor_that_dies_away_sets_off_nothing,
+    bounded_quotients_go_on,
+    a_jump_past_a_pole_is_no_error,
+]);
+
+#[test]
+fn the_error_says_what_to_try() {
+    let error = start::<Enzyme, _>(Qss1, uniform(3e-3)).advance_to(2.0).unwrap_err();
+    assert!(matches!(error, Error::Pole { variable, .. } if variable == Enzyme::s.name()));
+    assert!(error.to_string().contains("tighten `abs`"), "{error}");
+}
