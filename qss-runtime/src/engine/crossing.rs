@@ -28,6 +28,21 @@ pub(super) struct Outlook {
     pub span: f64,
 }
 
+impl Outlook {
+    /// When a signal gets past an edge by `margin`, at the earliest.
+    #[inline(always)]
+    fn leave(&self, cubic: [f64; KEPT], heading: i8, edge: Option<f64>, margin: f64) -> f64 {
+        let Some(edge) = edge else { return f64::INFINITY };
+        let mut rising = cubic.map(|term| f64::from(heading) * term);
+        rising[0] = f64::from(heading) * (cubic[0] - edge);
+        rising[3] += self.doubt;
+        match self.is_cubic {
+            true => roots::cubic_exit(rising, f64::NEG_INFINITY, margin, 0.0),
+            false => roots::parabola_rise(rising[1], rising[2], margin - rising[0]),
+        }
+    }
+}
+
 impl Watch {
     pub fn slides(&self, is_switch: bool) -> bool {
         is_switch && self.strikes >= SLIDES_AFTER && self.reach != Reach::Far
@@ -93,24 +108,15 @@ impl Watch {
     /// Plans the first crossing within the span, or a look before it.
     #[inline(always)]
     pub fn find_crossing(&mut self, curve: &Curve, outlook: Outlook) -> Option<f64> {
-        let Outlook { cell, edges, is_switch, is_cubic, doubt, now, span } = outlook;
+        let Outlook { cell, edges, is_switch, doubt, now, span, .. } = outlook;
         // An event waits longer than a switch on the same edge, which may stop the signal there.
         let patience = if is_switch { 1.0 } else { 3.0 };
         let (cubic, noise) = (curve.cubic(), patience * curve.noise());
-        let leave = |heading: i8, edge: f64, margin: f64| {
-            let mut rising = cubic.map(|term| f64::from(heading) * term);
-            rising[0] = f64::from(heading) * (cubic[0] - edge);
-            rising[3] += doubt;
-            match is_cubic {
-                true => roots::cubic_exit(rising, f64::NEG_INFINITY, margin, 0.0),
-                false => roots::parabola_rise(rising[1], rising[2], margin - rising[0]),
-            }
-        };
         let mut hysteresis = if self.slides(is_switch) { curve.radius } else { 0.0 };
         let (wait, heading) = loop {
             let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
-            let up = edges[1].map_or(f64::INFINITY, |edge| leave(1, edge, margin(1)));
-            let down = edges[0].map_or(f64::INFINITY, |edge| leave(-1, edge, margin(-1)));
+            let up = outlook.leave(cubic, 1, edges[1], margin(1));
+            let down = outlook.leave(cubic, -1, edges[0], margin(-1));
             let wait = up.lesser(down);
             if wait > span {
                 return None;
@@ -143,7 +149,7 @@ impl Watch {
         if curve.stair == Stair::AtLeast && heading > 0 && doubt + hysteresis == 0.0 && !piles_up {
             // It does cross, and `>=` holds from the moment that it gets to the edge.
             self.due = Due::Reaching;
-            return Some(now + leave(1, 0.0, 0.0).lesser(wait));
+            return Some(now + outlook.leave(cubic, 1, Some(0.0), 0.0).lesser(wait));
         }
         // The time is rounded up, so that the crossing has happened by then.
         let late = 2.0 * patience * f64::EPSILON * time.abs().greater(wait);

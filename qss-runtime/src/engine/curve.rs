@@ -15,6 +15,7 @@ use crate::model::{Curve, Extent, MAX_ORDER, Model, Signal, WatchId};
 use crate::poly;
 use crate::real::{Float, grain};
 use crate::roots;
+use crate::stair::Stair;
 
 pub(super) const KEPT: usize = MAX_ORDER + 1;
 
@@ -45,8 +46,13 @@ impl Curve {
     #[inline(always)]
     pub(super) fn is_well_inside(&self, level: f64, extent: Extent, span: f64) -> bool {
         let (value, (low, high)) = (self.series.terms[0], self.stair.cell(level));
-        let stays = (value - self.gain(-1.0, extent, span, 0.0) > low)
-            & (value + self.gain(1.0, extent, span, 0.0) < high);
+        let stays = if matches!(self.stair, Stair::Above | Stair::AtLeast) {
+            let outward = 1.0 - 2.0 * level;
+            outward * value + self.gain(outward, extent, span, 0.0) < 0.0
+        } else {
+            (value - self.gain(-1.0, extent, span, 0.0) > low)
+                & (value + self.gain(1.0, extent, span, 0.0) < high)
+        };
         stays & horizon::is_finite(&self.series, extent)
     }
 
