@@ -63,6 +63,35 @@ qss_model! {
         der(v) = -v;
     }
 
+    /// A fall from rest onto a point mass, which ends at `t = PI / sqrt(8)`.
+    model Collision {
+        state x = 1;
+        state y = 0;
+        state vx = 0;
+        state vy = 0;
+        let r = sqrt(x^2 + y^2);
+        der(x) = vx;
+        der(y) = vy;
+        der(vx) = -x / r^3;
+        der(vy) = -y / r^3;
+    }
+
+    /// Friction stops it at x = 1/2. The divisor comes near zero, with a bounded quotient.
+    model Sliding {
+        state x = 0;
+        state v = 1;
+        der(x) = v;
+        der(v) = -v / sqrt(v^2 + 1e-10);
+    }
+
+    /// A window whose edges are steeper than any quantum.
+    model Window {
+        state x = 0;
+        state area = 0;
+        der(x) = 1;
+        der(area) = 1 / (1 + exp(2000 * (0.1 - x))) / (1 + exp(2000 * (x - 0.2)));
+    }
+
     /// Each divisor passes zero at ln 2 with a bounded quotient.
     model Harmless {
         state x = 0.5;
@@ -102,6 +131,10 @@ fn a_solution_that_ends_gives_an_error(method: impl Method) {
     ends(Drain::default(), method, &["x"], 0.5);
 }
 
+fn a_collision_gives_an_error(method: impl Method) {
+    ends(Collision::default(), method, &["vx", "vy"], std::f64::consts::PI / 8_f64.sqrt());
+}
+
 fn every_shape_of_pole_gives_an_error(method: impl Method) {
     for shape in 0..5 {
         let model = Shapes { shape: shape.into(), ..Shapes::default() };
@@ -135,6 +168,10 @@ fn a_divisor_that_dies_away_sets_off_nothing(method: impl Method) {
 
 fn bounded_quotients_go_on(method: impl Method) {
     for quantum in TOLERANCES {
+        let sim = run::<Sliding, _>(method, uniform(quantum), 1.5);
+        assert_within(sim.get(Sliding::x), 0.5, 3.0 * quantum);
+        let sim = run::<Window, _>(method, uniform(quantum), 0.3);
+        assert_within(sim.get(Window::area), 0.1, 3.0 * quantum);
         // With `dx = -(x + 1/2) dt`, each is an integral over x from -1/4 to 1/2.
         let sim = run::<Harmless, _>(method, uniform(quantum), 4_f64.ln());
         let check = |state, f: fn(f64) -> f64| {
@@ -154,6 +191,7 @@ fn a_jump_past_a_pole_is_no_error(method: impl Method) {
 
 under!([Qss1, Liqss1, Bqss, Qss2, Leqss2, Qss3, Cheqss3] [
     a_solution_that_ends_gives_an_error,
+    a_collision_gives_an_error,
     every_shape_of_pole_gives_an_error,
     singular_constraints_give_an_error,
     a_pole_within_a_quantum_is_never_run_past,

@@ -70,7 +70,7 @@ pub enum Error {
         /// When.
         time: f64,
     },
-    /// An equation divides by something that has passed through zero, and is unbounded there.
+    /// An equation divides by something that has come to zero, and is unbounded there.
     #[non_exhaustive]
     Pole {
         /// The state or algebraic unknown whose equation it is.
@@ -198,7 +198,7 @@ impl fmt::Display for Error {
             ),
             Self::Pole { variable, time } => write!(
                 f,
-                "the equation of `{variable}` divides by something that passes through zero near t = {time:?}; \
+                "the equation of `{variable}` divides by something that comes to zero near t = {time:?}; \
                  unless the solution ends there, tighten `abs`, or keep the divisor several quanta from zero"
             ),
             Self::Constraint { unknown, time } => write!(

@@ -8,8 +8,8 @@ use crate::ir::{Depends, Function, Id, Node, Op};
 /// The largest linear system whose determinant is written out.
 const MOST_UNKNOWNS: usize = 4;
 
-/// The weight of a divisor that the quanta do not resolve. It is more than that of any sign.
-const UNRESOLVED: f64 = 257.0;
+/// Weights are multiples of this, except that a sum of squares near zero weighs 1.
+const SIGN: f64 = 8.0;
 
 impl Expander<'_> {
     /// A whole number that changes when a divisor of `roots` changes sign, on the branches taken.
@@ -87,7 +87,7 @@ impl Finder<'_, '_> {
         Some(self.mark(divisor))
     }
 
-    /// A weight for each factor that is negative. Factors show the zeros of `x^2` too.
+    /// The weights of a divisor's factors. They show the zeros of `x^2` too.
     fn mark(&mut self, divisor: Id) -> Id {
         let (mut todo, mut seen, mut terms) = (vec![divisor], BTreeSet::new(), Vec::new());
         while let Some(id) = todo.pop() {
@@ -98,7 +98,7 @@ impl Finder<'_, '_> {
             match op {
                 Op::Mul | Op::Neg | Op::Powi(_) => todo.extend(args),
                 Op::Div | Op::Call(Function::Sqrt | Function::Powf) => todo.push(args[0]),
-                _ if self.is_never_negative(id, 4) => {}
+                Op::Call(Function::Exp | Function::Cosh) => {}
                 _ => terms.push(self.weight(id)),
             }
         }
@@ -106,28 +106,41 @@ impl Finder<'_, '_> {
     }
 
     fn weight(&mut self, factor: Id) -> Id {
+        let g = &*self.expander.g;
+        let is_exponential =
+            |id: &Id| matches!(g[*id].op, Op::Call(Function::Exp | Function::Cosh));
+        let near = match self.is_like_a_square(factor, 8) {
+            // A steep `1 + exp(x)` is smaller than its radius, and yet nowhere near zero.
+            true if g.reachable(&[factor]).iter().any(is_exponential) => 0.0,
+            true => 1.0,
+            false => 257.0 * SIGN,
+        };
         let value = self.expander.value(factor);
         let radius = self.expander.reads_q().then(|| self.expander.radius(factor));
         let g = &mut *self.expander.g;
-        let (zero, weight) = (g.zero(), g.number(f64::from(1 + factor.number() % 251)));
+        let (zero, negative) = (g.zero(), g.number(SIGN * f64::from(1 + factor.number() % 251)));
         let is_negative = g.less(value, zero);
-        let weight = g.select(is_negative, weight, zero);
-        let Some(radius) = radius else { return weight };
-        let (size, unresolved) = (g.abs(value), g.number(UNRESOLVED));
+        let sign = g.select(is_negative, negative, zero);
+        let Some(radius) = radius else { return sign };
+        let (size, near) = (g.abs(value), g.number(near));
         let is_near = g.less(size, radius);
-        g.select(is_near, unresolved, weight)
+        let near = g.select(is_near, near, zero);
+        g.add(sign, near)
     }
 
-    /// Whether that shows within `depth` levels of the expression.
-    fn is_never_negative(&self, id: Id, depth: usize) -> bool {
-        let Node { op, args, .. } = &self.expander.g[id];
+    /// Whether it cannot be negative if its fixed parts are not, as far as `depth` levels show.
+    fn is_like_a_square(&self, id: Id, depth: usize) -> bool {
+        let g = &*self.expander.g;
+        let Node { op, args, .. } = &g[id];
         match op {
+            _ if !g.moves(id) => g.value(id).is_none_or(|value| value >= 0.0),
             Op::Call(Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot) => true,
-            Op::Powi(power) => power % 2 == 0,
-            Op::Add | Op::Mul if depth > 0 => {
-                args.iter().all(|&arg| self.is_never_negative(arg, depth - 1))
+            Op::Powi(power) if power % 2 == 0 => true,
+            Op::Mul if args[0] == args[1] => true,
+            Op::Add | Op::Mul | Op::Div | Op::Powi(_) | Op::Sum(_) if depth > 0 => {
+                args.iter().all(|&arg| self.is_like_a_square(arg, depth - 1))
             }
-            _ => self.expander.g.value(id).is_some_and(|value| value >= 0.0),
+            _ => false,
         }
     }
 

@@ -4,7 +4,8 @@
 //! `-1 / x` would chatter for ever and `-s / (k + s)` run away, and q can meet a pole that x does
 //! not. So each expansion compares the signs of its divisors with the last. While q is within a
 //! quantum of a zero or beyond it, the equation reads x. If x has changed sides, the place is found
-//! and looked at closely, because `sin(x) / x` does no harm there.
+//! and looked at closely, because `sin(x) / x` does no harm there. A sum of squares, such as
+//! a distance, fails when it is within a quantum of zero and the equation has a spike there.
 
 use super::Engine;
 use super::fault::Cause;
@@ -24,6 +25,9 @@ pub(super) struct Sides {
 zeroed!([] Sides { hash });
 
 impl Sides {
+    /// The bits that count the sums of squares that are near zero at q.
+    const NEAR: u16 = 7;
+
     /// Whether a series was taken on these sides, clear of every zero.
     #[inline(always)]
     pub fn fit<T: Float>(self, series: &Series<T>) -> bool {
@@ -36,18 +40,12 @@ impl Sides {
     }
 }
 
-/// What a look at the divisors of an expression finds at the states x.
+/// What a look at the divisors of an expression finds.
 struct Finding {
     sides: Sides,
-    has_value: bool,
-    has_passed_pole: bool,
-}
-
-impl Finding {
-    /// Whether a series along q must give way to one along x.
-    fn rejects<T: Float>(&self, series: &Series<T>) -> bool {
-        self.has_value && !self.sides.fit(series)
-    }
+    is_pole: bool,
+    /// Whether the series along q must give way to one along x.
+    needs_x: bool,
 }
 
 impl<M: Model, K: Method> Engine<M, K> {
@@ -59,12 +57,13 @@ impl<M: Model, K: Method> Engine<M, K> {
         id: StateId,
         series: Series<M::Real>,
     ) -> Option<Series<M::Real>> {
-        let finding = self.inspect(self.states.as_ref()[id.0].sides, |at| M::quotient(at, id));
+        let before = self.states.as_ref()[id.0].sides;
+        let finding = self.inspect(before, &series, |at| M::quotient(at, id));
         self.states.as_mut()[id.0].sides = finding.sides;
-        if finding.has_passed_pole {
+        if finding.is_pole {
             self.fail(Cause::Pole, Kind::State, id.0);
         }
-        finding.rejects(&series).then(|| {
+        finding.needs_x.then(|| {
             self.stats.evaluations += 1;
             M::derivative(&self.showing(Shown::Exact), id)
         })
@@ -79,26 +78,43 @@ impl<M: Model, K: Method> Engine<M, K> {
         unknown: AlgebraicId,
         series: &Series<M::Real>,
     ) -> bool {
-        let finding =
-            self.inspect(self.blocks.as_ref()[id.0].sides, |at| M::block_quotient(at, id));
+        let before = self.blocks.as_ref()[id.0].sides;
+        let finding = self.inspect(before, series, |at| M::block_quotient(at, id));
         self.blocks.as_mut()[id.0].sides = finding.sides;
-        if finding.has_passed_pole {
+        if finding.is_pole {
             self.fail(Cause::Pole, Kind::Algebraic, unknown.0);
         }
-        finding.rejects(series)
+        finding.needs_x
     }
 
-    /// `before` are the sides that x was last seen on.
-    fn inspect(&self, before: Sides, read: impl Fn(&At<M, K>) -> Quotient) -> Finding {
+    fn inspect(
+        &self,
+        before: Sides,
+        series: &Series<M::Real>,
+        read: impl Fn(&At<M, K>) -> Quotient,
+    ) -> Finding {
         let read = |quanta: f64| read(&self.showing(Shown::Nudged(quanta)));
-        let here = read(0.0);
-        let sides = Sides::of(here.sides);
-        let has_passed_pole = before != Sides::ZERO
-            && before != sides
-            && border(|quanta| Sides::of(read(quanta).sides) == before)
-                .is_some_and(|at| blows_up(|offset| read(at + offset), at.abs()));
-        Finding { sides, has_value: here.value.is_finite(), has_passed_pole }
+        let (here, near) = (read(0.0), Sides::of(series.sides.wide()).hash & Sides::NEAR);
+        let sides = Sides { hash: Sides::of(here.sides).hash | near };
+        let is_back = |at: &Quotient| Sides::of(at.sides).hash == before.hash & !Sides::NEAR;
+        let has_passed = || {
+            !is_back(&here)
+                && border(|quanta| is_back(&read(quanta)))
+                    .is_some_and(|at| blows_up(|offset| read(at + offset), at.abs()))
+        };
+        let has_met = || near > before.hash & Sides::NEAR && is_spike(|quanta| read(quanta).value);
+        Finding {
+            sides,
+            is_pole: before != Sides::ZERO && (has_passed() || has_met()),
+            needs_x: here.value.is_finite() && !sides.fit(series),
+        }
     }
+}
+
+/// Whether a function is far larger within a quantum than hundreds of quanta to either side.
+fn is_spike(read: impl Fn(f64) -> f64) -> bool {
+    let near = read(-1.0).abs().lesser(read(1.0).abs());
+    [-1024.0, -512.0, 512.0, 1024.0].into_iter().all(|far| near > 32.0 * read(far).abs())
 }
 
 /// The nearest number of quanta, of either sign, at which `is_back` turns true.
