@@ -92,6 +92,29 @@ qss_model! {
         der(area) = 1 / (1 + exp(2000 * (0.1 - x))) / (1 + exp(2000 * (x - 0.2)));
     }
 
+    /// A tank that fills from empty, at a concentration of 2.
+    model Filling {
+        state m = 0;
+        state v = 0;
+        state passed = 0;
+        state sine_integral = 0;
+        let concentration = if v > 0 { m / v } else { 0 };
+        der(v) = 1 - v;
+        der(m) = 2 - concentration * v;
+        der(passed) = concentration * v;
+        der(sine_integral) = sin(t) / t;
+    }
+
+    /// Quotients with no limit at the start.
+    model Undefined {
+        param rate = 0;
+        param top = 0;
+        state v = 0;
+        state y = 0;
+        der(v) = rate;
+        der(y) = top / v;
+    }
+
     /// Each divisor passes zero at ln 2 with a bounded quotient.
     model Harmless {
         state x = 0.5;
@@ -184,6 +207,16 @@ fn bounded_quotients_go_on(method: impl Method) {
     }
 }
 
+fn zero_over_zero_takes_its_limit(method: impl Method) {
+    let sim = run::<Filling, _>(method, tolerance(1e-4), 2.0);
+    assert_close(sim.get(Filling::passed), 2.0 + 2.0 * (-2_f64).exp());
+    assert_close(sim.get(Filling::sine_integral), 1.605_412_976_8);
+    for (rate, top) in [(0.0, 0.0), (1.0, 1.0), (1.0, 1e-12)] {
+        let error = Simulation::new(Undefined { rate, top }, method, TIGHT).unwrap_err();
+        assert_eq!(error.name(), Some(Undefined::y.name()));
+    }
+}
+
 fn a_jump_past_a_pole_is_no_error(method: impl Method) {
     let sim = run::<Flipped, _>(method, tolerance(1e-4), 2.0);
     assert_close(sim.get(Flipped::y), (1.0 - (-1_f64).exp()).powi(2));
@@ -197,6 +230,7 @@ under!([Qss1, Liqss1, Bqss, Qss2, Leqss2, Qss3, Cheqss3] [
     a_pole_within_a_quantum_is_never_run_past,
     a_divisor_that_dies_away_sets_off_nothing,
     bounded_quotients_go_on,
+    zero_over_zero_takes_its_limit,
     a_jump_past_a_pole_is_no_error,
 ]);
 

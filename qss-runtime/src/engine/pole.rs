@@ -14,7 +14,7 @@ use crate::method::Method;
 use crate::model::{AlgebraicId, BlockId, Model, Quotient, Series, StateId};
 use crate::name::Kind;
 use crate::place::{Zeroed, zeroed};
-use crate::real::Float;
+use crate::real::{Float, grain};
 
 /// The signs of some divisors at the states x, as a hash. It is zero after a jump.
 #[derive(PartialEq, Eq)]
@@ -85,6 +85,22 @@ impl<M: Model, K: Method> Engine<M, K> {
             self.fail(Cause::Pole, Kind::Algebraic, unknown.0);
         }
         finding.needs_x
+    }
+
+    /// For a right-hand side that has no value now, as `m / v` has none where both start from zero:
+    /// the limit that it has along x, and a negligible time after which it has a value again.
+    pub(super) fn limit_ahead(&self, id: StateId) -> Option<(M::Real, f64)> {
+        let read = |s: f64| M::derivative(&self.showing(Shown::Exact).ahead(s), id).terms[0];
+        let quantum = self.states.as_ref()[id.0].quantum.wide();
+        let mut gap = 8.0 * grain(self.now);
+        while gap < 1.0 + self.now.abs() {
+            let (near, far) = (read(gap), read(4.0 * gap).wide().abs());
+            if near.wide().abs() <= 1.25 * far && far < f64::INFINITY {
+                return (32.0 * far * gap <= quantum).then_some((near, gap));
+            }
+            gap *= 4.0;
+        }
+        None
     }
 
     fn inspect(

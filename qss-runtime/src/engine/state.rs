@@ -372,6 +372,9 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Deals with a right-hand side whose series is not finite. Returns the next time.
     #[cold]
     fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
+        let may_have_limit = const { M::DERIVATIVES[1].open } && !slope.finite();
+        let limit = may_have_limit.then(|| self.limit_ahead(id)).flatten();
+        let (slope, gap) = limit.unwrap_or((slope, 0.0));
         let (now, state) = (self.now, &mut self.states.as_mut()[id.0]);
         state.refreshes = true;
         // Without derivatives, only the change of slope since the last look shows the error made.
@@ -383,7 +386,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             return now;
         }
         let mut series = Series::closed([slope]);
-        let refresh = now + state.trust.leave_singularity(&mut series, now);
+        let refresh = now + state.trust.leave_singularity(&mut series, now).greater(gap);
         state.follow(&series, now);
         let step = state.next_step(self.max_step);
         state.refreshes = refresh < step;
