@@ -75,7 +75,11 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// # Errors
     ///
     /// If `time` is in the past or not finite, the step limit is reached, or the model fails.
+    #[inline]
     pub fn advance_to(&mut self, time: f64) -> Result<Outcome, Error> {
+        if self.engine.idles_until(time) {
+            return Ok(Outcome::Reached);
+        }
         self.advance(time, Pause::Never, &mut Unobserved)
     }
 
@@ -106,7 +110,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         self.advance(time, Pause::Never, &mut observer)
     }
 
-    #[inline]
+    #[inline(never)]
     fn advance(
         &mut self,
         time: f64,

@@ -174,6 +174,19 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
     }
 
+    /// Moves the clock to `target` if [`Engine::run`] would do nothing else, as between most of the
+    /// samples of a fine grid. Returns whether it did.
+    #[inline(always)]
+    pub fn idles_until(&mut self, target: f64) -> bool {
+        let idles = (self.now..self.next_time()).contains(&target)
+            && self.fault.cause == fault::Cause::None
+            && !self.stops();
+        if idles {
+            (self.now, self.started) = (target, true);
+        }
+        idles
+    }
+
     /// Makes the transitions up to and including `target`, taking each from `budget`.
     pub fn run<P: Probe<M::Real>>(
         &mut self,
