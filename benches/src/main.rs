@@ -152,8 +152,11 @@ fn methods() -> Outcome {
         head += &format!(" {model}, {ceiling:e} |");
         for (row, solver) in rows.iter_mut().zip(&problem.solvers) {
             let best = measure::fastest(&problem, &measure::sweep(&problem, solver, 0.5));
-            *row +=
-                &format!(" {} |", best.map_or("> 500".into(), |point| digits(1e3 * point.seconds)));
+            *row += &format!(
+                " {} |",
+                best.filter(|point| point.seconds <= 0.5)
+                    .map_or("> 500".into(), |point| digits(1e3 * point.seconds))
+            );
         }
     }
     println!("{head}\n{}|\n{}", "|---".repeat(1 + cases.len()), rows.join("\n"));
