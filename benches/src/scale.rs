@@ -1,5 +1,7 @@
 //! How cost and memory grow with the size of a model, and fall with threads.
 
+use std::time::Instant;
+
 use qss_runtime::prelude::*;
 use qss_runtime::{Error, Method, Model};
 
@@ -47,15 +49,27 @@ fn cost<M: Model + Default, K: Method>(
     end: f64,
 ) -> Result<Cost, Error> {
     let build = || Simulation::boxed(M::default(), method, tolerance);
-    let (mut sim, building) = time(3, 0.0, build);
-    let mut step = f64::INFINITY;
-    for _ in 0..5 {
-        let mut running = std::mem::replace(&mut sim, build())?;
-        let (outcome, seconds) = time(1, 0.0, || running.advance_to(end));
-        outcome?;
-        step = step.min(seconds / running.stats().steps as f64);
+    let (sim, building) = time(1, 0.0, build);
+    let mut sim = sim?;
+    let (outcome, seconds) = time(1, 0.0, || sim.advance_to(end));
+    outcome?;
+    let step = seconds / sim.stats().steps as f64;
+    Ok(Cost { states: sim.states().len(), building, step, bytes: size_of::<Simulation<M, K>>() })
+}
+
+/// The least cost of each of two runs. They take turns, so that a busy machine slows both.
+fn in_turns(runs: [&dyn Fn() -> Result<Cost, Error>; 2]) -> Result<[Cost; 2], Error> {
+    let mut least = [runs[0]()?, runs[1]()?];
+    let (begun, mut turns) = (Instant::now(), 1);
+    while turns < 10 || begun.elapsed().as_secs() < 10 {
+        for (least, run) in least.iter_mut().zip(runs) {
+            let cost = run()?;
+            least.building = least.building.min(cost.building);
+            least.step = least.step.min(cost.step);
+        }
+        turns += 1;
     }
-    Ok(Cost { states: sim?.states().len(), building, step, bytes: size_of::<Simulation<M, K>>() })
+    Ok(least)
 }
 
 pub fn sizes() -> Result<String, Error> {
@@ -63,32 +77,37 @@ pub fn sizes() -> Result<String, Error> {
     let rows = [
         (
             "adr",
-            cost::<Adr, _>(Cheqss2, nominal, 4.0)?,
-            cost::<LargeAdr, _>(Cheqss2, nominal, 4.0)?,
+            in_turns([&|| cost::<Adr, _>(Cheqss2, nominal, 4.0), &|| {
+                cost::<LargeAdr, _>(Cheqss2, nominal, 4.0)
+            }])?,
         ),
         (
             "inverters",
-            cost::<Inverters, _>(Leqss3, nominal, 130.0)?,
-            cost::<LargeInverters, _>(Leqss3, nominal, 1100.0)?,
+            in_turns([&|| cost::<Inverters, _>(Leqss3, nominal, 130.0), &|| {
+                cost::<LargeInverters, _>(Leqss3, nominal, 1100.0)
+            }])?,
         ),
         (
             "thermostats",
-            cost::<Thermostats, _>(Leqss2, coarse, 3000.0)?,
-            cost::<LargeThermostats, _>(Leqss2, coarse, 3000.0)?,
+            in_turns([&|| cost::<Thermostats, _>(Leqss2, coarse, 3000.0), &|| {
+                cost::<LargeThermostats, _>(Leqss2, coarse, 3000.0)
+            }])?,
         ),
         (
             "decays and their sum",
-            cost::<Total, _>(Qss2, both(1e-4), 2.0)?,
-            cost::<LargeTotal, _>(Qss2, both(1e-4), 2.0)?,
+            in_turns([&|| cost::<Total, _>(Qss2, both(1e-4), 2.0), &|| {
+                cost::<LargeTotal, _>(Qss2, both(1e-4), 2.0)
+            }])?,
         ),
         (
             "quiet chain",
-            cost::<Chain, _>(Qss3, both(1e-6), 500.0)?,
-            cost::<LargeChain, _>(Qss3, both(1e-6), 500.0)?,
+            in_turns([&|| cost::<Chain, _>(Qss3, both(1e-6), 500.0), &|| {
+                cost::<LargeChain, _>(Qss3, both(1e-6), 500.0)
+            }])?,
         ),
     ];
     let mut table = "| Model | States | ns a step | Ratio | Bytes a state | ms to build the larger |\n|---|---|---|---|---|---|\n".to_owned();
-    for (name, a, b) in rows {
+    for (name, [a, b]) in rows {
         table += &format!(
             "| {name} | {}, {} | {:.0}, {:.0} | {:.2} |",
             a.states,
@@ -109,14 +128,12 @@ pub fn sizes() -> Result<String, Error> {
 
 #[cfg(feature = "parallel")]
 pub fn threads() -> Result<String, Box<dyn std::error::Error>> {
-    let mut steps = [[f64::INFINITY; 2]; 2];
-    for threads in [1, 2].repeat(8) {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let thermostats = pool.install(|| cost::<Thermostats, _>(Leqss2, quantum(3e-3), 3000.0))?;
-        let neurons = pool.install(|| cost::<Neurons, _>(Qss3, both(1e-5), 1000.0))?;
-        let best = &mut steps[threads - 1];
-        *best = [best[0].min(thermostats.step), best[1].min(neurons.step)];
-    }
-    let gain = |k: usize| steps[0][k] / steps[1][k];
-    Ok(format!("Two threads over one: thermostats {:.2}, neurons {:.2}\n", gain(0), gain(1)))
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let (one, two) = (pool(1)?, pool(2)?);
+    let gain = |run: fn() -> Result<Cost, Error>| {
+        in_turns([&|| one.install(run), &|| two.install(run)]).map(|[a, b]| a.step / b.step)
+    };
+    let thermostats = gain(|| cost::<Thermostats, _>(Leqss2, quantum(3e-3), 3000.0))?;
+    let neurons = gain(|| cost::<Neurons, _>(Qss3, both(1e-5), 1000.0))?;
+    Ok(format!("Two threads over one: thermostats {thermostats:.2}, neurons {neurons:.2}\n"))
 }
