@@ -62,8 +62,8 @@ macro_rules! float {
             #[inline(always)]
             fn finite(self) -> bool {
                 // NaN unless finite. It is fewer instructions than a look at the bits.
-let zero = self * Self::ZERO;
-zero == Self::ZERO
+                let zero = self * Self::ZERO;
+                zero == Self::ZERO
             }
             /// The smaller number, or `other` if either is NaN. One instruction, unlike `min`.
             #[inline(always)]

@@ -16,14 +16,17 @@ use crate::class::Class;
 use crate::method::Method;
 use crate::model::{
     AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
-    Readers, Signal, StateId, Total, View, WatchId,
+    Readers, Series, Signal, StateId, TERMS, Total, View, WatchId,
 };
 use crate::place::{Zeroed, zeroed};
 use crate::poly::Timed;
 use crate::real::{Float, Real};
+use crate::roots;
 
 /// Several vectors' worth, so that the long chains of one step overlap.
-const LANES: usize = 16;
+const LANES: usize = 32;
+/// Fewer units than this are quicker alone.
+const FEWEST: usize = 6;
 /// The most states and watches of a unit in lanes. The work is that of all states, not of one.
 const MOST: usize = 4;
 /// After an event, a unit makes this many steps before it enters a lane again.
@@ -57,6 +60,7 @@ macro_rules! each_slot {
 }
 
 /// What changes of one state.
+#[repr(align(64))]
 struct Moving<T: Real> {
     q: [Lanes<T>; MAX_ORDER],
     p: [Lanes<T>; MAX_ORDER + 1],
@@ -118,7 +122,8 @@ struct Fixed<U: Model> {
 zeroed!([U: Model] Fixed<U> { start, max_step, unit, limit, tolerances, constants, inputs, discretes, levels });
 
 /// What one round makes of each lane.
-struct Round {
+#[repr(align(64))]
+struct Round<U: Model> {
     now: Lanes<f64>,
     /// The state that steps.
     due: Lanes<usize>,
@@ -128,9 +133,13 @@ struct Round {
     expansions: [Lanes<u64>; MOST],
     /// The evaluations of the steps made since the unit came.
     evaluations: Lanes<u64>,
+    /// The states once q is chosen. Changing them in place would take masked stores, which are slow.
+    stepped: States<U>,
+    /// The terms of a state's new series that the method drops.
+    dropped: [Lanes<U::Real>; TERMS],
 }
 
-zeroed!([] Round { now, due, refused, expansions, evaluations });
+zeroed!([U: Model] Round<U> { now, due, refused, expansions, evaluations, stepped, dropped });
 
 /// Advances all the units of a herd.
 #[inline(never)]
@@ -140,7 +149,7 @@ pub(super) fn advance<M: Model, K: Method>(herd: &mut Herd<M, K>, tally: &mut Ta
     (fixed.start, fixed.max_step, fixed.limit) =
         (herd.blank.start, herd.blank.max_step, [f64::NEG_INFINITY; LANES]);
     let (mut first, mut second, mut round) =
-        (States::<M::Unit>::ZERO, States::<M::Unit>::ZERO, Round::ZERO);
+        (States::<M::Unit>::ZERO, States::<M::Unit>::ZERO, Round::<M::Unit>::ZERO);
     let (mut before, mut after) = (&mut first, &mut second);
     round.refused = [1; LANES];
     let (mut waiting, mut busy) = (0..herd.len, 0_usize);
@@ -155,8 +164,7 @@ pub(super) fn advance<M: Model, K: Method>(herd: &mut Herd<M, K>, tally: &mut Ta
                 busy -= 1;
             }
             while is_loaded || waiting.any(|at| herd.load(engine, at, tally.end)) {
-                // The last few units are quicker alone.
-                if !engine.run_until_plain(tally, !waiting.is_empty() || busy >= LANES / 4) {
+                if !engine.run_until_plain(tally, !waiting.is_empty() || busy >= FEWEST) {
                     engine.enter_lane(lane, &mut fixed, after, tally.end);
                     busy += 1;
                     break;
@@ -221,7 +229,7 @@ impl<U: Model, K: Method> Engine<U, K> {
         lane: usize,
         fixed: &mut Fixed<U>,
         states: &States<U>,
-        round: &mut Round,
+        round: &mut Round<U>,
     ) {
         fixed.limit[lane] = f64::NEG_INFINITY;
         self.stats.evaluations += core::mem::take(&mut round.evaluations[lane]);
@@ -242,14 +250,14 @@ fn step_on_this_cpu<U: Model, K: Method>(
     fixed: &Fixed<U>,
     before: &States<U>,
     after: &mut States<U>,
-    round: &mut Round,
+    round: &mut Round<U>,
 ) -> usize {
     #[cfg(target_arch = "x86_64")]
     {
         macro_rules! with {
             ($($feature:tt),*) => {{
                 $(#[target_feature(enable = $feature)])*
-                fn wide<U: Model, K: Method>(fixed: &Fixed<U>, before: &States<U>, after: &mut States<U>, round: &mut Round) -> usize {
+                fn wide<U: Model, K: Method>(fixed: &Fixed<U>, before: &States<U>, after: &mut States<U>, round: &mut Round<U>) -> usize {
                     step::<U, K>(fixed, before, after, round)
                 }
                 if $(std::is_x86_feature_detected!($feature))&&* {
@@ -269,7 +277,7 @@ fn step_anywhere<U: Model, K: Method>(
     fixed: &Fixed<U>,
     before: &States<U>,
     after: &mut States<U>,
-    round: &mut Round,
+    round: &mut Round<U>,
 ) -> usize {
     step::<U, K>(fixed, before, after, round)
 }
@@ -281,7 +289,7 @@ fn step<U: Model, K: Method>(
     fixed: &Fixed<U>,
     before: &States<U>,
     after: &mut States<U>,
-    round: &mut Round,
+    round: &mut Round<U>,
 ) -> usize {
     let view = |states, lane: usize, now: f64| Lane::<U, K> {
         fixed,
@@ -318,26 +326,38 @@ fn step<U: Model, K: Method>(
             (state.quantizer.rel, state.quantizer.abs) = (rel[lane], abs[lane]);
             let kept = state;
             state.step(round.now[lane], Zeroed::ZERO);
-            after.as_mut()[k].set(lane, &blend(round.due[lane] == k, &state, &kept));
+            round.stepped.as_mut()[k].set(lane, &blend(round.due[lane] == k, &state, &kept));
         }
     });
     each_slot!(k in U::States => {
         let extent = Engine::<U, K>::DERIVATIVES;
         for lane in 0..LANES {
             let (now, expands) = (round.now[lane], round.expansions[k][lane] > 0);
-            let series = U::derivative(&Lane::<U, K> { fixed, states: after, lane, now, method: PhantomData }, StateId(k));
-            let mut state = after.as_ref()[k].get::<K>(lane);
+            let series = U::derivative(&Lane::<U, K> { fixed, states: &round.stepped, lane, now, method: PhantomData }, StateId(k));
+            let mut state = round.stepped.as_ref()[k].get::<K>(lane);
             let kept = state;
             state.follow(&series, now);
-            state = blend(expands, &state, &kept);
-            let (next, is_sound) = state.quick_next_step(fixed.max_step);
+            after.as_mut()[k].set(lane, &blend(expands, &state, &kept));
+            round.refused[lane] |= u64::from(expands & !horizon::is_finite(&series, extent));
+            for term in K::N..extent.terms {
+                round.dropped[term][lane] = series.terms[term];
+            }
+        }
+        let moving = &mut after.as_mut()[k];
+        let waits: Lanes<U::Real> = roots::many::exits(K::N, |lane| moving.get::<K>(lane).exit_problem());
+        for lane in 0..LANES {
+            let (now, expands) = (round.now[lane], round.expansions[k][lane] > 0);
+            let state = moving.get::<K>(lane);
+            let mut series = Series::closed([U::Real::ZERO]);
+            for term in K::N..extent.terms {
+                series.terms[term] = round.dropped[term][lane];
+            }
+            let next = state.time_after(waits[lane], fixed.max_step);
             let wait = U::Real::of(next - now).lesser(Float::MAX);
-            let lasts = horizon::is_finite(&series, extent) & state.tolerates(&series, extent.terms, wait);
-            let changes = expands | (round.due[lane] == k);
+            let lasts = state.tolerates(&series, extent.terms, wait);
+            let (changes, is_sound) = (expands | (round.due[lane] == k), waits[lane] >= U::Real::ZERO);
             round.refused[lane] |= u64::from((changes & !is_sound) | (expands & !lasts));
-            let (moving, old) = (&mut after.as_mut()[k], before.as_ref()[k].next[lane]);
-            moving.set(lane, &state);
-            moving.next[lane] = pick(changes, next, old);
+            moving.next[lane] = pick(changes, next, before.as_ref()[k].next[lane]);
         }
     });
     each_slot!(k in U::Watches => {

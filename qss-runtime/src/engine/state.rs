@@ -136,26 +136,16 @@ impl<T: Real, K: Method> State<T, K> {
         self.time_after(wait, max_step)
     }
 
-    /// The same without a branch, for a method without memory, and whether the result is sound.
+    /// What decides the time of the next step, for a method without memory.
     #[cfg(feature = "std")]
     #[inline(always)]
-    pub(super) fn quick_next_step(&self, max_step: f64) -> (f64, bool) {
+    pub(super) fn exit_problem(&self) -> roots::many::Problem<T> {
         let (low, high) = K::band(&self.memory, self.quantum);
-        let (wait, is_sound) = match K::N {
-            1 => (roots::line_exit(self.p.terms, low, high), true),
-            2 => roots::quick_parabola_exit(self.p.terms, low, high),
-            _ => roots::quick_cubic_exit::<T, true>(
-                self.p.terms,
-                low,
-                high,
-                T::of(K::SLACK) * self.quantum,
-            ),
-        };
-        (self.time_after(wait, max_step), is_sound)
+        (self.p.terms, low, high, T::of(K::SLACK) * self.quantum)
     }
 
     #[inline(always)]
-    fn time_after(&self, wait: T, max_step: f64) -> f64 {
+    pub(super) fn time_after(&self, wait: T, max_step: f64) -> f64 {
         (self.p.start + wait.wide()).lesser(self.q.start + max_step)
     }
 

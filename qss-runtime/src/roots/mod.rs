@@ -3,9 +3,9 @@
 //! Nothing here compares a coefficient with a fixed number, so results do not depend on the units
 //! of time or value. A polynomial that starts outside the band by rounding leaves it as soon as it
 //! moves outward: now, rather than never.
-//!
-//! The quick solvers have no branch, so that they never stall the processor and can run in vector
-//! lanes. They say when their result is not sound, which is rare.
+
+#[cfg(any(feature = "std", test))]
+pub(crate) mod many;
 
 use core::hint::select_unpredictable as pick;
 
@@ -52,21 +52,6 @@ pub(crate) fn parabola_rise<T: Float>(slope: T, bend: T, height: T) -> T {
     }
 }
 
-/// [`parabola_exit`] without a branch, and whether the result is sound. If so, the bits are the same.
-#[cfg(any(feature = "std", test))]
-#[inline(always)]
-pub(crate) fn quick_parabola_exit<T: Float>(c: [T; 4], low: T, high: T) -> (T, bool) {
-    let Parabola { fall, bend, above, below } = Parabola::of(c, low, high);
-    let (rises, dips) = (fall * fall + bend * above, fall * fall - bend * below);
-    let (leaves_below, turns_up) =
-        ((fall > T::ZERO) & (dips > T::ZERO), (fall > T::ZERO) & (dips <= T::ZERO));
-    let sum = fall.abs() + pick(leaves_below, dips, rises).sqrt();
-    (
-        pick(turns_up, sum, pick(leaves_below, below, above)) / pick(turns_up, bend, sum),
-        is_safe(rises),
-    )
-}
-
 /// A parabola mirrored to open upward, as `bend s² - 2 fall s`, and its room on either side.
 struct Parabola<T> {
     fall: T,
@@ -93,7 +78,8 @@ pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     if first_motion(c) == T::ZERO {
         return T::INFINITY;
     }
-    let piece = Piece::of::<false>(c, low, high, root_of_difference(c[2], c[1], T::of(3.0) * c[3]));
+    let turns = Turns::of(c, root_of_difference(c[2], c[1], T::of(3.0) * c[3]));
+    let piece = Piece::of(c, low, high, turns.stretch::<false>(c, low, high));
     match (piece.height > T::ZERO, piece.height.finite()) {
         (true, true) => piece.from + climb(piece.rise, piece.height, piece.len, slack),
         (true, false) => T::INFINITY,
@@ -101,30 +87,26 @@ pub(crate) fn cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     }
 }
 
-/// That for a finite band and a coarse slack, as the time of a step needs.
+/// That for a finite band and a coarse slack, as the time of a step needs. Two unguarded steps of
+/// Halley's method nearly always do.
 #[inline(always)]
 pub(crate) fn rough_cubic_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
-    let (wait, is_sound) = quick_cubic_exit::<T, false>(c, low, high, slack);
-    if is_sound { wait } else { sure_exit(c, low, high, slack) }
+    let (spread, is_in_range) = quick_spread(c);
+    let piece = Piece::of(c, low, high, Turns::of(c, spread).stretch::<false>(c, low, high));
+    let s = halley(piece.cubic(), halley(piece.cubic(), piece.start()));
+    if is_in_range & piece.ends_at(s, slack) {
+        piece.from + s
+    } else {
+        sure_exit(c, low, high, slack)
+    }
 }
 
-/// That with two unguarded steps of Halley's method, and whether the result is sound.
+/// The spread of a cubic's [`Turns`], and whether it is free of overflow and underflow.
 #[inline(always)]
-pub(crate) fn quick_cubic_exit<T: Float, const IN_LANES: bool>(
-    c: [T; 4],
-    low: T,
-    high: T,
-    slack: T,
-) -> (T, bool) {
+fn quick_spread<T: Float>(c: [T; 4]) -> (T, bool) {
     let (square, product) = (c[2] * c[2], c[1] * (T::of(3.0) * c[3]));
     let is_in_range = is_safe(square + product.abs()) | ((c[1] == T::ZERO) & (c[2] == T::ZERO));
-    let Piece { from, len, rise, height } =
-        Piece::of::<IN_LANES>(c, low, high, (square - product).sqrt());
-    let cubic = [-height, rise[0], rise[1], rise[2]];
-    let first = first_guess(rise, height).lesser(T::of(0.6) * len);
-    let s = halley(cubic, halley(cubic, first));
-    let has_met = (poly::value(&cubic, 4, s).abs() <= slack) & (s >= T::ZERO) & (s <= len);
-    (from + s, is_in_range & has_met & (height > T::ZERO))
+    ((square - product).sqrt(), is_in_range)
 }
 
 #[cold]
@@ -133,7 +115,53 @@ fn sure_exit<T: Float>(c: [T; 4], low: T, high: T, slack: T) -> T {
     cubic_exit(c, low, high, slack)
 }
 
-/// The stretch on which a cubic leaves its band, turned so that it rises from zero.
+/// The points between which a cubic is monotonic. Without turning points the inflection serves,
+/// because a flat inflection is where iteration is slowest.
+struct Turns<T> {
+    /// `sqrt(c[2]² - 3 c[1] c[3])`, or NaN.
+    spread: T,
+    near: T,
+    far: T,
+}
+
+impl<T: Float> Turns<T> {
+    #[inline(always)]
+    fn of(c: [T; 4], spread: T) -> Self {
+        let w = -(c[2] + spread.greater(T::ZERO).copysign(c[2]));
+        Self {
+            spread,
+            near: pick(spread > T::ZERO, c[1] / w, T::ZERO),
+            far: w / (T::of(3.0) * c[3]),
+        }
+    }
+
+    /// The start, length and direction of the stretch on which the cubic leaves its band. Lanes
+    /// cannot skip work, but one cubic alone gains by it.
+    #[inline(always)]
+    fn stretch<const IN_LANES: bool>(&self, c: [T; 4], low: T, high: T) -> [T; 3] {
+        let turn = pick(self.spread > T::ZERO, -T::ONE, T::ONE);
+        let (mut from, mut to) = (T::ZERO, T::INFINITY);
+        let mut direction = pick(first_motion(c) > T::ZERO, T::ONE, -T::ONE);
+        // No two conditions are combined here, because AVX2 narrows and widens masks to do that.
+        let mut split = |point: T| {
+            if !IN_LANES && !(point > from && point < to) {
+                return;
+            }
+            let value = poly::value(&c, 4, point);
+            let is_outside = direction * (value - pick(direction > T::ZERO, high, low)) > T::ZERO;
+            let ahead = pick(point > from, point, T::INFINITY);
+            let passed = pick(is_outside, T::INFINITY, ahead);
+            from = pick(passed < to, passed, from);
+            direction = pick(passed < to, turn * direction, direction);
+            to = pick(is_outside, ahead.lesser(to), to);
+        };
+        split(self.near);
+        split(self.far);
+        [from, to - from, direction]
+    }
+}
+
+/// A cubic on the stretch where it leaves its band, turned so that it rises from zero.
 struct Piece<T> {
     from: T,
     len: T,
@@ -144,40 +172,38 @@ struct Piece<T> {
 }
 
 impl<T: Float> Piece<T> {
-    /// `spread` is `sqrt(c[2]² - 3 c[1] c[3])`, or NaN. Lanes cannot skip work, but one
-    /// cubic alone gains by it.
     #[inline(always)]
-    fn of<const IN_LANES: bool>(c: [T; 4], low: T, high: T, spread: T) -> Self {
-        // The cubic is monotonic between two points. Without turning points the inflection serves,
-        // because a flat inflection is where iteration is slowest.
-        let turns = spread > T::ZERO;
-        let w = -(c[2] + spread.greater(T::ZERO).copysign(c[2]));
-        let (near, far) = (pick(turns, c[1] / w, T::ZERO), w / (T::of(3.0) * c[3]));
-        let (mut from, mut to, mut rises) = (T::ZERO, T::INFINITY, first_motion(c) > T::ZERO);
-        let mut split = |point: T| {
-            let is_within = (point > from) & (point < to);
-            if !IN_LANES && !is_within {
-                return;
-            }
-            let value = poly::value(&c, 4, point);
-            let is_outside = (rises & (value > high)) | (!rises & (value < low));
-            to = pick(is_within & is_outside, point, to);
-            from = pick(is_within & !is_outside, point, from);
-            rises ^= is_within & !is_outside & turns;
-        };
-        split(near);
-        split(far);
-        let (local, direction) = (poly::shift(c, 4, from), pick(rises, T::ONE, -T::ONE));
+    fn of(c: [T; 4], low: T, high: T, [from, len, direction]: [T; 3]) -> Self {
+        let local = poly::shift(c, 4, from);
         Self {
             from,
-            len: to - from,
+            len,
             rise: [
                 (direction * local[1]).greater(T::ZERO),
                 direction * local[2],
                 direction * local[3],
             ],
-            height: direction * (pick(rises, high, low) - local[0]),
+            height: direction * (pick(direction > T::ZERO, high, low) - local[0]),
         }
+    }
+
+    /// The cubic whose root is the exit.
+    #[inline(always)]
+    fn cubic(&self) -> [T; 4] {
+        [-self.height, self.rise[0], self.rise[1], self.rise[2]]
+    }
+
+    /// Where to start looking for that root.
+    #[inline(always)]
+    fn start(&self) -> T {
+        first_guess(self.rise, self.height).lesser(T::of(0.6) * self.len)
+    }
+
+    /// Whether `s` is that root, to within `slack` of the height.
+    #[inline(always)]
+    fn ends_at(&self, s: T, slack: T) -> bool {
+        let has_met = poly::value(&self.cubic(), 4, s).abs() <= slack;
+        has_met & (s >= T::ZERO) & (s <= self.len) & (self.height > T::ZERO)
     }
 }
 
@@ -331,6 +357,7 @@ mod tests {
             let want = creep(c, -1.0, 1.0);
             check(cubic_exit(scaled, -size, size, 0.0), want);
             check(cubic_exit(scaled, NONE, size, 0.0), creep(c, NONE, 1.0));
+            let [in_lane] = many::exits(degree, |_| (scaled, -size, size, 0.004 * size));
             match degree {
                 1 => check(line_exit(scaled, -size, size), want),
                 2 => {
@@ -340,11 +367,11 @@ mod tests {
                         parabola_rise(scaled[1], scaled[2], size - scaled[0]),
                         creep(c, NONE, 1.0),
                     );
-                    let (quick, is_sound) = quick_parabola_exit(scaled, -size, size);
-                    assert!(quick == exit || !is_sound);
+                    assert!(in_lane == exit || in_lane == -1.0);
                 }
                 _ => {
                     let rough = rough_cubic_exit(scaled, -size, size, 0.004 * size) / time;
+                    assert!(in_lane / time == rough || in_lane == -1.0);
                     assert!((poly::value(&c, 4, rough).abs() - 1.0).abs() < 0.00401);
                     assert!(rough <= creep(c, -1.00401, 1.00401));
                 }
