@@ -41,6 +41,21 @@ qss_model! {
         summit: when turned >= 1 {}
     }
 
+    /// Each level is stopped at the brim: by a switch, by the clock and by a handler.
+    model Brims {
+        param start = 0; param rate = 1;
+        state level[3] = start;
+        discrete filling = 1;
+        der(level[0]) = if level[0] < 1 { rate } else { 0 };
+        der(level[1]) = if t < (1 - start) / rate { rate } else { 0 };
+        der(level[2]) = filling * rate;
+        when level[2] >= 1 { filling = 0; }
+        for i in 0..3 {
+            full: when level[i] >= 1 {}
+            over: when level[i] > 1 {}
+        }
+    }
+
     model Ripple {
         state x = 1000; state above = 0;
         der(x) = 0.1 * cos(t);
@@ -83,6 +98,19 @@ fn only_an_inclusive_condition_fires_on_a_touch<K: Method>(method: K) {
     assert_close(sim.get(Touches::duty), 0.0);
 }
 
+fn reaching_a_threshold_is_not_passing_it<K: Method>(method: K) {
+    let mut rng = fastrand::Rng::with_seed(7);
+    for _ in 0..200 {
+        let (start, rate) = (rng.f64(), 0.1 + 10.0 * rng.f64());
+        let mut sim = Simulation::new(Brims { start, rate }, method, TIGHT).unwrap();
+        sim.advance_to(20.0).unwrap();
+        for i in 0..3 {
+            let fired = [sim.fired(Brims::full.at(i)), sim.fired(Brims::over.at(i))];
+            assert_eq!(fired, [1, 0], "level {i} from {start} at {rate}");
+        }
+    }
+}
+
 fn a_ripple_below_the_quantum_is_not_sliding<K: Method>(method: K) {
     let sim = run::<Ripple, K>(method, tolerance(1e-3), 20.0 * TAU);
     assert_within(sim.get(Ripple::above), 20.0 * PI, 6.0);
@@ -111,6 +139,7 @@ under!([Qss2, Qss3, Liqss2, Cheqss3] [
     a_handler_sees_the_crossing_that_fired_it,
     a_handler_sees_its_own_writes,
     only_an_inclusive_condition_fires_on_a_touch,
+    reaching_a_threshold_is_not_passing_it,
     a_ripple_below_the_quantum_is_not_sliding,
     sharp_peaks_and_flat_starts_are_integrated,
     a_coarse_ball_stays_above_the_floor,

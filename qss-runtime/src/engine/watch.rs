@@ -154,8 +154,11 @@ impl<M: Model, K: Method> Engine<M, K> {
                 }
             } else if due != Due::Refresh {
                 let is_timed = matches!(due, Due::Clock | Due::Tick);
-                leaders[2 * usize::from(is_timed) + usize::from(M::is_switch(id))] =
-                    Some((id, due));
+                let leader =
+                    &mut leaders[2 * usize::from(is_timed) + usize::from(M::is_switch(id))];
+                if due != Due::Reaching || leader.is_none() {
+                    *leader = Some((id, due));
+                }
             }
             self.watch_queue.settle();
             let time = self.watch_queue.time();
@@ -182,10 +185,9 @@ impl<M: Model, K: Method> Engine<M, K> {
                     within(SAME_TICK) && (M::is_switch(leader) || M::is_switch(other))
                 }
                 (Due::Clock | Due::Tick | Due::Crossing | Due::Reaching, Due::Reaching) => true,
-                // A time event or a switch may turn a crossing into a touch, so it must come first.
-                (Due::Crossing | Due::Reaching, Due::Crossing) => {
-                    !M::is_switch(leader) || M::is_switch(other)
-                }
+                // A time event, a switch or a `>=` may turn a crossing into a touch, so it comes first.
+                (Due::Crossing, Due::Crossing) => !M::is_switch(leader) || M::is_switch(other),
+                (Due::Reaching, Due::Crossing) => M::is_switch(other),
                 _ => false,
             }
     }
