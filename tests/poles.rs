@@ -25,6 +25,11 @@ qss_model! {
             else if shape == 1 { 1 / x^2 }
             else if shape == 2 { tan(x + PI / 2) }
             else if shape == 3 { x^power }
+            else if shape == 4 { 1 / abs(x) }
+            else if shape == 5 { 1 / (x^2 + abs(3 * x)) }
+            else if shape == 6 { 1 / max(x, 0) }
+            else if shape == 7 { 1 / (1 - cos(x)) }
+            else if shape == 8 { 1 / (x * (x + 1) - sin(x)) }
             else { sum(i in 0..3, 1 / (x + i)) };
     }
 
@@ -38,6 +43,17 @@ qss_model! {
         0 = a + (1 + x) * b;
         der(x) = -x - 0.5;
         der(y) = a;
+    }
+
+    /// A ring of six constraints, whose determinant is `-x`.
+    model SingularRing {
+        state x = 0.5;
+        state y = 0;
+        algebraic z[6] = 0;
+        for i in 0..5 { 0 = z[i] - z[i + 1]; }
+        0 = z[5] - (1 + x) * z[0] - 1;
+        der(x) = -x - 0.5;
+        der(y) = z[0];
     }
 
     /// `s` runs out at t = 1 and stays at zero. Below `-k` it would fall for ever.
@@ -80,8 +96,9 @@ qss_model! {
     model Sliding {
         state x = 0;
         state v = 1;
+        param kinked = 0;
         der(x) = v;
-        der(v) = -v / sqrt(v^2 + 1e-10);
+        der(v) = -v / if kinked == 1 { abs(v) + 1e-5 } else { sqrt(v^2 + 1e-10) };
     }
 
     /// A window whose edges are steeper than any quantum.
@@ -90,6 +107,14 @@ qss_model! {
         state area = 0;
         der(x) = 1;
         der(area) = 1 / (1 + exp(2000 * (0.1 - x))) / (1 + exp(2000 * (x - 0.2)));
+    }
+
+    /// A resonance whose divisor is a small difference of large terms.
+    model Resonance {
+        state x = 0;
+        state area = 0;
+        der(x) = 1;
+        der(area) = 0.1 / (x^2 - 2 * x + 1.01);
     }
 
     /// A tank that fills from empty, at a concentration of 2.
@@ -121,10 +146,12 @@ qss_model! {
         state sinc = 0;
         state gate = 0;
         state angle = 0;
+        state side = 0;
         der(x) = -x - 0.5;
         der(sinc) = sin(x) / x * (x + 0.5);
         der(gate) = x / (exp(x) - 1) * (x + 0.5);
         der(angle) = atan(1 / x)^2 * (x + 0.5);
+        der(side) = x / abs(x) * (x + 0.5);
     }
 
     /// A jump takes the divisor past zero.
@@ -159,7 +186,7 @@ fn a_collision_gives_an_error(method: impl Method) {
 }
 
 fn every_shape_of_pole_gives_an_error(method: impl Method) {
-    for shape in 0..5 {
+    for shape in 0..10 {
         let model = Shapes { shape: shape.into(), ..Shapes::default() };
         ends(model, method, &["y"], std::f64::consts::LN_2);
     }
@@ -167,6 +194,7 @@ fn every_shape_of_pole_gives_an_error(method: impl Method) {
 
 fn singular_constraints_give_an_error(method: impl Method) {
     ends(Singular::default(), method, &["a", "b", "y"], std::f64::consts::LN_2);
+    ends(SingularRing::default(), method, &["z[0]", "y"], std::f64::consts::LN_2);
 }
 
 fn a_pole_within_a_quantum_is_never_run_past(method: impl Method) {
@@ -191,10 +219,15 @@ fn a_divisor_that_dies_away_sets_off_nothing(method: impl Method) {
 
 fn bounded_quotients_go_on(method: impl Method) {
     for quantum in TOLERANCES {
-        let sim = run::<Sliding, _>(method, uniform(quantum), 1.5);
-        assert_within(sim.get(Sliding::x), 0.5, 3.0 * quantum);
+        for kinked in [0.0, 1.0] {
+            let mut sim = Simulation::new(Sliding { kinked }, method, uniform(quantum)).unwrap();
+            sim.advance_to(1.5).unwrap();
+            assert_within(sim.get(Sliding::x), 0.5, 3.0 * quantum);
+        }
         let sim = run::<Window, _>(method, uniform(quantum), 0.3);
         assert_within(sim.get(Window::area), 0.1, 3.0 * quantum);
+        let sim = run::<Resonance, _>(method, uniform(quantum), 2.0);
+        assert_within(sim.get(Resonance::area), 2.0 * 10_f64.atan(), 10.0 * quantum);
         // With `dx = -(x + 1/2) dt`, each is an integral over x from -1/4 to 1/2.
         let sim = run::<Harmless, _>(method, uniform(quantum), 4_f64.ln());
         let check = |state, f: fn(f64) -> f64| {
@@ -204,6 +237,7 @@ fn bounded_quotients_go_on(method: impl Method) {
         check(Harmless::sinc, |x| x.sin() / x);
         check(Harmless::gate, |x| x / x.exp_m1());
         check(Harmless::angle, |x| x.recip().atan().powi(2));
+        check(Harmless::side, f64::signum);
     }
 }
 

@@ -158,6 +158,6 @@ pub mod __private {
     };
     pub use crate::name::{Declaration, Kind};
     pub use crate::real::{Float, grain};
-    pub use crate::solve::{Residual, linear, newton};
+    pub use crate::solve::{Residual, linear, newton, orientation};
     pub use crate::stair::Stair;
 }

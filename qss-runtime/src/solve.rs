@@ -5,6 +5,27 @@ use crate::real::Float;
 /// Solves `matrix z = right` by elimination with scaled partial pivoting.
 #[inline]
 pub fn linear<T: Float, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; N]) -> [T; N] {
+    if eliminate(&mut matrix, &mut right) == T::ZERO {
+        return [T::of(f64::NAN); N];
+    }
+    for k in (0..N).rev() {
+        for column in k + 1..N {
+            right[k] = right[k] - matrix[k][column] * right[column];
+        }
+        right[k] = right[k] / matrix[k][k];
+    }
+    right
+}
+
+/// The sign of the determinant, or zero.
+pub fn orientation<T: Float, const N: usize>(mut matrix: [[T; N]; N]) -> T {
+    eliminate(&mut matrix, &mut [T::ZERO; N])
+}
+
+/// Makes the system triangular. Returns the sign of its determinant, or zero if it is singular.
+#[inline(always)]
+fn eliminate<T: Float, const N: usize>(matrix: &mut [[T; N]; N], right: &mut [T; N]) -> T {
+    let mut sign = T::ONE;
     // Rows have units of their own, so a pivot is judged against the rest of its row.
     let mut scale = matrix.map(|row| row.iter().fold(T::ZERO, |most, a| most.greater(a.abs())));
     for k in 0..N {
@@ -19,7 +40,10 @@ pub fn linear<T: Float, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; 
         scale.swap(k, pivot);
         let top = matrix[k];
         if top[k] == T::ZERO {
-            return [T::of(f64::NAN); N];
+            return T::ZERO;
+        }
+        if (top[k] < T::ZERO) != (pivot != k) {
+            sign = -sign;
         }
         for row in k + 1..N {
             let factor = matrix[row][k] / top[k];
@@ -35,13 +59,7 @@ pub fn linear<T: Float, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; 
             right[row] = right[row] - factor * right[k];
         }
     }
-    for k in (0..N).rev() {
-        for column in k + 1..N {
-            right[k] = right[k] - matrix[k][column] * right[column];
-        }
-        right[k] = right[k] / matrix[k][k];
-    }
-    right
+    sign
 }
 
 /// A block of constraints evaluated at one point.

@@ -5,10 +5,10 @@ use std::collections::{BTreeSet, HashMap};
 use super::taylor::Expander;
 use crate::ir::{Depends, Function, Id, Node, Op};
 
-/// The largest linear system whose determinant is written out.
+/// The largest linear system whose determinant is written out. Of a larger one only the sign is known.
 const MOST_UNKNOWNS: usize = 4;
 
-/// Weights are multiples of this, except that a sum of squares near zero weighs 1.
+/// Weights are multiples of this, and a factor near zero adds 1.
 const SIGN: f64 = 8.0;
 
 impl Expander<'_> {
@@ -82,6 +82,12 @@ impl Finder<'_, '_> {
             Op::Linear(n) if n <= MOST_UNKNOWNS => {
                 self.determinant(&args[..n * n], n, &Vec::from_iter(0..n))
             }
+            Op::Linear(n) if args[..n * n].iter().any(|&entry| self.can_jump(entry)) => {
+                let matrix: Vec<_> =
+                    args[..n * n].iter().map(|&entry| self.expander.value(entry)).collect();
+                let orientation = self.expander.g.make(Op::Orientation(n), &matrix, &[]);
+                return Some(self.sign(orientation, args[0]));
+            }
             _ => return None,
         };
         Some(self.mark(divisor))
@@ -109,23 +115,35 @@ impl Finder<'_, '_> {
         let g = &*self.expander.g;
         let is_exponential =
             |id: &Id| matches!(g[*id].op, Op::Call(Function::Exp | Function::Cosh));
+        let has_abs = g.reachable(&[factor]).into_iter().any(|part| g.is_folded(part));
         let near = match self.is_like_a_square(factor, 8) {
             // A steep `1 + exp(x)` is smaller than its radius, and yet nowhere near zero.
             true if g.reachable(&[factor]).iter().any(is_exponential) => 0.0,
             true => 1.0,
-            false => 257.0 * SIGN,
+            false => 257.0 * SIGN + 1.0,
         };
         let value = self.expander.value(factor);
         let radius = self.expander.reads_q().then(|| self.expander.radius(factor));
-        let g = &mut *self.expander.g;
-        let (zero, negative) = (g.zero(), g.number(SIGN * f64::from(1 + factor.number() % 251)));
-        let is_negative = g.less(value, zero);
-        let sign = g.select(is_negative, negative, zero);
+        let sign = match self.expander.g.is_folded(factor) {
+            true => self.expander.g.zero(),
+            false => self.sign(value, factor),
+        };
         let Some(radius) = radius else { return sign };
-        let (size, near) = (g.abs(value), g.number(near));
+        let g = &mut *self.expander.g;
+        // The zero of an `abs` must be seen before its switch, after which all is forgotten.
+        let radius = g.scale(if has_abs { 3.0 } else { 1.0 }, radius);
+        let (zero, size, near) = (g.zero(), g.abs(value), g.number(near));
         let is_near = g.less(size, radius);
         let near = g.select(is_near, near, zero);
         g.add(sign, near)
+    }
+
+    /// The weight that `owner` has while `value` is negative.
+    fn sign(&mut self, value: Id, owner: Id) -> Id {
+        let g = &mut *self.expander.g;
+        let (zero, negative) = (g.zero(), g.number(SIGN * f64::from(1 + owner.number() % 251)));
+        let is_negative = g.less(value, zero);
+        g.select(is_negative, negative, zero)
     }
 
     /// Whether it cannot be negative if its fixed parts are not, as far as `depth` levels show.
@@ -134,7 +152,9 @@ impl Finder<'_, '_> {
         let Node { op, args, .. } = &g[id];
         match op {
             _ if !g.moves(id) => g.value(id).is_none_or(|value| value >= 0.0),
-            Op::Call(Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot) => true,
+            Op::Call(
+                Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot | Function::Abs,
+            ) => true,
             Op::Powi(power) if power % 2 == 0 => true,
             Op::Mul if args[0] == args[1] => true,
             Op::Add | Op::Mul | Op::Div | Op::Powi(_) | Op::Sum(_) if depth > 0 => {

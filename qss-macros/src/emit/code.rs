@@ -320,6 +320,10 @@ impl Writer<'_, '_> {
                 let (rows, right) = (rows(&args[..n * n], n), &args[n * n..]);
                 quote!(__rt::linear(#rows, [#(#right),*]))
             }
+            Op::Orientation(n) => {
+                let rows = rows(&args, n);
+                quote!(__rt::orientation(#rows))
+            }
             Op::Rust { id: rust, .. } => {
                 let name = rust_function(rust.0);
                 if own == Type::Real {

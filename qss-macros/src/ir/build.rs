@@ -156,6 +156,13 @@ impl Graph {
         (self[id].op == Op::Neg).then(|| self[id].args[0])
     }
 
+    /// Whether it chooses between a value and its negative, as `abs` does.
+    pub fn is_folded(&self, id: Id) -> bool {
+        let Node { op, args, .. } = &self[id];
+        let negates = |a: usize, b: usize| self.negated(args[a]) == Some(args[b]);
+        *op == Op::If && (negates(1, 2) || negates(2, 1))
+    }
+
     fn simplify(&mut self, op: Op, args: &[Id], ints: &[Int]) -> Option<Id> {
         let value = |k: usize| args.get(k).and_then(|&arg| self.value(arg));
         let (x, y) = (value(0), value(1));

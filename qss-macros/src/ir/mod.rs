@@ -132,6 +132,8 @@ pub enum Op {
 
     /// The vector that solves a linear system: the matrix row by row, then the right side.
     Linear(usize),
+    /// The sign of the determinant of a matrix, given row by row.
+    Orientation(usize),
     /// The vector that zeroes residuals: the guesses, then the residuals.
     Root(IndexId),
     /// The same, ready to run: guesses, residuals, their rounding errors, and the Jacobian.
@@ -322,7 +324,7 @@ impl Graph {
             Op::Load(..) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
                 D::STATE.and(D::NARROW)
             }
-            Op::Linear(_) => D::NARROW,
+            Op::Linear(_) | Op::Orientation(_) => D::NARROW,
             Op::Total(_, depends) => depends,
             Op::LoadTotal(_) | Op::Edge(_) => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use proc_macro2::Ident;
 
+use super::divisor::kept_positive;
 use super::{Global, Lowerer};
 use crate::diagnostic::nearest;
 use crate::ir::{Function, Id, Op, Relation, Stair, Tracking};
@@ -146,7 +147,10 @@ impl Lowerer<'_> {
                 }
             }
             Some(0.5) => self.graph.call(Function::Sqrt, &[base]),
-            _ => self.graph.call(Function::Powf, &[base, power]),
+            _ => {
+                let base = kept_positive(&mut self.graph, base);
+                self.graph.call(Function::Powf, &[base, power])
+            }
         }
     }
 

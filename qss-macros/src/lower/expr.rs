@@ -2,6 +2,7 @@
 
 use proc_macro2::{Ident, TokenStream};
 
+use super::divisor::kept_positive;
 use super::{Global, Lowerer, MAX_DEPTH, Scope, builtin};
 use crate::diagnostic::{counted, nearest};
 use crate::ir::{Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
@@ -142,7 +143,10 @@ impl Lowerer<'_> {
             Operator::Add => self.graph.add(a, b),
             Operator::Subtract => self.graph.sub(a, b),
             Operator::Multiply => self.graph.mul(a, b),
-            Operator::Divide => self.graph.div(a, b),
+            Operator::Divide => {
+                let divisor = kept_positive(&mut self.graph, b);
+                self.graph.div(a, divisor)
+            }
             Operator::Remainder => self.remainder(expr, a, b),
             Operator::Power => self.power(expr, a, b),
             Operator::Less => self.compare(expr, Relation::Less, Tracking::Located, a, b),

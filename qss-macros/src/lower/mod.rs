@@ -1,6 +1,7 @@
 //! Resolving names, and turning what was written into the graph.
 
 mod builtin;
+mod divisor;
 mod expr;
 mod handler;
 mod integer;

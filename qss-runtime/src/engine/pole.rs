@@ -4,8 +4,8 @@
 //! `-1 / x` would chatter for ever and `-s / (k + s)` run away, and q can meet a pole that x does
 //! not. So each expansion compares the signs of its divisors with the last. While q is within a
 //! quantum of a zero or beyond it, the equation reads x. If x has changed sides, the place is found
-//! and looked at closely, because `sin(x) / x` does no harm there. A sum of squares, such as
-//! a distance, fails when it is within a quantum of zero and the equation has a spike there.
+//! and looked at closely, because `sin(x) / x` does no harm there. A divisor that only touches
+//! zero, such as a distance, fails when it comes that near and the equation has a spike there.
 
 use super::Engine;
 use super::fault::Cause;
@@ -25,7 +25,7 @@ pub(super) struct Sides {
 zeroed!([] Sides { hash });
 
 impl Sides {
-    /// The bits that count the sums of squares that are near zero at q.
+    /// The bits that count the divisors that are near zero at q.
     const NEAR: u16 = 7;
 
     /// Whether a series was taken on these sides, clear of every zero.
@@ -111,18 +111,22 @@ impl<M: Model, K: Method> Engine<M, K> {
     ) -> Finding {
         let read = |quanta: f64| read(&self.showing(Shown::Nudged(quanta)));
         let (here, near) = (read(0.0), Sides::of(series.sides.wide()).hash & Sides::NEAR);
-        let sides = Sides { hash: Sides::of(here.sides).hash | near };
+        let with = |near: u16| Sides { hash: Sides::of(here.sides).hash | near };
+        // Of the divisors that are near zero, only sums of squares fit.
+        let (fits, known) = (with(near).fit(series), before.hash & Sides::NEAR);
         let is_back = |at: &Quotient| Sides::of(at.sides).hash == before.hash & !Sides::NEAR;
         let has_passed = || {
             !is_back(&here)
                 && border(|quanta| is_back(&read(quanta)))
                     .is_some_and(|at| blows_up(|offset| read(at + offset), at.abs()))
         };
-        let has_met = || near > before.hash & Sides::NEAR && is_spike(|quanta| read(quanta).value);
+        let has_met =
+            || near > known && is_spike(|quanta| read(quanta).value) && (fits || is_touch(read));
         Finding {
-            sides,
+            // The others can seem near long before they are, so they stay under suspicion.
+            sides: with(if fits || before == Sides::ZERO { near } else { near.min(known) }),
             is_pole: before != Sides::ZERO && (has_passed() || has_met()),
-            needs_x: here.value.is_finite() && !sides.fit(series),
+            needs_x: here.value.is_finite() && !fits,
         }
     }
 }
@@ -131,6 +135,19 @@ impl<M: Model, K: Method> Engine<M, K> {
 fn is_spike(read: impl Fn(f64) -> f64) -> bool {
     let near = read(-1.0).abs().lesser(read(1.0).abs());
     [-1024.0, -512.0, 512.0, 1024.0].into_iter().all(|far| near > 32.0 * read(far).abs())
+}
+
+/// Whether there is a peak within a few quanta, narrower than one, with no change of sides across it.
+fn is_touch(read: impl Fn(f64) -> Quotient) -> bool {
+    let size = |quanta: f64| read(quanta).value.abs().lesser(f64::INFINITY);
+    let (mut peak, mut reach) = (0.0, 8.0);
+    while reach > 0.1 {
+        let shift = 0.25 * reach;
+        peak += if size(peak - shift) > size(peak + shift) { -shift } else { shift };
+        reach -= shift;
+    }
+    let [left, right] = [-2.0, 2.0].map(|offset| read(peak + offset));
+    left.sides == right.sides && size(peak) > 4.0 * left.value.abs().greater(right.value.abs())
 }
 
 /// The nearest number of quanta, of either sign, at which `is_back` turns true.
