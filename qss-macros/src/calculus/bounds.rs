@@ -332,7 +332,7 @@ impl Expander<'_> {
             parts.push([1, 2, 3].map(|k| {
                 let term = self.coefficient(argument, k);
                 let mut size = self.g.abs(term);
-                if matches!(op, Op::Compare(..) | Op::Div) {
+                if matches!(op, Op::Compare(..) | Op::Div) && !self.is_floor(op, &args) {
                     // Only what moves it towards zero counts.
                     let (gap, zero) = (self.value(argument), self.g.zero());
                     let outward = self.g.mul(gap, term);
@@ -347,6 +347,14 @@ impl Expander<'_> {
             .fold(none, |most, part| [0, 1, 2].map(|k| self.g.greater(most[k], part[k])));
         self.drifts.insert(id, drift);
         drift
+    }
+
+    /// Whether a switch is like that of `max(abs(x), 1e-9)`. It may be far less than a radius wide,
+    /// and what moves away from it comes back to it beyond the kink of the `abs`.
+    fn is_floor(&self, op: Op, args: &[Id]) -> bool {
+        matches!(op, Op::Compare(..))
+            && !args.iter().any(|&arg| self.g.is_zero(arg))
+            && self.g.reachable(args).into_iter().any(|part| self.g.is_folded(part))
     }
 
     /// The argument that limits a node's series, and how far it may move.
@@ -376,7 +384,14 @@ impl Expander<'_> {
                     gap = self.g.sub(gap, edge);
                 }
                 let gap = self.g.abs(gap);
-                let room = [self.g.scale(0.5, gap), self.blur(argument, 1.0)];
+                let mut overshoot = self.radius(argument);
+                if self.is_floor(op, args) {
+                    let size = self.size(args[0]);
+                    let little = self.g.scale(0.05, size);
+                    let is_less = self.g.less(little, overshoot);
+                    overshoot = self.g.select(is_less, little, overshoot);
+                }
+                let room = [self.g.scale(0.5, gap), overshoot, self.blur(argument, 0.0)];
                 return Some((argument, self.g.total(room)));
             }
             _ => return None,

@@ -62,8 +62,7 @@ pub(super) fn partial(g: &mut Graph, id: Id, function: Function, k: usize) -> Id
             g.div(signed, norm)
         }
         Function::Hypot => g.div(u, id),
-        Function::Abs => g.number(1.0),
-        Function::Greater | Function::Grain => g.zero(),
+        Function::Abs | Function::Greater | Function::Grain => g.zero(),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::taylor::Expander;
-use crate::ir::{Depends, Function, Id, Node, Op};
+use crate::ir::{Depends, Function, Id, Node, Op, Tracking};
 
 /// The largest linear system whose determinant is written out. Of a larger one only the sign is known.
 const MOST_UNKNOWNS: usize = 4;
@@ -152,9 +152,8 @@ impl Finder<'_, '_> {
         let Node { op, args, .. } = &g[id];
         match op {
             _ if !g.moves(id) => g.value(id).is_none_or(|value| value >= 0.0),
-            Op::Call(
-                Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot | Function::Abs,
-            ) => true,
+            Op::Call(Function::Exp | Function::Cosh | Function::Sqrt | Function::Hypot) => true,
+            Op::If => g.is_folded(id) && matches!(g[args[0]].op, Op::Compare(_, Tracking::Direct)),
             Op::Powi(power) if power % 2 == 0 => true,
             Op::Mul if args[0] == args[1] => true,
             Op::Add | Op::Mul | Op::Div | Op::Powi(_) | Op::Sum(_) if depth > 0 => {

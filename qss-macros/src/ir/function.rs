@@ -1,7 +1,7 @@
 //! The functions of the graph, and their values at constants.
 
-/// A function of one or two reals. `Greater` and `Grain` only appear in estimates of error. So does
-/// `Abs`, except around a value that is negative by a quantum at most, so its slope is taken as 1.
+/// A function of one or two reals. `Abs`, `Greater` and `Grain` only appear in estimates of error,
+/// and are never differentiated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Function {
     Sqrt,

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use proc_macro2::Ident;
 
-use super::divisor::kept_positive;
+use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer};
 use crate::diagnostic::nearest;
 use crate::ir::{Function, Id, Op, Relation, Stair, Tracking};
@@ -147,8 +147,9 @@ impl Lowerer<'_> {
                 }
             }
             Some(0.5) => self.graph.call(Function::Sqrt, &[base]),
+            Some(0.0..) => self.graph.call(Function::Powf, &[base, power]),
             _ => {
-                let base = kept_positive(&mut self.graph, base);
+                let base = without_false_zeros(&mut self.graph, base, Part::Inner);
                 self.graph.call(Function::Powf, &[base, power])
             }
         }

@@ -2,7 +2,7 @@
 
 use proc_macro2::{Ident, TokenStream};
 
-use super::divisor::kept_positive;
+use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer, MAX_DEPTH, Scope, builtin};
 use crate::diagnostic::{counted, nearest};
 use crate::ir::{Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
@@ -144,7 +144,7 @@ impl Lowerer<'_> {
             Operator::Subtract => self.graph.sub(a, b),
             Operator::Multiply => self.graph.mul(a, b),
             Operator::Divide => {
-                let divisor = kept_positive(&mut self.graph, b);
+                let divisor = without_false_zeros(&mut self.graph, b, Part::Factor);
                 self.graph.div(a, divisor)
             }
             Operator::Remainder => self.remainder(expr, a, b),
