@@ -387,7 +387,7 @@ impl Expander<'_> {
                 let mut overshoot = self.radius(argument);
                 if self.is_floor(op, args) {
                     let size = self.size(args[0]);
-                    let little = self.g.scale(0.05, size);
+                    let little = self.g.scale(1e-3, size);
                     let is_less = self.g.less(little, overshoot);
                     overshoot = self.g.select(is_less, little, overshoot);
                 }

@@ -10,7 +10,7 @@ use crate::roots;
 use crate::stair::Stair;
 
 /// A switch that has turned back this often without getting far is sliding.
-const SLIDES_AFTER: u8 = 3;
+pub(super) const SLIDES_AFTER: u8 = 3;
 /// An event that has done so this often is piling up.
 const PILES_UP_AFTER: u8 = 200;
 

@@ -42,13 +42,20 @@ impl Curve {
         })
     }
 
-    /// Whether the signal is finite, and plainly stays at `level` for `span`.
+    /// Whether the signal is finite, and plainly stays at `level` for `span`: by `margin`, if it is
+    /// a comparison.
     #[inline(always)]
-    pub(super) fn is_well_inside(&self, level: f64, extent: Extent, span: f64) -> bool {
+    pub(super) fn is_well_inside(
+        &self,
+        level: f64,
+        extent: Extent,
+        span: f64,
+        margin: f64,
+    ) -> bool {
         let (value, (low, high)) = (self.series.terms[0], self.stair.cell(level));
         let stays = if matches!(self.stair, Stair::Above | Stair::AtLeast) {
             let outward = 1.0 - 2.0 * level;
-            outward * value + self.gain(outward, extent, span, 0.0) < 0.0
+            outward * value + self.gain(outward, extent, span, 0.0) < -margin
         } else {
             (value - self.gain(-1.0, extent, span, 0.0) > low)
                 & (value + self.gain(1.0, extent, span, 0.0) < high)
@@ -128,7 +135,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let span = curve
             .anchor
             .map_or(f64::MAX, |state| (self.state_queue.get(state.0) - self.now).lesser(f64::MAX));
-        curve.is_well_inside(watch.level, Self::CURVES, span)
+        curve.is_well_inside(watch.level, Self::CURVES, span, Self::stray_margin(id, curve))
     }
 
     /// Whether a watch is far from its last crossing, and has no next one planned.

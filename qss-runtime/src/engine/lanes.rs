@@ -368,7 +368,7 @@ fn step<U: Model, K: Method>(
             if let Signal::Curve(curve) = U::signal(&view, WatchId(k)) {
                 let span = curve.anchor.map_or(f64::MAX, |state| (after.as_ref()[state.0].next[lane] - now).lesser(f64::MAX));
                 let level = fixed.levels.as_ref()[k][lane];
-                round.refused[lane] |= u64::from(!curve.is_well_inside(level, extent, span));
+                round.refused[lane] |= u64::from(!curve.is_well_inside(level, extent, span, 0.0));
             }
         }
     });

@@ -15,6 +15,8 @@ mod lanes;
 mod pole;
 mod setup;
 mod state;
+mod stiffness;
+mod stray;
 mod total;
 mod units;
 mod view;

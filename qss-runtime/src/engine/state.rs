@@ -36,9 +36,11 @@ pub(crate) struct State<T: Real, K: Method> {
     pub(super) crawl: Crawl,
     /// Whether the next transition is a refresh and not a step.
     pub(super) refreshes: bool,
+    /// Whether q is the equilibrium of a stiff equation. It is kept only if there are watches.
+    is_settled: bool,
 }
 
-zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, sides, crawl, refreshes });
+zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, sides, crawl, refreshes, is_settled });
 
 impl<T: Real, K: Method> State<T, K> {
     /// The state's polynomial, expanded about `time`.
@@ -71,6 +73,12 @@ impl<T: Real, K: Method> State<T, K> {
         K::N > 1 && T::of(4.0) * self.quantizer.quantum(self.x(now)[0]) < self.quantum
     }
 
+    /// Whether x rests only because q is at an equilibrium, or next to one.
+    #[inline(always)]
+    pub(super) fn rests_on_q(&self) -> bool {
+        self.is_settled || (K::HOLDS && self.p.terms[1] == T::ZERO)
+    }
+
     /// The right-hand side has jumped.
     #[inline(always)]
     pub(super) fn forget(&mut self) {
@@ -87,7 +95,7 @@ impl<T: Real, K: Method> State<T, K> {
         self.q.terms[0] = value;
         self.p = Timed { start: now, ..Timed::ZERO };
         self.quantum = self.quantizer.quantum(value);
-        (self.memory, self.sides) = (Zeroed::ZERO, Sides::ZERO);
+        (self.memory, self.sides, self.is_settled) = (Zeroed::ZERO, Sides::ZERO, false);
         self.trust.forget();
     }
 
@@ -162,7 +170,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Whether any right-hand side has terms that the method drops.
     const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
 
-    const IS_NONLINEAR: bool = M::DERIVATIVES[1].terms > 2 || M::DERIVATIVES[1].open;
+    pub(super) const IS_NONLINEAR: bool = M::DERIVATIVES[1].terms > 2 || M::DERIVATIVES[1].open;
 
     /// Steps or refreshes a state that is due.
     #[inline(always)]
@@ -215,6 +223,9 @@ impl<M: Model, K: Method> Engine<M, K> {
         state.step(now, diagonal);
         let has_settled =
             diagonal < Zeroed::ZERO && (1..=K::N).all(|k| state.p.terms[k] == Zeroed::ZERO);
+        if K::IMPLICIT && Self::HAS_WATCHES {
+            state.is_settled = has_settled;
+        }
         if K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE && has_settled {
             self.polish(id);
         }
@@ -235,14 +246,6 @@ impl<M: Model, K: Method> Engine<M, K> {
             self.schedule(id, time, probe);
         }
         M::readers_of_q(&mut Expander { engine: self, probe }, id);
-    }
-
-    /// The magnitude of the Jacobian's diagonal entry if it is negative, else zero.
-    #[inline(always)]
-    fn stiffness(&self, id: StateId) -> M::Real {
-        let stiffness = -M::diagonal(self, id);
-        // Multiplying by zero turns an infinity into NaN, which `greater` drops.
-        (stiffness + stiffness * Float::of(0.0)).greater(Float::of(0.0))
     }
 
     /// Improves an equilibrium that was found from a tangent. What the tangent misses would carry x
@@ -338,13 +341,21 @@ impl<M: Model, K: Method> Engine<M, K> {
     ) -> f64 {
         let state = &self.states.as_ref()[id.0];
         let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
-        // A stiff state forgets: an error in its slope moves it by that error over the stiffness,
-        // and does not add up, so it may have a larger share.
-        let stiffness = if K::IMPLICIT { self.stiffness(id).wide() } else { 0.0 };
-        let allowance =
-            Allowance([share * (K::N + 1) as f64, 4.0 * share * stiffness, 0.0, 0.0, 0.0]);
+        let allow = |slope: f64| Allowance([share * (K::N + 1) as f64, slope, 0.0, 0.0, 0.0]);
         let wait = step - self.now;
-        let mut lasts = horizon::limit(series, K::N, Self::DERIVATIVES, allowance).lesser(wait);
+        let limit =
+            |allowance| horizon::limit(series, K::N, Self::DERIVATIVES, allowance).lesser(wait);
+        let mut allowance = allow(0.0);
+        let mut lasts = limit(allowance);
+        let stiffness = if K::IMPLICIT { self.stiffness(id) } else { Zeroed::ZERO };
+        // A stiff state may have a larger share. That adds nothing before its time constant is over.
+        if stiffness.wide() * wait > 0.5 && (lasts < wait || series.open) {
+            let forgiven = self.forgives_for(id, lasts);
+            if forgiven > lasts {
+                allowance = allow(4.0 * share * self.lasting_stiffness(id, stiffness).wide());
+                lasts = limit(allowance).lesser(forgiven);
+            }
+        }
         if Self::DERIVATIVES.open
             && series.open
             && !(horizon::decays(series, K::N + 1, Float::of(lasts)) && trust.extend(lasts))

@@ -42,7 +42,13 @@ macro_rules! view {
                 // Just after a step of a small model, the compiler knows this to be so.
                 let is_fresh =
                     Engine::<M, K>::UNROLLS && q.start.to_bits() == self.at().time.to_bits();
-                if is_fresh { q.terms } else { q.at(K::N, self.at().time) }
+                let mut q = if is_fresh { q.terms } else { q.at(K::N, self.at().time) };
+                if let Shown::Shifted(state, by) = self.at().shown
+                    && state == id
+                {
+                    q[0] += by;
+                }
+                q
             }
             #[inline(always)]
             fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
@@ -50,7 +56,14 @@ macro_rules! view {
                 if let Shown::Given(values) = shown {
                     return [values[id.0], Zeroed::ZERO, Zeroed::ZERO, Zeroed::ZERO];
                 }
-                let mut x = engine.states.as_ref()[id.0].x(time);
+                let state = &engine.states.as_ref()[id.0];
+                if let Shown::Quantized(seen) = shown {
+                    seen.last_step.set(seen.last_step.get().greater(state.q.start));
+                    seen.has_rest.set(seen.has_rest.get() | state.rests_on_q());
+                    let [q0, q1, q2] = state.q.at(K::N, time);
+                    return [q0, q1, q2, Zeroed::ZERO];
+                }
+                let mut x = state.x(time);
                 if M::DIVIDES {
                     shown.nudge(&mut x[0], 2 * id.0, |_| self.quantum(id));
                 }
@@ -111,8 +124,19 @@ pub(crate) enum Shown<'a, T> {
     Exact,
     /// x and the unknowns moved by about this many quanta, each by a different amount.
     Nudged(f64),
+    /// The q of one state moved by this much.
+    Shifted(StateId, T),
+    /// q in place of x.
+    Quantized(&'a Seen),
     /// These values in place of x.
     Given(&'a [T]),
+}
+
+/// What a view has noted of the states that were read.
+pub(crate) struct Seen {
+    pub last_step: core::cell::Cell<f64>,
+    /// Whether any of them rests on its q.
+    pub has_rest: core::cell::Cell<bool>,
 }
 
 impl<T: Float> Shown<'_, T> {

@@ -4,6 +4,7 @@
 //! jumps the time of its next crossing is *planned*, and it flips when that comes due. This file
 //! has what is common, and the watches of time alone; `curve` has the others.
 
+use super::crossing::SLIDES_AFTER;
 use super::fault::Cause;
 use super::horizon::{Crawl, Trust};
 use super::view::Change;
@@ -35,6 +36,8 @@ pub(super) enum Due {
     Reaching,
     /// A curve turns back over the edge that it has just crossed.
     Rebound,
+    /// A switch's branch is being followed where it does not hold.
+    Stray,
     /// A clock crosses an edge.
     Clock,
     /// A timer ticks.
@@ -203,6 +206,11 @@ impl<M: Model, K: Method> Engine<M, K> {
             }
             Due::PileUp => {
                 self.fail(Cause::Zeno, Kind::Watch, id.0);
+            }
+            Due::Stray => {
+                (watch.since, watch.strikes) = (now, watch.strikes.max(SLIDES_AFTER));
+                let level = watch.level + f64::from(watch.heading);
+                self.flip(id, level, Arrival::Jump);
             }
             Due::Tick => {
                 watch.level += 1.0;
@@ -395,7 +403,10 @@ impl<M: Model, K: Method> Engine<M, K> {
             }
             Signal::Curve(curve) if self.is_quiet(id, &curve) => return,
             Signal::Curve(curve) => {
-                let time = self.plan_curve(id, curve);
+                let mut time = self.plan_curve(id, curve);
+                if M::is_switch(id) {
+                    time = self.unless_strayed(id, &curve, time);
+                }
                 let watch = &mut self.watches.as_mut()[id.0];
                 // Only a series that is cut short is ever refreshed over and over.
                 let refreshes = Self::CURVES.terms > 4 || Self::CURVES.open;

@@ -1,0 +1,144 @@
+//! A steep branch must let go of a state where the model says so, even if the whole branch is
+//! narrower than a quantum. Answers are closed forms for an infinitely steep branch.
+
+mod common;
+
+use std::f64::consts::FRAC_PI_2;
+
+use common::*;
+use qss_runtime::prelude::*;
+use qss_runtime::{Method, Model};
+
+qss_model! {
+    /// Friction of at most 1 holds a block until its drive, which is `t / 4`, exceeds that.
+    model Block {
+        param shape = 0;
+        state v = 0.1;
+        let w = 1e4 * v;
+        let friction = if shape == 0 { clamp(w, -1, 1) }
+            else if shape == 1 { if abs(w) < 1 { w } else { sign(w) } }
+            else if shape == 2 { interp(w, [-1, 1], [-1, 1]) }
+            else { w / max(abs(w), 1) };
+        der(v) = t / 4 - friction;
+    }
+
+    /// The same with a drive that is a state, and breaks loose backward at t = PI / 6.
+    model Shaken {
+        state v = 0;
+        state drive = 0;
+        der(drive) = -2 * cos(t);
+        der(v) = drive - clamp(1e4 * v, -1, 1);
+    }
+
+    /// A wall that pushes and never pulls. It is left at t = PI / 2.
+    model Wall {
+        state x = -0.3;
+        der(x) = cos(t) - 1e4 * max(x, 0);
+    }
+
+    /// Diodes that keep the peak of a sine, one as an equation and one as a constraint.
+    model Peak {
+        state direct = 0.2;
+        state solved = 0.2;
+        algebraic current = 0;
+        der(direct) = 1e4 * max(sin(t) - direct, 0);
+        0 = sin(t) - solved - current * if current > 0 { 1e-4 } else { 1e8 };
+        der(solved) = current;
+    }
+
+    /// Two tanks level out through a valve. Then each gets half of the inflow, which needs a
+    /// difference of `(sin(t) / 20)^2`.
+    model Tanks {
+        param shape = 0;
+        state left = 2;
+        state right = 0;
+        let dp = left - right;
+        let flow = if shape == 0 { dp / sqrt(abs(dp)) }
+            else if shape == 1 { dp / sqrt(abs(dp) + 1e-8) }
+            else if shape == 2 { dp / sqrt(max(abs(dp), 1e-8)) }
+            else if shape == 3 { dp * abs(dp)^-0.5 }
+            else { clamp(1e4 * dp, -1e-4, 1e-4) + sign(dp) * sqrt(abs(dp)) };
+        der(left) = -flow;
+        der(right) = flow + 0.1 * sin(t);
+    }
+
+    /// Each state is stiff, but their sum keeps all that flows in.
+    model Exchange {
+        state a = 0;
+        state b = 0;
+        state c = 0;
+        state d = 0;
+        algebraic flow = 0;
+        der(a) = 1e4 * (b - a);
+        der(b) = 1e4 * (a - b) + sin(t)^3;
+        0 = flow - 1e4 * (c - d);
+        der(c) = -flow;
+        der(d) = flow + sin(t)^3;
+    }
+}
+
+/// Runs a model at several quanta, and compares what `read` gives with `want`.
+#[track_caller]
+fn check<M: Model + Clone, K: Method>(
+    (model, method): (M, K),
+    end: f64,
+    read: impl Fn(&Simulation<M, K>) -> f64,
+    want: f64,
+) {
+    for quantum in [1e-2, 3e-3, 1e-3, 3e-4, 1e-4] {
+        let settings = Settings::from(uniform(quantum)).step_limit(2_000_000);
+        let mut sim = Simulation::new(model.clone(), method, settings).unwrap();
+        sim.advance_to(end).unwrap();
+        // The branches are 1e-4 wide, and not zero.
+        assert_within(read(&sim), want, 4.0 * quantum + 2e-4);
+    }
+}
+
+fn friction_lets_go(method: impl Method) {
+    for shape in 0..4 {
+        check((Block { shape: shape.into() }, method), 6.0, |sim| sim.get(Block::v), 0.5);
+    }
+    let slid = 2.0 * 2_f64.cos() - 3_f64.sqrt() + 2.0 - FRAC_PI_2 / 3.0;
+    check((Shaken::default(), method), 2.0, |sim| sim.get(Shaken::v), slid);
+}
+
+fn a_wall_does_not_pull(method: impl Method) {
+    check((Wall::default(), method), 3.0, |sim| sim.get(Wall::x), 3_f64.sin() - 1.0);
+}
+
+fn a_diode_does_not_conduct_backward(method: impl Method) {
+    for held in [Peak::direct, Peak::solved] {
+        check((Peak::default(), method), 4.0, |sim| sim.get(held), 1.0);
+    }
+}
+
+fn a_fast_exchange_loses_nothing(method: impl Method) {
+    let inflow = 2.0 / 3.0 - 2_f64.cos() + 2_f64.cos().powi(3) / 3.0;
+    for state in [Exchange::a, Exchange::c] {
+        check((Exchange::default(), method), 2.0, |sim| sim.get(state), inflow / 2.0);
+    }
+}
+
+fn a_valve_reverses(method: impl Method) {
+    let right = 1.0 + 0.05 * (1.0 - 8_f64.cos()) + 0.5 * (8_f64.sin() / 20.0).powi(2);
+    for shape in 0..5 {
+        check((Tanks { shape: shape.into() }, method), 8.0, |sim| sim.get(Tanks::right), right);
+    }
+}
+
+under!([Qss1, Liqss1, Bqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3] [
+    friction_lets_go,
+    a_wall_does_not_pull,
+    a_diode_does_not_conduct_backward,
+]);
+
+// `Bqss` holds states still, and so does not conserve what two of them exchange.
+mod exchange {
+    use super::*;
+    under!([Qss1, Liqss1, Qss2, Liqss2, Leqss2, Qss3, Cheqss3][a_fast_exchange_loses_nothing]);
+}
+
+mod valve {
+    use super::*;
+    under!([Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3][a_valve_reverses]);
+}
