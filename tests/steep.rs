@@ -32,8 +32,20 @@ qss_model! {
 
     /// A wall that pushes and never pulls. It is left at t = PI / 2.
     model Wall {
+        param shape = 0;
         state x = -0.3;
-        der(x) = cos(t) - 1e4 * max(x, 0);
+        let depth = if shape == 0 { max(x, 0) }
+            else if shape == 1 { x * (1 + sign(x)) / 2 }
+            else { x * (1 + floor(x)) };
+        der(x) = cos(t) - 1e4 * depth;
+    }
+
+    /// The same wall as a mode, which an event ends.
+    model Latch {
+        state x = 0.005;
+        discrete touches = 1;
+        der(x) = cos(t) - 1e4 * touches * x;
+        when x < 0 && t > 1 { touches = 0; }
     }
 
     /// Diodes that keep the peak of a sine, one as an equation and one as a constraint.
@@ -77,6 +89,8 @@ qss_model! {
     }
 }
 
+const QUANTA: [f64; 5] = [1e-2, 3e-3, 1e-3, 3e-4, 1e-4];
+
 /// Runs a model at several quanta, and compares what `read` gives with `want`.
 #[track_caller]
 fn check<M: Model + Clone, K: Method>(
@@ -85,7 +99,7 @@ fn check<M: Model + Clone, K: Method>(
     read: impl Fn(&Simulation<M, K>) -> f64,
     want: f64,
 ) {
-    for quantum in [1e-2, 3e-3, 1e-3, 3e-4, 1e-4] {
+    for quantum in QUANTA {
         let settings = Settings::from(uniform(quantum)).step_limit(2_000_000);
         let mut sim = Simulation::new(model.clone(), method, settings).unwrap();
         sim.advance_to(end).unwrap();
@@ -103,7 +117,19 @@ fn friction_lets_go(method: impl Method) {
 }
 
 fn a_wall_does_not_pull(method: impl Method) {
-    check((Wall::default(), method), 3.0, |sim| sim.get(Wall::x), 3_f64.sin() - 1.0);
+    for shape in 0..3 {
+        let wall = Wall { shape: shape.into() };
+        check((wall, method), 3.0, |sim| sim.get(Wall::x), 3_f64.sin() - 1.0);
+    }
+}
+
+fn an_event_sees_a_settled_state_cross(method: impl Method) {
+    // The threshold is within a quantum all along, so the event may come at any time from 1
+    // to PI / 2, but it must come.
+    for quantum in QUANTA {
+        let x = run::<Latch, _>(method, uniform(quantum), 3.0).get(Latch::x);
+        assert!(x < 3_f64.sin() - 1_f64.sin() + 4.0 * quantum, "{x} at {quantum}");
+    }
 }
 
 fn a_diode_does_not_conduct_backward(method: impl Method) {
@@ -132,10 +158,13 @@ under!([Qss1, Liqss1, Bqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3] [
     a_diode_does_not_conduct_backward,
 ]);
 
-// `Bqss` holds states still, and so does not conserve what two of them exchange.
-mod exchange {
+// `Bqss` holds states still, so it loses what two of them exchange, and crossings within a cell.
+mod without_holding {
     use super::*;
-    under!([Qss1, Liqss1, Qss2, Liqss2, Leqss2, Qss3, Cheqss3][a_fast_exchange_loses_nothing]);
+    under!([Qss1, Liqss1, Qss2, Liqss2, Leqss2, Qss3, Cheqss3] [
+        a_fast_exchange_loses_nothing,
+        an_event_sees_a_settled_state_cross,
+    ]);
 }
 
 mod valve {

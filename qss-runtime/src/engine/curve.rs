@@ -42,8 +42,7 @@ impl Curve {
         })
     }
 
-    /// Whether the signal is finite, and plainly stays at `level` for `span`: by `margin`, if it is
-    /// a comparison.
+    /// Whether the signal is finite, and plainly stays at `level` for `span`, by `margin`.
     #[inline(always)]
     pub(super) fn is_well_inside(
         &self,
@@ -57,8 +56,8 @@ impl Curve {
             let outward = 1.0 - 2.0 * level;
             outward * value + self.gain(outward, extent, span, 0.0) < -margin
         } else {
-            (value - self.gain(-1.0, extent, span, 0.0) > low)
-                & (value + self.gain(1.0, extent, span, 0.0) < high)
+            (value - self.gain(-1.0, extent, span, 0.0) > low + margin)
+                & (value + self.gain(1.0, extent, span, 0.0) < high - margin)
         };
         stays & horizon::is_finite(&self.series, extent)
     }
@@ -135,7 +134,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let span = curve
             .anchor
             .map_or(f64::MAX, |state| (self.state_queue.get(state.0) - self.now).lesser(f64::MAX));
-        curve.is_well_inside(watch.level, Self::CURVES, span, Self::stray_margin(id, curve))
+        curve.is_well_inside(watch.level, Self::CURVES, span, self.stray_margin(curve))
     }
 
     /// Whether a watch is far from its last crossing, and has no next one planned.

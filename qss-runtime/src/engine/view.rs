@@ -58,8 +58,7 @@ macro_rules! view {
                 }
                 let state = &engine.states.as_ref()[id.0];
                 if let Shown::Quantized(seen) = shown {
-                    seen.last_step.set(seen.last_step.get().greater(state.q.start));
-                    seen.has_rest.set(seen.has_rest.get() | state.rests_on_q());
+                    seen.note(id);
                     let [q0, q1, q2] = state.q.at(K::N, time);
                     return [q0, q1, q2, Zeroed::ZERO];
                 }
@@ -126,17 +125,10 @@ pub(crate) enum Shown<'a, T> {
     Nudged(f64),
     /// The q of one state moved by this much.
     Shifted(StateId, T),
-    /// q in place of x.
-    Quantized(&'a Seen),
+    /// q in place of x, with a note of which are read.
+    Quantized(&'a super::stray::Seen),
     /// These values in place of x.
     Given(&'a [T]),
-}
-
-/// What a view has noted of the states that were read.
-pub(crate) struct Seen {
-    pub last_step: core::cell::Cell<f64>,
-    /// Whether any of them rests on its q.
-    pub has_rest: core::cell::Cell<bool>,
 }
 
 impl<T: Float> Shown<'_, T> {

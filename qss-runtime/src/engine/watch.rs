@@ -4,7 +4,6 @@
 //! jumps the time of its next crossing is *planned*, and it flips when that comes due. This file
 //! has what is common, and the watches of time alone; `curve` has the others.
 
-use super::crossing::SLIDES_AFTER;
 use super::fault::Cause;
 use super::horizon::{Crawl, Trust};
 use super::view::Change;
@@ -36,7 +35,7 @@ pub(super) enum Due {
     Reaching,
     /// A curve turns back over the edge that it has just crossed.
     Rebound,
-    /// A switch's branch is being followed where it does not hold.
+    /// Its mode is being followed where it does not hold.
     Stray,
     /// A clock crosses an edge.
     Clock,
@@ -145,7 +144,8 @@ impl<M: Model, K: Method> Engine<M, K> {
             let due = self.watches.as_ref()[id.0].due;
             self.watch_queue.set(id.0, f64::INFINITY);
             self.serve(id, due);
-            if due != Due::Refresh && matches!(did, Did::Look(_)) {
+            let only_looks = due == Due::Refresh || (due == Due::Stray && !M::is_switch(id));
+            if !only_looks && matches!(did, Did::Look(_)) {
                 did = Did::Switch(id);
             }
             if M::UNITS.count > 0 {
@@ -155,7 +155,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                         self.watch_queue.set(other.0, now);
                     }
                 }
-            } else if due != Due::Refresh {
+            } else if !matches!(due, Due::Refresh | Due::Stray) {
                 let is_timed = matches!(due, Due::Clock | Due::Tick);
                 let leader =
                     &mut leaders[2 * usize::from(is_timed) + usize::from(M::is_switch(id))];
@@ -207,11 +207,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             Due::PileUp => {
                 self.fail(Cause::Zeno, Kind::Watch, id.0);
             }
-            Due::Stray => {
-                (watch.since, watch.strikes) = (now, watch.strikes.max(SLIDES_AFTER));
-                let level = watch.level + f64::from(watch.heading);
-                self.flip(id, level, Arrival::Jump);
-            }
+            Due::Stray => self.end_stray(id),
             Due::Tick => {
                 watch.level += 1.0;
                 (watch.since, watch.arrival) = (now, Arrival::Crossing);
@@ -403,10 +399,8 @@ impl<M: Model, K: Method> Engine<M, K> {
             }
             Signal::Curve(curve) if self.is_quiet(id, &curve) => return,
             Signal::Curve(curve) => {
-                let mut time = self.plan_curve(id, curve);
-                if M::is_switch(id) {
-                    time = self.unless_strayed(id, &curve, time);
-                }
+                let time = self.plan_curve(id, curve);
+                let time = self.unless_strayed(id, &curve, time);
                 let watch = &mut self.watches.as_mut()[id.0];
                 // Only a series that is cut short is ever refreshed over and over.
                 let refreshes = Self::CURVES.terms > 4 || Self::CURVES.open;
