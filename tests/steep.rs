@@ -48,6 +48,18 @@ qss_model! {
         when x < 0 && t > 1 { touches = 0; }
     }
 
+    /// Independent units with both kinds of wall.
+    model Walls {
+        state x[12] = |i| -0.02 * i;
+        state y[12] = 0.005;
+        discrete touches[12] = 1;
+        for i in 0..12 {
+            der(x[i]) = cos(t + i / 10) - 1e4 * max(x[i], 0);
+            der(y[i]) = cos(t + i / 30) - 1e4 * touches[i] * y[i];
+            when y[i] < 0 && t > 1 { touches[i] = 0; }
+        }
+    }
+
     /// Diodes that keep the peak of a sine, one as an equation and one as a constraint.
     model Peak {
         state direct = 0.2;
@@ -132,6 +144,17 @@ fn an_event_sees_a_settled_state_cross(method: impl Method) {
     }
 }
 
+fn units_let_go_as_in_time_order(method: impl Method) {
+    // A step limit keeps units in time order.
+    let [alone, in_order] = [u64::MAX, u64::MAX - 1].map(|limit| {
+        let settings = Settings::from(uniform(3e-3)).step_limit(limit);
+        let mut sim = Simulation::boxed(Walls::default(), method, settings).unwrap();
+        sim.advance_to(9.0).unwrap();
+        (sim.states().collect::<Vec<_>>(), sim.stats())
+    });
+    assert_eq!(alone, in_order);
+}
+
 fn a_diode_does_not_conduct_backward(method: impl Method) {
     for held in [Peak::direct, Peak::solved] {
         check((Peak::default(), method), 4.0, |sim| sim.get(held), 1.0);
@@ -155,6 +178,7 @@ fn a_valve_reverses(method: impl Method) {
 under!([Qss1, Liqss1, Bqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3] [
     friction_lets_go,
     a_wall_does_not_pull,
+    units_let_go_as_in_time_order,
     a_diode_does_not_conduct_backward,
 ]);
 

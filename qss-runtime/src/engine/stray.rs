@@ -21,6 +21,7 @@ use crate::model::{Curve, Model, Signal, StateId, WatchId};
 use crate::poly;
 use crate::real::{Float, grain};
 use crate::roots;
+use crate::stair::Stair;
 
 /// The first few states that a view has been asked for.
 #[derive(Default)]
@@ -70,7 +71,9 @@ impl<M: Model, K: Method> Engine<M, K> {
             if has_turned { (self.now, back) } else { self.crossing_of_q(id, slides, value) };
         if time < planned {
             let watch = &mut self.watches.as_mut()[id.0];
-            (watch.due, watch.heading) = (Due::Stray, heading);
+            // The middle level of `sign` has no width, and q is beyond it.
+            let levels = 1 + i8::from(curve.stair == Stair::Sign && watch.level != 0.0);
+            (watch.due, watch.heading) = (Due::Stray, levels * heading);
         }
         time.lesser(planned)
     }

@@ -397,7 +397,10 @@ impl<M: Model, K: Method> Engine<M, K> {
                 watch.heading = if rate > 0.0 { 1 } else { -1 };
                 time.greater(now)
             }
-            Signal::Curve(curve) if self.is_quiet(id, &curve) => return,
+            Signal::Curve(curve) if self.is_quiet(id, &curve) => {
+                self.watches.as_mut()[id.0].due = Due::Refresh;
+                return;
+            }
             Signal::Curve(curve) => {
                 let time = self.plan_curve(id, curve);
                 let time = self.unless_strayed(id, &curve, time);
