@@ -144,7 +144,8 @@ impl<T: Float> Turns<T> {
         let mut direction = pick(first_motion(c) > T::ZERO, T::ONE, -T::ONE);
         // No two conditions are combined here, because AVX2 narrows and widens masks to do that.
         let mut split = |point: T| {
-            if !IN_LANES && !(point > from && point < to) {
+            let is_within = point > from && point < to;
+            if !IN_LANES && !is_within {
                 return;
             }
             let value = poly::value(&c, 4, point);
