@@ -105,17 +105,21 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     Ok(std::fs::write(results.join("table.md"), table)?)
 }
 
-/// Our fastest solver and diffsol's. Each method's best is timed again, in turns with the others.
+/// Our fastest solver and diffsol's. Each library's four fastest runs are timed again, in turns.
 fn winners<'a>(
     problem: &'a Problem,
     sweeps: &[Vec<Point>],
 ) -> Result<[(&'a Solver, Point); 2], String> {
-    let best = problem
-        .solvers
-        .iter()
-        .zip(sweeps)
-        .filter_map(|(solver, points)| Some((solver, measure::fastest(problem, points)?)));
-    let mut best: Vec<_> = best.collect();
+    let sound = problem.solvers.iter().zip(sweeps).flat_map(|(solver, points)| {
+        measure::sound(problem, points).map(move |point| (solver, point))
+    });
+    let mut best: Vec<_> = sound.collect();
+    best.sort_by(|a, b| a.1.seconds.total_cmp(&b.1.seconds));
+    let mut kept = [0; 2];
+    best.retain(|(solver, _)| {
+        kept[usize::from(solver.is_ours)] += 1;
+        kept[usize::from(solver.is_ours)] <= 4
+    });
     for _ in 0..15 {
         for (solver, point) in &mut best {
             let (_, seconds) =

@@ -45,11 +45,15 @@ pub fn sweep(problem: &Problem, solver: &Solver, patience: f64) -> Vec<Point> {
     points
 }
 
-/// The fastest point within the ceiling. One counts only if all tighter ones are within it too, so
-/// that a lucky cancellation of errors does not.
+/// The points within the ceiling. One counts only if all tighter ones are within it too, so that a
+/// lucky cancellation of errors does not.
+pub fn sound(problem: &Problem, points: &[Point]) -> impl Iterator<Item = Point> {
+    points.iter().rev().take_while(|point| point.error <= problem.ceiling).copied()
+}
+
+/// The fastest of those.
 pub fn fastest(problem: &Problem, points: &[Point]) -> Option<Point> {
-    let sound = points.iter().rev().take_while(|point| point.error <= problem.ceiling);
-    sound.min_by(|a, b| a.seconds.total_cmp(&b.seconds)).copied()
+    sound(problem, points).min_by(|a, b| a.seconds.total_cmp(&b.seconds))
 }
 
 /// The run whose instructions callgrind counts.
