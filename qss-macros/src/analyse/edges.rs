@@ -1,43 +1,51 @@
-//! Keeping handlers and the host in agreement with the watches.
+//! The value of a switch at the very instant of its crossing, as handlers and the host read it.
 //!
-//! At the instant of a crossing a signal is on its edge, and rounding decides on which side it
-//! seems to be. The handler of `when floor(t / 0.1) != k` must still see the new value of the
-//! `floor`, so there it reads the watch.
+//! They evaluate a comparison or a staircase afresh, so its value does not depend on who else reads
+//! it. But at a crossing the signal is on its edge, and rounding decides on which side it seems to
+//! be. Two things must hold all the same, and there the watch is read:
+//!
+//! - A handler sees the crossing that fired it: that of `when floor(t / 0.1) != k` sees the new
+//!   value of the `floor`.
+//! - A `>=` is true where a continuous variable has reached its threshold.
 
 use std::collections::HashMap;
 
-use crate::ir::{Graph, Id, Int, Op, Relation, Tracking, WatchId};
+use crate::ir::{Depends, Graph, Id, Op, Relation, Tracking};
 
-/// For each watched switch, an [`Op::Edge`] of each of its watches.
+/// For each watched switch: an [`Op::Edge`] of each of its watches, and the event, if any, in whose
+/// condition that lies.
 #[derive(Default)]
-pub struct Edges(HashMap<Id, Vec<Id>>);
+pub struct Edges(HashMap<Id, Vec<(Id, Option<usize>)>>);
 
 impl Edges {
-    pub(super) fn note(&mut self, g: &mut Graph, switch: Id, watch: WatchId, element: &[Int]) {
+    pub(super) fn note(&mut self, g: &Graph, switch: Id, edge: Id, event: Option<usize>) {
         // The branches of a kink meet, so either side will do.
         if !matches!(g[switch].op, Op::Compare(_, Tracking::Kink)) {
-            let (edge, known) = (g.make(Op::Edge(watch), &[], element), self.0.entry(switch));
-            let known = known.or_default();
-            known.extend((!known.contains(&edge)).then_some(edge));
+            let known = self.0.entry(switch).or_default();
+            known.extend((!known.contains(&(edge, event))).then_some((edge, event)));
         }
     }
 
-    /// `root` with each switch that is on an edge read from its watch.
-    pub fn respected(&self, g: &mut Graph, root: Id) -> Id {
+    /// `root` as the handler of `event` reads it, or else the host.
+    pub fn respected(&self, g: &mut Graph, root: Id, event: Option<usize>) -> Id {
         g.rewrite(root, |g, id, node| {
+            let is_inclusive = matches!(node.op, Op::Compare(Relation::LessEqual, _))
+                && g.depends(id, Depends::CONTINUOUS);
             let edges = self.0.get(&id)?;
             let (is_fresh, infinity) = (self.is_fresh(g, id)?, g.number(f64::INFINITY));
             let mut value = g.make(node.op, &node.args, &node.ints);
-            for &edge in edges {
-                let on_edge = g.less(edge, infinity);
-                let counts = g.and(is_fresh, on_edge);
-                value = if g.is_condition(id) {
-                    let zero = g.zero();
-                    let (above, ignored) = (g.less(zero, edge), g.not(counts));
-                    let (read, computed) = (g.and(counts, above), g.and(ignored, value));
-                    g.or(read, computed)
-                } else {
-                    g.select(counts, edge, value)
+            for &(edge, owner) in edges {
+                let (zero, on_edge) = (g.zero(), g.less(edge, infinity));
+                let (counts, above) = (g.and(is_fresh, on_edge), g.less(zero, edge));
+                let (is_true, ignored) = (g.and(counts, above), g.not(counts));
+                value = match (owner.is_some() && owner == event, g.is_condition(id)) {
+                    (true, true) => {
+                        let computed = g.and(ignored, value);
+                        g.or(is_true, computed)
+                    }
+                    (true, false) => g.select(counts, edge, value),
+                    (false, _) if is_inclusive => g.or(is_true, value),
+                    (false, _) => value,
                 };
             }
             Some(value)
@@ -50,7 +58,7 @@ impl Edges {
         let own = g.binders.closure(g.free(switch).to_vec());
         let (is_known, mut tests) =
             (Op::Compare(Relation::LessEqual, Tracking::Direct), Vec::new());
-        for &edge in inner.iter().filter_map(|id| self.0.get(id)).flatten() {
+        for &(edge, _) in inner.iter().filter_map(|id| self.0.get(id)).flatten() {
             if !g.free(edge).iter().all(|index| own.contains(index)) {
                 return None;
             }

@@ -58,7 +58,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
             Trigger::When(condition) => {
                 let inside = g.within_ragged(&event.indices);
                 let condition = g.and(inside, condition);
-                locator.locate(model, g, condition, Some(event))
+                locator.locate(model, g, condition, Some(number))
             }
             Trigger::Every { first, period } => {
                 locator.timer(g, number, event, first, period);

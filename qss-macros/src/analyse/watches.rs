@@ -39,8 +39,9 @@ pub(super) struct Locator {
 
 impl Locator {
     /// `root` with each tracked switch on a moving value read from a watch. It is the condition of
-    /// `event` if one is given.
-    pub fn locate(&mut self, model: &Model, g: &mut Graph, root: Id, event: Option<&Event>) -> Id {
+    /// the event `number` if one is given.
+    pub fn locate(&mut self, model: &Model, g: &mut Graph, root: Id, number: Option<usize>) -> Id {
+        let event = number.map(|number| &model.events[number]);
         // A handler that moves a state answers the crossing itself, and must not meet hysteresis.
         let mut moves_states = false;
         Statement::walk(event.map_or(&[], |event| &event.body), &mut |statement| {
@@ -79,7 +80,8 @@ impl Locator {
                 });
             self.watches[watch.0].is_switch |= !is_own;
             let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
-            self.edges.note(g, id, watch, &subscripts);
+            let edge = g.make(Op::Edge(watch), &[], &subscripts);
+            self.edges.note(g, id, edge, number);
             let (zero, level) = (g.zero(), g.make(Op::Level(watch), &[], &subscripts));
             levels.insert(id, if g.is_condition(id) { g.less(zero, level) } else { level });
         }

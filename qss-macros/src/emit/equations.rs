@@ -315,7 +315,7 @@ impl Emitter<'_> {
                             }
                             None => variable.value,
                         };
-                        let value = self.system.edges.respected(self.g, value);
+                        let value = self.system.edges.respected(self.g, value, None);
                         let value = self.at_states(value, Form::Watched);
                         let (family, value) =
                             (self.layout.variables[var.0].clone(), self.block(value, Type::Real));

@@ -37,14 +37,14 @@ impl Emitter<'_> {
         let (curves, switches) = (extents(curves.iter()), choose(&switches, &quote!(false)));
 
         let (mut conditions, mut handlers) = (Vec::new(), Vec::new());
-        for ((event, family), &condition) in
-            self.model.events.iter().zip(self.layout.events.clone()).zip(&self.system.conditions)
+        for (number, (event, family)) in
+            self.model.events.iter().zip(self.layout.events.clone()).enumerate()
         {
-            let condition = self.at_states(condition, Form::Watched);
+            let condition = self.at_states(self.system.conditions[number], Form::Watched);
             let (decode, condition, body) = (
                 family.decode(&event.indices),
                 self.block(condition, Type::Wide),
-                self.statements(&event.body),
+                self.statements(&event.body, number),
             );
             conditions.push((family.clone(), quote!(#decode #condition)));
             handlers.push((family, quote!(#decode #body)));
@@ -128,14 +128,14 @@ impl Emitter<'_> {
         Some([expander.value(at_zero), expander.coefficient(id, 1)])
     }
 
-    fn statements(&mut self, statements: &[Statement]) -> TokenStream {
-        statements.iter().map(|statement| self.statement(statement)).collect()
+    fn statements(&mut self, statements: &[Statement], event: usize) -> TokenStream {
+        statements.iter().map(|statement| self.statement(statement, event)).collect()
     }
 
-    fn statement(&mut self, statement: &Statement) -> TokenStream {
+    fn statement(&mut self, statement: &Statement, event: usize) -> TokenStream {
         let is_state = matches!(statement, Statement::Assign(var, ..) if self.model[*var].keyword == Keyword::State);
         let value = statement.expression().map(|value| {
-            let value = self.system.edges.respected(self.g, value);
+            let value = self.system.edges.respected(self.g, value, Some(event));
             let value = self.at_states(value, Form::Watched);
             self.block(value, if is_state { Type::Real } else { Type::Wide })
         });
@@ -154,11 +154,12 @@ impl Emitter<'_> {
                 quote!(let #name = #value;)
             }
             Statement::If(_, then, otherwise) => {
-                let (then, otherwise) = (self.statements(then), self.statements(otherwise));
+                let (then, otherwise) =
+                    (self.statements(then, event), self.statements(otherwise, event));
                 quote!(if #value { #then } else { #otherwise })
             }
             Statement::For(index, body) => {
-                search(&Search::all(&self.g.binders, &[*index]), self.statements(body))
+                search(&Search::all(&self.g.binders, &[*index]), self.statements(body, event))
             }
             Statement::Stop => quote!(__v.stop();),
         }
