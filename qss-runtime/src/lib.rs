@@ -154,7 +154,7 @@ pub mod __private {
     pub use crate::model::{
         AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Effects, EventId,
         Extent, InputId, LetId, PartialId, Quotient, Readers, Series, Setup, Signal, StateId,
-        Strand, Total, Units, View, WatchId,
+        Strand, Total, Tree, Units, View, WatchId,
     };
     pub use crate::name::{Declaration, Kind};
     pub use crate::real::{Float, grain};

@@ -69,6 +69,17 @@ pub const TERMS: usize = 8;
 /// A sum: its Taylor coefficients, and then its radius and rounding error as in a [`Curve`].
 pub type Total = [f64; TERMS + 2];
 
+/// The partial sums of one total.
+#[derive(Clone, Copy, Debug)]
+pub struct Tree {
+    /// The slot of its first leaf.
+    pub first: usize,
+    /// The number of its leaves.
+    pub leaves: usize,
+    /// Whether equations read it, along q. If not, watches do, along x.
+    pub is_quantized: bool,
+}
+
 /// The Taylor series of an expression along the present trajectories.
 #[derive(Clone, Copy, Debug)]
 pub struct Series<T> {
@@ -307,23 +318,24 @@ pub trait Setup<M: Compiled>: Effects<M> {
 }
 
 /// Receives whatever reads something that has changed. It may hear of one reader twice.
+#[allow(unused_variables)]
 pub trait Readers {
     /// The number of the unit, in a model that is one.
     fn unit(&self) -> usize;
     /// The level of a watch, so that readers in a branch that is not taken can be skipped.
     fn level(&self, id: WatchId) -> f64;
     /// A state's right-hand side reads it.
-    fn state(&mut self, id: StateId);
+    fn state(&mut self, id: StateId) {}
     /// A block of constraints reads it.
-    fn block(&mut self, id: BlockId);
+    fn block(&mut self, id: BlockId) {}
     /// The terms of a leaf of a total read it.
-    fn partial(&mut self, id: PartialId);
+    fn partial(&mut self, id: PartialId) {}
     /// A watch reads it.
-    fn watch(&mut self, id: WatchId);
+    fn watch(&mut self, id: WatchId) {}
     /// The condition of a `when` reads it.
-    fn condition(&mut self, id: EventId);
+    fn condition(&mut self, id: EventId) {}
     /// It is the timer of an `every`.
-    fn timer(&mut self, id: EventId);
+    fn timer(&mut self, id: EventId) {}
 }
 
 /// Everything that `qss_model!` generates. Functions that a model has no use for keep their
@@ -368,8 +380,8 @@ pub trait Compiled: Sized + 'static {
     const DERIVATIVES: [Extent; MAX_ORDER];
     /// The extent of the watches' curves, for each order from one.
     const CURVES: [Extent; MAX_ORDER];
-    /// For each total: its first partial sum, and the number of its leaves.
-    const TOTALS: &'static [(usize, usize)] = &[];
+    /// The totals, in the order of their slots.
+    const TOTALS: &'static [Tree] = &[];
     /// The most coefficients of any total, for each order from one.
     const TOTAL_TERMS: [usize; MAX_ORDER] = [1; MAX_ORDER];
     /// Whether a right-hand side or a block has a divisor that a step can take past zero.
@@ -418,6 +430,17 @@ pub trait Compiled: Sized + 'static {
     fn signal<V: View<Self>>(view: &V, id: WatchId) -> Signal {
         Signal::Idle
     }
+    /// The derivatives of that signal by the states that it reads. Repeated states add up.
+    fn signal_gradient<V: View<Self>>(view: &V, id: WatchId, out: impl FnMut(StateId, Self::Real)) {
+    }
+    /// The right-hand side of a state that some watch reads, at the states x and in the present modes.
+    fn rate<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
+        Float::of(0.0)
+    }
+    /// Tells of the states that a signal reads.
+    fn states_of_signal<R: Readers>(readers: &mut R, id: WatchId) {}
+    /// Tells of the states that the equation of one of those reads.
+    fn states_of_equation<R: Readers>(readers: &mut R, id: StateId) {}
     /// Whether a watch switches a piecewise expression, and so may slide instead of piling up.
     fn is_switch(id: WatchId) -> bool {
         false

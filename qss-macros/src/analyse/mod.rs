@@ -25,6 +25,8 @@ pub struct System {
     pub claims: Vec<claims::Claim>,
     pub blocks: Vec<Block>,
     pub watches: Vec<Watch>,
+    /// What each watch follows with its long sums written out. That of a timer is zero.
+    pub signals: Vec<Id>,
     pub edges: edges::Edges,
     /// The right side of each equation, with its switches read from watches.
     pub derivatives: Vec<Id>,
@@ -69,6 +71,12 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     }
     system.edges = std::mem::take(&mut locator.edges);
     system.watches = locator.finish(g, &system.blocks);
+    for watch in &system.watches {
+        system.signals.push(match watch.signal {
+            Signal::Stair(_, argument) => argument,
+            Signal::Timer { .. } => g.zero(),
+        });
+    }
     totals::separate(model, g, &mut system);
     claims::check_counts(model, g, &mut system, errors);
     if errors.any() {

@@ -10,7 +10,7 @@ use super::layout::{Dispatch, Family, choose};
 use crate::analyse::search::Search;
 use crate::analyse::{Form, Reader, Signal, leaves};
 use crate::calculus::{self, MOST_TERMS, Reading, Series};
-use crate::ir::{Class, Depends, Id, Int, Op, TotalId};
+use crate::ir::{Class, Depends, Graph, Id, IndexId, Int, Op, TotalId};
 use crate::model::Statement;
 use crate::syntax::Keyword;
 
@@ -104,12 +104,11 @@ impl Emitter<'_> {
             let decode = family.decode(&[total.leaf]);
             arms.push((family, quote!(#decode #body)));
         }
-        let trees = self
-            .layout
-            .totals
-            .iter()
-            .map(|family| [&family.first, &family.len()].map(unsigned))
-            .map(|[first, leaves]| quote!((#first, #leaves)));
+        let trees = self.layout.totals.iter().zip(&self.system.totals).map(|(family, total)| {
+            let [first, leaves] = [&family.first, &family.len()].map(unsigned);
+            let is_quantized = total.is_quantized;
+            quote!(__rt::Tree { first: #first, leaves: #leaves, is_quantized: #is_quantized })
+        });
         let terms = Dispatch::reading(
             "terms",
             "Partial",
@@ -118,7 +117,7 @@ impl Emitter<'_> {
         )
         .emit(arms);
         quote! {
-            const TOTALS: &'static [(usize, usize)] = &[#(#trees),*];
+            const TOTALS: &'static [__rt::Tree] = &[#(#trees),*];
             const TOTAL_TERMS: [usize; 3] = [#(#most),*];
             #terms
         }
@@ -351,16 +350,34 @@ impl Emitter<'_> {
         *is_linear &=
             self.expander(Reading::quantized(2)).degree(watched).is_some_and(|degree| degree <= 1);
         let plain = self.system.solved(self.g, equation.value, Form::Plain);
-        let (mut code, mut simple) = (TokenStream::new(), Vec::new());
-        for leaf in leaves(self.g, plain, &equation.indices, false) {
-            let slot = self.slot_of(leaf.id);
-            let column = match self.g[leaf.id].op {
-                Op::Variable(Class::State, _) => quote!(__rt::Column::State(#slot)),
-                Op::Variable(Class::Input, _) => quote!(__rt::Column::Input(#slot)),
-                _ => continue,
+        self.partials(plain, &equation.indices, |g, class, slot, entry| {
+            let column = match class {
+                Class::State => quote!(__rt::Column::State(#slot)),
+                Class::Input => quote!(__rt::Column::Input(#slot)),
+                _ => return None,
             };
-            let entry = calculus::by_leaf(self.g, plain, leaf.id);
-            *is_linear &= self.g.is_static(entry);
+            *is_linear &= g.is_static(entry);
+            Some(column)
+        })
+    }
+
+    /// Hands `__out` the derivatives of `root` at the states x. `column` gets each continuous
+    /// variable's class and slot and the derivative by it, and names those that are wanted.
+    pub(super) fn partials(
+        &mut self,
+        root: Id,
+        indices: &[IndexId],
+        mut column: impl FnMut(&Graph, Class, TokenStream, Id) -> Option<TokenStream>,
+    ) -> TokenStream {
+        let (mut code, mut simple) = (TokenStream::new(), Vec::new());
+        for leaf in leaves(self.g, root, indices, false) {
+            let Op::Variable(class @ (Class::State | Class::Input), _) = self.g[leaf.id].op else {
+                continue;
+            };
+            let entry = calculus::by_leaf(self.g, root, leaf.id);
+            let Some(column) = column(self.g, class, self.slot_of(leaf.id), entry) else {
+                continue;
+            };
             let value = self.expander(Reading::value()).value(entry);
             let guard = leaf.guard_in_range(self.model, self.g);
             if leaf.sums.is_empty() && self.g[guard].op == Op::Truth(true) {

@@ -55,7 +55,9 @@ impl Emitter<'_> {
         let handlers =
             Dispatch { access, ..Dispatch::reading("handler", "Event", quote!(()), quote!()) }
                 .emit(handlers);
+        let sources = self.sources();
         quote! {
+            #sources
             const CURVES: [__rt::Extent; 3] = #curves;
             #signals
             #[inline(always)]

@@ -13,6 +13,7 @@ mod layout;
 mod quotients;
 mod readers;
 mod setup;
+mod sources;
 mod units;
 
 use proc_macro2::TokenStream;

@@ -128,6 +128,11 @@ fn function(
     if arms.iter().all(|(_, calls)| calls.is_empty()) {
         return quote!();
     }
+    visitor(name, class).hot().emit(arms)
+}
+
+/// A function that tells `__v` of slots.
+pub(super) fn visitor(name: &'static str, class: &'static str) -> Dispatch {
     let access = (quote!(__rt::Readers), quote!(&mut __V));
-    Dispatch { access, ..Dispatch::reading(name, class, quote!(()), quote!()) }.hot().emit(arms)
+    Dispatch { access, ..Dispatch::reading(name, class, quote!(()), quote!()) }
 }

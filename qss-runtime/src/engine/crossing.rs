@@ -10,7 +10,7 @@ use crate::roots;
 use crate::stair::Stair;
 
 /// A switch that has turned back this often without getting far is sliding.
-pub(super) const SLIDES_AFTER: u8 = 3;
+const SLIDES_AFTER: u8 = 3;
 /// An event that has done so this often is piling up.
 const PILES_UP_AFTER: u8 = 200;
 
@@ -71,33 +71,35 @@ impl Watch {
         }
     }
 
+    /// Whether hysteresis has let a sliding signal back over the edge that it came in by.
+    #[inline(always)]
+    pub fn is_past_edge(&self, curve: &Curve, now: f64) -> bool {
+        let (value, (low, high)) = (curve.series.terms[0], curve.stair.cell(self.level));
+        let depth = if self.came > 0 { value - low } else { high - value };
+        depth < -4.0 * curve.blur(now)
+    }
+
+    /// Whether such a signal has stopped moving out. A steep mode can have an equilibrium there, and
+    /// would be followed for good where it does not hold.
+    #[inline(always)]
+    pub fn has_turned_back(&self, curve: &Curve) -> bool {
+        (self.arrival != Arrival::Jump || self.reach != Reach::Noise)
+            && f64::from(self.came) * roots::first_motion(curve.cubic()) >= 0.0
+    }
+
     /// Plans a flip at this instant if the signal is on an edge and heading over it.
     #[inline(always)]
-    pub fn turns_at_once(
-        &mut self,
-        cubic: [f64; KEPT],
-        (low, high): (f64, f64),
-        is_switch: bool,
-        has_jump: bool,
-    ) -> bool {
+    pub fn turns_at_once(&mut self, curve: &Curve, is_switch: bool) -> bool {
+        let (cubic, (low, high)) = (curve.cubic(), curve.stair.cell(self.level));
         let motion = roots::first_motion(cubic);
         let heading = if motion > 0.0 { 1 } else { -1 };
         let rebounds = self.arrival != Arrival::Jump && heading == -self.came;
         let on_edge = cubic[0] == if heading > 0 { high } else { low };
-        // Within a quantum of rest, the q that drives a bounce can have the other sign than the x
-        // that its handler turns. It then goes through at once, or after the rebound.
-        let falls_through = !is_switch
-            && has_jump
-            && match self.arrival {
-                Arrival::Landing => heading == self.came,
-                arrival => arrival == Arrival::Rebound && rebounds,
-            };
-        if motion == 0.0 || !(rebounds || on_edge || falls_through) {
+        if motion == 0.0 || !(rebounds || (on_edge && !curve.only_dips())) {
             return false;
         }
         self.heading = heading;
-        self.due = match (falls_through || (!is_switch && self.strikes >= PILES_UP_AFTER), rebounds)
-        {
+        self.due = match (!is_switch && self.strikes >= PILES_UP_AFTER, rebounds) {
             (true, _) => Due::PileUp,
             (false, true) => Due::Rebound,
             (false, false) => Due::Crossing,
@@ -153,6 +155,6 @@ impl Watch {
         }
         // The time is rounded up, so that the crossing has happened by then.
         let late = 2.0 * patience * f64::EPSILON * time.abs().greater(wait);
-        Some(if wait > 0.0 { time + late } else { now })
+        Some(if wait > 0.0 { (time + late).lesser(now + span) } else { now })
     }
 }

@@ -68,7 +68,16 @@ impl Curve {
         4.0 * (self.rounding + f64::EPSILON * self.series.terms[0].abs())
     }
 
-    /// The same, allowing for the rounding of the time too.
+    /// Whether its first motion gets no further than rounding before it goes the other way.
+    #[inline(never)]
+    pub(super) fn only_dips(&self) -> bool {
+        let [_, a, b, c] = self.cubic();
+        let (motion, noise) = ([0.0, a, b, c], self.noise());
+        let wait = roots::cubic_exit(motion, -noise, noise, 0.0);
+        poly::value(&motion, KEPT, wait) * roots::first_motion(motion).signum() < 0.0
+    }
+
+    /// The same as [`Curve::noise`], allowing for the rounding of the time too.
     #[inline(always)]
     pub(super) fn blur(&self, now: f64) -> f64 {
         let slope = self.series.terms[1].abs();
@@ -134,7 +143,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let span = curve
             .anchor
             .map_or(f64::MAX, |state| (self.state_queue.get(state.0) - self.now).lesser(f64::MAX));
-        curve.is_well_inside(watch.level, Self::CURVES, span, self.stray_margin(curve))
+        curve.is_well_inside(watch.level, Self::CURVES, span, self.margin_of_q(curve))
     }
 
     /// Whether a watch is far from its last crossing, and has no next one planned.
@@ -167,14 +176,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         watch.foreseen = Reach::Noise;
 
-        if watch.since == now
-            && !watch.slides(is_switch)
-            && watch.turns_at_once(
-                cubic,
-                cell,
-                is_switch,
-                self.instant.has_jump && self.instant.time == now,
-            )
+        if watch.since == now && !watch.slides(is_switch) && watch.turns_at_once(&curve, is_switch)
         {
             return now;
         }

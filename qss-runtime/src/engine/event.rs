@@ -28,16 +28,14 @@ zeroed!([] Event { fired, holds, tentative });
 
 /// What has happened at one time, to tell a long cascade from an endless one.
 pub(super) struct Instant {
-    pub time: f64,
+    time: f64,
     transitions: usize,
     /// The last event to fire, and the last other one before it.
     last: [usize; 2],
     fired: bool,
-    /// Whether a handler has made a state jump.
-    pub has_jump: bool,
 }
 
-zeroed!([] Instant { time, transitions, last, fired, has_jump });
+zeroed!([] Instant { time, transitions, last, fired });
 
 impl<M: Model, K: Method> Engine<M, K> {
     /// Serves the watches that are due unless a round is under way, and then runs one handler if
@@ -180,7 +178,6 @@ impl<M: Model, K: Method> Effects<M> for Engine<M, K> {
         if self.accepts(Kind::State, id.0, value.wide()) {
             self.states.as_mut()[id.0].jump_to(value, self.now);
             self.written.insert(id.0);
-            self.instant.has_jump = true;
             M::readers_of_x(&mut self.marker(Change::Write), id);
         }
     }

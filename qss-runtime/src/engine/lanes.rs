@@ -15,8 +15,8 @@ use super::{Did, Each, Engine};
 use crate::class::Class;
 use crate::method::Method;
 use crate::model::{
-    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
-    Readers, Series, Signal, StateId, TERMS, Total, View, WatchId,
+    AlgebraicId, ConstantId, DiscreteId, InputId, MAX_ORDER, Model, PartialId, Readers, Series,
+    Signal, StateId, TERMS, Total, View, WatchId,
 };
 use crate::place::{Zeroed, zeroed};
 use crate::poly::Timed;
@@ -484,9 +484,4 @@ impl<U: Model, K: Method> Readers for Counter<'_, U, K> {
     fn state(&mut self, id: StateId) {
         self.counts[id.0] += self.weight;
     }
-    fn block(&mut self, _: BlockId) {}
-    fn partial(&mut self, _: PartialId) {}
-    fn watch(&mut self, _: WatchId) {}
-    fn condition(&mut self, _: EventId) {}
-    fn timer(&mut self, _: EventId) {}
 }

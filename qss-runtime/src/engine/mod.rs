@@ -4,6 +4,7 @@
 //! that order. A change that reaches many things at once puts them on agendas, which are worked off
 //! within the instant: first the watches' levels, then the events, and last the polynomials.
 
+mod align;
 mod block;
 mod crossing;
 mod curve;
@@ -16,7 +17,6 @@ mod pole;
 mod setup;
 mod state;
 mod stiffness;
-mod stray;
 mod total;
 mod units;
 mod view;
@@ -70,6 +70,8 @@ pub(crate) struct Engine<M: Model, K: Method> {
     stale_states: Agenda<M::States>,
     /// States that have jumped, and whose q has yet to get its slopes.
     written: Agenda<M::States>,
+    /// States whose q is to be put at x.
+    misaligned: Agenda<M::States>,
 
     held: Each<M::Algebraics, Timed<M::Real, { MAX_ORDER + 1 }>>,
     blocks: Each<M::Blocks, block::Block>,
@@ -97,7 +99,7 @@ pub(crate) struct Engine<M: Model, K: Method> {
 
 zeroed!([M: Model, K: Method] Engine<M, K> {
     now, start, max_step, step_limit, quantizer, stats, fault, started, stopping, instant, unit, origin,
-    constants, inputs, discretes, states, state_queue, stale_states, written,
+    constants, inputs, discretes, states, state_queue, stale_states, written, misaligned,
     held, blocks, block_queue, stale_blocks,
     partials, stale_partials, change_of_totals, watches, watch_queue, jumped, unplanned,
     events, unread, firing,
@@ -283,6 +285,9 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Brings all polynomials and times up to date after jumps.
     #[inline]
     fn propagate<P: Probe<M::Real>>(&mut self, probe: &mut P) {
+        if Self::HAS_WATCHES && !self.misaligned.is_empty() {
+            self.align_marked(probe);
+        }
         if !self.written.is_empty() {
             self.restart_written();
         }

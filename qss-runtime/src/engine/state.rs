@@ -7,10 +7,7 @@ use super::view::{Change, Shown};
 use super::{Did, Engine};
 use crate::class::Class;
 use crate::method::{Method, Pair, Step};
-use crate::model::{
-    self, BlockId, EventId, Extent, MAX_ORDER, Model, PartialId, Readers, Series, StateId, View,
-    WatchId,
-};
+use crate::model::{self, Extent, MAX_ORDER, Model, Readers, Series, StateId, View, WatchId};
 use crate::name::Kind;
 use crate::observer::{Observer, Probe, Segment};
 use crate::place::{Zeroed, zeroed};
@@ -127,27 +124,46 @@ impl<T: Real, K: Method> State<T, K> {
         self.steps += 1;
     }
 
+    /// Takes a step that puts q at x.
+    pub(super) fn align(&mut self, now: f64, diagonal: T) {
+        let mut pair = self.pair(now);
+        let quantum = self.quantizer.quantum(pair.q[0] + pair.p[0]);
+        K::align(
+            &mut pair,
+            &mut self.memory,
+            Step { old_quantum: self.quantum, quantum, diagonal },
+        );
+        self.q = Timed { start: now, terms: pair.q };
+        self.p = Timed { start: now, terms: pair.p };
+        (self.quantum, self.is_settled) = (quantum, false);
+        self.steps += 1;
+    }
+
+    /// Whether q is at x, to rounding, and either has just been put there or never leaves it.
+    pub(super) fn is_aligned(&self, now: f64) -> bool {
+        (self.q.start == now || self.p.terms[1..].iter().all(|&term| term == T::ZERO))
+            && self.p.terms[0].abs() <= T::EPSILON * self.q.terms[0].abs()
+    }
+
     /// The time of the next step. The gap must be expanded about the present.
     #[inline(always)]
     fn next_step(&mut self, max_step: f64) -> f64 {
         if K::is_due(&mut self.p.terms, &self.memory) {
             return self.p.start;
         }
-        let (low, high) = K::band(&self.memory, self.quantum);
-        let slack = T::of(K::SLACK) * self.quantum;
+        let (gap, low, high, slack) = self.exit_problem();
         let wait = match K::N {
-            1 => roots::line_exit(self.p.terms, low, high),
-            2 => roots::parabola_exit(self.p.terms, low, high),
-            _ if K::SLACK < 1e-3 => roots::cubic_exit(self.p.terms, low, high, slack),
-            _ => roots::rough_cubic_exit(self.p.terms, low, high, slack),
+            1 => roots::line_exit(gap, low, high),
+            2 => roots::parabola_exit(gap, low, high),
+            _ if K::SLACK < 1e-3 => roots::cubic_exit(gap, low, high, slack),
+            _ => roots::rough_cubic_exit(gap, low, high, slack),
         };
         self.time_after(wait, max_step)
     }
 
-    /// What decides the time of the next step, for a method without memory.
-    #[cfg(feature = "std")]
+    /// The gap, the edges of its band, and how closely the next step must meet one.
     #[inline(always)]
-    pub(super) fn exit_problem(&self) -> roots::many::Problem<T> {
+    pub(super) fn exit_problem(&self) -> ([T; MAX_ORDER + 1], T, T, T) {
         let (low, high) = K::band(&self.memory, self.quantum);
         (self.p.terms, low, high, T::of(K::SLACK) * self.quantum)
     }
@@ -229,11 +245,10 @@ impl<M: Model, K: Method> Engine<M, K> {
         if K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE && has_settled {
             self.polish(id);
         }
-        self.stats.steps += 1;
         if stalled {
             self.fail(Cause::Stalled, Kind::State, id.0);
         }
-        probe.tell(|observer| observer.step(now, model::name::<M>(Kind::State, id.0)));
+        self.count_step(id, probe);
 
         if Self::HAS_MIDDLE {
             self.stale_states.insert(id.0);
@@ -246,6 +261,12 @@ impl<M: Model, K: Method> Engine<M, K> {
             self.schedule(id, time, probe);
         }
         M::readers_of_q(&mut Expander { engine: self, probe }, id);
+    }
+
+    #[inline(always)]
+    pub(super) fn count_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.stats.steps += 1;
+        probe.tell(|observer| observer.step(self.now, model::name::<M>(Kind::State, id.0)));
     }
 
     /// Improves an equilibrium that was found from a tangent. What the tangent misses would carry x
@@ -453,9 +474,4 @@ impl<M: Model, K: Method, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
     fn state(&mut self, id: StateId) {
         self.engine.expand_in_step(id, self.probe);
     }
-    fn block(&mut self, _: BlockId) {}
-    fn partial(&mut self, _: PartialId) {}
-    fn watch(&mut self, _: WatchId) {}
-    fn condition(&mut self, _: EventId) {}
-    fn timer(&mut self, _: EventId) {}
 }

@@ -57,8 +57,7 @@ macro_rules! view {
                     return [values[id.0], Zeroed::ZERO, Zeroed::ZERO, Zeroed::ZERO];
                 }
                 let state = &engine.states.as_ref()[id.0];
-                if let Shown::Quantized(seen) = shown {
-                    seen.note(id);
+                if K::RESTS && matches!(shown, Shown::Resting) && state.rests_on_q() {
                     let [q0, q1, q2] = state.q.at(K::N, time);
                     return [q0, q1, q2, Zeroed::ZERO];
                 }
@@ -95,8 +94,9 @@ macro_rules! view {
             }
             #[inline(always)]
             fn total(&self, id: PartialId) -> Total {
-                self.at().engine.partials.as_ref()[id.0]
-                    .at(Engine::<M, K>::TOTAL_TERMS, self.at().time)
+                let At { engine, time, shown } = self.at();
+                let is_resting = K::RESTS && matches!(shown, Shown::Resting);
+                engine.partials.as_ref()[id.0].at(Engine::<M, K>::TOTAL_TERMS, time, is_resting)
             }
             #[inline]
             fn edge(&self, id: WatchId) -> f64 {
@@ -125,8 +125,8 @@ pub(crate) enum Shown<'a, T> {
     Nudged(f64),
     /// The q of one state moved by this much.
     Shifted(StateId, T),
-    /// q in place of x, with a note of which are read.
-    Quantized(&'a super::stray::Seen),
+    /// q in place of x for the states that rest on it.
+    Resting,
     /// These values in place of x.
     Given(&'a [T]),
 }

@@ -4,6 +4,7 @@
 //! jumps the time of its next crossing is *planned*, and it flips when that comes due. This file
 //! has what is common, and the watches of time alone; `curve` has the others.
 
+use super::align::Wanted;
 use super::fault::Cause;
 use super::horizon::{Crawl, Trust};
 use super::view::Change;
@@ -35,14 +36,26 @@ pub(super) enum Due {
     Reaching,
     /// A curve turns back over the edge that it has just crossed.
     Rebound,
-    /// Its mode is being followed where it does not hold.
-    Stray,
+    /// A sliding curve that hysteresis has let past an edge gets no further.
+    Return,
+    /// The q of states that rest takes a curve over an edge.
+    Release,
+    /// Nothing: a crossing was due, but it came of the gaps between x and q alone.
+    Dismissed,
     /// A clock crosses an edge.
     Clock,
     /// A timer ticks.
     Tick,
     /// Crossings have come too close together to tell apart.
     PileUp,
+}
+
+impl Due {
+    /// Whether a curve is to go over an edge.
+    #[inline(always)]
+    fn is_crossing(self) -> bool {
+        matches!(self, Self::Crossing | Self::Reaching | Self::Rebound | Self::PileUp)
+    }
 }
 
 /// How a watch came to its level.
@@ -55,8 +68,6 @@ pub(super) enum Arrival {
     Crossing,
     /// By a crossing in the same instant as the change before it.
     Rebound,
-    /// By a crossing that ends a bounce of less than a quantum.
-    Landing,
 }
 
 /// How far a curve has got from the edge that it came in by.
@@ -135,16 +146,33 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Serves all the watches that are due now. Returns the most notable.
     #[inline(always)]
     pub(super) fn serve_watches(&mut self) -> Did {
+        // Every crossing is confirmed in the modes that led to it, before any of those changes.
+        let did = self.take_due_watches();
+        let mut from = 0;
+        while let Some(slot) = self.unplanned.next(from) {
+            self.serve(WatchId(slot));
+            from = slot + 1;
+        }
+        did
+    }
+
+    /// Moves the watches of this instant from their queue to the agenda of the unplanned.
+    #[inline(always)]
+    fn take_due_watches(&mut self) -> Did {
         let now = self.now;
         let mut id = WatchId(self.watch_queue.first(now));
         let mut did = Did::Look(id);
         // The last to be served of the other watches and of the switches, for curves and for time.
         let mut leaders = [None; 4];
         loop {
-            let due = self.watches.as_ref()[id.0].due;
+            let mut due = self.watches.as_ref()[id.0].due;
+            if due.is_crossing() && !self.confirms(id) {
+                due = Due::Dismissed;
+                self.watches.as_mut()[id.0].due = due;
+            }
             self.watch_queue.set(id.0, f64::INFINITY);
-            self.serve(id, due);
-            let only_looks = due == Due::Refresh || (due == Due::Stray && !M::is_switch(id));
+            self.unplanned.insert(id.0);
+            let only_looks = matches!(due, Due::Refresh | Due::Release | Due::Dismissed);
             if !only_looks && matches!(did, Did::Look(_)) {
                 did = Did::Switch(id);
             }
@@ -155,7 +183,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                         self.watch_queue.set(other.0, now);
                     }
                 }
-            } else if !matches!(due, Due::Refresh | Due::Stray) {
+            } else if !only_looks && due != Due::Return {
                 let is_timed = matches!(due, Due::Clock | Due::Tick);
                 let leader =
                     &mut leaders[2 * usize::from(is_timed) + usize::from(M::is_switch(id))];
@@ -196,9 +224,9 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 
     #[inline(always)]
-    fn serve(&mut self, id: WatchId, due: Due) {
+    fn serve(&mut self, id: WatchId) {
         let (now, watch) = (self.now, &mut self.watches.as_mut()[id.0]);
-        self.unplanned.insert(id.0);
+        let due = watch.due;
         match due {
             Due::Refresh | Due::Written => {
                 self.stats.refreshes += 1;
@@ -207,32 +235,28 @@ impl<M: Model, K: Method> Engine<M, K> {
             Due::PileUp => {
                 self.fail(Cause::Zeno, Kind::Watch, id.0);
             }
-            Due::Stray => self.end_stray(id),
+            Due::Dismissed => {}
+            Due::Release => _ = self.gather(id, Wanted::Resting),
+            Due::Return => {
+                // The middle level of `sign` has no width, so the level is read from the signal.
+                watch.since = now;
+                if let Signal::Curve(curve) = M::signal(self, id) {
+                    self.flip(id, curve.stair.level(curve.series.terms[0]), Arrival::Jump);
+                }
+            }
             Due::Tick => {
                 watch.level += 1.0;
                 (watch.since, watch.arrival) = (now, Arrival::Crossing);
                 M::readers_of_level(&mut self.marker(Change::Jump), id);
             }
             Due::Crossing | Due::Reaching | Due::Rebound | Due::Clock => {
-                let turns_back = watch.heading == -watch.came;
-                let was_low = watch.reach.max(watch.foreseen) < Reach::Far;
-                let arrival = match due {
-                    Due::Clock => {
-                        watch.strikes = u8::from(now - watch.since < 1e6 * grain(now));
-                        Arrival::Crossing
-                    }
-                    _ => {
-                        watch.count_strike(now, M::is_switch(id));
-                        match (
-                            turns_back && watch.since == now,
-                            turns_back && watch.arrival == Arrival::Rebound && was_low,
-                        ) {
-                            (true, _) => Arrival::Rebound,
-                            (false, true) => Arrival::Landing,
-                            (false, false) => Arrival::Crossing,
-                        }
-                    }
-                };
+                let rebounds =
+                    due != Due::Clock && watch.heading == -watch.came && watch.since == now;
+                match due {
+                    Due::Clock => watch.strikes = u8::from(now - watch.since < 1e6 * grain(now)),
+                    _ => watch.count_strike(now, M::is_switch(id)),
+                }
+                let arrival = if rebounds { Arrival::Rebound } else { Arrival::Crossing };
                 watch.since = now;
                 let level = watch.level + f64::from(watch.heading);
                 self.flip(id, level, arrival);
@@ -403,7 +427,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             }
             Signal::Curve(curve) => {
                 let time = self.plan_curve(id, curve);
-                let time = self.unless_strayed(id, &curve, time);
+                let time = self.unless_held(id, &curve, time);
                 let watch = &mut self.watches.as_mut()[id.0];
                 // Only a series that is cut short is ever refreshed over and over.
                 let refreshes = Self::CURVES.terms > 4 || Self::CURVES.open;

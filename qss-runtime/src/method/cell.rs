@@ -43,7 +43,7 @@ fn is_leaving<T: Float>(p: &[T; MAX_ORDER + 1], &[low, high, _]: &Cell<T>) -> bo
 /// Whether q is at the end that x moves away from.
 #[inline(always)]
 fn has_turned<T: Float>(place: f64, p: &[T; MAX_ORDER + 1], &[low, high, _]: &Cell<T>) -> bool {
-    place > 0.5 && (p[1] > T::ZERO) != (low + high < T::ZERO)
+    place > 0.5 && low + high != T::ZERO && (p[1] > T::ZERO) != (low + high < T::ZERO)
 }
 
 macro_rules! cell {
@@ -59,6 +59,11 @@ macro_rules! cell {
             #[inline(always)]
             fn step<T: Float>(pair: &mut Pair<T>, cell: &mut Cell<T>, at: Step<T>) {
                 step($place, pair, cell, at.quantum);
+            }
+
+            fn align<T: Float>(pair: &mut Pair<T>, cell: &mut Cell<T>, at: Step<T>) {
+                pair.copy_x(1);
+                *cell = [-at.quantum, at.quantum, T::ZERO];
             }
 
             #[inline(always)]

@@ -17,12 +17,7 @@ macro_rules! explicit {
                 if Self::N == 1 {
                     pair.snap(step.old_quantum.copysign(pair.p[0]), step.old_quantum);
                 }
-                pair.move_q(pair.p[0]);
-                for k in 1..MAX_ORDER {
-                    if k < Self::N {
-                        pair.q[k] += core::mem::take(&mut pair.p[k]);
-                    }
-                }
+                pair.copy_x(Self::N);
             }
         }
     )*};

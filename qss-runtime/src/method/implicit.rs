@@ -25,7 +25,7 @@ const FACTORIAL: [f64; MAX_ORDER + 1] = [1.0, 1.0, 2.0, 6.0];
 #[inline(always)]
 fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: Step<T>) -> T {
     let (a, amplitude) = (step.diagonal, T::of(AMPLITUDE) * step.quantum);
-    let old: [T; MAX_ORDER + 1] = core::array::from_fn(|k| T::of(FACTORIAL[k]) * pair.p[k]);
+    let old = derivatives(pair);
     let (mut r, mut power, mut weights) = (old[0], T::ONE, [T::ZERO; MAX_ORDER]);
     for k in 1..=n {
         r = a * r + old[k];
@@ -64,6 +64,23 @@ fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: S
     }
     pair.p[n] += a * change * T::of(1.0 / FACTORIAL[n]);
     side
+}
+
+/// Puts q at x. Near an equilibrium, the slopes of x are those of a transient that
+/// is soon over, so q takes the slopes of the equilibrium, and x heads straight for it.
+pub(super) fn align<T: Float>(n: usize, pair: &mut Pair<T>, step: Step<T>) {
+    let mut settled = *pair;
+    settle(n, derivatives(pair), &mut settled, step.diagonal);
+    if settled.p[0].abs() <= T::of(2.0 * MARGINAL) * step.quantum {
+        *pair = settled;
+    }
+    pair.copy_x(n);
+}
+
+/// The derivatives of the gap.
+#[inline(always)]
+fn derivatives<T: Float>(pair: &Pair<T>) -> [T; MAX_ORDER + 1] {
+    core::array::from_fn(|k| T::of(FACTORIAL[k]) * pair.p[k])
 }
 
 /// Chooses the q that leaves a constant gap. It works down from the highest derivative, because

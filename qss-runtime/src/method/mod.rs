@@ -41,6 +41,17 @@ impl<T: Float> Pair<T> {
         self.q[0] = moved;
     }
 
+    /// Gives q the value of x and its derivatives below `order`.
+    #[inline(always)]
+    fn copy_x(&mut self, order: usize) {
+        self.move_q(self.p[0]);
+        for k in 1..MAX_ORDER {
+            if k < order {
+                self.q[k] += core::mem::take(&mut self.p[k]);
+            }
+        }
+    }
+
     /// Puts x on `level` if only the rounding of time keeps it off. A larger miss is real.
     #[inline(always)]
     fn snap(&mut self, level: T, quantum: T) {
@@ -72,6 +83,8 @@ pub trait Rule {
     const BAND: f64 = 1.0;
     /// Whether x can be held still against its right-hand side, which error bounds do not cover.
     const HOLDS: bool = false;
+    /// Whether x can rest for good at some distance from q.
+    const RESTS: bool = Self::IMPLICIT || Self::HOLDS;
     /// How closely a cubic's step time meets the edge of the band, in quanta.
     const SLACK: f64 = if Self::N > 2 { 0.006 } else { 0.0 };
     /// What the method remembers of each state. It is zeroed when the state jumps.
@@ -79,6 +92,15 @@ pub trait Rule {
 
     /// Chooses a new q.
     fn step<T: Float>(pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>);
+
+    /// Chooses a q that has the value of x, and from which x is free to move.
+    fn align<T: Float>(pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>) {
+        *memory = Zeroed::ZERO;
+        match Self::IMPLICIT {
+            true => implicit::align(Self::N, pair, step),
+            false => pair.copy_x(Self::N),
+        }
+    }
 
     /// The range of p within which the state does not step.
     #[inline(always)]
