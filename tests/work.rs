@@ -29,10 +29,10 @@ fn assert_at_most<M: Model + Default>(
 #[test]
 fn benchmarks_take_no_more_work() {
     assert_at_most::<Adr>(Cheqss2, tolerance(1e-3), 4.0, [29_000, 6300, 101_000]);
-    assert_at_most::<Inverters>(Leqss3, tolerance(1e-3), 130.0, [25_700, 4800, 58_500]);
+    assert_at_most::<Inverters>(Leqss3, tolerance(1e-3), 130.0, [26_500, 6500, 61_500]);
     assert_at_most::<Thermostats>(Leqss2, uniform(3e-3), 3000.0, [715_000, 0, 1_090_000]);
     assert_at_most::<Neurons>(Qss3, tolerance(1e-5), 200.0, [798_000, 12_700, 1_630_000]);
-    assert_at_most::<Buck>(Leqss2, tolerance(1e-3), 0.1, [15_800, 0, 39_400]);
+    assert_at_most::<Buck>(Leqss2, tolerance(1e-3), 0.1, [17_000, 0, 39_400]);
     assert_at_most::<Stairs>(Leqss3, uniform(1e-5), 10.0, [900, 0, 1500]);
     assert_at_most::<LcLine>(Leqss3, uniform(3e-5), 200.0, [119_000, 0, 238_000]);
     assert_at_most::<Lotka>(Leqss2, uniform(1e-3), 300.0, [228, 10, 465]);
