@@ -96,9 +96,41 @@ qss_model! {
     model Sliding {
         state x = 0;
         state v = 1;
-        param kinked = 0;
         der(x) = v;
-        der(v) = -v / if kinked == 1 { abs(v) + 1e-5 } else { sqrt(v^2 + 1e-10) };
+        der(v) = -v / sqrt(v^2 + 1e-10);
+    }
+
+    /// The same with a kink, which lies under any number of operations.
+    model Kinked {
+        state x = 0;
+        state v = 1;
+        der(x) = v;
+        der(v) = -v / (abs(v) + 1e-5 + v^2 / 1e9 + v^4 / 1e9 + v^6 / 1e9 + x^2 / 1e9 + x^4 / 1e9 + x^6 / 1e9 + t^2 / 1e9);
+    }
+
+    /// Poles that lie behind a long sum, in time alone, and in a touch that the run starts next to.
+    model Hidden {
+        param shape = 0;
+        state x[60] = |i| if i == 0 { 0.5 } else { 0 };
+        state near = 1e-5;
+        state y = 0;
+        der(x[0]) = -x[0] - 0.5;
+        for i in 1..60 { der(x[i]) = 0; }
+        der(near) = -1;
+        der(y) = if shape == 0 { 1 / sum(i in 0..60, x[i]) }
+            else if shape == 1 { 1 / (3 * t - 1.1) }
+            else { 1e-9 / (near^2 + x[1]^2) };
+    }
+
+    /// Six constraints whose determinant is `x^2`, and so only touches zero.
+    model TouchedRing {
+        state x = 0.5;
+        state y = 0;
+        algebraic z[6] = 0;
+        for i in 0..5 { 0 = z[i] - z[i + 1]; }
+        0 = z[5] - (1 + x^2) * z[0] - 1;
+        der(x) = -x - 0.5;
+        der(y) = z[0];
     }
 
     /// A window whose edges are steeper than any quantum.
@@ -190,11 +222,15 @@ fn every_shape_of_pole_gives_an_error(method: impl Method) {
         let model = Shapes { shape: shape.into(), ..Shapes::default() };
         ends(model, method, &["y"], std::f64::consts::LN_2);
     }
+    for (shape, time) in [(0.0, std::f64::consts::LN_2), (1.0, 1.1 / 3.0), (2.0, 1e-5)] {
+        ends(Hidden { shape }, method, &["y"], time);
+    }
 }
 
 fn singular_constraints_give_an_error(method: impl Method) {
     ends(Singular::default(), method, &["a", "b", "y"], std::f64::consts::LN_2);
     ends(SingularRing::default(), method, &["z[0]", "y"], std::f64::consts::LN_2);
+    ends(TouchedRing::default(), method, &["z[0]", "y"], std::f64::consts::LN_2);
 }
 
 fn a_pole_within_a_quantum_is_never_run_past(method: impl Method) {
@@ -210,7 +246,11 @@ fn a_pole_within_a_quantum_is_never_run_past(method: impl Method) {
 fn a_divisor_that_dies_away_sets_off_nothing(method: impl Method) {
     for quantum in TOLERANCES {
         let mut sim = start::<Dying, _>(method, tolerance(quantum));
-        let _ = sim.advance_to(50.0);
+        if let Err(error) = sim.advance_to(50.0) {
+            // It may give up once both are gone, and must then put that down to `abs`.
+            let is_apt = matches!(error, Error::Pole { .. } | Error::Stalled { .. });
+            assert!(is_apt && error.to_string().contains("`abs`"), "{error}");
+        }
         assert_within(sim.get(Dying::x).hypot(sim.get(Dying::y)), 0.0, 8.0 * quantum);
         let sim = run::<Tank, _>(method, tolerance(quantum), 50.0);
         assert_within(sim.get(Tank::m), 0.0, 3.0 * quantum);
@@ -219,11 +259,16 @@ fn a_divisor_that_dies_away_sets_off_nothing(method: impl Method) {
 
 fn bounded_quotients_go_on(method: impl Method) {
     for quantum in TOLERANCES {
-        for kinked in [0.0, 1.0] {
-            let mut sim = Simulation::new(Sliding { kinked }, method, uniform(quantum)).unwrap();
-            sim.advance_to(1.5).unwrap();
-            assert_within(sim.get(Sliding::x), 0.5, 3.0 * quantum);
-        }
+        assert_within(
+            run::<Sliding, _>(method, uniform(quantum), 1.5).get(Sliding::x),
+            0.5,
+            3.0 * quantum,
+        );
+        assert_within(
+            run::<Kinked, _>(method, uniform(quantum), 1.5).get(Kinked::x),
+            0.5,
+            3.0 * quantum,
+        );
         let sim = run::<Window, _>(method, uniform(quantum), 0.3);
         assert_within(sim.get(Window::area), 0.1, 3.0 * quantum);
         let sim = run::<Resonance, _>(method, uniform(quantum), 2.0);

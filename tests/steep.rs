@@ -86,6 +86,25 @@ qss_model! {
         der(right) = flow + 0.1 * sin(t);
     }
 
+    /// A damped contact, 1e-5 deep, that is left at t = 1.4905 as a lift outgrows the weight.
+    model Contact {
+        state h = 0.1;
+        state v = 0;
+        der(h) = v;
+        der(v) = if h < 0 { -1e6 * h - 2e3 * v } else { 0 } - 9.81 + 20 * max(t - 1, 0);
+    }
+
+    /// A peak rectifier as a pair of events, whose drop is 1e-7 while it conducts.
+    model Rectifier {
+        state v = 0;
+        discrete on = 1;
+        let s = 10 * sin(TAU * 50 * t);
+        let i = on * (s - v) / 1e-6;
+        der(v) = (i - v / 1000) / 1e-4;
+        when s > v { on = 1; }
+        when i < 0 { on = 0; }
+    }
+
     /// Each state is stiff, but their sum keeps all that flows in.
     model Exchange {
         state a = 0;
@@ -136,21 +155,25 @@ fn a_wall_does_not_pull(method: impl Method) {
 }
 
 fn an_event_sees_a_settled_state_cross(method: impl Method) {
-    // The threshold is within a quantum all along, so the event may come at any time from 1
-    // to PI / 2, but it must come.
-    for quantum in QUANTA {
-        let x = run::<Latch, _>(method, uniform(quantum), 3.0).get(Latch::x);
-        assert!(x < 3_f64.sin() - 1_f64.sin() + 4.0 * quantum, "{x} at {quantum}");
-    }
+    // The threshold is within a quantum all along, and yet the event comes at PI / 2.
+    check((Latch::default(), method), 3.0, |sim| sim.get(Latch::x), 3_f64.sin() - 1.0);
 }
 
 fn units_let_go_as_in_time_order(method: impl Method) {
+    assert!(qss_runtime::describe::<Walls>().contains("independent units"));
     // A step limit keeps units in time order.
     let [alone, in_order] = [u64::MAX, u64::MAX - 1].map(|limit| {
         let settings = Settings::from(uniform(3e-3)).step_limit(limit);
         let mut sim = Simulation::boxed(Walls::default(), method, settings).unwrap();
+        sim.advance_to(4.0).unwrap();
+        for (i, x) in Walls::x.iter().enumerate() {
+            // The last few never get to the wall.
+            let phase = i as f64 / 10.0;
+            let free = -0.2 * phase - phase.sin();
+            assert_within(sim.get(x), (4.0 + phase).sin() + free.min(-1.0), 4.0 * 3e-3);
+        }
         sim.advance_to(9.0).unwrap();
-        (sim.states().collect::<Vec<_>>(), sim.stats())
+        (sim.states().map(|state| sim.get(state).to_bits()).collect::<Vec<_>>(), sim.stats())
     });
     assert_eq!(alone, in_order);
 }
@@ -175,23 +198,44 @@ fn a_valve_reverses(method: impl Method) {
     }
 }
 
-under!([Qss1, Liqss1, Bqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3] [
+under!([Qss1, Liqss1, Bqss, Cqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3] [
     friction_lets_go,
     a_wall_does_not_pull,
     units_let_go_as_in_time_order,
     a_diode_does_not_conduct_backward,
+    an_event_sees_a_settled_state_cross,
 ]);
 
-// `Bqss` holds states still, so it loses what two of them exchange, and crossings within a cell.
+// `Bqss` and `Cqss` hold states still, so they lose what two of them exchange.
 mod without_holding {
     use super::*;
     under!([Qss1, Liqss1, Qss2, Liqss2, Leqss2, Qss3, Cheqss3] [
         a_fast_exchange_loses_nothing,
-        an_event_sees_a_settled_state_cross,
     ]);
 }
 
 mod valve {
     use super::*;
     under!([Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3][a_valve_reverses]);
+}
+
+#[test]
+fn a_state_that_a_loop_holds_is_let_go() {
+    // The height is 11.5, and the contact turns a quantum of it into a speed of 500 quanta.
+    for quantum in QUANTA {
+        let sim = run::<Contact, _>(Leqss3, tolerance(quantum), 3.0);
+        assert_within(sim.get(Contact::h), 20.0 * 1.5095_f64.powi(3) / 6.0, 200.0 * quantum);
+    }
+}
+
+#[test]
+fn stiffness_forgives_nothing_near_a_threshold() {
+    // It blocks where the source falls faster than the load discharges, with a time constant of 0.1.
+    let omega = 100.0 * std::f64::consts::PI;
+    let phase = (0.1 * omega).recip().atan();
+    let want = 10.0 * phase.cos() * ((phase / omega - 0.015) / 0.1).exp();
+    for quantum in QUANTA {
+        let sim = run::<Rectifier, _>(Leqss3, tolerance(quantum), 0.04);
+        assert_within(sim.get(Rectifier::v), want, 10.0 * quantum);
+    }
 }

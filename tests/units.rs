@@ -47,6 +47,16 @@ qss_model! {
         for r in 0..4 { for c in 0..5 { der(x[r, c]) = push[r, c] - abs(x[r, c]) / (1 + c) + sin(t); } }
     }
 
+    /// Each unit has a flow and divisors of its own.
+    model Enzymes {
+        state s[140] = |i| 1 + i / 100;
+        state p[140] = 0;
+        for i in 0..140 {
+            der(s[i]) = sin(t)^2 - s[i] / (0.5 + s[i]);
+            der(p[i]) = s[i] / (0.5 + s[i]) - sin(t)^2 + sum(k in 1..3, 1 / (k + s[i]));
+        }
+    }
+
     model Decays: f32 {
         state x[40] = |i| 1 + i;
         state y[40] = 0;
@@ -109,6 +119,13 @@ fn in_two_dimensions_and_f32(method: impl Method) {
     assert_same(&mut twins(&Decays::default(), method), 20.0).unwrap();
 }
 
+fn with_flows_and_divisors(method: impl Method) {
+    let text = qss_runtime::describe::<Enzymes>();
+    assert!(text.contains("independent units") && text.contains("flows"), "{text}");
+    let mut sims = twins(&Enzymes::default(), method);
+    assert_same(&mut sims, 2.0).and(assert_same(&mut sims, 5.0)).unwrap();
+}
+
 under!([Qss1, Qss2, Qss3, Leqss3] [with_events_stop_and_writes, with_a_unit_that_fails, in_two_dimensions_and_f32]);
 
 #[test]
@@ -165,4 +182,9 @@ fn only_independent_elements_are_units() {
             .into_iter()
             .any(has_units)
     );
+}
+
+mod flows {
+    use super::*;
+    under!([Leqss2][with_flows_and_divisors]);
 }

@@ -15,6 +15,20 @@ pub trait Class: 'static {
     type Bits: Zeroed + AsRef<[u64]> + AsMut<[u64]>;
 }
 
+/// Runs `$body` with `$k` a constant for each slot of a class of at most four.
+macro_rules! each_slot {
+    ($k:ident in $class:ty => $body:block) => {
+        each_slot!(@[0 1 2 3] $k $class, $body)
+    };
+    (@[$($slot:literal)*] $k:ident $class:ty, $body:block) => {
+        $(if const { $slot < <$class>::LEN } {
+            let $k: usize = $slot;
+            $body
+        })*
+    };
+}
+pub(crate) use each_slot;
+
 /// A class of `N`. Stable Rust cannot compute with `N` in a type, so the macro passes
 /// [`tree_len`] and [`bits_len`] too.
 #[derive(Debug)]

@@ -62,13 +62,15 @@ pub enum Error {
         /// When.
         time: f64,
     },
-    /// Something needs steps too short for the clock to count.
+    /// Something blows up, or for another reason needs steps too short for the clock to count.
     #[non_exhaustive]
     Stalled {
         /// The variable or condition.
         name: Name,
         /// When.
         time: f64,
+        /// Whether it is a state that changed sign while it was below `abs`, and has begun to run away.
+        is_unresolved: bool,
     },
     /// An equation divides by something that has come to zero, and is unbounded there.
     #[non_exhaustive]
@@ -77,6 +79,8 @@ pub enum Error {
         variable: Name,
         /// When it was seen, which is within a step of the pole.
         time: f64,
+        /// A state in the divisor.
+        near: Option<Name>,
     },
     /// The constraints have no solution near the last one.
     #[non_exhaustive]
@@ -112,6 +116,11 @@ pub enum Error {
         limit: u64,
         /// How far the call came.
         time: f64,
+        /// The variable, switch or event that used up most of the limit. If none used a large
+        /// share, it is one of those that were active.
+        busiest: Name,
+        /// Whether that is a switch or an event.
+        is_switch: bool,
     },
 }
 
@@ -138,8 +147,9 @@ impl Error {
     #[must_use]
     pub fn name(&self) -> Option<Name> {
         match *self {
-            Self::Setting { .. } | Self::Target { .. } | Self::StepLimit { .. } => None,
+            Self::Setting { .. } | Self::Target { .. } => None,
             Self::Parameter { name, .. }
+            | Self::StepLimit { busiest: name, .. }
             | Self::Value { variable: name, .. }
             | Self::Derivative { state: name, .. }
             | Self::Condition { condition: name, .. }
@@ -181,6 +191,11 @@ impl fmt::Display for Error {
                     "`{variable}` cannot be set to NaN or infinity at t = {time:?}; give it a finite value"
                 )
             }
+            Self::Stalled { name: state, time, is_unresolved: true } => write!(
+                f,
+                "`{state}` fell below `abs`, changed sign against its equation, and runs away at t = {time:?}; \
+                 lower `abs` to well below the least value of `{state}` that matters"
+            ),
             Self::Derivative { state, time } => write!(
                 f,
                 "the derivative of `{state}` is not finite at t = {time:?}; look for a division by zero, \
@@ -191,16 +206,28 @@ impl fmt::Display for Error {
                 "`{condition}` is not finite at t = {time:?}; look for a division by zero or an argument \
                  outside its function's domain"
             ),
-            Self::Stalled { name, time } => write!(
+            Self::Stalled { name, time, .. } => write!(
                 f,
                 "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
                  blows up there, try a looser tolerance, a linearly implicit method or a start nearer to t = 0"
             ),
-            Self::Pole { variable, time } => write!(
-                f,
-                "the equation of `{variable}` divides by something that comes to zero near t = {time:?}; \
-                 unless the solution ends there, tighten `abs`, or keep the divisor several quanta from zero"
-            ),
+            Self::Pole { variable, time, near } => {
+                write!(
+                    f,
+                    "the equation of `{variable}` divides by something that comes to zero near t = {time:?}"
+                )?;
+                match near {
+                    Some(state) => write!(
+                        f,
+                        ", so a pole is within a quantum of `{state}`; unless the solution ends there, \
+                         tighten `abs` or `rel` until the pole is several quanta from where `{state}` goes"
+                    ),
+                    None => write!(
+                        f,
+                        "; unless the solution ends there, keep the divisor clear of zero, or tighten `abs`"
+                    ),
+                }
+            }
             Self::Constraint { unknown, time } => write!(
                 f,
                 "the constraints have no solution for `{unknown}` at t = {time:?}; check that one exists and \
@@ -221,11 +248,21 @@ impl fmt::Display for Error {
                     " at t = {time:?} and never settle; put a gap or a delay between the conditions"
                 )
             }
-            Self::StepLimit { limit, time } => write!(
-                f,
-                "the step limit of {limit} transitions was reached at t = {time:?}; advance again to go on, \
-                 or raise `step_limit`"
-            ),
+            Self::StepLimit { limit, time, busiest, is_switch } => {
+                let advice = match is_switch {
+                    true => {
+                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads"
+                    }
+                    false => {
+                        "if it is stiff, take a linearly implicit method, or else loosen its tolerance"
+                    }
+                };
+                write!(
+                    f,
+                    "the step limit of {limit} transitions was reached at t = {time:?}, with `{busiest}` the busiest; \
+                     {advice}; if all is well, advance again to go on"
+                )
+            }
         }
     }
 }

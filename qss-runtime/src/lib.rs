@@ -152,12 +152,12 @@ pub mod __private {
     pub use crate::handle::{array_handle, handle};
     pub use crate::index::*;
     pub use crate::model::{
-        AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Effects, EventId,
-        Extent, InputId, LetId, PartialId, Quotient, Readers, Series, Setup, Signal, StateId,
-        Strand, Total, Tree, Units, View, WatchId,
+        AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Divisor, DivisorId,
+        Effects, EventId, Extent, Feedback, FlowId, InputId, LetId, PartialId, Quotient, Readers,
+        Series, Setup, Signal, StateId, Strand, Total, Tree, Units, View, WatchId,
     };
     pub use crate::name::{Declaration, Kind};
     pub use crate::real::{Float, grain};
-    pub use crate::solve::{Residual, linear, newton, orientation};
+    pub use crate::solve::{Residual, clearance, linear, newton};
     pub use crate::stair::Stair;
 }

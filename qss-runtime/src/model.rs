@@ -55,6 +55,10 @@ slots! {
     EventId,
     /// The slot of a partial sum. That of the root stands for the whole total.
     PartialId,
+    /// The slot of a flow: a term that several equations share, and that is expanded once for all.
+    FlowId,
+    /// The slot of a divisor.
+    DivisorId,
     /// The slot of a `let`.
     LetId,
     /// The slot of a value that is computed once from the parameters.
@@ -90,8 +94,8 @@ pub struct Series<T> {
     pub drift: [T; 3],
     /// Whether there are further terms, which are not known.
     pub open: bool,
-    /// A whole number that changes when one of its divisors changes sign or comes near zero.
-    pub sides: T,
+    /// The number of its divisors that are not clear of zero on their [`View::side`].
+    pub doubts: T,
 }
 
 impl<T: Float> Series<T> {
@@ -104,7 +108,7 @@ impl<T: Float> Series<T> {
             terms[k] = given[k];
             k += 1;
         }
-        Self { terms, drift: [T::ZERO; 3], open: false, sides: T::ZERO }
+        Self { terms, drift: [T::ZERO; 3], open: false, doubts: T::ZERO }
     }
 
     /// The first terms of an endless series.
@@ -113,11 +117,11 @@ impl<T: Float> Series<T> {
         Self { drift, open: true, ..Self::closed(given) }
     }
 
-    /// The same with [`Series::sides`].
+    /// The same with [`Series::doubts`].
     #[inline(always)]
     #[must_use]
-    pub fn on(self, sides: T) -> Self {
-        Self { sides, ..self }
+    pub fn doubting(self, doubts: T) -> Self {
+        Self { doubts, ..self }
     }
 
     /// A copy of what lies within `extent`. Made on a cold path, it lets the hot one keep the
@@ -126,7 +130,11 @@ impl<T: Float> Series<T> {
     pub(crate) fn first(&self, extent: Extent) -> Self {
         let term = |k: usize| if k < extent.terms { self.terms[k] } else { T::ZERO };
         let terms = [term(0), term(1), term(2), term(3), term(4), term(5), term(6), term(7)];
-        if extent.open { Self { terms, ..*self } } else { Self::closed(terms).on(self.sides) }
+        if extent.open {
+            Self { terms, ..*self }
+        } else {
+            Self::closed(terms).doubting(self.doubts)
+        }
     }
 
     /// What a slot with no equation gives, so that it is reported.
@@ -139,12 +147,38 @@ impl<T: Float> Series<T> {
 /// An expression with divisors, at the states x.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Quotient {
-    /// As in a [`Series`].
-    pub sides: f64,
     /// Its value.
     pub value: f64,
     /// The rounding error of that.
     pub rounding: f64,
+}
+
+/// A factor of a divisor, or the determinant of a linear block.
+#[derive(Clone, Copy, Debug)]
+pub struct Divisor {
+    /// Its slot.
+    pub id: DivisorId,
+    /// Its value at the states x.
+    pub at_x: f64,
+    /// Its value at the quantized states.
+    pub at_q: f64,
+    /// The distance within which that counts as near zero.
+    pub radius: f64,
+    /// Whether it cannot be negative, as a sum of squares cannot.
+    pub is_square: bool,
+    /// A state that it reads.
+    pub state: Option<StateId>,
+}
+
+/// Where an error in the slope of a state ends up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Feedback {
+    /// In that state alone.
+    Unread,
+    /// In other equations or in conditions, but never back in its own.
+    Read,
+    /// It may come back, round a loop of any length.
+    Loop,
 }
 
 /// The most that any series of a class needs, so that the engine compiles the rest away.
@@ -217,6 +251,8 @@ pub struct Units {
     pub inputs: &'static [Strand],
     /// The strands of the discrete variables.
     pub discretes: &'static [Strand],
+    /// The strands of the flows.
+    pub flows: &'static [Strand],
     /// The strands of the watches.
     pub watches: &'static [Strand],
     /// The strands of the events.
@@ -236,6 +272,7 @@ impl Units {
         states: &[],
         inputs: &[],
         discretes: &[],
+        flows: &[],
         watches: &[],
         events: &[],
         constants: &[],
@@ -283,6 +320,10 @@ pub trait View<M: Compiled> {
     fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1];
     /// The quantum of an algebraic unknown.
     fn held_quantum(&self, id: AlgebraicId) -> M::Real;
+    /// A flow, as last expanded along the quantized states.
+    fn flow(&self, id: FlowId) -> [M::Real; MAX_ORDER];
+    /// The sign that a divisor had when last seen, or zero if it was near zero then.
+    fn side(&self, id: DivisorId) -> f64;
     /// A long sum.
     fn total(&self, id: PartialId) -> Total;
     /// The present value of a watch's staircase: 0 or 1 for a comparison.
@@ -330,6 +371,8 @@ pub trait Readers {
     fn block(&mut self, id: BlockId) {}
     /// The terms of a leaf of a total read it.
     fn partial(&mut self, id: PartialId) {}
+    /// A flow reads it.
+    fn flow(&mut self, id: FlowId) {}
     /// A watch reads it.
     fn watch(&mut self, id: WatchId) {}
     /// The condition of a `when` reads it.
@@ -358,6 +401,10 @@ pub trait Compiled: Sized + 'static {
     type Unknowns: Class;
     /// The partial sums of the totals.
     type Partials: Class;
+    /// The flows.
+    type Flows: Class;
+    /// The divisors.
+    type Divisors: Class;
     /// The watches.
     type Watches: Class;
     /// The events.
@@ -378,14 +425,14 @@ pub trait Compiled: Sized + 'static {
     const DESCRIPTION: &'static str;
     /// The extent of the right-hand sides, for each order from one.
     const DERIVATIVES: [Extent; MAX_ORDER];
+    /// The extent of the flows, for each order from one.
+    const FLOWS: [Extent; MAX_ORDER] = [Extent { terms: 1, open: false }; MAX_ORDER];
     /// The extent of the watches' curves, for each order from one.
     const CURVES: [Extent; MAX_ORDER];
     /// The totals, in the order of their slots.
     const TOTALS: &'static [Tree] = &[];
     /// The most coefficients of any total, for each order from one.
     const TOTAL_TERMS: [usize; MAX_ORDER] = [1; MAX_ORDER];
-    /// Whether a right-hand side or a block has a divisor that a step can take past zero.
-    const DIVIDES: bool;
     /// Whether the model is small enough to copy the engine's code for each of its equations.
     const SMALL: bool;
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
@@ -414,12 +461,31 @@ pub trait Compiled: Sized + 'static {
         out: impl FnMut(AlgebraicId, Series<Self::Real>, Self::Real),
     ) {
     }
-    /// The right-hand side of a state, if it has such a divisor.
-    fn quotient<V: View<Self>>(view: &V, id: StateId) -> Quotient {
+    /// A flow along the quantized states.
+    fn flow<V: View<Self>>(view: &V, id: FlowId) -> Series<Self::Real> {
+        Series::missing()
+    }
+    /// Gives each state that takes a flow at present, what it multiplies the flow by, and whether
+    /// the flow reads that state.
+    fn takers<V: View<Self>>(view: &V, id: FlowId, out: impl FnMut(StateId, Self::Real, bool)) {}
+    /// Where an error in the slope of a state ends up.
+    fn feedback(id: StateId) -> Feedback {
+        Feedback::Loop
+    }
+    /// For a state with [`Feedback::Read`], the sum of the magnitudes of its terms that are cut short.
+    fn curved_size<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
+        Float::of(0.0)
+    }
+    /// Gives each divisor on the branches that a right-hand side takes, and then its value.
+    fn quotient<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Divisor)) -> Quotient {
         Quotient::default()
     }
     /// The same for a mix of the unknowns of a block.
-    fn block_quotient<V: View<Self>>(view: &V, id: BlockId) -> Quotient {
+    fn block_quotient<V: View<Self>>(view: &V, id: BlockId, out: impl FnMut(Divisor)) -> Quotient {
+        Quotient::default()
+    }
+    /// The same for a flow.
+    fn flow_quotient<V: View<Self>>(view: &V, id: FlowId, out: impl FnMut(Divisor)) -> Quotient {
         Quotient::default()
     }
     /// The sum of the terms of a leaf.
@@ -462,6 +528,8 @@ pub trait Compiled: Sized + 'static {
     fn readers_of_discrete<R: Readers>(readers: &mut R, id: DiscreteId) {}
     /// Tells of the readers of an algebraic unknown's polynomial.
     fn readers_of_held<R: Readers>(readers: &mut R, id: AlgebraicId) {}
+    /// Tells of the readers of a flow.
+    fn readers_of_flow<R: Readers>(readers: &mut R, id: FlowId) {}
     /// Tells of the readers of a total.
     fn readers_of_total<R: Readers>(readers: &mut R, id: PartialId) {}
     /// Tells of the readers of a watch's level.

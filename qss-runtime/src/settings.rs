@@ -33,9 +33,13 @@ impl<T: Float> Quantizer<T> {
         Ok(Self { rel: T::of(rel).greater(T::of(2.0) * T::EPSILON), abs: T::of(abs) })
     }
 
-    /// Whether no relative tolerance was asked for, beyond rounding.
-    pub fn is_uniform(&self) -> bool {
-        self.rel <= T::of(2.0) * T::EPSILON
+    /// The relative accuracy that is wanted of a term with no tolerance of its own. If no `rel` was
+    /// asked for, `abs` stands in for it.
+    pub fn relative(&self) -> f64 {
+        /// The coarsest that `abs` is taken for, since it may be in any unit.
+        const COARSEST: f64 = 1e-3;
+        let (rel, is_uniform) = (self.rel.wide(), self.rel <= T::of(2.0) * T::EPSILON);
+        if is_uniform { self.abs.wide().lesser(COARSEST).greater(rel) } else { rel }
     }
 
     #[inline(always)]

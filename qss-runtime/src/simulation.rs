@@ -3,7 +3,7 @@
 use core::fmt;
 
 use crate::class::Class;
-use crate::engine::{Did, Engine, Halt, Pause};
+use crate::engine::{Budget, Did, Engine, Halt, Pause};
 use crate::error::Error;
 use crate::handle::{ArrayHandle, Handle, Selection, kind};
 use crate::method::Method;
@@ -117,7 +117,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         pause: Pause,
         probe: &mut impl Probe<M::Real>,
     ) -> Result<Outcome, Error> {
-        let mut budget = self.engine.step_limit;
+        let mut budget = Budget::new(self.engine.step_limit);
         Ok(match self.engine.run(time, pause, &mut budget, probe)? {
             Halt::Stopped => Outcome::Stopped,
             Halt::Label(id) => Outcome::Event(model::name::<M>(Kind::Event, id.0)),
@@ -132,16 +132,17 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// If the model fails.
     pub fn step(&mut self) -> Result<Option<Transition>, Error> {
-        let name = model::name::<M>;
-        Ok(self.engine.step(&mut Unobserved)?.map(|did| match did {
-            None => Transition::Stop,
-            Some(Did::Step(id)) => Transition::Step(name(Kind::State, id.0)),
-            Some(Did::Refresh(id)) => Transition::Refresh(name(Kind::State, id.0)),
-            Some(Did::Solve(id)) => Transition::Refresh(name(Kind::Algebraic, id.0)),
-            Some(Did::Look(id)) => Transition::Refresh(name(Kind::Watch, id.0)),
-            Some(Did::Switch(id)) => Transition::Switch(name(Kind::Watch, id.0)),
-            Some(Did::Fire(id)) => Transition::Event(name(Kind::Event, id.0)),
-        }))
+        let describe = |did: Did| {
+            let (kind, slot) = did.subject();
+            let name = model::name::<M>(kind, slot);
+            match did {
+                Did::Step(_) => Transition::Step(name),
+                Did::Refresh(_) | Did::Solve(_) | Did::Look(_) => Transition::Refresh(name),
+                Did::Switch(_) => Transition::Switch(name),
+                Did::Fire(_) => Transition::Event(name),
+            }
+        };
+        Ok(self.engine.step(&mut Unobserved)?.map(|did| did.map_or(Transition::Stop, describe)))
     }
 
     /// The time of the next transition, or infinity if there is none.

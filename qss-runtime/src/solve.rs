@@ -17,9 +17,16 @@ pub fn linear<T: Float, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; 
     right
 }
 
-/// The sign of the determinant, or zero.
-pub fn orientation<T: Float, const N: usize>(mut matrix: [[T; N]; N]) -> T {
-    eliminate(&mut matrix, &mut [T::ZERO; N])
+/// The determinant of `matrix`, over how far the `radii` of the entries move it to first order.
+pub fn clearance<T: Float, const N: usize>(matrix: [[T; N]; N], radii: [[T; N]; N]) -> T {
+    let mut share = T::ZERO;
+    for (row, radii) in radii.iter().enumerate().filter(|(_, radii)| **radii != [T::ZERO; N]) {
+        // By Jacobi's formula, an entry counts by the mirrored entry of the inverse.
+        let inverse = linear(matrix, core::array::from_fn(|k| T::of(f64::from(k == row))));
+        inverse.iter().zip(radii).for_each(|(&entry, &radius)| share += entry.abs() * radius);
+    }
+    let sign = eliminate(&mut { matrix }, &mut [T::ZERO; N]);
+    if sign == T::ZERO { sign } else { sign / share }
 }
 
 /// Makes the system triangular. Returns the sign of its determinant, or zero if it is singular.

@@ -273,6 +273,7 @@ pub fn check_counts(model: &Model, g: &mut Graph, system: &mut System, errors: &
     });
     let others = [
         ("events".into(), total(model.events.iter().map(|event| &event.indices).collect())),
+        ("flows".into(), total(system.flows.iter().map(|flow| &flow.indices).collect())),
         ("switches".into(), total(system.watches.iter().map(|watch| &watch.indices).collect())),
     ];
     for (noun, count) in declared.into_iter().chain(others) {

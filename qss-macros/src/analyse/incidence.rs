@@ -2,7 +2,7 @@
 
 use super::claims::in_range;
 use super::{Signal, System};
-use crate::ir::{Graph, Id, IndexId, Op, TotalId, WatchId};
+use crate::ir::{FlowId, Graph, Id, IndexId, Op, TotalId, WatchId};
 use crate::model::Model;
 
 /// Something that must be looked at again when what it reads changes.
@@ -11,6 +11,8 @@ pub enum Reader {
     Equation(usize),
     Block(usize),
     Total(TotalId),
+    /// A flow, as it is written in one of its uses.
+    Flow(FlowId, usize),
     Watch(WatchId),
     Condition(usize),
 }
@@ -35,7 +37,7 @@ pub struct Read {
 pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> Vec<Leaf> {
     let mut leaves = Vec::new();
     for (id, guard) in g.guards(root) {
-        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_) | Op::Total(..)) {
+        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_) | Op::Total(..) | Op::Flow(_)) {
             continue;
         }
         let mut sums = g.binders.closure(g.free(id).to_vec());
@@ -76,6 +78,12 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
     for (number, block) in system.blocks.iter().enumerate() {
         let sizes: Vec<_> = block.watched.iter().map(|&solution| g.abs(solution)).collect();
         roots.push((Reader::Block(number), &block.indices, g.total(sizes)));
+    }
+    for (number, flow) in system.flows.iter().enumerate() {
+        for (k, at) in flow.uses.iter().enumerate() {
+            let sizes = [g.abs(at.weight), g.abs(at.value)];
+            roots.push((Reader::Flow(FlowId(number), k), &at.indices, g.total(sizes)));
+        }
     }
     for (number, watch) in system.watches.iter().enumerate() {
         if let Signal::Stair(_, argument) = watch.signal {

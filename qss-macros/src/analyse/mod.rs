@@ -2,7 +2,10 @@
 
 mod blocks;
 pub mod claims;
+mod divisors;
 mod edges;
+mod feedback;
+mod flows;
 mod incidence;
 mod matching;
 pub mod search;
@@ -11,11 +14,16 @@ mod units;
 mod watches;
 
 pub use blocks::{Block, Form};
+pub use divisors::{Divisor, Divisors, Quantity};
+pub use feedback::Feedback;
+pub use flows::{Terms, Use};
 pub use incidence::{Read, Reader, leaves};
 pub use watches::{Signal, Watch};
 
+use std::collections::BTreeMap;
+
 use crate::diagnostic::Diagnostics;
-use crate::ir::{Graph, Id, IndexId};
+use crate::ir::{Graph, Id, IndexId, VarId};
 use crate::model::{Model, Trigger};
 
 /// What the analysis finds. A model with errors gets an empty one.
@@ -30,8 +38,12 @@ pub struct System {
     pub edges: edges::Edges,
     /// The right side of each equation, with its switches read from watches.
     pub derivatives: Vec<Id>,
-    /// The same with its long sums read from totals, as a run expands it.
+    /// The same with its shared terms read from flows and its long sums from totals, as a run
+    /// expands it.
     pub stepped: Vec<Id>,
+    pub flows: Vec<flows::Flow>,
+    pub divisors: divisors::AllDivisors,
+    pub feedback: BTreeMap<VarId, Feedback>,
     pub totals: Vec<totals::Total>,
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
@@ -77,13 +89,17 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
             Signal::Timer { .. } => g.zero(),
         });
     }
+    system.units = units::find(model, g, &system);
+    flows::separate(model, g, &mut system);
+    system.feedback = feedback::find(model, g, &system);
     totals::separate(model, g, &mut system);
+    system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));
     claims::check_counts(model, g, &mut system, errors);
     if errors.any() {
         return None;
     }
     system.reads = incidence::reads(model, g, &system);
-    system.units = units::find(model, g, &system);
+    system.divisors = divisors::find(model, g, &system);
     Some(system)
 }
 

@@ -27,7 +27,11 @@ pub struct Total {
 pub(super) fn separate(model: &mut Model, g: &mut Graph, system: &mut System) {
     let mut finder =
         Finder { model, totals: Vec::new(), blocks: Vec::new(), known: HashMap::new() };
-    system.stepped = system.derivatives.iter().map(|&root| finder.replace(g, root, true)).collect();
+    let uses = system.flows.iter_mut().flat_map(|flow| &mut flow.uses);
+    for root in system.stepped.iter_mut().chain(uses.flat_map(|at| [&mut at.value, &mut at.weight]))
+    {
+        *root = finder.replace(g, *root, true);
+    }
     for watch in &mut system.watches {
         watch.guard = finder.replace(g, watch.guard, false);
         if let Signal::Stair(_, argument) = &mut watch.signal {
@@ -67,7 +71,8 @@ impl Finder<'_> {
     fn is_worth_keeping(&self, g: &mut Graph, sum: Id, index: IndexId, guard: Id) -> bool {
         let is_long = g.binders.extent(index).1.known().is_none_or(|len| len > LONGEST_PLAIN);
         let reads_elements = g.reachable(&[sum]).iter().any(|&id| {
-            matches!(g[id].op, Op::Variable(..) | Op::Level(_)) && g.free(id).contains(&index)
+            matches!(g[id].op, Op::Variable(..) | Op::Level(_) | Op::Flow(_))
+                && g.free(id).contains(&index)
         });
         // A total is formed even where its branch is not taken, so its subscripts must hold there.
         let reached = g.weaken(guard, Graph::is_index_test);

@@ -3,7 +3,7 @@
 //! They are if each reads and writes only its own elements, and scalars that no unit can change.
 //! Handlers outside the loops may touch anything, because all units stand still when one runs.
 
-use super::{Reader, Signal, System};
+use super::{Signal, System};
 use crate::ir::{Depends, Graph, Id, IndexId, Int, Op};
 use crate::model::{Model, Statement};
 use crate::syntax::Keyword;
@@ -22,7 +22,6 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let is_few = |keyword| model.declared(keyword).count() <= MOST_STRANDS;
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
-        && system.totals.is_empty()
         && model.declared(Keyword::State).all(|var| model[var].indices == *indices)
         && model
             .variables
@@ -74,9 +73,21 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
             };
         });
     }
-    let is_shared = |reader: Reader| !matches!(reader, Reader::Equation(_));
-    let watches_a_unit = system.reads.iter().any(|read| {
-        is_shared(read.reader) && read.indices.is_empty() && !g[read.leaf.id].ints.is_empty()
-    });
+    let shared_watches =
+        system.watches.iter().zip(&system.signals).filter(|(watch, _)| watch.indices.is_empty());
+    let shared_events =
+        model.events.iter().zip(&system.conditions).filter(|(event, _)| event.indices.is_empty());
+    let shared: Vec<_> = (shared_watches.flat_map(|(watch, &signal)| [watch.guard, signal]))
+        .chain(shared_events.map(|(_, &condition)| condition))
+        .collect();
+    let watches_a_unit = (g.reachable(&shared).into_iter())
+        .any(|id| matches!(g[id].op, Op::Variable(..) | Op::Level(_)) && !g[id].ints.is_empty());
     (independent && !watches_a_unit).then(|| indices.clone())
+}
+
+/// Whether all that the runtime keeps besides belongs to one unit or another too.
+pub(super) fn hold_all(system: &System, indices: &[IndexId]) -> bool {
+    system.totals.is_empty()
+        && system.flows.len() <= MOST_STRANDS
+        && system.flows.iter().all(|flow| flow.indices == indices)
 }

@@ -235,7 +235,11 @@ impl Expander<'_> {
         let Some(singular) = self.singular_argument(function, args).filter(|_| !is_log) else {
             return self.g.truth(true);
         };
-        let (value, margin) = (self.value(singular), self.blur(singular, 1e-6));
+        // An unbounded power must be followed as closely as rounding allows.
+        let is_unbounded =
+            function == Function::Powf && self.g.value(args[1]).is_some_and(|power| power < 0.0);
+        let share = if is_unbounded { 0.0 } else { 1e-6 };
+        let (value, margin) = (self.value(singular), self.blur(singular, share));
         let distance = match function {
             Function::Cbrt => self.g.abs(value),
             Function::Powf => {
@@ -354,7 +358,7 @@ impl Expander<'_> {
     fn is_floor(&self, op: Op, args: &[Id]) -> bool {
         matches!(op, Op::Compare(..))
             && !args.iter().any(|&arg| self.g.is_zero(arg))
-            && self.g.reachable(args).into_iter().any(|part| self.g.is_folded(part))
+            && self.g.has_fold(args)
     }
 
     /// The argument that limits a node's series, and how far it may move.

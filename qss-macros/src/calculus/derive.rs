@@ -140,7 +140,7 @@ impl Deriver<'_> {
         let Node { op, args, .. } = g[id].clone();
         let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
         match op {
-            Op::Variable(..) | Op::Unknown(..) => (self.seed)(g, id),
+            Op::Variable(..) | Op::Unknown(..) | Op::Flow(_) => (self.seed)(g, id),
             Op::Pick(k) => self.solution(g, args[0]).get(k).copied().unwrap_or_else(|| g.zero()),
             _ if d.iter().all(|&d| g.is_zero(d)) => g.zero(),
             Op::Neg | Op::Add | Op::Sub => g.make(op, &d, &[]),

@@ -101,6 +101,7 @@ impl<'g> Expander<'g> {
                 Some(self.reading.totals.get(&total).copied().unwrap_or(MOST_TERMS - 1))
             }
             Op::Variable(class, var) => Some(self.variable(class, var).1),
+            Op::Flow(_) => Some(self.reading.state),
             Op::Neg | Op::Add | Op::Sub | Op::If | Op::Sum(_) | Op::Pick(_) => of.into_iter().max(),
             Op::Mul => Some(of[0].saturating_add(of[1])),
             Op::Powi(power) => Some(of[0].saturating_mul(power as usize)),
@@ -137,9 +138,10 @@ impl<'g> Expander<'g> {
         coefficient
     }
 
-    fn load(&mut self, id: Id, source: Source, var: VarId, k: usize) -> Id {
+    /// Entry `k` of the vector `load`, at the subscripts of `id`.
+    fn load(&mut self, id: Id, load: Op, k: usize) -> Id {
         let ints = self.g[id].ints.clone();
-        let vector = self.g.make(Op::Load(source, var), &[], &ints);
+        let vector = self.g.make(load, &[], &ints);
         self.g.make(Op::Pick(k), &[vector], &[])
     }
 
@@ -153,10 +155,11 @@ impl<'g> Expander<'g> {
         let Node { op, args, ints } = self.g[id].clone();
         match op {
             Op::Variable(class, var) if class != Class::Discrete => {
-                self.load(id, self.variable(class, var).0, var, 0)
+                self.load(id, Op::Load(self.variable(class, var).0, var), 0)
             }
             Op::Total(total, _) => self.of_total(total, 0),
-            Op::Guess(var) => self.load(id, Source::Held, var, 0),
+            Op::Guess(var) => self.load(id, Op::Load(Source::Held, var), 0),
+            Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), 0),
             Op::Truncated(_) => self.value(args[0]),
             Op::Root(tag) => self.newton(tag, &args),
             Op::Div if self.reads_q() && self.g.is_static(args[1]) && !self.g.is_static(id) => {
@@ -193,7 +196,10 @@ impl<'g> Expander<'g> {
         match op {
             Op::Time => self.g.number(1.0),
             Op::Total(total, _) => self.of_total(total, k),
-            Op::Variable(class, var) => self.load(id, self.variable(class, var).0, var, k),
+            Op::Variable(class, var) => {
+                self.load(id, Op::Load(self.variable(class, var).0, var), k)
+            }
+            Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), k),
             Op::Truncated(len) if k < len => self.coefficient(args[0], k),
             Op::Neg | Op::Add | Op::Sub | Op::Sum(_) => {
                 let terms: Vec<_> = args.iter().map(|&arg| self.coefficient(arg, k)).collect();

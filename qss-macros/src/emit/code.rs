@@ -320,9 +320,9 @@ impl Writer<'_, '_> {
                 let (rows, right) = (rows(&args[..n * n], n), &args[n * n..]);
                 quote!(__rt::linear(#rows, [#(#right),*]))
             }
-            Op::Orientation(n) => {
-                let rows = rows(&args, n);
-                quote!(__rt::orientation(#rows))
+            Op::Clearance(n) => {
+                let (entries, radii) = (rows(&args[..n * n], n), rows(&args[n * n..], n));
+                quote!(__rt::clearance(#entries, #radii))
             }
             Op::Rust { id: rust, .. } => {
                 let name = rust_function(rust.0);
@@ -351,6 +351,8 @@ impl Writer<'_, '_> {
                 let root = layout.root_of(total).id("Partial", &[]);
                 quote!(__v.total(#root))
             }
+            Op::LoadFlow(flow) => read("flow", "Flow", &layout.flows[flow.0]),
+            Op::Side => quote!(__v.side(__rt::DivisorId((__sides + #(#ints)*) as usize))),
             Op::Start => quote!(__v.start()),
             Op::Time => quote!(__v.time()),
             Op::Local(number) => {

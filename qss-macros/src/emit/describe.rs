@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Emitter;
-use crate::analyse::{Reader, Signal, leaves};
+use crate::analyse::{Reader, Signal, Use, leaves};
 use crate::calculus;
 use crate::ir::{Class, IndexId, Op, Printer};
 use crate::syntax::Source;
@@ -19,6 +19,7 @@ impl Emitter<'_> {
         };
         section("equations", self.describe_equations());
         section("constraints", self.describe_blocks());
+        section("flows", self.describe_flows());
         section("watches", self.describe_watches());
         section("incidence", self.describe_incidence());
         let units = self
@@ -98,6 +99,26 @@ impl Emitter<'_> {
             .join(", ")
     }
 
+    fn describe_flows(&self) -> Vec<String> {
+        let line = |at: &Use| {
+            let equation = &self.model.equations[at.equation];
+            let state = self.printer().element(equation.state, &equation.element);
+            format!(
+                "{} is taken by der({state}){}",
+                self.printer().expression(at.leaf),
+                self.loops(&at.indices)
+            )
+        };
+        let mut lines = Vec::new();
+        for flow in &self.system.flows {
+            let [leaf, value] =
+                [flow.uses[0].leaf, flow.uses[0].value].map(|id| self.printer().expression(id));
+            lines.push(format!("{leaf} = {value}, expanded once for all"));
+            lines.extend(flow.uses.iter().map(|at| format!("  {}", line(at))));
+        }
+        lines
+    }
+
     fn describe_watches(&mut self) -> Vec<String> {
         let mut lines = Vec::new();
         for watch in &self.system.watches {
@@ -134,6 +155,9 @@ impl Emitter<'_> {
                     format!("the block of {}", self.unknowns(&self.system.blocks[number]))
                 }
                 Reader::Total(total) => format!("the total `{}`", self.system.totals[total.0].text),
+                Reader::Flow(flow, k) => {
+                    self.printer().expression(self.system.flows[flow.0].uses[k].leaf)
+                }
                 Reader::Watch(watch) => {
                     format!("the watch `{}`", self.system.watches[watch.0].name)
                 }

@@ -1,14 +1,15 @@
-//! Right-hand sides, blocks of constraints, and the values that the host reads.
+//! Right-hand doubts, blocks of constraints, and the values that the host reads.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
 use super::integers::{search, unsigned};
 use super::layout::{Dispatch, Family, choose};
+use super::quotients::Owner;
 use crate::analyse::search::Search;
-use crate::analyse::{Form, Reader, Signal, leaves};
+use crate::analyse::{Divisors, Feedback, Form, Reader, Signal, Terms, leaves};
 use crate::calculus::{self, MOST_TERMS, Reading, Series};
 use crate::ir::{Class, Depends, Graph, Id, IndexId, Int, Op, TotalId};
 use crate::model::Statement;
@@ -16,7 +17,7 @@ use crate::syntax::Keyword;
 
 pub const ORDERS: [usize; 3] = [1, 2, 3];
 
-/// A model is small if it has at most this many states, and operations in its right-hand sides.
+/// A model is small if it has at most this many states, and operations in its right-hand doubts.
 const SMALL: (i64, usize) = (4, 400);
 
 /// The runtime's summary of some series, for each order.
@@ -189,16 +190,10 @@ impl Emitter<'_> {
             // Where nothing is dropped, the terms of a lower order are the first of a higher one.
             let is_affine = !drops(&all[number], 2) && !drops(&all[number], 3);
             let variants = [0, 1, 2].map(|k| &all[number][if is_affine { 2 } else { k }]);
-            let root = this.system.stepped[number];
-            let sides = this.expander(Reading::quantized(1)).sides(&[root]);
-            by_order(&variants, |series| {
-                let roots = [parts(series), Vec::from_iter(sides)].concat();
-                let (statements, terms) = this.code(&roots, Type::Real);
-                let mut terms = terms.into_iter();
-                let series = series_of(series, &mut terms);
-                quote!(#statements #series #(.on(#terms))*)
-            })
+            let owner = Owner::State(this.model.equations[number].state);
+            this.expansion(variants, owner, &this.system.divisors.equations[number])
         });
+        let flows = self.flows(&readings);
         let derivative =
             Dispatch::reading("derivative", "State", quote!(__rt::Series<__T>), missing)
                 .hot()
@@ -224,7 +219,7 @@ impl Emitter<'_> {
         let diagonal =
             Dispatch::reading("diagonal", "State", quote!(__T), quote!(0.0)).hot().emit(arms);
         let (extents, blocks) = (extents(all.iter()), self.blocks(&readings));
-        let quotients = self.quotients();
+        let (quotients, forgiveness) = (self.quotients(), self.forgiveness());
         quote! {
             const DERIVATIVES: [__rt::Extent; 3] = #extents;
             const SMALL: bool = #is_small;
@@ -233,8 +228,55 @@ impl Emitter<'_> {
             #[inline(always)]
             fn expands_at_step<__V: __rt::View<__M>>(__v: &__V, __id: __rt::StateId) -> bool { #expands }
             #blocks
+            #flows
+            #forgiveness
             #quotients
         }
+    }
+
+    /// The code of a series for each order, with the count of its divisors that are in doubt.
+    pub(super) fn expansion(
+        &mut self,
+        variants: [&Series; 3],
+        owner: Owner,
+        divisors: &Divisors,
+    ) -> TokenStream {
+        let doubts = self.expander(Reading::quantized(1)).doubts(divisors);
+        let bind = self.layout.divisors.bind(owner);
+        let code = by_order(&variants, |series| {
+            let (statements, terms) =
+                self.code(&[parts(series), Vec::from_iter(doubts)].concat(), Type::Real);
+            let mut terms = terms.into_iter();
+            let series = series_of(series, &mut terms);
+            quote!(#statements #series #(.doubting(#terms))*)
+        });
+        quote!(#bind #code)
+    }
+
+    /// What the runtime needs to know of how far stiffness forgives.
+    fn forgiveness(&mut self) -> TokenStream {
+        let feedback =
+            |state| self.system.feedback.get(&state).copied().unwrap_or(Feedback::Unread);
+        let arms: Vec<_> = (self.model.declared(Keyword::State))
+            .map(|state| (state, format_ident!("{}", format!("{:?}", feedback(state)))))
+            .map(|(state, name)| {
+                (self.layout.variables[state.0].clone(), quote!(__rt::Feedback::#name))
+            })
+            .collect();
+        let feedbacks = choose(&arms, &quote!(__rt::Feedback::Loop));
+        let terms = Terms { system: self.system, is_f32: self.model.is_f32 };
+        let arms = self.state_arms(&quote!(0.0), |this, number| {
+            if this.system.feedback.get(&this.model.equations[number].state)
+                != Some(&Feedback::Read)
+            {
+                return quote!(0.0);
+            }
+            let size = terms.curved_size(this.g, this.system.stepped[number]);
+            let size = this.expander(Reading::quantized(1)).value(size);
+            this.block(size, Type::Real)
+        });
+        let sizes = Dispatch::reading("curved_size", "State", quote!(__T), quote!(0.0)).emit(arms);
+        quote!(#[inline(always)] fn feedback(__id: __rt::StateId) -> __rt::Feedback { #feedbacks } #sizes)
     }
 
     fn reads_itself(&self, number: usize) -> bool {
@@ -253,31 +295,35 @@ impl Emitter<'_> {
 
     fn blocks(&mut self, readings: &[Reading; 3]) -> TokenStream {
         let mut arms = Vec::new();
-        for (block, family) in self.system.blocks.iter().zip(self.layout.blocks.clone()) {
+        for (number, (block, family)) in
+            self.system.blocks.iter().zip(self.layout.blocks.clone()).enumerate()
+        {
             let variants = readings.clone().map(|reading| {
                 let mut expander = self.expander(reading);
                 let expand = |&solution| (expander.series(solution, 4), expander.radius(solution));
                 block.watched.iter().map(expand).collect::<Vec<_>>()
             });
-            let sides = self.expander(Reading::quantized(1)).sides(&block.watched);
+            let divisors = &self.system.divisors.blocks[number];
+            let doubts = self.expander(Reading::quantized(1)).doubts(divisors);
             let body = by_order(&variants, |all| {
                 let roots =
                     all.iter().flat_map(|(series, radius)| [parts(series), vec![*radius]].concat());
-                let roots: Vec<_> = sides.into_iter().chain(roots).collect();
+                let roots: Vec<_> = doubts.into_iter().chain(roots).collect();
                 let (mut code, terms) = self.code(&roots, Type::Real);
                 let mut terms = terms.into_iter();
-                // The first unknown carries the sides of the whole block.
-                let mut sides = sides.and_then(|_| terms.next());
+                // The first unknown carries the doubts of the whole block.
+                let mut doubts = doubts.and_then(|_| terms.next());
                 for ((series, _), &unknown) in all.iter().zip(&block.unknowns) {
                     let (slot, series) = (self.slot_of(unknown), series_of(series, &mut terms));
-                    let (radius, sides) = (terms.next(), sides.take().into_iter());
-                    code.extend(quote!(__out(#slot, #series #(.on(#sides))*, #radius);));
+                    let (radius, doubts) = (terms.next(), doubts.take().into_iter());
+                    code.extend(quote!(__out(#slot, #series #(.doubting(#doubts))*, #radius);));
                 }
                 code
             });
             let inside = self.g.within_ragged(&block.indices);
             let (decode, body) = (family.decode(&block.indices), self.guarded(inside, body));
-            arms.push((family, quote!(#decode #body)));
+            let bind = self.layout.divisors.bind(Owner::Block(number));
+            arms.push((family, quote!(#decode #bind #body)));
         }
         let out = Some(quote!(impl ::core::ops::FnMut(__rt::AlgebraicId, __rt::Series<__T>, __T)));
         Dispatch { out, ..Dispatch::reading("block", "Block", quote!(()), quote!()) }.emit(arms)
@@ -290,6 +336,14 @@ impl Emitter<'_> {
                 self.layout.variables[var.0].id(&format!("{class:?}"), &self.g[leaf].ints)
             }
             _ => quote!(),
+        }
+    }
+
+    /// The same as an `Option`.
+    pub(super) fn optional_slot(&self, leaf: Option<Id>) -> TokenStream {
+        match leaf.map(|leaf| self.slot_of(leaf)) {
+            Some(slot) => quote!(::core::option::Option::Some(#slot)),
+            None => quote!(::core::option::Option::None),
         }
     }
 

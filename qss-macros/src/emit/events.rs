@@ -97,10 +97,7 @@ impl Emitter<'_> {
         let anchor = leaves(self.g, argument, &watch.indices, true)
             .into_iter()
             .find(|leaf| leaf.sums.is_empty() && is_anchor(self, leaf.id, leaf.guard));
-        let anchor = anchor.map(|leaf| self.slot_of(leaf.id)).map_or(
-            quote!(::core::option::Option::None),
-            |slot| quote!(::core::option::Option::Some(#slot)),
-        );
+        let anchor = self.optional_slot(anchor.map(|leaf| leaf.id));
         let variants = readings.clone().map(|reading| self.expander(reading).series(argument, 4));
         curves.push(variants.clone());
         by_order(&variants, |series| {

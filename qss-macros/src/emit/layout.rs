@@ -91,6 +91,9 @@ pub struct Layout {
     /// The leaves of each total. Its other partial sums follow them.
     pub totals: Vec<Family>,
     pub partial_count: Int,
+    pub flows: Vec<Family>,
+    pub flow_count: Int,
+    pub divisors: super::quotients::Places,
     pub watches: Vec<Family>,
     pub events: Vec<Family>,
     /// The number of slots by keyword. Those of `param` hold all constants.
@@ -120,6 +123,9 @@ impl Layout {
             .iter()
             .map(|watch| take(&mut this.watch_count, &watch.indices))
             .collect();
+        this.flows =
+            system.flows.iter().map(|flow| take(&mut this.flow_count, &flow.indices)).collect();
+        this.divisors = super::quotients::Places::new(model, system, &this);
         this.events =
             model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
         for total in &system.totals {
@@ -262,6 +268,8 @@ impl Emitter<'_> {
             ("Blocks", layout.block_count.clone()),
             ("Unknowns", (largest_block as i64).into()),
             ("Partials", layout.partial_count.clone()),
+            ("Flows", layout.flow_count.clone()),
+            ("Divisors", layout.divisors.count.clone()),
             ("Watches", layout.watch_count.clone()),
             ("Events", layout.event_count.clone()),
             ("Constants", count(Keyword::Param)),

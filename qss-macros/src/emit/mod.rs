@@ -7,6 +7,7 @@ mod code;
 mod describe;
 mod equations;
 mod events;
+mod flows;
 mod integers;
 mod interface;
 mod layout;
@@ -92,7 +93,6 @@ fn stub() -> TokenStream {
         const DERIVATIVES: [__rt::Extent; 3] = [__rt::Extent { terms: 1, open: false }; 3];
         const CURVES: [__rt::Extent; 3] = <Self as __rt::Compiled>::DERIVATIVES;
         const SMALL: bool = false;
-        const DIVIDES: bool = false;
         const LINEAR: bool = false;
         fn setup<__V: __rt::Setup<Self>>(&self, _: &mut __V) {}
     }

@@ -8,14 +8,14 @@ use super::integers::search;
 use super::layout::{Dispatch, Family};
 use crate::analyse::search::Search;
 use crate::analyse::{Read, Reader, Signal};
-use crate::ir::{Int, Op, TotalId, WatchId};
+use crate::ir::{FlowId, IndexId, Int, Op, TotalId, WatchId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
     pub(super) fn readers(&mut self) -> TokenStream {
         let totals = &self.system.totals;
         let reads_q = |reader| match reader {
-            Reader::Equation(_) | Reader::Block(_) => true,
+            Reader::Equation(_) | Reader::Block(_) | Reader::Flow(..) => true,
             Reader::Total(total) => totals[total.0].is_quantized,
             Reader::Watch(_) | Reader::Condition(_) => false,
         };
@@ -63,15 +63,26 @@ impl Emitter<'_> {
             arms.push((root, calls));
         }
         code.extend(function("readers_of_total", "Partial", arms));
+        let mut arms = Vec::new();
+        for (number, family) in self.layout.flows.clone().into_iter().enumerate() {
+            let calls = self.calls(&family, |op, _| op == Op::Flow(FlowId(number)));
+            arms.push((family, calls));
+        }
+        code.extend(function("readers_of_flow", "Flow", arms));
         code
+    }
+
+    /// New indices that range over the slots of a family.
+    pub(super) fn fresh_element(&mut self, family: &Family) -> Vec<IndexId> {
+        let fresh = |(origin, len): &(Int, Int)| {
+            self.g.binders.fresh("element", origin.clone(), origin.clone() + len.clone())
+        };
+        family.axes.iter().map(fresh).collect()
     }
 
     /// Tells of each reader of the slot `__id` in `family`, for the reads that are `chosen`.
     fn calls(&mut self, family: &Family, chosen: impl Fn(Op, Reader) -> bool) -> TokenStream {
-        let fresh = |(origin, len): &(Int, Int)| {
-            self.g.binders.fresh("element", origin.clone(), origin.clone() + len.clone())
-        };
-        let element: Vec<_> = family.axes.iter().map(fresh).collect();
+        let element = self.fresh_element(family);
         let mut calls = TokenStream::new();
         for Read { reader, indices, leaf } in &self.system.reads {
             let read = self.g[leaf.id].clone();
@@ -97,6 +108,11 @@ impl Emitter<'_> {
                 Reader::Total(total) => {
                     let slot = self.layout.totals[total.0].id_at("Partial", indices);
                     quote!(__v.partial(#slot);)
+                }
+                Reader::Flow(flow, k) => {
+                    let leaf = self.system.flows[flow.0].uses[k].leaf;
+                    let slot = self.layout.flows[flow.0].id("Flow", &self.g[leaf].ints);
+                    quote!(__v.flow(#slot);)
                 }
                 Reader::Watch(watch) => {
                     let slot = self.layout.watches[watch.0].id_at("Watch", indices);

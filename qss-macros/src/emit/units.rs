@@ -95,6 +95,7 @@ impl Emitter<'_> {
             .iter()
             .zip(&layout.events)
             .map(|(event, family)| strand(family, &event.indices));
+        let flows = layout.flows.iter().map(|family| strand(family, indices));
         let tables = layout.tables.iter().map(|(var, family)| strand(family, &model[*var].indices));
         let hoisted = self
             .hoisted
@@ -118,6 +119,7 @@ impl Emitter<'_> {
             states: &[#(#states),*],
             inputs: &[#(#inputs),*],
             discretes: &[#(#discretes),*],
+            flows: &[#(#flows),*],
             watches: &[#(#watches),*],
             events: &[#(#events),*],
             constants: &[#(#params,)* #(#tables,)* #(#hoisted,)*],

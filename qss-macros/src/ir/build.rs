@@ -163,6 +163,11 @@ impl Graph {
         *op == Op::If && (negates(1, 2) || negates(2, 1))
     }
 
+    /// Whether an `abs` or its like is among the parts of `roots`.
+    pub fn has_fold(&self, roots: &[Id]) -> bool {
+        self.reachable(roots).into_iter().any(|part| self.is_folded(part))
+    }
+
     fn simplify(&mut self, op: Op, args: &[Id], ints: &[Int]) -> Option<Id> {
         let value = |k: usize| args.get(k).and_then(|&arg| self.value(arg));
         let (x, y) = (value(0), value(1));

@@ -54,7 +54,7 @@ impl From<IndexId> for Int {
 }
 
 impl Atom {
-    fn has_index(&self) -> bool {
+    pub fn has_index(&self) -> bool {
         match self {
             Self::Index(_) => true,
             Self::Size(_) => false,

@@ -12,7 +12,7 @@ mod rewrite;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 pub use function::{Function, Stair};
-pub use int::{Atom, Binders, IndexId, Int, IntOp, SizeId};
+pub use int::{Atom, Binder, Binders, IndexId, Int, IntOp, SizeId};
 pub use print::Printer;
 
 use crate::budget;
@@ -40,6 +40,10 @@ pub struct WatchId(pub usize);
 /// A sum that the runtime keeps up to date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TotalId(pub usize);
+
+/// A family of flows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FlowId(pub usize);
 
 /// A use of a Rust path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -112,6 +116,10 @@ pub enum Op {
     Edge(WatchId),
     /// A total, and what its terms depend on.
     Total(TotalId, Depends),
+    /// The polynomial that the runtime keeps of a flow.
+    Flow(FlowId),
+    /// The side of zero that a divisor was last seen clear on, by its position: -1, 1 or else 0.
+    Side,
 
     Neg,
     Add,
@@ -132,8 +140,8 @@ pub enum Op {
 
     /// The vector that solves a linear system: the matrix row by row, then the right side.
     Linear(usize),
-    /// The sign of the determinant of a matrix, given row by row.
-    Orientation(usize),
+    /// The determinant of a matrix over its radius: the entries row by row, then their radii.
+    Clearance(usize),
     /// The vector that zeroes residuals: the guesses, then the residuals.
     Root(IndexId),
     /// The same, ready to run: guesses, residuals, their rounding errors, and the Jacobian.
@@ -146,6 +154,8 @@ pub enum Op {
     Load(Source, VarId),
     /// The vector of a total's coefficients and spreads.
     LoadTotal(TotalId),
+    /// The vector of a flow's coefficients.
+    LoadFlow(FlowId),
     Quantum(Class, VarId),
     /// An entry of a vector.
     Pick(usize),
@@ -317,16 +327,16 @@ impl Graph {
         match node.op {
             Op::Invalid => D::INVALID,
             Op::Time => D::TIME.and(D::FLOW),
-            Op::Variable(Class::State, _) => D::STATE.and(D::FLOW).and(D::NARROW),
+            Op::Variable(Class::State, _) | Op::Flow(_) => D::STATE.and(D::FLOW).and(D::NARROW),
             Op::Variable(Class::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
             Op::Variable(Class::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
             Op::Variable(Class::Discrete, _) | Op::Local(_) | Op::Level(_) => D::DISCRETE,
-            Op::Load(..) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
+            Op::Load(..) | Op::LoadFlow(_) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
                 D::STATE.and(D::NARROW)
             }
-            Op::Linear(_) | Op::Orientation(_) => D::NARROW,
+            Op::Linear(_) | Op::Clearance(_) => D::NARROW,
             Op::Total(_, depends) => depends,
-            Op::LoadTotal(_) | Op::Edge(_) => D::DISCRETE,
+            Op::LoadTotal(_) | Op::Edge(_) | Op::Side => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

@@ -114,6 +114,11 @@ impl<'a> Printer<'a> {
                 let path = self.model.rust[id.0].path.to_string().replace(' ', "");
                 if self.model.rust[id.0].is_call { call(&path) } else { (path, 9) }
             }
+            Op::Flow(flow) if node.ints.is_empty() => (format!("flow{}", flow.0), 9),
+            Op::Flow(flow) => {
+                let subscripts: Vec<_> = node.ints.iter().map(|int| self.int(int)).collect();
+                (format!("flow{}[{}]", flow.0, subscripts.join(", ")), 9)
+            }
             Op::Start => ("t0".into(), 9),
             Op::Time => ("t".into(), 9),
             Op::Neg => (format!("-{}", arg(0, 6)), 5),

@@ -10,7 +10,7 @@ use super::error::Cause;
 use super::polynomial::Polynomial;
 use super::port::{Input, Output, Port};
 use crate::class::Class;
-use crate::engine::{Halt, Pause};
+use crate::engine::{Budget, Halt, Pause};
 use crate::model::{self, DiscreteId, InputId, MAX_ORDER, StateId, View};
 use crate::name::Kind;
 use crate::poly::Timed;
@@ -170,7 +170,7 @@ impl<M: Model, K: Method> Solver<M, K> {
     /// Makes all the transitions at `time`.
     fn settle(&mut self, time: f64) -> Result<(), Cause> {
         let engine = &mut self.simulation.engine;
-        let mut budget = engine.step_limit;
+        let mut budget = Budget::new(engine.step_limit);
         while let Halt::Stopped =
             engine.run(time, Pause::Never, &mut budget, &mut &mut self.taps)?
         {

@@ -10,16 +10,22 @@
 //!   to where its equation has it, and so crosses the edge itself.
 
 use super::Engine;
+use super::curve::KEPT;
+use super::horizon;
 use super::view::{Change, Shown};
 use super::watch::Due;
+use crate::class::Class;
 use crate::method::Method;
-use crate::model::{Curve, Model, Readers, Signal, StateId, View, WatchId};
+use crate::model::{Curve, Feedback, Model, Readers, Signal, StateId, View, WatchId};
 use crate::observer::Probe;
 use crate::real::Float;
 use crate::roots;
 
 /// A slope at x that is below this share of the slope at q is rounding, and has no sign.
 const FLAT: f64 = 1.0 / 1024.0;
+
+/// A curve moves briskly if it would cover this many radii in the time since its last crossing.
+const BRISK: f64 = 256.0;
 
 impl<M: Model, K: Method> Engine<M, K> {
     /// Whether the crossing that is due stands. If not, states have been marked to be aligned.
@@ -65,16 +71,38 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
     }
 
-    /// Whether a state may be resting on a q that x is not at.
+    /// Whether a state may rest on a q that x is not at: held by its own equation, or by a loop.
     #[inline(always)]
-    fn may_rest(&self) -> bool {
-        K::RESTS && (!M::SMALL || self.states.as_ref().iter().any(|state| state.rests_on_q()))
+    pub(super) fn rests_on_q(&self, id: StateId, rest: Rest) -> bool {
+        let by_loop = rest == Rest::Any && M::feedback(id) == Feedback::Loop;
+        K::RESTS && (by_loop || self.states.as_ref()[id.0].is_held())
+    }
+
+    /// How the states of a curve may be resting. A loop is not at rest while the curve moves briskly.
+    #[inline(always)]
+    fn rest_of(&self, id: WatchId, curve: &Curve) -> Rest {
+        let age = self.now - self.watches.as_ref()[id.0].since;
+        if curve.series.terms[1].abs() * age > BRISK * curve.radius {
+            Rest::Held
+        } else {
+            Rest::Any
+        }
+    }
+
+    /// Whether any state may be resting for a curve. A large model is not searched for one.
+    #[inline(always)]
+    fn may_rest(&self, id: WatchId, curve: &Curve) -> bool {
+        if !(K::RESTS && M::SMALL) {
+            return K::RESTS;
+        }
+        let rest = self.rest_of(id, curve);
+        (0..M::States::LEN).any(|slot| self.rests_on_q(StateId(slot), rest))
     }
 
     /// How far inside its edges a curve must stay for q to be of no account.
     #[inline(always)]
-    pub(super) fn margin_of_q(&self, curve: &Curve) -> f64 {
-        if self.may_rest() { curve.radius } else { 0.0 }
+    pub(super) fn margin_of_q(&self, id: WatchId, curve: &Curve) -> f64 {
+        if self.may_rest(id, curve) { curve.radius } else { 0.0 }
     }
 
     /// The time `planned` for a curve, or an earlier one from which its mode would hold it back.
@@ -87,7 +115,9 @@ impl<M: Model, K: Method> Engine<M, K> {
         let is_overdue = watch.slides(M::is_switch(id)) && watch.is_past_edge(curve, now);
         let time = match is_overdue && watch.has_turned_back(curve) {
             true => now,
-            false if self.may_rest() => self.crossing_of_q(id, curve),
+            false if self.may_rest(id, curve) => {
+                self.crossing_of_q(id, curve.cubic(), self.rest_of(id, curve), is_overdue)
+            }
             false => return planned,
         };
         if time < planned {
@@ -99,21 +129,39 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     /// When a signal leaves its cell if the states that rest are taken to be at their q.
     #[inline(never)]
-    fn crossing_of_q(&self, id: WatchId, along_x: &Curve) -> f64 {
-        let Signal::Curve(curve) = M::signal(&self.showing(Shown::Resting), id) else {
+    fn crossing_of_q(
+        &self,
+        id: WatchId,
+        along_x: [f64; KEPT],
+        rest: Rest,
+        is_overdue: bool,
+    ) -> f64 {
+        let Signal::Curve(curve) = M::signal(&self.showing(Shown::Resting(rest)), id) else {
             return f64::INFINITY;
         };
         let (cubic, margin) = (curve.cubic(), 4.0 * curve.blur(self.now));
-        let has_gap = (cubic[0] - along_x.series.terms[0]).abs() > margin;
-        if !(has_gap && cubic.iter().sum::<f64>().finite()) {
+        if cubic == along_x || !horizon::is_finite(&curve.series, Self::CURVES) {
             return f64::INFINITY;
         }
         let (low, high) = curve.stair.cell(self.level(id));
-        match (low - margin..=high + margin).contains(&cubic[0]) {
-            true => self.now + roots::cubic_exit(cubic, low - margin, high + margin, 0.0),
+        // Where x is past the edge as well, as it is after a crossing that did not stand, q must get
+        // further still.
+        let value = if is_overdue { f64::NAN } else { along_x[0] };
+        let (low, high) = (value.lesser(low) - margin, value.greater(high) + margin);
+        match (low..=high).contains(&cubic[0]) {
+            true => self.now + roots::cubic_exit(cubic, low, high, 0.0),
             false => self.now,
         }
     }
+}
+
+/// Which ways of resting count.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rest {
+    /// Being held by its own equation.
+    Held,
+    /// That, or lying on a loop.
+    Any,
 }
 
 /// Which states of a signal are to be aligned.
@@ -142,7 +190,7 @@ impl<M: Model, K: Method> Readers for Gatherer<'_, M, K> {
     }
     fn state(&mut self, id: StateId) {
         let state = &self.engine.states.as_ref()[id.0];
-        let is_wanted = self.wanted != Wanted::Resting || state.rests_on_q();
+        let is_wanted = self.wanted != Wanted::Resting || self.engine.rests_on_q(id, Rest::Any);
         if is_wanted && !state.is_aligned(self.engine.now) {
             self.engine.misaligned.insert(id.0);
             self.has_found = true;

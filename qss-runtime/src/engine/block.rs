@@ -2,8 +2,9 @@
 //! changes, and its unknowns are held as cubics until then or until their refresh.
 
 use super::fault::Cause;
-use super::horizon::{self, Allowance, Crawl, Trust};
-use super::pole::Sides;
+use super::horizon::{self, Allowance, Trust};
+use super::owner::{Owner, Phase};
+use super::stall::Crawl;
 use super::view::{Change, Shown};
 use super::{Each, Engine};
 use crate::method::Method;
@@ -21,20 +22,20 @@ const WHOLE: Extent = Extent { terms: TERMS, open: true };
 
 pub(super) struct Block {
     trust: Trust,
-    pub sides: Sides,
+    phase: Phase,
     /// When it was last solved.
     solved: f64,
     crawl: Crawl,
 }
 
-zeroed!([] Block { trust, sides, solved, crawl });
+zeroed!([] Block { trust, phase, solved, crawl });
 
 impl Block {
     /// Something that it reads has jumped.
     #[inline(always)]
     pub fn forget(&mut self) {
         self.trust.forget();
-        self.sides = Sides::ZERO;
+        self.phase = Phase::Jumped;
     }
 }
 
@@ -62,6 +63,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let stalled = block.crawl.stalls(block.solved, self.now);
         let unknown = self.solve_block(id);
         if stalled {
+            self.blocks.as_mut()[id.0].crawl.end();
             self.fail(Cause::Constraint, Kind::Algebraic, unknown.0);
         }
         unknown
@@ -92,7 +94,8 @@ impl<M: Model, K: Method> Engine<M, K> {
             let horizon = if horizon::is_finite(&series, WHOLE) {
                 self.unknown_lasts((id, unknown, shown), &series, radius, lasts, &mut own)
             } else {
-                own.leave_singularity(&mut series, now)
+                series = Series::closed([series.terms[0]]);
+                own.leave_singularity(now)
             };
             if horizon <= lasts {
                 (lasts, trust) = (horizon, own);
@@ -101,10 +104,13 @@ impl<M: Model, K: Method> Engine<M, K> {
             solved.as_mut()[count] = Solved { slot: unknown.0, terms };
             count += 1;
         });
-        if M::DIVIDES
+        let has_jumped = self.blocks.as_ref()[id.0].phase == Phase::Jumped;
+        let (owner, has_value) =
+            (Owner::Block(id, AlgebraicId(solved.as_ref()[0].slot)), first.terms[0].finite());
+        if Self::DIVIDES
             && matches!(shown, Shown::Own)
-            && !self.blocks.as_ref()[id.0].sides.fit(&first)
-            && self.check_block_divisors(id, AlgebraicId(solved.as_ref()[0].slot), &first)
+            && (first.doubts != Zeroed::ZERO || !has_value)
+            && self.check_divisors(owner, has_jumped, has_value)
         {
             return self.solve_block_along(id, Shown::Exact);
         }
@@ -114,11 +120,12 @@ impl<M: Model, K: Method> Engine<M, K> {
             return unknown;
         }
         let block = &mut self.blocks.as_mut()[id.0];
-        (block.trust, block.solved) = (trust, now);
+        (block.trust, block.solved, block.phase) = (trust, now, Phase::Continuous);
+        let change = if has_jumped { Change::Jump } else { Change::Course };
         self.block_queue.set(id.0, horizon::after(now, lasts));
         for &Solved { slot, terms } in &solved.as_ref()[..count] {
             self.held.as_mut()[slot] = Timed { start: now, terms };
-            M::readers_of_held(&mut self.marker(Change::Course), AlgebraicId(slot));
+            M::readers_of_held(&mut self.marker(change), AlgebraicId(slot));
         }
         AlgebraicId(solved.as_ref()[0].slot)
     }
@@ -137,9 +144,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         // An unknown may be far smaller than the states that the tolerance was chosen for, and yet
         // count for much in their equations. So its error is also small beside itself, or beside
         // what the quanta do to it anyway.
-        let (rel, abs) = (self.quantizer.rel.wide(), self.quantizer.abs.wide());
-        let own =
-            SHARE * if self.quantizer.is_uniform() { abs.lesser(1e-3).greater(rel) } else { rel };
+        let own = SHARE * self.quantizer.relative();
         let [a, b, c, d, ..] = series.terms.map(|term| own * term.wide().abs());
         let a = (SHARE * radius.wide()).greater(a);
         let limit = |allowance| horizon::limit(series, MAX_ORDER + 1, WHOLE, allowance);

@@ -93,9 +93,10 @@ impl Watch {
         let (cubic, (low, high)) = (curve.cubic(), curve.stair.cell(self.level));
         let motion = roots::first_motion(cubic);
         let heading = if motion > 0.0 { 1 } else { -1 };
-        let rebounds = self.arrival != Arrival::Jump && heading == -self.came;
+        let rebounds =
+            self.arrival != Arrival::Jump && heading == -self.came && self.reach != Reach::Far;
         let on_edge = cubic[0] == if heading > 0 { high } else { low };
-        if motion == 0.0 || !(rebounds || (on_edge && !curve.only_dips())) {
+        if motion == 0.0 || !(rebounds || (on_edge && !only_dips(cubic, curve.noise()))) {
             return false;
         }
         self.heading = heading;
@@ -157,4 +158,12 @@ impl Watch {
         let late = 2.0 * patience * f64::EPSILON * time.abs().greater(wait);
         Some(if wait > 0.0 { (time + late).lesser(now + span) } else { now })
     }
+}
+
+/// Whether the first motion of a cubic gets no further than `noise` before it goes the other way.
+#[inline(never)]
+fn only_dips([_, a, b, c]: [f64; KEPT], noise: f64) -> bool {
+    let motion = [0.0, a, b, c];
+    let wait = roots::cubic_exit(motion, -noise, noise, 0.0);
+    poly::value(&motion, KEPT, wait) * roots::first_motion(motion).signum() < 0.0
 }

@@ -11,7 +11,7 @@ use super::horizon::{self, Allowance};
 use super::view::Shown;
 use super::watch::{Arrival, Due, Reach, SAME_INSTANT};
 use crate::method::Method;
-use crate::model::{Curve, Extent, MAX_ORDER, Model, Signal, WatchId};
+use crate::model::{Curve, Extent, MAX_ORDER, Model, Series, Signal, WatchId};
 use crate::poly;
 use crate::real::{Float, grain};
 use crate::roots;
@@ -68,16 +68,7 @@ impl Curve {
         4.0 * (self.rounding + f64::EPSILON * self.series.terms[0].abs())
     }
 
-    /// Whether its first motion gets no further than rounding before it goes the other way.
-    #[inline(never)]
-    pub(super) fn only_dips(&self) -> bool {
-        let [_, a, b, c] = self.cubic();
-        let (motion, noise) = ([0.0, a, b, c], self.noise());
-        let wait = roots::cubic_exit(motion, -noise, noise, 0.0);
-        poly::value(&motion, KEPT, wait) * roots::first_motion(motion).signum() < 0.0
-    }
-
-    /// The same as [`Curve::noise`], allowing for the rounding of the time too.
+    /// The same, allowing for the rounding of the time too.
     #[inline(always)]
     pub(super) fn blur(&self, now: f64) -> f64 {
         let slope = self.series.terms[1].abs();
@@ -143,7 +134,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let span = curve
             .anchor
             .map_or(f64::MAX, |state| (self.state_queue.get(state.0) - self.now).lesser(f64::MAX));
-        curve.is_well_inside(watch.level, Self::CURVES, span, self.margin_of_q(curve))
+        curve.is_well_inside(watch.level, Self::CURVES, span, self.margin_of_q(id, curve))
     }
 
     /// Whether a watch is far from its last crossing, and has no next one planned.
@@ -165,7 +156,8 @@ impl<M: Model, K: Method> Engine<M, K> {
             if !curve.series.terms[0].is_finite() {
                 return self.reject(id);
             }
-            singular = self.watches.as_mut()[id.0].trust.leave_singularity(&mut curve.series, now);
+            singular = self.watches.as_mut()[id.0].trust.leave_singularity(now);
+            curve.series = Series::closed([curve.series.terms[0]]);
             (curve.rounding, curve.radius) = (0.0, 0.0);
         }
         let watch = &mut self.watches.as_mut()[id.0];

@@ -93,7 +93,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         if let Did::Switch(id) | Did::Look(id) = did {
             self.fail(Cause::Unsettled, Kind::Watch, id.0);
         } else if let Some(fault) = self.fail(Cause::Unsettled, Kind::Event, last) {
-            fault.other = other;
+            fault.set_other(Some(other));
         }
     }
 

@@ -10,11 +10,25 @@ use crate::place::zeroed;
 use crate::poly;
 use crate::real::{Float, grain};
 
+/// The share of a quantum that dropped terms may move a state by between two expansions.
+pub(super) const SHARE: f64 = 0.125;
+
+/// The share of that which is left where the error must be small beside a term's own size. It is
+/// there for a term that starts flat from zero, as `t^9` does.
+pub(super) const NEGLIGIBLE: f64 = 1.0 / 256.0;
+
 /// The error that may be made after a time `s`: the largest of `self.0[k] s^(k - 1)`.
 #[derive(Clone, Copy)]
 pub(super) struct Allowance(pub [f64; 5]);
 
 impl Allowance {
+    /// That of a slope cut short at `order`, for a state with this quantum, and with this much of
+    /// an error in its slope forgiven.
+    #[inline(always)]
+    pub fn of_slope(order: usize, quantum: f64, forgiven: f64) -> Self {
+        Self([SHARE * quantum * (order + 1) as f64, forgiven, 0.0, 0.0, 0.0])
+    }
+
     fn at(&self, s: f64) -> f64 {
         (self.0[0] / s).greater(poly::value(&self.0[1..], 4, s))
     }
@@ -140,45 +154,12 @@ impl Trust {
     }
 
     /// The horizon at a point where the value is finite but derivatives are not. It starts as
-    /// short as the clock allows, and doubles. The series is cut down to its value.
+    /// short as the clock allows, and doubles.
     #[cold]
-    pub fn leave_singularity<T: Float>(&mut self, series: &mut Series<T>, now: f64) -> f64 {
-        *series = Series::closed([series.terms[0]]);
+    pub fn leave_singularity(&mut self, now: f64) -> f64 {
         let horizon = (-2.0 * self.horizon).greater(8.0 * grain(now));
         self.horizon = -horizon;
         horizon
-    }
-}
-
-/// Counts transitions in a row that the clock can barely tell apart.
-pub(super) struct Crawl {
-    count: u8,
-}
-
-zeroed!([] Crawl { count });
-
-impl Crawl {
-    /// Whether the clock tells `now` well apart from `before`.
-    #[inline(always)]
-    pub fn is_clear(before: f64, now: f64) -> bool {
-        now - before > 2.0 * f64::EPSILON * before.abs()
-    }
-
-    /// Whether the last transition was clear of the one before it.
-    #[cfg(feature = "std")]
-    pub fn is_idle(self) -> bool {
-        self.count == 0
-    }
-
-    /// Notes a transition at `now` after one at `before`. Returns whether the clock has stalled.
-    #[inline(always)]
-    pub fn stalls(&mut self, before: f64, now: f64) -> bool {
-        if Self::is_clear(before, now) {
-            self.count = 0;
-            return false;
-        }
-        self.count = self.count.wrapping_add(1);
-        self.count == u8::MAX
     }
 }
 

@@ -8,15 +8,16 @@
 use core::hint::select_unpredictable as pick;
 use core::marker::PhantomData;
 
-use super::horizon::{self, Crawl};
+use super::horizon;
+use super::stall::Crawl;
 use super::state::State;
 use super::units::{Herd, Tally};
 use super::{Did, Each, Engine};
-use crate::class::Class;
+use crate::class::{Class, each_slot};
 use crate::method::Method;
 use crate::model::{
-    AlgebraicId, ConstantId, DiscreteId, InputId, MAX_ORDER, Model, PartialId, Readers, Series,
-    Signal, StateId, TERMS, Total, View, WatchId,
+    AlgebraicId, ConstantId, DiscreteId, DivisorId, FlowId, InputId, MAX_ORDER, Model, PartialId,
+    Readers, Series, Signal, StateId, TERMS, Total, View, WatchId,
 };
 use crate::place::{Zeroed, zeroed};
 use crate::poly::Timed;
@@ -39,24 +40,12 @@ pub(super) const fn suits<U: Model, K: Method>() -> bool {
     let curves = U::CURVES[K::N - 1];
     U::SMALL
         && U::Watches::LEN <= MOST
+        && U::Flows::LEN == 0
         && !K::IMPLICIT
         && size_of::<K::Memory<U::Real>>() == 0
         && !U::DERIVATIVES[K::N - 1].open
         && !curves.open
         && curves.terms <= MAX_ORDER + 1
-}
-
-/// Runs `$body` with `$k` a constant for each slot of a class.
-macro_rules! each_slot {
-    ($k:ident in $class:ty => $body:block) => {
-        each_slot!(@[0 1 2 3] $k $class, $body)
-    };
-    (@[$($slot:literal)*] $k:ident $class:ty, $body:block) => {
-        $(if const { $slot < <$class>::LEN } {
-            let $k: usize = $slot;
-            $body
-        })*
-    };
 }
 
 /// What changes of one state.
@@ -451,7 +440,13 @@ impl<U: Model, K: Method> View<U> for Lane<'_, U, K> {
     fn level(&self, id: WatchId) -> f64 {
         self.fixed.levels.as_ref()[id.0][self.lane]
     }
-    // Units have no totals and no algebraic unknowns.
+    // Units in lanes have no flows, divisors, totals or algebraic unknowns.
+    fn flow(&self, _: FlowId) -> [U::Real; MAX_ORDER] {
+        Zeroed::ZERO
+    }
+    fn side(&self, _: DivisorId) -> f64 {
+        Zeroed::ZERO
+    }
     fn total(&self, _: PartialId) -> Total {
         Zeroed::ZERO
     }

@@ -1,20 +1,26 @@
 //! The engine that every method and model shares.
 //!
-//! Three queues hold the next time of each watch, block and state; at one time they are served in
+//! Four queues hold the next time of each watch, block, flow and state; at one time they are served in
 //! that order. A change that reaches many things at once puts them on agendas, which are worked off
 //! within the instant: first the watches' levels, then the events, and last the polynomials.
 
 mod align;
 mod block;
+mod budget;
 mod crossing;
 mod curve;
 mod event;
 mod fault;
+mod flow;
 mod horizon;
 #[cfg(feature = "std")]
 mod lanes;
+mod owner;
 mod pole;
 mod setup;
+mod sign;
+mod singular;
+mod stall;
 mod state;
 mod stiffness;
 mod total;
@@ -26,7 +32,9 @@ use crate::agenda::Agenda;
 use crate::class::Class;
 use crate::error::Error;
 use crate::method::Method;
-use crate::model::{self, AlgebraicId, BlockId, EventId, MAX_ORDER, Model, StateId, WatchId};
+use crate::model::{
+    self, AlgebraicId, BlockId, EventId, FlowId, MAX_ORDER, Model, StateId, WatchId,
+};
 use crate::name::Kind;
 use crate::observer::Probe;
 use crate::place::zeroed;
@@ -36,6 +44,7 @@ use crate::real::Float;
 use crate::settings::Quantizer;
 use crate::simulation::Stats;
 
+pub(crate) use budget::Budget;
 pub use total::partials_len;
 pub(crate) use view::{At, Shown};
 
@@ -78,6 +87,11 @@ pub(crate) struct Engine<M: Model, K: Method> {
     block_queue: Queue<M::Blocks>,
     stale_blocks: Agenda<M::Blocks>,
 
+    flows: Each<M::Flows, flow::Flow<M::Real>>,
+    flow_queue: Queue<M::Flows>,
+    stale_flows: Agenda<M::Flows>,
+    sides: Each<M::Divisors, pole::Side>,
+
     partials: Each<M::Partials, total::Partial>,
     stale_partials: Agenda<M::Partials>,
     /// The most that has happened to any of their terms.
@@ -100,7 +114,7 @@ pub(crate) struct Engine<M: Model, K: Method> {
 zeroed!([M: Model, K: Method] Engine<M, K> {
     now, start, max_step, step_limit, quantizer, stats, fault, started, stopping, instant, unit, origin,
     constants, inputs, discretes, states, state_queue, stale_states, written, misaligned,
-    held, blocks, block_queue, stale_blocks,
+    held, blocks, block_queue, stale_blocks, flows, flow_queue, stale_flows, sides,
     partials, stale_partials, change_of_totals, watches, watch_queue, jumped, unplanned,
     events, unread, firing,
 });
@@ -114,6 +128,18 @@ pub(crate) enum Did {
     Switch(WatchId),
     Look(WatchId),
     Fire(EventId),
+}
+
+impl Did {
+    /// The variable, watch or event that it was of.
+    pub fn subject(self) -> (Kind, usize) {
+        match self {
+            Self::Step(id) | Self::Refresh(id) => (Kind::State, id.0),
+            Self::Solve(id) => (Kind::Algebraic, id.0),
+            Self::Switch(id) | Self::Look(id) => (Kind::Watch, id.0),
+            Self::Fire(id) => (Kind::Event, id.0),
+        }
+    }
 }
 
 /// Where a run returns before its target.
@@ -139,9 +165,10 @@ pub(crate) enum Halt {
 impl<M: Model, K: Method> Engine<M, K> {
     const HAS_WATCHES: bool = M::Watches::LEN > 0;
     const HAS_BLOCKS: bool = M::Blocks::LEN > 0;
+    const HAS_FLOWS: bool = M::Flows::LEN > 0;
     /// Whether the engine's code is copied for each slot. Without `std`, memory counts for more.
     const UNROLLS: bool = M::SMALL && cfg!(feature = "std");
-    /// Whether anything lies between a quantized state and the right-hand sides that read it.
+    /// Whether a block or a total may lie between a quantized state and the equations that read it.
     const HAS_MIDDLE: bool = Self::HAS_BLOCKS || M::Partials::LEN > 0;
     const HAS_EVENTS: bool = M::Events::LEN > 0;
 
@@ -157,6 +184,9 @@ impl<M: Model, K: Method> Engine<M, K> {
         let mut time = self.state_queue.time();
         if Self::HAS_BLOCKS {
             time = time.lesser(self.block_queue.time());
+        }
+        if Self::HAS_FLOWS {
+            time = time.lesser(self.flow_queue.time());
         }
         if Self::HAS_WATCHES || Self::HAS_EVENTS {
             time = time.lesser(self.next_event_time());
@@ -196,17 +226,17 @@ impl<M: Model, K: Method> Engine<M, K> {
         &mut self,
         target: f64,
         pause: Pause,
-        budget: &mut u64,
+        budget: &mut Budget,
         probe: &mut P,
     ) -> Result<Halt, Error> {
         if !(target >= self.now && target.is_finite()) {
             return Err(Error::Target { target, time: self.now });
         }
         self.started = true;
-        let mut left = *budget;
+        let (mut left, is_limited) = (budget.left, self.step_limit != u64::MAX);
         let is_watched = P::PRESENT
             || (pause != Pause::Never && (pause != Pause::AfterLabel || M::UNITS.are_labelled));
-        let mut window = units::Window::new(!is_watched && self.step_limit == u64::MAX);
+        let mut window = units::Window::new(!is_watched && !is_limited);
         let halt = loop {
             self.check()?;
             if self.stops() {
@@ -230,10 +260,14 @@ impl<M: Model, K: Method> Engine<M, K> {
                 continue;
             }
             let Some(rest) = left.checked_sub(1) else {
-                return Err(Error::StepLimit { limit: self.step_limit, time: self.now });
+                return Err(budget.error::<M>(self.now));
             };
             left = rest;
-            if let Did::Fire(id) = self.transition(time, probe)
+            let did = self.transition(time, probe);
+            if is_limited {
+                budget.note(did);
+            }
+            if let Did::Fire(id) = did
                 && pause == Pause::AfterLabel
                 && model::declaration::<M>(Kind::Event, id.0).shown
             {
@@ -241,7 +275,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                 break Halt::Label(id);
             }
         };
-        *budget = left;
+        budget.left = left;
         Ok(halt)
     }
 
@@ -269,14 +303,24 @@ impl<M: Model, K: Method> Engine<M, K> {
         if is_event {
             return self.event_transition(probe);
         }
+        let mut stalled = None;
         let did = if Self::HAS_BLOCKS && self.block_queue.time() == time {
             self.stats.refreshes += 1;
             Did::Solve(self.refresh_block(BlockId(self.block_queue.first(time))))
+        } else if Self::HAS_FLOWS && self.flow_queue.time() == time {
+            self.stats.refreshes += 1;
+            Did::Refresh(self.refresh_flow(FlowId(self.flow_queue.first(time))))
         } else {
-            self.state_transition(StateId(self.state_queue.first(time)), probe)
+            let id = StateId(self.state_queue.first(time));
+            let (did, has_stalled) = self.state_transition(id, probe);
+            stalled = has_stalled.then_some(id);
+            did
         };
-        if Self::HAS_MIDDLE {
+        if Self::HAS_MIDDLE || Self::HAS_FLOWS {
             self.renew_polynomials(probe);
+        }
+        if let Some(id) = stalled {
+            self.stall(id);
         }
         self.plan_and_settle();
         did
@@ -298,6 +342,10 @@ impl<M: Model, K: Method> Engine<M, K> {
     #[inline(always)]
     fn renew_polynomials<P: Probe<M::Real>>(&mut self, probe: &mut P) {
         self.solve_stale_blocks();
+        if Self::HAS_FLOWS {
+            self.expand_stale_flows();
+            self.add_up();
+        }
         while let Some(slot) = self.stale_states.pop() {
             self.expand(StateId(slot), probe);
         }
@@ -311,6 +359,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         self.state_queue.settle();
         self.block_queue.settle();
+        self.flow_queue.settle();
         self.watch_queue.settle();
     }
 }

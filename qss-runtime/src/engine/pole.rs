@@ -2,132 +2,162 @@
 //!
 //! Refreshes close in on a pole until the clock stalls. But steps can land on its far side, where
 //! `-1 / x` would chatter for ever and `-s / (k + s)` run away, and q can meet a pole that x does
-//! not. So each expansion compares the signs of its divisors with the last. While q is within a
-//! quantum of a zero or beyond it, the equation reads x. If x has changed sides, the place is found
-//! and looked at closely, because `sin(x) / x` does no harm there. A divisor that only touches
-//! zero, such as a distance, fails when it comes that near and the equation has a spike there.
+//! not. So the side of each divisor is remembered, and each expansion counts those that are not
+//! clear of zero on it. While q is within a quantum of a zero or beyond it, the equation reads x. If
+//! x has changed sides, the place is found and looked at closely, because `sin(x) / x` does no harm
+//! there. A divisor that only touches zero, such as a distance, fails when it comes that near and
+//! the equation has a spike there.
 
 use super::Engine;
 use super::fault::Cause;
-use super::view::{At, Shown};
+use super::owner::Owner;
+use super::view::Shown;
+use crate::class::Class;
 use crate::method::Method;
-use crate::model::{AlgebraicId, BlockId, Model, Quotient, Series, StateId};
-use crate::name::Kind;
+use crate::model::{Divisor, DivisorId, Model, Quotient};
 use crate::place::{Zeroed, zeroed};
 use crate::real::{Float, grain};
 
-/// The signs of some divisors at the states x, as a hash. It is zero after a jump.
+/// How many sides are brought up to date in one pass over the divisors of an expression.
+const BATCH: usize = 8;
+
+/// What is remembered of a divisor, at the states x.
 #[derive(PartialEq, Eq)]
-pub(super) struct Sides {
-    hash: u16,
+pub(super) struct Side {
+    sign: i8,
+    /// Zero if it is clear of zero. Else the side of its least magnitude that it was let be on.
+    flank: i8,
 }
 
-zeroed!([] Sides { hash });
+zeroed!([] Side { sign, flank });
 
-impl Sides {
-    /// The bits that count the divisors that are near zero at q.
-    const NEAR: u16 = 7;
-
-    /// Whether a series was taken on these sides, clear of every zero.
+impl Side {
+    /// See [`View::side`](crate::model::View::side).
     #[inline(always)]
-    pub fn fit<T: Float>(self, series: &Series<T>) -> bool {
-        self == Self::of(series.sides.wide()) && series.terms[0].finite()
-    }
-
-    #[inline(always)]
-    fn of(sides: f64) -> Self {
-        Self { hash: sides as u32 as u16 | 1 << 15 }
+    pub fn clear_sign(self) -> f64 {
+        f64::from(if self.flank == 0 { self.sign } else { 0 })
     }
 }
 
-/// What a look at the divisors of an expression finds.
-struct Finding {
-    sides: Sides,
-    is_pole: bool,
-    /// Whether the series along q must give way to one along x.
-    needs_x: bool,
+impl Divisor {
+    fn is_near(&self) -> bool {
+        self.at_q.abs() < self.radius
+    }
+}
+
+fn sign(value: f64) -> i8 {
+    i8::from(value > 0.0) - i8::from(value < 0.0)
 }
 
 impl<M: Model, K: Method> Engine<M, K> {
-    /// Looks into a right-hand side whose `series` does not fit the sides last seen. Returns one
-    /// along x if that must take its place.
-    #[cold]
-    pub(super) fn check_state_divisors(
-        &mut self,
-        id: StateId,
-        series: Series<M::Real>,
-    ) -> Option<Series<M::Real>> {
-        let before = self.states.as_ref()[id.0].sides;
-        let finding = self.inspect(before, &series, |at| M::quotient(at, id));
-        self.states.as_mut()[id.0].sides = finding.sides;
-        if finding.is_pole {
-            self.fail(Cause::Pole, Kind::State, id.0);
-        }
-        finding.needs_x.then(|| {
-            self.stats.evaluations += 1;
-            M::derivative(&self.showing(Shown::Exact), id)
-        })
-    }
+    pub(super) const DIVIDES: bool = M::Divisors::LEN > 0;
 
-    /// The same for a block and the series of its first `unknown`. Returns whether it must be
-    /// solved along x.
+    /// Looks into the divisors of an expression, which fails if it has met a pole since its last
+    /// expansion. Returns whether its series along q must give way to one along x.
     #[cold]
-    pub(super) fn check_block_divisors(
+    pub(super) fn check_divisors(
         &mut self,
-        id: BlockId,
-        unknown: AlgebraicId,
-        series: &Series<M::Real>,
+        owner: Owner,
+        has_jumped: bool,
+        has_value: bool,
     ) -> bool {
-        let before = self.blocks.as_ref()[id.0].sides;
-        let finding = self.inspect(before, series, |at| M::block_quotient(at, id));
-        self.blocks.as_mut()[id.0].sides = finding.sides;
-        if finding.is_pole {
-            self.fail(Cause::Pole, Kind::Algebraic, unknown.0);
-        }
-        finding.needs_x
-    }
-
-    /// For a right-hand side that has no value now, as `m / v` has none where both start from zero:
-    /// the limit that it has along x, and a negligible time after which it has a value again.
-    pub(super) fn limit_ahead(&self, id: StateId) -> Option<(M::Real, f64)> {
-        let read = |s: f64| M::derivative(&self.showing(Shown::Exact).ahead(s), id).terms[0];
-        let quantum = self.states.as_ref()[id.0].quantum.wide();
-        let mut gap = 8.0 * grain(self.now);
-        while gap < 1.0 + self.now.abs() {
-            let (near, far) = (read(gap), read(4.0 * gap).wide().abs());
-            if near.wide().abs() <= 1.25 * far && far < f64::INFINITY {
-                return (32.0 * far * gap <= quantum).then_some((near, gap));
+        let (mut seen, mut needs_x) = (0, !has_value);
+        loop {
+            let (mut changes, mut len, mut pole) = ([(DivisorId(0), Side::ZERO); BATCH], 0, None);
+            let mut passed = 0;
+            let here = self.nudged(owner, 0.0, |divisor| {
+                passed += 1;
+                if passed <= seen || len == BATCH {
+                    return;
+                }
+                seen = passed;
+                needs_x |= sign(divisor.at_q) != sign(divisor.at_x)
+                    || (divisor.is_near() && !divisor.is_square);
+                let (side, is_pole) = self.inspect(owner, &divisor, has_jumped);
+                pole = pole.or(is_pole.then_some(divisor));
+                if side != self.sides.as_ref()[divisor.id.0] {
+                    changes[len] = (divisor.id, side);
+                    len += 1;
+                }
+            });
+            changes[..len].iter().for_each(|&(id, side)| self.sides.as_mut()[id.0] = side);
+            if let Some(divisor) = pole {
+                self.fail_at_pole(owner, &divisor);
             }
-            gap *= 4.0;
+            if seen == passed {
+                return needs_x && here.value.is_finite();
+            }
         }
-        None
     }
 
-    fn inspect(
-        &self,
-        before: Sides,
-        series: &Series<M::Real>,
-        read: impl Fn(&At<M, K>) -> Quotient,
-    ) -> Finding {
-        let read = |quanta: f64| read(&self.showing(Shown::Nudged(quanta)));
-        let (here, near) = (read(0.0), Sides::of(series.sides.wide()).hash & Sides::NEAR);
-        let with = |near: u16| Sides { hash: Sides::of(here.sides).hash | near };
-        // Of the divisors that are near zero, only sums of squares fit.
-        let (fits, known) = (with(near).fit(series), before.hash & Sides::NEAR);
-        let is_back = |at: &Quotient| Sides::of(at.sides).hash == before.hash & !Sides::NEAR;
-        let has_passed = || {
-            !is_back(&here)
-                && border(|quanta| is_back(&read(quanta)))
-                    .is_some_and(|at| blows_up(|offset| read(at + offset), at.abs()))
-        };
-        let has_met =
-            || near > known && is_spike(|quanta| read(quanta).value) && (fits || is_touch(read));
-        Finding {
-            // The others can seem near long before they are, so they stay under suspicion.
-            sides: with(if fits || before == Sides::ZERO { near } else { near.min(known) }),
-            is_pole: before != Sides::ZERO && (has_passed() || has_met()),
-            needs_x: here.value.is_finite() && !fits,
+    /// Reports that the clock has stalled at an expression: as a pole, if one is within a quantum.
+    #[cold]
+    pub(super) fn fail_stalled(&mut self, owner: Owner) {
+        let mut near = None;
+        if Self::DIVIDES {
+            self.nudged(owner, 0.0, |divisor| near = near.or(divisor.is_near().then_some(divisor)));
         }
+        match near.filter(|_| Self::DIVIDES && is_spike(|at| self.nudged(owner, at, |_| {}).value))
+        {
+            Some(divisor) => self.fail_at_pole(owner, &divisor),
+            None => _ = self.fail_for(Cause::Stalled, owner),
+        }
+    }
+
+    fn fail_at_pole(&mut self, owner: Owner, divisor: &Divisor) {
+        if let Some(fault) = self.fail_for(Cause::Pole, owner) {
+            fault.set_other(divisor.state.map(|state| state.0));
+        }
+    }
+
+    /// An expression and its divisors, with all that it reads moved by about some `quanta`.
+    fn nudged(&self, owner: Owner, quanta: f64, mut out: impl FnMut(Divisor)) -> Quotient {
+        self.nudged_with(owner, quanta, &mut out)
+    }
+
+    #[inline(never)]
+    fn nudged_with(&self, owner: Owner, quanta: f64, out: &mut dyn FnMut(Divisor)) -> Quotient {
+        let view = self.showing(Shown::Nudged(quanta)).ahead(8.0 * quanta * grain(self.now));
+        match owner {
+            Owner::State(id) => M::quotient(&view, id, out),
+            Owner::Flow(id) => M::flow_quotient(&view, id, out),
+            Owner::Block(id, _) => M::block_quotient(&view, id, out),
+        }
+    }
+
+    /// The side to remember for a divisor, and whether it has met a pole.
+    fn inspect(&self, owner: Owner, divisor: &Divisor, has_jumped: bool) -> (Side, bool) {
+        let read = |quanta: f64| {
+            let mut value = f64::NAN;
+            let pick = |other: Divisor| {
+                if other.id == divisor.id {
+                    value = other.at_x;
+                }
+            };
+            (self.nudged(owner, quanta, pick), value)
+        };
+        let before = self.sides.as_ref()[divisor.id.0];
+        let flank = match divisor.is_near() {
+            true if read(1.0 / 64.0).1.abs() < divisor.at_x.abs() => -1,
+            is_near => i8::from(is_near),
+        };
+        let has_passed = || {
+            before.sign != 0
+                && sign(divisor.at_x) != before.sign
+                && border(|quanta| sign(read(quanta).1) == before.sign)
+                    .is_some_and(|at| blows_up(|offset| read(at + offset).0, at.abs()))
+        };
+        let has_met = || {
+            flank != 0
+                && flank != before.flank
+                && is_spike(|quanta| read(quanta).0.value)
+                && (divisor.is_square || is_touch(read))
+        };
+        // A divisor that is no square can seem near long before it is, so it stays under suspicion.
+        let is_cleared = has_jumped || divisor.is_square || flank == 0;
+        let side =
+            Side { sign: sign(divisor.at_x), flank: if is_cleared { flank } else { before.flank } };
+        (side, !has_jumped && (has_passed() || has_met()))
     }
 }
 
@@ -137,22 +167,25 @@ fn is_spike(read: impl Fn(f64) -> f64) -> bool {
     [-1024.0, -512.0, 512.0, 1024.0].into_iter().all(|far| near > 32.0 * read(far).abs())
 }
 
-/// Whether there is a peak within a few quanta, narrower than one, with no change of sides across it.
-fn is_touch(read: impl Fn(f64) -> Quotient) -> bool {
-    let size = |quanta: f64| read(quanta).value.abs().lesser(f64::INFINITY);
-    let (mut peak, mut reach) = (0.0, 8.0);
+/// Whether there is a peak within a few quanta, narrower than one, across which the divisor that
+/// `read` gives too keeps its sign.
+fn is_touch(read: impl Fn(f64) -> (Quotient, f64)) -> bool {
+    let size = |quanta: f64| read(quanta).0.value.abs().lesser(f64::INFINITY);
+    let (mut peak, mut reach) = (0.0, 4.0);
     while reach > 0.1 {
         let shift = 0.25 * reach;
         peak += if size(peak - shift) > size(peak + shift) { -shift } else { shift };
         reach -= shift;
     }
     let [left, right] = [-2.0, 2.0].map(|offset| read(peak + offset));
-    left.sides == right.sides && size(peak) > 4.0 * left.value.abs().greater(right.value.abs())
+    sign(left.1) == sign(right.1)
+        && size(peak) > 4.0 * left.0.value.abs().greater(right.0.value.abs())
 }
 
 /// The nearest number of quanta, of either sign, at which `is_back` turns true.
 fn border(is_back: impl Fn(f64) -> bool) -> Option<f64> {
-    let spans = (0..24).map(|k| f64::from(1 << k) / 256.0);
+    // A quantum is at least a rounding error, so no state is more quanta from zero than this.
+    let spans = (0..f64::MANTISSA_DIGITS + 8).map(|k| (1_u64 << k) as f64 / 256.0);
     let (mut near, mut far) = (0.0, spans.flat_map(|span| [-span, span]).find(|&s| is_back(s))?);
     while (far - near).abs() > 4.0 * f64::EPSILON * (1.0 + far.abs()) {
         let middle = 0.5 * (near + far);
@@ -170,7 +203,7 @@ fn blows_up(read: impl Fn(f64) -> Quotient, distance: f64) -> bool {
         ((a.value - b.value).abs() + (c.value - d.value).abs(), rounding)
     };
     let mut scale = 256.0 * f64::EPSILON * (1.0 + distance);
-    while scale < 4096.0 {
+    while scale < 4096.0 + distance {
         let (fine, rounding) = variation(scale);
         if fine > 16.0 * rounding && fine < f64::INFINITY {
             return fine > 8.0 * variation(16.0 * scale).0;

@@ -41,6 +41,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     fn wake(&mut self) -> Result<(), Error> {
         self.state_queue.clear();
         self.block_queue.clear();
+        self.flow_queue.clear();
+        (0..M::Flows::LEN).for_each(|slot| self.stale_flows.insert(slot));
         self.watch_queue.clear();
         (0..M::States::LEN).for_each(|slot| self.written.insert(slot));
         (0..M::Blocks::LEN).for_each(|slot| self.stale_blocks.insert(slot));
@@ -62,6 +64,8 @@ impl<M: Model, K: Method> Engine<M, K> {
         }
         self.discretes.as_mut().copy_from_slice(discretes);
         self.watches.as_mut().fill(Zeroed::ZERO);
+        self.flows.as_mut().fill(Zeroed::ZERO);
+        self.sides.as_mut().fill(Zeroed::ZERO);
         self.events.as_mut().fill(Zeroed::ZERO);
         let evaluations = self.origin.evaluations;
         // This succeeded the first time.

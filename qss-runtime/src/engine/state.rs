@@ -1,11 +1,15 @@
 //! Steps and refreshes of states.
 
 use super::fault::Cause;
-use super::horizon::{self, Allowance, Crawl, Trust};
-use super::pole::Sides;
+use super::horizon::{self, SHARE, Trust};
+use super::owner::{Owner, Phase};
+use super::sign::Sign;
+use super::singular::Stopgap;
+use super::stall::Crawl;
+use super::stiffness::Forgiven;
 use super::view::{Change, Shown};
 use super::{Did, Engine};
-use crate::class::Class;
+use crate::class::{Class, each_slot};
 use crate::method::{Method, Pair, Step};
 use crate::model::{self, Extent, MAX_ORDER, Model, Readers, Series, StateId, View, WatchId};
 use crate::name::Kind;
@@ -16,8 +20,10 @@ use crate::real::{Float, Real};
 use crate::roots;
 use crate::settings::Quantizer;
 
-/// The share of a quantum that dropped terms may move a state by between two expansions.
-const SHARE: f64 = 0.125;
+/// Within this share of a quantum, a state is at its equilibrium.
+const AT_EQUILIBRIUM: f64 = 1e-6;
+/// A q that lasts for less than this share of its state's time constant has not served.
+const SHORT_LIVED: f64 = 1e-3;
 
 pub(crate) struct State<T: Real, K: Method> {
     /// The quantized state, from the last step on.
@@ -29,15 +35,18 @@ pub(crate) struct State<T: Real, K: Method> {
     pub steps: u64,
     memory: K::Memory<T>,
     trust: Trust,
-    pub(super) sides: Sides,
+    phase: Phase,
     pub(super) crawl: Crawl,
     /// Whether the next transition is a refresh and not a step.
     pub(super) refreshes: bool,
     /// Whether q is the equilibrium of a stiff equation. It is kept only if there are watches.
     is_settled: bool,
+    /// Whether the q that the last alignment replaced had not served.
+    was_short_lived: bool,
+    pub(super) sign: Sign,
 }
 
-zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, sides, crawl, refreshes, is_settled });
+zeroed!([T: Real, K: Method] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, phase, crawl, refreshes, is_settled, was_short_lived, sign });
 
 impl<T: Real, K: Method> State<T, K> {
     /// The state's polynomial, expanded about `time`.
@@ -70,9 +79,9 @@ impl<T: Real, K: Method> State<T, K> {
         K::N > 1 && T::of(4.0) * self.quantizer.quantum(self.x(now)[0]) < self.quantum
     }
 
-    /// Whether x rests only because q is at an equilibrium, or next to one.
+    /// Whether x rests only because q is at the equilibrium of its own equation, or next to that.
     #[inline(always)]
-    pub(super) fn rests_on_q(&self) -> bool {
+    pub(super) fn is_held(&self) -> bool {
         self.is_settled || (K::HOLDS && self.p.terms[1] == T::ZERO)
     }
 
@@ -80,7 +89,8 @@ impl<T: Real, K: Method> State<T, K> {
     #[inline(always)]
     pub(super) fn forget(&mut self) {
         self.trust.forget();
-        self.sides = Sides::ZERO;
+        self.crawl.end();
+        self.phase = Phase::Jumped;
         K::jump(&mut self.memory);
     }
 
@@ -92,8 +102,9 @@ impl<T: Real, K: Method> State<T, K> {
         self.q.terms[0] = value;
         self.p = Timed { start: now, ..Timed::ZERO };
         self.quantum = self.quantizer.quantum(value);
-        (self.memory, self.sides, self.is_settled) = (Zeroed::ZERO, Sides::ZERO, false);
-        self.trust.forget();
+        (self.memory, self.is_settled) = (Zeroed::ZERO, false);
+        self.sign = Sign::of(value);
+        self.forget();
     }
 
     /// Gives x the derivative `series` from `now` on.
@@ -128,14 +139,19 @@ impl<T: Real, K: Method> State<T, K> {
     pub(super) fn align(&mut self, now: f64, diagonal: T) {
         let mut pair = self.pair(now);
         let quantum = self.quantizer.quantum(pair.q[0] + pair.p[0]);
-        K::align(
-            &mut pair,
-            &mut self.memory,
-            Step { old_quantum: self.quantum, quantum, diagonal },
-        );
+        // Where the search for an equilibrium keeps giving a q that fails at once, there is none.
+        let age = -diagonal.wide() * (now - self.q.start);
+        let was_short_lived =
+            core::mem::replace(&mut self.was_short_lived, age > 0.0 && age < SHORT_LIVED);
+        let diagonal = if was_short_lived && self.was_short_lived { T::ZERO } else { diagonal };
+        let step = Step { old_quantum: self.quantum, quantum, diagonal };
+        let distance = K::align(&mut pair, &mut self.memory, step).unwrap_or(quantum);
         self.q = Timed { start: now, terms: pair.q };
         self.p = Timed { start: now, terms: pair.p };
-        (self.quantum, self.is_settled) = (quantum, false);
+        // With the band ending at the equilibrium, x steps as it gets there, and settles with no gap.
+        let least = T::of(AT_EQUILIBRIUM) * quantum;
+        (self.quantum, self.is_settled) =
+            (distance.greater(least).lesser(quantum), distance < least);
         self.steps += 1;
     }
 
@@ -186,20 +202,26 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Whether any right-hand side has terms that the method drops.
     const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
 
-    pub(super) const IS_NONLINEAR: bool = M::DERIVATIVES[1].terms > 2 || M::DERIVATIVES[1].open;
+    /// Whether any right-hand side or flow is not a polynomial.
+    pub(super) const IS_OPEN: bool = M::DERIVATIVES[1].open || M::FLOWS[1].open;
+    pub(super) const IS_NONLINEAR: bool =
+        M::DERIVATIVES[1].terms > 2 || M::FLOWS[1].terms > 2 || Self::IS_OPEN;
 
-    /// Steps or refreshes a state that is due.
+    /// Steps or refreshes a state that is due. Says too whether it has stalled.
     #[inline(always)]
     pub(super) fn state_transition<P: Probe<M::Real>>(
         &mut self,
         id: StateId,
         probe: &mut P,
-    ) -> Did {
-        let state = &self.states.as_ref()[id.0];
+    ) -> (Did, bool) {
+        let state = &mut self.states.as_mut()[id.0];
         if state.refreshes && !state.has_stale_quantum(self.now) {
-            self.refresh(id, probe);
-            return Did::Refresh(id);
+            let has_stalled = state.crawl.stalls(state.p.start, self.now);
+            self.stats.refreshes += 1;
+            self.expand(id, probe);
+            return (Did::Refresh(id), has_stalled);
         }
+        let has_stalled = state.crawl.stalls(state.q.start, self.now);
         // With a constant slot, the compiler resolves every lookup and loop of a small model.
         match id.0 {
             0 if Self::UNROLLS && M::States::LEN > 1 => self.step_state(StateId(0), probe),
@@ -208,17 +230,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             _ if Self::UNROLLS => self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe),
             _ => self.step_state(id, probe),
         }
-        Did::Step(id)
-    }
-
-    #[inline(never)]
-    fn refresh<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        self.stats.refreshes += 1;
-        let state = &mut self.states.as_mut()[id.0];
-        if state.crawl.stalls(state.p.start, self.now) {
-            self.fail(Cause::Stalled, Kind::State, id.0);
-        }
-        self.expand(id, probe);
+        (Did::Step(id), has_stalled)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -228,31 +240,40 @@ impl<M: Model, K: Method> Engine<M, K> {
         if K::IMPLICIT {
             diagonal = -self.stiffness(id);
             // Stiffness magnifies what an old series has dropped, and would spoil the choice of q.
-            if Self::TRUNCATES
-                && diagonal.wide() * (now - self.states.as_ref()[id.0].p.start) < -4.0
-            {
+            let state = &self.states.as_ref()[id.0];
+            let expanded = if Self::HAS_FLOWS { state.q.start } else { state.p.start };
+            if (Self::TRUNCATES || Self::HAS_FLOWS) && diagonal.wide() * (now - expanded) < -4.0 {
                 self.renew_before_step(id);
             }
         }
         let state = &mut self.states.as_mut()[id.0];
-        let stalled = state.crawl.stalls(state.q.start, now);
         state.step(now, diagonal);
         let has_settled =
             diagonal < Zeroed::ZERO && (1..=K::N).all(|k| state.p.terms[k] == Zeroed::ZERO);
         if K::IMPLICIT && Self::HAS_WATCHES {
             state.is_settled = has_settled;
         }
+        let x = state.q.terms[0] + state.p.terms[0];
+        if Self::IS_NONLINEAR && state.sign.needs_look(x, state.quantizer.abs) {
+            self.look_at_sign(id);
+        }
         if K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE && has_settled {
             self.polish(id);
         }
-        if stalled {
-            self.fail(Cause::Stalled, Kind::State, id.0);
-        }
         self.count_step(id, probe);
 
-        if Self::HAS_MIDDLE {
+        if Self::HAS_MIDDLE || (Self::HAS_FLOWS && self.feeds_flows(id)) {
             self.stale_states.insert(id.0);
-            return M::readers_of_q(&mut self.marker(Change::Course), id);
+            M::readers_of_q(&mut self.marker(Change::Course), id);
+            if Self::UNROLLS && !Self::HAS_MIDDLE {
+                self.expand_flows_in_step();
+                each_slot!(k in M::States => {
+                    if self.stale_states.take(k) {
+                        self.expand_inline(StateId(k), probe);
+                    }
+                });
+            }
+            return;
         }
         if M::expands_at_step(self, id) {
             self.expand_in_step(id, probe);
@@ -282,6 +303,9 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     #[inline(never)]
     fn renew_before_step(&mut self, id: StateId) {
+        if Self::HAS_FLOWS && self.feeds_flows(id) {
+            self.sketch_stale_flows();
+        }
         let series = self.evaluate(id);
         if horizon::is_finite(&series, Self::DERIVATIVES) {
             self.states.as_mut()[id.0].follow(&series, self.now);
@@ -307,11 +331,21 @@ impl<M: Model, K: Method> Engine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn expand_inline<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        let (state, mut phase) = (&mut self.states.as_mut()[id.0], Phase::Continuous);
+        if Self::DERIVATIVES.open || Self::DIVIDES {
+            if state.phase == Phase::Bridging
+                && state.p.start < self.now
+                && self.now < self.state_queue.get(id.0)
+            {
+                return;
+            }
+            phase = core::mem::replace(&mut state.phase, phase);
+        }
         self.stats.evaluations += 1;
         let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
-        if M::DIVIDES
-            && !self.states.as_ref()[id.0].sides.fit(&series)
-            && let Some(exact) = self.check_state_divisors(id, series.first(Self::DERIVATIVES))
+        if Self::DIVIDES
+            && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
+            && let Some(exact) = self.along_x(Owner::State(id), phase, series.terms[0])
         {
             (series, shown) = (exact, Shown::Exact);
         }
@@ -334,6 +368,13 @@ impl<M: Model, K: Method> Engine<M, K> {
                         && state.trust.extend(time - self.now)));
             if !lasts {
                 time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time, shown);
+            }
+            let quantum = self.quantum(id).wide();
+            if Self::DERIVATIVES.open
+                && phase == Phase::Jumped
+                && let Some(bridge) = self.late_bridge(Owner::State(id), quantum, time - self.now)
+            {
+                time = self.follow_stopgap(id, &bridge);
             }
         }
         self.schedule(id, time, probe);
@@ -361,29 +402,13 @@ impl<M: Model, K: Method> Engine<M, K> {
         shown: Shown<M::Real>,
     ) -> f64 {
         let state = &self.states.as_ref()[id.0];
-        let (share, mut trust) = (SHARE * state.quantum.wide(), state.trust);
-        let allow = |slope: f64| Allowance([share * (K::N + 1) as f64, slope, 0.0, 0.0, 0.0]);
-        let wait = step - self.now;
-        let limit =
-            |allowance| horizon::limit(series, K::N, Self::DERIVATIVES, allowance).lesser(wait);
-        let mut allowance = allow(0.0);
-        let mut lasts = limit(allowance);
-        let stiffness = if K::IMPLICIT { self.stiffness(id) } else { Zeroed::ZERO };
-        // A stiff state may have a larger share. That adds nothing before its time constant is over.
-        if stiffness.wide() * wait > 0.5 && (lasts < wait || series.open) {
-            let forgiven = self.forgives_for(id, lasts);
-            if forgiven > lasts {
-                allowance = allow(4.0 * share * self.lasting_stiffness(id, stiffness).wide());
-                lasts = limit(allowance).lesser(forgiven);
-            }
-        }
-        if Self::DERIVATIVES.open
-            && series.open
-            && !(horizon::decays(series, K::N + 1, Float::of(lasts)) && trust.extend(lasts))
-        {
-            let truth = |s| M::derivative(&self.showing(shown).ahead(s), id).terms[0].wide();
-            lasts = trust.confirm(series, self.now, lasts, allowance, truth);
-            self.stats.evaluations += 1;
+        let (quantum, mut trust, wait) = (state.quantum.wide(), state.trust, step - self.now);
+        let forgiven = || self.forgiven(id, wait, || M::curved_size(self, id).wide());
+        let (mut lasts, allowance) =
+            Forgiven::limit(forgiven, series, (K::N, Self::DERIVATIVES), quantum, wait);
+        if Self::DERIVATIVES.open && series.open {
+            lasts =
+                self.confirmed((Owner::State(id), shown), series, (lasts, allowance), &mut trust);
         }
         let state = &mut self.states.as_mut()[id.0];
         state.trust = trust;
@@ -394,25 +419,32 @@ impl<M: Model, K: Method> Engine<M, K> {
     /// Deals with a right-hand side whose series is not finite. Returns the next time.
     #[cold]
     fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
-        let may_have_limit = const { M::DERIVATIVES[1].open } && !slope.finite();
-        let limit = may_have_limit.then(|| self.limit_ahead(id)).flatten();
-        let (slope, gap) = limit.unwrap_or((slope, 0.0));
-        let (now, state) = (self.now, &mut self.states.as_mut()[id.0]);
-        state.refreshes = true;
-        // Without derivatives, only the change of slope since the last look shows the error made.
-        let error = (slope - state.x(now)[1]).wide() * (now - state.p.start);
-        if !slope.finite()
-            || (state.trust.is_singular() && error.abs() > 1e-3 * state.quantum.wide())
-        {
-            self.fail(Cause::Derivative, Kind::State, id.0);
-            return now;
+        let State { mut trust, crawl, p, quantum, .. } = self.states.as_ref()[id.0];
+        let old = (self.x(id)[1], p.start);
+        let stopgap = self.stopgap(Owner::State(id), slope, old, quantum.wide(), &mut trust);
+        let state = &mut self.states.as_mut()[id.0];
+        (state.trust, state.refreshes) = (trust, true);
+        let Some(stopgap) = stopgap else {
+            self.fail(
+                if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
+                Kind::State,
+                id.0,
+            );
+            return self.now;
+        };
+        self.follow_stopgap(id, &stopgap)
+    }
+
+    #[cold]
+    fn follow_stopgap(&mut self, id: StateId, stopgap: &Stopgap<M::Real>) -> f64 {
+        let state = &mut self.states.as_mut()[id.0];
+        state.follow(&Series::closed([stopgap.value]), self.now);
+        let mut step = state.next_step(self.max_step);
+        if stopgap.is_bridge {
+            (state.phase, step) = (Phase::Bridging, f64::INFINITY);
         }
-        let mut series = Series::closed([slope]);
-        let refresh = now + state.trust.leave_singularity(&mut series, now).greater(gap);
-        state.follow(&series, now);
-        let step = state.next_step(self.max_step);
-        state.refreshes = refresh < step;
-        refresh.lesser(step)
+        state.refreshes = stopgap.until < step;
+        stopgap.until.lesser(step)
     }
 
     /// Gives each state that has jumped the true derivatives for its q, one order in each pass.
@@ -420,7 +452,8 @@ impl<M: Model, K: Method> Engine<M, K> {
     pub(super) fn restart_written(&mut self) {
         for k in 1..=K::N {
             let mut from = 0;
-            while let Some(slot) = self.written.next(from).filter(|_| Self::HAS_MIDDLE || k == K::N)
+            while let Some(slot) =
+                self.written.next(from).filter(|_| Self::HAS_MIDDLE || Self::HAS_FLOWS || k == K::N)
             {
                 M::readers_of_q(&mut self.marker(Change::Jump), StateId(slot));
                 from = slot + 1;
@@ -429,6 +462,9 @@ impl<M: Model, K: Method> Engine<M, K> {
                 break;
             }
             self.solve_stale_blocks();
+            if Self::HAS_FLOWS {
+                self.sketch_stale_flows();
+            }
             from = 0;
             while let Some(slot) = self.written.next(from) {
                 let term = self.evaluate(StateId(slot)).terms[k - 1] * Float::of(1.0 / k as f64);
@@ -455,7 +491,7 @@ impl<M: Model, K: Method> Engine<M, K> {
     }
 }
 
-/// Expands each reader of a q at once. Without blocks and totals, those are all states.
+/// Expands each reader of a q at once. Where no block, total or flow reads it, those are all states.
 struct Expander<'a, M: Model, K: Method, P> {
     engine: &'a mut Engine<M, K>,
     probe: &'a mut P,

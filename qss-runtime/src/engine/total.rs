@@ -65,7 +65,10 @@ impl<M: Model, K: Method> Engine<M, K> {
             }
             let place = slot - first;
             let sum = |is_resting: bool| match below {
-                None if is_resting => M::terms(&self.showing(Shown::Resting), PartialId(slot)),
+                None if is_resting => M::terms(
+                    &self.showing(Shown::Resting(super::align::Rest::Any)),
+                    PartialId(slot),
+                ),
                 None => M::terms(self, PartialId(slot)),
                 Some((first, len)) => {
                     let children = first + WIDTH * place..first + len.min(WIDTH * (place + 1));

@@ -12,11 +12,14 @@ use core::array;
 
 use super::event::Event;
 use super::fault::Cause;
+use super::flow::Flow;
+use super::pole::Side;
 use super::state::State;
 use super::watch::Watch;
 use super::{Did, Each, Engine};
+use crate::class::Class;
 use crate::method::Method;
-use crate::model::{MAX_ORDER, Model, Strand, Units};
+use crate::model::{Compiled, MAX_ORDER, Model, Strand, Units};
 use crate::observer::Unobserved;
 use crate::place::Zeroed;
 use crate::poly::Timed;
@@ -115,6 +118,7 @@ impl<M: Model, K: Method> Engine<M, K> {
         let mut blank = Engine::<M::Unit, K>::ZERO;
         (blank.start, blank.max_step, blank.started) = (self.start, self.max_step, true);
         blank.state_queue.clear();
+        blank.flow_queue.clear();
         blank.watch_queue.clear();
         share(blank.constants.as_mut(), self.constants.as_ref(), units.constants);
         share(blank.inputs.as_mut(), self.inputs.as_ref(), units.inputs);
@@ -131,6 +135,9 @@ impl<M: Model, K: Method> Engine<M, K> {
             states: Columns::of(self.states.as_mut(), units.states, units.count),
             state_times: Columns::of(self.state_queue.times_mut(), units.states, units.count),
             discretes: Columns::of(self.discretes.as_mut(), units.discretes, units.count),
+            flows: Columns::of(self.flows.as_mut(), units.flows, units.count),
+            flow_times: Columns::of(self.flow_queue.times_mut(), units.flows, units.count),
+            sides: self.sides.as_mut(),
             watches: Columns::of(self.watches.as_mut(), units.watches, units.count),
             watch_times: Columns::of(self.watch_queue.times_mut(), units.watches, units.count),
             events: Columns::of(self.events.as_mut(), units.events, units.count),
@@ -140,6 +147,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             tally.add(self.stats);
             self.stats = tally.stats;
             self.state_queue.rebuild();
+            self.flow_queue.rebuild();
             self.watch_queue.rebuild();
         }
         tally.end
@@ -218,12 +226,19 @@ pub(super) struct Herd<'a, M: Model, K: Method> {
     states: Columns<'a, State<M::Real, K>>,
     state_times: Columns<'a, f64>,
     discretes: Columns<'a, f64>,
+    flows: Columns<'a, Flow<M::Real>>,
+    flow_times: Columns<'a, f64>,
+    /// These lie unit by unit.
+    sides: &'a mut [Side],
     watches: Columns<'a, Watch>,
     watch_times: Columns<'a, f64>,
     events: Columns<'a, Event>,
 }
 
 impl<M: Model, K: Method> Herd<'_, M, K> {
+    /// The number of divisors of a unit.
+    const SIDES: usize = <M::Unit as Compiled>::Divisors::LEN;
+
     fn advance(mut self, end: f64) -> Tally {
         #[cfg(feature = "parallel")]
         if self.len >= 128 && self.len * 2 * rayon::current_num_threads() > M::UNITS.count {
@@ -234,6 +249,9 @@ impl<M: Model, K: Method> Herd<'_, M, K> {
                 states: self.states.split_off(at),
                 state_times: self.state_times.split_off(at),
                 discretes: self.discretes.split_off(at),
+                flows: self.flows.split_off(at),
+                flow_times: self.flow_times.split_off(at),
+                sides: self.sides.split_off_mut(at * Self::SIDES..).unwrap_or_default(),
                 watches: self.watches.split_off(at),
                 watch_times: self.watch_times.split_off(at),
                 events: self.events.split_off(at),
@@ -266,7 +284,9 @@ impl<M: Model, K: Method> Herd<'_, M, K> {
         let (units, unit) = (M::UNITS, self.first + at);
         self.state_times.load(engine.state_queue.times_mut(), units.states, at);
         self.watch_times.load(engine.watch_queue.times_mut(), units.watches, at);
+        self.flow_times.load(engine.flow_queue.times_mut(), units.flows, at);
         engine.state_queue.rebuild();
+        engine.flow_queue.rebuild();
         engine.watch_queue.rebuild();
         if engine.next_time() >= end {
             return false;
@@ -274,6 +294,10 @@ impl<M: Model, K: Method> Herd<'_, M, K> {
         (engine.unit, engine.instant) = (unit, Zeroed::ZERO);
         self.states.load(engine.states.as_mut(), units.states, at);
         self.discretes.load(engine.discretes.as_mut(), units.discretes, at);
+        self.flows.load(engine.flows.as_mut(), units.flows, at);
+        if Self::SIDES > 0 {
+            engine.sides.as_mut().copy_from_slice(&self.sides[at * Self::SIDES..][..Self::SIDES]);
+        }
         self.watches.load(engine.watches.as_mut(), units.watches, at);
         self.events.load(engine.events.as_mut(), units.events, at);
         for (k, strand) in units.constants.iter().enumerate().filter(|(_, strand)| strand.is_own) {
@@ -298,6 +322,12 @@ impl<M: Model, K: Method> Herd<'_, M, K> {
             self.watch_times.store(engine.watch_queue.times_mut(), units.watches, at);
             self.states.store(engine.states.as_ref(), units.states, at);
             self.discretes.store(engine.discretes.as_ref(), units.discretes, at);
+            self.flow_times.store(engine.flow_queue.times_mut(), units.flows, at);
+            self.flows.store(engine.flows.as_ref(), units.flows, at);
+            if Self::SIDES > 0 {
+                self.sides[at * Self::SIDES..][..Self::SIDES]
+                    .copy_from_slice(engine.sides.as_ref());
+            }
             self.watches.store(engine.watches.as_ref(), units.watches, at);
             self.events.store(engine.events.as_ref(), units.events, at);
         }

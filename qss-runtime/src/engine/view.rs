@@ -4,8 +4,8 @@ use super::Engine;
 use super::watch::Due;
 use crate::method::Method;
 use crate::model::{
-    AlgebraicId, BlockId, ConstantId, DiscreteId, EventId, InputId, MAX_ORDER, Model, PartialId,
-    Readers, StateId, Total, View, WatchId,
+    AlgebraicId, BlockId, ConstantId, DiscreteId, DivisorId, EventId, FlowId, InputId, MAX_ORDER,
+    Model, PartialId, Readers, StateId, TERMS, Total, View, WatchId,
 };
 use crate::place::Zeroed;
 use crate::real::Float;
@@ -34,7 +34,7 @@ macro_rules! view {
             }
             #[inline(always)]
             fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
-                if M::DIVIDES && matches!(self.at().shown, Shown::Exact) {
+                if Engine::<M, K>::DIVIDES && matches!(self.at().shown, Shown::Exact) {
                     let x = self.x(id);
                     return core::array::from_fn(|k| if k < K::N { x[k] } else { Zeroed::ZERO });
                 }
@@ -43,11 +43,7 @@ macro_rules! view {
                 let is_fresh =
                     Engine::<M, K>::UNROLLS && q.start.to_bits() == self.at().time.to_bits();
                 let mut q = if is_fresh { q.terms } else { q.at(K::N, self.at().time) };
-                if let Shown::Shifted(state, by) = self.at().shown
-                    && state == id
-                {
-                    q[0] += by;
-                }
+                self.at().shown.shift(&mut q[0], id);
                 q
             }
             #[inline(always)]
@@ -57,13 +53,14 @@ macro_rules! view {
                     return [values[id.0], Zeroed::ZERO, Zeroed::ZERO, Zeroed::ZERO];
                 }
                 let state = &engine.states.as_ref()[id.0];
-                if K::RESTS && matches!(shown, Shown::Resting) && state.rests_on_q() {
+                if matches!(shown, Shown::Resting(rest) if engine.rests_on_q(id, rest)) {
                     let [q0, q1, q2] = state.q.at(K::N, time);
                     return [q0, q1, q2, Zeroed::ZERO];
                 }
                 let mut x = state.x(time);
-                if M::DIVIDES {
-                    shown.nudge(&mut x[0], 2 * id.0, |_| self.quantum(id));
+                shown.shift(&mut x[0], id);
+                if Engine::<M, K>::DIVIDES {
+                    shown.nudge(&mut x[0], 3 * id.0, |_| self.quantum(id));
                 }
                 x
             }
@@ -83,8 +80,8 @@ macro_rules! view {
             fn held(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
                 let At { engine, time, shown } = self.at();
                 let mut z = engine.held.as_ref()[id.0].at(MAX_ORDER + 1, time);
-                if M::DIVIDES {
-                    shown.nudge(&mut z[0], 2 * id.0 + 1, |z| engine.quantizer.quantum(z));
+                if Engine::<M, K>::DIVIDES {
+                    shown.nudge(&mut z[0], 3 * id.0 + 1, |z| engine.quantizer.quantum(z));
                 }
                 z
             }
@@ -95,8 +92,25 @@ macro_rules! view {
             #[inline(always)]
             fn total(&self, id: PartialId) -> Total {
                 let At { engine, time, shown } = self.at();
-                let is_resting = K::RESTS && matches!(shown, Shown::Resting);
-                engine.partials.as_ref()[id.0].at(Engine::<M, K>::TOTAL_TERMS, time, is_resting)
+                let is_resting = K::RESTS && matches!(shown, Shown::Resting(_));
+                let mut total = engine.partials.as_ref()[id.0].at(
+                    Engine::<M, K>::TOTAL_TERMS,
+                    time,
+                    is_resting,
+                );
+                if Engine::<M, K>::DIVIDES {
+                    let radius = total[TERMS];
+                    shown.nudge(&mut total[0], 3 * id.0 + 2, |_| radius);
+                }
+                total
+            }
+            #[inline(always)]
+            fn flow(&self, id: FlowId) -> [M::Real; MAX_ORDER] {
+                self.at().engine.flows.as_ref()[id.0].polynomial.at(K::N, self.at().time)
+            }
+            #[inline(always)]
+            fn side(&self, id: DivisorId) -> f64 {
+                self.at().engine.sides.as_ref()[id.0].clear_sign()
             }
             #[inline]
             fn edge(&self, id: WatchId) -> f64 {
@@ -121,25 +135,38 @@ pub(crate) enum Shown<'a, T> {
     Own,
     /// x in place of q.
     Exact,
-    /// x and the unknowns moved by about this many quanta, each by a different amount.
+    /// x, the unknowns and the totals moved by about this many quanta, each by a different amount.
     Nudged(f64),
-    /// The q of one state moved by this much.
+    /// One state moved by this much.
     Shifted(StateId, T),
     /// q in place of x for the states that rest on it.
-    Resting,
+    Resting(super::align::Rest),
     /// These values in place of x.
     Given(&'a [T]),
 }
 
 impl<T: Float> Shown<'_, T> {
     #[inline(always)]
-    fn nudge(self, value: &mut T, key: usize, quantum: impl FnOnce(T) -> T) {
-        if let Self::Nudged(quanta) = self {
-            // Multiples of the golden ratio differ, so `x - y` moves too.
-            let weight = 0.5 + f64::from((key as u16).wrapping_mul(40_503)) / 65_536.0;
-            *value += T::of(quanta * weight) * quantum(*value);
+    fn shift(self, value: &mut T, id: StateId) {
+        if let Self::Shifted(state, by) = self
+            && state == id
+        {
+            *value += by;
         }
     }
+
+    #[inline(always)]
+    fn nudge<U: Float>(self, value: &mut U, key: usize, quantum: impl FnOnce(U) -> U) {
+        if let Self::Nudged(quanta) = self {
+            *value += U::of(quanta * scattered(key)) * quantum(*value);
+        }
+    }
+}
+
+/// A number from 0.5 to 1 that follows no pattern in `key`, so that `x - y` is nudged too.
+fn scattered(key: usize) -> f64 {
+    let mix = |bits: u64| (bits ^ (bits >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    0.5 + f64::from((mix(mix(key as u64 + 1)) >> 33) as u32) / 4_294_967_296.0
 }
 
 /// The engine at another time, and perhaps with other values for the states.
@@ -229,6 +256,13 @@ impl<M: Model, K: Method> Readers for Marker<'_, M, K> {
             self.engine.blocks.as_mut()[id.0].forget();
         }
         self.engine.stale_blocks.insert(id.0);
+    }
+    #[inline(always)]
+    fn flow(&mut self, id: FlowId) {
+        if self.change != Change::Course {
+            self.engine.flows.as_mut()[id.0].forget();
+        }
+        self.engine.stale_flows.insert(id.0);
     }
     #[inline(always)]
     fn partial(&mut self, id: PartialId) {

@@ -6,10 +6,11 @@
 
 use super::align::Wanted;
 use super::fault::Cause;
-use super::horizon::{Crawl, Trust};
+use super::horizon::Trust;
+use super::stall::Crawl;
 use super::view::Change;
 use super::{Did, Engine};
-use crate::class::Class;
+use crate::class::{Class, each_slot};
 use crate::method::Method;
 use crate::model::{Model, Signal, WatchId};
 use crate::name::Kind;
@@ -312,7 +313,7 @@ impl<M: Model, K: Method> Engine<M, K> {
             if flips > 1000 + 16 * M::Watches::LEN {
                 // Only switches inside constraints can feed back like this.
                 if let Some(fault) = self.fail(Cause::Unsettled, Kind::Watch, slot) {
-                    fault.other = last.unwrap_or(slot);
+                    fault.set_other(last);
                 }
             } else if self.judge(WatchId(slot)) {
                 (flips, last) = (flips + 1, Some(slot));
@@ -383,14 +384,11 @@ impl<M: Model, K: Method> Engine<M, K> {
             return;
         }
         // With constant slots, the compiler resolves what kind each is, and shares what they read.
-        macro_rules! each {
-            ($($slot:literal)*) => {$(
-                if const { $slot < M::Watches::LEN } && self.unplanned.take($slot) {
-                    self.plan(WatchId($slot));
-                }
-            )*};
-        }
-        each!(0 1 2 3);
+        each_slot!(k in M::Watches => {
+            if self.unplanned.take(k) {
+                self.plan(WatchId(k));
+            }
+        });
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -432,6 +430,7 @@ impl<M: Model, K: Method> Engine<M, K> {
                 // Only a series that is cut short is ever refreshed over and over.
                 let refreshes = Self::CURVES.terms > 4 || Self::CURVES.open;
                 if refreshes && watch.due == Due::Refresh && watch.crawl.stalls(now, time) {
+                    watch.crawl.end();
                     self.fail(Cause::Stalled, Kind::Watch, id.0);
                 }
                 time

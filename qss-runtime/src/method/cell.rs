@@ -61,9 +61,10 @@ macro_rules! cell {
                 step($place, pair, cell, at.quantum);
             }
 
-            fn align<T: Float>(pair: &mut Pair<T>, cell: &mut Cell<T>, at: Step<T>) {
+            fn align<T: Float>(pair: &mut Pair<T>, cell: &mut Cell<T>, at: Step<T>) -> Option<T> {
                 pair.copy_x(1);
                 *cell = [-at.quantum, at.quantum, T::ZERO];
+                None
             }
 
             #[inline(always)]
@@ -100,8 +101,12 @@ macro_rules! cell {
 cell! {
     /// Backward QSS, of first order (Kofman 2009): q is the end of the cell that x moves towards.
     /// It copes with stiffness, and damps oscillations.
+    ///
+    /// It holds a state still at an equilibrium, so it does not conserve what states exchange.
     Bqss 1.0,
     /// Centred QSS, of first order (Kofman 2009): q is the middle of the cell. It copes with
     /// stiffness, and keeps the amplitude of undamped oscillations.
+    ///
+    /// It holds a state still at an equilibrium, so it does not conserve what states exchange.
     Cqss 0.5
 }

@@ -66,15 +66,16 @@ fn step<T: Float>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: S
     side
 }
 
-/// Puts q at x. Near an equilibrium, the slopes of x are those of a transient that
-/// is soon over, so q takes the slopes of the equilibrium, and x heads straight for it.
-pub(super) fn align<T: Float>(n: usize, pair: &mut Pair<T>, step: Step<T>) {
+/// Makes q the equilibrium if that is within two quanta, and says whether it is. The slopes of x are
+/// then those of a transient that is soon over, and no guide for q.
+pub(super) fn settle_if_near<T: Float>(n: usize, pair: &mut Pair<T>, step: Step<T>) -> bool {
     let mut settled = *pair;
     settle(n, derivatives(pair), &mut settled, step.diagonal);
-    if settled.p[0].abs() <= T::of(2.0 * MARGINAL) * step.quantum {
+    let is_near = settled.p[0].abs() <= T::of(2.0 * MARGINAL) * step.quantum;
+    if is_near {
         *pair = settled;
     }
-    pair.copy_x(n);
+    is_near
 }
 
 /// The derivatives of the gap.

@@ -93,13 +93,18 @@ pub trait Rule {
     /// Chooses a new q.
     fn step<T: Float>(pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>);
 
-    /// Chooses a q that has the value of x, and from which x is free to move.
-    fn align<T: Float>(pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>) {
+    /// Chooses a q that has the value of x, and from which x is free to move. If x then heads straight
+    /// for an equilibrium, this gives the distance to it.
+    fn align<T: Float>(
+        pair: &mut Pair<T>,
+        memory: &mut Self::Memory<T>,
+        step: Step<T>,
+    ) -> Option<T> {
         *memory = Zeroed::ZERO;
-        match Self::IMPLICIT {
-            true => implicit::align(Self::N, pair, step),
-            false => pair.copy_x(Self::N),
-        }
+        let settles = Self::IMPLICIT && implicit::settle_if_near(Self::N, pair, step);
+        let distance = settles.then(|| pair.p[0].abs());
+        pair.copy_x(Self::N);
+        distance
     }
 
     /// The range of p within which the state does not step.

@@ -341,6 +341,8 @@ mod tests {
     #[test]
     fn agree_with_a_slow_solver_at_any_scale() {
         let mut rng = fastrand::Rng::with_seed(1);
+        // A lane may give up on a problem, which it says with a -1, but not on many of one degree.
+        let mut given_up = [0; 3];
         for case in 0..30_000 {
             let degree = 1 + case % 3;
             let spread = [0.5, 2.0, 8.0][case / 3 % 3];
@@ -359,8 +361,12 @@ mod tests {
             check(cubic_exit(scaled, -size, size, 0.0), want);
             check(cubic_exit(scaled, NONE, size, 0.0), creep(c, NONE, 1.0));
             let [in_lane] = many::exits(degree, |_| (scaled, -size, size, 0.004 * size));
+            given_up[degree - 1] += usize::from(in_lane == -1.0 && (1e-100..1e100).contains(&size));
             match degree {
-                1 => check(line_exit(scaled, -size, size), want),
+                1 => {
+                    check(line_exit(scaled, -size, size), want);
+                    check(in_lane, want);
+                }
                 2 => {
                     let exit = parabola_exit(scaled, -size, size);
                     check(exit, want);
@@ -378,5 +384,6 @@ mod tests {
                 }
             }
         }
+        assert!(given_up.iter().all(|&count| count < 1500), "{given_up:?}");
     }
 }

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use super::Trace;
-use crate::engine::{Halt, Pause};
+use crate::engine::{Budget, Halt, Pause};
 use crate::error::Error;
 use crate::handle::{Selection, kind};
 use crate::method::Method;
@@ -155,7 +155,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
             row.clear();
             row.extend(columns.iter().map(|&(kind, slot)| sim.value(kind, slot)));
         };
-        let mut budget = self.engine.step_limit;
+        let mut budget = Budget::new(self.engine.step_limit);
         for k in 0..=intervals {
             let target =
                 if k == intervals { recording.end } else { start + k as f64 * recording.interval };
@@ -194,7 +194,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     fn run_noting_labels(
         &mut self,
         target: f64,
-        budget: &mut u64,
+        budget: &mut Budget,
         sink: &mut impl Sink<M::Real>,
     ) -> Result<Halt, Error> {
         loop {

@@ -1,0 +1,59 @@
+//! Where an error in a state's slope ends up, which decides how far stiffness forgives it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Form, System};
+use crate::ir::{Class, Graph, Id, Int, Op, VarId};
+use crate::model::Model;
+
+/// As in the runtime.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Feedback {
+    Unread,
+    Read,
+    Loop,
+}
+
+/// That of each state or array of them that is not [`Feedback::Unread`].
+pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> BTreeMap<VarId, Feedback> {
+    let mut found = BTreeMap::new();
+    found.extend(states(g, &system.signals).map(|(state, _)| (state, Feedback::Read)));
+    let mut readers: BTreeMap<VarId, BTreeSet<VarId>> = BTreeMap::new();
+    // The directions in which each array reads itself. With just one, it is a chain.
+    let mut directions: BTreeMap<VarId, BTreeSet<Option<bool>>> = BTreeMap::new();
+    for (equation, &root) in model.equations.iter().zip(&system.derivatives) {
+        let solved = system.solved(g, root, Form::Watched);
+        for (state, element) in states(g, &[solved]) {
+            let gaps =
+                element.iter().zip(&equation.element).map(|(a, b)| (a.clone() - b.clone()).known());
+            if state != equation.state {
+                readers.entry(state).or_default().insert(equation.state);
+            } else if let Some(gap) = gaps.into_iter().find(|&gap| gap != Some(0)) {
+                directions.entry(state).or_default().insert(gap.map(|gap| gap > 0));
+            } else {
+                continue;
+            }
+            found.insert(state, Feedback::Read);
+        }
+    }
+    for (state, feedback) in &mut found {
+        let turns = |ways: &BTreeSet<_>| ways.len() > 1 || ways.contains(&None);
+        let (mut seen, mut todo) = (BTreeSet::new(), vec![state]);
+        while let Some(next) = todo.pop().filter(|_| !seen.contains(state)) {
+            todo.extend(
+                readers.get(next).into_iter().flatten().filter(|&reader| seen.insert(reader)),
+            );
+        }
+        if seen.contains(state) || directions.get(state).is_some_and(turns) {
+            *feedback = Feedback::Loop;
+        }
+    }
+    found
+}
+
+fn states<'g>(g: &'g Graph, roots: &[Id]) -> impl Iterator<Item = (VarId, &'g [Int])> + use<'g> {
+    g.reachable(roots).into_iter().filter_map(|id| match g[id].op {
+        Op::Variable(Class::State, state) => Some((state, &g[id].ints[..])),
+        _ => None,
+    })
+}
