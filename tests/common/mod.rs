@@ -144,6 +144,13 @@ macro_rules! under_first_order {
 
 pub(crate) use {under, under_first_order, under_higher_orders};
 
+/// The seeds of a property test: `quick`, unless the environment's `variable` is a range of others.
+pub fn seeds(variable: &str, quick: std::ops::Range<u64>) -> std::ops::Range<u64> {
+    let Ok(range) = std::env::var(variable) else { return quick };
+    let (first, end) = range.split_once("..").expect("a range of seeds, such as 100..200");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 /// One step of the classic Runge-Kutta method.
 pub fn runge_kutta(x: &[f64], h: f64, f: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
     let along = |k: &[f64], h: f64| x.iter().zip(k).map(|(x, k)| x + h * k).collect::<Vec<_>>();

@@ -174,6 +174,35 @@ macro_rules! compare {
     }};
 }
 
+pub const NETWORK_END: f64 = 0.25;
+
+/// Checks that a network has kept its mass to rounding, and that it `end`s where Heun's method does.
+pub fn check_network(
+    masses: &[f64],
+    start: &[f64],
+    end: &[f64],
+    slopes: fn(f64, &[f64], &mut [f64]),
+    rel: f64,
+) -> Verdict {
+    let mass = |x: &[f64]| x.iter().zip(masses).map(|(x, mass)| x * mass).sum::<f64>();
+    agree("the mass", &[mass(end)], &[mass(start)], 1e-11)?;
+    let [fine, coarse] = [50_000, 30_000].map(|steps| {
+        let (h, mut x) = (NETWORK_END / f64::from(steps), start.to_vec());
+        for step in 0..steps {
+            let (t, mut first, mut second) = (h * f64::from(step), vec![0.0; x.len()], vec![0.0; x.len()]);
+            slopes(t, &x, &mut first);
+            let ahead: Vec<_> = x.iter().zip(&first).map(|(x, slope)| x + h * slope).collect();
+            slopes(t + h, &ahead, &mut second);
+            (0..x.len()).for_each(|k| x[k] += 0.5 * h * (first[k] + second[k]));
+        }
+        x
+    });
+    if agree("", &coarse, &fine, rel).is_err() {
+        return Ok(false);
+    }
+    agree("at the end", end, &fine, 10.0 * rel).map(|()| true)
+}
+
 /// Runs the checks, and fails if one does or if few trajectories could be compared.
 pub fn report(checks: &[(u64, fn() -> Verdict)]) {
     let (mut compared, mut failed) = (0, 0);
