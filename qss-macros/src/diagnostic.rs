@@ -5,23 +5,23 @@ use quote::quote_spanned;
 
 /// A run of the user's tokens. Stable Rust cannot join spans, so both ends are kept.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct Location {
     pub first: Span,
     pub last: Span,
 }
 
-impl From<Span> for Place {
+impl From<Span> for Location {
     fn from(span: Span) -> Self {
         Self { first: span, last: span }
     }
 }
 
-impl Place {
+impl Location {
     pub fn to(self, end: Self) -> Self {
         Self { first: self.first, last: end.last }
     }
 
-    /// A call of the `core` macro `name` that the compiler reports as covering this place.
+    /// A call of the `core` macro `name` that the compiler reports as covering this location.
     pub fn invoke(self, name: &str, message: &str) -> TokenStream {
         let name = proc_macro2::Ident::new(name, self.first);
         let mut call = quote_spanned!(self.first=> ::core::#name!);
@@ -37,14 +37,14 @@ pub struct Reported(());
 /// The errors found so far, so that independent mistakes are reported together.
 #[derive(Default)]
 pub struct Diagnostics {
-    errors: Vec<(Place, String)>,
+    errors: Vec<(Location, String)>,
 }
 
 impl Diagnostics {
     /// Reports a mistake and says what to write instead.
     pub fn error(
         &mut self,
-        place: impl Into<Place>,
+        location: impl Into<Location>,
         what: impl AsRef<str>,
         help: impl AsRef<str>,
     ) -> Reported {
@@ -54,7 +54,7 @@ impl Diagnostics {
         };
         // The body of a `fn` is checked at every call. The compiler drops the exact repeats.
         if self.errors.len() < 100 {
-            self.errors.push((place.into(), text));
+            self.errors.push((location.into(), text));
         }
         Reported(())
     }
@@ -64,7 +64,7 @@ impl Diagnostics {
     }
 
     pub fn into_tokens(self) -> TokenStream {
-        self.errors.iter().map(|(place, text)| place.invoke("compile_error", text)).collect()
+        self.errors.iter().map(|(location, text)| location.invoke("compile_error", text)).collect()
     }
 }
 

@@ -4,20 +4,24 @@
 //! |---|---|---|
 //! | parse | `syntax` | the items as written |
 //! | resolve | `lower` | declarations, and equations in one graph of expressions (`ir`) |
-//! | analyse | `analyse` | proofs of bounds and coverage, blocks of constraints, watches, incidence |
-//! | differentiate | `calculus` | Jacobian entries and Taylor coefficients, in the same graph |
-//! | emit | `emit` | the parameter struct, its handles and the runtime's model trait |
+//! | analyse | `analyse` | proofs of bounds and coverage, blocks of constraints, zero crossings, incidence |
+//! | differentiate | `differentiate` | all that is computed at run time, by the rules of `calculus` |
+//! | emit | `emit` | the parameter struct, its handles and the runtime's traits; it only reads |
 
 mod analyse;
 mod budget;
 mod calculus;
+mod describe;
 mod diagnostic;
+mod differentiate;
 mod emit;
 #[cfg(test)]
 mod fuzz;
 mod ir;
 mod lower;
 mod model;
+#[cfg(test)]
+mod snapshot;
 mod syntax;
 
 use proc_macro2::{TokenStream, TokenTree};
@@ -50,8 +54,12 @@ fn compile_model(runtime: &TokenStream, source: &Source, errors: &mut Diagnostic
     let mut lowered = None;
     let code = budget::within(|| {
         let (model, graph) = lowered.insert(lower::lower(source, errors));
-        let system = analyse::analyse(model, graph, errors);
-        emit::emit(runtime, source, model, system, graph)
+        let Some(system) = analyse::analyse(model, graph, errors) else {
+            return emit::stub(runtime, source, model, graph);
+        };
+        let derived = differentiate::differentiate(model, &system, graph);
+        let description = describe::describe(source, model, (&system, &derived), graph);
+        emit::emit(runtime, source, model, (&system, &derived), graph, &description)
     });
     code.unwrap_or_else(|budget::Exhausted| {
         errors.error(
@@ -59,7 +67,7 @@ fn compile_model(runtime: &TokenStream, source: &Source, errors: &mut Diagnostic
             "this model and its derivatives are too large to compile",
             "use arrays and loops for what repeats, and shorten long chains of `let`s, branches or constraints and long tables",
         );
-        let stub = |(model, mut graph)| emit::emit(runtime, source, &model, None, &mut graph);
+        let stub = |(model, graph)| emit::stub(runtime, source, &model, &graph);
         lowered.map(stub).unwrap_or_default()
     })
 }

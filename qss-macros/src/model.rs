@@ -2,8 +2,8 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 
-use crate::diagnostic::Place;
-use crate::ir::{Class, Graph, Id, IndexId, Int, Op, VarId};
+use crate::diagnostic::Location;
+use crate::ir::{Graph, Id, IndexId, Int, Kind, Op, VarId};
 use crate::syntax::Keyword;
 
 #[derive(Default)]
@@ -24,7 +24,7 @@ pub struct Model {
     pub accesses: Vec<Access>,
     pub requirements: Vec<Requirement>,
     /// Conditions on sizes that only rustc knows, each with what is wrong if it holds.
-    pub size_faults: Vec<(Id, Place, String)>,
+    pub size_faults: Vec<(Id, Location, String)>,
 }
 
 impl std::ops::Index<VarId> for Model {
@@ -48,7 +48,7 @@ impl Model {
     }
 
     /// Whether a node reads an element that may be in range only where the node is reached.
-    pub fn may_stray(&self, g: &Graph, id: Id) -> bool {
+    pub fn may_be_out_of_range(&self, g: &Graph, id: Id) -> bool {
         match g[id].op {
             Op::Variable(_, var) | Op::Constant(var) => {
                 !self.doubts(g, var, &g[id].ints).is_empty()
@@ -76,7 +76,7 @@ pub struct Size {
 
 pub struct RustPath {
     pub path: TokenStream,
-    pub place: Place,
+    pub location: Location,
     pub is_call: bool,
     pub arity: usize,
 }
@@ -95,17 +95,17 @@ pub struct Variable {
 }
 
 impl Variable {
-    pub fn class(&self) -> Option<Class> {
+    pub fn kind(&self) -> Option<Kind> {
         match self.keyword {
-            Keyword::State => Some(Class::State),
-            Keyword::Input => Some(Class::Input),
-            Keyword::Discrete => Some(Class::Discrete),
-            Keyword::Algebraic => Some(Class::Algebraic),
+            Keyword::State => Some(Kind::State),
+            Keyword::Input => Some(Kind::Input),
+            Keyword::Discrete => Some(Kind::Discrete),
+            Keyword::Algebraic => Some(Kind::Algebraic),
             Keyword::Param | Keyword::Let => None,
         }
     }
 
-    pub fn place(&self) -> Place {
+    pub fn location(&self) -> Location {
         self.ident.as_ref().map_or_else(Span::call_site, Ident::span).into()
     }
 
@@ -121,7 +121,7 @@ pub type Element = Vec<Int>;
 /// `der(state[element]) = value` for each value of `indices`.
 #[derive(Clone)]
 pub struct Equation {
-    pub place: Place,
+    pub location: Location,
     pub indices: Vec<IndexId>,
     pub state: VarId,
     pub element: Element,
@@ -131,7 +131,7 @@ pub struct Equation {
 /// `0 = value` for each value of `indices`.
 #[derive(Clone)]
 pub struct Constraint {
-    pub place: Place,
+    pub location: Location,
     pub text: String,
     pub indices: Vec<IndexId>,
     pub value: Id,
@@ -177,6 +177,10 @@ impl Statement {
         }
     }
 
+    pub fn writes_state(&self, model: &Model) -> bool {
+        matches!(self, Self::Assign(var, ..) if model[*var].keyword == Keyword::State)
+    }
+
     /// The expression that this statement itself evaluates.
     pub fn expression(&self) -> Option<Id> {
         match *self {
@@ -188,7 +192,7 @@ impl Statement {
 
 /// A use of an array element, which must be in range wherever `guard` holds.
 pub struct Access {
-    pub place: Place,
+    pub location: Location,
     pub text: String,
     pub var: VarId,
     pub element: Element,

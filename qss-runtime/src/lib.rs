@@ -39,65 +39,47 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-mod agenda;
 #[cfg(feature = "analysis")]
 pub mod analysis;
-mod class;
+mod batch;
 #[cfg(feature = "alloc")]
 pub mod devs;
-mod engine;
-mod error;
-mod handle;
-mod index;
-mod inspect;
+mod integrate;
+mod kernel;
 #[cfg(all(doctest, feature = "std"))]
 mod manual;
-mod method;
+mod math;
 mod model;
-mod name;
-mod observer;
-mod place;
-#[cfg(feature = "plot")]
-mod plot;
-mod poly;
-mod queue;
-mod real;
-mod roots;
-mod settings;
+#[cfg(feature = "alloc")]
+mod output;
 mod simulation;
-mod solve;
-mod stair;
-#[cfg(feature = "parallel")]
-mod sweep;
-#[cfg(feature = "alloc")]
-mod trace;
+mod storage;
 
-pub use error::Error;
-pub use handle::{ArrayHandle, Handle, Selection, kind};
-pub use method::{
-    Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
-    Liqss3, Method, Pcqss, Qss1, Qss2, Qss3,
-};
-pub use model::{Model, describe};
-pub use name::Name;
-pub use observer::{Observer, Segment};
+pub use kernel::{Error, Observer, Segment, Settings, Stats, Tolerance};
+pub use math::Real;
+pub use model::handle::{ArrayHandle, Handle, Selection, kind};
+pub use model::{Model, Name, describe};
+pub use num_traits;
 #[cfg(feature = "plot")]
-pub use plot::PlotError;
-pub use real::Real;
-pub use settings::{Settings, Tolerance};
-pub use simulation::{Outcome, Simulation, Stats, Transition};
-#[cfg(feature = "parallel")]
-pub use sweep::{SweepError, sweep};
+pub use output::plot::PlotError;
 #[cfg(feature = "std")]
-pub use trace::StreamError;
+pub use output::trace::StreamError;
 #[cfg(feature = "alloc")]
-pub use trace::{Recording, Trace};
+pub use output::trace::{Recording, Trace};
+pub use simulation::method::{
+    Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
+    Liqss3, Method, Pcqss, Qss1, Qss2, Qss3, Taylor,
+};
+#[cfg(feature = "parallel")]
+pub use simulation::sweep::{SweepError, sweep};
+pub use simulation::{Outcome, Simulation, Transition};
 
 /// What most programs need: the macro, the simulation, its settings and the methods.
 pub mod prelude {
     pub use crate::{
         Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
-        Liqss3, Outcome, Pcqss, Qss1, Qss2, Qss3, Settings, Simulation, Tolerance, qss_model,
+        Liqss3, Outcome, Pcqss, Qss1, Qss2, Qss3, Settings, Simulation, Taylor, Tolerance,
+        qss_model,
     };
 }
 
@@ -147,17 +129,12 @@ macro_rules! qss_model {
 pub mod __private {
     pub use qss_macros::compile;
 
-    pub use crate::class::{Count, bits_len, tree_len};
-    pub use crate::engine::partials_len;
-    pub use crate::handle::{array_handle, handle};
-    pub use crate::index::*;
-    pub use crate::model::{
-        AlgebraicId, BlockId, Column, Compiled, ConstantId, Curve, DiscreteId, Divisor, DivisorId,
-        Effects, EventId, Extent, Feedback, FlowId, InputId, LetId, PartialId, Quotient, Readers,
-        Series, Setup, Signal, StateId, Strand, Total, Tree, Units, View, WatchId,
-    };
-    pub use crate::name::{Declaration, Kind};
-    pub use crate::real::{Float, grain};
-    pub use crate::solve::{Residual, clearance, linear, newton};
-    pub use crate::stair::Stair;
+    pub use crate::integrate::qss::partials_len;
+    pub use crate::math::index::*;
+    pub use crate::math::series::{Function, Operation};
+    pub use crate::math::solve::{Residual, clearance, linear, newton};
+    pub use crate::math::{Libm, Scalar, Stair, resolution};
+    pub use crate::model::handle::{array_handle, handle};
+    pub use crate::model::*;
+    pub use crate::storage::{Count, Empty, One, bits_len, tree_len};
 }

@@ -13,6 +13,7 @@ pages! {
     tutorial "docs/tutorial.md",
     language "docs/language.md",
     events "docs/events.md",
+    methods "docs/methods.md",
     devs "docs/devs.md",
     embedding "docs/embedding.md",
     #[cfg(all(feature = "plot", feature = "parallel"))]

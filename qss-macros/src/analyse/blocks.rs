@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
 use super::search::Values;
-use super::watches::Locator;
 use crate::calculus::{jacobian, with_unknowns};
 use crate::ir::{Graph, Id, IndexId, Op, Tracking};
 use crate::model::Model;
@@ -12,8 +12,8 @@ use crate::model::Model;
 /// How the switches in constraints are read.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
-    /// From their watches, as during a run.
-    Watched,
+    /// From their zero crossings, as during a run.
+    Located,
     /// From the values at hand.
     Plain,
 }
@@ -24,21 +24,24 @@ pub struct Block {
     /// The algebraic leaves that it solves for.
     pub unknowns: Vec<Id>,
     /// Their solutions in each form. These read the unknowns of earlier blocks as leaves.
-    pub watched: Vec<Id>,
+    pub located: Vec<Id>,
     plain: Vec<Id>,
+    /// The constraints, with their switches read from zero crossings.
+    pub residuals: Vec<Id>,
     pub is_linear: bool,
 }
 
 impl Block {
     /// The block that says `unknown = value` for each value of `index`.
     pub(super) fn given(index: IndexId, unknown: Id, value: Id) -> Self {
-        let (watched, plain) = (vec![value], vec![value]);
+        let (located, plain) = (vec![value], vec![value]);
         Self {
             indices: vec![index],
             texts: Vec::new(),
             unknowns: vec![unknown],
-            watched,
+            located,
             plain,
+            residuals: Vec::new(),
             is_linear: true,
         }
     }
@@ -51,7 +54,7 @@ impl Block {
         let plain: Vec<_> =
             residuals.iter().map(|&residual| g.untrack(residual, |_, _, _| true)).collect();
 
-        // Where Newton's method is needed anyway, it finds the side of a kink by itself. Held on
+        // Where Newton's method is needed anyway, it finds the side of a kink by itself. Unknown on
         // one side, `z |z| = p` would have no solution once p turns negative.
         let reads_own =
             |g: &Graph, id: Id| g.reachable(&[id]).iter().any(|read| unknowns.contains(read));
@@ -63,10 +66,11 @@ impl Block {
                 |g: &Graph, id, tracking| tracking == Tracking::Kink && reads_own(g, id);
             residuals.iter_mut().for_each(|residual| *residual = g.untrack(*residual, is_own_kink));
         }
-        let located: Vec<_> =
-            residuals.iter().map(|&residual| locator.locate(model, g, residual, None)).collect();
-        let (watched, plain) = (solve(g, &located, &unknowns).0, solve(g, &plain, &unknowns).0);
-        Self { indices, texts, unknowns, watched, plain, is_linear }
+        residuals
+            .iter_mut()
+            .for_each(|residual| *residual = locator.locate(model, g, *residual, None));
+        let (located, plain) = (solve(g, &residuals, &unknowns).0, solve(g, &plain, &unknowns).0);
+        Self { indices, texts, unknowns, located, plain, residuals, is_linear }
     }
 }
 
@@ -74,8 +78,8 @@ impl Block {
 fn freeze_switches(g: &mut Graph, id: Id) -> Id {
     g.rewrite(id, |g, id, node| match node.op {
         Op::Stair(_, tracking) | Op::Compare(_, tracking) if tracking != Tracking::Direct => {
-            let (zero, level) = (g.zero(), g.leaf(Op::Local(id.number() as usize)));
-            Some(if g.is_condition(id) { g.less(zero, level) } else { level })
+            let (zero, mode) = (g.zero(), g.leaf(Op::Local(id.number() as usize)));
+            Some(if g.is_condition(id) { g.less(zero, mode) } else { mode })
         }
         _ => None,
     })
@@ -137,7 +141,7 @@ impl Inliner {
                 }
                 if !self.done.contains_key(&unknown) {
                     let solution =
-                        if self.form == Form::Plain { block.plain[k] } else { block.watched[k] };
+                        if self.form == Form::Plain { block.plain[k] } else { block.located[k] };
                     let solution = self.inline(g, &blocks[..number], solution);
                     self.done.insert(unknown, solution);
                 }

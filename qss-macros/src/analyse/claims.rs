@@ -13,7 +13,7 @@ use proc_macro2::Span;
 
 use super::System;
 use super::search::{Search, Step, Values, evaluate};
-use crate::diagnostic::{Diagnostics, Place, counted};
+use crate::diagnostic::{Diagnostics, Location, counted};
 use crate::ir::{Atom, Binders, Graph, Id, IndexId, Int, IntOp, Op, Printer, VarId};
 use crate::model::{Access, Element, Model};
 use crate::syntax::Keyword;
@@ -32,22 +32,26 @@ pub struct Claim {
 }
 
 impl Claim {
-    fn of_sizes(fault: Id, place: Place, what: String) -> Self {
-        Self { points: Search::default(), check: Check::Never(fault, place, what), at_start: None }
+    fn of_sizes(fault: Id, location: Location, what: String) -> Self {
+        Self {
+            points: Search::default(),
+            check: Check::Never(fault, location, what),
+            at_start: None,
+        }
     }
 }
 
 #[derive(Clone)]
 pub enum Check {
     /// This condition on indices is false.
-    Never(Id, Place, String),
+    Never(Id, Location, String),
     /// Exactly one of the searches finds exactly one solution.
-    Once { sources: Vec<(Search, Place)>, missing: (Place, String), repeated: String },
+    Once { sources: Vec<(Search, Location)>, missing: (Location, String), repeated: String },
 }
 
 /// Something that defines `element` for each value of `indices`.
 pub struct Definition<'a> {
-    pub place: Place,
+    pub location: Location,
     pub indices: &'a [IndexId],
     pub element: &'a Element,
 }
@@ -171,14 +175,14 @@ pub fn check_bounds(
         for size in variable.sizes.iter().filter(|size| size.known().is_none()) {
             let empty = g.at_least_zero(-size.clone());
             let what = format!("`{}` must have at least one element", variable.name);
-            claims.push(Claim::of_sizes(empty, variable.place(), what));
+            claims.push(Claim::of_sizes(empty, variable.location(), what));
         }
     }
     claims.extend(
         model
             .size_faults
             .iter()
-            .map(|(fault, place, what)| Claim::of_sizes(*fault, *place, what.clone())),
+            .map(|(fault, location, what)| Claim::of_sizes(*fault, *location, what.clone())),
     );
     for access in model.accesses.iter().filter(|_| !model.incomplete) {
         let (inside, reached) = (
@@ -202,7 +206,7 @@ pub fn check_bounds(
             "`{}` goes out of the range of `{}`\nhelp: {help}",
             access.text, model[access.var].name
         );
-        let check = Check::Never(fault, access.place, what);
+        let check = Check::Never(fault, access.location, what);
         let at_start = Some((access.text.clone(), "in the range of its array"));
         claims.extend(all.map(|points| Claim { points, check: check.clone(), at_start }));
         if !is_known || !points.ints().all(Int::is_known_but_for_indices) {
@@ -212,7 +216,7 @@ pub fn check_bounds(
         {
             let has_index = access.element.iter().any(Int::has_index);
             errors.error(
-                access.place,
+                access.location,
                 out_of_range(model, g, access, &values),
                 if has_index { help } else { "subscripts count from 0" },
             );
@@ -262,29 +266,32 @@ pub fn check_counts(model: &Model, g: &mut Graph, system: &mut System, errors: &
     let len = |indices: &Vec<IndexId>| {
         indices.iter().fold(Int::from(1), |len, &index| len * g.binders.extent(index).1)
     };
-    let total = |all: Vec<&Vec<IndexId>>| {
+    let reduction = |all: Vec<&Vec<IndexId>>| {
         all.into_iter().fold(Int::default(), |sum, indices| sum + len(indices))
     };
     let declared = Keyword::ALL.map(|keyword| {
         (
             format!("`{}` elements", keyword.text()),
-            total(model.declared(keyword).map(|var| &model[var].indices).collect()),
+            reduction(model.declared(keyword).map(|var| &model[var].indices).collect()),
         )
     });
     let others = [
-        ("events".into(), total(model.events.iter().map(|event| &event.indices).collect())),
-        ("flows".into(), total(system.flows.iter().map(|flow| &flow.indices).collect())),
-        ("switches".into(), total(system.watches.iter().map(|watch| &watch.indices).collect())),
+        ("events".into(), reduction(model.events.iter().map(|event| &event.indices).collect())),
+        ("flows".into(), reduction(system.flows.iter().map(|flow| &flow.indices).collect())),
+        (
+            "switches".into(),
+            reduction(system.crossings.iter().map(|crossing| &crossing.indices).collect()),
+        ),
     ];
     for (noun, count) in declared.into_iter().chain(others) {
-        let (place, what) =
+        let (location, what) =
             (Span::call_site(), format!("this model has more than {MOST_ELEMENTS} {noun}"));
         match count.known() {
             Some(..=MOST_ELEMENTS) => {}
-            Some(_) => drop(errors.error(place, what, "")),
+            Some(_) => drop(errors.error(location, what, "")),
             None => {
                 let fits = g.at_least_zero(-count + MOST_ELEMENTS);
-                system.claims.push(Claim::of_sizes(g.not(fits), place.into(), what));
+                system.claims.push(Claim::of_sizes(g.not(fits), location.into(), what));
             }
         }
     }
@@ -299,7 +306,7 @@ pub fn check_equations(
     for state in model.declared(Keyword::State) {
         let own = model.equations.iter().filter(|equation| equation.state == state);
         let definitions: Vec<_> = own
-            .map(|e| Definition { place: e.place, indices: &e.indices, element: &e.element })
+            .map(|e| Definition { location: e.location, indices: &e.indices, element: &e.element })
             .collect();
         let name = &model[state].name;
         let pattern = ["", "[i]", "[r, c]"][model[state].sizes.len().min(2)];
@@ -353,18 +360,21 @@ pub fn check_once(
             }
             cuts.extend([least - axis, greatest - axis]);
         }
-        sources.push((search, definition.place));
+        sources.push((search, definition.location));
     }
     let is_regular = sources.iter().all(|(search, _)| {
         search.ints().all(has_unit_steps)
             && !search.0.iter().any(|step| matches!(step, Step::Range(..)))
     });
     let (points, all) = points(&g.binders, &element, cuts, period, is_regular);
-    let place = variable.place();
+    let location = variable.location();
     let repeated_help = "remove one, or narrow the range of the loop";
     let check = Check::Once {
         sources: sources.clone(),
-        missing: (place, format!("an element of `{}` has no {noun}\nhelp: {help}", variable.name)),
+        missing: (
+            location,
+            format!("an element of `{}` has no {noun}\nhelp: {help}", variable.name),
+        ),
         repeated: format!(
             "an element of `{}` has more than one {noun}\nhelp: {repeated_help}",
             variable.name
@@ -404,7 +414,7 @@ pub fn check_once(
         None::<()>
     });
     if let Some(name) = missing.filter(|_| !model.incomplete) {
-        errors.error(place, format!("`{name}` has no {noun}"), help);
+        errors.error(location, format!("`{name}` has no {noun}"), help);
     }
     match repeated {
         Some((name, first, second)) if first == second => {

@@ -6,14 +6,14 @@ use super::System;
 use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Tracking};
 use crate::model::Model;
 
-/// How many radii from its zero an `abs` counts as near. That must be seen before its switch.
+/// How many uncertainties from its zero an `abs` counts as near. That must be seen before its switch.
 const RADII_OF_A_FOLD: f64 = 3.0;
 
 /// Something whose zero may be a pole.
 #[derive(Clone, PartialEq)]
 pub enum Quantity {
-    /// A factor of a divisor, which is near zero within some `radii`. Factors show the zero of `x^2`.
-    Factor { value: Id, radii: f64 },
+    /// A factor of a divisor, which is near zero within some `uncertainties`. Factors show the zero of `x^2`.
+    Factor { value: Id, uncertainties: f64 },
     /// The determinant of a linear block, given row by row.
     Determinant(Vec<Id>),
 }
@@ -50,7 +50,7 @@ pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> AllDivisors
     let equations = system.stepped.iter().zip(&model.equations);
     let mut all = AllDivisors {
         equations: equations.map(|(&root, equation)| of(g, &[root], &equation.indices)).collect(),
-        blocks: system.blocks.iter().map(|block| of(g, &block.watched, &block.indices)).collect(),
+        blocks: system.blocks.iter().map(|block| of(g, &block.located, &block.indices)).collect(),
         flows: Vec::new(),
     };
     for flow in &system.flows {
@@ -72,7 +72,7 @@ fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId]) -> Divisors {
         .filter_map(|&id| if let Op::Root(tag) = g[id].op { Some(tag) } else { None })
         .collect();
     let sizes: Vec<_> = roots.iter().map(|&root| g.abs(root)).collect();
-    let (whole, mut guards) = (g.total(sizes), BTreeMap::new());
+    let (whole, mut guards) = (g.sum_of(sizes), BTreeMap::new());
     for (id, guard) in g.guards(whole) {
         if [id, guard].iter().any(|&part| g.free(part).iter().any(|free| unknowns.contains(free))) {
             continue;
@@ -99,7 +99,10 @@ fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId]) -> Divisors {
         let (quantity, is_square) = match parts[..] {
             [value] => {
                 let is_square = is_square(g, value, &mut squares);
-                (Quantity::Factor { value, radii: radii(g, value, is_square) }, is_square)
+                (
+                    Quantity::Factor { value, uncertainties: uncertainties(g, value, is_square) },
+                    is_square,
+                )
             }
             _ => (Quantity::Determinant(parts), false),
         };
@@ -141,10 +144,10 @@ fn divided_by(g: &mut Graph, id: Id) -> (Vec<Vec<Id>>, Id) {
     (factors, applies)
 }
 
-fn radii(g: &Graph, factor: Id, is_square: bool) -> f64 {
+fn uncertainties(g: &Graph, factor: Id, is_square: bool) -> f64 {
     let is_exponential = |id: &Id| matches!(g[*id].op, Op::Call(Function::Exp | Function::Cosh));
     match () {
-        // A steep `1 + exp(x)` is smaller than its radius, and yet nowhere near zero.
+        // A steep `1 + exp(x)` is smaller than its uncertainty, and yet nowhere near zero.
         () if is_square && g.reachable(&[factor]).iter().any(is_exponential) => 0.0,
         () if g.has_fold(&[factor]) => RADII_OF_A_FOLD,
         () => 1.0,

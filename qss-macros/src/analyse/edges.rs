@@ -2,7 +2,7 @@
 //!
 //! They evaluate a comparison or a staircase afresh, so its value does not depend on who else reads
 //! it. But at a crossing the signal is on its edge, and rounding decides on which side it seems to
-//! be. Two things must hold all the same, and there the watch is read:
+//! be. Two things must hold all the same, and there the zero crossing is read:
 //!
 //! - A handler sees the crossing that fired it: that of `when floor(t / 0.1) != k` sees the new
 //!   value of the `floor`.
@@ -10,19 +10,19 @@
 
 use std::collections::HashMap;
 
-use crate::ir::{Depends, Graph, Id, Op, Relation, Tracking};
+use crate::ir::{Depends, Edge, Graph, Id, Node, Op, Relation, Tracking};
 
-/// For each watched switch: an [`Op::Edge`] of each of its watches, and the event, if any, in whose
+/// For each located switch: the [`Op::Mode`] of each of its zero crossings, and the event, if any, in whose
 /// condition that lies.
 #[derive(Default)]
 pub struct Edges(HashMap<Id, Vec<(Id, Option<usize>)>>);
 
 impl Edges {
-    pub(super) fn note(&mut self, g: &Graph, switch: Id, edge: Id, event: Option<usize>) {
+    pub(super) fn note(&mut self, g: &Graph, switch: Id, mode: Id, event: Option<usize>) {
         // The branches of a kink meet, so either side will do.
         if !matches!(g[switch].op, Op::Compare(_, Tracking::Kink)) {
             let known = self.0.entry(switch).or_default();
-            known.extend((!known.contains(&(edge, event))).then_some((edge, event)));
+            known.extend((!known.contains(&(mode, event))).then_some((mode, event)));
         }
     }
 
@@ -32,18 +32,18 @@ impl Edges {
             let is_inclusive = matches!(node.op, Op::Compare(Relation::LessEqual, _))
                 && g.depends(id, Depends::CONTINUOUS);
             let edges = self.0.get(&id)?;
-            let (is_fresh, infinity) = (self.is_fresh(g, id)?, g.number(f64::INFINITY));
+            let is_fresh = self.is_fresh(g, id)?;
             let mut value = g.make(node.op, &node.args, &node.ints);
-            for &(edge, owner) in edges {
-                let (zero, on_edge) = (g.zero(), g.less(edge, infinity));
-                let (counts, above) = (g.and(is_fresh, on_edge), g.less(zero, edge));
+            for &(mode, owner) in edges {
+                let (zero, on_edge) = (g.zero(), edge_test(g, mode, Edge::On));
+                let (counts, above) = (g.and(is_fresh, on_edge), g.less(zero, mode));
                 let (is_true, ignored) = (g.and(counts, above), g.not(counts));
                 value = match (owner.is_some() && owner == event, g.is_condition(id)) {
                     (true, true) => {
                         let computed = g.and(ignored, value);
                         g.or(is_true, computed)
                     }
-                    (true, false) => g.select(counts, edge, value),
+                    (true, false) => g.select(counts, mode, value),
                     (false, _) if is_inclusive => g.or(is_true, value),
                     (false, _) => value,
                 };
@@ -54,16 +54,23 @@ impl Edges {
 
     /// Whether no write has put a switch inside `switch` in doubt. None if one is inside a sum.
     fn is_fresh(&self, g: &mut Graph, switch: Id) -> Option<Id> {
-        let (inner, infinity) = (g.reachable(&g[switch].args), g.number(f64::INFINITY));
+        let (inner, mut tests) = (g.reachable(&g[switch].args), Vec::new());
         let own = g.binders.closure(g.free(switch).to_vec());
-        let (is_known, mut tests) =
-            (Op::Compare(Relation::LessEqual, Tracking::Direct), Vec::new());
-        for &(edge, _) in inner.iter().filter_map(|id| self.0.get(id)).flatten() {
-            if !g.free(edge).iter().all(|index| own.contains(index)) {
+        for &(mode, _) in inner.iter().filter_map(|id| self.0.get(id)).flatten() {
+            if !g.free(mode).iter().all(|index| own.contains(index)) {
                 return None;
             }
-            tests.push(g.make(is_known, &[edge, infinity], &[]));
+            let is_unjudged = edge_test(g, mode, Edge::Unjudged);
+            tests.push(g.not(is_unjudged));
         }
         Some(g.all(tests))
+    }
+}
+
+/// Whether the zero crossing of a `mode` is at `edge`.
+fn edge_test(g: &mut Graph, mode: Id, edge: Edge) -> Id {
+    match g[mode].clone() {
+        Node { op: Op::Mode(crossing), ints, .. } => g.make(Op::Edge(crossing, edge), &[], &ints),
+        _ => g.truth(false),
     }
 }

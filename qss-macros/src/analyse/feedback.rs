@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Form, System};
-use crate::ir::{Class, Graph, Id, Int, Op, VarId};
+use crate::ir::{Graph, Id, Int, Kind, Op, VarId};
 use crate::model::Model;
 
 /// As in the runtime.
@@ -22,7 +22,7 @@ pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> BTreeMap<Va
     // The directions in which each array reads itself. With just one, it is a chain.
     let mut directions: BTreeMap<VarId, BTreeSet<Option<bool>>> = BTreeMap::new();
     for (equation, &root) in model.equations.iter().zip(&system.derivatives) {
-        let solved = system.solved(g, root, Form::Watched);
+        let solved = system.solved(g, root, Form::Located);
         for (state, element) in states(g, &[solved]) {
             let gaps =
                 element.iter().zip(&equation.element).map(|(a, b)| (a.clone() - b.clone()).known());
@@ -53,7 +53,7 @@ pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> BTreeMap<Va
 
 fn states<'g>(g: &'g Graph, roots: &[Id]) -> impl Iterator<Item = (VarId, &'g [Int])> + use<'g> {
     g.reachable(roots).into_iter().filter_map(|id| match g[id].op {
-        Op::Variable(Class::State, state) => Some((state, &g[id].ints[..])),
+        Op::Variable(Kind::State, state) => Some((state, &g[id].ints[..])),
         _ => None,
     })
 }

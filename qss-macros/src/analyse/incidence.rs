@@ -2,7 +2,7 @@
 
 use super::claims::in_range;
 use super::{Signal, System};
-use crate::ir::{FlowId, Graph, Id, IndexId, Op, TotalId, WatchId};
+use crate::ir::{CrossingId, FlowId, Graph, Id, IndexId, Op, ReductionId};
 use crate::model::Model;
 
 /// Something that must be looked at again when what it reads changes.
@@ -10,10 +10,10 @@ use crate::model::Model;
 pub enum Reader {
     Equation(usize),
     Block(usize),
-    Total(TotalId),
+    Reduction(ReductionId),
     /// A flow, as it is written in one of its uses.
     Flow(FlowId, usize),
-    Watch(WatchId),
+    Crossing(CrossingId),
     Condition(usize),
 }
 
@@ -32,22 +32,22 @@ pub struct Read {
     pub leaf: Leaf,
 }
 
-/// The variables and levels that `root` reads, where it stands in the loops of `indices`. Their
-/// guards hold tests on indices, and on levels too if `by_level`.
-pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_level: bool) -> Vec<Leaf> {
+/// The variables and modes that `root` reads, where it stands in the loops of `indices`. Their
+/// guards hold tests on indices, and on modes too if `by_mode`.
+pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_mode: bool) -> Vec<Leaf> {
     let mut leaves = Vec::new();
     for (id, guard) in g.guards(root) {
-        if !matches!(g[id].op, Op::Variable(..) | Op::Level(_) | Op::Total(..) | Op::Flow(_)) {
+        if !matches!(g[id].op, Op::Variable(..) | Op::Mode(_) | Op::Reduction(..) | Op::Flow(_)) {
             continue;
         }
         let mut sums = g.binders.closure(g.free(id).to_vec());
         sums.retain(|index| !indices.contains(index));
         let guard = g.weaken(guard, |g, test| {
-            // A level that has just changed cannot say whether it was being read.
-            let is_level = |&arg: &Id| arg != id && matches!(g[arg].op, Op::Level(_));
+            // A mode that has just changed cannot say whether it was being read.
+            let is_mode = |&arg: &Id| arg != id && matches!(g[arg].op, Op::Mode(_));
             let is_cheap = g.is_index_test(test)
-                || (by_level
-                    && g[test].args.iter().any(is_level)
+                || (by_mode
+                    && g[test].args.iter().any(is_mode)
                     && g[test].args.iter().any(|&arg| g.is_zero(arg)));
             is_cheap
                 && g.free(test).iter().all(|index| indices.contains(index) || sums.contains(index))
@@ -62,7 +62,7 @@ impl Leaf {
     /// in the guard, and they may be what keeps it in range.
     pub fn guard_in_range(&self, model: &Model, g: &mut Graph) -> Id {
         let Op::Variable(_, var) = g[self.id].op else { return self.guard };
-        if !model.may_stray(g, self.id) {
+        if !model.may_be_out_of_range(g, self.id) {
             return self.guard;
         }
         let inside = in_range(model, g, var, &g[self.id].ints.clone());
@@ -76,31 +76,36 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
         roots.push((Reader::Equation(number), &equation.indices, system.stepped[number]));
     }
     for (number, block) in system.blocks.iter().enumerate() {
-        let sizes: Vec<_> = block.watched.iter().map(|&solution| g.abs(solution)).collect();
-        roots.push((Reader::Block(number), &block.indices, g.total(sizes)));
+        let sizes: Vec<_> = block.located.iter().map(|&solution| g.abs(solution)).collect();
+        roots.push((Reader::Block(number), &block.indices, g.sum_of(sizes)));
     }
     for (number, flow) in system.flows.iter().enumerate() {
         for (k, at) in flow.uses.iter().enumerate() {
             let sizes = [g.abs(at.weight), g.abs(at.value)];
-            roots.push((Reader::Flow(FlowId(number), k), &at.indices, g.total(sizes)));
+            roots.push((Reader::Flow(FlowId(number), k), &at.indices, g.sum_of(sizes)));
         }
     }
-    for (number, watch) in system.watches.iter().enumerate() {
-        if let Signal::Stair(_, argument) = watch.signal {
+    for (number, crossing) in system.crossings.iter().enumerate() {
+        if let Signal::Stair(_, argument) = crossing.signal {
             let zero = g.zero();
             roots.push((
-                Reader::Watch(WatchId(number)),
-                &watch.indices,
-                g.select(watch.guard, argument, zero),
+                Reader::Crossing(CrossingId(number)),
+                &crossing.indices,
+                g.select(crossing.guard, argument, zero),
             ));
         }
     }
     for (number, event) in model.events.iter().enumerate() {
         roots.push((Reader::Condition(number), &event.indices, system.conditions[number]));
     }
-    let leaf_indices: Vec<_> = system.totals.iter().map(|total| vec![total.leaf]).collect();
-    for (number, total) in system.totals.iter().enumerate() {
-        roots.push((Reader::Total(TotalId(number)), &leaf_indices[number], total.terms));
+    let leaf_indices: Vec<_> =
+        system.reductions.iter().map(|reduction| vec![reduction.leaf]).collect();
+    for (number, reduction) in system.reductions.iter().enumerate() {
+        roots.push((
+            Reader::Reduction(ReductionId(number)),
+            &leaf_indices[number],
+            reduction.terms,
+        ));
     }
     let mut reads = Vec::new();
     for (reader, indices, root) in roots {

@@ -9,7 +9,7 @@ use super::claims::{self, Claim, Definition};
 use super::search::{Search, Values};
 use crate::calculus;
 use crate::diagnostic::{Diagnostics, counted, list};
-use crate::ir::{Class, Depends, Graph, Id, Int, Op, Printer, VarId};
+use crate::ir::{Depends, Graph, Id, Int, Kind, Op, Printer, VarId};
 use crate::model::{Constraint, Element, Model};
 use crate::syntax::Keyword;
 
@@ -22,7 +22,7 @@ pub type Group = Vec<(Constraint, Id)>;
 /// The variable of an algebraic leaf.
 pub fn unknown_of(g: &Graph, id: Id) -> Option<VarId> {
     match g[id].op {
-        Op::Variable(Class::Algebraic, var) => Some(var),
+        Op::Variable(Kind::Algebraic, var) => Some(var),
         _ => None,
     }
 }
@@ -64,7 +64,7 @@ pub fn match_constraints(
     }
     match groups {
         Err(Some(coupled)) => drop(errors.error(
-            model.constraints[coupled].place,
+            model.constraints[coupled].location,
             "this constraint ties together unknowns from different passes of a loop",
             format!("that is solved only for up to {MOST_UNROLLED} unknowns, with sizes written in the model; or make the unknowns states"),
         )),
@@ -165,13 +165,13 @@ impl Matching {
             let members: Vec<_> =
                 (0..chosen.len()).filter(|&member| upstream[member] == *set).collect();
             for &member in &members {
-                let strays = |&leaf: &Id| {
+                let is_unsafe = |&leaf: &Id| {
                     members
                         .iter()
                         .any(|&other| leaf != chosen[other] && may_meet(g, leaf, chosen[other]))
                 };
                 if self.constraints[member].indices != self.constraints[members[0]].indices
-                    || self.reads[member].iter().any(strays)
+                    || self.reads[member].iter().any(is_unsafe)
                 {
                     return Err(Some(member));
                 }
@@ -205,7 +205,11 @@ impl Matching {
                 .collect();
             let definitions: Vec<_> = own
                 .iter()
-                .map(|(c, element)| Definition { place: c.place, indices: &c.indices, element })
+                .map(|(c, element)| Definition {
+                    location: c.location,
+                    indices: &c.indices,
+                    element,
+                })
                 .collect();
             let help = "there are too few constraints: each algebraic unknown needs a `0 = ...;` of its own";
             claims::check_once(model, g, var, &definitions, ("constraint", help), errors, claims);
@@ -219,7 +223,7 @@ impl Matching {
         for var in model.declared(Keyword::Algebraic) {
             let small = elements(model, g, var).filter(|_| is_unrolled);
             for element in small.unwrap_or_else(|| vec![model[var].whole()]) {
-                let leaf = g.make(Op::Variable(Class::Algebraic, var), &[], &element);
+                let leaf = g.make(Op::Variable(Kind::Algebraic, var), &[], &element);
                 if self.owners(g, leaf).is_empty() {
                     spare.push((var, Printer::new(g, model).element(var, &element)));
                 }
@@ -234,13 +238,13 @@ impl Matching {
             let constraint = &self.constraints[number];
             if reported.insert(&constraint.text) {
                 let (what, help) = self.explain(model, g, number, &spare_names);
-                errors.error(constraint.place, what, help);
+                errors.error(constraint.location, what, help);
             }
         }
         if let Some(&(var, _)) = spare.first().filter(|_| spare.len() > unmatched.len()) {
             let unknowns = self.chosen.len() - unmatched.len() + spare.len();
             errors.error(
-                model[var].place(),
+                model[var].location(),
                 format!(
                     "too few constraints: {} for {}",
                     counted(self.chosen.len(), "constraint"),
@@ -272,7 +276,7 @@ impl Matching {
             let states = g
                 .reachable(&[self.constraints[number].value])
                 .into_iter()
-                .filter(|&id| matches!(g[id].op, Op::Variable(Class::State, _)));
+                .filter(|&id| matches!(g[id].op, Op::Variable(Kind::State, _)));
             return match list(states.map(|state| printer.expression(state))) {
                 states if states.is_empty() => (
                     format!("too many constraints: `{text}` has no algebraic unknown to solve for{undetermined}"),
@@ -376,8 +380,8 @@ fn unroll(model: &Model, g: &mut Graph) -> Option<Vec<Constraint>> {
                     .iter()
                     .map(|values| g.substitute(term, values))
                     .collect();
-                let total = g.total(terms);
-                value = g.rewrite(value, |_, id, _| (id == sum).then_some(total));
+                let reduction = g.sum_of(terms);
+                value = g.rewrite(value, |_, id, _| (id == sum).then_some(reduction));
             }
             unrolled.push(Constraint { indices: Vec::new(), value, ..constraint.clone() });
         }

@@ -1,24 +1,25 @@
-//! The structure of a model: that it is whole, what must be solved and watched, and who reads what.
+//! The structure of a model: that it is whole, what must be solved and located, and who reads what.
 
 mod blocks;
 pub mod claims;
+mod crossings;
 mod divisors;
 mod edges;
 mod feedback;
 mod flows;
 mod incidence;
 mod matching;
+mod reductions;
 pub mod search;
-mod totals;
 mod units;
-mod watches;
 
 pub use blocks::{Block, Form};
+pub use crossings::{Crossing, Signal, own_guard};
 pub use divisors::{Divisor, Divisors, Quantity};
 pub use feedback::Feedback;
 pub use flows::{Terms, Use};
-pub use incidence::{Read, Reader, leaves};
-pub use watches::{Signal, Watch};
+pub use incidence::{Leaf, Read, Reader, leaves};
+pub use reductions::Reduction;
 
 use std::collections::BTreeMap;
 
@@ -32,19 +33,19 @@ pub struct System {
     /// What is left for rustc to check, because it depends on sizes that only rustc knows.
     pub claims: Vec<claims::Claim>,
     pub blocks: Vec<Block>,
-    pub watches: Vec<Watch>,
-    /// What each watch follows with its long sums written out. That of a timer is zero.
+    pub crossings: Vec<Crossing>,
+    /// What each zero crossing follows with its long sums written out. That of a timer is zero.
     pub signals: Vec<Id>,
     pub edges: edges::Edges,
-    /// The right side of each equation, with its switches read from watches.
+    /// The right side of each equation, with its switches read from zero crossings.
     pub derivatives: Vec<Id>,
-    /// The same with its shared terms read from flows and its long sums from totals, as a run
+    /// The same with its shared terms read from flows and its long sums from reductions, as a run
     /// expands it.
     pub stepped: Vec<Id>,
     pub flows: Vec<flows::Flow>,
     pub divisors: divisors::AllDivisors,
     pub feedback: BTreeMap<VarId, Feedback>,
-    pub totals: Vec<totals::Total>,
+    pub reductions: Vec<reductions::Reduction>,
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
     pub reads: Vec<Read>,
@@ -61,7 +62,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         return None;
     }
 
-    let mut locator = watches::Locator::default();
+    let mut locator = crossings::Locator::default();
     system.blocks =
         groups.into_iter().map(|group| Block::new(group, model, g, &mut locator)).collect();
     for equation in &model.equations {
@@ -82,9 +83,9 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         system.conditions.push(condition);
     }
     system.edges = std::mem::take(&mut locator.edges);
-    system.watches = locator.finish(g, &system.blocks);
-    for watch in &system.watches {
-        system.signals.push(match watch.signal {
+    system.crossings = locator.finish(g, &system.blocks);
+    for crossing in &system.crossings {
+        system.signals.push(match crossing.signal {
             Signal::Stair(_, argument) => argument,
             Signal::Timer { .. } => g.zero(),
         });
@@ -92,7 +93,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     system.units = units::find(model, g, &system);
     flows::separate(model, g, &mut system);
     system.feedback = feedback::find(model, g, &system);
-    totals::separate(model, g, &mut system);
+    reductions::separate(model, g, &mut system);
     system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));
     claims::check_counts(model, g, &mut system, errors);
     if errors.any() {

@@ -10,8 +10,8 @@ use crate::syntax::Keyword;
 
 /// With fewer units there is little to gain.
 const FEWEST_UNITS: i64 = 8;
-/// The most arrays of one class, as in the runtime.
-const MOST_STRANDS: usize = 12;
+/// The most arrays of one kind, as in the runtime.
+const MOST_SLOTS: usize = 12;
 
 /// The indices of the units, if the model has some.
 pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<IndexId>> {
@@ -19,18 +19,18 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let (indices, whole) = (&first.indices, first.whole());
     let count = first.sizes.iter().fold(Int::from(1), |count, size| count * size.clone());
     let fits = |own: &Vec<IndexId>| own.is_empty() || own == indices;
-    let is_few = |keyword| model.declared(keyword).count() <= MOST_STRANDS;
+    let is_few = |keyword| model.declared(keyword).count() <= MOST_SLOTS;
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
         && model.declared(Keyword::State).all(|var| model[var].indices == *indices)
         && model
             .variables
             .iter()
-            .all(|variable| variable.class().is_none() || fits(&variable.indices))
-        && system.watches.iter().all(|watch| fits(&watch.indices))
+            .all(|variable| variable.kind().is_none() || fits(&variable.indices))
+        && system.crossings.iter().all(|crossing| fits(&crossing.indices))
         && model.events.iter().all(|event| fits(&event.indices))
         && [Keyword::State, Keyword::Discrete].into_iter().all(is_few)
-        && system.watches.len().max(model.events.len()) <= MOST_STRANDS;
+        && system.crossings.len().max(model.events.len()) <= MOST_SLOTS;
     if !has_shape {
         return None;
     }
@@ -41,7 +41,7 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
             Op::Variable(_, var) | Op::Constant(var) => {
                 g[id].ints == element && model[var].indices == *indices
             }
-            Op::Level(_) => g[id].ints == element,
+            Op::Mode(_) => g[id].ints == element,
             _ => true,
         })
     };
@@ -51,10 +51,10 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
             let is_in_order = equation.indices != *indices || equation.element == whole;
             is_in_order && keeps_to(root, &equation.element)
         });
-    for watch in system.watches.iter().filter(|watch| !watch.indices.is_empty()) {
-        independent &= match watch.signal {
+    for crossing in system.crossings.iter().filter(|crossing| !crossing.indices.is_empty()) {
+        independent &= match crossing.signal {
             Signal::Stair(_, argument) => {
-                keeps_to(argument, &whole) && keeps_to(watch.guard, &whole)
+                keeps_to(argument, &whole) && keeps_to(crossing.guard, &whole)
             }
             Signal::Timer { first, period, .. } => {
                 keeps_to(first, &whole) && keeps_to(period, &whole)
@@ -73,21 +73,25 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
             };
         });
     }
-    let shared_watches =
-        system.watches.iter().zip(&system.signals).filter(|(watch, _)| watch.indices.is_empty());
+    let shared_crossings = system
+        .crossings
+        .iter()
+        .zip(&system.signals)
+        .filter(|(crossing, _)| crossing.indices.is_empty());
     let shared_events =
         model.events.iter().zip(&system.conditions).filter(|(event, _)| event.indices.is_empty());
-    let shared: Vec<_> = (shared_watches.flat_map(|(watch, &signal)| [watch.guard, signal]))
-        .chain(shared_events.map(|(_, &condition)| condition))
-        .collect();
-    let watches_a_unit = (g.reachable(&shared).into_iter())
-        .any(|id| matches!(g[id].op, Op::Variable(..) | Op::Level(_)) && !g[id].ints.is_empty());
-    (independent && !watches_a_unit).then(|| indices.clone())
+    let shared: Vec<_> = (shared_crossings
+        .flat_map(|(crossing, &signal)| [crossing.guard, signal]))
+    .chain(shared_events.map(|(_, &condition)| condition))
+    .collect();
+    let crossings_a_unit = (g.reachable(&shared).into_iter())
+        .any(|id| matches!(g[id].op, Op::Variable(..) | Op::Mode(_)) && !g[id].ints.is_empty());
+    (independent && !crossings_a_unit).then(|| indices.clone())
 }
 
 /// Whether all that the runtime keeps besides belongs to one unit or another too.
 pub(super) fn hold_all(system: &System, indices: &[IndexId]) -> bool {
-    system.totals.is_empty()
-        && system.flows.len() <= MOST_STRANDS
+    system.reductions.is_empty()
+        && system.flows.len() <= MOST_SLOTS
         && system.flows.iter().all(|flow| flow.indices == indices)
 }

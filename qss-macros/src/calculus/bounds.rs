@@ -2,34 +2,26 @@
 //! and what happens at the edge of a function's domain.
 
 use super::derive::{complement, partial, squared_norm};
-use super::taylor::{Expander, MOST_TERMS, Reading};
-use crate::ir::{Class, Depends, Function, Id, Node, Op, Relation, Stair, Tracking};
+use super::taylor::{Expander, Reading};
+use crate::ir::{Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking};
 
-/// How many radii an argument may be outside a domain before that is an error.
+/// How many uncertainties an argument may be outside a domain before that is an error.
 const GRACE: f64 = 8.0;
 
-/// A kind of uncertainty, carried through an expression to first order.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Spread {
-    /// From one quantum in every state.
-    Radius,
-    Rounding,
-}
-
 impl Expander<'_> {
-    pub fn radius(&mut self, id: Id) -> Id {
-        self.spread(id, Spread::Radius)
+    pub fn uncertainty(&mut self, id: Id) -> Id {
+        self.spread(id, Spread::Uncertainty)
     }
 
     pub fn rounding(&mut self, id: Id) -> Id {
         self.spread(id, Spread::Rounding)
     }
 
-    /// A share of the radius, and never less than rounding can hide.
+    /// A share of the uncertainty, and never less than rounding can hide.
     fn blur(&mut self, id: Id, share: f64) -> Id {
-        let (radius, rounding) = (self.radius(id), self.rounding(id));
-        let parts = [self.g.scale(share, radius), self.g.scale(4.0, rounding)];
-        self.g.total(parts)
+        let (uncertainty, rounding) = (self.uncertainty(id), self.rounding(id));
+        let parts = [self.g.scale(share, uncertainty), self.g.scale(4.0, rounding)];
+        self.g.sum_of(parts)
     }
 
     /// How near to its zero a divisor is followed before that is stepped over. If the dividend
@@ -81,12 +73,12 @@ impl Expander<'_> {
         let Node { op, args, ints } = self.g[id].clone();
         match op {
             Op::Time => {
-                let grain = self.g.call(Function::Grain, &[id]);
-                self.g.scale(if kind == Spread::Radius { 8.0 } else { 1.0 }, grain)
+                let resolution = self.g.call(Function::Resolution, &[id]);
+                self.g.scale(if kind == Spread::Uncertainty { 8.0 } else { 1.0 }, resolution)
             }
-            Op::Variable(class @ (Class::State | Class::Algebraic), var) => {
-                let quantum = self.g.make(Op::Quantum(class, var), &[], &ints);
-                if kind == Spread::Radius {
+            Op::Variable(of @ (Kind::State | Kind::Algebraic), var) => {
+                let quantum = self.g.make(Op::Quantum(of, var), &[], &ints);
+                if kind == Spread::Uncertainty {
                     return quantum;
                 }
                 // A state is the sum of q and a gap of up to a quantum.
@@ -98,7 +90,7 @@ impl Expander<'_> {
                 let size = self.size(id);
                 self.one_rounding(id, size, kind)
             }
-            Op::Total(total, _) => self.of_total(total, MOST_TERMS + kind as usize),
+            Op::Reduction(reduction, _) => self.g.leaf(Op::ReductionSpread(reduction, kind)),
             Op::Neg => self.spread(args[0], kind),
             Op::Add | Op::Sub => {
                 let mut terms = Vec::new();
@@ -110,13 +102,13 @@ impl Expander<'_> {
                         terms.push(self.one_rounding(id, size, kind));
                     }
                 }
-                self.g.total(terms)
+                self.g.sum_of(terms)
             }
             Op::Mul => {
                 let [a, b] = [args[0], args[1]].map(|arg| (self.size(arg), self.spread(arg, kind)));
-                let widened = if kind == Spread::Radius { self.g.add(b.0, b.1) } else { b.0 };
+                let widened = if kind == Spread::Uncertainty { self.g.add(b.0, b.1) } else { b.0 };
                 let terms = [self.g.mul(a.0, b.1), self.g.mul(a.1, widened)];
-                self.g.total(terms)
+                self.g.sum_of(terms)
             }
             Op::Div => {
                 let (size, divisor) = (self.size(id), self.size(args[1]));
@@ -157,7 +149,7 @@ impl Expander<'_> {
                 Some(_) if function == Function::Hypot => self.g.number(1.0),
                 Some(singular) => {
                     let away = [self.size(singular), self.spread(singular, kind), self.tiny()];
-                    let away = self.g.total(away);
+                    let away = self.g.sum_of(away);
                     let power = match function {
                         Function::Powf if k == 1 => None,
                         Function::Powf => Some(self.value(args[1])),
@@ -174,7 +166,7 @@ impl Expander<'_> {
             };
             terms.push(self.g.mul(slope, spread));
         }
-        self.g.total(terms)
+        self.g.sum_of(terms)
     }
 
     /// Roughly the slope of `base^power` by its base, or with no `power`, by its power.
@@ -210,7 +202,7 @@ impl Expander<'_> {
             let moved = self.g.solve(&matrix, &alone)[entry];
             terms.push(self.g.abs(moved));
         }
-        self.g.total(terms)
+        self.g.sum_of(terms)
     }
 
     /// What is zero where a function has no series.
@@ -229,7 +221,7 @@ impl Expander<'_> {
     }
 
     /// Whether a function is far enough from a singular point to have a series. Nearer than a
-    /// small share of a quantum it counts as constant, until its argument has moved a radius.
+    /// small share of a quantum it counts as constant, until its argument has moved an uncertainty.
     pub(super) fn is_regular(&mut self, function: Function, args: &[Id]) -> Id {
         let is_log = matches!(function, Function::Ln | Function::Log10 | Function::Log2);
         let Some(singular) = self.singular_argument(function, args).filter(|_| !is_log) else {
@@ -353,7 +345,7 @@ impl Expander<'_> {
         drift
     }
 
-    /// Whether a switch is like that of `max(abs(x), 1e-9)`. It may be far less than a radius wide,
+    /// Whether a switch is like that of `max(abs(x), 1e-9)`. It may be far less than an uncertainty wide,
     /// and what moves away from it comes back to it beyond the kink of the `abs`.
     fn is_floor(&self, op: Op, args: &[Id]) -> bool {
         matches!(op, Op::Compare(..))
@@ -378,7 +370,7 @@ impl Expander<'_> {
                 Some(singular) => (singular, 0.5, self.blur(singular, 1.0)),
                 None => (args[0], 0.5, self.g.number(1.0)),
             },
-            // A switch that is not tracked is closed in on, until it is within a radius.
+            // A switch that is not tracked is closed in on, until it is within an uncertainty.
             Op::Compare(..) | Op::Stair(..) => {
                 let argument = if args.len() > 1 { self.g.sub(args[1], args[0]) } else { args[0] };
                 let mut gap = self.value(argument);
@@ -388,7 +380,7 @@ impl Expander<'_> {
                     gap = self.g.sub(gap, edge);
                 }
                 let gap = self.g.abs(gap);
-                let mut overshoot = self.radius(argument);
+                let mut overshoot = self.uncertainty(argument);
                 if self.is_floor(op, args) {
                     let size = self.size(args[0]);
                     let little = self.g.scale(1e-3, size);
@@ -396,7 +388,7 @@ impl Expander<'_> {
                     overshoot = self.g.select(is_less, little, overshoot);
                 }
                 let room = [self.g.scale(0.5, gap), overshoot, self.blur(argument, 0.0)];
-                return Some((argument, self.g.total(room)));
+                return Some((argument, self.g.sum_of(room)));
             }
             _ => return None,
         };

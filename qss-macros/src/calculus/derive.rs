@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::f64::consts::{LN_2, LN_10};
 
-use crate::ir::{Class, Function, Graph, Id, IndexId, Int, Node, Op, VarId};
+use crate::ir::{Function, Graph, Id, IndexId, Int, Kind, Node, Op, VarId};
 
 /// The derivative of a function node by its argument `k`. This one table serves the Jacobian,
 /// the Taylor series and the estimates of error.
@@ -62,7 +62,7 @@ pub(super) fn partial(g: &mut Graph, id: Id, function: Function, k: usize) -> Id
             g.div(signed, norm)
         }
         Function::Hypot => g.div(u, id),
-        Function::Abs | Function::Greater | Function::Grain => g.zero(),
+        Function::Abs | Function::Greater | Function::Resolution => g.zero(),
     }
 }
 
@@ -75,7 +75,7 @@ pub(super) fn complement(g: &mut Graph, u: Id) -> Id {
 /// `a² + b²`
 pub(super) fn squared_norm(g: &mut Graph, a: Id, b: Id) -> Id {
     let squares = [a, b].map(|side| g.make(Op::Powi(2), &[side], &[]));
-    g.total(squares)
+    g.sum_of(squares)
 }
 
 /// Puts `values` for the unknowns of a root.
@@ -107,7 +107,7 @@ pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
 /// The derivative by one element of a state, under whatever subscripts it is read.
 pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
     let mut seed = |g: &mut Graph, id: Id| {
-        if g[id].op != Op::Variable(Class::State, state) {
+        if g[id].op != Op::Variable(Kind::State, state) {
             return g.zero();
         }
         let gaps: Vec<_> =
@@ -146,7 +146,7 @@ impl Deriver<'_> {
             Op::Neg | Op::Add | Op::Sub => g.make(op, &d, &[]),
             Op::Mul => {
                 let terms = [g.mul(d[0], args[1]), g.mul(args[0], d[1])];
-                g.total(terms)
+                g.sum_of(terms)
             }
             Op::Div => {
                 let carried = g.mul(id, d[1]);

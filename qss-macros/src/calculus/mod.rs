@@ -1,12 +1,14 @@
-//! Symbolic differentiation: by variables for the Jacobian, and by time for Taylor series.
+//! The rules of differentiation: by variables for the Jacobian, and by time for Taylor series.
 
 mod bounds;
 mod derive;
 mod poles;
+mod recurrences;
 mod taylor;
 
 #[cfg(test)]
 mod tests;
 
 pub use derive::{by_element, by_leaf, jacobian, with_unknowns};
-pub use taylor::{Expander, MOST_TERMS, Reading, Series};
+pub use recurrences::with_recurrences;
+pub use taylor::{Expander, Reading, Series};

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::bounds::Spread;
 use super::derive::{jacobian, partial, with_unknowns};
-use crate::ir::{Class, Function, Graph, Id, IndexId, Node, Op, Source, TotalId, Tracking, VarId};
+use crate::ir::{
+    Function, Graph, Id, IndexId, Kind, Node, Op, ReductionId, Source, Spread, Tracking, VarId,
+};
 
 /// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
 pub const MOST_TERMS: usize = 8;
@@ -15,9 +16,9 @@ pub struct Reading {
     source: Source,
     state: usize,
     input: usize,
-    /// The degrees of unknowns and totals. One that is not here has the most that it can.
-    pub held: HashMap<VarId, usize>,
-    pub totals: HashMap<TotalId, usize>,
+    /// The degrees of unknowns and reductions. One that is not here has the most that it can.
+    pub unknowns: HashMap<VarId, usize>,
+    pub reductions: HashMap<ReductionId, usize>,
 }
 
 impl Reading {
@@ -32,8 +33,8 @@ impl Reading {
             source: Source::X,
             state: order,
             input: order.max(2) - 1,
-            held: HashMap::new(),
-            totals: HashMap::new(),
+            unknowns: HashMap::new(),
+            reductions: HashMap::new(),
         }
     }
 
@@ -97,10 +98,10 @@ impl<'g> Expander<'g> {
         let degrees: Option<Vec<_>> = args.iter().map(|&arg| self.degree(arg)).collect();
         let degree = degrees.and_then(|of| match op {
             Op::Time => Some(1),
-            Op::Total(total, _) => {
-                Some(self.reading.totals.get(&total).copied().unwrap_or(MOST_TERMS - 1))
+            Op::Reduction(reduction, _) => {
+                Some(self.reading.reductions.get(&reduction).copied().unwrap_or(MOST_TERMS - 1))
             }
-            Op::Variable(class, var) => Some(self.variable(class, var).1),
+            Op::Variable(kind, var) => Some(self.variable(kind, var).1),
             Op::Flow(_) => Some(self.reading.state),
             Op::Neg | Op::Add | Op::Sub | Op::If | Op::Sum(_) | Op::Pick(_) => of.into_iter().max(),
             Op::Mul => Some(of[0].saturating_add(of[1])),
@@ -113,11 +114,13 @@ impl<'g> Expander<'g> {
         degree
     }
 
-    fn variable(&self, class: Class, var: VarId) -> (Source, usize) {
-        match class {
-            Class::State | Class::Discrete => (self.reading.source, self.reading.state),
-            Class::Input => (Source::Input, self.reading.input),
-            Class::Algebraic => (Source::Held, self.reading.held.get(&var).copied().unwrap_or(3)),
+    fn variable(&self, kind: Kind, var: VarId) -> (Source, usize) {
+        match kind {
+            Kind::State | Kind::Discrete => (self.reading.source, self.reading.state),
+            Kind::Input => (Source::Input, self.reading.input),
+            Kind::Algebraic => {
+                (Source::Unknown, self.reading.unknowns.get(&var).copied().unwrap_or(3))
+            }
         }
     }
 
@@ -134,6 +137,10 @@ impl<'g> Expander<'g> {
             _ if self.degree(id).is_some_and(|degree| degree < k) => self.g.zero(),
             _ => self.higher_term(id, k),
         };
+        if let Some(name) = self.g.names.get(&id).filter(|_| coefficient != id) {
+            let name = if k == 0 { name.clone() } else { format!("{name}_{k}") };
+            self.g.names.entry(coefficient).or_insert(name);
+        }
         self.coefficients.insert((id, k), coefficient);
         coefficient
     }
@@ -145,20 +152,20 @@ impl<'g> Expander<'g> {
         self.g.make(Op::Pick(k), &[vector], &[])
     }
 
-    /// Entry `k` of what the runtime keeps of a total.
-    pub(super) fn of_total(&mut self, total: TotalId, k: usize) -> Id {
-        let vector = self.g.leaf(Op::LoadTotal(total));
+    /// Entry `k` of what the runtime keeps of a reduction.
+    pub(super) fn of_reduction(&mut self, reduction: ReductionId, k: usize) -> Id {
+        let vector = self.g.leaf(Op::LoadReduction(reduction));
         self.g.make(Op::Pick(k), &[vector], &[])
     }
 
     fn constant_term(&mut self, id: Id) -> Id {
         let Node { op, args, ints } = self.g[id].clone();
         match op {
-            Op::Variable(class, var) if class != Class::Discrete => {
-                self.load(id, Op::Load(self.variable(class, var).0, var), 0)
+            Op::Variable(kind, var) if kind != Kind::Discrete => {
+                self.load(id, Op::Load(self.variable(kind, var).0, var), 0)
             }
-            Op::Total(total, _) => self.of_total(total, 0),
-            Op::Guess(var) => self.load(id, Op::Load(Source::Held, var), 0),
+            Op::Reduction(reduction, _) => self.of_reduction(reduction, 0),
+            Op::Guess(var) => self.load(id, Op::Load(Source::Unknown, var), 0),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), 0),
             Op::Truncated(_) => self.value(args[0]),
             Op::Root(tag) => self.newton(tag, &args),
@@ -195,10 +202,8 @@ impl<'g> Expander<'g> {
         let Node { op, args, .. } = self.g[id].clone();
         match op {
             Op::Time => self.g.number(1.0),
-            Op::Total(total, _) => self.of_total(total, k),
-            Op::Variable(class, var) => {
-                self.load(id, Op::Load(self.variable(class, var).0, var), k)
-            }
+            Op::Reduction(reduction, _) => self.of_reduction(reduction, k),
+            Op::Variable(kind, var) => self.load(id, Op::Load(self.variable(kind, var).0, var), k),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), k),
             Op::Truncated(len) if k < len => self.coefficient(args[0], k),
             Op::Neg | Op::Add | Op::Sub | Op::Sum(_) => {

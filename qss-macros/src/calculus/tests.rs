@@ -10,7 +10,7 @@ use num_complex::Complex64 as C;
 
 use super::{Expander, Reading, by_leaf};
 use crate::diagnostic::Diagnostics;
-use crate::ir::{Class, Graph, Id, Op, Relation, VarId};
+use crate::ir::{Graph, Id, Kind, Op, Relation, VarId};
 
 type Function = Box<dyn Fn(C, C, C) -> C>;
 
@@ -123,7 +123,7 @@ fn taylor_coefficients_and_partial_derivatives_are_right() {
                 check(&g, term, cauchy(|s| f(along(0, s), along(1, s), time + s), k));
             }
         }
-        let x = g.leaf(Op::Variable(Class::State, VarId(0)));
+        let x = g.leaf(Op::Variable(Kind::State, VarId(0)));
         let entry = by_leaf(&mut g, value, x);
         let entry = Expander::new(&mut g, Reading::value(), false).value(entry);
         check(&g, entry, cauchy(|s| f(states[0][0] + s, states[1][0].into(), time.into()), 1));

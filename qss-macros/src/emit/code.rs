@@ -12,7 +12,9 @@ use quote::{format_ident, quote};
 use super::Emitter;
 use super::integers::{index, int};
 use crate::budget;
-use crate::ir::{Class, Depends, Function, Id, IndexId, Op, Relation, Source};
+use crate::ir::{
+    Column, Depends, Function, Id, IndexId, Kind, Op, Relation, Source, Spread, Stair,
+};
 
 /// What a statement costs here and in rustc, in steps of the budget.
 const STATEMENT: usize = 100;
@@ -34,10 +36,6 @@ pub fn rust_function(number: usize) -> Ident {
     format_ident!("__rust{number}")
 }
 
-fn variable(id: Id) -> Ident {
-    format_ident!("__{}", id.number())
-}
-
 impl Emitter<'_> {
     /// The statements that compute `roots`, and a term for each of them.
     pub(super) fn code(&mut self, roots: &[Id], wanted: Type) -> (TokenStream, Vec<TokenStream>) {
@@ -54,6 +52,18 @@ impl Emitter<'_> {
     pub(super) fn early_block(&mut self, root: Id, wanted: Type) -> TokenStream {
         let (statements, terms) = self.code_with(&[root], wanted, false);
         quote!({ #statements #(#terms)* })
+    }
+
+    /// The statements that compute `roots`, and then `last` with a term for each.
+    pub(super) fn with_terms(
+        &mut self,
+        roots: &[Id],
+        wanted: Type,
+        last: impl FnOnce(&[TokenStream]) -> TokenStream,
+    ) -> TokenStream {
+        let (mut statements, terms) = self.code(roots, wanted);
+        statements.extend(last(&terms));
+        statements
     }
 
     /// `body`, if a condition holds.
@@ -100,6 +110,28 @@ struct Writer<'a, 'e> {
 impl Writer<'_, '_> {
     fn op(&self, id: Id) -> Op {
         self.emitter.g[id].op
+    }
+
+    /// The variable of a node: what the model calls it, or else what it is, and its number.
+    fn variable(&self, id: Id) -> Ident {
+        let (g, model) = (self.emitter.g, self.emitter.model);
+        let of_load = |id: Id| match g[id].op {
+            Op::Load(Source::Q, var) => Some(format!("{}_q", model[var].name)),
+            Op::Load(_, var) => Some(model[var].name.clone()),
+            _ => None,
+        };
+        let name = match g[id].op {
+            Op::Constant(var) | Op::Variable(_, var) | Op::Term(Column::Variable(_, var)) => {
+                Some(model[var].name.clone())
+            }
+            Op::Quantum(_, var) => Some(format!("{}_tolerance", model[var].name)),
+            Op::Pick(k) => of_load(g[id].args[0]).map(|name| format!("{name}{k}")),
+            _ => of_load(id),
+        };
+        // An unknown that holds the terms of a sum is named by the text of that.
+        let name =
+            name.or_else(|| g.names.get(&id).cloned()).filter(|name| !name.contains(['(', ' ']));
+        format_ident!("__{}_{}", name.unwrap_or_else(|| noun(g[id].op)), id.number())
     }
 
     fn args(&self, id: Id) -> &[Id] {
@@ -168,7 +200,7 @@ impl Writer<'_, '_> {
             Op::And | Op::Or => args[..1].into(),
             op => {
                 let inner = self.needed(&args, false);
-                let g = &*self.emitter.g;
+                let g = self.emitter.g;
                 // A sum may be empty, and then its subscripts need not be in range.
                 let is_invariant = |id: &Id| match op {
                     Op::Newton(tag, _) => !g.free(*id).contains(&tag),
@@ -207,7 +239,7 @@ impl Writer<'_, '_> {
                 let goes = (self.op(*id) != Op::If || self.is_hoisted(*id))
                     && waits.iter().all(|id| self.ready.contains(id));
                 if goes {
-                    let (name, value) = (variable(*id), self.value(*id));
+                    let (name, value) = (self.variable(*id), self.value(*id));
                     code.extend(quote!(let #name = #value;));
                     self.ready.insert(*id);
                     self.emitter.emitted += 1;
@@ -240,7 +272,7 @@ impl Writer<'_, '_> {
         });
         self.ready.extend(group);
         self.emitter.emitted += 1;
-        let names = group.iter().map(|&id| variable(id));
+        let names = group.iter().map(|&id| self.variable(id));
         quote!(let (#(#names,)*) = if #test #then else #otherwise;)
     }
 
@@ -254,7 +286,7 @@ impl Writer<'_, '_> {
         budget::spend(STATEMENT + self.ready.len() / 64);
         let outer = (self.ready.clone(), self.taken.clone());
         if let Some(index) = rebound {
-            let g = &*self.emitter.g;
+            let g = self.emitter.g;
             self.ready.retain(|&id| !g.free(id).contains(&index));
             self.taken.retain(|&id, _| !g.free(id).contains(&index));
         }
@@ -270,7 +302,7 @@ impl Writer<'_, '_> {
 
     fn term(&self, id: Id, wanted: Type) -> TokenStream {
         let (id, is_f32) = (self.resolve(id), self.emitter.model.is_f32);
-        let name = variable(id);
+        let name = self.variable(id);
         match self.op(id) {
             Op::Truth(truth) => quote!(#truth),
             Op::Number(bits) => number(f64::from_bits(bits), is_f32 && wanted == Type::Real),
@@ -298,7 +330,7 @@ impl Writer<'_, '_> {
         let args: Vec<_> = self.args(id).iter().map(|&arg| self.term(arg, wanted)).collect();
         let call = |name: String| {
             let name = format_ident!("{name}");
-            quote!(__rt::Float::#name(#(#args),*))
+            quote!(__rt::Libm::#name(#(#args),*))
         };
         match op {
             Op::Neg => quote!(-#(#args)*),
@@ -312,7 +344,10 @@ impl Writer<'_, '_> {
             Op::Compare(Relation::Less, _) => quote!(#(#args)<*),
             Op::Compare(Relation::LessEqual, _) => quote!(#(#args)<=*),
             Op::Compare(Relation::Equal, _) => quote!(#(#args)==*),
-            Op::Call(Function::Grain) => quote!(__rt::grain(#(#args)*)),
+            Op::Call(Function::Resolution) => quote!(__rt::resolution(#(#args)*)),
+            Op::Call(Function::Greater) => quote!(__rt::Scalar::greater(#(#args),*)),
+            Op::Stair(Stair::Sign, _) => quote!(__rt::Scalar::sign(#(#args)*)),
+            Op::Steady => quote!(__v.steady(#(#args)*)),
             Op::Call(function) => call(function.name()),
             Op::Stair(stair, _) => call(stair.name()),
             Op::Pick(k) => quote!(#(#args)*[#k]),
@@ -321,8 +356,8 @@ impl Writer<'_, '_> {
                 quote!(__rt::linear(#rows, [#(#right),*]))
             }
             Op::Clearance(n) => {
-                let (entries, radii) = (rows(&args[..n * n], n), rows(&args[n * n..], n));
-                quote!(__rt::clearance(#entries, #radii))
+                let (entries, uncertainties) = (rows(&args[..n * n], n), rows(&args[n * n..], n));
+                quote!(__rt::clearance(#entries, #uncertainties))
             }
             Op::Rust { id: rust, .. } => {
                 let name = rust_function(rust.0);
@@ -338,8 +373,8 @@ impl Writer<'_, '_> {
 
     fn leaf(&self, id: Id) -> TokenStream {
         let (node, layout) = (&self.emitter.g[id], &self.emitter.layout);
-        let read = |method: &str, class: &str, family: &super::layout::Family| {
-            let (method, slot) = (format_ident!("{method}"), family.id(class, &node.ints));
+        let read = |method: &str, kind: &str, family: &super::layout::Family| {
+            let (method, slot) = (format_ident!("{method}"), family.id(kind, &node.ints));
             quote!(__v.#method(#slot))
         };
         let ints = node.ints.iter().map(int);
@@ -347,9 +382,26 @@ impl Writer<'_, '_> {
             Op::Integer => quote!(#(#ints)* as f64),
             Op::AtLeastZero => quote!(#(#ints)* >= 0),
             Op::IsZero => quote!(#(#ints)* == 0),
-            Op::LoadTotal(total) => {
-                let root = layout.root_of(total).id("Partial", &[]);
-                quote!(__v.total(#root))
+            Op::LoadReduction(reduction) => {
+                let root = layout.root_of(reduction).id("Partial", &[]);
+                quote!(__v.reduction(#root).terms)
+            }
+            Op::ReductionSpread(reduction, spread) => {
+                let field =
+                    if spread == Spread::Rounding { quote!(rounding) } else { quote!(uncertainty) };
+                let root = layout.root_of(reduction).id("Partial", &[]);
+                quote!(__v.reduction(#root).#field)
+            }
+            Op::Term(Column::Variable(Kind::State, var)) => {
+                read("state", "State", &layout.variables[var.0])
+            }
+            Op::Term(column) => {
+                let column = layout.column(column, &node.ints);
+                quote!(__v.term(#column))
+            }
+            Op::Value(operation) => {
+                let column = layout.column(Column::Result(operation), &node.ints);
+                quote!(__v.value(#column))
             }
             Op::LoadFlow(flow) => read("flow", "Flow", &layout.flows[flow.0]),
             Op::Side => quote!(__v.side(__rt::DivisorId((__sides + #(#ints)*) as usize))),
@@ -364,15 +416,23 @@ impl Writer<'_, '_> {
                 quote!(#name[#k])
             }
             Op::Constant(var) => read("constant", "Constant", layout.constant(var)),
-            Op::Level(watch) => read("level", "Watch", &layout.watches[watch.0]),
-            Op::Edge(watch) => read("edge", "Watch", &layout.watches[watch.0]),
+            Op::Mode(crossing) => read("mode", "Crossing", &layout.crossings[crossing.0]),
+            Op::Edge(crossing, edge) => {
+                let (found, edge) = (
+                    read("edge", "Crossing", &layout.crossings[crossing.0]),
+                    format_ident!("{}", format!("{edge:?}")),
+                );
+                quote!(#found == __rt::Edge::#edge)
+            }
             Op::Variable(_, var) => read("discrete", "Discrete", &layout.variables[var.0]),
             Op::Load(Source::Q, var) => read("q", "State", &layout.variables[var.0]),
             Op::Load(Source::X, var) => read("x", "State", &layout.variables[var.0]),
             Op::Load(Source::Input, var) => read("input", "Input", &layout.variables[var.0]),
-            Op::Load(Source::Held, var) => read("held", "Algebraic", &layout.variables[var.0]),
-            Op::Quantum(Class::State, var) => read("quantum", "State", &layout.variables[var.0]),
-            Op::Quantum(_, var) => read("held_quantum", "Algebraic", &layout.variables[var.0]),
+            Op::Load(Source::Unknown, var) => {
+                read("unknown", "Algebraic", &layout.variables[var.0])
+            }
+            Op::Quantum(Kind::State, var) => read("tolerance", "State", &layout.variables[var.0]),
+            Op::Quantum(_, var) => read("unknown_tolerance", "Algebraic", &layout.variables[var.0]),
             _ => quote!(::core::compile_error!("internal error: an expression was not expanded")),
         }
     }
@@ -386,10 +446,10 @@ impl Writer<'_, '_> {
                 let (name, start, end) = (index(bound), int(&binder.start), int(&binder.end));
                 let zero = number(0.0, self.emitter.model.is_f32 && own == Type::Real);
                 let next = match op {
-                    Op::Sum(_) => quote!(__total + #(#terms)*),
-                    _ => quote!(__rt::Float::greater(__total, #(#terms)*)),
+                    Op::Sum(_) => quote!(__sum + #(#terms)*),
+                    _ => quote!(__rt::Scalar::greater(__sum, #(#terms)*)),
                 };
-                quote!({ let mut __total = #zero; for #name in #start..#end { #statements __total = #next; } __total })
+                quote!({ let mut __sum = #zero; for #name in #start..#end { #statements __sum = #next; } __sum })
             }
             Op::Newton(tag, n) => {
                 let guess: Vec<_> =
@@ -410,6 +470,26 @@ impl Writer<'_, '_> {
             }
         }
     }
+}
+
+fn noun(op: Op) -> String {
+    let noun = match op {
+        Op::Call(function) => return function.name(),
+        Op::Stair(stair, _) => return stair.name(),
+        Op::Add | Op::Sum(_) => "sum",
+        Op::Sub => "difference",
+        Op::Mul => "product",
+        Op::Div => "quotient",
+        Op::Neg => "negative",
+        Op::If => "branch",
+        Op::Time | Op::Term(Column::Time) => "t",
+        Op::Mode(_) => "mode",
+        Op::LoadFlow(_) => "flow",
+        Op::Term(_) | Op::Steady | Op::Pick(_) => "term",
+        Op::Compare(..) | Op::And | Op::Or | Op::Not | Op::AtLeastZero | Op::IsZero => "holds",
+        _ => "value",
+    };
+    noun.into()
 }
 
 fn rows(entries: &[TokenStream], n: usize) -> TokenStream {

@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::Emitter;
 use crate::analyse::claims::{Check, Claim};
 use crate::analyse::search::{Search, Step};
-use crate::diagnostic::Place;
+use crate::diagnostic::Location;
 use crate::ir::{Atom, Id, IndexId, Int, IntOp, Op};
 
 pub fn index(index: IndexId) -> Ident {
@@ -103,7 +103,8 @@ impl Emitter<'_> {
     /// The checks that rustc makes.
     pub(super) fn claims(&self) -> TokenStream {
         let constant = |claim| {
-            let check = self.check(claim, |place, what| place.invoke("panic", &escaped(what)));
+            let check =
+                self.check(claim, |location, what| location.invoke("panic", &escaped(what)));
             quote!(#[allow(long_running_const_eval)] const _: () = { #check };)
         };
         self.system.claims.iter().filter(|claim| claim.at_start.is_none()).map(constant).collect()
@@ -113,21 +114,21 @@ impl Emitter<'_> {
     pub(super) fn start_claims(&self) -> TokenStream {
         let statement = |claim: &Claim| {
             let (name, rule) = claim.at_start.as_ref()?;
-            let check = self.check(claim, |_, _| quote!(return __v.require(false, #name, #rule);));
+            let check = self.check(claim, |_, _| super::setup::refusal(name, rule));
             Some(quote!({ #check }))
         };
         self.system.claims.iter().filter_map(statement).collect()
     }
 
-    fn check(&self, claim: &Claim, fail: impl Fn(Place, &str) -> TokenStream) -> TokenStream {
+    fn check(&self, claim: &Claim, fail: impl Fn(Location, &str) -> TokenStream) -> TokenStream {
         let check = match &claim.check {
-            Check::Never(condition, place, what) => {
-                let (condition, fail) = (self.index_test(*condition), fail(*place, what));
+            Check::Never(condition, location, what) => {
+                let (condition, fail) = (self.index_test(*condition), fail(*location, what));
                 quote!(if #condition { #fail })
             }
             Check::Once { sources, missing, repeated } => {
-                let sources = sources.iter().map(|(source, place)| {
-                    let fail = fail(*place, repeated);
+                let sources = sources.iter().map(|(source, location)| {
+                    let fail = fail(*location, repeated);
                     search(source, quote!(if __found { #fail } __found = true;))
                 });
                 let fail = fail(missing.0, &missing.1);

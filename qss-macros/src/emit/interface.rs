@@ -7,7 +7,6 @@ use super::Emitter;
 use super::code::{Type, rust_function};
 use super::integers::{outside_size, unsigned};
 use super::layout::Declaration;
-use crate::analyse::Form;
 use crate::syntax::{Keyword, Source, text};
 
 fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
@@ -25,12 +24,12 @@ impl Emitter<'_> {
             );
             quote!(#docs pub #field: #real)
         });
-        let has_docs = attributes.to_string().contains("doc");
+        let has_docs = attributes.iter().any(|attribute| attribute.path().is_ident("doc"));
         let docs = (!has_docs)
             .then(|| documented(&quote!(), format!("The parameters of the model `{name}`.")));
         quote! {
             #docs
-            #attributes
+            #(#attributes)*
             #[derive(::core::clone::Clone, ::core::fmt::Debug)]
             #[allow(dead_code, non_snake_case, missing_copy_implementations, clippy::struct_field_names, clippy::pub_underscore_fields)]
             #visibility struct #name { #(#fields),* }
@@ -38,16 +37,13 @@ impl Emitter<'_> {
     }
 
     /// The defaults, sizes and handles, and wrappers around the Rust paths that the model uses.
-    pub(super) fn interface(&mut self, runtime: &TokenStream, is_sound: bool) -> TokenStream {
+    pub(super) fn interface(&mut self, runtime: &TokenStream) -> TokenStream {
         let model = self.model;
         let mut defaults = Vec::new();
         for var in model.declared(Keyword::Param) {
-            let value = if is_sound {
-                self.at_states(model[var].value, Form::Plain)
-            } else {
-                self.g.zero()
-            };
-            let (field, value) = (&model[var].ident, self.early_block(value, Type::Real));
+            let value =
+                self.start_of(var).map_or(quote!(0.0), |value| self.early_block(value, Type::Real));
+            let field = &model[var].ident;
             defaults.push(quote!(#field: #value));
         }
         let sizes = model.sizes.iter().map(|size| {
@@ -63,7 +59,7 @@ impl Emitter<'_> {
             let (name, path) = (rust_function(number), &rust.path);
             let args: Vec<_> = (0..rust.arity).map(|k| format_ident!("__a{k}")).collect();
             let value = match rust.is_call {
-                true => quote_spanned!(rust.place.last=> { let __value: __T = #path(#(#args),*); __value }),
+                true => quote_spanned!(rust.location.last=> { let __value: __T = #path(#(#args),*); __value }),
                 false => path.clone(),
             };
             quote!(#[inline] fn #name(#(#args: __T),*) -> f64 { (#value) as f64 })

@@ -1,17 +1,15 @@
-//! Where everything is stored, and finding the code of a slot.
+//! Where everything is stored.
 
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::integers::{index, int, unsigned};
 use crate::analyse::System;
-use crate::ir::{Graph, IndexId, Int, IntOp, TotalId, VarId};
+use crate::differentiate::Derived;
+use crate::ir::{Graph, IndexId, Int, IntOp, ReductionId, VarId};
 use crate::model::Model;
 use crate::syntax::Keyword;
-
-/// Arms beyond this many get functions of their own, or compile time would grow faster than they.
-const MOST_INLINE_ARMS: usize = 12;
 
 /// The slots of a scalar or of a box of elements, row by row.
 #[derive(Clone, Default)]
@@ -24,8 +22,8 @@ pub struct Family {
 }
 
 impl Family {
-    /// Takes the next slots of a class.
-    fn take(next: &mut Int, g: &Graph, indices: &[IndexId], is_unit: bool) -> Self {
+    /// Takes the next slots of a kind.
+    pub fn take(next: &mut Int, g: &Graph, indices: &[IndexId], is_unit: bool) -> Self {
         let axes = indices.iter().map(|&index| g.binders.extent(index)).collect();
         let family = Self { first: next.clone(), axes, is_unit };
         *next = next.clone() + family.len();
@@ -50,14 +48,14 @@ impl Family {
     }
 
     /// The typed slot of an element.
-    pub fn id(&self, class: &str, subscripts: &[Int]) -> TokenStream {
-        let (class, slot) = (format_ident!("{class}Id"), unsigned(&self.slot(subscripts)));
-        quote!(__rt::#class(#slot))
+    pub fn id(&self, kind: &str, subscripts: &[Int]) -> TokenStream {
+        let (kind, slot) = (format_ident!("{kind}Id"), unsigned(&self.slot(subscripts)));
+        quote!(__rt::#kind(#slot))
     }
 
     /// The same for the element at these indices.
-    pub fn id_at(&self, class: &str, indices: &[IndexId]) -> TokenStream {
-        self.id(class, &indices.iter().map(|&index| index.into()).collect::<Vec<_>>())
+    pub fn id_at(&self, kind: &str, indices: &[IndexId]) -> TokenStream {
+        self.id(kind, &indices.iter().map(|&index| index.into()).collect::<Vec<_>>())
     }
 
     /// Binds `indices` to the subscripts of `__id`.
@@ -86,26 +84,32 @@ pub struct Layout {
     pub tables: Vec<(VarId, Family)>,
     /// The constants of the terms that are computed once.
     pub hoisted: Vec<Family>,
-    is_unit: bool,
+    pub is_unit: bool,
+    pub tape: super::tape::Columns,
     pub blocks: Vec<Family>,
-    /// The leaves of each total. Its other partial sums follow them.
-    pub totals: Vec<Family>,
+    /// The leaves of each reduction. Its other partial sums follow them.
+    pub reductions: Vec<Family>,
     pub partial_count: Int,
     pub flows: Vec<Family>,
     pub flow_count: Int,
-    pub divisors: super::quotients::Places,
-    pub watches: Vec<Family>,
+    pub divisors: super::quotients::DivisorSlots,
+    pub crossings: Vec<Family>,
     pub events: Vec<Family>,
     /// The number of slots by keyword. Those of `param` hold all constants.
     pub counts: [Int; 6],
     pub block_count: Int,
-    pub watch_count: Int,
+    pub crossing_count: Int,
     pub event_count: Int,
 }
 
 impl Layout {
     /// The layout of the model, or of one of its units.
-    pub fn new(model: &Model, system: &System, g: &Graph, is_unit: bool) -> Self {
+    pub fn new(
+        model: &Model,
+        (system, derived): (&System, &Derived),
+        g: &Graph,
+        is_unit: bool,
+    ) -> Self {
         let take = |next: &mut Int, indices: &[IndexId]| Family::take(next, g, indices, is_unit);
         let mut this = Self { is_unit, ..Self::default() };
         for variable in &model.variables {
@@ -118,28 +122,30 @@ impl Layout {
         }
         this.blocks =
             system.blocks.iter().map(|block| take(&mut this.block_count, &block.indices)).collect();
-        this.watches = system
-            .watches
+        this.crossings = system
+            .crossings
             .iter()
-            .map(|watch| take(&mut this.watch_count, &watch.indices))
+            .map(|crossing| take(&mut this.crossing_count, &crossing.indices))
             .collect();
         this.flows =
             system.flows.iter().map(|flow| take(&mut this.flow_count, &flow.indices)).collect();
-        this.divisors = super::quotients::Places::new(model, system, &this);
+        this.divisors = super::quotients::DivisorSlots::new(model, system, &this);
         this.events =
             model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
-        for total in &system.totals {
-            let leaves = take(&mut this.partial_count, &[total.leaf]);
+        for reduction in &system.reductions {
+            let leaves = take(&mut this.partial_count, &[reduction.leaf]);
             this.partial_count =
                 leaves.first.clone() + leaves.len().apply(IntOp::Partials, 0.into());
-            this.totals.push(leaves);
+            this.reductions.push(leaves);
         }
+        this.tape = super::tape::Columns::new(model, &derived.tape, &this, g);
         this
     }
 
-    /// The last partial sum of a total.
-    pub fn root_of(&self, total: TotalId) -> Family {
-        let next = self.totals.get(total.0 + 1).map_or(&self.partial_count, |next| &next.first);
+    /// The last partial sum of a reduction.
+    pub fn root_of(&self, reduction: ReductionId) -> Family {
+        let next =
+            self.reductions.get(reduction.0 + 1).map_or(&self.partial_count, |next| &next.first);
         Family::single(next.clone() - 1)
     }
 
@@ -160,106 +166,25 @@ impl Layout {
     }
 }
 
-/// A function of the model trait that picks code by its argument `__id`.
-pub struct Dispatch {
-    pub name: &'static str,
-    /// The class of `__id`.
-    pub class: &'static str,
-    /// The bound on `__V`, and the type of `__v`.
-    pub access: (TokenStream, TokenStream),
-    /// The type of the last argument `__out`, if there is one.
-    pub out: Option<TokenStream>,
-    pub returns: TokenStream,
-    /// The result for a slot that has no code.
-    pub otherwise: TokenStream,
-    /// Whether it is on the path of every step.
-    pub is_hot: bool,
-}
-
-impl Dispatch {
-    /// One that only reads the simulation.
-    pub fn reading(
-        name: &'static str,
-        class: &'static str,
-        returns: TokenStream,
-        otherwise: TokenStream,
-    ) -> Self {
-        Self {
-            name,
-            class,
-            access: (quote!(__rt::View<__M>), quote!(&__V)),
-            out: None,
-            returns,
-            otherwise,
-            is_hot: false,
+/// The runtime's type for a number of things.
+pub fn size(len: &Int) -> TokenStream {
+    match (len.known(), unsigned(len)) {
+        (Some(0), _) => quote!(__rt::Empty),
+        (Some(1), _) => quote!(__rt::One),
+        (_, len) => {
+            quote!(__rt::Count<{ #len }, { __rt::tree_len(#len) }, { __rt::bits_len(#len) }>)
         }
-    }
-
-    pub fn hot(self) -> Self {
-        Self { is_hot: true, ..self }
-    }
-
-    /// `arms` are in the order of their slots.
-    pub fn emit(self, mut arms: Vec<(Family, TokenStream)>) -> TokenStream {
-        arms.retain(|(family, _)| family.len().known() != Some(0));
-        if arms.is_empty() {
-            return quote!();
-        }
-        let Self { access: (bound, view), returns, otherwise, .. } = &self;
-        let (class, out) = (format_ident!("{}Id", self.class), self.out.iter());
-        let signature =
-            quote!(<__V: #bound>(__v: #view, __id: __rt::#class #(, mut __out: #out)*) -> #returns);
-        let mut outlined = TokenStream::new();
-        if arms.len() > MOST_INLINE_ARMS {
-            let out = self.out.as_ref().map(|_| quote!(__out));
-            for (number, (_, code)) in
-                arms.iter_mut().enumerate().filter(|(_, (_, code))| !code.is_empty())
-            {
-                let name = format_ident!("__arm{number}");
-                outlined.extend(quote!(#[inline(never)] fn #name #signature { #code }));
-                *code = quote!(#name(__v, __id, #out));
-            }
-        }
-        let (name, body) = (format_ident!("{}", self.name), choose(&arms, otherwise));
-        let inline = if self.is_hot && outlined.is_empty() {
-            quote!(#[inline(always)])
-        } else {
-            quote!(#[inline])
-        };
-        quote!(#inline fn #name #signature { #outlined #body })
-    }
-}
-
-/// Runs the arm whose family holds the slot `__id`.
-pub fn choose(arms: &[(Family, TokenStream)], otherwise: &TokenStream) -> TokenStream {
-    let known = |(family, code): &(Family, TokenStream)| {
-        let first = family.first.known()?;
-        let [first, end] = [first, first + family.len().known()?].map(Literal::i64_unsuffixed);
-        Some((family.len().known() != Some(0)).then(|| quote!(#first..#end => { #code })))
-    };
-    match arms {
-        [] => otherwise.clone(),
-        [(_, code)] => code.clone(),
-        _ => match arms.iter().map(known).collect::<Option<Vec<_>>>() {
-            Some(arms) => quote!(match __id.0 { #(#arms)* _ => { #otherwise } }),
-            None => {
-                let (low, high) = arms.split_at(arms.len() / 2);
-                let (border, low, high) =
-                    (unsigned(&high[0].0.first), choose(low, otherwise), choose(high, otherwise));
-                quote!(if __id.0 < #border { #low } else { #high })
-            }
-        },
     }
 }
 
 impl Emitter<'_> {
-    /// The sizes of the classes.
-    pub(super) fn classes(&self, origins: Int) -> TokenStream {
+    /// The number of things of each kind.
+    pub(super) fn sizes(&self, origins: Int) -> TokenStream {
         let (layout, count) =
             (&self.layout, |keyword: Keyword| self.layout.counts[keyword as usize].clone());
         let largest_block =
             self.system.blocks.iter().map(|block| block.unknowns.len()).max().unwrap_or(0);
-        let classes = [
+        let sizes = [
             ("States", count(Keyword::State)),
             ("Inputs", count(Keyword::Input)),
             ("Discretes", count(Keyword::Discrete)),
@@ -270,15 +195,15 @@ impl Emitter<'_> {
             ("Partials", layout.partial_count.clone()),
             ("Flows", layout.flow_count.clone()),
             ("Divisors", layout.divisors.count.clone()),
-            ("Watches", layout.watch_count.clone()),
+            ("Crossings", layout.crossing_count.clone()),
             ("Events", layout.event_count.clone()),
             ("Constants", count(Keyword::Param)),
         ];
-        let classes = classes.map(|(name, len)| {
-            let (name, len) = (format_ident!("{name}"), unsigned(&len));
-            quote!(type #name = __rt::Count<{ #len }, { __rt::tree_len(#len) }, { __rt::bits_len(#len) }>;)
+        let sizes = sizes.map(|(name, len)| {
+            let (name, size) = (format_ident!("{name}"), size(&len));
+            quote!(type #name = #size;)
         });
-        quote!(#(#classes)*)
+        quote!(#(#sizes)*)
     }
 
     /// The table of names.
@@ -321,8 +246,13 @@ impl Emitter<'_> {
                 shown: event.label.is_some(),
             });
         }
-        for (watch, family) in self.system.watches.iter().zip(&layout.watches) {
-            all.push(Declaration { name: &watch.name, kind: "Watch".into(), family, shown: false });
+        for (crossing, family) in self.system.crossings.iter().zip(&layout.crossings) {
+            all.push(Declaration {
+                name: &crossing.name,
+                kind: "Crossing".into(),
+                family,
+                shown: false,
+            });
         }
         all
     }

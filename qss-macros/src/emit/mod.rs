@@ -1,10 +1,10 @@
-//! Writing the Rust code of a model.
+//! Writing the Rust code of a model. It derives nothing, and only reads the graph.
 //!
 //! All but the parameter struct lies in an unnamed constant, and every name made here begins with
-//! two underscores. The user's names appear only as fields and associated constants.
+//! two underscores. Only fields and associated constants have the user's names unchanged.
 
 mod code;
-mod describe;
+mod dispatch;
 mod equations;
 mod events;
 mod flows;
@@ -14,15 +14,18 @@ mod layout;
 mod quotients;
 mod readers;
 mod setup;
+mod sharing;
 mod sources;
+mod tape;
 mod units;
+mod values;
 
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use crate::analyse::System;
-use crate::calculus::{Expander, Reading};
-use crate::ir::{Graph, Id};
+use crate::differentiate::Derived;
+use crate::ir::{Binders, Graph, Id};
 use crate::model::Model;
 use crate::syntax::Source;
 use layout::Layout;
@@ -30,100 +33,119 @@ use layout::Layout;
 struct Emitter<'a> {
     model: &'a Model,
     system: &'a System,
-    g: &'a mut Graph,
+    derived: &'a Derived,
+    g: &'a Graph,
+    /// The indices of the graph, and those of the loops that search for elements.
+    binders: Binders,
     layout: Layout,
     /// The terms that read only parameters, in the order of their slots.
     hoisted: Vec<Id>,
+    /// The number of statements so far.
     emitted: usize,
+    items: Items,
 }
 
-/// The code of a model. Without a `system` the model has errors, and gets its struct and handles
-/// but no equations, so that its uses raise no further errors.
+/// The items of each of the runtime's traits.
+#[derive(Default)]
+struct Items {
+    structure: TokenStream,
+    equations: TokenStream,
+    quantized: TokenStream,
+    tape: TokenStream,
+    hints: TokenStream,
+}
+
+impl Items {
+    /// The implementations for the type `__M`.
+    fn implement(self) -> TokenStream {
+        let Self { structure, equations, quantized, tape, hints } = self;
+        quote! {
+            #[automatically_derived] impl __rt::Structure for __M { type Real = __T; #structure }
+            #[automatically_derived] impl __rt::Equations for __M { #equations }
+            #[automatically_derived] impl __rt::Quantized for __M { #quantized }
+            #[automatically_derived] impl __rt::Tape for __M { #tape }
+            #[automatically_derived] impl __rt::Hints for __M { #hints }
+        }
+    }
+}
+
+/// The code of a model.
 pub fn emit(
     runtime: &TokenStream,
     source: &Source,
     model: &Model,
-    system: Option<System>,
-    g: &mut Graph,
+    (system, derived): (&System, &Derived),
+    g: &Graph,
+    description: &str,
 ) -> TokenStream {
-    let is_sound = system.is_some();
-    let system = system.unwrap_or_default();
-    let mut emitter = Emitter {
-        layout: Layout::new(model, &system, g, false),
-        model,
-        system: &system,
-        g,
-        hoisted: Vec::new(),
-        emitted: 0,
-    };
-    let behaviour = if is_sound { emitter.behaviour(source) } else { stub() };
-    let (unit, units, origins) = emitter.units();
-    let name = &source.name;
-    let real = if model.is_f32 { quote!(f32) } else { quote!(f64) };
-    let structure = emitter.structure(source, &real);
-    let interface = emitter.interface(runtime, is_sound);
-    let (classes, names, claims) = (emitter.classes(origins), emitter.names(), emitter.claims());
-    quote! {
-        #structure
-
-        #[allow(warnings, unused, non_upper_case_globals, clippy::all, clippy::pedantic, clippy::nursery, clippy::restriction)]
-        const _: () = {
-            use #runtime::__private as __rt;
-            type __M = #name;
-            type __T = #real;
-            #interface
-            #claims
-            #unit
-
-            #[automatically_derived]
-            impl __rt::Compiled for __M {
-                type Real = __T;
-                #classes
-                #names
-                #units
-                #behaviour
-            }
-        };
-    }
+    let mut emitter = Emitter::new(model, system, derived, g);
+    emitter.items.structure.extend(quote!(const DESCRIPTION: &'static str = #description;));
+    emitter.behaviour();
+    emitter.reductions();
+    emitter.values();
+    // This comes last, when all the terms to be computed once are known.
+    emitter.setup();
+    emitter.finish(runtime, source)
 }
 
-fn stub() -> TokenStream {
-    quote! {
-        const DESCRIPTION: &'static str = "";
-        const DERIVATIVES: [__rt::Extent; 3] = [__rt::Extent { terms: 1, open: false }; 3];
-        const CURVES: [__rt::Extent; 3] = <Self as __rt::Compiled>::DERIVATIVES;
-        const SMALL: bool = false;
-        const LINEAR: bool = false;
-        fn setup<__V: __rt::Setup<Self>>(&self, _: &mut __V) {}
-    }
+/// The struct and handles of a model with errors, so that its uses raise no further ones.
+pub fn stub(runtime: &TokenStream, source: &Source, model: &Model, g: &Graph) -> TokenStream {
+    let (system, derived) = Default::default();
+    let mut emitter = Emitter::new(model, &system, &derived, g);
+    emitter.items.tape = quote!(
+        type Group = Self;
+        type Groups = __rt::One;
+        type Columns = __rt::Empty;
+    );
+    emitter.finish(runtime, source)
 }
 
-impl Emitter<'_> {
-    fn behaviour(&mut self, source: &Source) -> TokenStream {
-        let description = self.describe(source);
-        let (equations, values, events, readers) =
-            (self.equations(), self.values(), self.events(), self.readers());
-        let totals = self.totals();
-        // This comes last, when all the terms to be computed once are known.
-        let setup = self.setup();
-        quote! {
-            const DESCRIPTION: &'static str = #description;
-            #setup
-            #equations
-            #totals
-            #values
-            #events
-            #readers
+impl<'a> Emitter<'a> {
+    fn new(model: &'a Model, system: &'a System, derived: &'a Derived, g: &'a Graph) -> Self {
+        let (layout, binders) =
+            (Layout::new(model, (system, derived), g, false), g.binders.clone());
+        Self {
+            model,
+            system,
+            derived,
+            g,
+            binders,
+            layout,
+            hoisted: Vec::new(),
+            emitted: 0,
+            items: Items::default(),
         }
     }
 
-    fn expander(&mut self, reading: Reading) -> Expander<'_> {
-        Expander::new(self.g, reading, self.model.is_f32)
+    /// What a unit has too.
+    fn behaviour(&mut self) {
+        self.equations();
+        self.events();
+        self.readers();
+        self.tape();
     }
 
-    /// An expression at the states x, with its unknowns solved for.
-    fn at_states(&mut self, id: Id, form: crate::analyse::Form) -> Id {
-        let solved = self.system.solved(self.g, id, form);
-        self.expander(Reading::value()).value(solved)
+    fn finish(mut self, runtime: &TokenStream, source: &Source) -> TokenStream {
+        let unit = self.units();
+        let name = &source.name;
+        let real = if self.model.is_f32 { quote!(f32) } else { quote!(f64) };
+        let (structure, interface) = (self.structure(source, &real), self.interface(runtime));
+        let (names, claims) = (self.names(), self.claims());
+        self.items.structure.extend(names);
+        let implementations = self.items.implement();
+        quote! {
+            #structure
+
+            #[allow(warnings, unused, non_upper_case_globals, clippy::all, clippy::pedantic, clippy::nursery, clippy::restriction)]
+            const _: () = {
+                use #runtime::__private as __rt;
+                type __M = #name;
+                type __T = #real;
+                #interface
+                #claims
+                #implementations
+                #unit
+            };
+        }
     }
 }

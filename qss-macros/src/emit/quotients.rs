@@ -7,12 +7,13 @@ use quote::quote;
 
 use super::Emitter;
 use super::code::Type;
+use super::dispatch::Dispatch;
 use super::integers::{int, search};
-use super::layout::{Dispatch, Family, Layout};
+use super::layout::{Family, Layout};
 use crate::analyse::search::Search;
-use crate::analyse::{Divisor, Divisors, Quantity, System};
-use crate::calculus::Reading;
-use crate::ir::{Class, Id, Int, IntOp, Op, VarId};
+use crate::analyse::{Divisors, System};
+use crate::differentiate::Quotient;
+use crate::ir::{Int, IntOp, VarId};
 use crate::model::Model;
 
 /// A family whose expressions have divisors.
@@ -25,13 +26,13 @@ pub enum Owner {
 
 /// The slots of the divisors. Those of one unit lie together.
 #[derive(Default)]
-pub struct Places {
+pub struct DivisorSlots {
     /// For each owner: its own first slot, its first divisor, and the distance to the next element's.
     first: BTreeMap<Owner, [Int; 3]>,
     pub count: Int,
 }
 
-impl Places {
+impl DivisorSlots {
     pub fn new(model: &Model, system: &System, layout: &Layout) -> Self {
         let mut widths: BTreeMap<Owner, (&Family, Int)> = BTreeMap::new();
         let mut widen = |owner, family, divisors: &Divisors| {
@@ -52,17 +53,17 @@ impl Places {
         }
         let unit_width =
             widths.values().fold(Int::default(), |sum, (_, width)| sum + width.clone());
-        let (mut places, mut within_unit) = (Self::default(), Int::default());
+        let (mut slots, mut within_unit) = (Self::default(), Int::default());
         for (owner, (family, width)) in widths {
             let (first, stride) = match system.units {
                 Some(_) => (within_unit.clone(), unit_width.clone()),
-                None => (places.count.clone(), width.clone()),
+                None => (slots.count.clone(), width.clone()),
             };
-            places.first.insert(owner, [family.first.clone(), first, stride]);
-            places.count = places.count + family.len() * width.clone();
+            slots.first.insert(owner, [family.first.clone(), first, stride]);
+            slots.count = slots.count + family.len() * width.clone();
             within_unit = within_unit + width;
         }
-        places
+        slots
     }
 
     /// Binds `__sides` to the slot of the first divisor of `__id`.
@@ -74,90 +75,84 @@ impl Places {
 
 impl Emitter<'_> {
     pub(super) fn quotients(&mut self) -> TokenStream {
-        let (model, system) = (self.model, self.system);
-        let none = quote!(::core::default::Default::default());
-        let emit = |name, class, is_needed: bool, arms| {
-            let out = Some(quote!(impl ::core::ops::FnMut(__rt::Divisor)));
-            let dispatch = Dispatch::reading(name, class, quote!(__rt::Quotient), none.clone());
-            is_needed.then(|| Dispatch { out, ..dispatch }.emit(arms))
+        let (model, system, derived) = (self.model, self.system, self.derived);
+        let (none, mut code) = (quote!(::core::default::Default::default()), TokenStream::new());
+        let dispatch = |name, kind| {
+            Dispatch::quantized(name, kind, quote!(__rt::Quotient), none.clone())
+                .giving(quote!(__rt::Divisor))
         };
-        let has_any = |all: &[Divisors]| all.iter().any(|divisors| !divisors.list.is_empty());
-
-        let arms = self.state_arms(&none, |this, number| {
-            let owner = Owner::State(model.equations[number].state);
-            this.quotient(owner, &[system.stepped[number]], &system.divisors.equations[number])
-        });
-        let states = emit("quotient", "State", has_any(&system.divisors.equations), arms);
-
-        let mut arms = Vec::new();
-        for (number, block) in system.blocks.iter().enumerate() {
-            let quotient = self.quotient(
-                Owner::Block(number),
-                &block.watched,
-                &system.divisors.blocks[number],
-            );
-            let (family, inside) =
-                (self.layout.blocks[number].clone(), self.g.within_ragged(&block.indices));
-            let (decode, body) = (
-                family.decode(&block.indices),
-                self.guarded(inside, quote!(return { #quotient };)),
-            );
-            arms.push((family, quote!(#decode #body #none)));
-        }
-        let blocks = emit("block_quotient", "Block", has_any(&system.divisors.blocks), arms);
-
-        let arms = self.flow_arms(&none, |this, flow, k| {
-            let value = system.flows[flow].uses[k].value;
-            this.quotient(Owner::Flow(flow), &[value], &system.divisors.flows[flow][k])
-        });
-        let in_flows = system.divisors.flows.iter().any(|uses| has_any(uses));
-        let flows = emit("flow_quotient", "Flow", in_flows, arms);
-        quote!(#states #blocks #flows)
-    }
-
-    /// Hands `__out` each divisor, and gives a sum of `roots` with weights under which no poles cancel.
-    fn quotient(&mut self, owner: Owner, roots: &[Id], divisors: &Divisors) -> TokenStream {
-        if divisors.list.is_empty() {
-            return quote!(::core::default::Default::default());
-        }
-        let mut code = self.layout.divisors.bind(owner).unwrap_or_default();
-        code.extend(divisors.list.iter().map(|divisor| self.divisor(divisor)));
-        let mut expander = self.expander(Reading::value());
-        let weighted = |(k, &root): (usize, &Id)| expander.g.scale(libm::exp(0.1 * k as f64), root);
-        let terms: Vec<_> = roots.iter().enumerate().map(weighted).collect();
-        let mix = expander.g.total(terms);
-        let values = [expander.value(mix), expander.rounding(mix)];
-        let (statements, terms) = self.code(&values, Type::Wide);
-        let fields = [quote!(value), quote!(rounding)];
-        quote!(#code #statements __rt::Quotient { #(#fields: #terms),* })
-    }
-
-    fn divisor(&mut self, divisor: &Divisor) -> TokenStream {
-        let [at_q, radius] = self.expander(Reading::quantized(1)).divisor(divisor);
-        let mut expander = self.expander(Reading::value());
-        let ([at_x, _], guard) = (expander.divisor(divisor), expander.value(divisor.guard));
-        let (statements, terms) = self.code(&[at_x, at_q, radius], Type::Wide);
-        let parts = match &divisor.quantity {
-            Quantity::Factor { value, .. } => std::slice::from_ref(value),
-            Quantity::Determinant(matrix) => matrix,
-        };
-        let is_at_hand = |&id: &Id| {
-            let is_free = |index| parts.iter().any(|&part| self.g.free(part).contains(index));
-            matches!(self.g[id].op, Op::Variable(Class::State, _))
-                && self.g.free(id).iter().all(is_free)
-                && !self.model.may_stray(self.g, id)
-        };
-        let state = self.optional_slot(self.g.reachable(parts).into_iter().find(is_at_hand));
-        let (position, is_square) = (int(&divisor.position), divisor.is_square);
-        let fields = [quote!(at_x), quote!(at_q), quote!(radius)];
-        let call = quote! {
-            #statements
-            __out(__rt::Divisor {
-                id: __rt::DivisorId((__sides + #position) as usize),
-                #(#fields: #terms,)* is_square: #is_square, state: #state,
+        if derived.equations.iter().any(|equation| equation.quotient.is_some()) {
+            let arms = self.state_arms(&none, |this, number| {
+                let owner = Owner::State(model.equations[number].state);
+                this.quotient(
+                    owner,
+                    &derived.equations[number].quotient,
+                    &system.divisors.equations[number],
+                )
             });
-        };
-        let call = self.guarded(guard, quote!({ #call }));
-        search(&Search::all(&self.g.binders, &divisor.sums), call)
+            code.extend(dispatch("quotient", "State").emit(arms));
+        }
+        if derived.blocks.iter().any(|block| block.quotient.is_some()) {
+            let mut arms = Vec::new();
+            for (number, (block, family)) in
+                derived.blocks.iter().zip(self.layout.blocks.clone()).enumerate()
+            {
+                let quotient = self.quotient(
+                    Owner::Block(number),
+                    &block.quotient,
+                    &system.divisors.blocks[number],
+                );
+                let (decode, body) = (
+                    family.decode(&system.blocks[number].indices),
+                    self.guarded(block.inside, quote!(return { #quotient };)),
+                );
+                arms.push((family, quote!(#decode #body #none)));
+            }
+            code.extend(dispatch("block_quotient", "Block").emit(arms));
+        }
+        if derived.flows.iter().flatten().any(|flow| flow.quotient.is_some()) {
+            let arms = self.flow_arms(&none, |this, flow, k| {
+                this.quotient(
+                    Owner::Flow(flow),
+                    &derived.flows[flow][k].quotient,
+                    &system.divisors.flows[flow][k],
+                )
+            });
+            code.extend(dispatch("flow_quotient", "Flow").emit(arms));
+        }
+        code
+    }
+
+    /// Hands `__out` each divisor, and gives the quotient.
+    fn quotient(
+        &mut self,
+        owner: Owner,
+        quotient: &Option<Quotient>,
+        divisors: &Divisors,
+    ) -> TokenStream {
+        let Some(quotient) = quotient else { return quote!(::core::default::Default::default()) };
+        let mut code = self.layout.divisors.bind(owner).unwrap_or_default();
+        for (divisor, derived) in divisors.list.iter().zip(&quotient.divisors) {
+            let (position, is_square, state) =
+                (int(&divisor.position), divisor.is_square, self.optional_slot(derived.state));
+            let call = self.with_terms(
+                &[derived.at_x, derived.at_q, derived.nearness],
+                Type::Wide,
+                |terms| {
+                    let fields = [quote!(at_x), quote!(at_q), quote!(nearness)];
+                    quote!(__out(__rt::Divisor {
+                    id: __rt::DivisorId((__sides + #position) as usize),
+                    #(#fields: #terms,)* is_square: #is_square, state: #state,
+                });)
+                },
+            );
+            let call = self.guarded(derived.guard, quote!({ #call }));
+            code.extend(search(&Search::all(&self.binders, &divisor.sums), call));
+        }
+        code.extend(self.with_terms(&[quotient.value, quotient.rounding], Type::Wide, |terms| {
+            let fields = [quote!(value), quote!(rounding)];
+            quote!(__rt::Quotient { #(#fields: #terms),* })
+        }));
+        code
     }
 }

@@ -4,28 +4,29 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Emitter;
+use super::dispatch::Dispatch;
 use super::integers::search;
-use super::layout::{Dispatch, Family};
+use super::layout::Family;
 use crate::analyse::search::Search;
 use crate::analyse::{Read, Reader, Signal};
-use crate::ir::{FlowId, IndexId, Int, Op, TotalId, WatchId};
+use crate::ir::{CrossingId, FlowId, IndexId, Int, Op, ReductionId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
-    pub(super) fn readers(&mut self) -> TokenStream {
-        let totals = &self.system.totals;
+    pub(super) fn readers(&mut self) {
+        let reductions = &self.system.reductions;
         let reads_q = |reader| match reader {
             Reader::Equation(_) | Reader::Block(_) | Reader::Flow(..) => true,
-            Reader::Total(total) => totals[total.0].is_quantized,
-            Reader::Watch(_) | Reader::Condition(_) => false,
+            Reader::Reduction(reduction) => reductions[reduction.0].is_quantized,
+            Reader::Crossing(_) | Reader::Condition(_) => false,
         };
         let mut code = TokenStream::new();
-        for (name, class, keyword, by_q) in [
+        for (name, kind, keyword, by_q) in [
             ("readers_of_q", "State", Keyword::State, Some(true)),
             ("readers_of_x", "State", Keyword::State, Some(false)),
             ("readers_of_input", "Input", Keyword::Input, None),
             ("readers_of_discrete", "Discrete", Keyword::Discrete, None),
-            ("readers_of_held", "Algebraic", Keyword::Algebraic, Some(true)),
+            ("readers_of_unknown", "Algebraic", Keyword::Algebraic, Some(true)),
         ] {
             let mut arms = Vec::new();
             for var in self.model.declared(keyword) {
@@ -36,46 +37,48 @@ impl Emitter<'_> {
                 });
                 arms.push((family, calls));
             }
-            code.extend(function(name, class, arms));
+            code.extend(function(name, kind, arms));
         }
         let mut arms = Vec::new();
-        for (number, (watch, family)) in
-            self.system.watches.iter().zip(self.layout.watches.clone()).enumerate()
+        for (number, (crossing, family)) in
+            self.system.crossings.iter().zip(self.layout.crossings.clone()).enumerate()
         {
-            let calls = match watch.signal {
+            let calls = match crossing.signal {
                 Signal::Timer { event, .. } => {
                     let (decode, slot) = (
-                        family.decode(&watch.indices),
-                        self.layout.events[event].id_at("Event", &watch.indices),
+                        family.decode(&crossing.indices),
+                        self.layout.events[event].id_at("Event", &crossing.indices),
                     );
                     quote!(#decode __v.timer(#slot);)
                 }
-                Signal::Stair(..) => self.calls(&family, |op, _| op == Op::Level(WatchId(number))),
+                Signal::Stair(..) => {
+                    self.calls(&family, |op, _| op == Op::Mode(CrossingId(number)))
+                }
             };
             arms.push((family, calls));
         }
-        code.extend(function("readers_of_level", "Watch", arms));
+        code.extend(function("readers_of_mode", "Crossing", arms));
         let mut arms = Vec::new();
-        for total in (0..totals.len()).map(TotalId) {
-            let root = self.layout.root_of(total);
-            let calls =
-                self.calls(&root, |op, _| matches!(op, Op::Total(read, _) if read == total));
+        for reduction in (0..reductions.len()).map(ReductionId) {
+            let root = self.layout.root_of(reduction);
+            let calls = self
+                .calls(&root, |op, _| matches!(op, Op::Reduction(read, _) if read == reduction));
             arms.push((root, calls));
         }
-        code.extend(function("readers_of_total", "Partial", arms));
+        code.extend(function("readers_of_reduction", "Partial", arms));
         let mut arms = Vec::new();
         for (number, family) in self.layout.flows.clone().into_iter().enumerate() {
             let calls = self.calls(&family, |op, _| op == Op::Flow(FlowId(number)));
             arms.push((family, calls));
         }
         code.extend(function("readers_of_flow", "Flow", arms));
-        code
+        self.items.structure.extend(code);
     }
 
     /// New indices that range over the slots of a family.
     pub(super) fn fresh_element(&mut self, family: &Family) -> Vec<IndexId> {
         let fresh = |(origin, len): &(Int, Int)| {
-            self.g.binders.fresh("element", origin.clone(), origin.clone() + len.clone())
+            self.binders.fresh("element", origin.clone(), origin.clone() + len.clone())
         };
         family.axes.iter().map(fresh).collect()
     }
@@ -105,8 +108,8 @@ impl Emitter<'_> {
                     let slot = self.layout.blocks[number].id_at("Block", indices);
                     quote!(__v.block(#slot);)
                 }
-                Reader::Total(total) => {
-                    let slot = self.layout.totals[total.0].id_at("Partial", indices);
+                Reader::Reduction(reduction) => {
+                    let slot = self.layout.reductions[reduction.0].id_at("Partial", indices);
                     quote!(__v.partial(#slot);)
                 }
                 Reader::Flow(flow, k) => {
@@ -114,9 +117,9 @@ impl Emitter<'_> {
                     let slot = self.layout.flows[flow.0].id("Flow", &self.g[leaf].ints);
                     quote!(__v.flow(#slot);)
                 }
-                Reader::Watch(watch) => {
-                    let slot = self.layout.watches[watch.0].id_at("Watch", indices);
-                    quote!(__v.watch(#slot);)
+                Reader::Crossing(crossing) => {
+                    let slot = self.layout.crossings[crossing.0].id_at("Crossing", indices);
+                    quote!(__v.crossing(#slot);)
                 }
                 Reader::Condition(number) => {
                     let slot = self.layout.events[number].id_at("Event", indices);
@@ -124,7 +127,7 @@ impl Emitter<'_> {
                 }
             };
             let found = Search::invert(
-                &mut self.g.binders,
+                &mut self.binders,
                 &[&indices[..], &leaf.sums].concat(),
                 &read.ints,
                 &element,
@@ -138,17 +141,17 @@ impl Emitter<'_> {
 
 fn function(
     name: &'static str,
-    class: &'static str,
+    kind: &'static str,
     arms: Vec<(Family, TokenStream)>,
 ) -> TokenStream {
     if arms.iter().all(|(_, calls)| calls.is_empty()) {
         return quote!();
     }
-    visitor(name, class).hot().emit(arms)
+    visitor(name, kind).hot().emit(arms)
 }
 
 /// A function that tells `__v` of slots.
-pub(super) fn visitor(name: &'static str, class: &'static str) -> Dispatch {
+pub(super) fn visitor(name: &'static str, kind: &'static str) -> Dispatch {
     let access = (quote!(__rt::Readers), quote!(&mut __V));
-    Dispatch { access, ..Dispatch::reading(name, class, quote!(()), quote!()) }
+    Dispatch { access, ..Dispatch::reading(name, kind, quote!(()), quote!()) }
 }

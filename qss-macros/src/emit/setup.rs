@@ -7,16 +7,15 @@ use super::Emitter;
 use super::code::Type;
 use super::integers::search;
 use super::layout::Family;
-use crate::analyse::Form;
 use crate::analyse::search::Search;
-use crate::ir::{Depends, Id, IndexId, Op};
+use crate::ir::{Depends, Id, IndexId, Op, VarId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
     /// Whether a term is computed once and stored. It must be fixed, and one that differs from
     /// element to element of a state must be worth the memory.
     pub(super) fn is_worth_hoisting(&self, id: Id) -> bool {
-        let g = &*self.g;
+        let g = self.g;
         let is_work = !g[id].args.is_empty() || matches!(g[id].op, Op::Rust { .. });
         let is_number = !g.is_condition(id) && !matches!(g[id].op, Op::Linear(_));
         if !is_work || !is_number || !g.is_static(id) {
@@ -24,8 +23,9 @@ impl Emitter<'_> {
         }
         let (model, free) = (self.model, g.free(id));
         if free.is_empty() {
-            let strays = |part| model.may_stray(g, part);
-            return !g.depends(id, Depends::ELEMENT) || !g.reachable(&[id]).into_iter().any(strays);
+            let is_unsafe = |part| model.may_be_out_of_range(g, part);
+            return !g.depends(id, Depends::ELEMENT)
+                || !g.reachable(&[id]).into_iter().any(is_unsafe);
         }
         let parts = g.reachable(&[id]);
         let is_slow = |&part: &Id| {
@@ -53,76 +53,68 @@ impl Emitter<'_> {
         self.layout.hoisted[position].id_at("Constant", self.g.free(id))
     }
 
-    pub(super) fn setup(&mut self) -> TokenStream {
+    /// The default, the initial value or the fixed value of a variable, unless the model has errors.
+    pub(super) fn start_of(&self, var: VarId) -> Option<Id> {
+        let starts = &self.derived.starts;
+        starts.binary_search_by_key(&var, |start| start.0).ok().map(|at| starts[at].1)
+    }
+
+    pub(super) fn setup(&mut self) {
         let (model, mut code) = (self.model, self.start_claims());
         for var in model.declared(Keyword::Param) {
-            let (field, name, slot) = (
-                &model[var].ident,
-                &model[var].name,
-                self.layout.variables[var.0].id("Constant", &[]),
-            );
-            code.extend(quote! {
-                __v.require(self.#field.is_finite(), #name, "finite");
-                __v.set_constant(#slot, self.#field as f64);
-            });
+            let (field, slot) =
+                (&model[var].ident, self.layout.variables[var.0].id("Constant", &[]));
+            let refuse = refusal(&model[var].name, "finite");
+            code.extend(quote!(if !self.#field.is_finite() { #refuse } __v.start_constant(#slot, self.#field as f64);));
         }
         for (var, family) in self.layout.tables.clone() {
-            let value = self.at_states(model[var].value, Form::Plain);
-            code.extend(self.fill("constant", "Constant", &family, &model[var].indices, value));
+            code.extend(
+                self.start_of(var)
+                    .map(|value| self.fill("Constant", &family, &model[var].indices, value)),
+            );
         }
         for (term, family) in self.hoisted.clone().into_iter().zip(self.layout.hoisted.clone()) {
-            let indices = self.g.free(term).to_vec();
-            code.extend(self.fill("constant", "Constant", &family, &indices, term));
+            code.extend(self.fill("Constant", &family, self.g.free(term), term));
         }
-        for requirement in &model.requirements {
-            let holds = self.at_states(requirement.holds, Form::Plain);
-            let indices =
-                self.g.binders.closure([self.g.free(holds), &requirement.indices].concat());
-            let loops = Search::all(&self.g.binders, &indices);
-            let (holds, name, rule) =
-                (self.early_block(holds, Type::Wide), &requirement.name, requirement.rule);
+        for (requirement, &holds) in model.requirements.iter().zip(&self.derived.requirements) {
+            let indices = self.binders.closure([self.g.free(holds), &requirement.indices].concat());
+            let (holds, refuse) =
+                (self.early_block(holds, Type::Wide), refusal(&requirement.name, requirement.rule));
             code.extend(search(
-                &loops,
-                quote!(let __holds = #holds; __v.require(__holds, #name, #rule);),
+                &Search::all(&self.binders, &indices),
+                quote!(if !#holds { #refuse }),
             ));
         }
-        for (variable, family) in model.variables.iter().zip(self.layout.variables.clone()) {
-            if let Some(class) = variable.class() {
-                let what = if variable.keyword == Keyword::Algebraic {
-                    "guess"
-                } else {
-                    variable.keyword.text()
-                };
-                let value = self.at_states(variable.value, Form::Plain);
-                code.extend(self.fill(
-                    what,
-                    &format!("{class:?}"),
-                    &family,
-                    &variable.indices,
-                    value,
-                ));
+        for &(var, value) in &self.derived.starts {
+            if let Some(kind) = model[var].kind() {
+                let family = self.layout.variables[var.0].clone();
+                code.extend(self.fill(&format!("{kind:?}"), &family, &model[var].indices, value));
             }
         }
-        quote!(fn setup<__V: __rt::Setup<Self>>(&self, __v: &mut __V) { #code })
+        self.items.equations.extend(quote! {
+            fn setup<__V: __rt::Setup<Self>>(&self, __v: &mut __V) -> ::core::result::Result<(), __rt::Refusal> {
+                #code
+                ::core::result::Result::Ok(())
+            }
+        });
     }
 
     /// Sets each element of a family to `value`.
-    fn fill(
-        &mut self,
-        what: &str,
-        class: &str,
-        family: &Family,
-        indices: &[IndexId],
-        value: Id,
-    ) -> TokenStream {
+    fn fill(&mut self, kind: &str, family: &Family, indices: &[IndexId], value: Id) -> TokenStream {
         let value = self.early_block(
             value,
-            if matches!(class, "Constant" | "Discrete") { Type::Wide } else { Type::Real },
+            if matches!(kind, "Constant" | "Discrete") { Type::Wide } else { Type::Real },
         );
-        let (method, slot) = (format_ident!("set_{what}"), family.id_at(class, indices));
+        let (method, slot) =
+            (format_ident!("start_{}", kind.to_lowercase()), family.id_at(kind, indices));
         search(
-            &Search::all(&self.g.binders, indices),
+            &Search::all(&self.binders, indices),
             quote!(let __value = #value; __v.#method(#slot, __value);),
         )
     }
+}
+
+/// Ends the setup, because `name` is not as the `rule` says.
+pub fn refusal(name: &str, rule: &str) -> TokenStream {
+    quote!(return ::core::result::Result::Err(__rt::Refusal { name: #name, rule: #rule });)
 }

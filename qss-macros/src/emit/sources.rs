@@ -1,79 +1,64 @@
 //! What lies behind a signal: the states that it reads, and their equations.
 
-use std::collections::BTreeSet;
-
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Emitter;
 use super::code::Type;
+use super::dispatch::Dispatch;
 use super::integers::search;
-use super::layout::Dispatch;
 use super::readers::visitor;
+use crate::analyse::Leaf;
 use crate::analyse::search::Search;
-use crate::analyse::{Form, leaves};
-use crate::ir::{Class, Id, IndexId, Op};
 
 impl Emitter<'_> {
-    pub(super) fn sources(&mut self) -> TokenStream {
-        let (model, system) = (self.model, self.system);
+    pub(super) fn sources(&mut self) {
+        let equations = &self.derived.equations;
+        if equations.iter().all(|equation| equation.drive.is_none()) {
+            return;
+        }
         let (mut gradients, mut states) = (Vec::new(), Vec::new());
-        for ((watch, &signal), family) in
-            system.watches.iter().zip(&system.signals).zip(self.layout.watches.clone())
+        for ((crossing, derived), family) in self
+            .system
+            .crossings
+            .iter()
+            .zip(&self.derived.crossings)
+            .zip(self.layout.crossings.clone())
         {
-            let decode = family.decode(&watch.indices);
-            let gradient = self.partials(signal, &watch.indices, |_, class, slot, _| {
-                (class == Class::State).then_some(slot)
-            });
-            let visits = self.visit_states(signal, &watch.indices);
+            let (decode, gradient) = (
+                family.decode(&crossing.indices),
+                self.partials(&derived.gradient, |_, slot| slot),
+            );
+            let visits = self.visit_states(derived.gradient.iter().map(|partial| &partial.leaf));
             gradients.push((family.clone(), quote!(#decode #gradient)));
             states.push((family, quote!(#decode #visits)));
         }
-        let out = Some(quote!(impl ::core::ops::FnMut(__rt::StateId, __T)));
-        let gradient = Dispatch::reading("signal_gradient", "Watch", quote!(()), quote!());
-        let mut code = Dispatch { out, ..gradient }.emit(gradients);
-        code.extend(visitor("states_of_signal", "Watch").emit(states));
-
-        let watched: BTreeSet<_> = (self.g.reachable(&system.signals).into_iter())
-            .filter_map(|id| match self.g[id].op {
-                Op::Variable(Class::State, state) => Some(state),
-                _ => None,
-            })
-            .collect();
-        if watched.is_empty() {
-            return code;
-        }
-        let is_watched = |number: usize| watched.contains(&model.equations[number].state);
-        let rates = self.state_arms(&quote!(0.0), |this, number| match is_watched(number) {
-            true => {
-                let value = this.at_states(system.derivatives[number], Form::Watched);
-                this.block(value, Type::Real)
-            }
-            false => quote!(0.0),
+        let rates = self.state_arms(&quote!(0.0), |this, number| match equations[number].drive {
+            Some((rate, _)) => this.block(rate, Type::Real),
+            None => quote!(0.0),
         });
-        let drivers = self.state_arms(&quote!(), |this, number| match is_watched(number) {
-            true => {
-                let solved = system.solved(this.g, system.derivatives[number], Form::Watched);
-                this.visit_states(solved, &model.equations[number].indices)
-            }
-            false => quote!(),
+        let drivers = self.state_arms(&quote!(), |this, number| {
+            this.visit_states(equations[number].drive.iter().flat_map(|(_, states)| states))
         });
-        code.extend(Dispatch::reading("rate", "State", quote!(__T), quote!(0.0)).emit(rates));
-        code.extend(visitor("states_of_equation", "State").emit(drivers));
-        code
+        self.items.quantized.extend([
+            Dispatch::quantized("signal_gradient", "Crossing", quote!(()), quote!())
+                .giving(quote!(__rt::StateId, __T))
+                .emit(gradients),
+            Dispatch::quantized("rate", "State", quote!(__T), quote!(0.0)).emit(rates),
+        ]);
+        self.items.structure.extend([
+            visitor("states_of_signal", "Crossing").emit(states),
+            visitor("states_of_equation", "State").emit(drivers),
+        ]);
     }
 
-    /// Tells `__v` of each state that `root` may read.
-    fn visit_states(&mut self, root: Id, indices: &[IndexId]) -> TokenStream {
-        let mut code = TokenStream::new();
-        for leaf in leaves(self.g, root, indices, false) {
-            if matches!(self.g[leaf.id].op, Op::Variable(Class::State, _)) {
-                let (slot, guard) =
-                    (self.slot_of(leaf.id), leaf.guard_in_range(self.model, self.g));
-                let call = self.guarded(guard, quote!(__v.state(#slot);));
-                code.extend(search(&Search::all(&self.g.binders, &leaf.sums), call));
-            }
-        }
-        code
+    /// Tells `__v` of some states.
+    fn visit_states<'l>(&mut self, states: impl Iterator<Item = &'l Leaf>) -> TokenStream {
+        let visit = |leaf: &Leaf| {
+            let slot = self.slot_of(leaf.id);
+            let call = self.guarded(leaf.guard, quote!(__v.state(#slot);));
+            search(&Search::all(&self.binders, &leaf.sums), call)
+        };
+        states.map(visit).collect()
     }
 }

@@ -64,7 +64,7 @@ impl Graph {
         self.div(one, a)
     }
 
-    pub fn total(&mut self, terms: impl IntoIterator<Item = Id>) -> Id {
+    pub fn sum_of(&mut self, terms: impl IntoIterator<Item = Id>) -> Id {
         let zero = self.zero();
         terms.into_iter().fold(zero, |sum, term| self.add(sum, term))
     }

@@ -1,6 +1,6 @@
 //! The functions of the graph, and their values at constants.
 
-/// A function of one or two reals. `Abs`, `Greater` and `Grain` only appear in estimates of error,
+/// A function of one or two reals. `Abs`, `Greater` and `Resolution` only appear in estimates of error,
 /// and are never differentiated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Function {
@@ -25,7 +25,7 @@ pub enum Function {
     Abs,
     Greater,
     /// The spacing of the clock's values.
-    Grain,
+    Resolution,
 }
 
 impl Function {
@@ -76,7 +76,7 @@ impl Function {
             Self::Hypot => libm::hypot(a, b),
             Self::Abs => a.abs(),
             Self::Greater => a.max(b),
-            Self::Grain => a.abs() * f64::EPSILON + 1e-40,
+            Self::Resolution => a.abs() * f64::EPSILON + 1e-40,
         }
     }
 }
@@ -104,5 +104,38 @@ impl Stair {
             Self::Trunc => a.trunc(),
             Self::Round => a.round(),
         }
+    }
+}
+
+/// What the runtime can apply to whole series. All but `Stair` are named as they are there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Recurrence {
+    Product,
+    Square,
+    Quotient,
+    Sqrt,
+    Cbrt,
+    Power,
+    Exp,
+    Sin,
+    Sinh,
+    Tanh,
+    Ln,
+    Atan,
+    Asin,
+    /// A switch that is not tracked, by the name of its staircase in the runtime.
+    Stair(&'static str),
+    /// Its second argument, which is a high power of the first.
+    Peak,
+}
+
+impl Recurrence {
+    /// Whether it has a second operand on the tape.
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Product | Self::Quotient | Self::Power | Self::Atan | Self::Asin)
+    }
+
+    pub fn has_companion(self) -> bool {
+        !matches!(self, Self::Product | Self::Square | Self::Exp | Self::Stair(_) | Self::Peak)
     }
 }

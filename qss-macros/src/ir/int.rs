@@ -243,7 +243,7 @@ pub struct Binder {
 }
 
 /// All indices of a model. A range may read the indices before it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Binders(Vec<Binder>);
 
 impl std::ops::Index<IndexId> for Binders {

@@ -11,7 +11,7 @@ mod rewrite;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-pub use function::{Function, Stair};
+pub use function::{Function, Recurrence, Stair};
 pub use int::{Atom, Binder, Binders, IndexId, Int, IntOp, SizeId};
 pub use print::Printer;
 
@@ -33,13 +33,13 @@ impl Id {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct VarId(pub usize);
 
-/// A family of watches: one for each value of its indices.
+/// A family of zero crossings: one for each value of its indices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct WatchId(pub usize);
+pub struct CrossingId(pub usize);
 
 /// A sum that the runtime keeps up to date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct TotalId(pub usize);
+pub struct ReductionId(pub usize);
 
 /// A family of flows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,7 +51,7 @@ pub struct RustId(pub usize);
 
 /// The kinds of variable that are stored during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Class {
+pub enum Kind {
     State,
     Input,
     Discrete,
@@ -64,7 +64,35 @@ pub enum Source {
     Q,
     X,
     Input,
-    Held,
+    Unknown,
+}
+
+/// Where a signal may be at one instant, as the runtime has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Edge {
+    On,
+    Unjudged,
+}
+
+/// A kind of error, carried through an expression to first order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Spread {
+    /// From one tolerance in every state.
+    Uncertainty,
+    Rounding,
+}
+
+/// An operation of a tape: one column, or one for each value of its indices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct OperationId(pub usize);
+
+/// What a pass over a tape can read of the present order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Column {
+    Time,
+    Variable(Kind, VarId),
+    Result(OperationId),
+    Companion(OperationId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -106,16 +134,16 @@ pub enum Op {
     },
     Start,
     Time,
-    Variable(Class, VarId),
+    Variable(Kind, VarId),
     /// The last solution of an algebraic unknown. Reading it is no dependence.
     Guess(VarId),
     /// A `let` of a handler.
     Local(usize),
-    Level(WatchId),
-    /// The level of a watch that is on an edge. Else infinity, or NaN if it is yet to be judged.
-    Edge(WatchId),
-    /// A total, and what its terms depend on.
-    Total(TotalId, Depends),
+    Mode(CrossingId),
+    /// Whether the signal of a zero crossing is there.
+    Edge(CrossingId, Edge),
+    /// A reduction, and what its terms depend on.
+    Reduction(ReductionId, Depends),
     /// The polynomial that the runtime keeps of a flow.
     Flow(FlowId),
     /// The side of zero that a divisor was last seen clear on, by its position: -1, 1 or else 0.
@@ -140,7 +168,7 @@ pub enum Op {
 
     /// The vector that solves a linear system: the matrix row by row, then the right side.
     Linear(usize),
-    /// The determinant of a matrix over its radius: the entries row by row, then their radii.
+    /// The determinant of a matrix over its uncertainty: the entries row by row, then their uncertainties.
     Clearance(usize),
     /// The vector that zeroes residuals: the guesses, then the residuals.
     Root(IndexId),
@@ -152,13 +180,25 @@ pub enum Op {
     Truncated(usize),
     /// The vector of a variable's Taylor coefficients.
     Load(Source, VarId),
-    /// The vector of a total's coefficients and spreads.
-    LoadTotal(TotalId),
+    /// The vector of a reduction's coefficients.
+    LoadReduction(ReductionId),
+    ReductionSpread(ReductionId, Spread),
     /// The vector of a flow's coefficients.
     LoadFlow(FlowId),
-    Quantum(Class, VarId),
+    Quantum(Kind, VarId),
     /// An entry of a vector.
     Pick(usize),
+
+    /// A function whose coefficients the runtime finds from those of its arguments.
+    Recurrence(Recurrence),
+    /// The series that goes with that of a recurrence, as the cosine does with the sine.
+    Companion,
+    /// A coefficient on a tape.
+    Term(Column),
+    /// The value of an operation at the point of expansion.
+    Value(OperationId),
+    /// The coefficient of something that keeps the value of its argument.
+    Steady,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -222,6 +262,8 @@ pub struct Graph {
     pub binders: Binders,
     /// The source text of comparisons, staircases and sums, to name what is kept of them.
     pub texts: HashMap<Id, String>,
+    /// The names of `let`s, for what is computed from them in generated code.
+    pub names: HashMap<Id, String>,
 }
 
 impl std::ops::Index<Id> for Graph {
@@ -279,6 +321,7 @@ impl Graph {
             Op::Truth(_)
                 | Op::AtLeastZero
                 | Op::IsZero
+                | Op::Edge(..)
                 | Op::Compare(..)
                 | Op::Not
                 | Op::And
@@ -327,16 +370,17 @@ impl Graph {
         match node.op {
             Op::Invalid => D::INVALID,
             Op::Time => D::TIME.and(D::FLOW),
-            Op::Variable(Class::State, _) | Op::Flow(_) => D::STATE.and(D::FLOW).and(D::NARROW),
-            Op::Variable(Class::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
-            Op::Variable(Class::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
-            Op::Variable(Class::Discrete, _) | Op::Local(_) | Op::Level(_) => D::DISCRETE,
+            Op::Variable(Kind::State, _) | Op::Flow(_) => D::STATE.and(D::FLOW).and(D::NARROW),
+            Op::Variable(Kind::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
+            Op::Variable(Kind::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
+            Op::Variable(Kind::Discrete, _) | Op::Local(_) | Op::Mode(_) => D::DISCRETE,
             Op::Load(..) | Op::LoadFlow(_) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
                 D::STATE.and(D::NARROW)
             }
             Op::Linear(_) | Op::Clearance(_) => D::NARROW,
-            Op::Total(_, depends) => depends,
-            Op::LoadTotal(_) | Op::Edge(_) | Op::Side => D::DISCRETE,
+            Op::Reduction(_, depends) => depends,
+            Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side => D::DISCRETE,
+            Op::Term(_) | Op::Value(_) | Op::Steady => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

@@ -24,6 +24,9 @@ impl Graph {
             if let Some(text) = self.texts.get(&id).filter(|_| new != id).cloned() {
                 self.texts.entry(new).or_insert(text);
             }
+            if let Some(name) = self.names.get(&id).filter(|_| new != id).cloned() {
+                self.names.entry(new).or_insert(name);
+            }
             done.insert(id, new);
         }
         done[&root]

@@ -71,9 +71,11 @@ impl Lowerer<'_> {
         match name {
             "atan2" => self.atan2(expr, x, y),
             "hypot" => self.graph.call(Function::Hypot, values),
-            "powi" if self.graph.value(y).is_some_and(|power| power.fract() != 0.0) => {
-                self.wrong(expr.place, "`powi` takes a whole power", "write `x^p` or `powf(x, p)`")
-            }
+            "powi" if self.graph.value(y).is_some_and(|power| power.fract() != 0.0) => self.wrong(
+                expr.location,
+                "`powi` takes a whole power",
+                "write `x^p` or `powf(x, p)`",
+            ),
             "powi" | "powf" => self.power(expr, x, y),
             "abs" => {
                 let negated = self.graph.neg(x);
@@ -160,18 +162,18 @@ impl Lowerer<'_> {
         let [x, points @ Expr { form: Form::List(xs), .. }, Expr { form: Form::List(ys), .. }] =
             arguments
         else {
-            return self.wrong(expr.place, "`interp` takes a value and two lists", HELP);
+            return self.wrong(expr.location, "`interp` takes a value and two lists", HELP);
         };
         if xs.len() != ys.len() || xs.is_empty() {
             let what = format!("the lists of `interp` have {} and {} entries", xs.len(), ys.len());
-            return self.wrong(expr.place, what, "give both the same number, at least one");
+            return self.wrong(expr.location, what, "give both the same number, at least one");
         }
         let x = self.real(x);
         let [xs, ys] =
             [xs, ys].map(|list| list.iter().map(|entry| self.real(entry)).collect::<Vec<_>>());
         if xs.iter().any(|&point| !self.graph.is_static(point)) {
             return self.wrong(
-                points.place,
+                points.location,
                 "the points of `interp` must be fixed during a run",
                 "use numbers and params",
             );

@@ -19,7 +19,7 @@ impl Lowerer<'_> {
             Form::Truth(truth) => format!("write `{}`; a flag is a number", u8::from(truth)),
             _ => format!("write `if {expr} {{ 1 }} else {{ 0 }}`"),
         };
-        self.wrong(expr.place, "expected a number, found a condition", help)
+        self.wrong(expr.location, "expected a number, found a condition", help)
     }
 
     pub(super) fn condition(&mut self, expr: &Expr) -> Id {
@@ -28,7 +28,7 @@ impl Lowerer<'_> {
             return value;
         }
         self.wrong(
-            expr.place,
+            expr.location,
             "expected a condition, found a number",
             format!("compare it with something, as in `{expr} > 0`"),
         )
@@ -55,7 +55,7 @@ impl Lowerer<'_> {
         match self.graph.value(id) {
             Some(value) if !value.is_finite() && self.is_unreachable() => self.graph.zero(),
             Some(value) if !value.is_finite() => self.wrong(
-                expr.place,
+                expr.location,
                 format!("`{expr}` is {value}"),
                 "a model's constants must be finite",
             ),
@@ -74,7 +74,7 @@ impl Lowerer<'_> {
             Form::Rust(path, arguments) => self.rust(expr, path, arguments.as_deref()),
             Form::Call(name, arguments) => self.call(expr, name, arguments),
             Form::List(_) => self.wrong(
-                expr.place,
+                expr.location,
                 "a list is not a number",
                 "a list can fill an array, as in `let a[2] = [1, 2];`, or stand in `interp`",
             ),
@@ -119,7 +119,7 @@ impl Lowerer<'_> {
         let sum = self.with_text(expr, Op::Sum(index), &[body]);
         // What does not depend on the index is read ahead of the loop, so an empty sum is a branch.
         let (model, g) = (&self.model, &self.graph);
-        let escapes = |id| !g.free(id).contains(&index) && model.may_stray(g, id);
+        let escapes = |id| !g.free(id).contains(&index) && model.may_be_out_of_range(g, id);
         if model.is_never_empty(g, index) || !g.reachable(&[body]).into_iter().any(escapes) {
             return sum;
         }
@@ -135,7 +135,7 @@ impl Lowerer<'_> {
                 if self.graph.is_zero(b) && !self.is_unreachable() =>
             {
                 self.wrong(
-                    expr.place,
+                    expr.location,
                     "this divides by zero",
                     "the divisor is a constant, and it is 0",
                 )
@@ -185,7 +185,7 @@ impl Lowerer<'_> {
     fn equal(&mut self, expr: &Expr, operator: Operator, a: Id, b: Id) -> Id {
         if [a, b].iter().any(|&side| self.graph.depends(side, Depends::FLOW)) {
             return self.wrong(
-                expr.place,
+                expr.location,
                 format!("`{}` on a continuous value tests for a single instant, which rounding would miss", operator.text()),
                 "use `<`, `<=`, `>` or `>=` to find where it crosses",
             );
@@ -244,7 +244,7 @@ impl Lowerer<'_> {
         let id = RustId(same.unwrap_or_else(|| {
             self.model.rust.push(RustPath {
                 path: path.clone(),
-                place: expr.place,
+                location: expr.location,
                 is_call,
                 arity: args.len(),
             });
@@ -289,7 +289,7 @@ impl Lowerer<'_> {
             },
         };
         if matches!(expr.form, Form::Element(..)) && !self.is_invalid(scalar) {
-            return self.wrong(expr.place, format!("`{key}` is not an array"), "");
+            return self.wrong(expr.location, format!("`{key}` is not an array"), "");
         }
         scalar
     }
@@ -307,7 +307,7 @@ impl Lowerer<'_> {
         };
         if variable.keyword != Keyword::Let {
             let op =
-                self.model[var].class().map_or(Op::Constant(var), |class| Op::Variable(class, var));
+                self.model[var].kind().map_or(Op::Constant(var), |kind| Op::Variable(kind, var));
             return self.graph.make(op, &[], &element);
         }
         let value = self.let_value(var, variable, name);
@@ -343,7 +343,7 @@ impl Lowerer<'_> {
                     format!("write `{name}[r, c]`"),
                 ),
             };
-            self.wrong(expr.place, what, help);
+            self.wrong(expr.location, what, help);
             return None;
         }
         let element: Vec<_> =
@@ -353,7 +353,7 @@ impl Lowerer<'_> {
             let guard = self.graph.all(self.scope.path.clone());
             let (text, indices) = (expr.to_string(), self.scope.indices.clone());
             self.model.accesses.push(Access {
-                place: expr.place,
+                location: expr.location,
                 text,
                 var,
                 element: element.clone(),
@@ -407,7 +407,7 @@ impl Lowerer<'_> {
     ) -> Id {
         let wanted = counted(parameters.split_terminator(", ").count(), "argument");
         self.wrong(
-            expr.place,
+            expr.location,
             format!("`{name}` takes {wanted}, but has {given} here"),
             format!("write `{name}({parameters})`"),
         )

@@ -69,7 +69,7 @@ impl Lowerer<'_> {
         let (var, element) = resolved?;
         let variable = &self.model[var];
         let (name, keyword) = (variable.name.clone(), variable.keyword);
-        let (Keyword::State | Keyword::Discrete, Some(class)) = (keyword, variable.class()) else {
+        let (Keyword::State | Keyword::Discrete, Some(kind)) = (keyword, variable.kind()) else {
             let help = match keyword {
                 Keyword::Param => {
                     format!("a param is fixed during a run; declare `discrete {name} = ...;`")
@@ -83,14 +83,14 @@ impl Lowerer<'_> {
                 }
             };
             self.wrong(
-                target.place,
+                target.location,
                 format!("a handler cannot write to the {} `{name}`", keyword.text()),
                 help,
             );
             return None;
         };
         if let Some(operator) = operator {
-            let old = self.graph.make(Op::Variable(class, var), &[], &element);
+            let old = self.graph.make(Op::Variable(kind, var), &[], &element);
             new = self.operate(value, operator, old, new);
         }
         Some(Statement::Assign(var, element, new))

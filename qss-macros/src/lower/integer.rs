@@ -27,7 +27,7 @@ impl Lowerer<'_> {
                 let size = this.apart(Scope::default(), |this| this.integer(value))?;
                 if size.known().is_some_and(|size| size < 0) {
                     this.wrong(
-                        value.place,
+                        value.location,
                         format!("`{name}` is a size, and cannot be negative"),
                         "write a `param` or a `let`",
                     );
@@ -106,7 +106,11 @@ impl Lowerer<'_> {
         let mut atoms = 0;
         int.visit(&mut |_| atoms += 1);
         if atoms > MOST_TERMS || int.0.values().any(|factor| factor.abs() as f64 > LARGEST) {
-            self.wrong(expr.place, format!("`{expr}` is too large for a size or a subscript"), "");
+            self.wrong(
+                expr.location,
+                format!("`{expr}` is too large for a size or a subscript"),
+                "",
+            );
             return None;
         }
         Some(int)
@@ -120,7 +124,7 @@ impl Lowerer<'_> {
                     0.0 => format!("write `{value}`"),
                     _ => "sizes, ranges and subscripts are integers; a real constant is a `param` or a `let`".into(),
                 };
-                self.wrong(expr.place, format!("expected an integer, found `{expr}`"), help);
+                self.wrong(expr.location, format!("expected an integer, found `{expr}`"), help);
                 return None;
             }
             Form::Rust(path, None) => {
@@ -153,7 +157,7 @@ impl Lowerer<'_> {
             _ => {}
         }
         self.wrong(
-            expr.place,
+            expr.location,
             format!("`{expr}` cannot be part of a size, a range or a subscript"),
             "those are made of integers, `const`s and loop indices, so that the structure is known when compiling",
         );
@@ -175,12 +179,16 @@ impl Lowerer<'_> {
                 (0..power).fold(1.into(), |product: Int, _| product * a.clone())
             }
             (Operator::Power, _) => {
-                self.wrong(expr.place, "the power of an integer must be a number from 0 to 31", "");
+                self.wrong(
+                    expr.location,
+                    "the power of an integer must be a number from 0 to 31",
+                    "",
+                );
                 return None;
             }
             (_, Some(divisor)) if divisor <= 0 => {
                 self.wrong(
-                    expr.place,
+                    expr.location,
                     "this divides by zero or by a negative number",
                     "the divisor of an integer must be positive",
                 );
@@ -209,14 +217,18 @@ impl Lowerer<'_> {
         let path = g.all(self.scope.path.clone());
         let reached = g.weaken(path, |g, test| g.is_index_test(test) && g.free(test).is_empty());
         let negative = g.at_least_zero(-int - 1);
-        self.model.size_faults.push((g.and(reached, negative), expr.place, what));
+        self.model.size_faults.push((g.and(reached, negative), expr.location, what));
     }
 
     /// A subscript or an end of a range.
     pub(super) fn affine(&mut self, expr: &Expr, may_wrap: bool) -> Option<Int> {
         let int = self.integer(expr)?;
         if int.is_affine(may_wrap) && self.reach(&int) > FARTHEST {
-            self.wrong(expr.place, format!("`{expr}` is too large for a size or a subscript"), "");
+            self.wrong(
+                expr.location,
+                format!("`{expr}` is too large for a size or a subscript"),
+                "",
+            );
             return None;
         }
         if int.is_affine(may_wrap) {
@@ -228,7 +240,7 @@ impl Lowerer<'_> {
             }
             false => "the end of a range adds multiples of outer indices, as `2*i + 1` does",
         };
-        self.wrong(expr.place, format!("`{expr}` is not affine in the loop indices"), help);
+        self.wrong(expr.location, format!("`{expr}` is not affine in the loop indices"), help);
         None
     }
 

@@ -43,13 +43,13 @@ impl<'a> Lowerer<'a> {
         let name = &variable.name;
         if let Some(size) = variable.sizes.first().filter(|_| variable.keyword == Keyword::Param) {
             self.wrong(
-                size.place,
+                size.location,
                 "a `param` cannot be an array",
                 format!("write `let {name}[N] = |i| ...;`, which may read params and call Rust"),
             );
         }
         if let Some(size) = variable.sizes.get(2) {
-            self.wrong(size.place, "an array has one or two dimensions", "");
+            self.wrong(size.location, "an array has one or two dimensions", "");
         }
         if let Some(index) =
             variable.indices.first().filter(|_| variable.indices.len() != variable.sizes.len())
@@ -68,10 +68,14 @@ impl<'a> Lowerer<'a> {
             let mut size = self.integer(expr);
             len = len * size.clone().unwrap_or_default();
             if size.as_ref().and_then(Int::known).is_some_and(|size| size < 1) {
-                self.wrong(expr.place, format!("`{name}` must have at least one element"), "");
+                self.wrong(expr.location, format!("`{name}` must have at least one element"), "");
                 size = None;
             } else if len.known().is_some_and(|len| len > i64::from(i32::MAX)) {
-                self.wrong(expr.place, format!("`{name}` has more than {} elements", i32::MAX), "");
+                self.wrong(
+                    expr.location,
+                    format!("`{name}` has more than {} elements", i32::MAX),
+                    "",
+                );
                 size = None;
             }
             // Without its size, nothing can be said about the subscripts of an array.
@@ -115,16 +119,16 @@ impl<'a> Lowerer<'a> {
             return self.real(expr);
         };
         let Form::List(entries) = &expr.form else {
-            return self.wrong(expr.place, "expected a row", "write `[[a, b], [c, d]]`");
+            return self.wrong(expr.location, "expected a row", "write `[[a, b], [c, d]]`");
         };
         let Some(size) = self.graph.binders[index].end.known() else {
             let help = "write the size in the model, or fill the array with `|i| self::entry(i)`";
-            return self.wrong(expr.place, "a list needs a size that is a number", help);
+            return self.wrong(expr.location, "a list needs a size that is a number", help);
         };
         if size != entries.len() as i64 {
             let wanted = counted(size as usize, "element");
             let what = format!("expected a list of {wanted}, found {}", entries.len());
-            return self.wrong(expr.place, what, "");
+            return self.wrong(expr.location, what, "");
         }
         let values: Vec<_> = entries.iter().map(|entry| self.listed(entry, inner)).collect();
         self.entry_at(index.into(), &values)
@@ -160,6 +164,9 @@ impl<'a> Lowerer<'a> {
         self.model.variables[var.0].value = value;
         let is_trivial =
             self.graph[value].args.is_empty() && !matches!(self.graph[value].op, Op::Rust { .. });
+        if !is_trivial {
+            self.graph.names.entry(value).or_insert_with(|| self.model[var].name.clone());
+        }
         let is_structure = self.graph.is_condition(value) || self.as_fraction(value).is_some();
         if self.graph.is_static(value) && !is_trivial && !is_structure {
             self.model.tables.push(var);
@@ -187,12 +194,12 @@ impl<'a> Lowerer<'a> {
             let name = &variable.name;
             value = match is_param {
                 true => self.wrong(
-                    variable.value.place,
+                    variable.value.location,
                     format!("the default of `{name}` reads {read}"),
                     format!("a default is a constant; for a value that follows from others, write `let {name} = ...;`"),
                 ),
                 false => self.wrong(
-                    variable.value.place,
+                    variable.value.location,
                     format!("the initial value of `{name}` reads {read}"),
                     "an initial value may read params, and `let`s of params; put what is shared in one of those",
                 ),
@@ -206,10 +213,15 @@ impl<'a> Lowerer<'a> {
         for item in items {
             match item {
                 Item::Derivative { target, value } => self.derivative(target, value),
-                Item::Constraint { place, value } => {
+                Item::Constraint { location, value } => {
                     let (text, indices) = (format!("0 = {value}"), self.scope.indices.clone());
                     let value = self.continuous(value, Self::real);
-                    self.model.constraints.push(Constraint { place: *place, text, indices, value });
+                    self.model.constraints.push(Constraint {
+                        location: *location,
+                        text,
+                        indices,
+                        value,
+                    });
                 }
                 Item::Loop(range, items) => {
                     let (start, end) = self.range(range);
@@ -243,9 +255,9 @@ impl<'a> Lowerer<'a> {
             return value;
         };
         let call = &self.model.rust[rust.0];
-        let (place, path) = (call.place, call.path.to_string().replace(' ', ""));
+        let (location, path) = (call.location, call.path.to_string().replace(' ', ""));
         self.wrong(
-            place,
+            location,
             format!("`{path}` is Rust code, so it cannot be differentiated"),
             "use the built-in functions, or write it in the model as `fn f(x) = ...;`",
         )
@@ -261,7 +273,7 @@ impl<'a> Lowerer<'a> {
                     (self.model[var].name.clone(), self.model[var].keyword.text());
                 let what = format!("`{name}` is declared with `{keyword}`, so it has no `der`");
                 self.wrong(
-                    target.place,
+                    target.location,
                     what,
                     format!("declare it as `state {name} = ...;` if it is to be integrated"),
                 );
@@ -276,7 +288,7 @@ impl<'a> Lowerer<'a> {
         if let Some((state, element)) = resolved {
             let indices = self.scope.indices.clone();
             self.model.equations.push(Equation {
-                place: target.place,
+                location: target.location,
                 indices,
                 state,
                 element,
@@ -294,14 +306,14 @@ impl<'a> Lowerer<'a> {
             Form::Invalid => return None,
             Form::Call(name, _) if name == "der" => {
                 self.wrong(
-                    target.place,
+                    target.location,
                     "only first derivatives of states have equations",
                     "for `x''`, add a state `v` with `der(x) = v;`",
                 );
                 return None;
             }
             _ => {
-                self.wrong(target.place, format!("expected a variable, found `{target}`"), "");
+                self.wrong(target.location, format!("expected a variable, found `{target}`"), "");
                 return None;
             }
         };
@@ -316,7 +328,7 @@ impl<'a> Lowerer<'a> {
             }
             _ => {
                 self.wrong(
-                    target.place,
+                    target.location,
                     format!("`{name}` is not a variable that can change"),
                     "declare a `state` or a `discrete` for it",
                 );
@@ -329,7 +341,7 @@ impl<'a> Lowerer<'a> {
         let name = event.label.as_ref().map_or_else(|| event.trigger.to_string(), text);
         let indices = self.scope.indices.clone();
         if event.label.is_some() && indices.len() > 2 {
-            self.wrong(event.place, "a labelled event can be inside two loops at most", "");
+            self.wrong(event.location, "a labelled event can be inside two loops at most", "");
         }
         let trigger = match &event.trigger {
             syntax::Trigger::When(condition) => {
@@ -380,7 +392,7 @@ impl<'a> Lowerer<'a> {
             return value;
         }
         self.wrong(
-            expr.place,
+            expr.location,
             format!("the times of a timer are fixed, but `{expr}` can change"),
             "write `discrete next = 0;` and `when t >= next { next += ...; }`",
         )
@@ -390,7 +402,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn require(&mut self, holds: Id, expr: &Expr, name: String, rule: &'static str) {
         match self.graph[holds].op {
             Op::Truth(false) if !self.is_unreachable() => {
-                self.wrong(expr.place, format!("`{name}` must be {rule}"), "");
+                self.wrong(expr.location, format!("`{name}` must be {rule}"), "");
             }
             Op::Truth(_) | Op::Invalid => {}
             _ => {

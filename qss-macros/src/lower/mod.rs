@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use proc_macro2::Ident;
 
-use crate::diagnostic::{Diagnostics, Place};
+use crate::diagnostic::{Diagnostics, Location};
 use crate::ir::{Depends, Graph, Id, IndexId, Int, Op, VarId};
 use crate::model::{self, Element, Model};
 use crate::syntax::{self, Expr, Item, Source, text};
@@ -103,11 +103,11 @@ impl<'a> Lowerer<'a> {
     /// Reports a mistake, and gives a node that silences all that follows from it.
     fn wrong(
         &mut self,
-        place: impl Into<Place>,
+        location: impl Into<Location>,
         what: impl AsRef<str>,
         help: impl AsRef<str>,
     ) -> Id {
-        self.errors.error(place, what, help);
+        self.errors.error(location, what, help);
         self.graph.leaf(Op::Invalid)
     }
 
@@ -274,7 +274,7 @@ impl<'a> Lowerer<'a> {
 
     fn overwhelm(&mut self, expr: &Expr, what: String) {
         if !std::mem::replace(&mut self.overwhelmed, true) {
-            self.wrong(expr.place, what, "use arrays, loops and `sum` for what repeats");
+            self.wrong(expr.location, what, "use arrays, loops and `sum` for what repeats");
         }
     }
 }

@@ -1,15 +1,12 @@
 //! Reading tokens one by one.
 
 use proc_macro2::{Delimiter, Group, Ident, Spacing, Span, TokenStream, TokenTree};
+use syn::parse::{Parse, ParseStream, Parser};
 
 use super::MAX_NESTING;
-use crate::diagnostic::{Diagnostics, Place, Reported};
+use crate::diagnostic::{Diagnostics, Location, Reported};
 
 pub type Parsed<T> = Result<T, Reported>;
-
-const RUST_KEYWORDS: &str = "_ abstract as async await become box break const continue crate do dyn else enum extern \
-    false final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self Self static \
-    struct super trait true try type typeof unsafe unsized use virtual where while yield";
 
 /// The tokens between one pair of brackets.
 pub struct Cursor<'a> {
@@ -75,9 +72,9 @@ impl<'a> Cursor<'a> {
     }
 
     /// From `first` to the last token taken.
-    pub fn since(&self, first: Span) -> Place {
+    pub fn since(&self, first: Span) -> Location {
         let last = self.position.checked_sub(1).map_or(first, |last| self.tokens[last].span());
-        Place { first, last }
+        Location { first, last }
     }
 
     /// The tokens taken since `start`.
@@ -130,6 +127,19 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Takes what `parse` reads as Rust from the start of the next `len` tokens.
+    pub fn rust<T>(
+        &mut self,
+        len: usize,
+        parse: impl FnOnce(ParseStream) -> syn::Result<T>,
+    ) -> syn::Result<T> {
+        let tokens = &self.tokens[self.position..self.tokens.len().min(self.position + len)];
+        let with_rest = |input: ParseStream| Ok((parse(input)?, input.parse::<TokenStream>()?));
+        let (parsed, rest) = with_rest.parse2(tokens.iter().cloned().collect())?;
+        self.position += tokens.len().saturating_sub(rest.into_iter().count());
+        Ok(parsed)
+    }
+
     /// Reports that the next token is not `what`.
     pub fn expected<T>(&mut self, what: &str, help: &str) -> Parsed<T> {
         let found = match self.peek(0) {
@@ -153,14 +163,14 @@ impl<'a> Cursor<'a> {
         let Some(name) = self.word(0).cloned() else {
             return self.expected("a name", "");
         };
-        if name == "$crate" || RUST_KEYWORDS.split_whitespace().any(|keyword| name == keyword) {
+        // syn lets these two through.
+        if name == "$crate" || name == "gen" || self.rust(1, Ident::parse).is_err() {
             return Err(self.errors.error(
                 name.span(),
                 format!("`{name}` is a Rust keyword"),
                 "choose another name",
             ));
         }
-        self.position += 1;
         Ok(name)
     }
 

@@ -1,6 +1,7 @@
 //! Parsing expressions, by precedence climbing.
 
 use proc_macro2::{Delimiter, Ident, Literal, TokenTree};
+use syn::{Lit, Path};
 
 use super::cursor::{Cursor, Parsed};
 use super::{Expr, Form, MAX_CHAIN, MAX_NESTING, Operator, Range};
@@ -54,7 +55,7 @@ impl Cursor<'_> {
                 return self.too_long(first);
             }
             left = Expr {
-                place: self.since(first),
+                location: self.since(first),
                 form: Form::Binary(operator, Box::new([left, right])),
             };
         }
@@ -78,12 +79,12 @@ impl Cursor<'_> {
             () => return self.method_calls(),
         };
         let (operand, _) = self.nested(|this| this.binary(UNARY))?;
-        Ok(Expr { place: self.since(first), form: form(Box::new(operand)) })
+        Ok(Expr { location: self.since(first), form: form(Box::new(operand)) })
     }
 
     fn method_calls(&mut self) -> Parsed<Expr> {
         let first = self.span();
-        let mut receiver = Expr { form: self.primary()?, place: self.since(first) };
+        let mut receiver = Expr { form: self.primary()?, location: self.since(first) };
         let mut length = 0;
         while !self.sees("..") && self.eat(".") {
             let name = self.name()?;
@@ -95,7 +96,7 @@ impl Cursor<'_> {
                 return self.too_long(first);
             }
             arguments.insert(0, receiver);
-            receiver = Expr { place: self.since(first), form: Form::Call(name, arguments) };
+            receiver = Expr { location: self.since(first), form: Form::Call(name, arguments) };
         }
         Ok(receiver)
     }
@@ -135,48 +136,35 @@ impl Cursor<'_> {
     }
 
     fn number(&mut self, literal: &Literal) -> Parsed<Form> {
-        let written = literal.to_string();
-        let digits = written.replace('_', "");
-        let digits = ["f64", "f32", "usize"]
-            .iter()
-            .find_map(|suffix| digits.strip_suffix(suffix))
-            .unwrap_or(&digits);
-        let span = literal.span();
-        if let Ok(value) = digits.parse::<f64>() {
-            if !value.is_finite() {
+        let (span, parsed) = (literal.span(), Lit::new(literal.clone()));
+        let (digits, is_integer) = match &parsed {
+            Lit::Int(number) => (number.base10_digits(), true),
+            Lit::Float(number) => (number.base10_digits(), false),
+            _ => {
                 return Err(self.errors.error(
                     span,
-                    format!("`{written}` is too large for a number"),
+                    format!("expected a number, found `{literal}`"),
                     "",
                 ));
             }
-            return Ok(Form::Number {
-                value,
-                is_integer: digits.trim_start_matches('-').bytes().all(|b| b.is_ascii_digit()),
-            });
-        }
-        let mut splits = written.char_indices().rev().map(|(at, _)| written.split_at(at));
-        Err(match splits.find(|(number, _)| number.parse::<f64>().is_ok()) {
-            Some((number, name)) => self.errors.error(
-                span,
-                format!("`{written}` is not a number"),
-                format!("write a product as `{number} * {name}`"),
-            ),
-            None => self.errors.error(span, format!("expected a number, found `{written}`"), ""),
-        })
+        };
+        let (what, help) = match (digits.parse::<f64>(), parsed.suffix()) {
+            (Ok(value), "" | "f64" | "f32" | "usize") if value.is_finite() => {
+                return Ok(Form::Number { value, is_integer });
+            }
+            (_, "" | "f64" | "f32" | "usize") => ("too large for a number", String::new()),
+            (_, name) => ("not a number", format!("write a product as `{digits} * {name}`")),
+        };
+        Err(self.errors.error(span, format!("`{literal}` is {what}"), help))
     }
 
     fn rust_path(&mut self) -> Parsed<Form> {
-        let start = self.position;
-        self.eat("::");
-        loop {
-            if self.word(0).is_none() {
-                return self.expected("a name", "");
-            }
-            self.position += 1;
-            if !self.eat("::") {
-                break;
-            }
+        let (start, mut len) = (self.position, 0);
+        while self.word(len).is_some() || self.sees_at(len, ":") {
+            len += 1;
+        }
+        if let Err(error) = self.rust(len, Path::parse_mod_style) {
+            return Err(self.errors.error(self.span(), format!("this is no path: {error}"), ""));
         }
         if self.sees_group(0, Delimiter::Bracket) {
             let help = "write the values as a list, or call a function that looks one up";
@@ -221,9 +209,9 @@ impl Cursor<'_> {
         let condition = self.expression()?;
         let then = self.braced(|inner| inner.expression())?;
         if !self.eat_word("else") {
-            let place = self.since(keyword.span());
+            let location = self.since(keyword.span());
             return Err(self.errors.error(
-                place,
+                location,
                 "this `if` has no `else`",
                 "add `else { 0 }`, or the value that holds otherwise",
             ));
@@ -231,7 +219,7 @@ impl Cursor<'_> {
         let otherwise = match self.word(0) {
             Some(word) if word == "if" => {
                 let first = self.span();
-                Expr { form: self.primary()?, place: self.since(first) }
+                Expr { form: self.primary()?, location: self.since(first) }
             }
             _ => self.braced(|inner| inner.expression())?,
         };

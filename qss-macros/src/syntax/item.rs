@@ -1,6 +1,9 @@
 //! Parsing models, their items and the statements of handlers.
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::parse::Parse;
+use syn::{Attribute, Visibility};
 
 use super::cursor::{Cursor, Parsed};
 use super::{
@@ -37,14 +40,23 @@ pub fn parse(tokens: TokenStream, errors: &mut Diagnostics) -> Vec<Source> {
     models
 }
 
+/// Whether there are so few tokens that syn cannot recurse far. More are left for rustc to judge.
+fn is_brief(tokens: TokenStream, count: &mut usize) -> bool {
+    tokens.into_iter().all(|token| {
+        *count += 1;
+        *count <= super::MAX_NESTING
+            && if let TokenTree::Group(group) = token {
+                is_brief(group.stream(), count)
+            } else {
+                true
+            }
+    })
+}
+
 impl Cursor<'_> {
     fn model(&mut self) -> Parsed<Source> {
         let attributes = self.attributes(false);
-        let start = self.position;
-        if self.eat_word("pub") {
-            self.eat_group(Delimiter::Parenthesis);
-        }
-        let visibility = self.taken(start);
+        let visibility = self.rust(2, Visibility::parse).unwrap_or(Visibility::Inherited);
         if !self.eat_word("model") {
             return self.expected("`model`", "write `pub model Name { ... }`");
         }
@@ -61,22 +73,28 @@ impl Cursor<'_> {
         Ok(Source { attributes, visibility, name, is_f32, items, lost })
     }
 
-    fn attributes(&mut self, only_docs: bool) -> TokenStream {
-        let mut attributes = TokenStream::new();
+    fn attributes(&mut self, only_docs: bool) -> Vec<Attribute> {
+        let mut attributes = Vec::new();
         while self.sees("#") && self.sees_group(1, Delimiter::Bracket) {
-            let is_doc = self
-                .peek(1)
-                .is_some_and(|group| group.to_string()[1..].trim_start().starts_with("doc"));
-            let (start, first) = (self.position, self.span());
-            self.position += 2;
-            if only_docs && !is_doc {
-                self.errors.error(
-                    self.since(first),
-                    "an item of a model takes only doc comments",
-                    "",
-                );
-            } else {
-                attributes.extend(self.taken(start));
+            let first = self.span();
+            match self.rust(2, Attribute::parse_outer) {
+                Ok(parsed)
+                    if !only_docs
+                        || parsed.iter().all(|attribute| attribute.path().is_ident("doc")) =>
+                {
+                    attributes.extend(parsed)
+                }
+                Ok(_) => {
+                    _ = self.errors.error(
+                        self.since(first),
+                        "an item of a model takes only doc comments",
+                        "",
+                    )
+                }
+                Err(error) => {
+                    self.position += 2;
+                    self.errors.error(self.since(first), error.to_string(), "");
+                }
             }
         }
         attributes
@@ -102,7 +120,7 @@ impl Cursor<'_> {
             if self.eat(";") {
                 continue;
             }
-            let docs = self.attributes(true);
+            let docs = self.attributes(true).iter().map(ToTokens::to_token_stream).collect();
             let start = self.position;
             let has_body = self.sees_label()
                 || self
@@ -190,7 +208,7 @@ impl Cursor<'_> {
         let left = self.expression()?;
         if matches!(left.form, Form::Number { value: 0.0, .. }) {
             let value = self.definition()?;
-            return Ok(Item::Constraint { place: left.place.to(value.place), value });
+            return Ok(Item::Constraint { location: left.location.to(value.location), value });
         }
         let help = match &left.form {
             _ if !self.sees("=") => return self.expected("`=`", "a state's equation is `der(x) = ...;`"),
@@ -200,7 +218,7 @@ impl Cursor<'_> {
             _ => "write `der(x) = ...;` with `der(x)` alone on the left, or a constraint as `0 = ...;`".into(),
         };
         Err(self.errors.error(
-            left.place,
+            left.location,
             format!("`{left} = ...` is not an equation of a model"),
             help,
         ))
@@ -226,7 +244,7 @@ impl Cursor<'_> {
         });
         parsed.unwrap_or_else(|_| {
             self.recover(start, false);
-            Expr { place: first.into(), form: Form::Invalid }
+            Expr { location: first.into(), form: Form::Invalid }
         })
     }
 
@@ -259,6 +277,13 @@ impl Cursor<'_> {
         let mut ignored = Diagnostics::default();
         let mut inner = Cursor::new(tokens.clone(), name.span(), self.nesting, &mut ignored);
         let value = inner.expression().ok().filter(|_| inner.is_done());
+        if value.is_none()
+            && is_brief(tokens.clone(), &mut 0)
+            && let Err(error) = syn::parse2::<syn::Expr>(tokens.clone())
+        {
+            let help = "a size is a constant expression, in this language or in Rust";
+            return Err(self.errors.error(error.span(), error.to_string(), help));
+        }
         Ok(Item::Size { docs, name, tokens, value })
     }
 
@@ -294,7 +319,7 @@ impl Cursor<'_> {
                 format!("write `{example}`"),
             );
             self.recover(self.position, false);
-            Expr { place: name.span().into(), form: Form::Invalid }
+            Expr { location: name.span().into(), form: Form::Invalid }
         };
         Ok(Variable { docs, keyword, name, sizes, indices, value })
     }
@@ -318,7 +343,7 @@ impl Cursor<'_> {
             Ok(()) => self.value(),
             Err(_) => {
                 self.recover(start, true);
-                Expr { place: name.span().into(), form: Form::Invalid }
+                Expr { location: name.span().into(), form: Form::Invalid }
             }
         };
         Ok(Function { name, parameters, body })
@@ -337,8 +362,8 @@ impl Cursor<'_> {
         } else {
             return self.expected("`when` or `every`", "only events have labels");
         };
-        let place = self.since(first);
-        Ok(Item::Event(Event { docs, place, label, trigger, body: self.block()? }))
+        let location = self.since(first);
+        Ok(Item::Event(Event { docs, location, label, trigger, body: self.block()? }))
     }
 
     fn block(&mut self) -> Parsed<Vec<Statement>> {

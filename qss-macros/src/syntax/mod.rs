@@ -1,6 +1,7 @@
 //! The model as written.
 //!
 //! The parser is our own because `^` is a power here, with a precedence that Rust's grammar lacks.
+//! What is Rust in a model is left to syn: attributes, visibility, names, paths, literals and constants.
 //! It recovers at the end of each item, so that one mistake does not hide the next.
 
 mod cursor;
@@ -10,7 +11,7 @@ mod print;
 
 use proc_macro2::{Ident, TokenStream};
 
-use crate::diagnostic::Place;
+use crate::diagnostic::Location;
 
 pub use item::parse;
 
@@ -20,8 +21,8 @@ pub const MAX_NESTING: usize = 100;
 pub const MAX_CHAIN: usize = 500;
 
 pub struct Source {
-    pub attributes: TokenStream,
-    pub visibility: TokenStream,
+    pub attributes: Vec<syn::Attribute>,
+    pub visibility: syn::Visibility,
     pub name: Ident,
     pub is_f32: bool,
     pub items: Vec<Item>,
@@ -64,7 +65,7 @@ pub enum Item {
         value: Expr,
     },
     Constraint {
-        place: Place,
+        location: Location,
         value: Expr,
     },
     Loop(Range, Vec<Item>),
@@ -97,7 +98,7 @@ pub struct Range {
 
 pub struct Event {
     pub docs: TokenStream,
-    pub place: Place,
+    pub location: Location,
     pub label: Option<Ident>,
     pub trigger: Trigger,
     pub body: Vec<Statement>,
@@ -117,7 +118,7 @@ pub enum Statement {
 }
 
 pub struct Expr {
-    pub place: Place,
+    pub location: Location,
     pub form: Form,
 }
 
@@ -211,5 +212,5 @@ impl Operator {
 
 /// An identifier without the `r#` of a raw one.
 pub fn text(name: &Ident) -> String {
-    name.to_string().trim_start_matches("r#").to_owned()
+    syn::ext::IdentExt::unraw(name).to_string()
 }

@@ -3,12 +3,14 @@
 use core::fmt;
 
 use super::MOST_STATES;
-use crate::name::Name;
+use crate::model::Name;
 
 /// Why a bound could not be computed. The text says what to try.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum BoundError {
+    /// The method does not quantize, and the theorems are about quantization.
+    NotQuantized,
     /// The model has too many states for a dense decomposition.
     #[non_exhaustive]
     TooLarge {
@@ -84,6 +86,11 @@ impl fmt::Display for BoundError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const COMPARE: &str = "compare runs at two tolerances instead";
         match *self {
+            Self::NotQuantized => write!(
+                f,
+                "error bounds hold for the methods of QSS alone; take one such as `Qss3`, or check this run \
+                 by repeating it with a tighter tolerance"
+            ),
             Self::TooLarge { states } => write!(
                 f,
                 "the model has {states} states, and error bounds take at most {MOST_STATES}; \

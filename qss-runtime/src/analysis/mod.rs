@@ -30,16 +30,15 @@ use core::marker::PhantomData;
 use std::vec;
 use std::vec::Vec;
 
-use crate::class::Class;
-use crate::error::Error;
-use crate::handle::{Handle, Selection, handle, kind};
-use crate::method::Method;
-use crate::model::{self, Column, Model, StateId};
-use crate::name::{Kind, Name};
-use crate::real::Float;
-use crate::settings::Tolerance;
+use system::System;
+
+use crate::kernel::{Error, Tolerance};
+use crate::math::Scalar;
+use crate::model::handle::{Handle, Selection, handle, kind};
+use crate::model::{self, Column, Kind, Model, Name, StateId, View};
 use crate::simulation::Simulation;
-use system::{Band, System};
+use crate::simulation::method::Method;
+use crate::storage::Size;
 
 /// Time grows as the cube of the number of states, and memory as its square.
 const MOST_STATES: usize = 1000;
@@ -73,18 +72,24 @@ struct Quantized {
 impl<M: Model, K: Method> Analysis<M, K> {
     /// Whether the theorems cover the run. They ask that `x' = A q + B u` holds exactly, which it
     /// does not when the method holds a state still, or drops the slope of `t` or of an input.
-    const IS_GUARANTEE: bool = {
-        let series = M::DERIVATIVES[K::N - 1];
-        let truncates = series.terms > K::N || series.open || (K::N == 1 && M::Blocks::LEN > 0);
-        M::LINEAR && !K::HOLDS && !truncates
+    const IS_GUARANTEE: bool = match K::BAND {
+        Some(band) => {
+            let (order, series) = (K::ORDER, M::DERIVATIVES[K::ORDER - 1]);
+            let truncates =
+                series.terms > order || series.open || (order == 1 && M::Blocks::LEN > 0);
+            M::IS_LINEAR && !band.holds && !truncates
+        }
+        None => false,
     };
 
     /// Decomposes the Jacobian at the simulation's present point.
     ///
     /// # Errors
     ///
-    /// If the Jacobian is unstable, defective or not finite, or there are more than 1000 states.
+    /// If the method is not one of QSS, the Jacobian is unstable, defective or not finite, or there
+    /// are more than 1000 states.
     pub fn new(sim: &Simulation<M, K>) -> Result<Self, BoundError> {
+        let band = K::BAND.ok_or(BoundError::NotQuantized)?;
         if M::States::LEN > MOST_STATES {
             return Err(BoundError::TooLarge { states: M::States::LEN });
         }
@@ -99,18 +104,17 @@ impl<M: Model, K: Method> Analysis<M, K> {
             return Err(BoundError::Jacobian { state: name::<M>(row) });
         }
         let quantized = |slot: usize| {
-            let state = &sim.engine.states.as_ref()[slot];
-            let least_rel = state.quantizer.rel.wide();
+            let least_rel = K::rel(&sim.engine.integrator, StateId(slot));
             Quantized {
                 rel: if least_rel > 2.0 * M::Real::EPSILON.wide() { least_rel } else { 0.0 },
                 least_rel,
-                quantum: state.quantum.wide(),
+                quantum: sim.engine.tolerance(StateId(slot)).wide(),
                 magnitude: sim.value(Kind::State, slot).wide().abs(),
                 peak: None,
             }
         };
         Ok(Self {
-            system: System::new(M::States::LEN, &a, b, Band { width: K::BAND, holds: K::HOLDS })?,
+            system: System::new(M::States::LEN, &a, b, band)?,
             start: sim.time(),
             end: f64::INFINITY,
             states: (0..M::States::LEN).map(quantized).collect(),

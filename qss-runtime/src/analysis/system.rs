@@ -7,6 +7,7 @@ use faer::linalg::solvers::Solve;
 
 use super::modes::{Modes, magnitude};
 use super::{BoundError, balance};
+use crate::simulation::method::Band;
 
 /// A row, a column and a value. The values of one position add up.
 pub(super) type Entry = (usize, usize, f64);
@@ -17,15 +18,6 @@ pub(super) struct System {
     b: Vec<Entry>,
     modes: Modes,
     band: Band,
-}
-
-/// How a method perturbs the equations.
-#[derive(Clone, Copy)]
-pub(super) struct Band {
-    /// The most that x and q differ by, in quanta.
-    pub width: f64,
-    /// Whether a state can be held still.
-    pub holds: bool,
 }
 
 impl System {

@@ -71,7 +71,7 @@ pub enum Cause {
     /// An implicit equation has no solution near the last one.
     NoSolution,
     /// A wrapped simulation failed, or a parameter or an argument is out of range.
-    Simulation(crate::Error),
+    Simulation(crate::kernel::Error),
     /// A model of your own failed.
     Custom(Box<dyn core::error::Error + Send + Sync>),
     /// A component of a coupled model failed. Only the coupled model's own transitions give it: in
@@ -88,8 +88,8 @@ impl Cause {
     }
 }
 
-impl From<crate::Error> for Cause {
-    fn from(error: crate::Error) -> Self {
+impl From<crate::kernel::Error> for Cause {
+    fn from(error: crate::kernel::Error) -> Self {
         Self::Simulation(error)
     }
 }

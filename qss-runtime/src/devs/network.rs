@@ -14,7 +14,7 @@ use super::atomic::{Advance, Atomic, Outbox, Sink};
 use super::error::{Cause, Error};
 use super::port::{Deliver, Id, Key, Member, Port, Scope};
 use super::schedule::Schedule;
-use crate::real::grain;
+use crate::math::resolution;
 
 /// [`Atomic`] as a trait object.
 pub(super) trait Erased: Any + Send {
@@ -221,7 +221,7 @@ impl Network {
         let limit = self.limit.unwrap_or(100_000 + self.routes.len() as u64);
         let node = &mut self.components.nodes[id.0];
         // A clock that creeps by its last bits stands still too.
-        let stands = time - node.acted <= 4.0 * grain(time);
+        let stands = time - node.acted <= 4.0 * resolution(time);
         (node.acted, node.streak) = (time, if stands { node.streak + 1 } else { 1 });
         if node.streak > limit {
             return Err((id, Cause::Illegitimate { limit }));

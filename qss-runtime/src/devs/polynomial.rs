@@ -1,8 +1,8 @@
 //! The values that carry continuous signals.
 
 use super::error::Cause;
+use crate::math::poly;
 use crate::model::MAX_ORDER;
-use crate::poly;
 
 /// A segment of a continuous signal: a polynomial of the time since the event that carries it. It
 /// holds until the next event at the same port. The default is zero.

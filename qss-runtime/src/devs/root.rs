@@ -11,7 +11,9 @@ use super::error::{Cause, Error};
 use super::network::{NodeId, Path};
 use super::port::{Id, Input};
 use super::solver::Solver;
-use crate::{Method, Model, Outcome, Simulation};
+use crate::model::Model;
+use crate::simulation::method::Method;
+use crate::simulation::{Outcome, Simulation};
 
 /// A coupled model being run.
 ///
@@ -41,7 +43,8 @@ impl<P> Root<P> {
     ///
     /// As for [`Root::new`], and if `time` is not finite.
     pub fn starting_at(mut model: Coupled<P>, time: f64) -> Result<Self, Error> {
-        crate::Error::check(time.is_finite(), "start", time, "finite").map_err(Error::unplaced)?;
+        crate::kernel::Error::check(time.is_finite(), "start", time, "finite")
+            .map_err(Error::unplaced)?;
         model.parts.network.start(time)?;
         Ok(Self { model, time, failed: None })
     }
@@ -88,7 +91,7 @@ impl<P> Root<P> {
     pub fn advance_to(&mut self, target: f64) -> Result<Outcome, Error> {
         self.check()?;
         if !(target >= self.time && target.is_finite()) {
-            return Err(Error::unplaced(crate::Error::Target { target, time: self.time }));
+            return Err(Error::unplaced(crate::kernel::Error::Target { target, time: self.time }));
         }
         loop {
             let network = &mut self.model.parts.network;

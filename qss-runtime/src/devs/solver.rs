@@ -9,22 +9,25 @@ use super::atomic::{Advance, Atomic, Outbox, Receive};
 use super::error::Cause;
 use super::polynomial::Polynomial;
 use super::port::{Input, Output, Port};
-use crate::class::Class;
-use crate::engine::{Budget, Halt, Pause};
-use crate::model::{self, DiscreteId, InputId, MAX_ORDER, StateId, View};
-use crate::name::Kind;
-use crate::poly::Timed;
-use crate::real::{Float, Real};
-use crate::{Handle, Method, Model, Name, Observer, Segment, Simulation, kind};
+use crate::kernel::{Halt, Observer, Pause, Segment, Shape};
+use crate::math::{Real, Scalar, Timed, resolution};
+use crate::model::handle::{Handle, kind};
+use crate::model::{self, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name, StateId, View};
+use crate::simulation::Simulation;
+use crate::simulation::method::Method;
+use crate::storage::Size;
 
 /// A [`Simulation`] as a component. The model's handles are its ports:
 ///
 /// | Handle | Port | Carries |
 /// |---|---|---|
-/// | `input` | input | A [`Polynomial`] of degree 1 at most, or 2 for a method of order 3 |
+/// | `input` | input | A [`Polynomial`] of degree 1 at most, or 2 from order 3 on |
 /// | `state` | output | Its quantized value as a [`Polynomial`]: at the start, steps and jumps |
 /// | `discrete` | output | A constant [`Polynomial`]: at the start, and when it changes |
 /// | label | output | `()`, each time that the event fires |
+///
+/// [`Taylor`](crate::Taylor) has no quantized values. It sends a state as a parabola, and again
+/// whenever the state is a tolerance away from that, as third-order QSS would.
 ///
 /// The simulation settles an instant before it sends anything. It then sends the variables that
 /// have changed, and after them the labels in the order of their first firing. A `stop;` stops the
@@ -53,6 +56,8 @@ pub struct Solver<M: Model, K: Method> {
     taps: Taps<M::Real>,
     /// Whether a `stop;` has yet to be passed on.
     stopping: bool,
+    /// The earliest expiry of a tap.
+    expiry: f64,
 }
 
 /// The number of an output port is `KINDS` times its slot, plus the number of its kind.
@@ -73,6 +78,8 @@ struct Tap<T> {
     number: usize,
     /// A state's last segment, in the arithmetic of the model so that it compares exactly.
     q: Timed<T, MAX_ORDER>,
+    /// When that must be sent anew, under a method with no q.
+    expiry: f64,
     /// A variable's last output.
     value: Polynomial,
     /// How many outputs are waiting.
@@ -101,7 +108,7 @@ impl<T: Real> Taps<T> {
 
     fn note_state(&mut self, place: usize, start: f64, terms: [T; MAX_ORDER]) {
         let tap = &mut self.all[place];
-        (tap.q, tap.value) = (Timed { start, terms }, Polynomial(terms.map(Float::wide)));
+        (tap.q, tap.value) = (Timed { start, terms }, Polynomial(terms.map(Scalar::wide)));
         self.note(place);
     }
 }
@@ -109,10 +116,11 @@ impl<T: Real> Taps<T> {
 impl<T: Real> Observer<T> for Taps<T> {
     fn segment(&mut self, segment: &Segment<T>) {
         // Most segments change x alone. Steps and jumps are those whose q is not the last one sent.
-        if let Some(&place) = self.by_tag.get(&tag(STATE, segment.state))
-            && self.all[place].q.at(segment.order, segment.start) != segment.q
+        if let Shape::Quantized { order, q, .. } = segment.shape
+            && let Some(&place) = self.by_tag.get(&tag(STATE, segment.state))
+            && self.all[place].q.at(order, segment.start) != q
         {
-            self.note_state(place, segment.start, segment.q);
+            self.note_state(place, segment.start, q);
         }
     }
 
@@ -134,7 +142,7 @@ impl<M: Model, K: Method> Solver<M, K> {
             waiting: Vec::new(),
             handled: false,
         };
-        Self { simulation: simulation.into(), taps, stopping: false }
+        Self { simulation: simulation.into(), taps, stopping: false, expiry: f64::INFINITY }
     }
 
     /// The simulation, whose clock may be as early as its last transition.
@@ -146,7 +154,9 @@ impl<M: Model, K: Method> Solver<M, K> {
 
     /// The simulation at `time`, which must not be after its next transition.
     pub(super) fn at(&mut self, time: f64) -> &mut Simulation<M, K> {
-        self.simulation.engine.wait_until(time);
+        if time > self.simulation.time() {
+            self.simulation.engine.kernel.clock.move_to(time);
+        }
         &mut self.simulation
     }
 
@@ -169,17 +179,41 @@ impl<M: Model, K: Method> Solver<M, K> {
 
     /// Makes all the transitions at `time`.
     fn settle(&mut self, time: f64) -> Result<(), Cause> {
-        let engine = &mut self.simulation.engine;
-        let mut budget = Budget::new(engine.step_limit);
-        while let Halt::Stopped =
-            engine.run(time, Pause::Never, &mut budget, &mut &mut self.taps)?
-        {
+        let (mut budget, mut taps) =
+            (self.simulation.budget(), &mut self.taps as &mut dyn Observer<M::Real>);
+        while let Halt::Stopped = self.simulation.run(time, Pause::Never, &mut budget, &mut taps)? {
             self.stopping = true;
         }
         if core::mem::take(&mut self.taps.handled) {
             self.note_discretes(false);
         }
+        self.quantize(true);
         Ok(())
+    }
+
+    /// For a method with no q: finds when each state will be a tolerance from its last output. If it
+    /// `may_send`, a state that has got there is sent anew.
+    fn quantize(&mut self, may_send: bool) {
+        if K::BAND.is_some() {
+            return;
+        }
+        let (now, span) =
+            (self.simulation.time(), self.simulation.next_time() - self.simulation.time());
+        self.expiry = f64::INFINITY;
+        for place in 0..self.taps.all.len() {
+            let Tap { number, q, expiry, .. } = self.taps.all[place];
+            if number % KINDS != STATE {
+                continue;
+            }
+            let segment = self.simulation.segment(StateId(number / KINDS));
+            let mut wait = segment.time_near(q.at(MAX_ORDER, now), span);
+            if may_send && (expiry <= now || wait == 0.0) {
+                self.taps.note_state(place, now, segment.parabola());
+                wait = segment.time_near(segment.parabola(), span).greater(resolution(now));
+            }
+            self.taps.all[place].expiry = now + wait;
+            self.expiry = self.expiry.min(now + wait);
+        }
     }
 }
 
@@ -192,7 +226,7 @@ where
     fn time_advance(&self) -> Advance {
         match self.has_output() {
             true => Advance::After(0.0),
-            false => Advance::At(self.simulation.next_time()),
+            false => Advance::At(self.simulation.next_time().min(self.expiry)),
         }
     }
 
@@ -220,17 +254,23 @@ where
 
     fn start(&mut self, time: f64) -> Result<(), Cause> {
         let own = self.simulation.time();
-        crate::Error::check(own == time, "start", own, "the time at which the root starts")?;
+        crate::kernel::Error::check(
+            own == time,
+            "start",
+            own,
+            "the time at which the root starts",
+        )?;
         self.simulation.engine.check()?;
         self.taps.waiting.reserve(self.taps.all.len());
         for place in 0..self.taps.all.len() {
             let number = self.taps.all[place].number;
             if number % KINDS == STATE {
-                let q = self.simulation.engine.q(StateId(number / KINDS));
+                let q = self.simulation.segment(StateId(number / KINDS)).parabola();
                 self.taps.note_state(place, time, q);
             }
         }
         self.note_discretes(true);
+        self.quantize(false);
         Ok(())
     }
 
@@ -252,7 +292,13 @@ where
         by_tag.entry(tag(number % KINDS, name)).or_insert_with(|| {
             discretes.extend((kind == Kind::Discrete).then_some(all.len()));
             let q = Timed { start: 0.0, terms: Default::default() };
-            all.push(Tap { number, q, value: Polynomial::default(), waiting: 0 });
+            all.push(Tap {
+                number,
+                q,
+                expiry: f64::INFINITY,
+                value: Polynomial::default(),
+                waiting: 0,
+            });
             all.len() - 1
         });
         true
@@ -273,8 +319,10 @@ where
         if port.number() >= M::Inputs::LEN {
             return Err(Cause::Port(Port::Input(port.number())));
         }
-        let terms = value.checked(K::ORDER.max(2) - 1)?.0.map(Float::of);
-        Ok(self.at(time).set_polynomial(InputId(port.number()), terms)?)
+        let terms = value.checked(K::ORDER.clamp(2, MAX_ORDER) - 1)?.0.map(Scalar::of);
+        self.at(time).set_polynomial(InputId(port.number()), terms)?;
+        self.quantize(false);
+        Ok(())
     }
 }
 

@@ -14,7 +14,7 @@ use std::collections::HashMap;
 
 use super::{Form, System};
 use crate::calculus::by_leaf;
-use crate::ir::{Class, FlowId, Graph, Id, IndexId, Int, IntOp, Op};
+use crate::ir::{FlowId, Graph, Id, IndexId, Int, IntOp, Kind, Op};
 use crate::model::Model;
 use pattern::Pattern;
 use sites::{Site, element};
@@ -76,8 +76,8 @@ pub(super) fn separate(model: &Model, g: &mut Graph, system: &mut System) {
             let weight = g.select(condition, weight, zero);
             let free = [&own.indices[..], g.free(leaf), g.free(value), g.free(weight)].concat();
             let indices = g.binders.closure(free);
-            let state = g.make(Op::Variable(Class::State, own.state), &[], &own.element);
-            let solved = system.solved(g, value, Form::Watched);
+            let state = g.make(Op::Variable(Kind::State, own.state), &[], &own.element);
+            let solved = system.solved(g, value, Form::Located);
             let is_coupled = always_reads(g, solved, state);
             uses.push(Use { equation, indices, leaf, value, weight, is_coupled });
         }

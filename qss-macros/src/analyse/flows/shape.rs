@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashMap};
 
-use super::super::{Signal, Watch};
+use super::super::{Crossing, Signal};
 use super::pattern::{Subscript, without_wraps};
 use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Relation, RustId};
 use crate::model::Model;
@@ -53,8 +53,8 @@ enum Head {
     Op(Op),
     Product,
     Magnitude,
-    /// The level of a watch, by the name of its staircase.
-    Level(String),
+    /// The mode of a zero crossing, by the name of its staircase.
+    Mode(String),
     /// A sum, with what its index adds to each subscript.
     Sum(Vec<Int>),
     Variant(Vec<Int>),
@@ -65,7 +65,7 @@ type Operand = (ShapeId, bool, i64, Vec<usize>);
 
 pub struct Shaper<'a> {
     model: &'a Model,
-    watches: &'a [Watch],
+    crossings: &'a [Crossing],
     numbers: HashMap<(Head, Vec<Operand>), ShapeId>,
     done: HashMap<Id, Shaped>,
     /// Differences of subscripts that are taken to be at least zero, or else below it.
@@ -75,9 +75,9 @@ pub struct Shaper<'a> {
 }
 
 impl<'a> Shaper<'a> {
-    pub fn new(model: &'a Model, watches: &'a [Watch]) -> Self {
+    pub fn new(model: &'a Model, crossings: &'a [Crossing]) -> Self {
         let (numbers, done, assumed, question) = Default::default();
-        Self { model, watches, numbers, done, assumed, question }
+        Self { model, crossings, numbers, done, assumed, question }
     }
 
     pub fn assuming(&mut self, g: &mut Graph, id: Id, assumed: &[(Int, bool)]) -> Shaped {
@@ -138,14 +138,14 @@ impl<'a> Shaper<'a> {
                 let (is_negated, flips) = (then.is_negated, test.is_negated != then.is_negated);
                 self.join(Head::Magnitude, [(then.negated(is_negated), 1)]).negated(flips)
             }
-            Op::Level(_) => match self.signal(g, id) {
+            Op::Mode(_) => match self.signal(g, id) {
                 Some((stair, argument)) => {
-                    // A switch inside a constraint may read its own level.
+                    // A switch inside a constraint may read its own mode.
                     let opaque = self.leaf(op, ints);
                     self.done.insert(id, opaque);
                     let argument = self.shape(g, argument);
                     let is_odd = argument.is_negated && stair == "Sign";
-                    self.join(Head::Level(stair), [(argument.negated(is_odd), 1)]).negated(is_odd)
+                    self.join(Head::Mode(stair), [(argument.negated(is_odd), 1)]).negated(is_odd)
                 }
                 None => self.leaf(op, ints),
             },
@@ -179,14 +179,15 @@ impl<'a> Shaper<'a> {
         self.join(Head::Op(op), operands)
     }
 
-    /// The staircase and the argument of a level.
-    fn signal(&self, g: &mut Graph, level: Id) -> Option<(String, Id)> {
-        let Op::Level(watch) = g[level].op else { return None };
-        let Watch { signal: Signal::Stair(stair, argument), indices, .. } = &self.watches[watch.0]
+    /// The staircase and the argument of a mode.
+    fn signal(&self, g: &mut Graph, mode: Id) -> Option<(String, Id)> {
+        let Op::Mode(crossing) = g[mode].op else { return None };
+        let Crossing { signal: Signal::Stair(stair, argument), indices, .. } =
+            &self.crossings[crossing.0]
         else {
             return None;
         };
-        let values = indices.iter().copied().zip(g[level].ints.clone()).collect();
+        let values = indices.iter().copied().zip(g[mode].ints.clone()).collect();
         Some((stair.clone(), g.substitute(*argument, &values)))
     }
 
@@ -224,16 +225,16 @@ impl<'a> Shaper<'a> {
                 let factor = self.shape(g, id);
                 is_negated ^= factor.is_negated && power % 2 != 0;
                 let factor = (Shaped { is_negated: false, ..factor }, power);
-                // An insertion sort, because the order need not be total.
-                let mut place = factors.len();
-                while place > 0 && {
-                    let before = &factors[place - 1];
+                // An insertion sort, because the order need not be reduction.
+                let mut position = factors.len();
+                while position > 0 && {
+                    let before = &factors[position - 1];
                     let by_kind = (before.0.shape, before.1).cmp(&(factor.0.shape, power));
                     by_kind.then_with(|| self.order(g, &before.0, &factor.0, true)).is_gt()
                 } {
-                    place -= 1;
+                    position -= 1;
                 }
-                factors.insert(place, factor);
+                factors.insert(position, factor);
             }
         }
         self.join(Head::Product, factors).negated(is_negated)
@@ -291,14 +292,14 @@ impl<'a> Shaper<'a> {
     fn join(&mut self, head: Head, operands: impl IntoIterator<Item = (Shaped, i64)>) -> Shaped {
         let (mut reads, mut key) = (Vec::<Read>::new(), Vec::new());
         for (operand, power) in operands {
-            let mut place = |read: Read| {
+            let mut position = |read: Read| {
                 reads.iter().position(|other| *other == read).unwrap_or_else(|| {
                     reads.push(read);
                     reads.len() - 1
                 })
             };
-            let places = operand.reads.into_iter().map(&mut place).collect();
-            key.push((operand.shape, operand.is_negated, power, places));
+            let positions = operand.reads.into_iter().map(&mut position).collect();
+            key.push((operand.shape, operand.is_negated, power, positions));
         }
         crate::budget::spend(reads.len() * reads.len() / 16);
         let next = ShapeId(self.numbers.len());

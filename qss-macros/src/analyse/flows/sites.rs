@@ -28,7 +28,7 @@ pub struct Site {
 }
 
 pub fn find(model: &Model, g: &mut Graph, terms: &Terms) -> Vec<Site> {
-    let (mut shaper, mut sites) = (Shaper::new(model, &terms.system.watches), Vec::new());
+    let (mut shaper, mut sites) = (Shaper::new(model, &terms.system.crossings), Vec::new());
     for (equation, &root) in terms.system.derivatives.iter().enumerate() {
         let mut cores = Vec::new();
         terms.map(g, root, |_, term| match term {

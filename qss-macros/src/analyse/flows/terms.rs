@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::super::{Form, System};
 use crate::calculus::{Expander, Reading};
-use crate::ir::{Class, Depends, Graph, Id, Node, Op};
+use crate::ir::{Depends, Graph, Id, Kind, Node, Op};
 
 /// One term of a right-hand side.
 #[derive(Clone, Copy)]
@@ -39,9 +39,9 @@ impl Terms<'_> {
     fn is_exact(&self, g: &mut Graph, id: Id) -> bool {
         match g[id].op {
             _ if !g.moves(id) => true,
-            Op::Variable(Class::State, _) | Op::Flow(_) => true,
-            Op::Variable(Class::Algebraic, _) => {
-                let solved = self.system.solved(g, id, Form::Watched);
+            Op::Variable(Kind::State, _) | Op::Flow(_) => true,
+            Op::Variable(Kind::Algebraic, _) => {
+                let solved = self.system.solved(g, id, Form::Located);
                 [1, 2].into_iter().all(|order| {
                     let degree = Expander::new(g, Reading::quantized(order), false).degree(solved);
                     degree.is_some_and(|degree| degree < order)

@@ -1,7 +1,7 @@
 //! What the static blocks share: their last inputs, and when they answer.
 
 use crate::devs::{Advance, Cause, Polynomial, Port};
-use crate::real::grain;
+use crate::math::resolution;
 
 #[derive(Clone, Debug)]
 pub(super) struct Arguments<const N: usize> {
@@ -45,7 +45,7 @@ impl<const N: usize> Arguments<N> {
     /// initial value that has yet to arrive, so it is only looked at again just afterwards.
     pub fn answer<R>(&mut self, time: f64, result: Result<R, Cause>) -> Result<Option<R>, Cause> {
         self.excused = result.is_err() && self.are_provisional(time);
-        self.advance = Advance::After(if self.excused { grain(time) } else { 0.0 });
+        self.advance = Advance::After(if self.excused { resolution(time) } else { 0.0 });
         if self.excused { Ok(None) } else { result.map(Some) }
     }
 

@@ -2,9 +2,7 @@
 
 use super::{Signal, finite, not_negative};
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Receive};
-use crate::poly::Timed;
-use crate::real::grain;
-use crate::roots;
+use crate::math::{Timed, resolution, roots};
 
 /// The way in which a signal has crossed a level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +90,7 @@ impl Crossing {
             None => (f64::NEG_INFINITY, f64::INFINITY),
         };
         let [value, slope, ..] = self.terms;
-        let rounding = 4.0 * (f64::EPSILON * value.abs() + slope.abs() * grain(self.since));
+        let rounding = 4.0 * (f64::EPSILON * value.abs() + slope.abs() * resolution(self.since));
         let jumped = may_have_jumped && (value < low - rounding || value > high + rounding);
         let wait = if jumped { 0.0 } else { roots::cubic_exit(self.terms, low, high, 0.0) };
         self.next = self.since + wait;

@@ -6,7 +6,7 @@ use core::fmt;
 use super::Signal;
 use super::arguments::{Arguments, partial};
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Port, Receive};
-use crate::real::grain;
+use crate::math::resolution;
 
 /// A static function of `N` signals. It answers every input at once, and is silent in between.
 pub struct Function<const N: usize> {
@@ -62,8 +62,8 @@ impl<const N: usize> Function<N> {
         let mut before = after;
         before[j] = old.after(time - since).value();
         // At the corner of a continuous signal the jump is rounding, and its secant would be noise.
-        let rounding =
-            f64::EPSILON * (old.value().abs() + before[j].abs()) + old.slope().abs() * grain(time);
+        let rounding = f64::EPSILON * (old.value().abs() + before[j].abs())
+            + old.slope().abs() * resolution(time);
         let jump = before[j] - after[j];
         if jump.abs() > 1024.0 * rounding {
             let secant = ((self.f)(before) - (self.f)(after)) / jump;

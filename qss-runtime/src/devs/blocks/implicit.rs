@@ -7,7 +7,8 @@ use core::fmt;
 use super::arguments::{Arguments, partial};
 use super::{Signal, finite, positive};
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Port, Receive};
-use crate::solve::{self, Residual};
+use crate::math::solve;
+use crate::math::solve::Residual;
 
 type Equations<const N: usize, const K: usize> = dyn Fn([f64; N], [f64; K]) -> [f64; K] + Send;
 

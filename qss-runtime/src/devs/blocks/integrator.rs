@@ -3,10 +3,9 @@
 use alloc::vec::Vec;
 
 use super::{Signal, finite, not_negative, positive};
-use crate::Error;
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Receive};
-use crate::real::Float;
-use crate::roots;
+use crate::kernel::Error;
+use crate::math::{Libm, Scalar, roots};
 
 /// The values that the quantized state of an [`Integrator`] can take.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,7 +46,7 @@ impl Levels {
                 let resolves = quantum > 4.0 * f64::EPSILON * x.abs().max(origin.abs());
                 Error::check(resolves, "quantum", quantum, "more than the rounding of the state")?;
                 // The quotient is rounded, so it may be one level off.
-                let near = Float::round((x - origin) / quantum) as i64;
+                let near = Libm::round((x - origin) / quantum) as i64;
                 Ok(near.saturating_sub(i64::from(self.get(near) > Some(x))))
             }
             Spacing::List(levels) => {

@@ -2,7 +2,7 @@
 
 use super::{Signal, finite, positive};
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Receive};
-use crate::roots;
+use crate::math::roots;
 
 /// The quantized integrator of QSS2 (Kofman 2002, section 4.1). It takes a piecewise linear
 /// derivative, and gives the piecewise linear quantized state q.

@@ -42,7 +42,7 @@ pub use recorder::Recorder;
 pub use source::Source;
 
 use super::{Cause, Input, Polynomial};
-use crate::Error;
+use crate::kernel::Error;
 
 /// An input port that takes a continuous signal.
 type Signal<A> = Input<A, Polynomial>;

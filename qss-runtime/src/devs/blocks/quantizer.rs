@@ -4,7 +4,7 @@ use core::array::from_fn;
 
 use super::{Signal, positive};
 use crate::devs::{Advance, Atomic, Cause, Input, Outbox, Output, Polynomial, Receive};
-use crate::roots;
+use crate::math::roots;
 
 /// Follows a signal to within a quantum with segments of a lower degree (Kofman 2002, section 3.1),
 /// so that a component of high order can feed one of low order.

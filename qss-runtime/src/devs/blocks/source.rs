@@ -5,7 +5,7 @@ use core::fmt;
 
 use super::{finite, not_negative, positive};
 use crate::devs::{Advance, Atomic, Cause, Outbox, Output, Polynomial};
-use crate::real::{Float, grain};
+use crate::math::{Libm, resolution};
 
 /// A signal that depends on time alone. Its phase counts from t = 0, whenever the run starts.
 pub struct Source {
@@ -148,7 +148,7 @@ fn first(
     }
     loop {
         let middle = from + 0.5 * (to - from);
-        if !(from < middle && middle < to && to - from > 0.25 * grain(to)) {
+        if !(from < middle && middle < to && to - from > 0.25 * resolution(to)) {
             return Ok(Some(to));
         }
         *(if holds(middle)? { &mut to } else { &mut from }) = middle;
@@ -168,7 +168,7 @@ impl Trapezoid {
         let (period, values): (f64, _) = (durations.iter().sum(), [low, high, high, low, low]);
         // Corners are computed from the number of their period, so that they do not drift. The
         // quotient is rounded, and only says where to look.
-        let near = Float::floor(time / period);
+        let near = Libm::floor(time / period);
         for cycle in [near - 1.0, near, near + 1.0] {
             let (mut begin, mut offset) = (cycle * period, 0.0);
             for (k, &duration) in durations.iter().enumerate() {
@@ -200,14 +200,14 @@ impl Pwm {
     /// The first turning point of the carrier after `time`.
     fn end_of_flank(&self, time: f64) -> f64 {
         let end = |flank: f64| (flank + 0.5) * 0.5 * self.period;
-        let near = Float::round(2.0 * time / self.period);
+        let near = Libm::round(2.0 * time / self.period);
         [near - 1.0, near, near + 1.0].map(end).into_iter().find(|&end| end > time).unwrap_or(time)
     }
 
     fn at(&self, time: f64) -> Result<Polynomial, Cause> {
         let reference = Cause::unless_finite((self.reference)(time))?;
         let halves = 2.0 * time / self.period;
-        let flank = Float::round(halves);
+        let flank = Libm::round(halves);
         let (falling, rise) = (flank % 2.0 == 0.0, 2.0 * (halves - flank));
         // A tie goes to the side that comes next, and a reference that only touches makes no pulse.
         let above = match reference.abs() >= 1.0 {

@@ -1,0 +1,177 @@
+//! Turning the switches of an expression into zero crossings.
+
+use std::collections::HashMap;
+
+use super::blocks::{self, Block, Form};
+use super::claims::in_range;
+use super::edges::Edges;
+use crate::ir::{CrossingId, Depends, Graph, Id, IndexId, Int, Kind, Op, Relation, Tracking};
+use crate::model::{Event, Model, Statement};
+
+pub enum Signal {
+    /// A staircase, by its name in the runtime, and its argument.
+    Stair(String, Id),
+    Timer {
+        event: usize,
+        first: Id,
+        period: Id,
+    },
+}
+
+/// A family of zero crossings.
+pub struct Crossing {
+    pub name: String,
+    pub indices: Vec<IndexId>,
+    /// The condition under which its branch is taken.
+    pub guard: Id,
+    pub signal: Signal,
+    /// Whether it switches a piecewise expression.
+    pub is_switch: bool,
+    /// If its argument reads states: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
+    pub written: Option<Id>,
+}
+
+#[derive(Default)]
+pub(super) struct Locator {
+    crossings: Vec<Crossing>,
+    /// By switch, guard and whether it is kept apart from piecewise expressions.
+    known: HashMap<(Id, Id, bool), CrossingId>,
+    pub edges: Edges,
+}
+
+impl Locator {
+    /// `root` with each tracked switch on a moving value read from a zero crossing. It is the condition of
+    /// the event `number` if one is given.
+    pub fn locate(&mut self, model: &Model, g: &mut Graph, root: Id, number: Option<usize>) -> Id {
+        let event = number.map(|number| &model.events[number]);
+        // A handler that moves a state answers the crossing itself, and must not meet hysteresis.
+        let mut moves_states = false;
+        Statement::walk(event.map_or(&[], |event| &event.body), &mut |statement| {
+            moves_states |= matches!(statement, Statement::Assign(var, ..) if model[*var].kind() == Some(Kind::State));
+        });
+        let own_tests = event.map(|_| outer_tests(g, root)).unwrap_or_default();
+        let first_new = self.crossings.len();
+        let mut modes = HashMap::new();
+        for (id, guard) in g.guards(root) {
+            let (op, args) = (g[id].op, g[id].args.clone());
+            let (stair, argument) = match op {
+                Op::Compare(_, Tracking::Direct) | Op::Stair(_, Tracking::Direct) => continue,
+                _ if !args.iter().any(|&arg| g.moves(arg)) => continue,
+                Op::Compare(Relation::Less, _) => ("Above".into(), g.sub(args[1], args[0])),
+                Op::Compare(..) => ("AtLeast".into(), g.sub(args[1], args[0])),
+                Op::Stair(stair, _) => (format!("{stair:?}"), args[0]),
+                _ => continue,
+            };
+            let own = g.binders.closure(g.free(id).to_vec());
+            let guard = own_guard(model, g, id, guard, &own);
+            let is_own = own_tests.contains(&id);
+            let crossing =
+                *self.known.entry((id, guard, is_own && moves_states)).or_insert_with(|| {
+                    let name = match event {
+                        Some(event) if is_own => event.name.clone(),
+                        _ => g.texts.get(&id).cloned().unwrap_or_else(|| "a switch".into()),
+                    };
+                    self.crossings.push(Crossing {
+                        name,
+                        indices: own.clone(),
+                        guard,
+                        signal: Signal::Stair(stair, argument),
+                        is_switch: false,
+                        written: None,
+                    });
+                    CrossingId(self.crossings.len() - 1)
+                });
+            self.crossings[crossing.0].is_switch |= !is_own;
+            let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
+            let (zero, mode) = (g.zero(), g.make(Op::Mode(crossing), &[], &subscripts));
+            self.edges.note(g, id, mode, number);
+            modes.insert(id, if g.is_condition(id) { g.less(zero, mode) } else { mode });
+        }
+        let replace = |g: &mut Graph, id: Id| g.rewrite(id, |_, id, _| modes.get(&id).copied());
+        for crossing in &mut self.crossings[first_new..] {
+            crossing.guard = replace(g, crossing.guard);
+            if let Signal::Stair(_, argument) = &mut crossing.signal {
+                *argument = replace(g, *argument);
+            }
+        }
+        replace(g, root)
+    }
+
+    pub fn timer(&mut self, g: &mut Graph, number: usize, event: &Event, first: Id, period: Id) {
+        self.crossings.push(Crossing {
+            name: event.name.clone(),
+            indices: event.indices.clone(),
+            guard: g.within_ragged(&event.indices),
+            signal: Signal::Timer { event: number, first, period },
+            is_switch: false,
+            written: None,
+        });
+    }
+
+    /// The zero crossings. They read the states x, so they solve for algebraic unknowns by themselves.
+    pub fn finish(mut self, g: &mut Graph, blocks: &[Block]) -> Vec<Crossing> {
+        for crossing in &mut self.crossings {
+            if let Signal::Stair(_, argument) = crossing.signal {
+                let (guard, zero) = (g.weaken(crossing.guard, |g, test| !g.moves(test)), g.zero());
+                crossing.written = g
+                    .depends(argument, Depends::STATE.and(Depends::ALGEBRAIC))
+                    .then(|| g.select(guard, argument, zero));
+            }
+            crossing.guard = blocks::inline(g, blocks, crossing.guard, Form::Located);
+            if let Signal::Stair(_, argument) = &mut crossing.signal {
+                *argument = blocks::inline(g, blocks, *argument, Form::Located);
+            }
+        }
+        self.crossings
+    }
+}
+
+/// The comparisons that a condition joins with `&&`, `||` and `!`.
+fn outer_tests(g: &Graph, condition: Id) -> Vec<Id> {
+    let (mut tests, mut todo) = (Vec::new(), vec![condition]);
+    while let Some(id) = todo.pop() {
+        if !tests.contains(&id) {
+            tests.push(id);
+            if matches!(g[id].op, Op::And | Op::Or | Op::Not) {
+                todo.extend(&g[id].args);
+            }
+        }
+    }
+    tests
+}
+
+/// The guard of the node `id` in terms of its `own` indices.
+pub fn own_guard(model: &Model, g: &mut Graph, id: Id, guard: Id, own: &[IndexId]) -> Id {
+    let is_own = |g: &Graph, id: Id| g.free(id).iter().all(|index| own.contains(index));
+    let mut parts = vec![g.within_ragged(own)];
+    // What kept its subscripts in range may have been an index that it does not have itself.
+    for (leaf, reached) in g.guards(id) {
+        if let Op::Variable(_, var) | Op::Constant(var) = g[leaf].op
+            && is_own(g, leaf)
+            && model.may_be_out_of_range(g, leaf)
+        {
+            let reached = g.weaken(reached, Graph::is_index_test);
+            let (inside, skipped) =
+                (in_range(model, g, var, &g[leaf].ints.clone()), g.not(reached));
+            // Where a test on the index of an inner sum guards the element, that is taken to do.
+            let skipped = g.weaken(skipped, is_own);
+            parts.push(g.or(skipped, inside));
+        }
+    }
+    let weakened = g.weaken(guard, is_own);
+    parts.push(with_reads_in_range(model, g, weakened));
+    g.all(parts)
+}
+
+/// A condition that takes fixed and discrete elements out of range as zero. The switches in it that
+/// have zero crossings of their own stay as they are.
+fn with_reads_in_range(model: &Model, g: &mut Graph, condition: Id) -> Id {
+    g.rewrite(condition, |g, id, _| match g[id].op {
+        Op::Stair(..) | Op::Compare(..) if g[id].args.iter().any(|&arg| g.moves(arg)) => Some(id),
+        Op::Variable(Kind::Discrete, var) | Op::Constant(var) => {
+            let (inside, zero) = (in_range(model, g, var, &g[id].ints.clone()), g.zero());
+            Some(g.select(inside, id, zero))
+        }
+        _ => None,
+    })
+}

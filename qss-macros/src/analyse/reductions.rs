@@ -1,0 +1,141 @@
+//! Finding the sums that are long enough to be kept up to date term by term.
+
+use std::collections::HashMap;
+
+use super::{Block, Signal, System};
+use crate::calculus::{Expander, Reading};
+use crate::ir::{Depends, Graph, Id, IndexId, Int, IntOp, Kind, Op, ReductionId, VarId};
+use crate::model::{Model, Variable};
+use crate::syntax::Keyword;
+
+/// A sum with no more terms than this is formed anew each time.
+const LONGEST_PLAIN: i64 = 48;
+/// The number of terms in a leaf of a reduction's tree.
+const LEAF: i64 = 8;
+
+/// A sum that the runtime keeps.
+pub struct Reduction {
+    pub text: String,
+    /// Whether it is along the quantized states, for equations, or along the states, for events.
+    pub is_quantized: bool,
+    /// The index of the leaves, and the sum of the terms of one leaf.
+    pub leaf: IndexId,
+    pub terms: Id,
+}
+
+/// Makes equations, zero crossings and conditions read their long sums from reductions.
+pub(super) fn separate(model: &mut Model, g: &mut Graph, system: &mut System) {
+    let mut finder =
+        Finder { model, reductions: Vec::new(), blocks: Vec::new(), known: HashMap::new() };
+    let uses = system.flows.iter_mut().flat_map(|flow| &mut flow.uses);
+    for root in system.stepped.iter_mut().chain(uses.flat_map(|at| [&mut at.value, &mut at.weight]))
+    {
+        *root = finder.replace(g, *root, true);
+    }
+    for crossing in &mut system.crossings {
+        crossing.guard = finder.replace(g, crossing.guard, false);
+        if let Signal::Stair(_, argument) = &mut crossing.signal {
+            *argument = finder.replace(g, *argument, false);
+        }
+    }
+    system.conditions.iter_mut().for_each(|root| *root = finder.replace(g, *root, false));
+    system.reductions = finder.reductions;
+    system.blocks.append(&mut finder.blocks);
+}
+
+struct Finder<'a> {
+    model: &'a mut Model,
+    reductions: Vec<Reduction>,
+    blocks: Vec<Block>,
+    known: HashMap<(Id, bool), Option<Id>>,
+}
+
+impl Finder<'_> {
+    fn replace(&mut self, g: &mut Graph, root: Id, is_quantized: bool) -> Id {
+        if !g.reachable(&[root]).iter().any(|&id| matches!(g[id].op, Op::Sum(_))) {
+            return root;
+        }
+        let guards: HashMap<_, _> = g.guards(root).into_iter().collect();
+        g.rewrite(root, |g, id, node| {
+            let Op::Sum(index) = node.op else { return None };
+            if !self.known.contains_key(&(id, is_quantized)) {
+                let is_due = self.is_worth_keeping(g, id, index, guards[&id]);
+                let reduction = is_due
+                    .then(|| self.reduction(g, id, index, node.args[0], is_quantized))
+                    .flatten();
+                self.known.insert((id, is_quantized), reduction);
+            }
+            self.known[&(id, is_quantized)]
+        })
+    }
+
+    fn is_worth_keeping(&self, g: &mut Graph, sum: Id, index: IndexId, guard: Id) -> bool {
+        let is_long = g.binders.extent(index).1.known().is_none_or(|len| len > LONGEST_PLAIN);
+        let reads_elements = g.reachable(&[sum]).iter().any(|&id| {
+            matches!(g[id].op, Op::Variable(..) | Op::Mode(_) | Op::Flow(_))
+                && g.free(id).contains(&index)
+        });
+        // A reduction is formed even where its branch is not taken, so its subscripts must hold there.
+        let reached = g.weaken(guard, Graph::is_index_test);
+        g.free(sum).is_empty()
+            && is_long
+            && reads_elements
+            && !g.depends(sum, Depends::OPAQUE)
+            && (g[reached].op == Op::Truth(true)
+                || !g.reachable(&[sum]).into_iter().any(|id| self.model.may_be_out_of_range(g, id)))
+    }
+
+    /// The leaf that stands for the sum of `term` over `index`, if the runtime can keep that.
+    fn reduction(
+        &mut self,
+        g: &mut Graph,
+        sum: Id,
+        index: IndexId,
+        mut term: Id,
+        is_quantized: bool,
+    ) -> Option<Id> {
+        let text = g.texts.get(&sum).cloned().unwrap_or_else(|| "a sum".into());
+        let reading = if is_quantized { Reading::quantized(3) } else { Reading::exact(3) };
+        let reads_reduction =
+            g.reachable(&[term]).iter().any(|&id| matches!(g[id].op, Op::Reduction(..)));
+        if !Expander::new(g, reading, false).is_closed(term) {
+            if !is_quantized || reads_reduction {
+                return None;
+            }
+            term = self.hold(g, &text, index, term);
+        }
+        let (start, len) = g.binders.extent(index);
+        let leaves =
+            (len + (LEAF - 1)).apply(IntOp::Quotient, LEAF.into()).apply(IntOp::Greatest, 1.into());
+        let leaf = g.binders.fresh("leaf", 0.into(), leaves);
+        let (first, binder) = (start + Int::from(leaf) * LEAF, g.binders[index].clone());
+        let within = g.binders.fresh(&binder.name, first.clone(), first + LEAF);
+        let (term, exists, zero) = (
+            g.substitute(term, &[(index, within.into())].into()),
+            g.at_least_zero(binder.end - 1 - within),
+            g.zero(),
+        );
+        let term = g.select(exists, term, zero);
+        let terms = g.make(Op::Sum(within), &[term], &[]);
+        self.reductions.push(Reduction { text, is_quantized, leaf, terms });
+        let depends = g.dependence(terms);
+        Some(g.leaf(Op::Reduction(ReductionId(self.reductions.len() - 1), depends)))
+    }
+
+    /// Makes each term an algebraic unknown of its own, which has a cubic and its own refreshes.
+    fn hold(&mut self, g: &mut Graph, text: &str, index: IndexId, term: Id) -> Id {
+        let (var, (start, len)) = (VarId(self.model.variables.len()), g.binders.extent(index));
+        self.model.variables.push(Variable {
+            docs: proc_macro2::TokenStream::new(),
+            ident: None,
+            name: text.to_owned(),
+            keyword: Keyword::Algebraic,
+            indices: vec![g.binders.fresh("term", 0.into(), len.clone())],
+            sizes: vec![len],
+            value: g.zero(),
+        });
+        let unknown = g.make(Op::Variable(Kind::Algebraic, var), &[], &[Int::from(index) - start]);
+        self.blocks.push(Block::given(index, unknown, term));
+        unknown
+    }
+}

@@ -1,0 +1,143 @@
+//! Writing an expression with nothing but linear parts and the runtime's recurrences.
+
+use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
+
+use crate::ir::{Function, Graph, Id, Op, Recurrence, Relation, Stair, Tracking};
+
+/// From this power on, the runtime is told to look for the peaks of the base.
+const HIGH_POWER: u32 = 6;
+
+/// `root` with each part that moves and is not linear made of [`Op::Recurrence`]s.
+pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
+    g.rewrite(root, |g, id, node| {
+        let (args, moves) = (&node.args[..], g.moves(id));
+        Some(match node.op {
+            _ if !moves => return None,
+            Op::Mul => product(g, args[0], args[1]),
+            Op::Div => quotient(g, args[0], args[1]),
+            Op::Powi(power) if power < HIGH_POWER => whole_power(g, args[0], power),
+            Op::Powi(power) => {
+                let result = whole_power(g, args[0], power);
+                apply(g, Recurrence::Peak, &[args[0], result])
+            }
+            Op::Call(function) => call(g, function, args),
+            Op::Compare(relation, _) => comparison(g, relation, args[0], args[1]),
+            Op::Stair(stair, _) => {
+                let name = match stair {
+                    Stair::Sign => "Sign",
+                    Stair::Floor => "Floor",
+                    Stair::Trunc => "Trunc",
+                    Stair::Round => "Round",
+                };
+                apply(g, Recurrence::Stair(name), args)
+            }
+            _ => return None,
+        })
+    })
+}
+
+fn apply(g: &mut Graph, recurrence: Recurrence, args: &[Id]) -> Id {
+    g.make(Op::Recurrence(recurrence), args, &[])
+}
+
+fn product(g: &mut Graph, a: Id, b: Id) -> Id {
+    match g.moves(a) && g.moves(b) {
+        true if a == b => apply(g, Recurrence::Square, &[a]),
+        true => apply(g, Recurrence::Product, &[a, b]),
+        false => g.mul(a, b),
+    }
+}
+
+fn quotient(g: &mut Graph, a: Id, b: Id) -> Id {
+    if g.moves(b) { apply(g, Recurrence::Quotient, &[a, b]) } else { g.div(a, b) }
+}
+
+fn whole_power(g: &mut Graph, base: Id, power: u32) -> Id {
+    if power == 1 {
+        return base;
+    }
+    let half = whole_power(g, base, power / 2);
+    let square = product(g, half, half);
+    if power % 2 == 1 { product(g, square, base) } else { square }
+}
+
+fn comparison(g: &mut Graph, relation: Relation, a: Id, b: Id) -> Id {
+    let (gap, zero) = (g.sub(b, a), g.zero());
+    let (stair, test) = match relation {
+        Relation::Less => ("Above", Relation::Less),
+        Relation::LessEqual => ("AtLeast", Relation::Less),
+        Relation::Equal => ("Sign", Relation::Equal),
+    };
+    let mode = apply(g, Recurrence::Stair(stair), &[gap]);
+    g.make(Op::Compare(test, Tracking::Direct), &[zero, mode], &[])
+}
+
+fn call(g: &mut Graph, function: Function, args: &[Id]) -> Id {
+    if !args.iter().any(|&arg| g.moves(arg)) {
+        return g.call(function, args);
+    }
+    let u = args[0];
+    let companion = |g: &mut Graph, of: Recurrence| {
+        let of = apply(g, of, args);
+        g.make(Op::Companion, &[of], &[])
+    };
+    let scaled = |g: &mut Graph, factor: f64, function: Function, u: Id| {
+        let value = call(g, function, &[u]);
+        g.scale(factor, value)
+    };
+    match function {
+        Function::Sqrt => apply(g, Recurrence::Sqrt, args),
+        Function::Cbrt => apply(g, Recurrence::Cbrt, args),
+        Function::Exp => apply(g, Recurrence::Exp, args),
+        Function::Ln => apply(g, Recurrence::Ln, args),
+        Function::Log10 => scaled(g, 1.0 / LN_10, Function::Ln, u),
+        Function::Log2 => scaled(g, 1.0 / LN_2, Function::Ln, u),
+        Function::Sin => apply(g, Recurrence::Sin, args),
+        Function::Cos => companion(g, Recurrence::Sin),
+        Function::Sinh => apply(g, Recurrence::Sinh, args),
+        Function::Cosh => companion(g, Recurrence::Sinh),
+        Function::Tanh => apply(g, Recurrence::Tanh, args),
+        Function::Tan => {
+            let [sin, cos] = [Function::Sin, Function::Cos].map(|function| call(g, function, args));
+            quotient(g, sin, cos)
+        }
+        Function::Atan => {
+            let square = product(g, u, u);
+            let slope = g.offset(1.0, square);
+            apply(g, Recurrence::Atan, &[u, slope])
+        }
+        Function::Asin => {
+            let (one, square) = (g.number(1.0), product(g, u, u));
+            let rest = g.sub(one, square);
+            let slope = call(g, Function::Sqrt, &[rest]);
+            apply(g, Recurrence::Asin, &[u, slope])
+        }
+        Function::Acos => {
+            let rest = scaled(g, -1.0, Function::Asin, u);
+            g.offset(FRAC_PI_2, rest)
+        }
+        Function::Powf if !g.moves(args[1]) => apply(g, Recurrence::Power, args),
+        Function::Powf => {
+            let log = call(g, Function::Ln, &[u]);
+            let exponent = product(g, args[1], log);
+            call(g, Function::Exp, &[exponent])
+        }
+        Function::Hypot => {
+            let squares = [u, args[1]].map(|side| product(g, side, side));
+            let sum = g.sum_of(squares);
+            call(g, Function::Sqrt, &[sum])
+        }
+        // By the half angle. The left half-plane is a branch of its own, and the origin gives zero.
+        Function::Atan2 => {
+            let (length, zero) = (call(g, Function::Hypot, args), g.zero());
+            let side = g.add(length, args[1]);
+            let tangent = quotient(g, u, side);
+            let (has_angle, angle) = (
+                comparison(g, Relation::Less, zero, length),
+                scaled(g, 2.0, Function::Atan, tangent),
+            );
+            g.select(has_angle, angle, zero)
+        }
+        Function::Abs | Function::Greater | Function::Resolution => g.call(function, args),
+    }
+}

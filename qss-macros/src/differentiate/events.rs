@@ -1,0 +1,110 @@
+//! The signals of zero crossings, conditions and handlers, at the states x.
+
+use super::{ByOrder, Deriver, Partial};
+use crate::analyse::{self, Form, leaves};
+use crate::calculus::{Reading, Series};
+use crate::ir::{Depends, Id, Kind, Op};
+use crate::model::Statement;
+
+/// The runtime follows a curve by a cubic.
+const CUBIC: usize = 4;
+
+pub struct Crossing {
+    pub guard: Id,
+    pub signal: Signal,
+    /// The derivatives of the signal by the states.
+    pub gradient: Vec<Partial>,
+}
+
+/// What a zero crossing follows, as the runtime has it.
+pub enum Signal {
+    Timer { first: Id, period: Id },
+    Clock { offset: Id, rate: Id },
+    Curve { series: Box<ByOrder<Series>>, rounding: Id, uncertainty: Id, anchor: Option<Id> },
+}
+
+pub struct Event {
+    pub condition: Id,
+    pub body: Vec<Statement>,
+}
+
+impl Deriver<'_> {
+    pub(super) fn crossings(&mut self, readings: &ByOrder<Reading>) -> Vec<Crossing> {
+        let system = self.system;
+        let derive = |(crossing, &signal): (&analyse::Crossing, &Id)| Crossing {
+            guard: self.expander(Reading::value()).value(crossing.guard),
+            signal: self.signal(crossing, readings),
+            gradient: self.partials(signal, &crossing.indices, &[Kind::State]).0,
+        };
+        system.crossings.iter().zip(&system.signals).map(derive).collect()
+    }
+
+    fn signal(&mut self, crossing: &analyse::Crossing, readings: &ByOrder<Reading>) -> Signal {
+        let argument = match crossing.signal {
+            analyse::Signal::Stair(_, argument) => argument,
+            analyse::Signal::Timer { first, period, .. } => {
+                let [first, period] =
+                    [first, period].map(|time| self.at_states(time, Form::Located));
+                return Signal::Timer { first, period };
+            }
+        };
+        if let Some(clock) = self.clock(argument) {
+            return clock;
+        }
+        let mut expander = self.expander(Reading::value());
+        let (rounding, uncertainty) = (expander.rounding(argument), expander.uncertainty(argument));
+        let anchor = leaves(self.g, argument, &crossing.indices, true).into_iter().find(|leaf| {
+            leaf.sums.is_empty()
+                && matches!(self.g[leaf.id].op, Op::Variable(Kind::State, _))
+                && self.g[leaf.guard].op == Op::Truth(true)
+                && (self.g.free(leaf.id).is_empty()
+                    || !self.model.may_be_out_of_range(self.g, leaf.id))
+        });
+        let series = Box::new(
+            readings.clone().map(|reading| self.expander(reading).series(argument, CUBIC)),
+        );
+        Signal::Curve { series, rounding, uncertainty, anchor: anchor.map(|leaf| leaf.id) }
+    }
+
+    /// The signal as a clock, if nothing but time moves it, and evenly.
+    fn clock(&mut self, id: Id) -> Option<Signal> {
+        if self.g.depends(id, Depends::CONTINUOUS)
+            || self.expander(Reading::value()).degree(id).is_none_or(|degree| degree > 1)
+        {
+            return None;
+        }
+        let at_zero = self.g.rewrite(id, |g, _, node| (node.op == Op::Time).then(|| g.zero()));
+        let mut expander = self.expander(Reading::value());
+        Some(Signal::Clock { offset: expander.value(at_zero), rate: expander.coefficient(id, 1) })
+    }
+
+    pub(super) fn events(&mut self) -> Vec<Event> {
+        let (model, system) = (self.model, self.system);
+        let derive = |number: usize| Event {
+            condition: self.at_states(system.conditions[number], Form::Located),
+            body: self.statements(&model.events[number].body, number),
+        };
+        (0..model.events.len()).map(derive).collect()
+    }
+
+    fn statements(&mut self, statements: &[Statement], event: usize) -> Vec<Statement> {
+        let value = |this: &mut Self, id: Id| {
+            let value = this.system.edges.respected(this.g, id, Some(event));
+            this.at_states(value, Form::Located)
+        };
+        let derive = |statement: &Statement| match statement {
+            Statement::Assign(var, element, id) => {
+                Statement::Assign(*var, element.clone(), value(self, *id))
+            }
+            Statement::Let(number, id) => Statement::Let(*number, value(self, *id)),
+            Statement::If(condition, then, otherwise) => Statement::If(
+                value(self, *condition),
+                self.statements(then, event),
+                self.statements(otherwise, event),
+            ),
+            Statement::For(index, body) => Statement::For(*index, self.statements(body, event)),
+            Statement::Stop => Statement::Stop,
+        };
+        statements.iter().map(derive).collect()
+    }
+}

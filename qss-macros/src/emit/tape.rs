@@ -1,0 +1,279 @@
+//! The columns of the tape, and the pass that fills a row of it.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::Emitter;
+use super::code::Type;
+use super::events::stair;
+use super::integers::{search, unsigned};
+use super::layout::{Family, Layout, size};
+use crate::analyse::search::Search;
+use crate::differentiate::tape::{Solution, Stage, Tape};
+use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, Recurrence};
+use crate::model::Model;
+use crate::syntax::Keyword;
+
+/// Operations of one function and stage. Each operand, the result and the companion of all of them lie
+/// side by side.
+struct Batch {
+    recurrence: Recurrence,
+    first: Int,
+    len: Int,
+}
+
+impl Batch {
+    /// The first columns of the operands, the result and the companion, and the end of all.
+    fn columns(&self) -> [Int; 5] {
+        let (binary, companion) =
+            (i64::from(self.recurrence.is_binary()), i64::from(self.recurrence.has_companion()));
+        [0, binary, binary + 1, binary + 1 + companion, binary + 2 + companion]
+            .map(|k| self.first.clone() + self.len.clone() * k)
+    }
+}
+
+/// The columns: the time, the inputs, the unknowns, the batches and the signals.
+#[derive(Default)]
+pub struct Columns {
+    inputs: Int,
+    unknowns: (Int, Int),
+    batches: Vec<Batch>,
+    /// For each operation, its batch and its positions in that.
+    operations: Vec<(usize, Family)>,
+    signals: Vec<Family>,
+    count: Int,
+}
+
+impl Columns {
+    pub fn new(model: &Model, tape: &Tape, layout: &Layout, g: &Graph) -> Self {
+        let inputs = Int::from(i64::from(tape.reads_time));
+        let first_unknown = inputs.clone() + layout.counts[Keyword::Input as usize].clone();
+        let declared = model.declared(Keyword::Algebraic).filter(|&var| model[var].ident.is_some());
+        let unknowns =
+            declared.fold(Int::default(), |len, var| len + layout.variables[var.0].len());
+        let mut this = Self {
+            count: first_unknown.clone() + unknowns.clone(),
+            inputs,
+            unknowns: (first_unknown, unknowns),
+            ..Self::default()
+        };
+        this.operations.resize_with(tape.operations.len(), Default::default);
+        for (&recurrence, members) in
+            tape.blocks.iter().flat_map(|(_, stages)| stages).chain(&tape.stages).flatten()
+        {
+            let mut len = Int::default();
+            for member in members {
+                this.operations[member.0] = (
+                    this.batches.len(),
+                    Family::take(&mut len, g, &tape.operations[member.0].indices, false),
+                );
+            }
+            let batch = Batch { recurrence, first: this.count, len };
+            [.., this.count] = batch.columns();
+            this.batches.push(batch);
+        }
+        for signal in &tape.signals {
+            let family =
+                Family { first: this.count.clone(), ..layout.crossings[signal.crossing].clone() };
+            this.count = this.count + family.len();
+            this.signals.push(family);
+        }
+        this
+    }
+
+    /// The column of an operation among those that [`Batch::columns`] gives.
+    fn of_operation(&self, operation: usize, which: usize, subscripts: &[Int]) -> Int {
+        let (batch, family) = &self.operations[operation];
+        self.batches[*batch].columns()[which].clone() + family.slot(subscripts)
+    }
+}
+
+impl Layout {
+    pub fn column(&self, column: Column, subscripts: &[Int]) -> TokenStream {
+        let tape = &self.tape;
+        unsigned(&match column {
+            Column::Time => 0.into(),
+            Column::Variable(Kind::Input, var) => {
+                tape.inputs.clone() + self.variables[var.0].slot(subscripts)
+            }
+            Column::Variable(_, var) => {
+                tape.unknowns.0.clone() + self.variables[var.0].slot(subscripts)
+            }
+            Column::Result(operation) => tape.of_operation(operation.0, 2, subscripts),
+            Column::Companion(operation) => tape.of_operation(operation.0, 3, subscripts),
+        })
+    }
+}
+
+fn subscripts(indices: &[IndexId]) -> Vec<Int> {
+    indices.iter().map(|&index| index.into()).collect()
+}
+
+impl Emitter<'_> {
+    pub(super) fn tape(&mut self) {
+        let (tape, columns) = (&self.derived.tape, size(&self.layout.tape.count));
+        self.items
+            .tape
+            .extend(quote!(type Group = Self; type Groups = __rt::One; type Columns = #columns;));
+        if self.layout.is_unit && tape.unit.is_none() {
+            return;
+        }
+        let mut pass = TokenStream::new();
+        for ((solution, stages), block) in tape.blocks.iter().zip(&self.system.blocks) {
+            let stages = self.stages(stages);
+            pass.extend(self.solve(block, solution, stages));
+        }
+        pass.extend(self.stages(&tape.stages));
+        let mut slopes = TokenStream::new();
+        for (equation, &slope) in self.model.equations.iter().zip(&tape.slopes) {
+            let (slot, slope) = (
+                self.layout.variables[equation.state.0].id("State", &equation.element),
+                self.block(slope, Type::Wide),
+            );
+            slopes.extend(self.for_each(
+                &equation.indices,
+                quote!(let __term = #slope; __v.set_slope(#slot, __term);),
+            ));
+        }
+        let mut signals = TokenStream::new();
+        for (signal, family) in tape.signals.iter().zip(self.layout.tape.signals.clone()) {
+            let indices = &self.system.crossings[signal.crossing].indices;
+            let store = self.store(&[(unsigned(&family.slot(&subscripts(indices))), signal.term)]);
+            signals.extend(self.for_each(indices, store));
+        }
+        let (layout, slopes, signals) =
+            (self.tape_layout(), self.in_lanes(slopes), self.in_lanes(signals));
+        self.items.tape.extend(quote! {
+            const LAYOUT: __rt::Layout = #layout;
+            #[inline(always)]
+            fn pass<__V: __rt::Pass<__M>>(__v: &mut __V) { #pass #slopes }
+            #[inline(always)]
+            fn signals<__V: __rt::Pass<__M>>(__v: &mut __V) { #signals }
+        });
+    }
+
+    fn tape_layout(&self) -> TokenStream {
+        let (tape, columns) = (&self.derived.tape, &self.layout.tape);
+        let operations = columns.batches.iter().map(|batch| {
+            let function = match batch.recurrence {
+                Recurrence::Stair(name) => {
+                    let name = format_ident!("{name}");
+                    quote!(Stair(__rt::Stair::#name))
+                }
+                other => format!("{other:?}").parse().unwrap_or_default(),
+            };
+            let ([a, b, result, companion, _], len) = (batch.columns().each_ref().map(unsigned), unsigned(&batch.len));
+            quote!(__rt::Operation { function: __rt::Function::#function, len: #len, a: #a, b: #b, result: #result, companion: #companion })
+        });
+        let signals = tape.signals.iter().zip(&columns.signals).map(|(signal, family)| {
+            let (stair, is_affine) = (stair(&self.system.crossings[signal.crossing]), signal.is_affine);
+            let [first, len, column] = [&self.layout.crossings[signal.crossing].first, &family.len(), &family.first].map(unsigned);
+            quote!(__rt::Signals { first: #first, len: #len, column: #column, stair: #stair, is_affine: #is_affine })
+        });
+        let time = if tape.reads_time { quote!(Some(0)) } else { quote!(None) };
+        let [inputs, first_unknown, unknowns] =
+            [&columns.inputs, &columns.unknowns.0, &columns.unknowns.1].map(unsigned);
+        let are_affine = tape.signals.iter().all(|signal| signal.is_affine);
+        quote!(__rt::Layout {
+            time: ::core::option::Option::#time,
+            inputs: #inputs,
+            unknowns: (#first_unknown, #unknowns),
+            operations: &[#(#operations),*],
+            signals: &[#(#signals),*],
+            are_signals_affine: #are_affine,
+        })
+    }
+
+    /// Runs `body` in each lane, with the indices of its unit bound.
+    fn in_lanes(&self, body: TokenStream) -> TokenStream {
+        if body.is_empty() {
+            return body;
+        }
+        let first_state = self.model.declared(Keyword::State).next();
+        let unit = self.derived.tape.unit.as_ref().zip(first_state);
+        let decode = unit.map(|(indices, state)| self.layout.variables[state.0].decode(indices));
+        quote!(for __lane in 0..__V::LANES { __v.enter(__lane); #decode #body })
+    }
+
+    /// Runs `body` for each value of those of `indices` that are not the unit's.
+    fn for_each(&self, indices: &[IndexId], body: TokenStream) -> TokenStream {
+        let unit = self.derived.tape.unit.as_deref().unwrap_or_default();
+        let own: Vec<_> = indices.iter().copied().filter(|index| !unit.contains(index)).collect();
+        search(&Search::all(&self.binders, &own), quote!({ #body }))
+    }
+
+    /// Stores coefficients in columns, once all have been computed.
+    fn store(&mut self, entries: &[(TokenStream, Id)]) -> TokenStream {
+        let (columns, terms): (Vec<_>, Vec<_>) = entries.iter().cloned().unzip();
+        self.with_terms(&terms, Type::Wide, |terms| quote!(#(__v.set_term(#columns, #terms);)*))
+    }
+
+    fn stages(&mut self, stages: &[Stage]) -> TokenStream {
+        let mut code = TokenStream::new();
+        for stage in stages {
+            // Operands with the same loops and condition are formed together, and share their parts.
+            let mut groups: Vec<((&[IndexId], Id), Vec<_>)> = Vec::new();
+            for &member in stage.values().flatten() {
+                let operation = &self.derived.tape.operations[member.0];
+                let key = (&operation.indices[..], operation.guard);
+                let at = groups.iter().position(|group| group.0 == key).unwrap_or(groups.len());
+                groups.resize_with(groups.len().max(at + 1), || (key, Vec::new()));
+                let column = |which| {
+                    unsigned(&self.layout.tape.of_operation(member.0, which, &subscripts(key.0)))
+                };
+                groups[at].1.extend(
+                    operation
+                        .operands
+                        .iter()
+                        .enumerate()
+                        .map(|(which, &term)| (column(which), term)),
+                );
+            }
+            let mut operands = TokenStream::new();
+            for ((indices, guard), entries) in groups {
+                let store = self.store(&entries);
+                let mut body = self.guarded(guard, store);
+                if self.g[guard].op != Op::Truth(true) {
+                    let columns = entries.iter().map(|(column, _)| column);
+                    body.extend(quote!(else { #(__v.set_term(#columns, 0.0);)* }));
+                }
+                operands.extend(self.for_each(indices, body));
+            }
+            code.extend(self.in_lanes(operands));
+            let batches = stage.values().map(|members| self.layout.tape.operations[members[0].0].0);
+            code.extend(
+                quote!(#(__v.apply(&const { <__M as __rt::Tape>::LAYOUT.operations[#batches] });)*),
+            );
+        }
+        code
+    }
+
+    /// Gives the unknowns of a block their coefficients, and runs its `stages`.
+    fn solve(
+        &mut self,
+        block: &crate::analyse::Block,
+        solution: &Solution,
+        stages: TokenStream,
+    ) -> TokenStream {
+        let column = |&unknown: &Id| match self.g[unknown].op {
+            Op::Variable(kind, var) => {
+                self.layout.column(Column::Variable(kind, var), &self.g[unknown].ints)
+            }
+            _ => quote!(),
+        };
+        let columns: Vec<_> = block.unknowns.iter().map(column).collect();
+        let mut store = |terms: &[Id]| {
+            self.store(&columns.iter().cloned().zip(terms.iter().copied()).collect::<Vec<_>>())
+        };
+        let (mut body, values) = (store(&solution.terms), solution.values.as_deref().map(store));
+        if let Some(values) = &values {
+            body = quote!(if __v.is_first() { #values } else if __round == 0 { #(__v.set_term(#columns, 0.0);)* } else { #body });
+        }
+        let body = self.guarded(solution.inside, body);
+        let body = self.for_each(&block.indices, body);
+        match values {
+            Some(_) => quote!(for __round in __v.is_first() as usize..2 { #body #stages }),
+            None => quote!(#stages #body),
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! Blocks of constraints. Each is solved along the quantized states when one of its inputs
+//! changes, and its unknowns are kept as cubics until then or until their refresh.
+
+use super::owner::{Owner, Phase};
+use super::view::Shown;
+use super::{QssEngine, Rule};
+use crate::kernel::validity::{Allowance, Trust};
+use crate::kernel::{Cause, Change, Crawl, clock, validity};
+use crate::math::{Scalar, Timed};
+use crate::model::{AlgebraicId, BlockId, Extent, Kind, MAX_ORDER, Model, Series, TERMS};
+use crate::storage::{Each, Zeroed, zeroed};
+
+/// The share of its quantum that an unknown's cubic may be off by. It is small because, unlike
+/// the gap of a state, this error keeps its sign from one refresh to the next.
+const SHARE: f64 = 1.0 / 32.0;
+
+const WHOLE: Extent = Extent { terms: TERMS, open: true };
+
+pub struct Block {
+    trust: Trust,
+    phase: Phase,
+    /// When it was last solved.
+    solved: f64,
+    crawl: Crawl,
+}
+
+zeroed!([] Block { trust, phase, solved, crawl });
+
+impl Block {
+    /// Something that it reads has jumped.
+    #[inline(always)]
+    pub fn forget(&mut self) {
+        self.trust.forget();
+        self.phase = Phase::Jumped;
+    }
+}
+
+/// An unknown's new polynomial, waiting until the whole block is solved.
+struct Solved<T> {
+    slot: usize,
+    terms: [T; MAX_ORDER + 1],
+}
+
+zeroed!([T: Scalar] Solved<T> { slot, terms });
+
+impl<M: Model, K: Rule> QssEngine<M, K> {
+    #[inline(always)]
+    pub(super) fn solve_stale_blocks(&mut self) {
+        // Blocks are numbered so that each comes after those it reads, and none reads a reduction.
+        while const { Self::HAS_BLOCKS }
+            && let Some(slot) = self.integrator.blocks.stale.pop()
+        {
+            self.solve_block(BlockId(slot));
+        }
+        self.add_up();
+    }
+
+    /// Solves a block whose refresh is due. Returns one of its unknowns.
+    pub(super) fn refresh_block(&mut self, id: BlockId) -> AlgebraicId {
+        let block = &mut self.integrator.blocks[id];
+        let stalled = block.crawl.stalls(block.solved, self.kernel.clock.now);
+        let unknown = self.solve_block(id);
+        if stalled {
+            self.integrator.blocks[id].crawl.end();
+            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+        }
+        unknown
+    }
+
+    #[inline(always)]
+    fn solve_block(&mut self, id: BlockId) -> AlgebraicId {
+        self.solve_block_along(id, Shown::Own)
+    }
+
+    /// Solves a block along q, or along x.
+    #[inline(never)]
+    fn solve_block_along(&mut self, id: BlockId, shown: Shown<M::Real>) -> AlgebraicId {
+        self.kernel.stats.evaluations += 1;
+        let now = self.kernel.clock.now;
+        let mut solved = <Each<M::Unknowns, Solved<M::Real>>>::ZERO;
+        let (mut count, mut lasts, mut failed) = (0, f64::INFINITY, None);
+        let before = self.integrator.blocks[id].trust;
+        let (mut trust, mut first) = (before, Series::missing());
+        M::block(&self.showing(shown), id, |unknown, mut series: Series<M::Real>, uncertainty| {
+            let mut own = before;
+            if count == 0 {
+                first = series;
+            }
+            if !series.terms[0].finite() {
+                failed = failed.or(Some(unknown));
+            }
+            let radius = if validity::is_finite(&series, WHOLE) {
+                self.unknown_lasts((id, unknown, shown), &series, uncertainty, lasts, &mut own)
+            } else {
+                series = Series::closed([series.terms[0]]);
+                own.leave_singularity(now)
+            };
+            if radius <= lasts {
+                (lasts, trust) = (radius, own);
+            }
+            let terms = core::array::from_fn(|k| series.terms[k]);
+            solved.as_mut()[count] = Solved { slot: unknown.0, terms };
+            count += 1;
+        });
+        let has_jumped = self.integrator.blocks[id].phase == Phase::Jumped;
+        let (owner, has_value) =
+            (Owner::Block(id, AlgebraicId(solved.as_ref()[0].slot)), first.terms[0].finite());
+        if const { Self::DIVIDES }
+            && matches!(shown, Shown::Own)
+            && (first.doubts != Zeroed::ZERO || !has_value)
+            && self.check_divisors(owner, has_jumped, has_value)
+        {
+            return self.solve_block_along(id, Shown::Exact);
+        }
+        if let Some(unknown) = failed {
+            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.integrator.blocks.queue.set(id.0, now);
+            return unknown;
+        }
+        let block = &mut self.integrator.blocks[id];
+        (block.trust, block.solved, block.phase) = (trust, now, Phase::Continuous);
+        let change = if has_jumped { Change::Jump } else { Change::Course };
+        self.integrator.blocks.queue.set(id.0, clock::after(now, lasts));
+        for &Solved { slot, terms } in &solved.as_ref()[..count] {
+            self.integrator.unknowns[AlgebraicId(slot)] = Timed { start: now, terms };
+            M::readers_of_unknown(&mut self.marker(change), AlgebraicId(slot));
+        }
+        AlgebraicId(solved.as_ref()[0].slot)
+    }
+
+    /// How long the cubic of one unknown holds, up to `at_most`.
+    fn unknown_lasts(
+        &self,
+        (id, unknown, shown): (BlockId, AlgebraicId, Shown<M::Real>),
+        series: &Series<M::Real>,
+        uncertainty: M::Real,
+        at_most: f64,
+        trust: &mut Trust,
+    ) -> f64 {
+        let share = SHARE * self.kernel.quantizer.quantum(series.terms[0]).wide();
+        let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
+        // An unknown may be far smaller than the states that the tolerance was chosen for, and yet
+        // count for much in their equations. So its error is also small beside itself, or beside
+        // what the quanta do to it anyway.
+        let own = SHARE * self.kernel.quantizer.relative();
+        let [a, b, c, d, ..] = series.terms.map(|term| own * term.wide().abs());
+        let a = (SHARE * uncertainty.wide()).greater(a);
+        let limit = |allowance| validity::limit(series, MAX_ORDER + 1, WHOLE, allowance);
+        let lasts = limit(allowance).lesser(limit(Allowance([0.0, a, b, c, d]))).lesser(at_most);
+        if !series.open || trust.extend(lasts.lesser(self.kernel.clock.max_step)) {
+            return if series.open { lasts.lesser(self.kernel.clock.max_step) } else { lasts };
+        }
+        trust.confirm(
+            series,
+            self.kernel.clock.now,
+            lasts.lesser(self.kernel.clock.max_step),
+            allowance,
+            &|s| {
+                let mut truth = f64::NAN;
+                M::block(&self.showing(shown).ahead(s), id, |other, series: Series<M::Real>, _| {
+                    if other == unknown {
+                        truth = series.terms[0].wide();
+                    }
+                });
+                truth
+            },
+        )
+    }
+}

@@ -1,0 +1,131 @@
+//! Long sums, kept as trees of partial sums.
+//!
+//! When a term changes, only the partial sums above it are formed again. Nothing is ever subtracted,
+//! so a reduction has no drift: it depends on the present terms and not on their history.
+
+use super::align::Rest;
+use super::view::Shown;
+use super::{QssEngine, Rule};
+use crate::kernel::Change;
+use crate::math::poly;
+use crate::model::{Model, PartialId, Reduction, TERMS};
+use crate::storage::{Agenda, Size, Table, Tiers, zeroed};
+
+/// The number of children of an inner node.
+const WIDTH: usize = 4;
+
+/// The number of partial sums over `leaves` leaves, those included.
+pub const fn partials_len(leaves: usize) -> usize {
+    leaves + if leaves > 1 { Tiers::of(leaves, WIDTH).total() } else { 0 }
+}
+
+/// A partial sum as it is stored.
+pub struct Partial {
+    start: f64,
+    terms: [f64; TERMS],
+    /// The coefficients that it has if the states that rest are at their q.
+    resting: [f64; TERMS],
+    uncertainty: f64,
+    rounding: f64,
+}
+
+zeroed!([] Partial { start, terms, resting, uncertainty, rounding });
+
+impl Partial {
+    /// The sum about `time`, of which only the first `len` coefficients are not zero.
+    #[inline(always)]
+    pub fn at(&self, len: usize, time: f64, is_resting: bool) -> Reduction {
+        let sum =
+            poly::shift(if is_resting { self.resting } else { self.terms }, len, time - self.start);
+        let mut terms = [0.0; TERMS];
+        terms[..len].copy_from_slice(&sum[..len]);
+        Reduction { terms, uncertainty: self.uncertainty, rounding: self.rounding }
+    }
+}
+
+/// The `S` partial sums of a model.
+pub struct Reductions<S: Size> {
+    pub partials: Table<S, PartialId, Partial>,
+    pub stale: Agenda<S>,
+    /// The most that has happened to any of the terms of those.
+    change: Change,
+}
+
+zeroed!([S: Size] Reductions<S> { partials, stale, change });
+
+impl<S: Size> Reductions<S> {
+    #[inline(always)]
+    pub fn invalidate(&mut self, id: PartialId, change: Change) {
+        self.change = change.max(self.change);
+        self.stale.insert(id.0);
+    }
+}
+
+#[inline(always)]
+fn sum_of(partials: &[Partial], len: usize, time: f64, is_resting: bool) -> Reduction {
+    let mut sum = Reduction::default();
+    for partial in partials {
+        let part = partial.at(len, time, is_resting);
+        (0..len).for_each(|k| sum.terms[k] += part.terms[k]);
+        sum.uncertainty += part.uncertainty;
+        sum.rounding += part.rounding;
+    }
+    sum
+}
+
+impl<M: Model, K: Rule> QssEngine<M, K> {
+    /// Brings all reductions up to date, and marks their readers.
+    #[inline(always)]
+    pub(super) fn add_up(&mut self) {
+        if const { M::Partials::LEN > 0 } && !self.integrator.reductions.stale.is_empty() {
+            self.add_up_stale();
+        }
+    }
+
+    #[inline(never)]
+    fn add_up_stale(&mut self) {
+        let (now, terms) = (self.now(), M::REDUCTION_TERMS[K::N - 1]);
+        while let Some(slot) = self.integrator.reductions.stale.pop() {
+            // Each tree lies tier by tier from its leaves, so children come before parents.
+            let Some(tree) = M::REDUCTIONS.iter().rfind(|tree| tree.first <= slot) else {
+                continue;
+            };
+            let (id, mut first, mut len, mut below) =
+                (PartialId(slot), tree.first, tree.leaves, None);
+            while slot >= first + len {
+                below = Some((first, len));
+                (first, len) = (first + len, len.div_ceil(WIDTH));
+            }
+            let position = slot - first;
+            let sum = |is_resting: bool| match below {
+                None if tree.is_quantized => M::quantized_terms(self, id),
+                None if const { K::RESTS } && is_resting => {
+                    M::terms(&self.showing(Shown::Resting(Rest::Any)), id)
+                }
+                None => M::terms(self, id),
+                Some((first, len)) => {
+                    let children =
+                        first + WIDTH * position..first + len.min(WIDTH * (position + 1));
+                    let partials: &[Partial] = &self.integrator.reductions.partials;
+                    sum_of(&partials[children], terms, now, is_resting)
+                }
+            };
+            let (own, resting) = (sum(false), (K::RESTS && !tree.is_quantized).then(|| sum(true)));
+            let reductions = &mut self.integrator.reductions;
+            let partial = &mut reductions.partials[id];
+            (partial.start, partial.uncertainty, partial.rounding) =
+                (now, own.uncertainty, own.rounding);
+            partial.terms[..terms].copy_from_slice(&own.terms[..terms]);
+            if let Some(resting) = resting {
+                partial.resting[..terms].copy_from_slice(&resting.terms[..terms]);
+            }
+            if len > 1 {
+                reductions.stale.insert(first + len + position / WIDTH);
+            } else {
+                let change = reductions.change;
+                M::readers_of_reduction(&mut self.marker(change), id);
+            }
+        }
+        self.integrator.reductions.change = Change::Course;
+    }
+}

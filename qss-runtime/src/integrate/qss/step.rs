@@ -1,0 +1,334 @@
+//! Steps and refreshes of states.
+
+use super::owner::{Owner, Phase};
+use super::singular::Stopgap;
+use super::stiffness::Forgiven;
+use super::view::Shown;
+use super::{QssEngine, Rule, State};
+use crate::kernel::{Action, Cause, Change, Integrator, Probe, clock, validity};
+use crate::math::Scalar;
+use crate::model::{self, CrossingId, Extent, Kind, Model, Readers, Series, StateId, View};
+use crate::storage::{Size, Zeroed, each_slot};
+
+/// After this many of its time constants, stiffness has magnified what an old series dropped too much.
+const MAGNIFYING: f64 = 4.0;
+
+impl<M: Model, K: Rule> QssEngine<M, K> {
+    pub(crate) const DERIVATIVES: Extent = M::DERIVATIVES[K::N - 1];
+    /// Whether any right-hand side has terms that the method drops.
+    const TRUNCATES: bool = Self::DERIVATIVES.terms > K::N || Self::DERIVATIVES.open;
+
+    /// Whether any right-hand side or flow is not a polynomial.
+    pub(super) const IS_OPEN: bool = M::DERIVATIVES[1].open || M::FLOWS[1].open;
+    pub(super) const IS_NONLINEAR: bool =
+        M::DERIVATIVES[1].terms > 2 || M::FLOWS[1].terms > 2 || Self::IS_OPEN;
+
+    /// Steps or refreshes a state that is due. Says too whether it has stalled.
+    #[inline(always)]
+    pub(super) fn state_transition<P: Probe<M::Real>>(
+        &mut self,
+        id: StateId,
+        probe: &mut P,
+    ) -> (Action, bool) {
+        let state = &mut self.integrator.states[id];
+        if state.refreshes && !state.has_stale_quantum(self.kernel.clock.now) {
+            let has_stalled = state.crawl.stalls(state.p.start, self.kernel.clock.now);
+            self.kernel.stats.refreshes += 1;
+            self.expand(id, probe);
+            return (Action::Refresh(id), has_stalled);
+        }
+        let has_stalled = state.crawl.stalls(state.q.start, self.kernel.clock.now);
+        // With a constant slot, the compiler resolves every lookup and loop of a small model.
+        match id.0 {
+            0 if const { Self::UNROLLS && M::States::LEN > 1 } => {
+                self.step_state(StateId(0), probe)
+            }
+            1 if const { Self::UNROLLS && M::States::LEN > 2 } => {
+                self.step_state(StateId(1), probe)
+            }
+            2 if const { Self::UNROLLS && M::States::LEN > 3 } => {
+                self.step_state(StateId(2), probe)
+            }
+            _ if const { Self::UNROLLS } => {
+                self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe)
+            }
+            _ => self.step_state(id, probe),
+        }
+        (Action::Step(id), has_stalled)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn step_state<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        let now = self.kernel.clock.now;
+        let mut diagonal = M::Real::ZERO;
+        if const { K::IMPLICIT } {
+            diagonal = -self.stiffness(id);
+            // Stiffness magnifies what an old series has dropped, and would spoil the choice of q.
+            let state = &self.integrator.states[id];
+            let expanded = if const { Self::HAS_FLOWS } { state.q.start } else { state.p.start };
+            if const { Self::TRUNCATES || Self::HAS_FLOWS }
+                && diagonal.wide() * (now - expanded) < -MAGNIFYING
+            {
+                self.renew_before_step(id);
+            }
+        }
+        let state = &mut self.integrator.states[id];
+        state.step(&self.integrator.rule, now, diagonal);
+        let has_settled =
+            diagonal < Zeroed::ZERO && (1..=K::N).all(|k| state.p.terms[k] == Zeroed::ZERO);
+        if const { K::IMPLICIT && Self::HAS_CROSSINGS } {
+            state.is_settled = has_settled;
+        }
+        let x = state.q.terms[0] + state.p.terms[0];
+        if const { Self::IS_NONLINEAR } && state.sign.needs_look(x, state.quantizer.abs) {
+            self.look_at_sign(id);
+        }
+        if const { K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE } && has_settled {
+            self.polish(id);
+        }
+        self.count_step(id, probe);
+
+        if const { Self::HAS_MIDDLE } || (const { Self::HAS_FLOWS } && self.feeds_flows(id)) {
+            self.integrator.states.stale.insert(id.0);
+            M::readers_of_q(&mut self.marker(Change::Course), id);
+            if const { Self::UNROLLS && !Self::HAS_MIDDLE } {
+                self.expand_flows_in_step();
+                each_slot!(k in M::States => {
+                    if self.integrator.states.stale.take(k) {
+                        self.expand_inline(StateId(k), probe);
+                    }
+                });
+            }
+            return;
+        }
+        if M::expands_at_step(self, id) {
+            self.expand_in_step(id, probe);
+        } else {
+            let time = self.integrator.states[id].next_step(self.kernel.clock.max_step);
+            self.schedule(id, time, probe);
+        }
+        M::readers_of_q(&mut Expander { engine: self, probe }, id);
+    }
+
+    #[inline(always)]
+    pub(super) fn count_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.kernel.stats.steps += 1;
+        probe.tell(|observer| {
+            observer.step(self.kernel.clock.now, model::name::<M>(Kind::State, id.0))
+        });
+    }
+
+    /// Improves an equilibrium that was found from a tangent. What the tangent misses would carry x
+    /// to the edge of its band again and again, and a state at rest would never stop stepping.
+    #[inline(never)]
+    fn polish(&mut self, id: StateId) {
+        self.renew_before_step(id);
+        let diagonal = -self.stiffness(id);
+        let state = &mut self.integrator.states[id];
+        state.step(&self.integrator.rule, self.kernel.clock.now, diagonal);
+        state.steps -= 1;
+    }
+
+    #[inline(never)]
+    fn renew_before_step(&mut self, id: StateId) {
+        if const { Self::HAS_FLOWS } && self.feeds_flows(id) {
+            self.sketch_stale_flows();
+        }
+        let series = self.evaluate(id);
+        if validity::is_finite(&series, Self::DERIVATIVES) {
+            self.integrator.states[id].follow(&series, self.kernel.clock.now);
+        }
+    }
+
+    #[inline(never)]
+    fn evaluate(&mut self, id: StateId) -> Series<M::Real> {
+        self.kernel.stats.evaluations += 1;
+        M::derivative(self, id)
+    }
+
+    #[inline(always)]
+    fn expand_in_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        if const { Self::UNROLLS } { self.expand_inline(id, probe) } else { self.expand(id, probe) }
+    }
+
+    /// Expands a state's right-hand side again, and finds its next transition.
+    #[inline(never)]
+    pub(super) fn expand<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        self.expand_inline(id, probe);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn expand_inline<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+        let (state, mut phase) = (&mut self.integrator.states.entries[id], Phase::Continuous);
+        if Self::DERIVATIVES.open || Self::DIVIDES {
+            if state.phase == Phase::Bridging
+                && state.p.start < self.kernel.clock.now
+                && self.kernel.clock.now < self.integrator.states.queue.get(id.0)
+            {
+                return;
+            }
+            phase = core::mem::replace(&mut state.phase, phase);
+        }
+        self.kernel.stats.evaluations += 1;
+        let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
+        if const { Self::DIVIDES }
+            && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
+            && let Some(exact) = self.along_x(Owner::State(id), phase, series.terms[0])
+        {
+            (series, shown) = (exact, Shown::Exact);
+        }
+        if !validity::is_finite(&series, Self::DERIVATIVES) {
+            let time = self.expand_singular(id, series.terms[0]);
+            return self.schedule(id, time, probe);
+        }
+        let state = &mut self.integrator.states[id];
+        state.follow(&series, self.kernel.clock.now);
+        state.refreshes = false;
+        let mut time = state.next_step(self.kernel.clock.max_step);
+        if const { Self::TRUNCATES } {
+            // The step will expand it again, so most often the series only has to last until then.
+            let wait = M::Real::of(time - self.kernel.clock.now).lesser(Scalar::MAX);
+            let lasts = state.tolerates(&series, Self::DERIVATIVES.terms, wait)
+                && (!Self::DERIVATIVES.open
+                    || !series.open
+                    || (validity::stays_near(&series, wait)
+                        && validity::decays(&series, K::N + 1, wait)
+                        && state.trust.extend(time - self.kernel.clock.now)));
+            if !lasts {
+                time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time, shown);
+            }
+            let quantum = self.tolerance(id).wide();
+            if const { Self::DERIVATIVES.open }
+                && phase == Phase::Jumped
+                && let Some(bridge) =
+                    self.late_bridge(Owner::State(id), quantum, time - self.kernel.clock.now)
+            {
+                time = self.follow_stopgap(id, &bridge);
+            }
+        }
+        self.schedule(id, time, probe);
+    }
+
+    #[inline(always)]
+    fn schedule<P: Probe<M::Real>>(&mut self, id: StateId, time: f64, probe: &mut P) {
+        self.integrator.states.queue.set(id.0, time);
+        if Self::HAS_CROSSINGS || Self::HAS_MIDDLE {
+            M::readers_of_x(&mut self.marker(Change::Course), id);
+        }
+        if P::PRESENT {
+            let segment = self.integrator.segment(id, self.kernel.clock.now);
+            probe.tell(|observer| observer.segment(&segment));
+        }
+    }
+
+    /// The time of the refresh if one is needed before `step`, else `step`.
+    #[inline(never)]
+    fn plan_refresh(
+        &mut self,
+        id: StateId,
+        series: &Series<M::Real>,
+        step: f64,
+        shown: Shown<M::Real>,
+    ) -> f64 {
+        let state = &self.integrator.states[id];
+        let (quantum, mut trust, wait) =
+            (state.quantum.wide(), state.trust, step - self.kernel.clock.now);
+        let forgiven = || self.forgiven(id, wait, || M::curved_size(self, id).wide());
+        let (mut lasts, allowance) =
+            Forgiven::limit(forgiven, series, (K::N, Self::DERIVATIVES), quantum, wait);
+        if const { Self::DERIVATIVES.open } && series.open {
+            lasts =
+                self.confirmed((Owner::State(id), shown), series, (lasts, allowance), &mut trust);
+        }
+        let state = &mut self.integrator.states[id];
+        state.trust = trust;
+        state.refreshes = lasts < wait;
+        if state.refreshes { clock::after(self.kernel.clock.now, lasts) } else { step }
+    }
+
+    /// Deals with a right-hand side whose series is not finite. Returns the next time.
+    #[cold]
+    fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
+        let State { mut trust, crawl, p, quantum, .. } = self.integrator.states[id];
+        let old = (self.x(id)[1], p.start);
+        let stopgap = self.stopgap(Owner::State(id), slope, old, quantum.wide(), &mut trust);
+        let state = &mut self.integrator.states[id];
+        (state.trust, state.refreshes) = (trust, true);
+        let Some(stopgap) = stopgap else {
+            self.kernel.fault.raise(
+                if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
+                Kind::State,
+                id.0,
+            );
+            return self.kernel.clock.now;
+        };
+        self.follow_stopgap(id, &stopgap)
+    }
+
+    #[cold]
+    fn follow_stopgap(&mut self, id: StateId, stopgap: &Stopgap<M::Real>) -> f64 {
+        let state = &mut self.integrator.states[id];
+        state.follow(&Series::closed([stopgap.value]), self.kernel.clock.now);
+        let mut step = state.next_step(self.kernel.clock.max_step);
+        if stopgap.is_bridge {
+            (state.phase, step) = (Phase::Bridging, f64::INFINITY);
+        }
+        state.refreshes = stopgap.until < step;
+        stopgap.until.lesser(step)
+    }
+
+    /// Gives each state that has jumped the true derivatives for its q, one order in each pass.
+    #[inline(never)]
+    pub(super) fn restart_written(&mut self) {
+        for k in 1..=K::N {
+            let mut from = 0;
+            while let Some(slot) = self
+                .integrator
+                .written
+                .next(from)
+                .filter(|_| Self::HAS_MIDDLE || Self::HAS_FLOWS || k == K::N)
+            {
+                M::readers_of_q(&mut self.marker(Change::Jump), StateId(slot));
+                from = slot + 1;
+            }
+            if k == K::N {
+                break;
+            }
+            self.solve_stale_blocks();
+            if const { Self::HAS_FLOWS } {
+                self.sketch_stale_flows();
+            }
+            from = 0;
+            while let Some(slot) = self.integrator.written.next(from) {
+                let term = self.evaluate(StateId(slot)).terms[k - 1] * Scalar::of(1.0 / k as f64);
+                self.integrator.states[StateId(slot)].q.terms[k] =
+                    if term.finite() { term } else { Scalar::of(0.0) };
+                from = slot + 1;
+            }
+        }
+        while let Some(slot) = self.integrator.written.pop() {
+            self.integrator.states.stale.insert(slot);
+        }
+    }
+}
+
+/// Expands each reader of a q at once. Where no block, reduction or flow reads it, those are all states.
+struct Expander<'a, M: Model, K: Rule, P> {
+    engine: &'a mut QssEngine<M, K>,
+    probe: &'a mut P,
+}
+
+impl<M: Model, K: Rule, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.engine.kernel.unit
+    }
+    #[inline(always)]
+    fn mode(&self, id: CrossingId) -> f64 {
+        self.engine.mode(id)
+    }
+    #[inline(always)]
+    fn state(&mut self, id: StateId) {
+        self.engine.expand_in_step(id, self.probe);
+    }
+}

@@ -1,0 +1,437 @@
+//! The length of a step, in one lane or in many. Each rule closes a gap that the others leave.
+//!
+//! - **Accuracy.** The last two terms are within the tolerance (Jorba and Zou 2005).
+//! - **Decay.** The terms are falling by then. That keeps a stiff mode inside the region of stability,
+//!   where it dies away, and not on its border, where it would ring at the size of the tolerance.
+//! - **Arguments.** No function's argument moves far, or a pulse ahead would go unseen. And none comes
+//!   much closer to a singular point, beyond which a series goes on as if nothing had happened.
+//! - **Defect.** The slopes at the end agree with the equations there, because all known terms can
+//!   vanish together, as those of `t^12` do at 0.
+
+use core::ops::Range;
+
+use super::group::SHORT;
+use super::tape::{END_ROW, Passes, Request, TAPE_ROWS, Tolerances};
+use crate::math::dense::{ROWS, Rows};
+use crate::math::series::{Function, Operation};
+use crate::math::vectors::{Block, Greatest, in_blocks};
+use crate::math::{Libm, Scalar, resolution};
+use crate::model::Layout;
+
+/// The rule of decay keeps this share of the limit of stability on the real axis, `1.3 + 0.375 p`.
+const STABLE_SHARE: f64 = 0.85;
+/// That rule does not cut a step below this many resolutions of the clock.
+const LEAST_FOR_DECAY: f64 = 1024.0;
+/// Last terms below this share of the tolerance have underflowed or vanished, and say nothing.
+const BLIND: f64 = 1e-280;
+/// An argument may move by this share of its distance from zero.
+pub(super) const APPROACH: f64 = 0.75;
+/// That of a function with no singular point may move by this much too, which is the width of the
+/// features of `sin`, `exp` and `tanh`.
+const FEATURE: f64 = 2.0;
+/// A step that fails a rule is cut by the first factor, and by the second if it fails by more than
+/// `FAR_OFF`. Neither is a power of two, so the ends tried do not keep meeting round numbers.
+const CUTS: [f64; 2] = [0.75, 0.23];
+const FAR_OFF: f64 = 256.0;
+/// A step that is short for the clock is given up once its defect has cut it to this share.
+const HOPELESS: f64 = 1.0 / 64.0;
+
+/// A group's polynomials and its tape, while its step is chosen. In each row, the `L` lanes of one
+/// state or column lie side by side.
+pub(crate) struct Sheet<'a, const L: usize> {
+    pub layout: &'static Layout,
+    pub states: &'a mut [f64],
+    pub probe: &'a mut [f64],
+    pub tape: &'a mut [f64],
+    pub guesses: &'a [f64],
+    pub tolerances: Tolerances<'a>,
+    /// The largest value that a state can have.
+    pub largest: f64,
+    pub degree: usize,
+    pub start: Block<L>,
+    pub scale: Block<L>,
+    pub max_step: f64,
+    /// The number of times that the equations have been evaluated.
+    pub passes: Block<L>,
+}
+
+/// The span of a step in scaled time, in the lanes where no special care is needed.
+pub(crate) struct Plain<const L: usize> {
+    pub span: Block<L>,
+    pub is_sound: [bool; L],
+}
+
+/// The largest coefficients of the last three orders, each over the tolerance of its variable.
+pub(super) struct Tail<const L: usize> {
+    sizes: [Block<L>; 3],
+    /// Zero if all is finite.
+    flaws: Block<L>,
+}
+
+impl<const L: usize> Tail<L> {
+    #[inline(always)]
+    pub fn is_finite(&self, lane: usize) -> bool {
+        self.flaws.0[lane] == 0.0
+    }
+
+    #[inline(always)]
+    pub fn is_blind(&self, lane: usize) -> bool {
+        self.sizes[1].0[lane].greater(self.sizes[2].0[lane]) <= BLIND
+    }
+
+    /// The span that the rule of accuracy allows.
+    #[inline(always)]
+    pub fn accurate_span(&self, degree: usize) -> Block<L> {
+        let root =
+            |size: f64, n: usize| (-(size.greater(BLIND).rough_log() >> 12)) * ROOT_SHARES[n];
+        self.sizes[1].zip(
+            self.sizes[2],
+            #[inline(always)]
+            |before, last| f64::rough_exp(root(before, degree - 1).min(root(last, degree))),
+        )
+    }
+
+    /// The span that the rule of decay allows. For `exp(-a t)`, the ratio of these terms tells `a`.
+    #[inline(always)]
+    fn decaying_span(&self, degree: usize) -> Block<L> {
+        let p = degree as f64;
+        let limit = STABLE_SHARE * (1.3 + 0.375 * p);
+        let square = self.sizes[0] / (self.sizes[2] * (p * (p - 1.0)));
+        Block::of(
+            #[inline(always)]
+            |lane| {
+                if square.0[lane] > 0.0 {
+                    limit * Libm::sqrt(square.0[lane])
+                } else {
+                    f64::INFINITY
+                }
+            },
+        )
+    }
+}
+
+/// `4096 / n`, which takes root `n` of a rough logarithm that has lost twelve bits.
+const ROOT_SHARES: [i32; ROWS] = {
+    let (mut all, mut n) = ([0; ROWS], 1);
+    while n < ROWS {
+        all[n] = (4096 + n as i32 / 2) / n as i32;
+        n += 1;
+    }
+    all
+};
+
+impl<const L: usize> Sheet<'_, L> {
+    /// The same sheet, for code that is not inlined. This one can then stay in registers.
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> Sheet<'_, L> {
+        Sheet { states: self.states, probe: self.probe, tape: self.tape, ..*self }
+    }
+
+    /// The number of states, times the lanes.
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.tolerances.rel.len()
+    }
+
+    #[inline(always)]
+    pub fn states(&self) -> Rows<'_> {
+        Rows { data: self.states, width: self.len() }
+    }
+
+    #[inline(always)]
+    pub fn tape(&self) -> Rows<'_> {
+        Rows { data: self.tape, width: self.tape.len() / TAPE_ROWS }
+    }
+
+    /// The columns of the algebraic unknowns. A model with any has one lane.
+    #[inline(always)]
+    pub(super) fn unknowns(&self) -> Range<usize> {
+        let (first, len) = self.layout.unknowns;
+        first..first + len
+    }
+
+    /// Expands the series and chooses a step, which is not sound if it is below `shortest`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn plain_step(
+        &mut self,
+        source: &(impl Passes<L> + ?Sized),
+        shortest: Block<L>,
+    ) -> Plain<L> {
+        self.expand(source, 0);
+        let tail = self.tail();
+        let mut is_sound = [false; L];
+        (0..L).for_each(|lane| is_sound[lane] = tail.is_finite(lane) & !tail.is_blind(lane));
+        let only_sound = |span: Block<L>, is_sound: &[bool; L]| {
+            Block::of(|lane| if is_sound[lane] { span.0[lane] } else { 0.0 })
+        };
+        let mut span = self.stable(&tail, tail.accurate_span(self.degree)).lesser(self.longest());
+        if !self.layout.is_affine() {
+            span = self.within_features(only_sound(span, &is_sound));
+            let risks = self.risks(span);
+            (0..L).for_each(|lane| is_sound[lane] &= risks.0[lane] == 0.0);
+            if L == 1 && !is_sound[0] {
+                return Plain { span, is_sound };
+            }
+            span = self.without_defect(source, only_sound(span, &is_sound));
+        } else {
+            span = self.countable(span);
+        }
+        (0..L).for_each(|lane| {
+            is_sound[lane] &= span.0[lane] * self.scale.0[lane] >= shortest.0[lane]
+        });
+        Plain { span, is_sound }
+    }
+
+    /// Runs the passes from the order `first` on.
+    #[inline(always)]
+    pub(super) fn expand(&mut self, source: &(impl Passes<L> + ?Sized), first: usize) {
+        let Layout { signals, are_signals_affine, unknowns: (column, unknowns), .. } = *self.layout;
+        if first == 0 {
+            self.tape[column..column + unknowns].copy_from_slice(&self.guesses[..unknowns]);
+            self.passes = self.passes + 1.0;
+        }
+        // The states get their top order from the pass below it, but signals and unknowns do not.
+        let end = self.degree + usize::from(!signals.is_empty() || unknowns > 0);
+        let signals_from = if are_signals_affine && unknowns == 0 { self.degree } else { end };
+        let Self { start: time, scale, tolerances, .. } = *self;
+        let request =
+            Request { orders: first..end, signals_from, time, scale, tolerances, spoiled: None };
+        source.run(self.states, self.tape, &request);
+    }
+
+    /// Evaluates the equations at the states in the probe, into its slopes and a `row` of the tape.
+    #[inline(always)]
+    pub(super) fn evaluate(
+        &mut self,
+        source: &(impl Passes<L> + ?Sized),
+        time: Block<L>,
+        row: usize,
+        spoiled: Option<usize>,
+    ) {
+        let Self { scale, tolerances, .. } = *self;
+        let request = Request { orders: 0..1, signals_from: 1, time, scale, tolerances, spoiled };
+        let width = self.tape().width;
+        source.run(self.probe, &mut self.tape[row * width..], &request);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn tail(&self) -> Tail<L> {
+        let (states, degree) = (self.states(), self.degree);
+        let (mut sizes, mut flaws) = ([Greatest::ZERO; 3], Greatest::ZERO);
+        in_blocks!(self.len(), |at, B| {
+            let values = states.term::<B>(0, at);
+            let weights = Block::all(1.0) / self.tolerances.of_states(at, values);
+            for (back, size) in sizes.iter_mut().rev().enumerate() {
+                size.include(states.term(degree - back, at).abs() * weights);
+            }
+            let all =
+                values * (f64::MAX / self.largest) + states.term(1, at) + states.term(degree, at);
+            flaws.include(Block::<B>::of(
+                #[inline(always)]
+                |k| if all.0[k].finite() { 0.0 } else { 1.0 },
+            ));
+        });
+        for column in self.unknowns() {
+            let tape = self.tape();
+            let weight = 1.0 / self.tolerances.of_unknown(tape.data[column]);
+            for (back, size) in sizes.iter_mut().rev().enumerate() {
+                size.include(tape.term::<1>(degree - back, column).abs() * weight);
+            }
+            let all = tape.term::<1>(0, column) + tape.term(degree, column);
+            flaws.include(Block([if all.0[0].finite() { 0.0 } else { 1.0 }]));
+        }
+        let ([a, b, c], len) = (sizes, self.len());
+        Tail { sizes: [a.by_lane(len), b.by_lane(len), c.by_lane(len)], flaws: flaws.by_lane(len) }
+    }
+
+    /// `span`, or less by the rule of decay.
+    #[inline(always)]
+    pub(super) fn stable(&self, tail: &Tail<L>, span: Block<L>) -> Block<L> {
+        span.lesser(tail.decaying_span(self.degree).greater(self.ticks(LEAST_FOR_DECAY)))
+    }
+
+    /// The span of `max_step`.
+    #[inline(always)]
+    pub(super) fn longest(&self) -> Block<L> {
+        Block::all(self.max_step) / self.scale
+    }
+
+    /// The span to the time that `span` is rounded to, unless it is short for the clock.
+    #[inline(always)]
+    pub(super) fn countable(&self, span: Block<L>) -> Block<L> {
+        let rounded = (self.start + span * self.scale - self.start) / self.scale;
+        let short = self.ticks(SHORT);
+        Block::of(
+            #[inline(always)]
+            |lane| if span.0[lane] >= short.0[lane] { rounded.0[lane] } else { span.0[lane] },
+        )
+    }
+
+    /// The span of some resolutions of the clock.
+    #[inline(always)]
+    fn ticks(&self, count: f64) -> Block<L> {
+        Block::of(
+            #[inline(always)]
+            |lane| count * resolution(self.start.0[lane]),
+        ) / self.scale
+    }
+
+    /// `span`, or less if an argument would move over a feature of its function.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn within_features(&self, mut span: Block<L>) -> Block<L> {
+        for operation in self.layout.operations {
+            let share = match operation.function {
+                Function::Sin => 0.0,
+                Function::Exp | Function::Sinh | Function::Tanh | Function::Atan => APPROACH,
+                _ => continue,
+            };
+            let (Operation { a, len, .. }, tape) = (operation.in_lanes(L), self.tape());
+            loop {
+                let mut worst = Greatest::ZERO;
+                in_blocks!(len, |at, B| {
+                    let room =
+                        (tape.term::<B>(0, a + at).abs() * share).greater(Block::all(FEATURE));
+                    worst.include(tape.motion(a + at, self.degree - 1, Block::repeat(span)) / room);
+                });
+                let worst = worst.by_lane::<L>(len);
+                if worst.0.iter().all(|&ratio| ratio <= 1.0) {
+                    break;
+                }
+                span = span.zip(worst, cut);
+            }
+        }
+        span
+    }
+
+    /// Not zero in the lanes where an argument may get near a singular point or a switch within `span`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn risks(&self, span: Block<L>) -> Block<L> {
+        let (tape, degree, mut risks) = (self.tape(), self.degree - 1, Block::<L>::ZERO);
+        for operation in self.layout.operations {
+            let Operation { function, len, a, b, companion, .. } = operation.in_lanes(L);
+            let mut risk = Greatest::ZERO;
+            match function {
+                Function::Quotient
+                | Function::Ln
+                | Function::Sqrt
+                | Function::Cbrt
+                | Function::Power => {
+                    let first = if function == Function::Quotient { b } else { a };
+                    in_blocks!(len, |at, B| {
+                        let (value, span) = (tape.term::<B>(0, first + at), Block::repeat(span));
+                        let heading = Block::of(
+                            #[inline(always)]
+                            |k| -1_f64.copysign(value.0[k]),
+                        );
+                        risk.include(
+                            tape.gain(first + at, degree, span, heading) - value.abs() * APPROACH,
+                        );
+                        // On the singular point or beyond it, the argument must be zero throughout.
+                        let factor = tape.term::<B>(0, companion + at);
+                        if factor.0.contains(&0.0) {
+                            let size = value.abs() + tape.motion(first + at, degree, span);
+                            risk.include(size.zip(
+                                factor,
+                                |size, factor| if factor == 0.0 { size } else { 0.0 },
+                            ));
+                        }
+                    });
+                }
+                Function::Stair(stair) => {
+                    for at in 0..len {
+                        let (value, span) = (tape.data[a + at], Block([span.0[at % L]]));
+                        let ((low, high), motion) =
+                            (stair.cell(stair.mode(value)), tape.motion(a + at, degree, span).0[0]);
+                        let excess = motion - (value - low).lesser(high - value);
+                        risks.0[at % L] = excess.greater(risks.0[at % L]);
+                    }
+                }
+                _ => {}
+            }
+            if matches!(function, Function::Peak | Function::Power) {
+                in_blocks!(len, |at, B| {
+                    let power = if function == Function::Peak {
+                        Block::all(HIGH_POWER)
+                    } else {
+                        tape.term(0, b + at).abs()
+                    };
+                    if power.0.iter().any(|&power| power >= HIGH_POWER) {
+                        let turn = may_turn::<B>(tape, a + at, degree, Block::repeat(span));
+                        risk.include(turn.zip(
+                            power,
+                            |turn, power| if power >= HIGH_POWER { turn } else { 0.0 },
+                        ));
+                    }
+                });
+            }
+            risks = risk.by_lane(len).greater(risks);
+        }
+        risks
+    }
+
+    /// `span` or less, so that the defect at its end is within bounds. It is zero if there is no
+    /// hope of that. The probe and the tape are left with the values at that end.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn without_defect(
+        &mut self,
+        source: &(impl Passes<L> + ?Sized),
+        mut span: Block<L>,
+    ) -> Block<L> {
+        let (len, degree, mut is_tried) = (self.len(), self.degree, Block::<L>::all(1.0));
+        let least = span.lesser(self.ticks(SHORT)) * HOPELESS;
+        loop {
+            span = self.countable(span);
+            in_blocks!(len, |at, B| {
+                self.states().value::<B>(at, degree, Block::repeat(span)).store(self.probe, at);
+            });
+            for column in self.unknowns() {
+                let (guess, width) =
+                    (self.tape().value(column, degree, Block([span.0[0]])), self.tape().width);
+                guess.store(self.tape, END_ROW * width + column);
+            }
+            self.evaluate(source, self.start + span * self.scale, END_ROW, None);
+            self.passes = self.passes + is_tried;
+            let (states, mut worst) = (self.states(), Greatest::ZERO);
+            in_blocks!(len, |at, B| {
+                let defect = Block::<B>::load(self.probe, len + at)
+                    - states.slope(at, degree, Block::repeat(span));
+                let size = defect.abs() / self.tolerances.of_states(at, states.term(0, at));
+                worst.include(size.lesser(Block::all(f64::INFINITY)));
+            });
+            for column in self.unknowns() {
+                let is_solved = self.tape().term::<1>(END_ROW, column).0[0].finite();
+                worst.include(Block([if is_solved { 0.0 } else { f64::INFINITY }]));
+            }
+            // If the first dropped term is the tolerance, the defect is `p + 1` of them over the span.
+            let ratio = worst.by_lane::<L>(len) * span / (2.0 * (degree + 1) as f64);
+            if !ratio.0.iter().any(|&ratio| ratio > 1.0) {
+                return span;
+            }
+            for lane in 0..L {
+                let fails = ratio.0[lane] > 1.0;
+                let is_hopeless = fails && span.0[lane] <= least.0[lane];
+                span.0[lane] = if is_hopeless { 0.0 } else { cut(span.0[lane], ratio.0[lane]) };
+                is_tried.0[lane] = f64::from(fails);
+            }
+        }
+    }
+}
+
+/// From this power on, a peak can hide between the ends of a step. The compiler marks whole ones.
+pub(super) const HIGH_POWER: f64 = 6.0;
+
+/// `span`, made shorter if it exceeds some rule by a `ratio` above one.
+#[inline(always)]
+fn cut(span: f64, ratio: f64) -> f64 {
+    if ratio > 1.0 { span * CUTS[usize::from(ratio > FAR_OFF)] } else { span }
+}
+
+/// Above zero where the slope of a polynomial may change its sign within `span`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn may_turn<const B: usize>(rows: Rows, at: usize, degree: usize, span: Block<B>) -> Block<B> {
+    let mut change = Block::ZERO;
+    for k in (2..degree + 1).rev() {
+        change = (change + rows.term(k, at).abs() * k as f64) * span;
+    }
+    change - rows.term(1, at).abs()
+}

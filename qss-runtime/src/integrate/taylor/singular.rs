@@ -1,0 +1,325 @@
+//! Points that have no series, or one that lasts for less time than the clock can count.
+//!
+//! If the slopes have an integral there, as `sin(t) / t` and `t^-0.3` do at 0, the point is *bridged*
+//! by their mean. If not, it is a pole, unless a state is running away. That may *crawl* on, with each
+//! step stretched to a tick of the clock, which only puts off by those ticks an event that is to end it.
+
+use super::careful::{Site, sites};
+use super::control::Sheet;
+use super::group::{History, Step, StepKind};
+use super::tape::{END_ROW, Passes};
+use crate::kernel::Cause;
+use crate::kernel::clock::FLEETING;
+use crate::math::power_law::Mean;
+use crate::math::series::Function;
+use crate::math::vectors::Block;
+use crate::math::{Scalar, power_law, power_of_two_below, resolution};
+use crate::model::Signals;
+
+/// A crawl of this many steps is a stall. A state that blows up overflows well before.
+const LONGEST_CRAWL: u32 = 8192;
+/// The share of its tolerance that a bridge may put a state off by.
+const BRIDGE_SHARE: f64 = 0.125;
+/// A slope is unbounded towards a point only if it falls by this share from one sample to the next.
+const FALLS: f64 = 0.25;
+/// A mean that differs by this share from the slope at its end does not owe that to rounding.
+const STEEP: f64 = 1e-3;
+
+/// What a failure is put down to: a state or an unknown by its number, or a signal by its slot.
+#[derive(Clone, Copy)]
+pub(super) enum Culprit {
+    State(usize),
+    Unknown(usize),
+    Signal(usize),
+}
+
+/// Why a group cannot step.
+#[derive(Clone, Copy)]
+pub(super) struct Trouble {
+    pub cause: Cause,
+    pub culprit: Culprit,
+    /// A state that is at a pole.
+    pub near: Option<usize>,
+}
+
+impl Trouble {
+    fn new(cause: Cause, culprit: Culprit) -> Self {
+        Self { cause, culprit, near: None }
+    }
+
+    /// Something has no value.
+    pub fn undefined(culprit: Culprit) -> Self {
+        let cause = match culprit {
+            Culprit::State(_) => Cause::Derivative,
+            Culprit::Unknown(_) => Cause::Constraint,
+            Culprit::Signal(_) => Cause::Condition,
+        };
+        Self::new(cause, culprit)
+    }
+}
+
+/// What the slopes beyond a point say of a bridge of some length.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Verdict {
+    Holds,
+    Fails,
+    /// The slope of this state has no integral.
+    Diverges(usize),
+}
+
+/// The rows of the states that hold the slopes that samples follow, the means, what the states
+/// gain by those, and the first of four samples.
+const SLOPES: usize = 1;
+const MEANS: usize = 2;
+const GAINS: usize = 3;
+const SAMPLES: usize = 4;
+
+impl Sheet<'_, 1> {
+    /// Bridges the present point, or else crawls if it `has_series`.
+    #[cold]
+    pub(super) fn singular_step(
+        &mut self,
+        source: &dyn Passes<1>,
+        history: History,
+        has_series: bool,
+    ) -> Result<Step, Trouble> {
+        if let Some(at) =
+            self.states[..self.len()].iter().position(|value| !(value.abs() <= self.largest))
+        {
+            return Err(Trouble::new(Cause::Stalled, Culprit::State(at)));
+        }
+        let (undefined, roughest) = (self.undefined_at_start(), self.roughest());
+        let verdict = match history.crawl {
+            0 => self.bridge(source, history),
+            _ => Verdict::Fails,
+        };
+        if verdict == Verdict::Holds {
+            return Ok(Step {
+                kind: StepKind::Bridge,
+                span: 1.0,
+                scale: self.scale.0[0],
+                crawls: false,
+            });
+        }
+        if let Some(culprit) = undefined
+            .filter(|_| history.crawl == 0 && (history.has_jumped || verdict == Verdict::Fails))
+        {
+            return Err(Trouble::undefined(culprit));
+        }
+        if let Some(trouble) = self.pole(source) {
+            return Err(trouble);
+        }
+        match (verdict, undefined.unwrap_or(roughest)) {
+            (Verdict::Diverges(_), Culprit::Unknown(at)) => {
+                Err(Trouble::new(Cause::Pole, Culprit::Unknown(at)))
+            }
+            (Verdict::Diverges(at), _) => Err(Trouble::new(Cause::Stalled, Culprit::State(at))),
+            (_, culprit) => {
+                self.scale = Block([history.scale()]);
+                self.expand(source, 0);
+                let span = (has_series && history.crawl < LONGEST_CRAWL)
+                    .then(|| self.series_span(source, history));
+                match (span.flatten(), culprit) {
+                    (Some(span), _) => Ok(Step {
+                        kind: StepKind::Series,
+                        span,
+                        scale: self.scale.0[0],
+                        crawls: true,
+                    }),
+                    (None, Culprit::Unknown(_)) => Err(Trouble::undefined(culprit)),
+                    (None, _) => Err(Trouble::new(Cause::Stalled, culprit)),
+                }
+            }
+        }
+    }
+
+    /// An unknown or a slope that has no value at the start.
+    pub(super) fn undefined_at_start(&self) -> Option<Culprit> {
+        self.undefined(&self.states[self.len()..], 0)
+    }
+
+    fn undefined(&self, slopes: &[f64], row: usize) -> Option<Culprit> {
+        let first = |values: &[f64]| values.iter().position(|value| !value.finite());
+        let unknown = first(&self.tape[row * self.tape().width..][self.unknowns()]);
+        unknown.map(Culprit::Unknown).or(first(&slopes[..self.len()]).map(Culprit::State))
+    }
+
+    /// The state or unknown whose series is the least convergent.
+    fn roughest(&self) -> Culprit {
+        let (state, mut most) = self.tolerances.roughest(self.states(), self.degree);
+        let mut culprit = Culprit::State(state);
+        for (number, column) in self.unknowns().enumerate() {
+            let last = self.tape().term::<1>(self.degree, column).0[0].abs();
+            let size = (last / self.tolerances.of_unknown(self.tape[column])).lesser(f64::INFINITY);
+            if size > most || self.len() == 0 {
+                (most, culprit) = (size, Culprit::Unknown(number));
+            }
+        }
+        match self.layout.signals.first() {
+            Some(signals) if self.len() + self.unknowns().len() == 0 => {
+                Culprit::Signal(signals.first)
+            }
+            _ => culprit,
+        }
+    }
+
+    /// The first unknown, slope or signal that reads the result of an operation.
+    pub(super) fn reader_of(&mut self, source: &dyn Passes<1>, site: Site) -> Option<Culprit> {
+        let len = self.len();
+        self.probe[..len].copy_from_slice(&self.states[..len]);
+        self.evaluate_from_guesses(source, self.start.0[0], END_ROW, Some(site.result));
+        let row = &self.tape[END_ROW * self.tape().width..];
+        let signal = |&Signals { first, len, column, .. }: &Signals| {
+            row[column..column + len]
+                .iter()
+                .position(|value| value.is_nan())
+                .map(|at| Culprit::Signal(first + at))
+        };
+        self.undefined(&self.probe[len..], END_ROW)
+            .or_else(|| self.layout.signals.iter().find_map(signal))
+    }
+
+    /// The failure at a divisor or a logarithm whose argument is within its uncertainty of zero.
+    fn pole(&mut self, source: &dyn Passes<1>) -> Option<Trouble> {
+        for site in sites(self.layout) {
+            if !self.is_near_pole(site) {
+                continue;
+            }
+            match self.reader_of(source, site) {
+                Some(Culprit::Signal(_)) | None => {}
+                Some(culprit) if site.function == Function::Ln => {
+                    return Some(Trouble::undefined(culprit));
+                }
+                Some(culprit) => {
+                    return Some(Trouble {
+                        cause: Cause::Pole,
+                        culprit,
+                        near: self.state_in(source, site),
+                    });
+                }
+            }
+        }
+        None
+    }
+
+    /// A state that an argument reads, found by spoiling ever fewer of them.
+    fn state_in(&mut self, source: &dyn Passes<1>, site: Site) -> Option<usize> {
+        let mut reads = |spoiled: core::ops::Range<usize>| {
+            let len = self.len();
+            self.probe[..len].copy_from_slice(&self.states[..len]);
+            self.probe[spoiled].fill(f64::NAN);
+            self.evaluate_from_guesses(source, self.start.0[0], END_ROW, None);
+            (self.tape().term::<1>(END_ROW, site.argument).0[0].is_nan(), len)
+        };
+        let (mut first, (_, mut end)) = (0, reads(0..0));
+        if !reads(first..end).0 {
+            return None;
+        }
+        while end - first > 1 {
+            let middle = first.midpoint(end);
+            *(if reads(first..middle).0 { &mut end } else { &mut first }) = middle;
+        }
+        (first < end).then_some(first)
+    }
+
+    /// Looks for a bridge. If one holds, the states get its lines, and the scale is its length.
+    fn bridge(&mut self, source: &dyn Passes<1>, history: History) -> Verdict {
+        let (len, start, scale) = (self.len(), self.start.0[0], self.scale.0[0]);
+        self.expand(source, 0);
+        // What lies behind a bridge has been integrated already.
+        let delay = if history.has_jumped && !history.follows_bridge { self.delay() } else { 0.0 };
+        for slope in &mut self.states[SLOPES * len..][..len] {
+            *slope = if slope.finite() { *slope / scale } else { 0.0 };
+        }
+        self.scale = Block([1.0]);
+        // Bridges in a row grow, so that a long stretch with values and no series is got over.
+        let first = power_law::first_gap(start).greater(power_of_two_below(4.0 * delay));
+        let longest =
+            if history.follows_bridge { power_of_two_below(2.0 * history.reach) } else { 0.0 };
+        let shorter = core::iter::successors(Some(longest), |gap| Some(0.25 * gap))
+            .take_while(|&gap| gap > first);
+        let longer = core::iter::successors(Some(first), |gap| Some(4.0 * gap))
+            .take_while(|&gap| gap < 1.0 + start.abs());
+        let max_step = self.max_step;
+        for gap in shorter.filter(|&gap| gap <= max_step).chain(longer) {
+            match self.try_bridge(source, gap, delay) {
+                Verdict::Holds => {
+                    self.states.copy_within(GAINS * len..(GAINS + 1) * len, len);
+                    self.states[2 * len..].fill(0.0);
+                    self.scale = Block([gap - delay]);
+                    return Verdict::Holds;
+                }
+                verdict @ Verdict::Diverges(_) => return verdict,
+                Verdict::Fails => {}
+            }
+        }
+        Verdict::Fails
+    }
+
+    /// How long ago an argument left zero, if that was just now. A switch is a few roundings late, and
+    /// much of the integral of a singularity that it brings in may lie within those.
+    fn delay(&self) -> f64 {
+        let age = |site: Site| {
+            let slope = self.tape().term::<1>(1, site.argument).0[0] / self.scale.0[0];
+            self.tape[site.argument] / slope
+        };
+        let is_singular =
+            |site: &Site| !matches!(site.function, Function::Stair(_) | Function::Peak);
+        let recent = 0.0..=FLEETING * resolution(self.start.0[0]);
+        let ages = sites(self.layout).filter(is_singular).map(age);
+        ages.filter(|age| recent.contains(age)).reduce(Scalar::lesser).unwrap_or(0.0)
+    }
+
+    /// Tries a bridge over `gap`, from a point that was passed a `delay` ago.
+    fn try_bridge(&mut self, source: &dyn Passes<1>, gap: f64, delay: f64) -> Verdict {
+        let len = self.len();
+        for (k, times) in [1.0, 4.0, 16.0, 64.0].into_iter().enumerate() {
+            if !self.sample(source, SLOPES, times * gap - delay) {
+                return Verdict::Fails;
+            }
+            self.states[(SAMPLES + k) * len..][..len].copy_from_slice(&self.probe[len..]);
+        }
+        let mean_of = |states: &[f64], at: usize| {
+            let samples = [0, 1, 2, 3].map(|k| states[(SAMPLES + k) * len + at]);
+            let falls = samples[1].abs() < (1.0 - FALLS) * samples[0].abs();
+            (Mean::of(samples), samples[0], falls)
+        };
+        let mut verdict = Verdict::Holds;
+        for at in 0..len {
+            let (mean, first, falls) = mean_of(self.states, at);
+            if falls && mean.diverges {
+                return Verdict::Diverges(at);
+            }
+            verdict = if falls && mean.may_diverge { Verdict::Fails } else { verdict };
+            // A state whose slope is bounded has moved on during the delay.
+            let is_unbounded = mean.power > 0.0 && (mean.value - first).abs() > STEEP * first.abs();
+            let gain = mean.value * if is_unbounded { gap } else { gap - delay };
+            self.states[GAINS * len + at] = gain;
+            self.states[MEANS * len + at] = gain / (gap - delay);
+        }
+        // The states do not move as the samples had them do, and that changes the slopes.
+        let is_within = |sheet: &Self, at: usize| {
+            let (mean, first, _) = mean_of(sheet.states, at);
+            let feedback = (sheet.probe[len + at] - first).abs() / (1.0 - mean.power);
+            let size = sheet.states[at].abs().greater(sheet.probe[at].abs());
+            let tolerance = sheet.tolerances.of_states(at, Block([size])).0[0];
+            (mean.doubt + feedback) * gap <= BRIDGE_SHARE * tolerance
+        };
+        let holds =
+            self.sample(source, MEANS, gap - delay) && (0..len).all(|at| is_within(self, at));
+        // Next to a singularity, a mean is a far better slope for the next samples than the first is.
+        self.states.copy_within(MEANS * len..(MEANS + 1) * len, SLOPES * len);
+        if holds { verdict } else { Verdict::Fails }
+    }
+
+    /// Evaluates the slopes a time `ahead`, along the lines with the slopes in a `row` of the states.
+    /// Returns whether all have values.
+    fn sample(&mut self, source: &dyn Passes<1>, row: usize, ahead: f64) -> bool {
+        let len = self.len();
+        for at in 0..len {
+            self.probe[at] = self.states[at] + self.states[row * len + at] * ahead;
+        }
+        self.evaluate_from_guesses(source, self.start.0[0] + ahead, END_ROW, None);
+        self.undefined(&self.probe[len..], END_ROW).is_none()
+    }
+}

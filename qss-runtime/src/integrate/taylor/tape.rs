@@ -1,0 +1,300 @@
+//! Running the generated passes over a tape, in one lane or in many.
+
+use core::marker::PhantomData;
+use core::ops::Range;
+
+use crate::math::dense::{ROWS, Rows};
+use crate::math::series::{Operation, RECIPROCALS};
+use crate::math::vectors::{BLOCK, Block};
+use crate::math::{Scalar, Timed, poly, vectors};
+use crate::model::{
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, MAX_ORDER, Model, PartialId, Pass,
+    Reduction, StateId, View,
+};
+use crate::storage::Size;
+
+/// The rows of a tape: one for each order, and two for values at other points.
+pub(crate) const TAPE_ROWS: usize = ROWS + 2;
+/// The row with the values at the end of the step.
+pub(crate) const END_ROW: usize = ROWS;
+/// The row with the values at a point one tolerance away.
+pub(super) const NUDGED_ROW: usize = ROWS + 1;
+/// The rows of a probe: the states, and their slopes.
+pub(crate) const PROBE_ROWS: usize = 2;
+/// With more operations than this, each is a call and not a copy of its recurrence.
+const MOST_INLINE: usize = 12;
+
+/// What stays as it is during a step, in each lane.
+pub(crate) trait Steady<T> {
+    fn start(&self) -> f64;
+    fn unit(&self, lane: usize) -> usize;
+    fn constant(&self, id: ConstantId, lane: usize) -> f64;
+    fn input(&self, id: InputId, lane: usize) -> Timed<T, MAX_ORDER>;
+    fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
+    fn mode(&self, id: CrossingId, lane: usize) -> f64;
+}
+
+/// The tolerance of each state in each lane, and `rel` and `abs` of the algebraic unknowns.
+#[derive(Clone, Copy)]
+pub(crate) struct Tolerances<'a> {
+    pub rel: &'a [f64],
+    pub abs: &'a [f64],
+    pub of_unknowns: [f64; 2],
+}
+
+impl Tolerances<'_> {
+    /// Those of the states from `at` on, which have these `values`.
+    #[inline(always)]
+    pub fn of_states<const B: usize>(&self, at: usize, values: Block<B>) -> Block<B> {
+        (Block::load(self.rel, at) * values.abs()).greater(Block::load(self.abs, at))
+    }
+
+    #[inline(always)]
+    pub fn of_unknown(&self, value: f64) -> f64 {
+        (self.of_unknowns[0] * value.abs()).greater(self.of_unknowns[1])
+    }
+
+    /// The state whose last terms are the largest beside its tolerance, and that ratio.
+    pub fn roughest(&self, states: Rows, degree: usize) -> (usize, f64) {
+        let size = |at: usize| {
+            let last = states.term::<1>(degree, at).abs() + states.term(degree - 1, at).abs();
+            (last / self.of_states(at, states.term(0, at))).0[0].lesser(f64::INFINITY)
+        };
+        (0..states.width)
+            .fold((0, 0.0), |most, at| if size(at) > most.1 { (at, size(at)) } else { most })
+    }
+}
+
+/// Some passes to be run.
+pub(crate) struct Request<'a, const L: usize> {
+    pub orders: Range<usize>,
+    /// From this order on, only the signals are wanted.
+    pub signals_from: usize,
+    pub time: Block<L>,
+    pub scale: Block<L>,
+    pub tolerances: Tolerances<'a>,
+    /// A result that is to be NaN, to find out what reads it.
+    pub spoiled: Option<usize>,
+}
+
+/// The equations of a group.
+pub(crate) trait Passes<const L: usize> {
+    /// Fills rows of the `tape`, and the next rows of the `states`. The rows before must be filled.
+    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
+}
+
+/// Those of the model `G`, with what is steady in `S`.
+pub(crate) struct Source<G, S> {
+    pub steady: S,
+    model: PhantomData<G>,
+}
+
+impl<G: Model, S: Steady<G::Real>> Source<G, S> {
+    #[inline(always)]
+    pub fn new(steady: S) -> Self {
+        Self { steady, model: PhantomData }
+    }
+
+    /// Gives the time and the inputs their series, or just their values.
+    #[inline(always)]
+    fn seed<const L: usize>(&self, tape: &mut [f64], request: &Request<L>) {
+        let (width, rows) = (G::Columns::LEN * L, request.orders.end.min(MAX_ORDER));
+        if let Some(column) = G::LAYOUT.time {
+            request.time.store(tape, column * L);
+            if rows > 1 {
+                request.scale.store(tape, width + column * L);
+            }
+        }
+        for slot in 0..G::Inputs::LEN {
+            for lane in 0..L {
+                let Timed { start, terms } = self.steady.input(InputId(slot), lane);
+                let terms =
+                    poly::shift(terms.map(Scalar::wide), MAX_ORDER, request.time.0[lane] - start);
+                let mut power = 1.0;
+                for (k, term) in terms[..rows].iter().enumerate() {
+                    tape[k * width + (G::LAYOUT.inputs + slot) * L + lane] = term * power;
+                    power *= request.scale.0[lane];
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fill<const L: usize>(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
+        let (len, width) = (G::States::LEN * L, G::Columns::LEN * L);
+        if request.orders.start == 0 {
+            self.seed(tape, request);
+        }
+        for k in request.orders.start..request.orders.end.min(ROWS) {
+            let (known, slopes) = states[..(k + 2) * len].split_at_mut((k + 1) * len);
+            let mut row = Row::<G, S, L> {
+                source: self,
+                request,
+                origin: &known[..len],
+                states: &known[k * len..],
+                slopes,
+                tape: &mut tape[..(k + 1) * width],
+                k,
+                factor: request.scale * RECIPROCALS[k + 1],
+                lane: 0,
+            };
+            if k < request.signals_from {
+                G::pass(&mut row);
+            }
+            G::signals(&mut row);
+        }
+    }
+
+    /// The slices are arguments of their own, so that the compiler knows them to be apart.
+    #[inline(never)]
+    fn fill_apart<const L: usize>(
+        &self,
+        states: &mut [f64],
+        tape: &mut [f64],
+        request: &Request<L>,
+    ) {
+        self.fill(states, tape, request);
+    }
+}
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
+    #[inline(always)]
+    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
+        if const { (G::States::LEN + G::Columns::LEN) * L >= BLOCK } {
+            vectors::widest_on(
+                states,
+                tape,
+                #[inline(always)]
+                |states, tape| self.fill(states, tape, request),
+            );
+        } else {
+            self.fill_apart(states, tape, request);
+        }
+    }
+}
+
+/// One pass, as generated code sees it.
+struct Row<'a, G, S, const L: usize> {
+    source: &'a Source<G, S>,
+    request: &'a Request<'a, L>,
+    /// The values of the states, their coefficients of this order, and those of the next.
+    origin: &'a [f64],
+    states: &'a [f64],
+    slopes: &'a mut [f64],
+    /// The tape up to this row.
+    tape: &'a mut [f64],
+    k: usize,
+    /// What turns a coefficient of a right-hand side into the next one of its state.
+    factor: Block<L>,
+    lane: usize,
+}
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> {
+    const LANES: usize = L;
+
+    #[inline(always)]
+    fn enter(&mut self, lane: usize) {
+        self.lane = lane;
+    }
+    #[inline(always)]
+    fn is_first(&self) -> bool {
+        self.k == 0
+    }
+    #[inline(always)]
+    fn steady(&self, value: f64) -> f64 {
+        if self.k == 0 { value } else { 0.0 }
+    }
+    #[inline(always)]
+    fn state(&self, id: StateId) -> f64 {
+        self.states[id.0 * L + self.lane]
+    }
+    #[inline(always)]
+    fn term(&self, column: usize) -> f64 {
+        let width = G::Columns::LEN * L;
+        self.tape[self.k * width..][..width][column * L + self.lane]
+    }
+    #[inline(always)]
+    fn value(&self, column: usize) -> f64 {
+        self.tape[..G::Columns::LEN * L][column * L + self.lane]
+    }
+    #[inline(always)]
+    fn set_term(&mut self, column: usize, term: f64) {
+        let width = G::Columns::LEN * L;
+        self.tape[self.k * width..][..width][column * L + self.lane] = term;
+    }
+    #[inline(always)]
+    fn set_slope(&mut self, id: StateId, term: f64) {
+        self.slopes[id.0 * L + self.lane] = term * self.factor.0[self.lane];
+    }
+    #[inline(always)]
+    fn apply(&mut self, operation: &Operation) {
+        let (operation, width) = (operation.in_lanes(L), G::Columns::LEN * L);
+        match const { G::LAYOUT.operations.len() <= MOST_INLINE } {
+            true => operation.apply(self.tape, width, self.k),
+            false => operation.apply_apart(self.tape, width, self.k),
+        }
+        if L == 1
+            && self.k == 0
+            && let Some(column) = self.request.spoiled
+        {
+            self.tape[column] = f64::NAN;
+        }
+    }
+}
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Row<'_, G, S, L> {
+    const ORDER: usize = 1;
+
+    #[inline(always)]
+    fn time(&self) -> f64 {
+        self.request.time.0[self.lane]
+    }
+    #[inline(always)]
+    fn start(&self) -> f64 {
+        self.source.steady.start()
+    }
+    #[inline(always)]
+    fn unit(&self) -> usize {
+        self.source.steady.unit(self.lane)
+    }
+    #[inline(always)]
+    fn constant(&self, id: ConstantId) -> f64 {
+        self.source.steady.constant(id, self.lane)
+    }
+    #[inline(always)]
+    fn discrete(&self, id: DiscreteId) -> f64 {
+        self.source.steady.discrete(id, self.lane)
+    }
+    #[inline(always)]
+    fn mode(&self, id: CrossingId) -> f64 {
+        self.source.steady.mode(id, self.lane)
+    }
+    // The rest is read only to solve constraints.
+    fn x(&self, id: StateId) -> [G::Real; MAX_ORDER + 1] {
+        constant(self.origin[id.0 * L + self.lane])
+    }
+    fn tolerance(&self, id: StateId) -> G::Real {
+        let at = id.0 * L + self.lane;
+        G::Real::of(self.request.tolerances.of_states(at, Block([self.origin[at]])).0[0])
+    }
+    fn input(&self, id: InputId) -> [G::Real; MAX_ORDER] {
+        constant(self.value(G::LAYOUT.inputs + id.0))
+    }
+    fn unknown(&self, id: AlgebraicId) -> [G::Real; MAX_ORDER + 1] {
+        constant(self.value(G::LAYOUT.unknowns.0 + id.0))
+    }
+    fn unknown_tolerance(&self, id: AlgebraicId) -> G::Real {
+        G::Real::of(self.request.tolerances.of_unknown(self.unknown(id)[0].wide()))
+    }
+    // A tape has its long sums written out.
+    fn reduction(&self, _: PartialId) -> Reduction {
+        Reduction::default()
+    }
+}
+
+#[inline(always)]
+fn constant<T: Scalar, const N: usize>(value: f64) -> [T; N] {
+    let mut terms = [T::ZERO; N];
+    terms[0] = T::of(value);
+    terms
+}

@@ -1,0 +1,270 @@
+//! What can go wrong in a simulation.
+
+use core::fmt;
+
+use crate::model::Name;
+
+/// Why a call failed. The text names the cause and the time, and says what to try.
+///
+/// The simulation can be read after any error. After a bad argument it is unchanged, and after
+/// [`Error::StepLimit`] the next call goes on. Any other error comes again at each advance until
+/// the host writes a variable or a tolerance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or an argument is out of range.
+    #[non_exhaustive]
+    Setting {
+        /// The setting or argument.
+        name: &'static str,
+        /// Its value.
+        value: f64,
+        /// What it must be.
+        rule: &'static str,
+    },
+    /// The model's parameters are unusable.
+    #[non_exhaustive]
+    Parameter {
+        /// The parameter, or the expression that it spoils.
+        name: Name,
+        /// What it must be.
+        rule: &'static str,
+    },
+    /// The target of an advance is in the past or is not finite.
+    #[non_exhaustive]
+    Target {
+        /// The time asked for.
+        target: f64,
+        /// The present time.
+        time: f64,
+    },
+    /// A variable was given a value that is NaN or infinite. It keeps its old one.
+    #[non_exhaustive]
+    Value {
+        /// The variable.
+        variable: Name,
+        /// When.
+        time: f64,
+    },
+    /// The right-hand side of a state is NaN or infinite.
+    #[non_exhaustive]
+    Derivative {
+        /// The state.
+        state: Name,
+        /// When.
+        time: f64,
+    },
+    /// A condition, or the argument of a piecewise function, is NaN or infinite.
+    #[non_exhaustive]
+    Condition {
+        /// The event or expression.
+        condition: Name,
+        /// When.
+        time: f64,
+    },
+    /// Something blows up, or for another reason needs steps too short for the clock to count.
+    #[non_exhaustive]
+    Stalled {
+        /// The variable or condition.
+        name: Name,
+        /// When.
+        time: f64,
+        /// Whether it is a state that changed sign while it was below `abs`, and has begun to run away.
+        is_unresolved: bool,
+    },
+    /// An equation divides by something that has come to zero, and is unbounded there.
+    #[non_exhaustive]
+    Pole {
+        /// The state or algebraic unknown whose equation it is.
+        variable: Name,
+        /// When it was seen, which is within a step of the pole.
+        time: f64,
+        /// A state in the divisor.
+        near: Option<Name>,
+    },
+    /// The constraints have no solution near the last one.
+    #[non_exhaustive]
+    Constraint {
+        /// An unknown of the block that failed.
+        unknown: Name,
+        /// When.
+        time: f64,
+    },
+    /// An event comes ever faster, without end.
+    #[non_exhaustive]
+    Zeno {
+        /// The event.
+        event: Name,
+        /// Where the events pile up.
+        time: f64,
+    },
+    /// Events or switches keep undoing each other at one instant.
+    #[non_exhaustive]
+    Unsettled {
+        /// The last one.
+        event: Name,
+        /// The one before it, if another is involved.
+        other: Option<Name>,
+        /// When.
+        time: f64,
+    },
+    /// The call made as many transitions as [`Settings::step_limit`](crate::Settings::step_limit)
+    /// allows.
+    #[non_exhaustive]
+    StepLimit {
+        /// The limit.
+        limit: u64,
+        /// How far the call came.
+        time: f64,
+        /// The variable, switch or event that used up most of the limit. If none used a large
+        /// share, it is one of those that were active.
+        busiest: Name,
+        /// Whether that is a switch or an event.
+        is_switch: bool,
+    },
+}
+
+impl Error {
+    /// The simulated time of the failure, unless it is about settings or parameters.
+    #[must_use]
+    pub fn time(&self) -> Option<f64> {
+        match *self {
+            Self::Setting { .. } | Self::Parameter { .. } => None,
+            Self::Target { time, .. }
+            | Self::Value { time, .. }
+            | Self::Derivative { time, .. }
+            | Self::Condition { time, .. }
+            | Self::Stalled { time, .. }
+            | Self::Pole { time, .. }
+            | Self::Constraint { time, .. }
+            | Self::Zeno { time, .. }
+            | Self::Unsettled { time, .. }
+            | Self::StepLimit { time, .. } => Some(time),
+        }
+    }
+
+    /// The variable, parameter or event at fault, if there is one.
+    #[must_use]
+    pub fn name(&self) -> Option<Name> {
+        match *self {
+            Self::Setting { .. } | Self::Target { .. } => None,
+            Self::Parameter { name, .. }
+            | Self::StepLimit { busiest: name, .. }
+            | Self::Value { variable: name, .. }
+            | Self::Derivative { state: name, .. }
+            | Self::Condition { condition: name, .. }
+            | Self::Stalled { name, .. }
+            | Self::Pole { variable: name, .. }
+            | Self::Constraint { unknown: name, .. }
+            | Self::Zeno { event: name, .. }
+            | Self::Unsettled { event: name, .. } => Some(name),
+        }
+    }
+
+    pub(crate) fn check(
+        holds: bool,
+        name: &'static str,
+        value: f64,
+        rule: &'static str,
+    ) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::Setting { name, value, rule }) }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // `{:?}` turns to exponents for very large and very small numbers, where `{}` prints zeros.
+        match *self {
+            Self::Setting { name, value, rule } => {
+                write!(f, "`{name}` is {value:?}, but must be {rule}")
+            }
+            Self::Parameter { name, rule } => {
+                write!(f, "`{name}` must be {rule}; check the model's parameters and sizes")
+            }
+            Self::Target { target, time } => write!(
+                f,
+                "cannot advance from t = {time:?} to {target:?}; the target time must be finite and not in the past"
+            ),
+            Self::Value { variable, time } => {
+                write!(
+                    f,
+                    "`{variable}` cannot be set to NaN or infinity at t = {time:?}; give it a finite value"
+                )
+            }
+            Self::Stalled { name: state, time, is_unresolved: true } => write!(
+                f,
+                "`{state}` fell below `abs`, changed sign against its equation, and runs away at t = {time:?}; \
+                 lower `abs` to well below the least value of `{state}` that matters"
+            ),
+            Self::Derivative { state, time } => write!(
+                f,
+                "the derivative of `{state}` is not finite at t = {time:?}; look for a division by zero, \
+                 an argument outside its function's domain, or a solution that blows up"
+            ),
+            Self::Condition { condition, time } => write!(
+                f,
+                "`{condition}` is not finite at t = {time:?}; look for a division by zero or an argument \
+                 outside its function's domain"
+            ),
+            Self::Stalled { name, time, .. } => write!(
+                f,
+                "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
+                 blows up there, try a looser tolerance, a linearly implicit method or a start nearer to t = 0"
+            ),
+            Self::Pole { variable, time, near } => {
+                write!(
+                    f,
+                    "the equation of `{variable}` divides by something that comes to zero near t = {time:?}"
+                )?;
+                match near {
+                    Some(state) => write!(
+                        f,
+                        ", so a pole is within a quantum of `{state}`; unless the solution ends there, \
+                         tighten `abs` or `rel` until the pole is several quanta from where `{state}` goes"
+                    ),
+                    None => write!(
+                        f,
+                        "; unless the solution ends there, keep the divisor clear of zero, or tighten `abs`"
+                    ),
+                }
+            }
+            Self::Constraint { unknown, time } => write!(
+                f,
+                "the constraints have no solution for `{unknown}` at t = {time:?}; check that one exists and \
+                 is unique there, or start from a better guess"
+            ),
+            Self::Zeno { event, time } => write!(
+                f,
+                "the events of `{event}` pile up at t = {time:?} (Zeno behaviour); give the model a state \
+                 of rest, or a gap between the conditions that switch it"
+            ),
+            Self::Unsettled { event, other, time } => {
+                match other {
+                    Some(other) => write!(f, "`{other}` and `{event}` keep undoing each other")?,
+                    None => write!(f, "`{event}` keeps undoing itself")?,
+                }
+                write!(
+                    f,
+                    " at t = {time:?} and never settle; put a gap or a delay between the conditions"
+                )
+            }
+            Self::StepLimit { limit, time, busiest, is_switch } => {
+                let advice = match is_switch {
+                    true => {
+                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads"
+                    }
+                    false => {
+                        "if it is stiff, take a linearly implicit method, or else loosen its tolerance"
+                    }
+                };
+                write!(
+                    f,
+                    "the step limit of {limit} transitions was reached at t = {time:?}, with `{busiest}` the busiest; \
+                     {advice}; if all is well, advance again to go on"
+                )
+            }
+        }
+    }
+}
+
+impl core::error::Error for Error {}

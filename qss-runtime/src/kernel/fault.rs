@@ -1,0 +1,89 @@
+//! Failures inside a transition.
+//!
+//! The first one is noted and the transition goes on, so that the engine stays consistent and the
+//! hot path carries no `Result`. What failed is left due at the present time: once the host has
+//! written something and the fault is cleared, it is tried again.
+
+use super::Error;
+use crate::model::{self, Declaration, Kind};
+use crate::storage::zeroed;
+
+/// Which [`Error`] a fault becomes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Cause {
+    None,
+    Value,
+    Derivative,
+    Condition,
+    Stalled,
+    Unresolved,
+    Pole,
+    Constraint,
+    Zeno,
+    Unsettled,
+}
+
+zeroed!(enum Cause::None);
+
+pub struct Fault {
+    cause: Cause,
+    kind: Kind,
+    slot: usize,
+    /// The second party of [`Cause::Unsettled`], or the state that is at a [`Cause::Pole`].
+    other: usize,
+    has_other: bool,
+}
+
+zeroed!([] Fault { cause, kind, slot, other, has_other });
+
+impl Fault {
+    #[inline(always)]
+    pub fn stands(&self) -> bool {
+        self.cause != Cause::None
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.cause = Cause::None;
+    }
+
+    /// Notes a fault of the thing in a slot, unless an earlier one stands.
+    #[cold]
+    pub fn raise(&mut self, cause: Cause, kind: Kind, slot: usize) {
+        self.raise_with(cause, (kind, slot), None);
+    }
+
+    /// The same with a second party.
+    #[cold]
+    pub fn raise_with(&mut self, cause: Cause, (kind, slot): (Kind, usize), other: Option<usize>) {
+        if !self.stands() {
+            *self =
+                Self { cause, kind, slot, other: other.unwrap_or(0), has_other: other.is_some() };
+        }
+    }
+
+    #[cold]
+    pub fn error(&self, names: &[Declaration], time: f64) -> Error {
+        let Self { cause, kind, slot, other, has_other } = *self;
+        let (name, other) = (model::name_in(names, kind, slot), has_other.then_some(other));
+        let named = |kind| move |slot| model::name_in(names, kind, slot);
+        match cause {
+            Cause::None | Cause::Value => Error::Value { variable: name, time },
+            Cause::Derivative => Error::Derivative { state: name, time },
+            Cause::Condition => Error::Condition { condition: name, time },
+            Cause::Stalled | Cause::Unresolved => {
+                Error::Stalled { name, time, is_unresolved: cause == Cause::Unresolved }
+            }
+            Cause::Pole => {
+                Error::Pole { variable: name, time, near: other.map(named(Kind::State)) }
+            }
+            Cause::Constraint => Error::Constraint { unknown: name, time },
+            Cause::Zeno => Error::Zeno { event: name, time },
+            Cause::Unsettled => {
+                let other = other.filter(|&other| other != slot).map(named(kind));
+                Error::Unsettled { event: name, other, time }
+            }
+        }
+    }
+}

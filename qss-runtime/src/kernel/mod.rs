@@ -1,0 +1,84 @@
+//! What every integrator shares: the clock, zero crossings, rounds of events and faults.
+//!
+//! An [`Engine`] is a [`Kernel`] and an [`Integrator`]. At each time the zero crossings that are due
+//! come first, and then the integrator's own transitions. A change that reaches many things at once
+//! puts them on agendas, which are worked off within the instant: first the modes of the zero
+//! crossings, then the events, and last the integrator's polynomials.
+
+mod budget;
+pub(crate) mod clock;
+pub(crate) mod crossing;
+mod engine;
+mod error;
+mod fault;
+mod instant;
+mod integrator;
+mod observer;
+mod rounds;
+mod settings;
+mod setup;
+pub(crate) mod validity;
+mod view;
+
+pub(crate) use budget::Budget;
+pub(crate) use clock::{Clock, Crawl};
+pub(crate) use crossing::{Course, Crossings, Due, ZeroCrossing};
+pub(crate) use engine::{Action, Engine, Halt, Pause};
+pub use error::Error;
+pub(crate) use fault::{Cause, Fault};
+pub(crate) use integrator::{Change, Dependent, Integrator};
+pub(crate) use observer::{Observed, Probe, Shape, Unobserved};
+pub use observer::{Observer, Segment};
+pub(crate) use rounds::{Event, Rounds};
+pub(crate) use settings::Quantizer;
+pub use settings::{Settings, Tolerance};
+pub(crate) use view::{Elsewhere, kernel_view};
+
+use crate::math::Timed;
+use crate::model::{ConstantId, DiscreteId, InputId, MAX_ORDER, Model};
+use crate::storage::{Table, zeroed};
+
+/// All that changes during a run, apart from the states and what the integrator keeps for them.
+pub struct Kernel<M: Model> {
+    pub clock: Clock,
+    pub stats: Stats,
+    pub fault: Fault,
+    /// The tolerance of the settings, which is that of the algebraic unknowns.
+    pub quantizer: Quantizer<M::Real>,
+    /// Which unit this is, in the kernel of one.
+    pub unit: usize,
+    pub constants: Table<M::Constants, ConstantId, f64>,
+    pub inputs: Table<M::Inputs, InputId, Timed<M::Real, MAX_ORDER>>,
+    pub discretes: Table<M::Discretes, DiscreteId, f64>,
+    pub crossings: Crossings<M::Crossings>,
+    pub rounds: Rounds<M::Events>,
+}
+
+zeroed!([M: Model] Kernel<M> {
+    clock, stats, fault, quantizer, unit, constants, inputs, discretes, crossings, rounds,
+});
+
+/// Counts of the work done since the start.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Changes of one quantized state, or steps of a group of states. The start and jumps are not steps.
+    pub steps: u64,
+    /// Handlers run, and switches of piecewise expressions.
+    pub events: u64,
+    /// Renewals of a series that had run out.
+    pub refreshes: u64,
+    /// Evaluations of one right-hand side or one block of constraints.
+    pub evaluations: u64,
+}
+
+zeroed!([] Stats { steps, events, refreshes, evaluations });
+
+impl Stats {
+    pub(crate) fn include(&mut self, other: Self) {
+        self.steps += other.steps;
+        self.events += other.events;
+        self.refreshes += other.refreshes;
+        self.evaluations += other.evaluations;
+    }
+}

@@ -1,0 +1,129 @@
+//! The start of a run, and writes by handlers and by the host.
+
+use core::ops::Range;
+
+use super::rounds::Occasion;
+use super::{
+    Cause, Change, Clock, Engine, Error, Integrator, Kernel, Quantizer, Settings, Unobserved,
+};
+use crate::math::{Scalar, Timed};
+use crate::model::{
+    AlgebraicId, ConstantId, DiscreteId, Effects, InputId, Kind, MAX_ORDER, Model, Name, Refusal,
+    Setup, StateId, View,
+};
+
+impl<M: Model, I: Integrator<M>> Engine<M, I> {
+    /// Gives a zeroed engine its settings and initial values. [`Engine::wake`] must follow.
+    pub fn set_up(&mut self, model: &M, settings: Settings) -> Result<(), Error> {
+        self.kernel.quantizer = Quantizer::new(settings.tolerance)?;
+        settings.check()?;
+        let Settings { start, max_step, step_limit, .. } = settings;
+        self.kernel.clock = Clock { now: start, start, max_step, step_limit, has_started: false };
+        let refused = |Refusal { name, rule }| Error::Parameter { name: Name::scalar(name), rule };
+        model.setup(self).map_err(refused)?;
+        self.check()
+    }
+
+    /// Gives everything its first polynomial, mode and time.
+    pub fn wake(&mut self) -> Result<(), Error> {
+        let Kernel { crossings, rounds, .. } = &mut self.kernel;
+        crossings.queue.clear();
+        crossings.jumped.fill();
+        rounds.unread.fill();
+        self.integrator.begin();
+        self.absorb_writes()
+    }
+
+    /// Refreshes all that depends on what the host has written.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn absorb_writes(&mut self) -> Result<(), Error> {
+        self.kernel.fault.clear();
+        self.kernel.rounds.cascade.forget();
+        let has_started = self.kernel.clock.has_started;
+        self.read_conditions(if has_started { Occasion::HostWrite } else { Occasion::Start });
+        I::restart(self, &mut Unobserved);
+        self.kernel.crossings.queue.settle();
+        self.check()
+    }
+
+    /// Gives an input a polynomial of the time from now. The integrator follows as many terms as its
+    /// degree, and at least two.
+    #[inline]
+    pub fn set_input(&mut self, id: InputId, terms: [M::Real; MAX_ORDER]) {
+        if self.input(id) != terms {
+            self.kernel.inputs[id] = Timed { start: self.now(), terms };
+            M::readers_of_input(&mut self.marker(Change::Jump), id);
+        }
+    }
+
+    /// Gives states another tolerance, under which they start afresh.
+    pub fn set_tolerance(&mut self, slots: Range<usize>, quantizer: Quantizer<M::Real>) {
+        for id in slots.map(StateId) {
+            self.integrator.set_tolerance(id, quantizer);
+            self.integrator.jump(id, self.x(id)[0], self.now());
+        }
+    }
+
+    /// Whether `value` can be stored. If not, that is a fault.
+    #[inline(always)]
+    fn accepts(&mut self, kind: Kind, slot: usize, value: f64) -> bool {
+        let finite = M::Real::of(value).finite();
+        if !finite {
+            self.kernel.fault.raise(Cause::Value, kind, slot);
+        }
+        finite
+    }
+}
+
+impl<M: Model, I: Integrator<M>> Effects<M> for Engine<M, I> {
+    #[inline]
+    fn set_state(&mut self, id: StateId, value: M::Real) {
+        if self.accepts(Kind::State, id.0, value.wide()) {
+            self.integrator.jump(id, value, self.now());
+            M::readers_of_x(&mut self.marker(Change::Write), id);
+        }
+    }
+
+    #[inline]
+    fn set_discrete(&mut self, id: DiscreteId, value: f64) {
+        if self.accepts(Kind::Discrete, id.0, value) && value != self.discrete(id) {
+            self.kernel.discretes[id] = value;
+            M::readers_of_discrete(&mut self.marker(Change::Write), id);
+        }
+    }
+
+    #[inline]
+    fn stop(&mut self) {
+        self.kernel.rounds.is_stopping = true;
+    }
+}
+
+impl<M: Model, I: Integrator<M>> Setup<M> for Engine<M, I> {
+    #[inline]
+    fn start_constant(&mut self, id: ConstantId, value: f64) {
+        self.kernel.constants[id] = value;
+    }
+
+    #[inline(never)]
+    fn start_state(&mut self, id: StateId, value: M::Real) {
+        self.accepts(Kind::State, id.0, value.wide());
+        self.integrator.set_tolerance(id, self.kernel.quantizer);
+        self.integrator.jump(id, value, self.now());
+    }
+
+    fn start_input(&mut self, id: InputId, value: M::Real) {
+        self.accepts(Kind::Input, id.0, value.wide());
+        let input = &mut self.kernel.inputs[id];
+        (input.start, input.terms[0]) = (self.kernel.clock.now, value);
+    }
+
+    fn start_discrete(&mut self, id: DiscreteId, value: f64) {
+        self.accepts(Kind::Discrete, id.0, value);
+        self.kernel.discretes[id] = value;
+    }
+
+    fn start_algebraic(&mut self, id: AlgebraicId, value: M::Real) {
+        self.accepts(Kind::Algebraic, id.0, value.wide());
+        self.integrator.guess(id, value, self.now());
+    }
+}

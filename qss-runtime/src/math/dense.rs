@@ -1,0 +1,303 @@
+//! Polynomials of high degree: their values, bounds on them, and where they first rise through zero.
+
+use super::Scalar;
+use super::vectors::Block;
+
+/// The highest degree.
+pub const MAX_DEGREE: usize = 20;
+/// The most coefficients.
+pub const ROWS: usize = MAX_DEGREE + 1;
+
+/// Halley's method is done once a correction is this share of the root, and of the distance over
+/// which the slope changes. What is left is the cube of that.
+const CONVERGED: f64 = 4e-6;
+
+/// Polynomials side by side: coefficient `k` of each lies in row `k`.
+#[derive(Clone, Copy)]
+pub(crate) struct Rows<'a> {
+    pub data: &'a [f64],
+    /// The length of a row.
+    pub width: usize,
+}
+
+impl Rows<'_> {
+    /// Coefficient `k` of the polynomials from `at` on.
+    #[inline(always)]
+    pub fn term<const B: usize>(self, k: usize, at: usize) -> Block<B> {
+        Block::load(self.data, k * self.width + at)
+    }
+
+    /// Their values at `s`. The degree must be a multiple of four.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn value<const B: usize>(self, at: usize, degree: usize, s: Block<B>) -> Block<B> {
+        // Four terms at a time make a shorter chain than Horner's rule. The value is added last.
+        let (square, mut k) = (s * s, degree);
+        let mut sum = self.four_terms(k, at, s, square);
+        while k > 4 {
+            k -= 4;
+            sum = sum * (square * square) + self.four_terms(k, at, s, square);
+        }
+        self.term(0, at) + sum * s
+    }
+
+    #[inline(always)]
+    fn four_terms<const B: usize>(
+        self,
+        last: usize,
+        at: usize,
+        s: Block<B>,
+        square: Block<B>,
+    ) -> Block<B> {
+        let low = self.term(last - 3, at) + self.term(last - 2, at) * s;
+        low + (self.term(last - 1, at) + self.term(last, at) * s) * square
+    }
+
+    /// Their slopes at `s`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn slope<const B: usize>(self, at: usize, degree: usize, s: Block<B>) -> Block<B> {
+        let (mut sum, mut power) = (Block::ZERO, degree as f64);
+        for k in (1..degree + 1).rev() {
+            sum = sum * s + self.term(k, at) * power;
+            power -= 1.0;
+        }
+        sum
+    }
+
+    /// The most that they can move within `span`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn motion<const B: usize>(self, at: usize, degree: usize, span: Block<B>) -> Block<B> {
+        let mut sum = Block::ZERO;
+        for k in (1..degree + 1).rev() {
+            sum = (sum + self.term(k, at).abs()) * span;
+        }
+        sum
+    }
+
+    /// The most that they can move in the direction `heading`, 1 or -1, within `span`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn gain<const B: usize>(
+        self,
+        at: usize,
+        degree: usize,
+        span: Block<B>,
+        heading: Block<B>,
+    ) -> Block<B> {
+        // Horner's rule, with each partial sum at the most that it can be. A NaN is kept.
+        let mut sum = Block::ZERO;
+        for k in (1..degree + 1).rev() {
+            sum = Block::ZERO.greater(sum + heading * self.term(k, at)) * span;
+        }
+        sum
+    }
+
+    /// One of them, by itself.
+    #[inline(always)]
+    pub fn polynomial(self, at: usize, degree: usize) -> Dense {
+        let mut terms = [0.0; ROWS];
+        for (k, term) in terms[..=degree].iter_mut().enumerate() {
+            *term = self.data[k * self.width + at];
+        }
+        Dense { terms, degree }
+    }
+}
+
+/// One polynomial, the constant first.
+#[derive(Clone, Copy, Debug)]
+pub struct Dense {
+    pub terms: [f64; ROWS],
+    pub degree: usize,
+}
+
+impl Dense {
+    #[inline(always)]
+    pub(crate) fn rows(&self) -> Rows<'_> {
+        Rows { data: &self.terms, width: 1 }
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, s: f64) -> f64 {
+        self.terms[..=self.degree].iter().rev().fold(0.0, |sum, term| sum * s + term)
+    }
+
+    /// `heading` times its distance above `level`.
+    #[inline]
+    pub(crate) fn beyond(mut self, heading: f64, level: f64) -> Self {
+        self.terms[0] -= level;
+        self.terms[..=self.degree].iter_mut().for_each(|term| *term *= heading);
+        self
+    }
+
+    pub(crate) fn derivative(&self) -> Self {
+        let term = |k: usize| self.terms.get(k + 1).map_or(0.0, |term| term * (k + 1) as f64);
+        Self { terms: core::array::from_fn(term), degree: self.degree.saturating_sub(1) }
+    }
+
+    /// The same polynomial, expanded about `s`.
+    pub(crate) fn shifted(mut self, s: f64) -> Self {
+        let terms = &mut self.terms[..=self.degree];
+        for done in 0..self.degree {
+            let mut carried = 0.0;
+            for term in terms[done..].iter_mut().rev() {
+                *term += carried * s;
+                carried = *term;
+            }
+        }
+        self
+    }
+
+    /// The first `s` within `span` at which it rises through zero, or infinity. If it starts above
+    /// zero, that is where it rises through its starting value.
+    pub(crate) fn first_rise(mut self, span: f64) -> f64 {
+        while self.degree > 0 && self.terms[self.degree] == 0.0 {
+            self.degree -= 1;
+        }
+        self.terms[0] = self.terms[0].lesser(0.0);
+        let first_motion = self.terms[1..=self.degree].iter().find(|&&term| term != 0.0);
+        match first_motion {
+            None => return f64::INFINITY,
+            Some(&motion) if self.terms[0] == 0.0 && motion > 0.0 => return 0.0,
+            Some(_) => {}
+        }
+        // Each stretch is shown to be free of roots or to be rising throughout, or else is halved.
+        let (mut local, mut from, mut width) = (self, 0.0, span);
+        loop {
+            let [value, slope, ..] = local.terms;
+            let least = (2.0 * f64::EPSILON * from).greater(f64::MIN_POSITIVE);
+            if slope > 0.0 {
+                width = width.lesser(-2.0 * value / slope);
+            }
+            width = width.greater(least);
+            let (gain, least_slope) = local.bounds(width);
+            if !(value + gain <= 0.0) {
+                if least_slope > 0.0 && local.value(width) > 0.0 {
+                    return from + local.climb(width);
+                }
+                if !(least_slope > 0.0) && width > least {
+                    width *= 0.5;
+                    continue;
+                }
+            }
+            from += width;
+            if from >= span {
+                return f64::INFINITY;
+            }
+            local = self.shifted(from);
+            let [value, slope, ..] = local.terms;
+            if !(value < 0.0 || (value == 0.0 && slope <= 0.0)) {
+                return from;
+            }
+            width = (2.0 * width).lesser(span - from);
+        }
+    }
+
+    /// The most that it can rise within `span`, and the least slope that it can have there.
+    #[inline(always)]
+    fn bounds(&self, span: f64) -> (f64, f64) {
+        let (mut gain, mut slope, mut power) = (0.0, 0.0, self.degree as f64);
+        for term in self.terms[1..=self.degree].iter().rev() {
+            gain = 0.0.greater(gain + term) * span;
+            slope = 0.0.lesser(slope) * span + power * term;
+            power -= 1.0;
+        }
+        (gain, slope)
+    }
+
+    /// Its root, given that it rises all the way from zero or less at 0 to more than zero at `end`.
+    #[inline(always)]
+    fn climb(&self, end: f64) -> f64 {
+        let [value, slope, bend, ..] = self.terms;
+        let halley = |value: f64, slope: f64, bend: f64| {
+            let newton = value / slope;
+            newton / (1.0 - newton * (bend / slope))
+        };
+        let (mut under, mut over, mut s) = (0.0, end, -halley(value, slope, bend));
+        loop {
+            if !(s >= under && s <= over) {
+                s = 0.5 * (under + over);
+            }
+            let (mut value, mut slope, mut bend) = (0.0, 0.0, 0.0);
+            for term in self.terms[..=self.degree].iter().rev() {
+                (value, slope, bend) = (value * s + term, slope * s + value, bend * s + slope);
+            }
+            let correction = halley(value, slope, bend);
+            let size = correction.abs();
+            if size <= CONVERGED * s && size * bend.abs() <= CONVERGED * slope {
+                return s - correction;
+            }
+            // A guess on an end of the bracket would not narrow it.
+            let is_new = s > under && s < over;
+            *(if value > 0.0 { &mut over } else { &mut under }) = s;
+            if over - under <= 2.0 * f64::EPSILON * over + f64::MIN_POSITIVE {
+                return over;
+            }
+            s = if is_new { s - correction } else { f64::NAN };
+        }
+    }
+}
+
+/// A polynomial of `rate` times the time, so that its coefficients are of one size.
+#[derive(Clone, Copy, Debug)]
+pub struct Scaled {
+    pub polynomial: Dense,
+    pub rate: f64,
+}
+
+impl Scaled {
+    pub(crate) fn value(&self, time: f64) -> f64 {
+        self.polynomial.rows().value(0, self.polynomial.degree, Block([time * self.rate])).0[0]
+    }
+
+    /// Its coefficients as a polynomial of the time itself.
+    pub(crate) fn unscaled(&self) -> [f64; ROWS] {
+        let mut power = 1.0;
+        self.polynomial.terms.map(|term| {
+            let unscaled = if term == 0.0 { 0.0 } else { term * power };
+            power *= self.rate;
+            unscaled
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The monic polynomial with these roots.
+    fn with_roots(roots: &[f64]) -> Dense {
+        let mut terms = [0.0; ROWS];
+        terms[0] = 1.0;
+        for root in roots {
+            terms =
+                core::array::from_fn(|k| if k > 0 { terms[k - 1] } else { 0.0 } - root * terms[k]);
+        }
+        Dense { terms, degree: MAX_DEGREE }
+    }
+
+    #[test]
+    fn finds_the_first_of_known_roots() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        for case in 0..3000 {
+            // Roots lie on a grid, so that rounding the coefficients does not move them.
+            let mut grid: std::vec::Vec<f64> =
+                (-20..20).map(|k| (f64::from(k) + 0.5) / 4.0).collect();
+            rng.shuffle(&mut grid);
+            let (roots, span) = (&grid[..1 + case % 8], [1.0, 4.0, 1e30][case % 3]);
+            let polynomial = with_roots(roots);
+            let got = polynomial.beyond(-polynomial.terms[0].signum(), 0.0).first_rise(span);
+            let want = roots
+                .iter()
+                .copied()
+                .filter(|&root| root > 0.0 && root < span)
+                .fold(f64::INFINITY, f64::min);
+            assert!(got == want || (got - want).abs() < 1e-10, "{roots:?}: {got} for {want}");
+        }
+    }
+
+    #[test]
+    fn a_touch_is_no_rise_and_a_narrow_peak_is_one() {
+        let touch = with_roots(&[0.3, 0.3, -1.0]).beyond(-1.0, 0.0);
+        assert_eq!(touch.beyond(1.0, 1e-15).first_rise(1.0), f64::INFINITY);
+        let rise = touch.beyond(1.0, -1.3e-12).first_rise(1.0);
+        assert!((rise - (0.3 - 1e-6)).abs() < 1e-9, "{rise}");
+    }
+}

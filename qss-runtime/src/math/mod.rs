@@ -1,0 +1,17 @@
+//! Numbers, polynomials, series, roots and equation solvers. They know nothing of models.
+
+pub(crate) mod dense;
+pub(crate) mod index;
+pub(crate) mod poly;
+pub(crate) mod power_law;
+mod real;
+pub(crate) mod roots;
+pub(crate) mod series;
+pub(crate) mod solve;
+mod stair;
+pub(crate) mod vectors;
+
+pub(crate) use poly::Timed;
+pub use real::{Libm, Real, Scalar, resolution};
+pub(crate) use real::{power_of_two_below, scattered};
+pub use stair::Stair;

@@ -1,0 +1,257 @@
+//! The recurrences that give Taylor coefficients of products, quotients and functions, one order at
+//! a time (Jorba and Zou 2005).
+
+use core::ops::Range;
+
+use super::Stair;
+
+use super::dense::{ROWS, Rows};
+use super::vectors::{Block, in_blocks};
+use super::{Libm, Scalar};
+
+/// Beyond this argument the coefficients of `exp` overflow, and it counts as constant.
+const SATURATED: f64 = 650.0;
+/// Powers up to this that are multiples of a half are formed from a root, which is far quicker.
+const SMALL_POWER: f64 = 4.0;
+
+/// What an [`Operation`] computes from its operands `a` and `b`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Function {
+    /// `a b`
+    Product,
+    /// `a²`
+    Square,
+    /// `a / b`
+    Quotient,
+    /// `√a`, and zero below zero.
+    Sqrt,
+    /// `∛a`
+    Cbrt,
+    /// `a^b` for a constant `b`. Where that has no value, `a` counts as zero.
+    Power,
+    /// `exp a`
+    Exp,
+    /// `sin a`, with `cos a` as its companion.
+    Sin,
+    /// `sinh a`, with `cosh a` as its companion.
+    Sinh,
+    /// `tanh a`
+    Tanh,
+    /// `ln a`, given `b = a`.
+    Ln,
+    /// `atan a`, given `b = 1 + a²`.
+    Atan,
+    /// `asin a`, given `b = √(1 - a²)`.
+    Asin,
+    /// The mode of `a` at the point of expansion, for a switch that is no event.
+    Stair(Stair),
+    /// Nothing. `a` is the base of a high power, whose peaks are narrower than those of `a`.
+    Peak,
+}
+
+/// A function of `len` neighbouring columns of a tape. Each field is the first of as many.
+#[derive(Clone, Copy, Debug)]
+pub struct Operation {
+    /// The function.
+    pub function: Function,
+    /// The number of columns.
+    pub len: usize,
+    /// The first operand.
+    pub a: usize,
+    /// The second operand.
+    pub b: usize,
+    /// The result.
+    pub result: usize,
+    /// The series that the recurrence needs beside the result. For roots, quotients and inverse
+    /// functions it is one factor, by which all higher terms are multiplied.
+    pub companion: usize,
+}
+
+/// `1 / k`.
+pub(crate) const RECIPROCALS: [f64; ROWS + 1] = {
+    let (mut all, mut k) = ([0.0; ROWS + 1], 1);
+    while k <= ROWS {
+        all[k] = 1.0 / k as f64;
+        k += 1;
+    }
+    all
+};
+
+impl Operation {
+    /// The same where each column has this many lanes side by side.
+    #[inline(always)]
+    pub(crate) fn in_lanes(self, lanes: usize) -> Self {
+        let Self { function, len, a, b, result, companion } = self;
+        Self {
+            function,
+            len: len * lanes,
+            a: a * lanes,
+            b: b * lanes,
+            result: result * lanes,
+            companion: companion * lanes,
+        }
+    }
+
+    /// Fills its columns in row `k` of a tape whose rows have this `width`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn apply(self, tape: &mut [f64], width: usize, k: usize) {
+        if k == 0 {
+            return self.start(&mut tape[..width]);
+        }
+        in_blocks!(self.len, |at, B| {
+            self.recur::<B>(tape, width, k, at);
+        });
+    }
+
+    /// The same without a copy of the code.
+    #[inline(never)]
+    pub(crate) fn apply_apart(self, tape: &mut [f64], width: usize, k: usize) {
+        self.apply(tape, width, k);
+    }
+
+    #[inline(always)]
+    fn start(self, row: &mut [f64]) {
+        let over = |top: f64, bottom: f64| if bottom == 0.0 { 0.0 } else { top / bottom };
+        for at in 0..self.len {
+            let (a, b) = (row[self.a + at], row[self.b + at]);
+            let (result, companion) = match self.function {
+                Function::Product => (a * b, None),
+                Function::Square => (a * a, None),
+                Function::Quotient => (a / b, Some(1.0 / b)),
+                Function::Sqrt => {
+                    let root = Libm::sqrt(0.0.greater(a));
+                    (root, Some(over(0.5, root)))
+                }
+                Function::Cbrt => (Libm::cbrt(a), Some(over(1.0, a))),
+                Function::Power => {
+                    let a = if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a };
+                    (power(a, b), Some(over(1.0, a)))
+                }
+                Function::Exp => (Libm::exp(a), None),
+                Function::Sin => (Libm::sin(a), Some(Libm::cos(a))),
+                Function::Sinh => (Libm::sinh(a), Some(Libm::cosh(a))),
+                Function::Tanh => {
+                    let tanh = Libm::tanh(a);
+                    (tanh, Some(1.0 - tanh * tanh))
+                }
+                Function::Ln => (Libm::ln(a), Some(1.0 / b)),
+                Function::Atan => (Libm::atan(a), Some(1.0 / b)),
+                // The root in `b` answers for the domain, so its NaN must come through.
+                Function::Asin => (Libm::asin(a.clamp(-1.0, 1.0)) + 0.0 * b, Some(over(1.0, b))),
+                Function::Stair(stair) => (stair.mode(a), None),
+                Function::Peak => return,
+            };
+            row[self.result + at] = result;
+            if let Some(companion) = companion {
+                row[self.companion + at] = companion;
+            }
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn recur<const B: usize>(self, tape: &mut [f64], width: usize, k: usize, at: usize) {
+        let (a, b, y, z) = (self.a + at, self.b + at, self.result + at, self.companion + at);
+        let (rows, share) = (Rows { data: tape, width }, RECIPROCALS[k]);
+        let sum = Convolution::<B> { rows, k };
+        let (result, companion) = match self.function {
+            Function::Product => (sum.plain(a, b, 0..k + 1), None),
+            Function::Square => (sum.square(a, 0), None),
+            Function::Quotient => {
+                ((rows.term(k, a) - sum.plain(y, b, 0..k)) * rows.term(0, z), None)
+            }
+            Function::Sqrt => ((rows.term(k, a) - sum.square(y, 1)) * rows.term(0, z), None),
+            Function::Cbrt | Function::Power => {
+                let power = if self.function == Function::Cbrt {
+                    Block::all(1.0 / 3.0)
+                } else {
+                    rows.term(0, b)
+                };
+                let terms = sum.weighted(a, y, 1..k + 1, power + 1.0, -(k as f64));
+                (terms * (rows.term(0, z) * share), None)
+            }
+            Function::Exp => {
+                let unless_saturated = |term, a| if a > SATURATED { 0.0 } else { term };
+                ((sum.chain(a, y, k) * share).zip(rows.term(0, a), unless_saturated), None)
+            }
+            Function::Sin => (sum.chain(a, z, k) * share, Some(sum.chain(a, y, k) * -share)),
+            Function::Sinh => (sum.chain(a, z, k) * share, Some(sum.chain(a, y, k) * share)),
+            Function::Tanh => {
+                let term = sum.chain(a, z, k) * share;
+                (term, Some(term * rows.term(0, y) * -2.0 - sum.square(y, 1)))
+            }
+            Function::Ln | Function::Atan | Function::Asin => {
+                ((rows.term(k, a) - sum.chain(y, b, k - 1) * share) * rows.term(0, z), None)
+            }
+            Function::Stair(_) | Function::Peak => return,
+        };
+        result.store(tape, k * width + y);
+        if let Some(companion) = companion {
+            companion.store(tape, k * width + z);
+        }
+    }
+}
+
+#[inline(always)]
+fn power(base: f64, exponent: f64) -> f64 {
+    let halves = (2.0 * exponent) as i32;
+    if f64::from(halves) != 2.0 * exponent || exponent.abs() > SMALL_POWER {
+        return Libm::powf(base, exponent);
+    }
+    let root = if halves % 2 == 0 { 1.0 } else { Libm::sqrt(base) };
+    let product = (0..halves.unsigned_abs() / 2).fold(root, |product, _| product * base);
+    if halves < 0 { 1.0 / product } else { product }
+}
+
+/// Sums of `u[j] v[k - j]` over `j`, for `B` columns from `u` and from `v`.
+struct Convolution<'a, const B: usize> {
+    rows: Rows<'a>,
+    k: usize,
+}
+
+impl<const B: usize> Convolution<'_, B> {
+    #[inline(always)]
+    fn plain(&self, u: usize, v: usize, range: Range<usize>) -> Block<B> {
+        let mut sum = Block::ZERO;
+        for j in range {
+            sum = sum + self.rows.term(j, u) * self.rows.term(self.k - j, v);
+        }
+        sum
+    }
+
+    /// With `v = u`, for `j` from `first` to `k - first`.
+    #[inline(always)]
+    fn square(&self, u: usize, first: usize) -> Block<B> {
+        let (pairs, middle) =
+            (self.plain(u, u, first..self.k.div_ceil(2)) * 2.0, self.rows.term(self.k / 2, u));
+        if self.k.is_multiple_of(2) { pairs + middle * middle } else { pairs }
+    }
+
+    /// With the weight `j`, for `j` from 1 to `last`, as the chain rule has it.
+    #[inline(always)]
+    fn chain(&self, u: usize, v: usize, last: usize) -> Block<B> {
+        let (mut sum, mut weight) = (Block::ZERO, 1.0);
+        for j in 1..last + 1 {
+            sum = sum + self.rows.term(j, u) * weight * self.rows.term(self.k - j, v);
+            weight += 1.0;
+        }
+        sum
+    }
+
+    /// With the weight `slope j + offset`, for a `range` of `j` from 1.
+    #[inline(always)]
+    fn weighted(
+        &self,
+        u: usize,
+        v: usize,
+        range: Range<usize>,
+        slope: Block<B>,
+        offset: f64,
+    ) -> Block<B> {
+        let (mut sum, mut weight) = (Block::ZERO, slope + offset);
+        for j in range {
+            sum = sum + self.rows.term(j, u) * weight * self.rows.term(self.k - j, v);
+            weight = weight + slope;
+        }
+        sum
+    }
+}

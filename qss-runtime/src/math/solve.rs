@@ -1,0 +1,190 @@
+//! The equation solvers behind algebraic constraints. Both give NaN when there is no solution.
+
+use super::Scalar;
+
+/// Solves `matrix z = right` by elimination with scaled partial pivoting.
+#[inline]
+pub fn linear<T: Scalar, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; N]) -> [T; N] {
+    if eliminate(&mut matrix, &mut right) == T::ZERO {
+        return [T::of(f64::NAN); N];
+    }
+    for k in (0..N).rev() {
+        for column in k + 1..N {
+            right[k] = right[k] - matrix[k][column] * right[column];
+        }
+        right[k] = right[k] / matrix[k][k];
+    }
+    right
+}
+
+/// The determinant of `matrix`, over how far the `uncertainties` of the entries move it to first order.
+pub fn clearance<T: Scalar, const N: usize>(matrix: [[T; N]; N], uncertainties: [[T; N]; N]) -> T {
+    let mut share = T::ZERO;
+    for (row, uncertainties) in uncertainties
+        .iter()
+        .enumerate()
+        .filter(|(_, uncertainties)| **uncertainties != [T::ZERO; N])
+    {
+        // By Jacobi's formula, an entry counts by the mirrored entry of the inverse.
+        let inverse = linear(matrix, core::array::from_fn(|k| T::of(f64::from(k == row))));
+        inverse
+            .iter()
+            .zip(uncertainties)
+            .for_each(|(&entry, &uncertainty)| share += entry.abs() * uncertainty);
+    }
+    let sign = eliminate(&mut { matrix }, &mut [T::ZERO; N]);
+    if sign == T::ZERO { sign } else { sign / share }
+}
+
+/// Makes the system triangular. Returns the sign of its determinant, or zero if it is singular.
+#[inline(always)]
+fn eliminate<T: Scalar, const N: usize>(matrix: &mut [[T; N]; N], right: &mut [T; N]) -> T {
+    let mut sign = T::ONE;
+    // Rows have units of their own, so a pivot is judged against the rest of its row.
+    let mut scale = matrix.map(|row| row.iter().fold(T::ZERO, |most, a| most.greater(a.abs())));
+    for k in 0..N {
+        let mut pivot = k;
+        for row in k + 1..N {
+            if matrix[row][k].abs() / scale[row] > matrix[pivot][k].abs() / scale[pivot] {
+                pivot = row;
+            }
+        }
+        matrix.swap(k, pivot);
+        right.swap(k, pivot);
+        scale.swap(k, pivot);
+        let top = matrix[k];
+        if top[k] == T::ZERO {
+            return T::ZERO;
+        }
+        if (top[k] < T::ZERO) != (pivot != k) {
+            sign = -sign;
+        }
+        for row in k + 1..N {
+            let factor = matrix[row][k] / top[k];
+            for (entry, &above) in matrix[row].iter_mut().zip(&top).skip(k + 1) {
+                // What is left of a complete cancellation is rounding, and must not become a pivot.
+                let rest = *entry - factor * above;
+                *entry = if rest.abs() <= T::of(2.0) * T::EPSILON * entry.abs() {
+                    T::ZERO
+                } else {
+                    rest
+                };
+            }
+            right[row] = right[row] - factor * right[k];
+        }
+    }
+    sign
+}
+
+/// A block of constraints evaluated at one point.
+#[derive(Clone, Copy, Debug)]
+pub struct Residual<T, const N: usize> {
+    /// The value of each constraint.
+    pub values: [T; N],
+    /// The rounding error of each value.
+    pub rounding: [T; N],
+    /// The derivatives by the unknowns, a row for each constraint.
+    pub jacobian: [[T; N]; N],
+}
+
+impl<T: Scalar, const N: usize> Residual<T, N> {
+    fn is_solved(&self) -> bool {
+        let small = |k: usize| self.values[k].abs() <= T::of(4.0) * self.rounding[k];
+        (0..N).all(|k| self.values[k] == T::ZERO || (small(k) && self.rounding[k].finite()))
+    }
+}
+
+/// Newton's method with a line search, from `guess` until the residuals are down to rounding.
+pub fn newton<T: Scalar, const N: usize>(
+    guess: [T; N],
+    residual: impl Fn([T; N]) -> Residual<T, N>,
+) -> [T; N] {
+    let along =
+        |z: [T; N], step: [T; N], share: T| core::array::from_fn(|k| z[k] - share * step[k]);
+    let (mut z, mut here) = (guess, residual(guess));
+    let mut nudges = [1e-6, -2e-6, 1.0].into_iter();
+    for _ in 0..200 {
+        if here.is_solved() {
+            return z;
+        }
+        let step = linear(here.jacobian, here.values);
+        let scale = z.map(|z| z.abs());
+        if (0..N).all(|k| step[k].abs() <= T::EPSILON * scale[k] && here.jacobian[k][k].finite()) {
+            return z;
+        }
+        // Progress is measured by the step that the present Jacobian would take from a trial
+        // point, relative to the unknowns. That does not depend on the units of the constraints.
+        let largest = step.iter().fold(T::ZERO, |most, s| most.greater(s.abs()));
+        let distance = |step: [T; N]| {
+            (0..N).fold(T::ZERO, |sum, k| sum + step[k].abs() / (scale[k] + largest))
+        };
+        let trial = |share: T| {
+            let there = residual(along(z, step, share));
+            (distance(linear(here.jacobian, there.values)), there)
+        };
+        match search(distance(step), trial) {
+            Some((share, there)) => (z, here) = (along(z, step, share), there),
+            None => {
+                // A flat or singular point, as 0 is for z |z|: leave it and try again.
+                let Some(nudge) = nudges.next() else { break };
+                let moved = |k: usize| T::of(nudge * (k + 1) as f64) * scale[k].greater(T::ONE);
+                z = core::array::from_fn(|k| z[k] + moved(k));
+                here = residual(z);
+            }
+        }
+    }
+    [T::of(f64::NAN); N]
+}
+
+/// The share of a Newton step to take: halved until it helps, or doubled while it helps.
+fn search<T: Scalar, R>(start: T, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)> {
+    if !start.finite() {
+        return None;
+    }
+    let mut share = T::ONE;
+    let mut best = trial(share);
+    if best.0 < start {
+        // Down the steep side of an exponential, each full step gains only a factor of e.
+        while best.0 > T::of(0.2) * start || share > T::ONE {
+            let further = trial(share + share);
+            if further.0 < best.0 && share < T::of(1e6) {
+                (share, best) = (share + share, further);
+            } else {
+                break;
+            }
+        }
+        return Some((share, best.1));
+    }
+    // The factor falls as the search goes on, because a flat start can overshoot by any amount.
+    let mut overshoots = share;
+    for attempt in 0..100 {
+        share = share * T::of(if attempt < 20 { 0.5 } else { 0.0625 });
+        best = trial(share);
+        if best.0 < start {
+            return Some((share, best.1));
+        }
+        if best.0 == start {
+            return bisect(start, share, overshoots, trial);
+        }
+        overshoots = share;
+    }
+    None
+}
+
+/// Looks between a share too small to change anything and one that overshoots.
+fn bisect<T: Scalar, R>(
+    start: T,
+    mut idle: T,
+    mut overshoots: T,
+    trial: impl Fn(T) -> (T, R),
+) -> Option<(T, R)> {
+    for _ in 0..30 {
+        let share = T::of(0.5) * (idle + overshoots);
+        let (distance, there) = trial(share);
+        if distance < start {
+            return Some((share, there));
+        }
+        *(if distance == start { &mut idle } else { &mut overshoots }) = share;
+    }
+    None
+}

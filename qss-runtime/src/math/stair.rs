@@ -1,0 +1,58 @@
+//! The piecewise constant functions whose jumps are located as events.
+
+use super::{Libm, Scalar};
+
+/// A function that rises in steps. Its value is called the mode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stair {
+    /// 1 above zero, else 0.
+    Above,
+    /// 1 at zero and above, else 0.
+    AtLeast,
+    /// -1, 0 or 1.
+    Sign,
+    /// The integer below.
+    Floor,
+    /// The integer towards zero.
+    Trunc,
+    /// The nearest integer, with halves away from zero.
+    Round,
+}
+
+impl Stair {
+    /// The mode at `value`.
+    #[inline]
+    pub(crate) fn mode(self, value: f64) -> f64 {
+        match self {
+            Self::Above => f64::from(u8::from(value > 0.0)),
+            Self::AtLeast => f64::from(u8::from(value >= 0.0)),
+            Self::Sign => value.sign(),
+            Self::Floor => Libm::floor(value),
+            Self::Trunc => Libm::trunc(value),
+            Self::Round => Libm::round(value),
+        }
+    }
+
+    /// Whether it has two modes, and so one edge.
+    #[inline(always)]
+    pub(crate) fn is_comparison(self) -> bool {
+        matches!(self, Self::Above | Self::AtLeast)
+    }
+
+    /// The values between which the function stays at `mode`.
+    #[inline(always)]
+    pub(crate) fn cell(self, mode: f64) -> (f64, f64) {
+        const FAR: f64 = f64::INFINITY;
+        match self {
+            Self::Above | Self::AtLeast | Self::Sign if mode > 0.0 => (0.0, FAR),
+            Self::Sign if mode == 0.0 => (0.0, 0.0),
+            Self::Above | Self::AtLeast | Self::Sign => (-FAR, 0.0),
+            Self::Floor => (mode, mode + 1.0),
+            Self::Trunc => (
+                if mode > 0.0 { mode } else { mode - 1.0 },
+                if mode < 0.0 { mode } else { mode + 1.0 },
+            ),
+            Self::Round => (mode - 0.5, mode + 0.5),
+        }
+    }
+}

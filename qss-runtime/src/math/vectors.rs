@@ -1,0 +1,191 @@
+//! Running code with the widest vectors that the processor has. All widths give the same bits,
+//! because nothing is fused or reordered.
+
+use super::Scalar;
+
+/// Calls `work`, which must be inlined with all that it calls, compiled for AVX2 if that is at hand.
+#[inline(always)]
+pub(crate) fn widest<R>(work: impl FnOnce() -> R) -> R {
+    widest_on(
+        &mut (),
+        &mut (),
+        #[inline(always)]
+        |(), ()| work(),
+    )
+}
+
+/// The same on two things that it changes. As arguments of their own, the compiler knows them to be apart from all
+/// else. A debug build does not vectorize, so it is spared the second copy.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
+    a: &mut A,
+    b: &mut B,
+    work: impl FnOnce(&mut A, &mut B) -> R,
+) -> R {
+    #[inline(never)]
+    fn anywhere<A: ?Sized, B: ?Sized, R>(
+        a: &mut A,
+        b: &mut B,
+        work: impl FnOnce(&mut A, &mut B) -> R,
+    ) -> R {
+        work(a, b)
+    }
+    #[cfg(all(target_arch = "x86_64", feature = "std", not(debug_assertions)))]
+    {
+        #[target_feature(enable = "avx2")]
+        #[inline(never)]
+        fn with_avx2<A: ?Sized, B: ?Sized, R>(
+            a: &mut A,
+            b: &mut B,
+            work: impl FnOnce(&mut A, &mut B) -> R,
+        ) -> R {
+            work(a, b)
+        }
+        if std::is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has just been found to have what the function is compiled for.
+            return unsafe { with_avx2(a, b, work) };
+        }
+    }
+    anywhere(a, b, work)
+}
+
+/// The most numbers in a [`Block`]: several vectors' worth, so that chains of sums overlap.
+pub(crate) const BLOCK: usize = 16;
+
+/// `B` numbers that are computed with side by side.
+#[derive(Clone, Copy)]
+pub(crate) struct Block<const B: usize>(pub [f64; B]);
+
+/// Runs `$body` for blocks of `$size` numbers from `$at`, which together cover `0..$len`.
+macro_rules! in_blocks {
+    ($len:expr, |$at:ident, $size:ident| $body:block) => {{
+        let (len, mut $at) = ($len, 0);
+        in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK, 4, 1]);
+    }};
+    (@each $len:ident $at:ident $size:ident $body:block [$($each:expr),*]) => {$(
+        #[allow(clippy::int_plus_one)]
+        while $at + $each <= $len {
+            const $size: usize = $each;
+            $body
+            $at += $size;
+        }
+    )*};
+}
+pub(crate) use in_blocks;
+
+impl<const B: usize> Block<B> {
+    pub const ZERO: Self = Self([0.0; B]);
+
+    #[inline(always)]
+    pub fn all(value: f64) -> Self {
+        Self([value; B])
+    }
+
+    /// The block whose number `k` is `number(k)`.
+    #[inline(always)]
+    pub fn of(number: impl Fn(usize) -> f64) -> Self {
+        let (mut block, mut k) = (Self::ZERO, 0);
+        while k < B {
+            block.0[k] = number(k);
+            k += 1;
+        }
+        block
+    }
+
+    #[inline(always)]
+    pub fn load(data: &[f64], at: usize) -> Self {
+        let part = &data[at..at + B];
+        Self::of(
+            #[inline(always)]
+            |k| part[k],
+        )
+    }
+
+    #[inline(always)]
+    pub fn store(self, data: &mut [f64], at: usize) {
+        data[at..at + B].copy_from_slice(&self.0);
+    }
+
+    /// The number of each of `L` lanes, repeated to fill a block.
+    #[inline(always)]
+    pub fn repeat<const L: usize>(lanes: Block<L>) -> Self {
+        Self::of(
+            #[inline(always)]
+            |k| lanes.0[k % L],
+        )
+    }
+
+    #[inline(always)]
+    pub fn zip(self, other: Self, pair: impl Fn(f64, f64) -> f64) -> Self {
+        Self::of(
+            #[inline(always)]
+            |k| pair(self.0[k], other.0[k]),
+        )
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        Self::of(
+            #[inline(always)]
+            |k| self.0[k].abs(),
+        )
+    }
+
+    /// [`Scalar::greater`] of each pair.
+    #[inline(always)]
+    pub fn greater(self, other: Self) -> Self {
+        self.zip(other, Scalar::greater)
+    }
+
+    /// [`Scalar::lesser`] of each pair.
+    #[inline(always)]
+    pub fn lesser(self, other: Self) -> Self {
+        self.zip(other, Scalar::lesser)
+    }
+}
+
+macro_rules! arithmetic {
+    ($($name:ident $method:ident),*) => {$(
+        impl<const B: usize> core::ops::$name for Block<B> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, core::ops::$name::$method)
+            }
+        }
+
+        impl<const B: usize> core::ops::$name<f64> for Block<B> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.zip(Self::all(other), core::ops::$name::$method)
+            }
+        }
+    )*};
+}
+
+arithmetic!(Add add, Sub sub, Mul mul, Div div);
+
+/// The greatest of zero and of many blocks, for each lane. A NaN is passed over.
+#[derive(Clone, Copy)]
+pub(crate) struct Greatest([f64; BLOCK]);
+
+impl Greatest {
+    pub const ZERO: Self = Self([0.0; BLOCK]);
+
+    #[inline(always)]
+    pub fn include<const B: usize>(&mut self, block: Block<B>) {
+        block.greater(Block::load(&self.0, 0)).store(&mut self.0, 0);
+    }
+
+    /// The result, after `len` numbers that belong to `L` lanes in turn.
+    #[inline(always)]
+    pub fn by_lane<const L: usize>(self, len: usize) -> Block<L> {
+        let mut most = Block::<L>::load(&self.0, 0);
+        for k in L..len.min(BLOCK) {
+            most.0[k % L] = most.0[k % L].greater(self.0[k]);
+        }
+        most
+    }
+}

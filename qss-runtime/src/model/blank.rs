@@ -1,0 +1,40 @@
+//! The model with nothing in it.
+
+use core::marker::PhantomData;
+
+use super::{Equations, Hints, Quantized, Structure, Tape};
+use crate::math::Real;
+use crate::storage::{Empty, One};
+
+/// It stands for the unit of a model that has none. The model cannot stand in for that itself: there
+/// are arrays of many units, and rustc lays them out even where they are never used.
+#[derive(Debug)]
+pub struct Blank<T>(PhantomData<T>);
+
+impl<T: Real> Structure for Blank<T> {
+    type Real = T;
+    type States = Empty;
+    type Inputs = Empty;
+    type Discretes = Empty;
+    type Algebraics = Empty;
+    type Blocks = Empty;
+    type Unknowns = Empty;
+    type Partials = Empty;
+    type Flows = Empty;
+    type Divisors = Empty;
+    type Crossings = Empty;
+    type Events = Empty;
+    type Constants = Empty;
+    type Origins = Empty;
+    type Unit = Self;
+}
+
+impl<T: Real> Equations for Blank<T> {}
+impl<T: Real> Quantized for Blank<T> {}
+impl<T> Hints for Blank<T> {}
+
+impl<T: Real> Tape for Blank<T> {
+    type Group = Self;
+    type Groups = One;
+    type Columns = Empty;
+}

@@ -1,0 +1,176 @@
+//! The model at the states x, as every integrator has them.
+
+use super::{
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, EventId, InputId, LetId, MAX_ORDER, PartialId,
+    Reduction, Series, StateId, Structure,
+};
+use crate::math::{Scalar, Stair};
+
+/// Initial values, events and plain values. Functions that a model has no use for keep their defaults.
+#[allow(unused_variables)]
+pub trait Equations: Structure {
+    /// Computes constants and initial values.
+    ///
+    /// # Errors
+    ///
+    /// If a parameter is unusable.
+    fn setup<S: Setup<Self>>(&self, setup: &mut S) -> Result<(), Refusal> {
+        Ok(())
+    }
+    /// What a zero crossing follows.
+    fn signal<V: View<Self>>(view: &V, id: CrossingId) -> Signal {
+        Signal::Idle
+    }
+    /// The condition of a `when`.
+    fn condition<V: View<Self>>(view: &V, id: EventId) -> bool {
+        false
+    }
+    /// Runs the handler of an event.
+    fn handler<E: Effects<Self>>(effects: &mut E, id: EventId) {}
+    /// The sum of the terms of a leaf, in a reduction that is along x.
+    fn terms<V: View<Self>>(view: &V, id: PartialId) -> Reduction {
+        Reduction::default()
+    }
+    /// The value of a `let` at the states x.
+    fn let_value<V: View<Self>>(view: &V, id: LetId) -> Self::Real {
+        Scalar::of(f64::NAN)
+    }
+    /// The value of an algebraic unknown at the states x.
+    fn algebraic_value<V: View<Self>>(view: &V, id: AlgebraicId) -> Self::Real {
+        Scalar::of(f64::NAN)
+    }
+    /// The right-hand side of a state at the states x, with switches read from them.
+    fn plain_derivative<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
+        Scalar::of(f64::NAN)
+    }
+    /// Its derivatives by the states and inputs that it reads. Repeated columns add up.
+    fn gradient<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Column, Self::Real)) {}
+}
+
+/// A variable that a right-hand side is differentiated by.
+#[derive(Clone, Copy, Debug)]
+pub enum Column {
+    /// A state.
+    State(StateId),
+    /// An input.
+    Input(InputId),
+}
+
+/// A parameter, or an expression of parameters, that is not as it must be.
+#[derive(Clone, Copy, Debug)]
+pub struct Refusal {
+    /// Its name or text.
+    pub name: &'static str,
+    /// What it must be.
+    pub rule: &'static str,
+}
+
+/// Read access to a simulation at one time. Polynomials are expanded about that time.
+pub trait View<M: Structure> {
+    /// The degree of the polynomials of the states that it shows, from 1 to 3.
+    const ORDER: usize;
+    /// The time.
+    fn time(&self) -> f64;
+    /// The time at which the run began.
+    fn start(&self) -> f64;
+    /// The number of the unit, in a model that is one.
+    fn unit(&self) -> usize;
+    /// A parameter, or a value computed from parameters.
+    fn constant(&self, id: ConstantId) -> f64;
+    /// A state.
+    fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1];
+    /// The error that a state may have. Under QSS it is the quantum.
+    fn tolerance(&self, id: StateId) -> M::Real;
+    /// An input.
+    fn input(&self, id: InputId) -> [M::Real; MAX_ORDER];
+    /// A discrete variable. They are `f64` in every model, because they often hold times.
+    fn discrete(&self, id: DiscreteId) -> f64;
+    /// An algebraic unknown as the integrator last solved it, which is near its value at x.
+    fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1];
+    /// The error that an algebraic unknown may have.
+    fn unknown_tolerance(&self, id: AlgebraicId) -> M::Real;
+    /// A long sum, by the slot of its root.
+    fn reduction(&self, id: PartialId) -> Reduction;
+    /// The present value of a zero crossing's staircase: 0 or 1 for a comparison.
+    fn mode(&self, id: CrossingId) -> f64;
+    /// Whether the signal of a zero crossing is on an edge at this instant.
+    fn edge(&self, id: CrossingId) -> Edge {
+        let _ = id;
+        Edge::Off
+    }
+}
+
+/// Where a signal is at one instant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edge {
+    /// On an edge, where evaluating it could give either side. Its mode says which holds.
+    On,
+    /// Inside a cell.
+    Off,
+    /// Not known yet, because something that it reads has just been written.
+    Unjudged,
+}
+
+/// What a handler can do.
+pub trait Effects<M: Structure>: View<M> {
+    /// Makes a state jump.
+    fn set_state(&mut self, id: StateId, value: M::Real);
+    /// Changes a discrete variable.
+    fn set_discrete(&mut self, id: DiscreteId, value: f64);
+    /// Ends the advance once this instant has settled.
+    fn stop(&mut self);
+}
+
+/// Receives the values that a run starts from.
+pub trait Setup<M: Structure>: View<M> {
+    /// Stores a parameter or a value computed from parameters.
+    fn start_constant(&mut self, id: ConstantId, value: f64);
+    /// Gives a state its first value.
+    fn start_state(&mut self, id: StateId, value: M::Real);
+    /// Gives an input its first value.
+    fn start_input(&mut self, id: InputId, value: M::Real);
+    /// Gives a discrete variable its first value.
+    fn start_discrete(&mut self, id: DiscreteId, value: f64);
+    /// Gives an algebraic unknown its first guess.
+    fn start_algebraic(&mut self, id: AlgebraicId, value: M::Real);
+}
+
+/// What a zero crossing follows at present.
+#[derive(Clone, Copy, Debug)]
+pub enum Signal {
+    /// It lies in a branch that is not taken.
+    Idle,
+    /// It ticks at `first + k period`.
+    Timer {
+        /// The time of tick zero.
+        first: f64,
+        /// The time between ticks.
+        period: f64,
+    },
+    /// It follows `offset + rate t`.
+    Clock {
+        /// The function of the signal that is tracked.
+        stair: Stair,
+        /// The signal at `t = 0`.
+        offset: f64,
+        /// Its slope.
+        rate: f64,
+    },
+    /// It follows anything else.
+    Curve(Curve),
+}
+
+/// A signal that depends on continuous variables, or on time in a way that is not affine.
+#[derive(Clone, Copy, Debug)]
+pub struct Curve {
+    /// The function of the signal that is tracked.
+    pub stair: Stair,
+    /// The signal along the x polynomials.
+    pub series: Series<f64>,
+    /// The rounding error of its value.
+    pub rounding: f64,
+    /// How far one tolerance in every state would move it.
+    pub uncertainty: f64,
+    /// A state that it reads. It is planned again when that state's polynomial changes.
+    pub anchor: Option<StateId>,
+}

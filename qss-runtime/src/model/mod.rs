@@ -1,0 +1,88 @@
+//! The contract between generated code and the runtime.
+//!
+//! | Trait | Holds | Read by |
+//! |---|---|---|
+//! | [`Structure`] | Sizes, names, and who reads what | All |
+//! | [`Equations`] | Initial values, conditions, handlers, and plain values at the states x | The kernel |
+//! | [`Quantized`] | Right-hand sides along the quantized states | QSS |
+//! | [`Tape`] | Right-hand sides as recurrences of Taylor coefficients | `Taylor` |
+//! | [`Hints`] | What lets the compiler leave code out, or copy it | All |
+//!
+//! The things of each kind (states, inputs, zero crossings, ...) are numbered from zero, array by
+//! array. These numbers are called slots, and each kind has a type of its own for them.
+
+mod blank;
+mod equations;
+pub(crate) mod handle;
+mod name;
+mod quantized;
+mod series;
+mod slots;
+mod structure;
+mod tape;
+
+pub use blank::Blank;
+pub use equations::*;
+pub use name::{Declaration, Kind, Name};
+pub use quantized::*;
+pub use series::*;
+pub use slots::*;
+pub use structure::*;
+pub use tape::*;
+
+/// A model written with [`qss_model!`](crate::qss_model), which is the only way to implement this.
+///
+/// Its number type is `M::Real`, so generic code can ask for `M: Model<Real = f64>`.
+pub trait Model: Structure + Equations + Quantized + Tape + Hints {}
+
+impl<M: Structure + Equations + Quantized + Tape + Hints> Model for M {}
+
+/// What the macro derived from a model: equations, derivatives, incidence and switches.
+///
+/// The text is meant for people, and its layout may change.
+///
+/// ```
+/// qss_runtime::qss_model! {
+///     model Decay { state x = 1; der(x) = -x^2; }
+/// }
+/// println!("{}", qss_runtime::describe::<Decay>());
+/// ```
+#[must_use]
+pub fn describe<M: Model>() -> &'static str {
+    M::DESCRIPTION
+}
+
+/// Bounds on the generated code, by which the runtime compiles away what a model does not need.
+pub trait Hints {
+    /// Whether the model is small enough to copy the runtime's code for each of its equations.
+    const IS_SMALL: bool = false;
+    /// The extent of the right-hand sides along q.
+    const DERIVATIVES: ByOrder<Extent> = [Extent::CONSTANT; MAX_ORDER];
+    /// The extent of the flows.
+    const FLOWS: ByOrder<Extent> = [Extent::CONSTANT; MAX_ORDER];
+    /// The extent of the zero crossings' curves.
+    const CURVES: ByOrder<Extent> = [Extent::CONSTANT; MAX_ORDER];
+    /// Whether any curve reads no state.
+    const HAS_STATELESS_CURVES: bool = false;
+    /// The most coefficients of any reduction.
+    const REDUCTION_TERMS: ByOrder<usize> = [1; MAX_ORDER];
+}
+
+/// One value for each order of QSS, from one.
+pub type ByOrder<T> = [T; MAX_ORDER];
+
+/// The one among `all` declarations that holds a slot.
+pub(crate) fn declaration(all: &[Declaration], kind: Kind, slot: usize) -> &Declaration {
+    &all[all.partition_point(|d| (d.kind, d.first) <= (kind, slot)) - 1]
+}
+
+/// The name of a slot among `all` declarations.
+pub(crate) fn name_in(all: &[Declaration], kind: Kind, slot: usize) -> Name {
+    declaration(all, kind, slot).name_of(slot)
+}
+
+/// The name of a slot.
+#[inline]
+pub(crate) fn name<M: Structure>(kind: Kind, slot: usize) -> Name {
+    name_in(M::DECLARATIONS, kind, slot)
+}

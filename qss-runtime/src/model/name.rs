@@ -1,0 +1,115 @@
+//! Names of variables and events, as the user wrote them.
+
+use core::fmt;
+
+use crate::storage::zeroed;
+
+/// A variable or event, or one element of an array of them. It prints as `y`, `u[17]` or `u[2, 3]`.
+///
+/// A name can be compared with a handle: `name == Stairs::touch`. It equals an array's handle if
+/// it is any element of that array.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Name {
+    text: &'static str,
+    index: [isize; 2],
+    dimensions: u8,
+}
+
+impl Name {
+    pub(crate) const fn scalar(text: &'static str) -> Self {
+        Self { text, index: [0; 2], dimensions: 0 }
+    }
+
+    /// The name without subscripts. An event with no label is named by its source text.
+    #[must_use]
+    pub fn base(&self) -> &'static str {
+        self.text
+    }
+
+    /// The subscripts: none, one or two. For an event they are the indices of its loops.
+    #[must_use]
+    pub fn subscripts(&self) -> &[isize] {
+        &self.index[..usize::from(self.dimensions)]
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Source text would run into the subscripts.
+        let (text, gap) = (self.text, if self.text.contains([' ', '(']) { " at " } else { "" });
+        match self.subscripts() {
+            [] => f.pad(text),
+            [i] => write!(f, "{text}{gap}[{i}]"),
+            [r, c, ..] => write!(f, "{text}{gap}[{r}, {c}]"),
+        }
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The kinds of slots that have names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
+pub enum Kind {
+    /// A `state`.
+    State,
+    /// An `input`.
+    Input,
+    /// A `discrete`.
+    Discrete,
+    /// An `algebraic`.
+    Algebraic,
+    /// A `let`.
+    Let,
+    /// A `when` or an `every`.
+    Event,
+    /// A zero crossing.
+    Crossing,
+}
+
+zeroed!(enum Kind::State);
+
+/// A scalar or an array, and the slots that it takes.
+#[derive(Clone, Copy, Debug)]
+pub struct Declaration {
+    /// The name, or the source text of something that has none.
+    pub name: &'static str,
+    /// The kind of its slots.
+    pub kind: Kind,
+    /// Its first slot.
+    pub first: usize,
+    /// The number of slots.
+    pub len: usize,
+    /// The number of subscripts in its elements' names.
+    pub dimensions: u8,
+    /// The subscripts of its first element.
+    pub origin: [isize; 2],
+    /// The length of a row, with two dimensions.
+    pub columns: usize,
+    /// Whether it is reported unasked: an event with a label, or a variable that can change.
+    pub shown: bool,
+}
+
+impl Declaration {
+    pub(crate) fn slots(&self) -> core::ops::Range<usize> {
+        self.first..self.first + self.len
+    }
+
+    pub(crate) fn name_of(&self, slot: usize) -> Name {
+        let element = slot - self.first;
+        let offset = match self.dimensions {
+            0 => return Name::scalar(self.name),
+            1 => [element, 0],
+            _ => [element / self.columns, element % self.columns],
+        };
+        Name {
+            text: self.name,
+            index: [0, 1].map(|k| self.origin[k] + offset[k] as isize),
+            dimensions: self.dimensions,
+        }
+    }
+}

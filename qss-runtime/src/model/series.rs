@@ -1,0 +1,93 @@
+//! Short Taylor series, as generated code gives them.
+
+use crate::math::Scalar;
+
+/// The highest order of QSS, and the highest degree of a polynomial that generated code reads.
+pub const MAX_ORDER: usize = 3;
+/// The most coefficients of a [`Series`].
+pub const TERMS: usize = 8;
+
+/// The Taylor series of an expression along the present trajectories.
+#[derive(Clone, Copy, Debug)]
+pub struct Series<T> {
+    /// The coefficients, the value first.
+    pub terms: [T; TERMS],
+    /// The series holds only while `drift[0] s + drift[1] s² + drift[2] s³ <= 1`, which keeps the
+    /// argument of each function near the point of expansion.
+    pub drift: [T; 3],
+    /// Whether there are further terms, which are not known.
+    pub open: bool,
+    /// The number of its divisors that are not clear of zero on their last side.
+    pub doubts: T,
+}
+
+impl<T: Scalar> Series<T> {
+    /// A polynomial, all of whose terms are given.
+    #[inline(always)]
+    pub fn closed<const N: usize>(given: [T; N]) -> Self {
+        let mut terms = [T::ZERO; TERMS];
+        let mut k = 0;
+        while k < N {
+            terms[k] = given[k];
+            k += 1;
+        }
+        Self { terms, drift: [T::ZERO; 3], open: false, doubts: T::ZERO }
+    }
+
+    /// The first terms of an endless series.
+    #[inline(always)]
+    pub fn open<const N: usize>(given: [T; N], drift: [T; 3]) -> Self {
+        Self { drift, open: true, ..Self::closed(given) }
+    }
+
+    /// The same with [`Series::doubts`].
+    #[inline(always)]
+    #[must_use]
+    pub fn doubting(self, doubts: T) -> Self {
+        Self { doubts, ..self }
+    }
+
+    /// A copy of what lies within `extent`. Made on a cold path, it lets the hot one keep the
+    /// original in registers.
+    #[inline(always)]
+    pub(crate) fn first(&self, extent: Extent) -> Self {
+        let term = |k: usize| if k < extent.terms { self.terms[k] } else { T::ZERO };
+        let terms = [term(0), term(1), term(2), term(3), term(4), term(5), term(6), term(7)];
+        if extent.open {
+            Self { terms, ..*self }
+        } else {
+            Self::closed(terms).doubting(self.doubts)
+        }
+    }
+
+    /// What a slot with no equation gives, so that it is reported.
+    #[must_use]
+    pub fn missing() -> Self {
+        Self::closed([T::of(f64::NAN)])
+    }
+}
+
+/// The most that any series of one kind has.
+#[derive(Clone, Copy, Debug)]
+pub struct Extent {
+    /// The number of terms.
+    pub terms: usize,
+    /// Whether any series is open.
+    pub open: bool,
+}
+
+impl Extent {
+    /// That of a series with one term.
+    pub const CONSTANT: Self = Self { terms: 1, open: false };
+}
+
+/// A long sum, or a part of one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reduction {
+    /// Its Taylor coefficients.
+    pub terms: [f64; TERMS],
+    /// How far one tolerance in every state would move it.
+    pub uncertainty: f64,
+    /// The rounding error of its value.
+    pub rounding: f64,
+}

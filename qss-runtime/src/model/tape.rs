@@ -1,0 +1,106 @@
+//! The model as recurrences of Taylor coefficients, to any order.
+//!
+//! An expression is cut into linear parts and [`Operation`]s. The *tape* has a column for each operand
+//! and each result, and a row for each order. One *pass* fills one row: generated code forms the
+//! linear parts, and the runtime applies the operations, which read the rows before it.
+
+use super::{Model, StateId, Structure, View};
+use crate::math::Stair;
+use crate::math::series::Operation;
+use crate::storage::Size;
+
+/// The equations of a group of states that step together.
+#[allow(unused_variables)]
+pub trait Tape: Structure {
+    /// The model of one group: a unit if those step on their own clocks, else the model itself.
+    type Group: Model<Real = Self::Real>;
+    /// The groups.
+    type Groups: Size;
+    /// The columns of the tape.
+    type Columns: Size;
+
+    /// Whether each unit is a group.
+    const STEPS_BY_UNIT: bool = false;
+    /// What the columns hold.
+    const LAYOUT: Layout = Layout::EMPTY;
+
+    /// Fills the row of a pass, and gives each state its slope.
+    fn pass<P: Pass<Self>>(pass: &mut P) {}
+    /// Fills the columns of the signals in that row.
+    fn signals<P: Pass<Self>>(pass: &mut P) {}
+}
+
+/// What the columns of a tape hold.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    /// The column of the time, if anything reads it.
+    pub time: Option<usize>,
+    /// The column of the first input.
+    pub inputs: usize,
+    /// The column of the first algebraic unknown, and their number.
+    pub unknowns: (usize, usize),
+    /// The operations, in the order in which a pass applies them.
+    pub operations: &'static [Operation],
+    /// The zero crossings that read states, in the order of their slots.
+    pub signals: &'static [Signals],
+    /// Whether all signals are affine in the states, the inputs and the time.
+    pub are_signals_affine: bool,
+}
+
+impl Layout {
+    /// That of a tape with no columns.
+    pub const EMPTY: Self = Self {
+        time: None,
+        inputs: 0,
+        unknowns: (0, 0),
+        operations: &[],
+        signals: &[],
+        are_signals_affine: true,
+    };
+
+    /// Whether everything on the tape is affine in the states, the inputs and the time.
+    #[inline(always)]
+    pub(crate) const fn is_affine(&self) -> bool {
+        self.operations.is_empty() && self.unknowns.1 == 0
+    }
+}
+
+/// An array of zero crossings whose signals are on the tape.
+#[derive(Clone, Copy, Debug)]
+pub struct Signals {
+    /// The slot of the first.
+    pub first: usize,
+    /// Their number.
+    pub len: usize,
+    /// The column of the first.
+    pub column: usize,
+    /// The function of the signals that is tracked.
+    pub stair: Stair,
+    /// Whether they are affine, so that their series drop nothing.
+    pub is_affine: bool,
+}
+
+/// One row of a tape being filled, in each of some lanes. As a [`View`] it shows the point of
+/// expansion in the present lane.
+pub trait Pass<M: Structure>: View<M> {
+    /// The number of lanes.
+    const LANES: usize;
+    /// Makes all that follows refer to this lane.
+    fn enter(&mut self, lane: usize);
+    /// Whether this is the row of order zero.
+    fn is_first(&self) -> bool;
+    /// The coefficient of something that keeps this value between events.
+    fn steady(&self, value: f64) -> f64;
+    /// The coefficient of a state.
+    fn state(&self, id: StateId) -> f64;
+    /// The coefficient of a column.
+    fn term(&self, column: usize) -> f64;
+    /// The value of a column at the point of expansion.
+    fn value(&self, column: usize) -> f64;
+    /// Stores the coefficient of a column.
+    fn set_term(&mut self, column: usize, term: f64);
+    /// Stores the coefficient of a right-hand side.
+    fn set_slope(&mut self, id: StateId, term: f64);
+    /// Applies an operation in all lanes.
+    fn apply(&mut self, operation: &Operation);
+}

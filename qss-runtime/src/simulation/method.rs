@@ -1,0 +1,139 @@
+//! The methods: each is a name for an integrator and its settings.
+
+use core::fmt::Debug;
+
+use crate::batch::Divisible;
+use crate::integrate::qss::rule::{Cell, Explicit, Extended, Meeting, Perturbed, power};
+use crate::integrate::qss::{Qss, Rule};
+use crate::integrate::taylor;
+use crate::math::Scalar;
+use crate::math::dense::MAX_DEGREE;
+use crate::model::{Model, StateId};
+
+/// An integration method, such as [`Qss3`] or [`Taylor`]. This trait is sealed.
+pub trait Method: Scheme + Copy + Default + Debug + Send + Sync + 'static {
+    /// The degree of the state polynomials. Under QSS, steps grow as the tolerance to the power
+    /// `-1 / ORDER`. [`Taylor`] chooses its degree by the tolerance, and this is the highest.
+    const ORDER: usize = Self::DEGREE;
+}
+
+/// The part of [`Method`] that a simulation uses.
+pub trait Scheme {
+    /// See [`Method::ORDER`].
+    const DEGREE: usize;
+    /// How it perturbs the equations, if it quantizes them.
+    const BAND: Option<Band> = None;
+    /// Its integrator.
+    type Integrator<M: Model>: Divisible<M>;
+
+    /// Prepares a zeroed integrator.
+    fn prepare<M: Model>(_: &mut Self::Integrator<M>) {}
+    /// The relative tolerance of a state, if the method has a [`Scheme::BAND`].
+    fn rel<M: Model>(_: &Self::Integrator<M>, _: StateId) -> f64 {
+        0.0
+    }
+}
+
+/// How a method of QSS perturbs the equations.
+#[derive(Clone, Copy)]
+pub struct Band {
+    /// The most that x and q differ by, in quanta.
+    pub width: f64,
+    /// Whether a state can be held still.
+    pub holds: bool,
+}
+
+/// All states step together by their Taylor series, whose degree follows the tolerance.
+///
+/// It is the fastest method for models that are smooth and not stiff, and for small errors. The
+/// [`Tolerance`](crate::Tolerance) bounds the error of one step. Independent units each step on their
+/// own clock.
+///
+/// ```
+/// use qss_runtime::prelude::*;
+///
+/// qss_model! {
+///     model Spring { state x = 1; state v = 0; der(x) = v; der(v) = -x; }
+/// }
+/// let mut sim = Simulation::new(Spring::default(), Taylor, Tolerance { rel: 1e-14, abs: 1e-14 })?;
+/// sim.advance_to(10.0)?;
+/// assert!((sim.get(Spring::x) - 10_f64.cos()).abs() < 1e-13);
+/// # Ok::<(), qss_runtime::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Taylor;
+
+impl Method for Taylor {}
+
+impl Scheme for Taylor {
+    const DEGREE: usize = MAX_DEGREE;
+    type Integrator<M: Model> = taylor::Taylor<M>;
+}
+
+macro_rules! qss {
+    ($($(#[$doc:meta])* $name:ident: $rule:ty = $value:expr;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        pub struct $name;
+
+        impl Method for $name {}
+
+        impl Scheme for $name {
+            const DEGREE: usize = <$rule>::N;
+            const BAND: Option<Band> = Some(Band { width: <$rule>::BAND, holds: <$rule>::HOLDS });
+            type Integrator<M: Model> = Qss<M, $rule>;
+
+            fn prepare<M: Model>(integrator: &mut Qss<M, $rule>) {
+                integrator.rule = $value;
+            }
+
+            fn rel<M: Model>(integrator: &Qss<M, $rule>, id: StateId) -> f64 {
+                integrator.states[id].quantizer.rel.wide()
+            }
+        }
+    )*};
+}
+
+qss! {
+    /// First-order QSS: q is piecewise constant (Kofman and Junco 2001).
+    Qss1: Explicit<1> = Explicit {};
+    /// Second-order QSS: q is piecewise linear (Kofman 2002).
+    Qss2: Explicit<2> = Explicit {};
+    /// Third-order QSS: q is piecewise parabolic. The usual QSS for a model that is not stiff.
+    Qss3: Explicit<3> = Explicit {};
+    /// First-order QSS with perturbation control (Kofman and Zeigler 2005, eq. 40).
+    ///
+    /// The equations read q shifted by a quantum, against the integral of the perturbation so far.
+    /// That slows the growth of undamped oscillations. x and q differ by up to two quanta.
+    Pcqss: Perturbed = Perturbed {};
+    /// Backward QSS, of first order (Kofman 2009): q is the end of the cell that x moves towards.
+    /// It copes with stiffness, and damps oscillations.
+    ///
+    /// It holds a state still at an equilibrium, so it does not conserve what states exchange.
+    Bqss: Cell<false> = Cell {};
+    /// Centred QSS, of first order (Kofman 2009): q is the middle of the cell. It copes with
+    /// stiffness, and keeps the amplitude of undamped oscillations.
+    ///
+    /// It holds a state still at an equilibrium, so it does not conserve what states exchange.
+    Cqss: Cell<true> = Cell {};
+    /// Linearly implicit QSS of first order, for stiff models: q is where x is heading.
+    Liqss1: Meeting<1> = Meeting {};
+    /// Linearly implicit QSS of second order, for stiff models: a step lasts until x meets q.
+    Liqss2: Meeting<2> = Meeting {};
+    /// Linearly implicit QSS of third order, for stiff models: a step lasts until x meets q.
+    Liqss3: Meeting<3> = Meeting {};
+    /// Extended LIQSS of first order: as [`Liqss1`], but x goes on past q to the far edge.
+    Eliqss1: Extended<1> = Extended { shape: power(1) };
+    /// Extended LIQSS of second order: about half the steps of [`Liqss2`].
+    Eliqss2: Extended<2> = Extended { shape: power(2) };
+    /// Extended LIQSS of third order: about half the steps of [`Liqss3`].
+    Eliqss3: Extended<3> = Extended { shape: power(3) };
+    /// Linearly implicit, second order: `x - q` is a Chebyshev polynomial, for the longest steps.
+    Cheqss2: Extended<2> = Extended { shape: [8.0, 16.0, 0.0] };
+    /// Linearly implicit, third order: `x - q` is a Chebyshev polynomial, for the longest steps.
+    Cheqss3: Extended<3> = Extended { shape: [18.0, 96.0, 192.0] };
+    /// Linearly implicit, second order: `x - q` is a Legendre polynomial, whose mean is zero.
+    Leqss2: Extended<2> = Extended { shape: [6.0, 12.0, 0.0] };
+    /// Linearly implicit, third order: `x - q` is a Legendre polynomial, whose mean is zero.
+    Leqss3: Extended<3> = Extended { shape: [12.0, 60.0, 120.0] };
+}

@@ -1,0 +1,366 @@
+//! A running model, and the calls that advance, read and write it.
+
+mod inspect;
+pub(crate) mod method;
+mod place;
+#[cfg(feature = "parallel")]
+pub(crate) mod sweep;
+
+use core::{fmt, slice};
+
+use crate::batch::{Divisible, Origin, Window};
+use crate::kernel::{
+    Action, Budget, Engine, Error, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer,
+    Segment, Stats, Tolerance, Unobserved,
+};
+use crate::math::Scalar;
+use crate::model::handle::{ArrayHandle, Handle, Selection, kind};
+use crate::model::{
+    self, AlgebraicId, DiscreteId, Effects, EventId, InputId, Kind, LetId, MAX_ORDER, Model, Name,
+    StateId, View,
+};
+use crate::storage::{Size, Zeroed};
+use method::Method;
+
+/// The model `M` being simulated with the method `K`.
+///
+/// It is a plain value with nothing on the heap, so a clone is a checkpoint. Splitting a run into
+/// several calls, reading values and recording change no bit of the result.
+pub struct Simulation<M: Model, K: Method> {
+    pub(crate) model: M,
+    pub(crate) engine: Engine<M, K::Integrator<M>>,
+    origin: Origin<M>,
+}
+
+/// Why an advance returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The target time was reached, and its events have fired.
+    Reached,
+    /// A handler ran `stop;`, and the other events of that instant have fired.
+    Stopped,
+    /// This labelled event has just fired. Only [`Simulation::advance_to_event`] gives it.
+    Event(Name),
+}
+
+/// What [`Simulation::step`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transition {
+    /// The quantized value of this state changed. Under [`Taylor`](crate::Taylor) a group of states
+    /// stepped, and this is the one that limits its steps.
+    Step(Name),
+    /// The series of this state, algebraic unknown or condition was renewed.
+    Refresh(Name),
+    /// This condition or piecewise expression switched, and no handler ran.
+    Switch(Name),
+    /// The handler of this event ran.
+    Event(Name),
+    /// A `stop;` took effect.
+    Stop,
+}
+
+impl<M: Model, K: Method> Simulation<M, K> {
+    /// Simulates up to and including `time`, or until a `stop;`. A later call goes on from there.
+    ///
+    /// # Errors
+    ///
+    /// If `time` is in the past or not finite, the step limit is reached, or the model fails.
+    #[inline]
+    pub fn advance_to(&mut self, time: f64) -> Result<Outcome, Error> {
+        if self.engine.idles_until(time) {
+            return Ok(Outcome::Reached);
+        }
+        self.advance(time, Pause::Never, &mut Unobserved)
+    }
+
+    /// Like [`Simulation::advance_to`], but also returns after each labelled event.
+    ///
+    /// Events of one instant are returned one at a time. An event that stops the run is returned
+    /// first, and the next call gives [`Outcome::Stopped`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::advance_to`].
+    pub fn advance_to_event(&mut self, time: f64) -> Result<Outcome, Error> {
+        self.advance(time, Pause::AfterLabel, &mut Unobserved)
+    }
+
+    /// Like [`Simulation::advance_to`], and shows every segment and event to `observer`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::advance_to`].
+    pub fn advance_with<O>(&mut self, time: f64, observer: &mut O) -> Result<Outcome, Error>
+    where
+        O: Observer<M::Real> + ?Sized,
+    {
+        for slot in 0..M::States::LEN {
+            observer.segment(&self.segment(StateId(slot)));
+        }
+        self.advance(
+            time,
+            Pause::Never,
+            &mut (&mut Observed(observer) as &mut dyn Observer<M::Real>),
+        )
+    }
+
+    /// The segment that a state is on, from the present.
+    pub(crate) fn segment(&self, id: StateId) -> Segment<M::Real> {
+        self.engine.integrator.segment(id, self.time())
+    }
+
+    /// A budget for the transitions of one call.
+    #[inline(always)]
+    pub(crate) fn budget(&self) -> Budget {
+        Budget::new(self.engine.kernel.clock.step_limit)
+    }
+
+    /// Makes the transitions up to and including `target`, taking each from `budget`.
+    #[inline(always)]
+    pub(crate) fn run(
+        &mut self,
+        target: f64,
+        pause: Pause,
+        budget: &mut Budget,
+        probe: &mut impl Probe<M::Real>,
+    ) -> Result<Halt, Error> {
+        run(&mut self.engine, &self.origin, (target, pause), budget, probe)
+    }
+
+    #[inline]
+    fn advance(
+        &mut self,
+        time: f64,
+        pause: Pause,
+        probe: &mut impl Probe<M::Real>,
+    ) -> Result<Outcome, Error> {
+        Ok(match self.run(time, pause, &mut self.budget(), probe)? {
+            Halt::Stopped => Outcome::Stopped,
+            Halt::Label(id) => Outcome::Event(model::name::<M>(Kind::Event, id.0)),
+            _ => Outcome::Reached,
+        })
+    }
+
+    /// Makes the next transition, whenever it is, and says what it was. Gives `None` if nothing
+    /// will ever happen.
+    ///
+    /// # Errors
+    ///
+    /// If the model fails.
+    pub fn step(&mut self) -> Result<Option<Transition>, Error> {
+        let describe = |action: Action| {
+            let (kind, slot) = action.subject();
+            let name = model::name::<M>(kind, slot);
+            match action {
+                Action::Step(_) => Transition::Step(name),
+                Action::Refresh(_) | Action::Solve(_) | Action::Look(_) => {
+                    Transition::Refresh(name)
+                }
+                Action::Switch(_) => Transition::Switch(name),
+                Action::Fire(_) => Transition::Event(name),
+            }
+        };
+        Ok(self.engine.step()?.map(|action| action.map_or(Transition::Stop, describe)))
+    }
+
+    /// The time of the next transition, or infinity if there is none.
+    pub fn next_time(&self) -> f64 {
+        if self.engine.stops() { self.engine.now() } else { self.engine.next_time() }
+    }
+
+    /// The present time.
+    pub fn time(&self) -> f64 {
+        self.engine.now()
+    }
+
+    /// The parameters.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
+    /// The present value of a variable.
+    #[inline]
+    pub fn get<V: kind::Readable>(&self, variable: Handle<M, V>) -> M::Real {
+        self.value(V::KIND, variable.slot)
+    }
+
+    /// The present values of an array, row by row. Returns how many were written: the length of
+    /// the array or of `out`, whichever is less.
+    pub fn read<V: kind::Readable, const D: usize>(
+        &self,
+        array: ArrayHandle<M, V, D>,
+        out: &mut [M::Real],
+    ) -> usize {
+        for (out, element) in out.iter_mut().zip(array.iter()) {
+            *out = self.get(element);
+        }
+        out.len().min(array.len())
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, kind: Kind, slot: usize) -> M::Real {
+        let engine = &self.engine;
+        match kind {
+            Kind::State => engine.x(StateId(slot))[0],
+            Kind::Input => engine.input(InputId(slot))[0],
+            Kind::Discrete => Scalar::of(engine.discrete(DiscreteId(slot))),
+            Kind::Algebraic => {
+                // Where the constraint has just lost its solution, the last one is what is known.
+                let value = M::algebraic_value(engine, AlgebraicId(slot));
+                if value.finite() { value } else { engine.unknown(AlgebraicId(slot))[0] }
+            }
+            Kind::Let | Kind::Event | Kind::Crossing => M::let_value(engine, LetId(slot)),
+        }
+    }
+
+    /// Writes a state, an input or a discrete variable, and refreshes all that depends on it.
+    /// Events that the write sets off fire at the start of the next advance.
+    ///
+    /// # Errors
+    ///
+    /// If `value` is not finite, in which case nothing changes, or the model fails with it.
+    #[inline]
+    pub fn set<V: kind::Writable>(
+        &mut self,
+        variable: Handle<M, V>,
+        value: M::Real,
+    ) -> Result<(), Error> {
+        let slot = variable.slot;
+        self.refuse_unless_finite(V::KIND, slot, value)?;
+        self.write(|engine| match V::KIND {
+            Kind::State => engine.set_state(StateId(slot), value),
+            Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
+            _ => engine.set_discrete(DiscreteId(slot), value.wide()),
+        })
+    }
+
+    /// Makes an input follow `value + slope * (t - now)` until it is next written.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Simulation::set`].
+    pub fn set_ramp(
+        &mut self,
+        input: Handle<M, kind::Input>,
+        value: M::Real,
+        slope: M::Real,
+    ) -> Result<(), Error> {
+        self.set_polynomial(InputId(input.slot), [value, slope, Zeroed::ZERO])
+    }
+
+    /// Makes an input follow a polynomial of the time from now. Below order 3, the last term must
+    /// be zero.
+    pub(crate) fn set_polynomial(
+        &mut self,
+        input: InputId,
+        terms: [M::Real; MAX_ORDER],
+    ) -> Result<(), Error> {
+        for term in terms {
+            self.refuse_unless_finite(Kind::Input, input.0, term)?;
+        }
+        self.write(|engine| engine.set_input(input, terms))
+    }
+
+    /// Makes a change on behalf of the host, and refreshes all that depends on it.
+    #[inline]
+    fn write(
+        &mut self,
+        change: impl FnOnce(&mut Engine<M, K::Integrator<M>>),
+    ) -> Result<(), Error> {
+        self.origin.is_lost = true;
+        change(&mut self.engine);
+        self.engine.absorb_writes()
+    }
+
+    #[inline]
+    fn refuse_unless_finite(&self, kind: Kind, slot: usize, value: M::Real) -> Result<(), Error> {
+        if value.finite() {
+            return Ok(());
+        }
+        Err(Error::Value { variable: model::name::<M>(kind, slot), time: self.time() })
+    }
+
+    /// Sets the tolerance of a state, of an element, or of a whole array, from now on.
+    ///
+    /// # Errors
+    ///
+    /// If the tolerance is out of range, in which case nothing changes, or the model fails.
+    pub fn set_tolerance(
+        &mut self,
+        states: impl Selection<M, kind::State>,
+        tolerance: Tolerance,
+    ) -> Result<(), Error> {
+        self.engine.set_tolerance(states.slots(), Quantizer::new(tolerance)?);
+        self.origin.is_lost |= self.engine.kernel.clock.has_started;
+        let outcome = self.engine.absorb_writes();
+        self.origin.note_work(&self.engine);
+        outcome
+    }
+
+    /// The work done so far.
+    pub fn stats(&self) -> Stats {
+        self.engine.kernel.stats
+    }
+
+    /// The number of steps of a state, or of all the states of an array.
+    pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
+        states.slots().map(|slot| self.engine.integrator.steps(StateId(slot))).sum()
+    }
+
+    /// How often a labelled event has fired. For a label in a loop, that is over all its elements.
+    pub fn fired(&self, label: impl Selection<M, kind::Label>) -> u64 {
+        label.slots().map(|slot| self.engine.kernel.rounds.events[EventId(slot)].fired).sum()
+    }
+}
+
+/// [`Engine::run`], with units running ahead of each other where nothing could tell.
+#[inline(never)]
+fn run<M: Model, I: Divisible<M>, P: Probe<M::Real>>(
+    engine: &mut Engine<M, I>,
+    origin: &Origin<M>,
+    (target, pause): (f64, Pause),
+    budget: &mut Budget,
+    probe: &mut P,
+) -> Result<Halt, Error> {
+    let pauses = pause != Pause::Never && (pause != Pause::AfterLabel || M::UNITS.are_labelled);
+    let mut window = Window::new(!pauses && engine.kernel.clock.step_limit == u64::MAX, target);
+    engine.run(
+        (target, pause),
+        budget,
+        probe,
+        #[inline(always)]
+        |engine, time| {
+            if const { I::HAS_UNITS && !P::PRESENT } {
+                window.skips(engine, origin, time)
+            } else {
+                false
+            }
+        },
+    )
+}
+
+impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
+    fn clone(&self) -> Self {
+        Self { model: self.model.clone(), engine: self.engine, origin: self.origin }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.model.clone_from(&source.model);
+        // Through slices, so that nothing large passes over the stack.
+        slice::from_mut(&mut self.engine).copy_from_slice(slice::from_ref(&source.engine));
+        slice::from_mut(&mut self.origin).copy_from_slice(slice::from_ref(&source.origin));
+    }
+}
+
+impl<M: Model + fmt::Debug, K: Method> fmt::Debug for Simulation<M, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation")
+            .field("model", &self.model)
+            .field("method", &K::default())
+            .field("time", &self.time())
+            .field("stats", &self.stats())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,75 @@
+//! Arrays that are indexed by a type of slot.
+
+use core::marker::PhantomData;
+use core::ops::{Deref, DerefMut, Index, IndexMut};
+
+use super::{Agenda, Each, Queue, Size, Zeroed, zeroed};
+
+/// The number of one thing among those of its kind.
+pub trait Slot: Copy + Send + Sync + 'static {
+    /// That number.
+    fn number(self) -> usize;
+}
+
+/// An `X` for each slot of the type `I`, of which there are `S`. It lends them as a slice.
+pub struct Table<S: Size, I, X: Zeroed> {
+    entries: Each<S, X>,
+    slot: PhantomData<I>,
+}
+
+zeroed!([S: Size, I: Slot, X: Zeroed] Table<S, I, X> { entries, slot });
+
+impl<S: Size, I, X: Zeroed> Deref for Table<S, I, X> {
+    type Target = [X];
+    #[inline(always)]
+    fn deref(&self) -> &[X] {
+        self.entries.as_ref()
+    }
+}
+
+impl<S: Size, I, X: Zeroed> DerefMut for Table<S, I, X> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [X] {
+        self.entries.as_mut()
+    }
+}
+
+impl<S: Size, I: Slot, X: Zeroed> Index<I> for Table<S, I, X> {
+    type Output = X;
+    #[inline(always)]
+    fn index(&self, slot: I) -> &X {
+        &self.entries.as_ref()[slot.number()]
+    }
+}
+
+impl<S: Size, I: Slot, X: Zeroed> IndexMut<I> for Table<S, I, X> {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: I) -> &mut X {
+        &mut self.entries.as_mut()[slot.number()]
+    }
+}
+
+/// A table of things that each have a next time.
+pub struct Timetable<S: Size, I, X: Zeroed> {
+    pub entries: Table<S, I, X>,
+    pub queue: Queue<S>,
+    /// Those whose next time must be found again within this instant.
+    pub stale: Agenda<S>,
+}
+
+zeroed!([S: Size, I: Slot, X: Zeroed] Timetable<S, I, X> { entries, queue, stale });
+
+impl<S: Size, I: Slot, X: Zeroed> Index<I> for Timetable<S, I, X> {
+    type Output = X;
+    #[inline(always)]
+    fn index(&self, slot: I) -> &X {
+        &self.entries[slot]
+    }
+}
+
+impl<S: Size, I: Slot, X: Zeroed> IndexMut<I> for Timetable<S, I, X> {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: I) -> &mut X {
+        &mut self.entries[slot]
+    }
+}
