@@ -189,7 +189,7 @@ fn x_stays_in_the_band<K: Method>(method: K) {
 
 mod higher {
     use super::*;
-    under_higher_orders!(x_stays_in_the_band);
+    under_higher_qss!(x_stays_in_the_band);
 }
 
 mod first {

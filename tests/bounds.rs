@@ -375,3 +375,9 @@ fn bad_arguments_are_named() {
     }
     assert_eq!(argument(analysis().quanta(|_| 1e-17).unwrap_err()), "wanted");
 }
+
+#[test]
+fn a_method_that_does_not_quantize_is_refused() {
+    let error = Analysis::new(&start::<Driven, _>(Taylor, TIGHT)).err().unwrap();
+    assert!(error == BoundError::NotQuantized && error.to_string().contains("`Qss3`"), "{error}");
+}

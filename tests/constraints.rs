@@ -3,10 +3,10 @@
 mod common;
 
 use common::*;
+use qss_runtime::Method;
 use qss_runtime::prelude::*;
 
-#[test]
-fn an_exponential_diode_converges_from_zero() {
+fn an_exponential_diode_converges_from_zero(method: impl Method) {
     qss_model! {
         model Diode {
             param supply = 5;
@@ -19,7 +19,7 @@ fn an_exponential_diode_converges_from_zero() {
         }
     }
     for supply in [-50.0, 0.1, 5.0, 1000.0, 1e6] {
-        let mut sim = Simulation::new(Diode { supply }, Qss2, TIGHT).unwrap();
+        let mut sim = Simulation::new(Diode { supply }, method, TIGHT).unwrap();
         sim.advance_to(1.0).unwrap();
         let (v, i) = (sim.get(Diode::v), sim.get(Diode::i));
         assert_within(1e-14 * (v / 0.025).exp_m1() / i, 1.0, 1e-9);
@@ -28,8 +28,7 @@ fn an_exponential_diode_converges_from_zero() {
     }
 }
 
-#[test]
-fn blocks_repeat_over_arrays() {
+fn blocks_repeat_over_arrays(method: impl Method) {
     const CELLS: usize = 300;
     qss_model! {
         model Cells {
@@ -49,7 +48,7 @@ fn blocks_repeat_over_arrays() {
         }
     }
     // b = x / 2, so x decays at the rate 1/2, and a = 2 x.
-    let sim = run::<Cells, _>(Qss3, tolerance(1e-8), 1.0);
+    let sim = run::<Cells, _>(method, tolerance(1e-8), 1.0);
     let decay = (-0.5_f64).exp();
     assert_within(sim.get(Cells::x.at(150)), 2.5 * decay, 1e-6);
     assert_within(sim.get(Cells::gap.at(7)), 2.0 * decay / 300.0, 1e-6);
@@ -68,8 +67,7 @@ fn blocks_repeat_over_arrays() {
     );
 }
 
-#[test]
-fn a_small_coupled_array_is_one_block() {
+fn a_small_coupled_array_is_one_block(method: impl Method) {
     qss_model! {
         model Divider {
             const N = 6;
@@ -81,11 +79,10 @@ fn a_small_coupled_array_is_one_block() {
             der(top) = -v[2];
         }
     }
-    assert_within(run::<Divider, _>(Qss3, TIGHT, 1.0).get(Divider::top), (-0.6_f64).exp(), 1e-5);
+    assert_within(run::<Divider, _>(method, TIGHT, 1.0).get(Divider::top), (-0.6_f64).exp(), 1e-5);
 }
 
-#[test]
-fn constraints_switch_with_the_mode() {
+fn constraints_switch_with_the_mode(method: impl Method) {
     qss_model! {
         model Rectifier {
             state charge = 0;
@@ -101,7 +98,7 @@ fn constraints_switch_with_the_mode() {
             der(volume) = flow;
         }
     }
-    let sim = run::<Rectifier, _>(Qss3, TIGHT, 10.0);
+    let sim = run::<Rectifier, _>(method, TIGHT, 10.0);
     assert_within(sim.get(Rectifier::charge), 2.0, 1e-4);
     assert_within(sim.get(Rectifier::volume), (1.0 - 27.0) / 1.5, 1e-4);
 }
@@ -126,8 +123,7 @@ fn a_block_is_solved_only_when_its_own_inputs_change() {
     assert_within(sim.get(Busy::x), 2.0 - 10_f64.cos(), 1e-4);
 }
 
-#[test]
-fn a_constraint_without_a_consistent_mode_is_an_error() {
+fn a_constraint_without_a_consistent_mode_is_an_error(method: impl Method) {
     qss_model! {
         model Contrary {
             algebraic z = 0;
@@ -140,17 +136,18 @@ fn a_constraint_without_a_consistent_mode_is_an_error() {
             0 = k * a + b - t;
         }
     }
-    assert!(Simulation::new(Contrary {}, Qss2, TIGHT).unwrap_err().to_string().contains("`z > 0`"));
     assert!(
-        Simulation::new(Singular { k: 1.0 }, Qss2, TIGHT)
+        Simulation::new(Contrary {}, method, TIGHT).unwrap_err().to_string().contains("`z > 0`")
+    );
+    assert!(
+        Simulation::new(Singular { k: 1.0 }, method, TIGHT)
             .unwrap_err()
             .to_string()
             .contains("no solution")
     );
 }
 
-#[test]
-fn a_tiny_unknown_keeps_its_precision() {
+fn a_tiny_unknown_keeps_its_precision(method: impl Method) {
     qss_model! {
         model Leak {
             state v = 0;
@@ -159,5 +156,14 @@ fn a_tiny_unknown_keeps_its_precision() {
             der(v) = current / 1e-12;
         }
     }
-    assert_within(run::<Leak, _>(Qss3, TIGHT, 10.0).get(Leak::v), 10_f64.sin(), 1e-5);
+    assert_within(run::<Leak, _>(method, TIGHT, 10.0).get(Leak::v), 10_f64.sin(), 1e-5);
+}
+
+common::also_as_groups! {
+    an_exponential_diode_converges_from_zero: Qss2,
+    blocks_repeat_over_arrays: Qss3,
+    a_small_coupled_array_is_one_block: Qss3,
+    constraints_switch_with_the_mode: Qss3,
+    a_constraint_without_a_consistent_mode_is_an_error: Qss2,
+    a_tiny_unknown_keeps_its_precision: Qss3,
 }

@@ -5,6 +5,7 @@
 mod common;
 
 use common::{TIGHT, assert_close, assert_within, run, start, tolerance};
+use qss_runtime::Method;
 use qss_runtime::prelude::*;
 use std::f64::consts::PI;
 
@@ -136,9 +137,8 @@ fn subscripts_by_hand(x: &[f64]) -> Vec<f64> {
     out
 }
 
-#[test]
-fn every_reader_of_an_element_is_found() {
-    let mut sim = start::<Subscripts, _>(Qss3, tolerance(1e-8));
+fn every_reader_of_an_element_is_found(method: impl Method) {
+    let mut sim = start::<Subscripts, _>(method, tolerance(1e-8));
     let mut x: Vec<f64> = sim.states().map(|state| sim.get(state)).collect();
     for _ in 0..200 {
         x = common::runge_kutta(&x, 0.005, subscripts_by_hand);
@@ -174,8 +174,7 @@ fn every_reader_of_an_element_is_found() {
     }
 }
 
-#[test]
-fn piecewise_functions_are_integrated_exactly() {
+fn piecewise_functions_are_integrated_exactly(method: impl Method) {
     qss_model! {
         model Pieces {
             state c = -2.25;
@@ -197,7 +196,7 @@ fn piecewise_functions_are_integrated_exactly() {
         }
     }
     let want = [6.3125, 0.5, -3.8125, -0.5, -1.25, 3.75, 1.25, 0.25, 0.25, 4.5, 2.25, 1.0];
-    let sim = run::<Pieces, _>(Qss2, TIGHT, 5.0);
+    let sim = run::<Pieces, _>(method, TIGHT, 5.0);
     Pieces::area
         .iter()
         .zip(want)
@@ -205,8 +204,7 @@ fn piecewise_functions_are_integrated_exactly() {
     assert_within(sim.get(Pieces::area.at(12)), 6.3125 - 1.25, 1e-4);
 }
 
-#[test]
-fn singular_points_of_smooth_functions_are_passed() {
+fn singular_points_of_smooth_functions_are_passed(method: impl Method) {
     qss_model! {
         model Singular {
             param p = 2;
@@ -224,16 +222,15 @@ fn singular_points_of_smooth_functions_are_passed() {
     }
     // The fourth is twice the sine integral at 1.
     let want = [1.2, 2.0 / 3.0, 1.0, 1.892_166_140_734_366, PI, 0.0, -0.25];
-    let (second, third) =
-        (run::<Singular, _>(Qss2, TIGHT, 2.0), run::<Singular, _>(Leqss3, TIGHT, 2.0));
+    let (second, sim) =
+        (run::<Singular, _>(Qss2, TIGHT, 2.0), run::<Singular, _>(method, TIGHT, 2.0));
     for (y, want) in Singular::y.iter().zip(want) {
         assert_within(second.get(y), want, 1e-4);
-        assert_within(third.get(y), want, 1e-4);
+        assert_within(sim.get(y), want, 1e-4);
     }
 }
 
-#[test]
-fn events_of_an_instant_fire_in_order_and_cascade() {
+fn events_of_an_instant_fire_in_order_and_cascade(method: impl Method) {
     qss_model! {
         model Order {
             discrete log = 0;
@@ -246,7 +243,7 @@ fn events_of_an_instant_fire_in_order_and_cascade() {
             already: when t >= 0 {}
         }
     }
-    let mut sim = start::<Order, _>(Qss1, TIGHT);
+    let mut sim = start::<Order, _>(method, TIGHT);
     assert_eq!(sim.advance_to_event(2.0), Ok(Outcome::Event(Order::first.name())));
     assert_eq!(sim.advance_to_event(2.0), Ok(Outcome::Event(Order::middle.at(2).name())));
     assert_eq!(sim.advance_to(2.0), Ok(Outcome::Stopped));
@@ -257,8 +254,7 @@ fn events_of_an_instant_fire_in_order_and_cascade() {
     );
 }
 
-#[test]
-fn twin_conditions_fire_together_though_the_first_resets_the_state() {
+fn twin_conditions_fire_together_though_the_first_resets_the_state(method: impl Method) {
     qss_model! {
         model Twins {
             state x = 0;
@@ -268,7 +264,7 @@ fn twin_conditions_fire_together_though_the_first_resets_the_state() {
             curved: when exp(x) > exp(1) {}
         }
     }
-    let sim = run::<Twins, _>(Qss3, TIGHT, 100.0);
+    let sim = run::<Twins, _>(method, TIGHT, 100.0);
     assert_eq!(
         [Twins::plain, Twins::scaled, Twins::curved].map(|label| sim.fired(label)),
         [144; 3]
@@ -299,8 +295,7 @@ fn host_writes_turn_conditions() {
     assert_eq!(after(|sim| sim.set_ramp(Alarm::u, -0.5, 1.0)), 3);
 }
 
-#[test]
-fn events_that_pile_up_in_other_ways_are_errors() {
+fn events_that_pile_up_in_other_ways_are_errors(method: impl Method) {
     qss_model! {
         model Piles {
             param case = 0;
@@ -316,14 +311,13 @@ fn events_that_pile_up_in_other_ways_are_errors() {
     }
     for case in [0.0, 1.0, 2.0, 3.0] {
         let error =
-            Simulation::new(Piles { case }, Qss2, TIGHT).unwrap().advance_to(3.0).unwrap_err();
+            Simulation::new(Piles { case }, method, TIGHT).unwrap().advance_to(3.0).unwrap_err();
         assert!(matches!(error, qss_runtime::Error::Zeno { .. }), "{case}: {error}");
         assert_within(error.time().unwrap(), 2.0, 1e-9);
     }
 }
 
-#[test]
-fn dry_friction_sticks_and_slips() {
+fn dry_friction_sticks_and_slips(method: impl Method) {
     qss_model! {
         model Friction {
             state v = 1; state coasting = 1;
@@ -332,7 +326,7 @@ fn dry_friction_sticks_and_slips() {
         }
     }
     // It stops at t = 4 - sqrt(8), and the push overcomes friction at t = 4.
-    let mut sim = run::<Friction, _>(Qss3, tolerance(1e-4), 3.0);
+    let mut sim = run::<Friction, _>(method, tolerance(1e-4), 3.0);
     assert_within(sim.get(Friction::v), 0.0, 3e-4);
     sim.advance_to(8.0).unwrap();
     assert_within(sim.get(Friction::v), 2.0, 1e-3);
@@ -354,8 +348,7 @@ fn what_was_derived_can_be_printed() {
     }
 }
 
-#[test]
-fn arrays_are_filled_from_lists() {
+fn arrays_are_filled_from_lists(method: impl Method) {
     qss_model! {
         model Listed {
             param k = 2;
@@ -369,11 +362,22 @@ fn arrays_are_filled_from_lists() {
             for r in 0..2 { der(y[r]) = sum(c in 0..3, c * mix[r, c]) + alone[0] * drive[r]; }
         }
     }
-    let sim = run::<Listed, _>(Qss3, TIGHT, 1.0);
+    let sim = run::<Listed, _>(method, TIGHT, 1.0);
     let decays = [(5.0, 1.0), (4.0, 2.0), (3.0, 3.0), (2.0, -1.0), (2.0, 1.0)];
     for (x, (start, rate)) in Listed::x.iter().zip(decays) {
         assert_close(sim.get(x), start * f64::exp(-rate));
     }
     assert_close(sim.get(Listed::y.at(0)), 8.0 + 35.0 * (1.0 - f64::exp(-1.0)));
     assert_close(sim.get(Listed::y.at(1)), 17.0 + 3.5);
+}
+
+common::also_as_groups! {
+    every_reader_of_an_element_is_found: Qss3,
+    piecewise_functions_are_integrated_exactly: Qss2,
+    singular_points_of_smooth_functions_are_passed: Leqss3,
+    events_of_an_instant_fire_in_order_and_cascade: Qss1,
+    twin_conditions_fire_together_though_the_first_resets_the_state: Qss3,
+    events_that_pile_up_in_other_ways_are_errors: Qss2,
+    dry_friction_sticks_and_slips: Qss3,
+    arrays_are_filled_from_lists: Qss3,
 }

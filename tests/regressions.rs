@@ -3,6 +3,7 @@
 mod common;
 
 use common::*;
+use qss_runtime::Method;
 use qss_runtime::prelude::*;
 
 const ONE: usize = 1;
@@ -74,9 +75,8 @@ qss_model! {
     }
 }
 
-#[test]
-fn fixed_terms_follow_a_reversed_subscript() {
-    let mut sim = start::<Reversed, _>(Qss2, TIGHT);
+fn fixed_terms_follow_a_reversed_subscript(method: impl Method) {
+    let mut sim = start::<Reversed, _>(method, TIGHT);
     sim.advance_to(1.0).unwrap();
     for i in 0..16 {
         assert_within(
@@ -87,9 +87,8 @@ fn fixed_terms_follow_a_reversed_subscript() {
     }
 }
 
-#[test]
-fn a_sum_may_keep_a_subscript_in_range() {
-    let mut sim = start::<KeptInRange, _>(Qss2, TIGHT);
+fn a_sum_may_keep_a_subscript_in_range(method: impl Method) {
+    let mut sim = start::<KeptInRange, _>(method, TIGHT);
     sim.incidence(|row, column| assert!(column < 3, "{row} reads {column}"));
     sim.advance_to(1.0).unwrap();
     for (i, [a, b, c]) in
@@ -102,17 +101,15 @@ fn a_sum_may_keep_a_subscript_in_range() {
     assert_eq!([0, 1, 2].map(|i| sim.fired(KeptInRange::hit.at(i))), [1, 1, 0]);
 }
 
-#[test]
-fn what_a_size_rules_out_is_not_read() {
-    let mut sim = start::<Degenerate, _>(Qss2, TIGHT);
+fn what_a_size_rules_out_is_not_read(method: impl Method) {
+    let mut sim = start::<Degenerate, _>(method, TIGHT);
     sim.incidence(|row, column| panic!("{row} reads {column}"));
     sim.advance_to(1.0).unwrap();
     assert_within(sim.get(Degenerate::u.at(0)), 2.0, 1e-12);
 }
 
-#[test]
-fn a_constraint_may_take_a_root_of_its_unknown() {
-    let mut sim = start::<Edges, _>(Qss3, TIGHT);
+fn a_constraint_may_take_a_root_of_its_unknown(method: impl Method) {
+    let mut sim = start::<Edges, _>(method, TIGHT);
     assert_eq!(sim.advance_to_event(1.0), Ok(Outcome::Event(Edges::reached.name())));
     assert_within(sim.time(), 0.8, 1e-9);
     sim.advance_to(1.0).unwrap();
@@ -125,4 +122,11 @@ fn irregular_subscripts_of_large_arrays_are_checked_at_the_start() {
     assert!(error.contains("`u`") && error.contains("exactly one equation"), "{error}");
     let error = Simulation::boxed(Beyond::default(), Qss1, TIGHT).err().unwrap().to_string();
     assert!(error.contains("u[i + 3000]") && error.contains("range"), "{error}");
+}
+
+common::also_as_groups! {
+    fixed_terms_follow_a_reversed_subscript: Qss2,
+    a_sum_may_keep_a_subscript_in_range: Qss2,
+    what_a_size_rules_out_is_not_read: Qss2,
+    a_constraint_may_take_a_root_of_its_unknown: Qss3,
 }

@@ -139,6 +139,6 @@ fn errors_stay_within_the_estimate(method: impl Method) {
     assert!(!guaranteed && (0.05..=1.0).contains(&share), "{share}");
 }
 
-under_higher_orders!(errors_stay_within_the_guarantee);
+under_higher_qss!(errors_stay_within_the_guarantee);
 under!([Qss1, Liqss1, Eliqss1, Pcqss][errors_stay_within_the_guarantee]);
 under!([Bqss, Cqss][errors_stay_within_the_estimate]);

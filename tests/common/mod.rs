@@ -15,6 +15,11 @@ pub const fn uniform(quantum: f64) -> Tolerance {
     Tolerance { rel: 0.0, abs: quantum }
 }
 
+/// Whether a method steps all states together. QSS has three orders.
+pub const fn steps_as_group<K: Method>() -> bool {
+    K::ORDER > 3
+}
+
 /// A simulation with default parameters.
 pub fn start<M: Model + Default, K: Method>(
     method: K,
@@ -112,24 +117,54 @@ pub fn errors<M: Model<Real = f64>, K: Method>(sim: &mut Simulation<M, K>, name:
     errors_with(sim, name, |sim, time| assert_eq!(sim.advance_to(time), Ok(Outcome::Reached)))
 }
 
-/// Makes a test for each of the generic functions named, under each of some methods.
+/// Makes a test for each of the generic functions named, under each of some methods. Each method is
+/// another copy of the engine for each model, so all but one of each kind wait for `every-method`.
 macro_rules! under {
     ([$($method:ident),*] $cases:tt) => {
-        $(#[allow(non_snake_case)]
-        mod $method {
-            $crate::common::under!(@cases $method $cases);
-        })*
+        $($crate::common::under!(@gate $method $cases);)*
     };
-    (@cases $method:ident [$($case:ident),* $(,)?]) => {
-        $(#[test]
-        fn $case() {
-            super::$case(qss_runtime::$method);
-        })*
+    (@gate Qss1 $cases:tt) => { $crate::common::under!(@module Qss1 $cases); };
+    (@gate Qss3 $cases:tt) => { $crate::common::under!(@module Qss3 $cases); };
+    (@gate Leqss2 $cases:tt) => { $crate::common::under!(@module Leqss2 $cases); };
+    (@gate Taylor $cases:tt) => { $crate::common::under!(@module Taylor $cases); };
+    (@gate $method:ident $cases:tt) => {
+        #[cfg(feature = "every-method")]
+        $crate::common::under!(@module $method $cases);
+    };
+    (@module $method:ident [$($case:ident),* $(,)?]) => {
+        #[allow(non_snake_case)]
+        mod $method {
+            $(#[test]
+            fn $case() {
+                super::$case(qss_runtime::$method);
+            })*
+        }
     };
 }
 
-/// The same under every method of order 2 or 3.
+/// Makes tests of each generic function: under its method of QSS, and under those that step groups.
+macro_rules! also_as_groups {
+    ($($case:ident: $method:ident),* $(,)?) => {
+        $(mod $case {
+            #[test]
+            fn qss() {
+                super::$case(qss_runtime::$method);
+            }
+        })*
+        $crate::common::under!([Taylor] [$($case),*]);
+    };
+}
+
+/// The same under every method of order 2 or more.
 macro_rules! under_higher_orders {
+    ($($case:ident),* $(,)?) => {
+        $crate::common::under_higher_qss!($($case),*);
+        $crate::common::under!([Taylor] [$($case),*]);
+    };
+}
+
+/// The same under every method of QSS of order 2 or 3.
+macro_rules! under_higher_qss {
     ($($case:ident),* $(,)?) => {
         $crate::common::under!([Qss2, Qss3, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss2, Leqss3] [$($case),*]);
     };
@@ -142,7 +177,7 @@ macro_rules! under_first_order {
     };
 }
 
-pub(crate) use {under, under_first_order, under_higher_orders};
+pub(crate) use {also_as_groups, under, under_first_order, under_higher_orders, under_higher_qss};
 
 /// The seeds of a property test: `quick`, unless the environment's `variable` is a range of others.
 pub fn seeds(variable: &str, quick: std::ops::Range<u64>) -> std::ops::Range<u64> {

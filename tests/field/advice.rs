@@ -65,7 +65,7 @@ fn the_step_limit_says_who_used_it<K: Method>(method: K) {
     );
 }
 
-under_higher_orders!(
+under_higher_qss!(
     a_state_that_turns_negative_below_abs_is_named,
     a_pole_within_a_quantum_is_named,
     the_step_limit_says_who_used_it,

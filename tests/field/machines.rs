@@ -96,7 +96,7 @@ fn no_mode_is_lost() {
         let want = reference(seed);
         faults.extend(check(Qss2, seed, &want).into_iter().chain(check(Qss3, seed, &want)));
         faults.extend(check(Liqss2, seed, &want).into_iter().chain(check(Cheqss2, seed, &want)));
-        faults.extend(check(Leqss3, seed, &want));
+        faults.extend(check(Leqss3, seed, &want).into_iter().chain(check(Taylor, seed, &want)));
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

@@ -18,7 +18,8 @@ qss_model! {
     /// A dose that is absorbed at a Weibull rate: from the start, into a second state after a lag, and
     /// integrated from where a state crosses zero.
     model Weibull {
-        state g = 100; state late = 100; state taken = 0; state clock = -1; state area = 0;
+        param wait = 1.5;
+        state g = 100; state late = 100; state taken = 0; state clock = -wait; state area = 0;
         let uptake = late * if t > 1 { 0.35 * ((t - 1) / 2)^(-0.3) } else { 0 };
         der(g) = -g * if t > 0 { 0.35 * (t / 2)^(-0.3) } else { 0 };
         der(late) = -uptake;
@@ -50,12 +51,23 @@ fn two_poles_do_not_cancel<K: Method>(method: K) {
 
 fn a_singularity_with_an_integral_is_integrated<K: Method>(method: K) {
     let left = |time: f64| Answer(100.0 * (-(time / 2.0).powf(0.7)).exp(), 0.0);
-    for tolerance in tolerances(8, 1e-3) {
-        let sim = run::<Weibull, K>(method, tolerance, 4.0);
+    for (tolerance, wait) in
+        tolerances(8, 1e-3).flat_map(|tolerance| [(tolerance, 1.5), (tolerance, 1.0)])
+    {
+        let mut sim = Simulation::new(Weibull { wait }, method, tolerance).unwrap();
+        if let Err(error) = sim.advance_to(4.0) {
+            // A group shares one bridge, which cannot start from two points a few roundings apart.
+            assert!(steps_as_group::<K>() && wait == 1.0 && tolerance.rel < 1e-4, "{error}");
+            assert!(
+                matches!(error, Error::Pole { time, .. } if (time - 1.0).abs() < 1e-12),
+                "{error}"
+            );
+            continue;
+        }
         // The errors of refreshes add up over each halving of the distance to the singularity.
         left(4.0).check(sim.get(Weibull::g), tolerance, 60.0);
         left(3.0).check(sim.get(Weibull::late), tolerance, 60.0);
-        Answer(3_f64.powf(0.3) / 0.3, 0.0).check(sim.get(Weibull::area), tolerance, 60.0);
+        Answer((4.0 - wait).powf(0.3) / 0.3, 0.0).check(sim.get(Weibull::area), tolerance, 60.0);
         assert_within(sim.get(Weibull::late) + sim.get(Weibull::taken), 100.0, 1e-10);
     }
 }

@@ -294,7 +294,9 @@ pub fn generate(seed: u64) -> String {
          fn tick(t: f64, v: &mut [f64]) {{ {ticks} }}\n\
          pub fn check() -> Verdict {{\n\
              let plain = Plain {{ states: {state_count}, slots: {slots}, is_f32: {is_f32}, has_jumps: {has_jumps}, start, derive, slopes, conditions, handlers, tick }};\n\
-             crate::compare!(plain, Random, {method}, {real}, |sim, v| {{ {ramps} }} {{ {reads} }})\n\
+             let under_qss = || crate::compare!(plain, Random, {method}, {real}, |sim, v| {{ {ramps} }} {{ {reads} }});\n\
+             let as_group = || crate::compare!(plain, Random, Taylor, {real}, |sim, v| {{ {ramps} }} {{ {reads} }});\n\
+             under_qss().and_then(|_: bool| as_group().map_err(|error: String| format!(\"as a group: {{error}}\")))\n\
          }}\n"
     )
 }

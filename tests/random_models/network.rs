@@ -59,12 +59,15 @@ pub fn generate(seed: u64) -> String {
         "use qss_runtime::prelude::*;
         qss_model! {{ model Network {{ {items} }} }}
         fn slopes(t: f64, x: &[f64], slopes: &mut [f64]) {{ {plain} }}
-        pub fn check() -> crate::reference::Verdict {{
+        fn under(method: impl qss_runtime::Method) -> Result<Vec<f64>, String> {{
             let tolerance = Tolerance {{ rel: {rel:?}, abs: {rel:?} / 100.0 }};
-            let mut sim = Simulation::new(Network::default(), {method}, tolerance).map_err(|e| e.to_string())?;
-            sim.advance_to(crate::reference::NETWORK_END).map_err(|e| e.to_string())?;
-            let end: Vec<_> = sim.states().map(|state| sim.get(state)).collect();
-            crate::reference::check_network(&{masses:?}, &{start:?}, &end, slopes, tolerance.rel)
+            let mut sim = Simulation::new(Network::default(), method, tolerance).map_err(|e| e.to_string())?;
+            sim.advance_to(crate::reference::NETWORK_END).map_err(|e| format!(\"{{method:?}}: {{e}}\"))?;
+            Ok(sim.states().map(|state| sim.get(state)).collect())
+        }}
+        pub fn check() -> crate::reference::Verdict {{
+            let ends = [under({method})?, under(Taylor)?];
+            crate::reference::check_network(&{masses:?}, &{start:?}, &ends, slopes, {rel:?})
         }}"
     )
 }

@@ -176,16 +176,16 @@ macro_rules! compare {
 
 pub const NETWORK_END: f64 = 0.25;
 
-/// Checks that a network has kept its mass to rounding, and that it `end`s where Heun's method does.
+/// Checks that a network has kept its mass to rounding, and that each run `ends` where Heun's method does.
 pub fn check_network(
     masses: &[f64],
     start: &[f64],
-    end: &[f64],
+    ends: &[Vec<f64>],
     slopes: fn(f64, &[f64], &mut [f64]),
     rel: f64,
 ) -> Verdict {
     let mass = |x: &[f64]| x.iter().zip(masses).map(|(x, mass)| x * mass).sum::<f64>();
-    agree("the mass", &[mass(end)], &[mass(start)], 1e-11)?;
+    ends.iter().try_for_each(|end| agree("the mass", &[mass(end)], &[mass(start)], 1e-11))?;
     let [fine, coarse] = [50_000, 30_000].map(|steps| {
         let (h, mut x) = (NETWORK_END / f64::from(steps), start.to_vec());
         for step in 0..steps {
@@ -200,7 +200,7 @@ pub fn check_network(
     if agree("", &coarse, &fine, rel).is_err() {
         return Ok(false);
     }
-    agree("at the end", end, &fine, 10.0 * rel).map(|()| true)
+    ends.iter().try_for_each(|end| agree("at the end", end, &fine, 10.0 * rel)).map(|()| true)
 }
 
 /// Runs the checks, and fails if one does or if few trajectories could be compared.

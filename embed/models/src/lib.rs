@@ -17,6 +17,7 @@ use pendulum::Pendulum;
 pub struct Places {
     explicit: MaybeUninit<Simulation<Pendulum, Qss3>>,
     implicit: MaybeUninit<Simulation<Pendulum, Liqss2>>,
+    series: MaybeUninit<Simulation<Pendulum, Taylor>>,
     oven: oven::Place,
 }
 
@@ -25,14 +26,16 @@ impl Places {
     pub const EMPTY: Self = Self {
         explicit: MaybeUninit::uninit(),
         implicit: MaybeUninit::uninit(),
+        series: MaybeUninit::uninit(),
         oven: MaybeUninit::uninit(),
     };
 
     /// Makes the runs, the oven's last.
-    pub fn run_all(&mut self) -> Result<[Fingerprint; 3], Error> {
+    pub fn run_all(&mut self) -> Result<[Fingerprint; 4], Error> {
         Ok([
             pendulum::run(&mut self.explicit)?,
             pendulum::run(&mut self.implicit)?,
+            pendulum::run(&mut self.series)?,
             oven::run(&mut self.oven)?,
         ])
     }
