@@ -8,8 +8,8 @@ use diffsol::{
     OdeSolverStopReason,
 };
 
-use crate::problems::{Samples, Solver, set_point, spread};
-use crate::quantized::COMMUTATIONS;
+use crate::ours::COMMUTATIONS;
+use crate::problems::{Family, Samples, Solver, set_point, spread};
 
 type Matrix = NalgebraMat<f64>;
 
@@ -215,7 +215,7 @@ fn stairs(tolerance: f64, times: &[f64]) -> Option<Samples> {
     // The roots lie a hair past the edges, so that the one just found is not found again.
     let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
         out.copy_from_slice(&[
-            y[2] - stair.get() + if contact.get() { -1e-11 } else { 1e-11 },
+            y[2] - stair.get() + if contact.get() { -1e-14 } else { 1e-14 },
             y[0] - 11.0 + stair.get(),
         ]);
     };
@@ -247,6 +247,34 @@ fn lotka(tolerance: f64, times: &[f64]) -> Option<Samples> {
     smooth(tolerance, vec![10.0; 2], (times, &[]), rhs, |_, _, _| {})
 }
 
+fn pleiades(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    const N: usize = 7;
+    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+        out[..2 * N].copy_from_slice(&y[2 * N..]);
+        out[2 * N..].fill(0.0);
+        for i in 0..N {
+            for j in 0..i {
+                let (dx, dy) = (y[j] - y[i], y[N + j] - y[N + i]);
+                let square = dx * dx + dy * dy;
+                let weight = 1.0 / (square * square.sqrt());
+                for (body, pull) in [(i, weight * (j + 1) as f64), (j, -weight * (i + 1) as f64)] {
+                    out[2 * N + body] += pull * dx;
+                    out[3 * N + body] += pull * dy;
+                }
+            }
+        }
+    };
+    let start = [
+        [3.0, 3.0, -1.0, -3.0, 2.0, -2.0, 2.0],
+        [3.0, -3.0, 2.0, 0.0, 0.0, -4.0, 4.0],
+        [0.0, 0.0, 0.0, 0.0, 0.0, 1.75, -1.5],
+        [0.0, 0.0, 0.0, -1.25, 1.0, 0.0, 0.0],
+    ];
+    let problem = uncapped!(builder!(tolerance, start.concat()).rhs(rhs));
+    let plan = Plan { times, breaks: &[], columns: 0..2 * N, restart: None };
+    drive(problem.tsit45().ok()?, &plan, rhs, |_, _, _| {})
+}
+
 pub fn solvers(problem: &str) -> Vec<Solver> {
     let (name, solve): (_, fn(f64, &[f64]) -> _) = match problem {
         "adr" => ("TSIT45", adr),
@@ -257,7 +285,8 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         "pwm" => ("TSIT45", pwm),
         "stairs" => ("TSIT45", stairs),
         "lc_line" => ("TSIT45", lc_line),
+        "pleiades" => ("TSIT45", pleiades),
         _ => ("TSIT45", lotka),
     };
-    vec![Solver { name, is_ours: false, solve }]
+    vec![Solver { name, family: Family::Diffsol, solve }]
 }

@@ -5,11 +5,11 @@ mod benchmarks;
 mod by_hand;
 mod classic;
 mod measure;
+mod ours;
 #[path = "../../examples/models/papers.rs"]
 mod papers;
 mod plot;
 mod problems;
-mod quantized;
 mod scale;
 
 use std::error::Error;
@@ -17,7 +17,7 @@ use std::io::Write;
 use std::path::Path;
 
 use measure::Point;
-use problems::{Problem, Solver};
+use problems::{Family, Problem, Solver};
 
 const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
 
@@ -34,7 +34,7 @@ type Outcome = Result<(), Box<dyn Error>>;
 fn main() -> Outcome {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
-    std::sync::LazyLock::force(&quantized::COMMUTATIONS);
+    std::sync::LazyLock::force(&ours::COMMUTATIONS);
     match arguments[..] {
         ["once", model, method, tolerance] => once(&find(model)?, method, tolerance.parse()?),
         ["by-hand"] => show(&by_hand::compare()),
@@ -70,92 +70,110 @@ fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
     Ok(())
 }
 
+/// A run that takes longer than this many seconds ends its sweep.
+const PATIENCE: f64 = 1.0;
+/// So many of a family's fastest runs are timed again.
+const FINALISTS: usize = 3;
+
 fn compare(models: &[&str], counts: bool) -> Outcome {
     let results = Path::new(env!("CARGO_MANIFEST_DIR")).join("results");
     std::fs::create_dir_all(&results)?;
-    let mut table = "| Model | Ceiling | Method, tolerance | Error | ms | diffsol, tolerance | Error | ms | Speed-up |".to_owned();
-    table += if counts { " Instructions, millions |\n" } else { "\n" };
-    table += &format!("{}|\n", "|---".repeat(9 + usize::from(counts)));
+    let mut table = format!(
+        "| Model | Ceiling | diffsol | QSS | `Taylor` | Speed-up |\n{}|\n",
+        "|---".repeat(3 + Family::ALL.len())
+    );
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
         let problem = find(model)?;
-        let sweeps: Vec<_> =
-            problem.solvers.iter().map(|solver| measure::sweep(&problem, solver, 1.5)).collect();
+        let sweeps: Vec<_> = problem
+            .solvers
+            .iter()
+            .map(|solver| measure::sweep(&problem, solver, PATIENCE))
+            .collect();
         plot::work_precision(&problem, &sweeps, &results.join(format!("{model}.svg")))?;
-        let [ours, theirs] = winners(&problem, &sweeps)?;
-        table += &format!("| {model} | {:.0e} |", problem.ceiling);
-        for (solver, point) in [ours, theirs] {
-            table += &format!(
-                " {}, {:.1e} | {:.1e} | {} |",
-                solver.name,
-                point.tolerance,
-                point.error,
-                digits(1e3 * point.seconds)
-            );
+        for &ceiling in &problem.ceilings {
+            let winners = winners(&problem, &sweeps, ceiling);
+            table += &format!("| {model} | {ceiling:.0e} |");
+            for winner in winners {
+                table += &cell(&problem, winner, counts)?;
+            }
+            let seconds = winners.map(|winner| winner.map_or(f64::NAN, |(_, point)| point.seconds));
+            let ours = seconds[1..].iter().copied().fold(f64::NAN, f64::min);
+            table += &format!(" {} |\n", digits(seconds[0] / ours));
         }
-        table += &format!(" {} |", digits(theirs.1.seconds / ours.1.seconds));
-        if counts {
-            table += &format!(
-                " {} |",
-                digits(measure::instructions(&problem, ours.0, ours.1.tolerance)? / 1e6)
-            );
-        }
-        table += "\n";
     }
     print!("{table}");
     Ok(std::fs::write(results.join("table.md"), table)?)
 }
 
-/// Our fastest solver and diffsol's. Each library's four fastest runs are timed again, in turns.
+/// The milliseconds of a family's fastest run, and its method and error.
+fn cell(
+    problem: &Problem,
+    winner: Option<(&Solver, Point)>,
+    counts: bool,
+) -> std::io::Result<String> {
+    let Some((solver, Point { tolerance, error, seconds })) = winner else {
+        return Ok(" |".into());
+    };
+    let mut notes = vec![format!("{error:.0e}")];
+    if matches!(solver.family, Family::Diffsol | Family::Qss) {
+        notes.insert(0, solver.name.into());
+    }
+    if counts && solver.family != Family::Diffsol {
+        let millions = measure::instructions(problem, solver, tolerance)? / 1e6;
+        notes.push(format!("{} M instructions", digits(millions)));
+    }
+    Ok(format!(" {} ({}) |", digits(1e3 * seconds), notes.join(", ")))
+}
+
+/// The fastest solver of each family that meets a ceiling. Their best runs are timed again, in turns.
 fn winners<'a>(
     problem: &'a Problem,
     sweeps: &[Vec<Point>],
-) -> Result<[(&'a Solver, Point); 2], String> {
+    ceiling: f64,
+) -> [Option<(&'a Solver, Point)>; Family::ALL.len()] {
     let sound = problem.solvers.iter().zip(sweeps).flat_map(|(solver, points)| {
-        measure::sound(problem, points).map(move |point| (solver, point))
+        measure::sound(ceiling, points).map(move |point| (solver, point))
     });
     let mut best: Vec<_> = sound.collect();
     best.sort_by(|a, b| a.1.seconds.total_cmp(&b.1.seconds));
-    let mut kept = [0; 2];
+    let mut kept = [0; Family::ALL.len()];
     best.retain(|(solver, _)| {
-        kept[usize::from(solver.is_ours)] += 1;
-        kept[usize::from(solver.is_ours)] <= 4
+        kept[solver.family as usize] += 1;
+        kept[solver.family as usize] <= FINALISTS
     });
-    for _ in 0..15 {
+    for _ in 0..5 {
         for (solver, point) in &mut best {
             let (_, seconds) =
-                measure::time(1, 0.05, || (solver.solve)(point.tolerance, &problem.times));
+                measure::time(1, 0.03, || (solver.solve)(point.tolerance, &problem.times));
             point.seconds = point.seconds.min(seconds);
         }
     }
     best.sort_by(|a, b| a.1.seconds.total_cmp(&b.1.seconds));
-    for (solver, Point { tolerance, error, seconds }) in &best {
+    Family::ALL.map(|family| {
+        let &(solver, point) = best.iter().find(|(solver, _)| solver.family == family)?;
+        let Point { tolerance, error, seconds } = point;
         eprintln!(
             "{:12}{:15}tolerance {tolerance:.2e}  error {error:.1e}  {} ms",
             problem.name,
             solver.name,
             digits(1e3 * seconds)
         );
-    }
-    let first = |is_ours: bool| {
-        let winner = best.iter().find(|(solver, _)| solver.is_ours == is_ours);
-        winner.copied().ok_or(format!("a library misses the ceiling on {}", problem.name))
-    };
-    Ok([first(true)?, first(false)?])
+        Some((solver, point))
+    })
 }
 
 /// The time that each method needs to meet an error.
 fn methods() -> Outcome {
     let cases = [("lotka", 1e-3), ("lotka", 1e-7), ("adr", 1e-3), ("adr", 1e-5), ("lc_line", 1e-3)];
-    let mut rows: Vec<_> = quantized::every_method("lotka")
-        .iter()
-        .map(|solver| format!("| `{}` |", solver.name))
-        .collect();
+    let mut rows: Vec<_> =
+        ours::every_method("lotka").iter().map(|solver| format!("| `{}` |", solver.name)).collect();
     let mut head = "| Method |".to_owned();
     for (model, ceiling) in cases {
-        let problem = Problem { ceiling, solvers: quantized::every_method(model), ..find(model)? };
+        let problem =
+            Problem { ceilings: vec![ceiling], solvers: ours::every_method(model), ..find(model)? };
         head += &format!(" {model}, {ceiling:e} |");
         for (row, solver) in rows.iter_mut().zip(&problem.solvers) {
-            let best = measure::fastest(&problem, &measure::sweep(&problem, solver, 0.5));
+            let best = measure::fastest(ceiling, &measure::sweep(&problem, solver, 0.5));
             *row += &format!(
                 " {} |",
                 best.filter(|point| point.seconds <= 0.5)

@@ -28,32 +28,42 @@ pub fn time<T>(runs: usize, budget: f64, mut work: impl FnMut() -> T) -> (T, f64
     unreachable!("the loop has no end")
 }
 
-/// Tightens the tolerance, six steps to a decade, until the error is a tenth of the ceiling or a
-/// run takes more than `patience` seconds.
+/// Tolerances are tried this many to a decade, from 0.1 down to rounding.
+const TO_A_DECADE: usize = 6;
+const DECADES: usize = 16;
+
+/// Tightens the tolerance until a run takes more than `patience` seconds, or the tightest ceiling has
+/// been met for a decade and runs have become twice as slow as the fastest that met it. A method at
+/// its limit of stability can get faster as the tolerance shrinks, so the first to meet it will not do.
 pub fn sweep(problem: &Problem, solver: &Solver, patience: f64) -> Vec<Point> {
+    let tightest = problem.ceilings.iter().copied().fold(f64::INFINITY, f64::min);
     let mut points: Vec<Point> = Vec::new();
-    for k in 6..=66 {
-        let tolerance = 10_f64.powf(-f64::from(k) / 6.0);
-        let (samples, seconds) = time(1, 0.01, || (solver.solve)(tolerance, &problem.times));
+    for k in TO_A_DECADE..=TO_A_DECADE * DECADES {
+        let tolerance = 10_f64.powf(-(k as f64) / TO_A_DECADE as f64);
+        let (samples, seconds) = time(1, 0.005, || (solver.solve)(tolerance, &problem.times));
         let error = samples.map_or(f64::INFINITY, |samples| problem.error(&samples));
         points.push(Point { tolerance, error, seconds });
-        let passed = points.iter().rev().take_while(|point| point.error <= problem.ceiling).count();
-        if (passed >= 4 && error <= problem.ceiling / 10.0) || passed >= 9 || seconds > patience {
+        let is_done = sound(tightest, &points).count() > TO_A_DECADE
+            && fastest(tightest, &points).is_some_and(|best| seconds > 2.0 * best.seconds);
+        if is_done || seconds > patience {
             break;
         }
     }
     points
 }
 
-/// The points within the ceiling. One counts only if all tighter ones are within it too, so that a
-/// lucky cancellation of errors does not.
-pub fn sound(problem: &Problem, points: &[Point]) -> impl Iterator<Item = Point> {
-    points.iter().rev().take_while(|point| point.error <= problem.ceiling).copied()
+/// The points within a ceiling. One counts only if those of the next tighter decade are within it
+/// too, so that a lucky cancellation of errors does not.
+pub fn sound(ceiling: f64, points: &[Point]) -> impl Iterator<Item = Point> {
+    let holds = move |&k: &usize| {
+        points[k..].iter().take(TO_A_DECADE + 1).all(|point| point.error <= ceiling)
+    };
+    (0..points.len()).filter(holds).map(|k| points[k])
 }
 
 /// The fastest of those.
-pub fn fastest(problem: &Problem, points: &[Point]) -> Option<Point> {
-    sound(problem, points).min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+pub fn fastest(ceiling: f64, points: &[Point]) -> Option<Point> {
+    sound(ceiling, points).min_by(|a, b| a.seconds.total_cmp(&b.seconds))
 }
 
 /// The run whose instructions callgrind counts.

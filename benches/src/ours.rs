@@ -7,7 +7,7 @@ use qss_runtime::{Handle, Method, Model, kind};
 
 use crate::benchmarks::*;
 use crate::papers::{Lotka, Stairs, quantum};
-use crate::problems::{Samples, Solver};
+use crate::problems::{Family, Samples, Solver};
 
 pub static COMMUTATIONS: LazyLock<Vec<f64>> = LazyLock::new(commutations);
 
@@ -49,7 +49,7 @@ macro_rules! under {
     ($($method:ident),+ => |$chosen:ident, $tolerance:ident, $times:ident| $run:expr) => {
         vec![$(Solver {
             name: stringify!($method),
-            is_ours: true,
+            family: if $method::ORDER > 3 { Family::Taylor } else { Family::Qss },
             solve: |$tolerance, $times| {
                 let $chosen = $method;
                 $run
@@ -60,33 +60,38 @@ macro_rules! under {
 
 pub fn solvers(problem: &str) -> Vec<Solver> {
     match problem {
-        "adr" => under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3 => |method, tolerance, times| {
-            sample(method, both(tolerance), times, || Adr::u.iter())
-        }),
+        "adr" => {
+            under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
+                sample(method, both(tolerance), times, || Adr::u.iter())
+            })
+        }
         "inverters" => {
-            under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3 => |method, tolerance, times| {
+            under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
                 sample(method, both(tolerance), times, || Inverters::w.iter())
             })
         }
-        "thermostats" => under!(Qss3, Leqss2, Leqss3 => |method, tolerance, times| {
+        "thermostats" => under!(Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || Thermostats::th.iter())
         }),
-        "neurons" => under!(Qss3, Eliqss3, Leqss3 => |method, tolerance, times| {
+        "neurons" => under!(Qss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
             sample(method, both(tolerance), times, || Neurons::u.iter())
         }),
         "buck" => under!(Liqss2, Leqss2, Eliqss3, Leqss3 => |method, tolerance, times| {
             sample(method, both(tolerance), times, || [Buck::uC].into_iter())
         }),
         "pwm" => {
-            under!(Qss2, Qss3, Leqss2 => |method, tolerance, times| pwm(method, tolerance, times))
+            under!(Qss2, Qss3, Leqss2, Taylor => |method, tolerance, times| pwm(method, tolerance, times))
         }
-        "stairs" => under!(Qss3, Eliqss3, Leqss3 => |method, tolerance, times| {
+        "stairs" => under!(Qss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || [Stairs::y].into_iter())
         }),
-        "lc_line" => under!(Qss3, Leqss2, Leqss3 => |method, tolerance, times| {
+        "lc_line" => under!(Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || LcLine::x.iter())
         }),
-        _ => under!(Qss2, Qss3, Leqss2, Leqss3 => |method, tolerance, times| {
+        "pleiades" => under!(Leqss3, Taylor => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Pleiades::x.iter().chain(Pleiades::y.iter()))
+        }),
+        _ => under!(Qss2, Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || [Lotka::x1, Lotka::x2].into_iter())
         }),
     }
@@ -97,7 +102,7 @@ pub fn every_method(problem: &str) -> Vec<Solver> {
     macro_rules! all {
         ($($run:tt)*) => {
             under!(Qss1, Pcqss, Bqss, Cqss, Liqss1, Eliqss1, Qss2, Liqss2, Eliqss2, Cheqss2, Leqss2,
-                Qss3, Liqss3, Eliqss3, Cheqss3, Leqss3 => $($run)*)
+                Qss3, Liqss3, Eliqss3, Cheqss3, Leqss3, Taylor => $($run)*)
         };
     }
     match problem {

@@ -6,7 +6,7 @@ use std::path::Path;
 use plotters::prelude::*;
 
 use crate::measure::Point;
-use crate::problems::Problem;
+use crate::problems::{Family, Problem};
 
 /// Draws time against error for each of the problem's solvers.
 pub fn work_precision(
@@ -17,7 +17,7 @@ pub fn work_precision(
     let shown = |points: &[Point]| {
         let near = points
             .iter()
-            .filter(|point| point.error > 0.0 && point.error < 100.0 * problem.ceiling);
+            .filter(|point| point.error > 0.0 && point.error < 100.0 * problem.ceilings[0]);
         near.map(|point| (point.error, 1e3 * point.seconds)).collect::<Vec<_>>()
     };
     let curves: Vec<_> = sweeps.iter().map(|points| shown(points)).collect();
@@ -27,7 +27,7 @@ pub fn work_precision(
         low / 1.5..high * 1.5
     };
     let (mut errors, times): (Vec<_>, Vec<_>) = curves.iter().flatten().copied().unzip();
-    errors.push(problem.ceiling);
+    errors.extend(&problem.ceilings);
     let times = range(times);
 
     let area = SVGBackend::new(path, (640, 420)).into_drawing_area();
@@ -45,13 +45,16 @@ pub fn work_precision(
         .x_label_formatter(&|x| format!("{x:.0e}"))
         .light_line_style(WHITE)
         .draw()?;
-    chart.draw_series(LineSeries::new(
-        [times.start, times.end].map(|y| (problem.ceiling, y)),
-        BLACK.mix(0.5),
-    ))?;
+    for &ceiling in &problem.ceilings {
+        let ends = [times.start, times.end].map(|y| (ceiling, y));
+        chart.draw_series(LineSeries::new(ends, BLACK.mix(0.5)))?;
+    }
     for (k, (solver, curve)) in problem.solvers.iter().zip(curves).enumerate() {
-        let colour =
-            if solver.is_ours { Palette99::pick(k + 3).to_rgba() } else { BLACK.to_rgba() };
+        let colour = if solver.family == Family::Diffsol {
+            BLACK.to_rgba()
+        } else {
+            Palette99::pick(k + 3).to_rgba()
+        };
         chart
             .draw_series(LineSeries::new(curve, colour.filled().stroke_width(2)).point_size(2))?
             .label(solver.name)

@@ -1,22 +1,34 @@
-//! The nine problems: their references, how error is measured, and who solves them.
+//! The problems: their references, how error is measured, and who solves them.
 
-use crate::{classic, quantized};
+use crate::{classic, ours};
 
 /// The values that are compared, row by row for the sample times.
 pub type Samples = Vec<f64>;
 
+/// Methods that share a column of the table, where the fastest of them stands.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Family {
+    Diffsol,
+    Qss,
+    Taylor,
+}
+
+impl Family {
+    pub const ALL: [Self; 3] = [Self::Diffsol, Self::Qss, Self::Taylor];
+}
+
 /// One method of one library.
 pub struct Solver {
     pub name: &'static str,
-    pub is_ours: bool,
+    pub family: Family,
     /// Solves at a tolerance, and samples at the times given. Gives `None` if it fails.
     pub solve: fn(f64, &[f64]) -> Option<Samples>,
 }
 
 pub struct Problem {
     pub name: &'static str,
-    /// The largest error that counts as a solution.
-    pub ceiling: f64,
+    /// The largest errors that count as a solution, the loosest first.
+    pub ceilings: Vec<f64>,
     /// Whether the error is the largest over the samples, and not their mean.
     pub by_largest: bool,
     pub times: Vec<f64>,
@@ -36,25 +48,36 @@ impl Problem {
     }
 }
 
-pub const NAMES: [&str; 9] =
-    ["adr", "inverters", "thermostats", "neurons", "buck", "pwm", "stairs", "lc_line", "lotka"];
+pub const NAMES: [&str; 10] = [
+    "adr",
+    "inverters",
+    "buck",
+    "pwm",
+    "thermostats",
+    "neurons",
+    "stairs",
+    "lc_line",
+    "lotka",
+    "pleiades",
+];
 
 pub fn problem(name: &str) -> Option<Problem> {
     let name = NAMES.into_iter().find(|&known| known == name)?;
-    let (ceiling, by_largest, column) = match name {
-        "adr" => (6e-4, false, None),
-        "inverters" => (2e-3, false, None),
-        "thermostats" => (3e-4, false, None),
-        "neurons" => (5e-4, false, None),
-        "buck" => (1e-3, false, Some(1)),
-        "pwm" => (2e-4, true, None),
-        "stairs" => (3e-3, true, Some(2)),
-        "lc_line" => (4e-4, false, None),
-        _ => (2e-3, true, None),
+    let (ceilings, by_largest, column) = match name {
+        "adr" => (vec![6e-4], false, None),
+        "inverters" => (vec![2e-3], false, None),
+        "buck" => (vec![1e-3], false, Some(1)),
+        "pwm" => (vec![2e-4], true, None),
+        "thermostats" => (vec![3e-4, 1e-10], false, None),
+        "neurons" => (vec![5e-4, 1e-10], false, None),
+        "stairs" => (vec![3e-3, 1e-10], true, None),
+        "lc_line" => (vec![4e-4, 1e-10], false, None),
+        "lotka" => (vec![2e-3, 1e-10], true, None),
+        _ => (vec![1e-3, 1e-10], true, None),
     };
     let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
-    let solvers = quantized::solvers(name).into_iter().chain(classic::solvers(name)).collect();
-    Some(Problem { name, ceiling, by_largest, times, reference, solvers })
+    let solvers = ours::solvers(name).into_iter().chain(classic::solvers(name)).collect();
+    Some(Problem { name, ceilings, by_largest, times, reference, solvers })
 }
 
 fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {

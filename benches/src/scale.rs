@@ -7,8 +7,8 @@ use qss_runtime::{Error, Method, Model};
 
 use crate::benchmarks::*;
 use crate::measure::time;
+use crate::ours::both;
 use crate::papers::quantum;
-use crate::quantized::both;
 
 /// Decays that feed one total, and a chain of lags in which few states are active.
 macro_rules! sized {

@@ -108,6 +108,23 @@ qss_model! {
         for i in 1..N - 1 { der(x[i]) = x[i - 1] - x[i + 1]; }
         der(x[N - 1]) = x[N - 2];
     }
+
+    /// Seven bodies in a plane, with near collisions (Hairer, Nørsett and Wanner): small, smooth and dense.
+    pub model Pleiades {
+        const N = 7;
+        state x[N] = [3, 3, -1, -3, 2, -2, 2];
+        state y[N] = [3, -3, 2, 0, 0, -4, 4];
+        state vx[N] = [0, 0, 0, 0, 0, 1.75, -1.5];
+        state vy[N] = [0, 0, 0, -1.25, 1, 0, 0];
+        fn pull(mass, along, across) = mass * along * (along^2 + across^2)^-1.5;
+
+        for i in 0..N {
+            der(x[i]) = vx[i];
+            der(y[i]) = vy[i];
+            der(vx[i]) = sum(j in 0..N, if j != i { pull(j + 1, x[j] - x[i], y[j] - y[i]) } else { 0 });
+            der(vy[i]) = sum(j in 0..N, if j != i { pull(j + 1, y[j] - y[i], x[j] - x[i]) } else { 0 });
+        }
+    }
 }
 
 /// The times in the first second at which a 50 Hz sine crosses a 1600 Hz triangle that starts at
