@@ -60,8 +60,14 @@ pub struct Signal {
 pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
     // The other blocks are those that QSS adds to hold the terms of long sums.
     let blocks: Vec<_> = system.blocks.iter().filter(|block| !block.residuals.is_empty()).collect();
-    let mut rewrite =
-        |roots: &[Id]| roots.iter().map(|&root| with_recurrences(g, root)).collect::<Vec<_>>();
+    let mut known = Vec::new();
+    let mut rewrite = |roots: &[Id]| {
+        let rewritten = |&root: &Id| {
+            let root = with_shared_indices(g, root, &mut known);
+            with_recurrences(g, root)
+        };
+        roots.iter().map(rewritten).collect::<Vec<_>>()
+    };
     let of_blocks: Vec<_> = blocks
         .iter()
         .map(|block| rewrite(if is_explicit(block) { &block.located } else { &block.residuals }))
@@ -102,6 +108,25 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         this.tape.signals.push(Signal { crossing, term, is_affine });
     }
     this.tape
+}
+
+/// `root` with each innermost sum over the first index `known` to have its range, so that sums share the
+/// terms that they have in common, as the components of a force do.
+fn with_shared_indices(g: &mut Graph, root: Id, known: &mut Vec<IndexId>) -> Id {
+    g.rewrite(root, |g, _, node| {
+        let Op::Sum(index) = node.op else { return None };
+        let binds = |id: Id| matches!(g[id].op, Op::Sum(_) | Op::Peak(_) | Op::Root(_));
+        if g.reachable(&node.args).into_iter().any(binds) {
+            return None;
+        }
+        let range = |index: IndexId| (&g.binders[index].start, &g.binders[index].end);
+        let Some(&shared) = known.iter().find(|&&other| range(other) == range(index)) else {
+            known.push(index);
+            return None;
+        };
+        let terms = g.substitute(node.args[0], &[(index, shared.into())].into());
+        Some(g.make(Op::Sum(shared), &[terms], &[]))
+    })
 }
 
 /// Whether a block's solution is an expression like any other.

@@ -245,11 +245,12 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
     (0..LANES).for_each(|lane| is_sound[lane] &= end.0[lane] < fixed.limit[lane]);
     let outlook = Outlook { tape: sheet.tape(), degree: fixed.degree, span };
     for signals in U::LAYOUT.signals {
-        let stays = outlook.stays(
-            signals,
-            signals.column * LANES,
-            Block(fixed.modes.as_ref()[signals.first]),
-        );
+        let (at, modes) = (signals.column * LANES, Block(fixed.modes.as_ref()[signals.first]));
+        let mut stays = outlook.stays(signals, at, modes);
+        if U::LAYOUT.are_signals_affine {
+            let enough = outlook.span_to_edge(signals, at, modes);
+            (0..LANES).for_each(|lane| stays[lane] &= enough.0[lane] >= span.0[lane]);
+        }
         let is_asleep = &fixed.is_asleep.as_ref()[signals.first];
         (0..LANES).for_each(|lane| is_sound[lane] &= stays[lane] | is_asleep[lane]);
     }

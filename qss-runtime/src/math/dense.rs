@@ -3,7 +3,8 @@
 use super::Scalar;
 use super::vectors::Block;
 
-/// The highest degree.
+/// The least degree of a series, and the highest.
+pub const LEAST_DEGREE: usize = 8;
 pub const MAX_DEGREE: usize = 20;
 /// The most coefficients.
 pub const ROWS: usize = MAX_DEGREE + 1;
@@ -11,6 +12,21 @@ pub const ROWS: usize = MAX_DEGREE + 1;
 /// Halley's method is done once a correction is this share of the root, and of the distance over
 /// which the slope changes. What is left is the cube of that.
 const CONVERGED: f64 = 4e-6;
+
+/// Runs `$body` with a copy of its code for the least degree, at which short loops cost the most.
+macro_rules! unrolled {
+    ($degree:ident => $body:expr) => {
+        if cfg!(all(feature = "std", not(debug_assertions)))
+            && $degree == $crate::math::dense::LEAST_DEGREE
+        {
+            let $degree = $crate::math::dense::LEAST_DEGREE;
+            $body
+        } else {
+            $body
+        }
+    };
+}
+pub(crate) use unrolled;
 
 /// Polynomials side by side: coefficient `k` of each lies in row `k`.
 #[derive(Clone, Copy)]
@@ -114,13 +130,13 @@ impl Dense {
         Rows { data: &self.terms, width: 1 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value(&self, s: f64) -> f64 {
         self.terms[..=self.degree].iter().rev().fold(0.0, |sum, term| sum * s + term)
     }
 
     /// `heading` times its distance above `level`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn beyond(mut self, heading: f64, level: f64) -> Self {
         self.terms[0] -= level;
         self.terms[..=self.degree].iter_mut().for_each(|term| *term *= heading);
@@ -147,7 +163,21 @@ impl Dense {
 
     /// The first `s` within `span` at which it rises through zero, or infinity. If it starts above
     /// zero, that is where it rises through its starting value.
-    pub(crate) fn first_rise(mut self, span: f64) -> f64 {
+    #[inline(always)]
+    pub(crate) fn first_rise(&self, span: f64) -> f64 {
+        // Most often it rises all the way to twice where its tangent would cross.
+        let [value, slope, ..] = self.terms;
+        if value < 0.0 && slope > 0.0 {
+            let width = span.lesser(-2.0 * value / slope);
+            if self.bounds(width).1 > 0.0 && self.value(width) > 0.0 {
+                return self.climb(width);
+            }
+        }
+        self.search_rise(span)
+    }
+
+    #[inline(never)]
+    fn search_rise(mut self, span: f64) -> f64 {
         while self.degree > 0 && self.terms[self.degree] == 0.0 {
             self.degree -= 1;
         }

@@ -25,7 +25,8 @@ macro_rules! each_slot {
     };
     (@[$($slot:literal)*] $k:ident $size:ty, $body:block) => {
         $(if const { $slot < <$size>::LEN } {
-            let $k: usize = $slot;
+            #[allow(non_upper_case_globals)]
+            const $k: usize = $slot;
             $body
         })*
     };

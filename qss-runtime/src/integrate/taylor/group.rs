@@ -2,7 +2,7 @@
 
 use super::tape::Tolerances;
 use crate::kernel::clock::FLEETING;
-use crate::math::dense::{MAX_DEGREE, ROWS, Rows, Scaled};
+use crate::math::dense::{MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
 use crate::math::vectors::{Block, in_blocks};
 use crate::math::{Scalar, power_of_two_below, resolution};
 use crate::model::Structure;
@@ -148,7 +148,7 @@ impl<G: Structure> Group<G> {
     }
 
     /// Whether its last steps were plain ones.
-    #[cfg(feature = "std")]
+    #[inline(always)]
     pub fn is_plain(&self) -> bool {
         self.kind == StepKind::Series && !self.crawls
     }
@@ -168,9 +168,12 @@ impl<G: Structure> Group<G> {
     #[inline(always)]
     pub fn line(&self, number: usize, time: f64) -> (f64, f64) {
         let (rows, s) = (self.rows(), Block([self.scaled(time)]));
+        let degree = self.degree();
         let (value, slope) = match time == self.start {
             true => (rows.term(0, number), rows.term(1, number)),
-            false => (rows.value(number, self.degree(), s), rows.slope(number, self.degree(), s)),
+            false => {
+                unrolled!(degree => (rows.value(number, degree, s), rows.slope(number, degree, s)))
+            }
         };
         (value.0[0], slope.0[0] * self.rate)
     }
@@ -212,7 +215,7 @@ impl<G: Structure> Group<G> {
     pub fn elapse(&mut self, now: f64, keeps_slopes: bool) {
         if self.kind != StepKind::Pending {
             let (degree, s) = (self.degree(), self.scaled(now));
-            move_along(self.parts().0, G::States::LEN, degree, s, keeps_slopes);
+            unrolled!(degree => move_along(self.parts().0, G::States::LEN, degree, s, keeps_slopes));
             self.reach = next_reach(self.reach, now - self.start);
             self.crawl = if self.crawls { self.crawl + 1 } else { 0 };
             self.follows_bridge = self.kind == StepKind::Bridge;
@@ -242,6 +245,19 @@ impl<G: Structure> Group<G> {
             self.rate = span / (end - self.start);
         }
         end
+    }
+
+    /// Makes a plain step end at `span` if that is sooner, and well clear of its start. Returns that end.
+    #[inline(always)]
+    pub fn shorten(&mut self, span: f64) -> Option<f64> {
+        if !(self.is_plain() && span < self.span) {
+            return None;
+        }
+        let length = span / self.rate;
+        (length > FLEETING * resolution(self.start)).then(|| {
+            self.span = span;
+            self.start + length
+        })
     }
 
     /// Copies what another group of the same size has in use.

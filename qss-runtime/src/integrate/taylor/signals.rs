@@ -10,10 +10,13 @@ use super::{GroupId, Taylor, TaylorEngine};
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, Due, Elsewhere, Integrator, Probe, ZeroCrossing};
 use crate::math::Scalar;
-use crate::math::dense::{Dense, Rows};
+use crate::math::dense::{Dense, LEAST_DEGREE, Rows};
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, Curve, Model, Signals, View};
-use crate::storage::Size;
+use crate::model::{CrossingId, Curve, Model, Signals, Structure, View};
+use crate::storage::{Size, each_slot};
+
+/// A signal whose tangent gets to an edge within this share of a step does not shorten it.
+const ON_EDGE: f64 = 1.0 / 1024.0;
 
 /// The series of the signals over a step, in each lane.
 #[derive(Clone, Copy)]
@@ -33,6 +36,22 @@ impl<const L: usize> Outlook<'_, L> {
         let miss = (tape.term(END_ROW, at) - tape.value(at, degree, span)).abs() - rounding;
         // A signal with no value at the end is nearing a singular point, which limits the step anyway.
         (1..degree).fold(last * 2.0, |term, _| term * span) + miss.greater(Block::ZERO)
+    }
+
+    /// Twice the span in which the tangent of an affine signal gets to an edge of its mode. A step
+    /// need go no further, and roots are far quicker to find or rule out in a short one.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn span_to_edge(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
+        let (value, slope) = (self.tape.term::<L>(0, at), self.tape.term::<L>(1, at));
+        Block::of(
+            #[inline(always)]
+            |lane| {
+                let ((low, high), slope) = (signals.stair.cell(modes.0[lane]), slope.0[lane]);
+                let wait = (if slope > 0.0 { high } else { low } - value.0[lane]) / slope;
+                // One that is on the edge already is dealt with at once, or is held by hysteresis.
+                if wait > ON_EDGE * self.span.0[lane] { 2.0 * wait } else { f64::INFINITY }
+            },
+        )
     }
 
     /// Whether the signal from `at` plainly stays in the cell of its mode, in each lane.
@@ -59,35 +78,48 @@ impl<const L: usize> Outlook<'_, L> {
 }
 
 /// A signal that is within `doubt s^(degree - 1)` of its series, in the scaled time `s`.
-struct Followed {
-    series: Dense,
+struct Followed<'a> {
+    outlook: Outlook<'a, 1>,
+    column: usize,
+    /// Its value, which is the one that the mode was judged by, to the last bit.
+    value: f64,
     doubt: f64,
-    span: f64,
     rate: f64,
 }
 
-impl Course for Followed {
+impl Followed<'_> {
+    #[inline(always)]
+    fn series(&self) -> Dense {
+        let mut series = self.outlook.tape.polynomial(self.column, self.outlook.degree);
+        series.terms[0] = self.value;
+        series
+    }
+}
+
+impl Course for Followed<'_> {
     #[inline(always)]
     fn span(&self) -> f64 {
-        self.span / self.rate
+        self.outlook.span.0[0] / self.rate
     }
 
     #[inline(always)]
-    fn may_reach(&self, _: f64, _: f64) -> bool {
-        true
+    fn may_reach(&self, heading: f64, edge: f64) -> bool {
+        let Outlook { tape, degree, span } = self.outlook;
+        let gain = tape.gain(self.column, degree, span, Block([heading])).0[0];
+        !(self.is_exact() && (gain == 0.0 || gain < heading * (edge - self.value)))
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn leave(&self, heading: f64, edge: f64, margin: f64) -> f64 {
-        let mut rising = self.series.beyond(heading, edge);
+        let mut rising = self.series().beyond(heading, edge);
         rising.terms[0] -= margin;
-        rising.terms[self.series.degree - 1] += self.doubt;
-        rising.first_rise(self.span) / self.rate
+        rising.terms[rising.degree - 1] += self.doubt;
+        rising.first_rise(self.outlook.span.0[0]) / self.rate
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&self, wait: f64) -> f64 {
-        self.series.value(wait * self.rate)
+        self.series().value(wait * self.rate)
     }
 
     #[inline(always)]
@@ -97,45 +129,52 @@ impl Course for Followed {
 
     fn is_certain(&self, wait: f64, heading: f64, error: f64) -> bool {
         let s = wait * self.rate;
-        let is_outward = s == 0.0 || heading * self.series.derivative().value(s) > 0.0;
-        is_outward && (1..self.series.degree).fold(self.doubt, |doubt, _| doubt * s) <= error
+        let is_outward = s == 0.0 || heading * self.series().derivative().value(s) > 0.0;
+        is_outward && (1..self.outlook.degree).fold(self.doubt, |doubt, _| doubt * s) <= error
     }
 }
 
-/// The time of the next crossing of a curve within the step, or of a look at it, or else infinity.
-#[inline(never)]
-fn plan_along(
-    crossing: &mut ZeroCrossing,
-    mut curve: Curve,
-    (outlook, rate): (Outlook<1>, f64),
-    (column, is_affine): (usize, bool),
-    now: f64,
+/// A curve whose series is on a tape, and the state of its zero crossing.
+struct OnTape<'a> {
+    crossing: &'a mut ZeroCrossing,
+    curve: Curve,
+    outlook: Outlook<'a, 1>,
+    rate: f64,
+    column: usize,
+    is_affine: bool,
     is_switch: bool,
-) -> f64 {
-    let (mut series, span) = (outlook.tape.polynomial(column, outlook.degree), outlook.span.0[0]);
-    // The value is the one that the mode was judged by, to the last bit.
-    series.terms[0] = curve.value();
-    let [_, a, b, c, ..] = series.terms;
-    curve.series.terms[1..CUBIC].copy_from_slice(&[
-        a * rate,
-        b * rate * rate,
-        c * rate * rate * rate,
-    ]);
-    if crossing.turns_at_once(&curve, now, is_switch) {
-        return now;
+}
+
+impl OnTape<'_> {
+    /// The time of its next crossing within the step, or of a look at it, or else infinity.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn plan(self, now: f64) -> f64 {
+        let Self { crossing, mut curve, outlook, rate, column, is_affine, is_switch } = self;
+        let term = |k: usize| outlook.tape.term::<1>(k, column).0[0];
+        let terms = [term(1) * rate, term(2) * rate * rate, term(3) * rate * rate * rate];
+        curve.series.terms[1..CUBIC].copy_from_slice(&terms);
+        if crossing.turns_at_once(&curve, now, is_switch) {
+            return now;
+        }
+        let mut doubt = 0.0;
+        if !is_affine {
+            let (at_end, span) = (outlook.doubt(column, curve.edge_width(now)), outlook.span);
+            doubt = (1..outlook.degree).fold(at_end, |doubt, _| doubt / span).0[0].lesser(f64::MAX);
+        }
+        let course = Followed { outlook, column, value: curve.value(), doubt, rate };
+        let time = crossing.find_crossing(&curve, &course, now, is_switch);
+        let is_later = time.is_none_or(|time| time > now);
+        if is_later && crossing.is_overdue(&curve, now, is_switch) && crossing.returns(&curve) {
+            return now;
+        }
+        time.unwrap_or(f64::INFINITY)
     }
-    let mut doubt = 0.0;
-    if !is_affine {
-        let at_end = outlook.doubt(column, curve.edge_width(now)).0[0];
-        doubt = (1..outlook.degree).fold(at_end, |doubt, _| doubt / span).lesser(f64::MAX);
+
+    /// The same without a copy of the code.
+    #[inline(never)]
+    fn plan_apart(self, now: f64) -> f64 {
+        self.plan(now)
     }
-    let time =
-        crossing.find_crossing(&curve, &Followed { series, doubt, span, rate }, now, is_switch);
-    let is_later = time.is_none_or(|time| time > now);
-    if is_later && crossing.is_overdue(&curve, now, is_switch) && crossing.returns(&curve) {
-        return now;
-    }
-    time.unwrap_or(f64::INFINITY)
 }
 
 impl<M: Model> Taylor<M> {
@@ -161,34 +200,76 @@ impl<M: Model> Taylor<M> {
 
 /// The array among `all` that holds a slot.
 #[inline(always)]
-fn signals_at(all: &[Signals], slot: usize) -> Option<&Signals> {
-    let before = all.partition_point(|signals| signals.first <= slot);
-    all[..before].last().filter(|signals| slot < signals.first + signals.len)
+const fn signals_at(mut all: &[Signals], slot: usize) -> Option<&Signals> {
+    while all.len() > 1 {
+        let (low, high) = all.split_at(all.len() / 2);
+        all = if slot < high[0].first { low } else { high };
+    }
+    match all {
+        [only] if slot.wrapping_sub(only.first) < only.len => Some(only),
+        _ => None,
+    }
 }
 
 impl<M: Model> TaylorEngine<M> {
+    /// Whether the code that plans a signal is copied for each.
+    const UNROLLS_SIGNALS: bool =
+        Self::UNROLLS && M::Groups::LEN == 1 && <M::Group as Structure>::Crossings::LEN <= 4;
+
     /// Plans the zero crossings of a group that has just been expanded.
     #[inline(always)]
     pub(super) fn plan_group(&mut self, group: GroupId) {
         Taylor::settle_reductions(self);
-        for signals in Taylor::<M>::LAYOUT.signals {
-            for slot in signals.first..signals.first + signals.len {
-                let id = Taylor::<M>::crossing_of(group, slot);
-                let is_stale = self.kernel.crossings.stale.take(id.0);
-                let crossings = &self.kernel.crossings;
-                let is_settled = match crossings[id].is_awake() {
-                    true => {
-                        crossings.has_no_plans(id, self.now())
-                            && self.stays(group, signals, slot, id)
-                    }
-                    false => !is_stale,
-                };
-                if is_settled {
-                    self.kernel.crossings[id].due = Due::Refresh;
-                } else {
-                    self.plan_on_tape(group, signals, slot);
+        if const { Taylor::<M>::LAYOUT.are_signals_affine } {
+            self.shorten_to_edges(group);
+        }
+        if const { Self::UNROLLS_SIGNALS } {
+            each_slot!(slot in <M::Group as Structure>::Crossings => {
+                if let Some(signals) = const { signals_at(Taylor::<M>::LAYOUT.signals, slot) } {
+                    self.plan_after_step(group, signals, slot);
+                }
+            });
+        } else {
+            for signals in Taylor::<M>::LAYOUT.signals {
+                for slot in signals.first..signals.first + signals.len {
+                    self.plan_after_step(group, signals, slot);
                 }
             }
+        }
+    }
+
+    #[inline(always)]
+    fn plan_after_step(&mut self, group: GroupId, signals: &Signals, slot: usize) {
+        let id = Taylor::<M>::crossing_of(group, slot);
+        let is_stale = self.kernel.crossings.stale.take(id.0);
+        let crossings = &self.kernel.crossings;
+        let is_settled = match crossings[id].is_awake() {
+            true => crossings.has_no_plans(id, self.now()) && self.stays(group, signals, slot, id),
+            false => !is_stale,
+        };
+        if is_settled {
+            self.kernel.crossings[id].due = Due::Refresh;
+        } else {
+            self.plan_on_tape(group, slot);
+        }
+    }
+
+    #[inline(always)]
+    fn shorten_to_edges(&mut self, id: GroupId) {
+        let (outlook, mut span) = (Self::outlook(&self.integrator, id), f64::INFINITY);
+        for signals in Taylor::<M>::LAYOUT.signals {
+            for at in 0..signals.len {
+                let crossing =
+                    &self.kernel.crossings[Taylor::<M>::crossing_of(id, signals.first + at)];
+                if crossing.is_awake() {
+                    let own =
+                        outlook.span_to_edge(signals, signals.column + at, Block([crossing.mode]));
+                    span = span.lesser(own.0[0]);
+                }
+            }
+        }
+        if let Some(end) = self.integrator.groups[id].shorten(span) {
+            self.integrator.groups.queue.set(id.0, end);
         }
     }
 
@@ -205,8 +286,33 @@ impl<M: Model> TaylorEngine<M> {
             && Self::outlook(&self.integrator, group).stays(signals, column, mode)[0]
     }
 
+    #[inline(always)]
+    fn plan_on_tape(&mut self, group: GroupId, slot: usize) {
+        if const { Self::UNROLLS_SIGNALS } {
+            each_slot!(own in <M::Group as Structure>::Crossings => {
+                if slot == own {
+                    self.plan_slot::<own>(group);
+                }
+            });
+        } else {
+            self.plan_any_slot(group, slot);
+        }
+    }
+
+    /// With a constant slot, the compiler resolves what kind of zero crossing it is.
     #[inline(never)]
-    fn plan_on_tape(&mut self, group: GroupId, signals: &Signals, slot: usize) {
+    fn plan_slot<const SLOT: usize>(&mut self, group: GroupId) {
+        self.plan_signal(group, SLOT);
+    }
+
+    #[inline(never)]
+    fn plan_any_slot(&mut self, group: GroupId, slot: usize) {
+        self.plan_signal(group, slot);
+    }
+
+    #[inline(always)]
+    fn plan_signal(&mut self, group: GroupId, slot: usize) {
+        let Some(signals) = signals_at(Taylor::<M>::LAYOUT.signals, slot) else { return };
         let id = Taylor::<M>::crossing_of(group, slot);
         self.plan(
             id,
@@ -227,9 +333,24 @@ impl<M: Model> TaylorEngine<M> {
                 if !(curve.rounding + curve.uncertainty).finite() {
                     (curve.rounding, curve.uncertainty) = (0.0, 0.0);
                 }
-                let column = (signals.column + slot - signals.first, signals.is_affine);
-                let outlook = (Self::outlook(&engine.integrator, group), *rate);
-                Some(plan_along(crossing, curve, outlook, column, now, M::is_switch(id)))
+                let outlook = Self::outlook(&engine.integrator, group);
+                let (column, is_affine) =
+                    (signals.column + slot - signals.first, signals.is_affine);
+                let on_tape = OnTape {
+                    crossing,
+                    curve,
+                    outlook,
+                    rate: *rate,
+                    column,
+                    is_affine,
+                    is_switch: M::is_switch(id),
+                };
+                Some(if const { Self::UNROLLS_SIGNALS } && outlook.degree == LEAST_DEGREE {
+                    OnTape { outlook: Outlook { degree: LEAST_DEGREE, ..outlook }, ..on_tape }
+                        .plan(now)
+                } else {
+                    on_tape.plan_apart(now)
+                })
             },
         );
     }
@@ -251,11 +372,13 @@ impl<M: Model> TaylorEngine<M> {
                 continue;
             };
             if self.integrator.expanded != group.0 {
+                let span = self.integrator.groups[group].span;
                 self.expand(group);
+                if let Some(end) = self.integrator.groups[group].shorten(span) {
+                    self.integrator.groups.queue.set(group.0, end);
+                }
             }
-            if let Some(signals) = signals_at(Taylor::<M>::LAYOUT.signals, slot) {
-                self.plan_on_tape(group, signals, slot);
-            }
+            self.plan_on_tape(group, slot);
         }
     }
 

@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 use core::ops::Range;
 
-use crate::math::dense::{ROWS, Rows};
+use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, poly, vectors};
@@ -90,6 +90,9 @@ pub(crate) struct Source<G, S> {
 }
 
 impl<G: Model, S: Steady<G::Real>> Source<G, S> {
+    const IS_TINY: bool = G::States::LEN + G::Columns::LEN < BLOCK
+        && cfg!(all(feature = "std", not(debug_assertions)));
+
     #[inline(always)]
     pub fn new(steady: S) -> Self {
         Self { steady, model: PhantomData }
@@ -121,28 +124,48 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
 
     #[inline(always)]
     fn fill<const L: usize>(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        let (len, width) = (G::States::LEN * L, G::Columns::LEN * L);
         if request.orders.start == 0 {
             self.seed(tape, request);
         }
-        for k in request.orders.start..request.orders.end.min(ROWS) {
-            let (known, slopes) = states[..(k + 2) * len].split_at_mut((k + 1) * len);
-            let mut row = Row::<G, S, L> {
-                source: self,
-                request,
-                origin: &known[..len],
-                states: &known[k * len..],
-                slopes,
-                tape: &mut tape[..(k + 1) * width],
-                k,
-                factor: request.scale * RECIPROCALS[k + 1],
-                lane: 0,
-            };
-            if k < request.signals_from {
-                G::pass(&mut row);
+        let Range { mut start, end } = request.orders;
+        // The recurrences of a tiny model are far shorter once their orders are constants.
+        if const { Self::IS_TINY && L == 1 } && start == 0 && end >= LEAST_DEGREE {
+            macro_rules! rows {
+                ($($k:literal)*) => { $(self.fill_row(states, tape, request, $k);)* };
             }
-            G::signals(&mut row);
+            rows!(0 1 2 3 4 5 6 7);
+            start = LEAST_DEGREE;
         }
+        for k in start..end.min(ROWS) {
+            self.fill_row(states, tape, request, k);
+        }
+    }
+
+    #[inline(always)]
+    fn fill_row<const L: usize>(
+        &self,
+        states: &mut [f64],
+        tape: &mut [f64],
+        request: &Request<L>,
+        k: usize,
+    ) {
+        let (len, width) = (G::States::LEN * L, G::Columns::LEN * L);
+        let (known, slopes) = states[..(k + 2) * len].split_at_mut((k + 1) * len);
+        let mut row = Row::<G, S, L> {
+            source: self,
+            request,
+            origin: &known[..len],
+            states: &known[k * len..],
+            slopes,
+            tape: &mut tape[..(k + 1) * width],
+            k,
+            factor: request.scale * RECIPROCALS[k + 1],
+            lane: 0,
+        };
+        if k < request.signals_from {
+            G::pass(&mut row);
+        }
+        G::signals(&mut row);
     }
 
     /// The slices are arguments of their own, so that the compiler knows them to be apart.
