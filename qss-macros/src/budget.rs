@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// One step is about the cost of visiting a node.
-const STEPS: usize = 80_000_000;
+const STEPS: usize = 100_000_000;
 
 thread_local! {
     static LEFT: Cell<Option<usize>> = const { Cell::new(None) };

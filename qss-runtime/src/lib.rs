@@ -29,6 +29,7 @@
 //! | `std` (default) | That, CSV and vector lanes |
 //! | `plot` | Plots of traces |
 //! | `analysis` | The module `analysis`, with error bounds |
+//! | `sparse` | Implicit steps for large models whose Jacobian is not banded |
 //! | `parallel` | `sweep`, and threads for models of independent units |
 //!
 //! The manual is in the `docs` folder of the repository.
@@ -67,19 +68,19 @@ pub use output::trace::StreamError;
 #[cfg(feature = "alloc")]
 pub use output::trace::{Recording, Trace};
 pub use simulation::method::{
-    Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
-    Liqss3, Method, Pcqss, Qss1, Qss2, Qss3, Taylor,
+    Auto, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
+    Liqss3, Method, Pcqss, Qss1, Qss2, Qss3, Rodas5p, Taylor,
 };
 #[cfg(feature = "parallel")]
 pub use simulation::sweep::{SweepError, sweep};
-pub use simulation::{Outcome, Simulation, Transition};
+pub use simulation::{Outcome, Report, Simulation, Transition};
 
 /// What most programs need: the macro, the simulation, its settings and the methods.
 pub mod prelude {
     pub use crate::{
-        Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
-        Liqss3, Outcome, Pcqss, Qss1, Qss2, Qss3, Settings, Simulation, Taylor, Tolerance,
-        qss_model,
+        Auto, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1,
+        Liqss2, Liqss3, Outcome, Pcqss, Qss1, Qss2, Qss3, Rodas5p, Settings, Simulation, Taylor,
+        Tolerance, qss_model,
     };
 }
 

@@ -27,6 +27,8 @@ pub struct Crossing {
     pub signal: Signal,
     /// Whether it switches a piecewise expression.
     pub is_switch: bool,
+    /// Whether its branches may fail to meet, so that it could slide.
+    pub jumps: bool,
     /// If its argument reads states: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
     pub written: Option<Id>,
 }
@@ -77,6 +79,10 @@ impl Locator {
                         guard,
                         signal: Signal::Stair(stair, argument),
                         is_switch: false,
+                        jumps: !matches!(
+                            op,
+                            Op::Compare(_, Tracking::Kink) | Op::Stair(_, Tracking::Kink)
+                        ),
                         written: None,
                     });
                     CrossingId(self.crossings.len() - 1)
@@ -104,6 +110,7 @@ impl Locator {
             guard: g.within_ragged(&event.indices),
             signal: Signal::Timer { event: number, first, period },
             is_switch: false,
+            jumps: false,
             written: None,
         });
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{ByOrder, Deriver, ORDERS, Partial, UNKNOWN_DEGREE};
 use crate::analyse::{self, Divisors, Feedback, Form, Leaf, Quantity, Reader, Terms};
 use crate::calculus::{self, Reading, Series};
-use crate::ir::{Id, Int, Kind, Op};
+use crate::ir::{Graph, Id, Int, Kind, Op};
 
 /// The weights of a block's unknowns in its quotient grow by this rate, so that no poles cancel.
 const WEIGHT_RATE: f64 = 0.1;
@@ -31,9 +31,20 @@ pub struct Equation {
     /// Its value at the states x, with switches read from them, and its derivatives there.
     pub plain: Id,
     pub gradient: Vec<Partial>,
+    /// Its derivatives by the states in the present modes, if switches make those differ.
+    pub jacobian: Option<Vec<Partial>>,
     pub is_linear: bool,
     /// If a zero crossing reads its state: its value at x in the present modes, and the states that it reads.
     pub drive: Option<(Id, Vec<Leaf>)>,
+}
+
+impl Equation {
+    /// Its derivatives by the states in the present modes.
+    pub fn by_states<'a>(&'a self, g: &'a Graph) -> impl Iterator<Item = &'a Partial> {
+        let is_state =
+            |partial: &&Partial| matches!(g[partial.leaf.id].op, Op::Variable(Kind::State, _));
+        self.jacobian.as_ref().unwrap_or(&self.gradient).iter().filter(is_state)
+    }
 }
 
 pub struct Flow {
@@ -120,6 +131,8 @@ impl Deriver<'_> {
             quotient: self.quotient(&[stepped], divisors),
             plain: self.expander(Reading::value()).value(plain),
             gradient,
+            jacobian: (solved != plain)
+                .then(|| self.partials(solved, &equation.indices, &[Kind::State]).0),
             is_linear: is_fixed && is_of_first_degree,
             drive: is_in_signal.then(|| {
                 (

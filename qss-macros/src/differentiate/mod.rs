@@ -3,6 +3,7 @@
 
 mod equations;
 mod events;
+pub mod pattern;
 pub mod tape;
 
 pub use equations::{Block, Equation, Expansion, Flow, Quotient};
@@ -37,6 +38,7 @@ pub struct Derived {
     pub crossings: Vec<Crossing>,
     pub events: Vec<Event>,
     pub tape: tape::Tape,
+    pub pattern: pattern::Pattern,
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
     pub is_linear: bool,
 }
@@ -86,6 +88,7 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
         is_linear: equations.iter().all(|equation| equation.is_linear)
             && this.has_no_feedback_through_events(),
         tape: tape::record(model, system, this.g),
+        pattern: pattern::find(model, &equations, this.g),
         equations,
     }
 }

@@ -10,6 +10,7 @@ mod events;
 mod flows;
 mod integers;
 mod interface;
+mod jacobian;
 mod layout;
 mod quotients;
 mod readers;
@@ -97,6 +98,7 @@ pub fn stub(runtime: &TokenStream, source: &Source, model: &Model, g: &Graph) ->
         type Groups = __rt::One;
         type Columns = __rt::Empty;
     );
+    emitter.items.tape.extend(Emitter::no_room());
     emitter.finish(runtime, source)
 }
 

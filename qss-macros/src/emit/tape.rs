@@ -116,8 +116,9 @@ impl Emitter<'_> {
             .tape
             .extend(quote!(type Group = Self; type Groups = __rt::One; type Columns = #columns;));
         if self.layout.is_unit && tape.unit.is_none() {
-            return;
+            return self.items.tape.extend(Self::no_room());
         }
+        self.jacobian();
         let mut pass = TokenStream::new();
         for ((solution, stages), block) in tape.blocks.iter().zip(&self.system.blocks) {
             let stages = self.stages(stages);

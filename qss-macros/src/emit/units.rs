@@ -29,11 +29,12 @@ impl Emitter<'_> {
             .structure
             .extend(quote!(#sizes type Unit = __Unit; const UNITS: __rt::Units = #slots;));
         if self.derived.tape.unit.is_some() {
-            let groups = size(&count);
+            let (groups, no_room) = (size(&count), Self::no_room());
             self.items.tape = quote! {
                 type Group = __Unit;
                 type Groups = #groups;
                 type Columns = __rt::Empty;
+                #no_room
                 const STEPS_BY_UNIT: bool = true;
             };
         }

@@ -53,9 +53,9 @@ impl Emitter<'_> {
     }
 
     /// Hands `__out` each derivative, after what `column` makes of its variable's kind and slot.
-    pub(super) fn partials(
+    pub(super) fn partials<'p>(
         &mut self,
-        partials: &[Partial],
+        partials: impl IntoIterator<Item = &'p Partial>,
         column: impl Fn(Kind, TokenStream) -> TokenStream,
     ) -> TokenStream {
         let (mut code, mut simple) = (TokenStream::new(), Vec::new());

@@ -8,12 +8,12 @@
 //! A run that the host has not written to is made again from its start. Any other tries each window
 //! first without keeping the result, which doubles its cost.
 
+#[cfg(feature = "std")]
+mod group_lanes;
+mod groups;
 mod qss;
 #[cfg(feature = "std")]
 mod qss_lanes;
-mod taylor;
-#[cfg(feature = "std")]
-mod taylor_lanes;
 mod units;
 mod window;
 

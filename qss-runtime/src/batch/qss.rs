@@ -44,11 +44,7 @@ impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {
     }
 
     fn reset(&mut self) {
-        for state in self.states.entries.iter_mut() {
-            state.quantizer = core::mem::replace(state, Zeroed::ZERO).quantizer;
-        }
-        self.flows.entries.fill(Zeroed::ZERO);
-        self.sides.fill(Zeroed::ZERO);
+        self.forget(false);
     }
 
     fn advance(batch: &mut Batch<M, Self>, tally: &mut Tally) {

@@ -52,10 +52,12 @@ struct Moving<T: Real> {
     expanded: Lanes<f64>,
     quantum: Lanes<T>,
     steps: Lanes<u64>,
+    /// One or zero, as wide as the rest so that it stays in vectors.
+    has_risen: Lanes<u64>,
     next: Lanes<f64>,
 }
 
-zeroed!([T: Real] Moving<T> { q, p, stepped, expanded, quantum, steps, next });
+zeroed!([T: Real] Moving<T> { q, p, stepped, expanded, quantum, steps, has_risen, next });
 
 impl<T: Real> Moving<T> {
     #[inline(always)]
@@ -67,6 +69,7 @@ impl<T: Real> Moving<T> {
             terms: [p[0][lane], p[1][lane], p[2][lane], p[3][lane]],
         };
         (state.quantum, state.steps) = (self.quantum[lane], self.steps[lane]);
+        state.has_risen = self.has_risen[lane] != 0;
     }
 
     #[inline(always)]
@@ -83,6 +86,7 @@ impl<T: Real> Moving<T> {
         [p0[lane], p1[lane], p2[lane], p3[lane]] = state.p.terms;
         (self.stepped[lane], self.expanded[lane]) = (state.q.start, state.p.start);
         (self.quantum[lane], self.steps[lane]) = (state.quantum, state.steps);
+        self.has_risen[lane] = state.has_risen.into();
     }
 }
 
@@ -366,6 +370,7 @@ fn blend<T: Real, K: Rule>(chosen: bool, new: &State<T, K>, old: &State<T, K>) -
         Timed { start: pick(chosen, new.p.start, old.p.start), terms: [p(0), p(1), p(2), p(3)] };
     (state.quantum, state.steps) =
         (pick(chosen, new.quantum, old.quantum), pick(chosen, new.steps, old.steps));
+    state.has_risen |= chosen & new.has_risen;
     state
 }
 

@@ -59,6 +59,7 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
     let (units, Engine { kernel, integrator }) = (M::UNITS, engine);
     let mut blank = Engine { kernel: Kernel::<M::Unit>::ZERO, integrator: integrator.blank() };
     blank.kernel.clock = Clock { has_started: true, ..kernel.clock };
+    blank.kernel.quantizer = kernel.quantizer;
     blank.kernel.crossings.queue.clear();
     share(&mut blank.kernel.constants, &kernel.constants, units.constants);
     share(&mut blank.kernel.inputs, &kernel.inputs, units.inputs);

@@ -12,7 +12,7 @@ use super::port::{Input, Output, Port};
 use crate::kernel::{Halt, Observer, Pause, Segment, Shape};
 use crate::math::{Real, Scalar, Timed, resolution};
 use crate::model::handle::{Handle, kind};
-use crate::model::{self, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name, StateId, View};
+use crate::model::{self, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name, StateId};
 use crate::simulation::Simulation;
 use crate::simulation::method::Method;
 use crate::storage::Size;
@@ -155,7 +155,7 @@ impl<M: Model, K: Method> Solver<M, K> {
     /// The simulation at `time`, which must not be after its next transition.
     pub(super) fn at(&mut self, time: f64) -> &mut Simulation<M, K> {
         if time > self.simulation.time() {
-            self.simulation.engine.kernel.clock.move_to(time);
+            self.simulation.move_to(time);
         }
         &mut self.simulation
     }
@@ -169,7 +169,7 @@ impl<M: Model, K: Method> Solver<M, K> {
         for k in 0..self.taps.discretes.len() {
             let place = self.taps.discretes[k];
             let tap = &mut self.taps.all[place];
-            let value = self.simulation.engine.discrete(DiscreteId(tap.number / KINDS));
+            let value = self.simulation.kernel().discretes[DiscreteId(tap.number / KINDS)];
             if all || value != tap.value.value() {
                 tap.value = Polynomial::constant(value);
                 self.taps.note(place);
@@ -260,7 +260,7 @@ where
             own,
             "the time at which the root starts",
         )?;
-        self.simulation.engine.check()?;
+        self.simulation.kernel().check()?;
         self.taps.waiting.reserve(self.taps.all.len());
         for place in 0..self.taps.all.len() {
             let number = self.taps.all[place].number;

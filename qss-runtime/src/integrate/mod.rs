@@ -1,4 +1,6 @@
-//! The integrators. Each implements [`Integrator`](crate::kernel::Integrator), and knows of no other.
+//! The integrators. Each implements [`Integrator`](crate::kernel::Integrator) and knows of no other, and
+//! `auto` hands a run from one to another.
 
+pub(crate) mod auto;
+pub(crate) mod groups;
 pub(crate) mod qss;
-pub(crate) mod taylor;

@@ -54,6 +54,17 @@ pub enum Halt {
     Label(EventId),
     #[cfg(feature = "alloc")]
     Before,
+    /// The caller has asked for it, with a transition due.
+    Yielded,
+}
+
+/// What the caller of a run does before a transition.
+#[derive(PartialEq, Eq)]
+pub enum Turn {
+    Passes,
+    /// It has made some transitions in another way.
+    Skips,
+    Yields,
 }
 
 impl<M: Model, I: Integrator<M>> Engine<M, I> {
@@ -101,8 +112,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     /// The fault that stands, if any.
     #[inline(always)]
     pub fn check(&self) -> Result<(), Error> {
-        let fault = &self.kernel.fault;
-        if fault.stands() { Err(fault.error(M::DECLARATIONS, self.now())) } else { Ok(()) }
+        self.kernel.check()
     }
 
     /// Moves the clock to `target` if [`Engine::run`] would do nothing else, as between most of the
@@ -119,14 +129,14 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     }
 
     /// Makes the transitions up to and including `target`, taking each from `budget`. Before each,
-    /// `skips` gets its time, and says whether it has made some transitions in another way.
+    /// the caller has its `turn`, and gets the time of that.
     #[inline(always)]
     pub fn run<P: Probe<M::Real>>(
         &mut self,
         (target, pause): (f64, Pause),
         budget: &mut Budget,
         probe: &mut P,
-        mut skips: impl FnMut(&mut Self, f64) -> bool,
+        mut turn: impl FnMut(&mut Self, f64) -> Turn,
     ) -> Result<Halt, Error> {
         if !(target >= self.now() && target.is_finite()) {
             return Err(Error::Target { target, time: self.now() });
@@ -149,8 +159,10 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 self.kernel.clock.now = time;
                 return Ok(Halt::Before);
             }
-            if skips(self, time) {
-                continue;
+            match turn(self, time) {
+                Turn::Passes => {}
+                Turn::Skips => continue,
+                Turn::Yields => return Ok(Halt::Yielded),
             }
             if is_limited && budget.is_spent() {
                 return Err(budget.error(M::DECLARATIONS, self.now()));

@@ -30,6 +30,9 @@ pub enum Error {
         /// What it must be.
         rule: &'static str,
     },
+    /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `sparse` is
+    /// off or memory has run out.
+    Sparse,
     /// The target of an advance is in the past or is not finite.
     #[non_exhaustive]
     Target {
@@ -129,7 +132,7 @@ impl Error {
     #[must_use]
     pub fn time(&self) -> Option<f64> {
         match *self {
-            Self::Setting { .. } | Self::Parameter { .. } => None,
+            Self::Setting { .. } | Self::Parameter { .. } | Self::Sparse => None,
             Self::Target { time, .. }
             | Self::Value { time, .. }
             | Self::Derivative { time, .. }
@@ -147,7 +150,7 @@ impl Error {
     #[must_use]
     pub fn name(&self) -> Option<Name> {
         match *self {
-            Self::Setting { .. } | Self::Target { .. } => None,
+            Self::Setting { .. } | Self::Target { .. } | Self::Sparse => None,
             Self::Parameter { name, .. }
             | Self::StepLimit { busiest: name, .. }
             | Self::Value { variable: name, .. }
@@ -181,6 +184,17 @@ impl fmt::Display for Error {
             Self::Parameter { name, rule } => {
                 write!(f, "`{name}` must be {rule}; check the model's parameters and sizes")
             }
+            Self::Sparse if cfg!(feature = "sparse") => {
+                write!(
+                    f,
+                    "the factors of this model's Jacobian do not fit in memory; take `Auto` or a method of QSS"
+                )
+            }
+            Self::Sparse => write!(
+                f,
+                "this model has more than 256 states, and its Jacobian is not a band with a few dense rows and columns; \
+                 turn on the feature `sparse` of `qss-runtime` for `Rodas5p` to factor it"
+            ),
             Self::Target { target, time } => write!(
                 f,
                 "cannot advance from t = {time:?} to {target:?}; the target time must be finite and not in the past"
@@ -209,7 +223,7 @@ impl fmt::Display for Error {
             Self::Stalled { name, time, .. } => write!(
                 f,
                 "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
-                 blows up there, try a looser tolerance, a linearly implicit method or a start nearer to t = 0"
+                 blows up there, try `Auto`, a looser tolerance or a start nearer to t = 0"
             ),
             Self::Pole { variable, time, near } => {
                 write!(
@@ -251,11 +265,9 @@ impl fmt::Display for Error {
             Self::StepLimit { limit, time, busiest, is_switch } => {
                 let advice = match is_switch {
                     true => {
-                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads"
+                        "if it chatters, take `Auto`, give it hysteresis or loosen the tolerance of the states that it reads"
                     }
-                    false => {
-                        "if it is stiff, take a linearly implicit method, or else loosen its tolerance"
-                    }
+                    false => "if it is stiff, take `Auto`, or else loosen its tolerance",
                 };
                 write!(
                     f,

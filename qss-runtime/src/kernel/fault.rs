@@ -22,6 +22,7 @@ pub enum Cause {
     Constraint,
     Zeno,
     Unsettled,
+    Sparse,
 }
 
 zeroed!(enum Cause::None);
@@ -79,6 +80,7 @@ impl Fault {
                 Error::Pole { variable: name, time, near: other.map(named(Kind::State)) }
             }
             Cause::Constraint => Error::Constraint { unknown: name, time },
+            Cause::Sparse => Error::Sparse,
             Cause::Zeno => Error::Zeno { event: name, time },
             Cause::Unsettled => {
                 let other = other.filter(|&other| other != slot).map(named(kind));

@@ -102,7 +102,14 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
 
     #[inline(always)]
     fn serve(&mut self, id: CrossingId) {
-        let (now, crossing) = (self.now(), &mut self.kernel.crossings[id]);
+        let (now, crossing) = (self.now(), &self.kernel.crossings[id]);
+        if const { I::PINS } && crossing.due != Due::Release {
+            let chatters = crossing.due.passes_edge() && M::is_switch(id) && crossing.chatters(now);
+            if crossing.is_pinned() || (chatters && I::pins(self, id)) {
+                return;
+            }
+        }
+        let crossing = &mut self.kernel.crossings[id];
         match crossing.due {
             Due::Refresh | Due::Written => {
                 self.kernel.stats.refreshes += 1;
@@ -114,7 +121,11 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             Due::Return => self.serve_return(id),
             Due::Tick => {
                 crossing.tick(now);
-                M::readers_of_mode(&mut self.marker(Change::Jump), id);
+                self.mark(
+                    Change::Jump,
+                    #[inline(always)]
+                    |readers| M::readers_of_mode(readers, id),
+                );
             }
             Due::Crossing | Due::Reaching | Due::Rebound | Due::Clock => {
                 let was_awake = crossing.cross(now, M::is_switch(id));
@@ -126,7 +137,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     #[cold]
     fn serve_return(&mut self, id: CrossingId) {
         // The middle mode of `sign` has no width, so the mode is read from the signal.
-        if let Signal::Curve(curve) = M::signal(self, id) {
+        if let Signal::Curve(curve) = self.signal(id) {
             let now = self.now();
             let was_awake =
                 self.kernel.crossings[id].give_way(now, curve.stair.mode(curve.value()));
@@ -136,10 +147,16 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
 
     /// Marks all that reads a mode that has changed.
     #[inline]
-    fn tell_of_flip(&mut self, id: CrossingId, was_awake: bool) {
+    pub fn tell_of_flip(&mut self, id: CrossingId, was_awake: bool) {
         let counts = was_awake && self.kernel.clock.has_started && M::is_switch(id);
         self.kernel.stats.events += u64::from(counts);
-        M::readers_of_mode(&mut self.marker(Change::Jump), id);
+        let flips = &mut self.kernel.crossings[id].flips;
+        *flips = flips.saturating_add(counts.into());
+        self.mark(
+            Change::Jump,
+            #[inline(always)]
+            |readers| M::readers_of_mode(readers, id),
+        );
     }
 
     /// Settles the modes, and then notes the events whose condition has turned true.
@@ -165,7 +182,11 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 self.kernel.fault.raise_with(Cause::Unsettled, (Kind::Crossing, slot), last);
                 continue;
             }
-            let (id, signal) = (CrossingId(slot), M::signal(self, CrossingId(slot)));
+            let id = CrossingId(slot);
+            if const { I::PINS } && self.kernel.crossings[id].is_pinned() {
+                continue;
+            }
+            let signal = self.signal(id);
             let Kernel { crossings, clock, .. } = &mut self.kernel;
             let planned = crossings.queue.get(slot);
             if let Some(was_awake) = crossings[id].judge(&signal, clock, planned, M::is_switch(id))
@@ -185,7 +206,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         id: CrossingId,
         of_curve: impl FnOnce(&mut Self, &Curve) -> Option<f64>,
     ) {
-        let (now, signal) = (self.now(), M::signal(self, id));
+        let (now, signal) = (self.now(), self.signal(id));
         let crossing = &mut self.kernel.crossings[id];
         let time = match signal {
             Signal::Idle => f64::INFINITY,

@@ -1,6 +1,6 @@
 //! What the kernel asks of an integrator.
 
-use super::{Action, Engine, Probe, Quantizer, Segment};
+use super::{Account, Action, Engine, Probe, Quantizer, Segment, Usage};
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, FlowId, MAX_ORDER, Model, PartialId, Reduction, StateId,
 };
@@ -14,6 +14,8 @@ use crate::storage::{Zeroed, zeroed};
 pub trait Integrator<M: Model>: Zeroed {
     /// The degree of the polynomials that conditions are shown, from 1 to 3.
     const DEGREE: usize;
+    /// Whether it ever pins a zero crossing.
+    const PINS: bool = false;
 
     /// A state about `time`, which is not after [`Integrator::next_time`], up to that degree.
     fn x(&self, id: StateId, time: f64) -> [M::Real; MAX_ORDER + 1];
@@ -27,6 +29,9 @@ pub trait Integrator<M: Model>: Zeroed {
     fn reduction(&self, id: PartialId, time: f64) -> Reduction;
     /// The number of steps that a state has taken.
     fn steps(&self, id: StateId) -> u64;
+    /// What a report says of a state, and of all steps.
+    fn usage(&self, id: StateId) -> Usage;
+    fn account(&self, account: &mut Account);
     /// The time until which all polynomials hold.
     fn next_time(&self) -> f64;
 
@@ -54,6 +59,10 @@ pub trait Integrator<M: Model>: Zeroed {
     #[inline(always)]
     fn confirms(engine: &mut Engine<M, Self>, id: CrossingId) -> bool {
         true
+    }
+    /// Pins a switch that chatters, and all on its surface, if it can follow that. Returns whether it has.
+    fn pins(engine: &mut Engine<M, Self>, id: CrossingId) -> bool {
+        false
     }
     /// Serves a zero crossing that the integrator made due for [`Due::Release`](super::Due::Release).
     fn release(engine: &mut Engine<M, Self>, id: CrossingId) {}

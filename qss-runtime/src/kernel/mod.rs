@@ -5,6 +5,7 @@
 //! puts them on agendas, which are worked off within the instant: first the modes of the zero
 //! crossings, then the events, and last the integrator's polynomials.
 
+mod account;
 mod budget;
 pub(crate) mod clock;
 pub(crate) mod crossing;
@@ -20,10 +21,11 @@ mod setup;
 pub(crate) mod validity;
 mod view;
 
+pub(crate) use account::{Account, Usage};
 pub(crate) use budget::Budget;
 pub(crate) use clock::{Clock, Crawl};
-pub(crate) use crossing::{Course, Crossings, Due, ZeroCrossing};
-pub(crate) use engine::{Action, Engine, Halt, Pause};
+pub(crate) use crossing::{Course, Crossings, Due, Side, ZeroCrossing};
+pub(crate) use engine::{Action, Engine, Halt, Pause, Turn};
 pub use error::Error;
 pub(crate) use fault::{Cause, Fault};
 pub(crate) use integrator::{Change, Dependent, Integrator};
@@ -47,6 +49,8 @@ pub struct Kernel<M: Model> {
     pub quantizer: Quantizer<M::Real>,
     /// Which unit this is, in the kernel of one.
     pub unit: usize,
+    /// The side of the sliding surfaces that modes are read on. It is the far one only for a moment.
+    pub side: Side,
     pub constants: Table<M::Constants, ConstantId, f64>,
     pub inputs: Table<M::Inputs, InputId, Timed<M::Real, MAX_ORDER>>,
     pub discretes: Table<M::Discretes, DiscreteId, f64>,
@@ -55,8 +59,20 @@ pub struct Kernel<M: Model> {
 }
 
 zeroed!([M: Model] Kernel<M> {
-    clock, stats, fault, quantizer, unit, constants, inputs, discretes, crossings, rounds,
+    clock, stats, fault, quantizer, unit, side, constants, inputs, discretes, crossings, rounds,
 });
+
+impl<M: Model> Kernel<M> {
+    /// The fault that stands, if any.
+    #[inline(always)]
+    pub fn check(&self) -> Result<(), Error> {
+        if self.fault.stands() {
+            Err(self.fault.error(M::DECLARATIONS, self.clock.now))
+        } else {
+            Ok(())
+        }
+    }
+}
 
 /// Counts of the work done since the start.
 #[derive(Debug, PartialEq, Eq)]

@@ -42,7 +42,7 @@ pub trait Observer<T: Real = f64> {
     fn event(&mut self, time: f64, event: Name) {}
 }
 
-/// A piece of a state's trajectory. Under [`Taylor`](crate::Taylor), which does not quantize, q is x.
+/// A piece of a state's trajectory. Under a method that does not quantize, q is x.
 #[derive(Clone, Copy, Debug)]
 pub struct Segment<T = f64> {
     pub(crate) state: Name,

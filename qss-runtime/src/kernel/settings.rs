@@ -5,7 +5,7 @@ use crate::math::Scalar;
 use crate::storage::zeroed;
 
 /// The accuracy of a state: `max(rel * |x|, abs)`, set at each of its steps. Under QSS that is its
-/// quantum, and under [`Taylor`](crate::Taylor) it bounds the error of one step.
+/// quantum, and under the other methods it bounds the error of one step.
 ///
 /// `rel: 0.0` is uniform quantization. A quantum is never smaller than twice the rounding error of
 /// the state, whatever the tolerance.
@@ -31,7 +31,12 @@ impl<T: Scalar> Quantizer<T> {
         Error::check((0.0..1.0).contains(&rel), "rel", rel, "at least 0 and less than 1")?;
         let usable = T::of(abs) > T::ZERO && T::of(abs).finite();
         Error::check(usable, "abs", abs, "finite and greater than 0 in the model's number type")?;
-        Ok(Self { rel: T::of(rel).greater(T::of(2.0) * T::EPSILON), abs: T::of(abs) })
+        Ok(Self::at_least(T::of(rel), T::of(abs)))
+    }
+
+    /// One that is no finer than the number type can hold.
+    pub fn at_least(rel: T, abs: T) -> Self {
+        Self { rel: rel.greater(T::of(2.0) * T::EPSILON), abs }
     }
 
     /// The relative accuracy that is wanted of a term with no tolerance of its own. If no `rel` was

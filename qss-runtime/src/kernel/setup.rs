@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::rounds::Occasion;
 use super::{
-    Cause, Change, Clock, Engine, Error, Integrator, Kernel, Quantizer, Settings, Unobserved,
+    Cause, Change, Clock, Engine, Error, Integrator, Kernel, Probe, Quantizer, Settings, Unobserved,
 };
 use crate::math::{Scalar, Timed};
 use crate::model::{
@@ -34,6 +34,16 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         self.absorb_writes()
     }
 
+    /// Goes on from the kernel of another integrator, whose values this one has been given.
+    pub fn take_over<P: Probe<M::Real>>(&mut self, probe: &mut P) {
+        self.kernel.crossings.queue.clear();
+        self.kernel.crossings.stale.fill();
+        self.integrator.begin();
+        self.read_conditions(Occasion::Transition);
+        I::restart(self, probe);
+        self.kernel.crossings.queue.settle();
+    }
+
     /// Refreshes all that depends on what the host has written.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn absorb_writes(&mut self) -> Result<(), Error> {
@@ -52,7 +62,11 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     pub fn set_input(&mut self, id: InputId, terms: [M::Real; MAX_ORDER]) {
         if self.input(id) != terms {
             self.kernel.inputs[id] = Timed { start: self.now(), terms };
-            M::readers_of_input(&mut self.marker(Change::Jump), id);
+            self.mark(
+                Change::Jump,
+                #[inline(always)]
+                |readers| M::readers_of_input(readers, id),
+            );
         }
     }
 
@@ -80,7 +94,11 @@ impl<M: Model, I: Integrator<M>> Effects<M> for Engine<M, I> {
     fn set_state(&mut self, id: StateId, value: M::Real) {
         if self.accepts(Kind::State, id.0, value.wide()) {
             self.integrator.jump(id, value, self.now());
-            M::readers_of_x(&mut self.marker(Change::Write), id);
+            self.mark(
+                Change::Write,
+                #[inline(always)]
+                |readers| M::readers_of_x(readers, id),
+            );
         }
     }
 
@@ -88,7 +106,11 @@ impl<M: Model, I: Integrator<M>> Effects<M> for Engine<M, I> {
     fn set_discrete(&mut self, id: DiscreteId, value: f64) {
         if self.accepts(Kind::Discrete, id.0, value) && value != self.discrete(id) {
             self.kernel.discretes[id] = value;
-            M::readers_of_discrete(&mut self.marker(Change::Write), id);
+            self.mark(
+                Change::Write,
+                #[inline(always)]
+                |readers| M::readers_of_discrete(readers, id),
+            );
         }
     }
 

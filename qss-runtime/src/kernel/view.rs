@@ -1,9 +1,9 @@
 //! How generated code reads the engine, and how it reports what reads a change.
 
-use super::{Change, Dependent, Engine, Integrator, Kernel};
+use super::{Change, Dependent, Engine, Integrator, Kernel, Side};
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, Edge, EventId, FlowId, MAX_ORDER, Model, PartialId, Readers,
-    Reduction, StateId, View,
+    Reduction, Signal, StateId, View,
 };
 use crate::storage::Zeroed;
 
@@ -40,7 +40,7 @@ macro_rules! kernel_view {
         }
         #[inline(always)]
         fn mode(&$view, id: $crate::model::CrossingId) -> f64 {
-            $engine.kernel.crossings[id].mode
+            $engine.mode_of(id)
         }
     };
 }
@@ -72,7 +72,9 @@ impl<M: Model, I: Integrator<M>> View<M> for Engine<M, I> {
         if crossings.jumped.contains(id.0) || self.integrator.has_stale_reductions() {
             return Edge::Unjudged;
         }
-        if clock.has_started && crossings[id].is_on_edge(clock.now) { Edge::On } else { Edge::Off }
+        let is_on_edge =
+            crossings[id].is_on_edge(clock.now) || (I::PINS && crossings[id].is_pinned());
+        if clock.has_started && is_on_edge { Edge::On } else { Edge::Off }
     }
 }
 
@@ -117,6 +119,53 @@ pub struct Marker<'a, M: Model, I: Integrator<M>> {
 }
 
 impl<M: Model, I: Integrator<M>> Engine<M, I> {
+    #[inline(always)]
+    pub fn mode_of(&self, id: CrossingId) -> f64 {
+        let crossing = &self.kernel.crossings[id];
+        if const { I::PINS } { crossing.mode_on(self.kernel.side) } else { crossing.mode }
+    }
+
+    /// Marks the `readers` of something, on both sides of any sliding surface.
+    #[inline(always)]
+    pub fn mark(&mut self, change: Change, readers: impl Fn(&mut Marker<M, I>)) {
+        self.on_either_side(
+            #[inline(always)]
+            |engine| {
+                readers(&mut engine.marker(change));
+                None::<()>
+            },
+        );
+    }
+
+    /// What a zero crossing follows, on either side of any sliding surface.
+    #[inline(always)]
+    pub fn signal(&mut self, id: CrossingId) -> Signal {
+        if const { !I::PINS } {
+            return M::signal(self, id);
+        }
+        self.on_either_side(
+            #[inline(always)]
+            |engine| Some(M::signal(engine, id)).filter(|signal| !matches!(signal, Signal::Idle)),
+        )
+        .unwrap_or(Signal::Idle)
+    }
+
+    /// What `read` gives on the near side, or else on the far one.
+    #[inline(always)]
+    fn on_either_side<R>(&mut self, read: impl Fn(&mut Self) -> Option<R>) -> Option<R> {
+        loop {
+            let result = read(self);
+            if const { !I::PINS } {
+                return result;
+            }
+            let is_done = result.is_some() || self.kernel.side == Side::Far;
+            self.kernel.side = if is_done { Side::Near } else { Side::Far };
+            if is_done {
+                return result;
+            }
+        }
+    }
+
     #[inline(always)]
     pub fn marker(&mut self, change: Change) -> Marker<'_, M, I> {
         Marker { engine: self, change }

@@ -2,12 +2,15 @@
 
 pub(crate) mod dense;
 pub(crate) mod index;
+pub(crate) mod lu;
 pub(crate) mod poly;
 pub(crate) mod power_law;
 mod real;
 pub(crate) mod roots;
 pub(crate) mod series;
 pub(crate) mod solve;
+#[cfg(feature = "sparse")]
+pub(crate) mod sparse;
 mod stair;
 pub(crate) mod vectors;
 

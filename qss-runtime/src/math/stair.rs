@@ -39,6 +39,12 @@ impl Stair {
         matches!(self, Self::Above | Self::AtLeast)
     }
 
+    /// The edge that is nearest to `value`.
+    pub(crate) fn nearest_edge(self, value: f64) -> f64 {
+        let (low, high) = self.cell(self.mode(value));
+        if value - low <= high - value { low } else { high }
+    }
+
     /// The values between which the function stays at `mode`.
     #[inline(always)]
     pub(crate) fn cell(self, mode: f64) -> (f64, f64) {

@@ -37,4 +37,7 @@ impl<T: Real> Tape for Blank<T> {
     type Group = Self;
     type Groups = One;
     type Columns = Empty;
+    type Matrix = Empty;
+    type IfSliding = Empty;
+    type IfLarge = Empty;
 }

@@ -5,7 +5,7 @@
 //! | [`Structure`] | Sizes, names, and who reads what | All |
 //! | [`Equations`] | Initial values, conditions, handlers, and plain values at the states x | The kernel |
 //! | [`Quantized`] | Right-hand sides along the quantized states | QSS |
-//! | [`Tape`] | Right-hand sides as recurrences of Taylor coefficients | `Taylor` |
+//! | [`Tape`] | Right-hand sides as recurrences of Taylor coefficients, and their Jacobian | Groups |
 //! | [`Hints`] | What lets the compiler leave code out, or copy it | All |
 //!
 //! The things of each kind (states, inputs, zero crossings, ...) are numbered from zero, array by
@@ -15,6 +15,7 @@ mod blank;
 mod equations;
 pub(crate) mod handle;
 mod name;
+mod pattern;
 mod quantized;
 mod series;
 mod slots;
@@ -24,6 +25,7 @@ mod tape;
 pub use blank::Blank;
 pub use equations::*;
 pub use name::{Declaration, Kind, Name};
+pub use pattern::*;
 pub use quantized::*;
 pub use series::*;
 pub use slots::*;

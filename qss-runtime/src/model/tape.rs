@@ -4,26 +4,47 @@
 //! and each result, and a row for each order. One *pass* fills one row: generated code forms the
 //! linear parts, and the runtime applies the operations, which read the rows before it.
 
-use super::{Model, StateId, Structure, View};
+use super::{Column, Equations, Model, Pattern, StateId, Structure, View};
 use crate::math::Stair;
 use crate::math::series::Operation;
 use crate::storage::Size;
 
+/// With fewer states than this, a step of them all costs no more than a few steps of QSS.
+pub const LARGE: usize = 128;
+
 /// The equations of a group of states that step together.
 #[allow(unused_variables)]
-pub trait Tape: Structure {
+pub trait Tape: Equations {
     /// The model of one group: a unit if those step on their own clocks, else the model itself.
     type Group: Model<Real = Self::Real>;
     /// The groups.
     type Groups: Size;
     /// The columns of the tape.
     type Columns: Size;
+    /// The entries of the factors of its Jacobian, as [`Pattern::room`] counts them.
+    type Matrix: Size;
+    /// One if a switch could slide, else none.
+    type IfSliding: Size;
+    /// One if it is a single group of at least [`LARGE`] states, else none.
+    type IfLarge: Size;
 
     /// Whether each unit is a group.
     const STEPS_BY_UNIT: bool = false;
     /// What the columns hold.
     const LAYOUT: Layout = Layout::EMPTY;
 
+    /// Where the entries of its Jacobian lie.
+    const PATTERN: Pattern = Pattern::NONE;
+
+    /// The derivatives of a right-hand side by the states, in the present modes. Repeated states add up.
+    #[inline]
+    fn jacobian<V: View<Self>>(view: &V, id: StateId, mut out: impl FnMut(StateId, Self::Real)) {
+        Self::gradient(view, id, |column, value| {
+            if let Column::State(state) = column {
+                out(state, value);
+            }
+        });
+    }
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
     /// Fills the columns of the signals in that row.

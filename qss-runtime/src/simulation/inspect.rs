@@ -2,9 +2,10 @@
 
 use super::Simulation;
 use super::method::Method;
+use super::run::with_engine;
 use crate::kernel::{Elsewhere, Error};
 use crate::model::handle::{Handle, handle, kind};
-use crate::model::{Column, Model, StateId};
+use crate::model::{Column, Model, StateId, View};
 use crate::storage::Size;
 
 /// The model as a plain system `x' = f(t, x)`.
@@ -25,11 +26,12 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// If `x` or `out` does not have one entry for each state.
     pub fn rhs(&self, time: f64, x: &[M::Real], out: &mut [M::Real]) -> Result<(), Error> {
-        let view = self.at(time, x)?;
+        Self::check_len("x.len()", x)?;
         Self::check_len("out.len()", out)?;
-        for (slot, out) in out.iter_mut().enumerate() {
-            *out = M::plain_derivative(&view, StateId(slot));
-        }
+        with_engine!(&self, |engine| {
+            let view = Elsewhere { engine, time, states: Some(x) };
+            (0..).zip(out).for_each(|(slot, out)| *out = M::plain_derivative(&view, StateId(slot)));
+        });
         Ok(())
     }
 
@@ -46,36 +48,18 @@ impl<M: Model, K: Method> Simulation<M, K> {
         x: &[M::Real],
         mut entry: impl FnMut(usize, usize, M::Real),
     ) -> Result<(), Error> {
-        let view = self.at(time, x)?;
-        for row in 0..M::States::LEN {
-            M::gradient(&view, StateId(row), |column, value| {
-                if let Column::State(id) = column {
-                    entry(row, id.0, value);
-                }
-            });
-        }
+        Self::check_len("x.len()", x)?;
+        with_engine!(&self, |engine| entries(
+            &Elsewhere { engine, time, states: Some(x) },
+            &mut entry
+        ));
         Ok(())
     }
 
     /// Calls `entry(row, column)` for the positions that [`Simulation::jacobian`] gives, in the
     /// same order: the right-hand side of the state `row` reads the state `column`.
     pub fn incidence(&self, mut entry: impl FnMut(usize, usize)) {
-        for row in 0..M::States::LEN {
-            M::gradient(&self.engine, StateId(row), |column, _| {
-                if let Column::State(id) = column {
-                    entry(row, id.0);
-                }
-            });
-        }
-    }
-
-    fn at<'a>(
-        &'a self,
-        time: f64,
-        x: &'a [M::Real],
-    ) -> Result<Elsewhere<'a, M, K::Integrator<M>>, Error> {
-        Self::check_len("x.len()", x)?;
-        Ok(Elsewhere { engine: &self.engine, time, states: Some(x) })
+        entries(&self.engine, &mut |row, column, _| entry(row, column));
     }
 
     fn check_len(name: &'static str, vector: &[M::Real]) -> Result<(), Error> {
@@ -85,5 +69,15 @@ impl<M: Model, K: Method> Simulation<M, K> {
             vector.len() as f64,
             "the number of states",
         )
+    }
+}
+
+fn entries<M: Model>(view: &impl View<M>, entry: &mut impl FnMut(usize, usize, M::Real)) {
+    for row in 0..M::States::LEN {
+        M::gradient(view, StateId(row), |column, value| {
+            if let Column::State(id) = column {
+                entry(row, id.0, value);
+            }
+        });
     }
 }

@@ -3,17 +3,21 @@
 use core::fmt::Debug;
 
 use crate::batch::Divisible;
-use crate::integrate::qss::rule::{Cell, Explicit, Extended, Meeting, Perturbed, power};
+use crate::integrate::groups::{GroupEngine, Groups, Policy};
+use crate::integrate::qss::rule::{
+    CHEBYSHEV_2, Cell, Explicit, Extended, LEGENDRE_3, Meeting, Perturbed, power,
+};
 use crate::integrate::qss::{Qss, Rule};
-use crate::integrate::taylor;
+use crate::kernel::Engine;
 use crate::math::Scalar;
 use crate::math::dense::MAX_DEGREE;
 use crate::model::{Model, StateId};
+use crate::storage::{Empty, One, Size};
 
-/// An integration method, such as [`Qss3`] or [`Taylor`]. This trait is sealed.
+/// An integration method, such as [`Auto`] or [`Qss3`]. This trait is sealed.
 pub trait Method: Scheme + Copy + Default + Debug + Send + Sync + 'static {
-    /// The degree of the state polynomials. Under QSS, steps grow as the tolerance to the power
-    /// `-1 / ORDER`. [`Taylor`] chooses its degree by the tolerance, and this is the highest.
+    /// The order of the method. Steps grow as the tolerance to the power `-1 / ORDER`. [`Taylor`] and
+    /// [`Auto`] choose their order by the tolerance, and this is the highest.
     const ORDER: usize = Self::DEGREE;
 }
 
@@ -25,7 +29,17 @@ pub trait Scheme {
     const BAND: Option<Band> = None;
     /// Its integrator.
     type Integrator<M: Model>: Divisible<M>;
+    /// One if QSS may take the run over from that, else none.
+    type Rivals<M: Model>: Size;
+    /// Which steps it takes, if it steps groups.
+    const POLICY: Option<Policy> = None;
 
+    /// Its engine as one that rivals can take over from.
+    fn groups<M: Model>(
+        _: &mut Engine<M, Self::Integrator<M>>,
+    ) -> Option<&mut GroupEngine<M, One>> {
+        None
+    }
     /// Prepares a zeroed integrator.
     fn prepare<M: Model>(_: &mut Self::Integrator<M>) {}
     /// The relative tolerance of a state, if the method has a [`Scheme::BAND`].
@@ -67,7 +81,70 @@ impl Method for Taylor {}
 
 impl Scheme for Taylor {
     const DEGREE: usize = MAX_DEGREE;
-    type Integrator<M: Model> = taylor::Taylor<M>;
+    const POLICY: Option<Policy> = Some(Policy::Explicit);
+    type Integrator<M: Model> = Groups<M, Empty>;
+    type Rivals<M: Model> = Empty;
+}
+
+/// All states step together by a Rosenbrock method of order five, which is L-stable (Steinebach 2023).
+///
+/// It is for stiff models, wherever in the Jacobian the stiffness lies. The
+/// [`Tolerance`](crate::Tolerance) bounds the error of one step, between its ends too. The first step
+/// after a jump or a crossing is a Taylor series, as are those along a sliding switch.
+///
+/// A model of more than 256 states needs the feature `sparse`, unless its Jacobian is a band with a few
+/// dense rows and columns.
+///
+/// ```
+/// use qss_runtime::prelude::*;
+///
+/// qss_model! {
+///     model Follower { state y = 0; der(y) = -1e9 * (y - sin(t)) + cos(t); }
+/// }
+/// let mut sim = Simulation::new(Follower::default(), Rodas5p, Tolerance { rel: 1e-6, abs: 1e-6 })?;
+/// sim.advance_to(10.0)?;
+/// assert!((sim.get(Follower::y) - 10_f64.sin()).abs() < 2e-6 && sim.stats().steps < 200);
+/// # Ok::<(), qss_runtime::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Rodas5p;
+
+impl Method for Rodas5p {}
+
+impl Scheme for Rodas5p {
+    const DEGREE: usize = 5;
+    const POLICY: Option<Policy> = Some(Policy::Implicit);
+    type Integrator<M: Model> = Groups<M, One>;
+    type Rivals<M: Model> = Empty;
+
+    fn prepare<M: Model>(integrator: &mut Groups<M, One>) {
+        integrator.policy = Policy::Implicit;
+    }
+}
+
+/// Chooses among [`Taylor`], [`Rodas5p`] and QSS as the run goes. It is the method to start with.
+///
+/// It takes implicit steps while a model is stiff, and QSS while a large one is active in few of its
+/// states. The choice goes by structure and counts, never by a clock, so a run gives the same bits
+/// everywhere. [`Simulation::report`](crate::Simulation::report) says what was taken.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Auto;
+
+impl Method for Auto {}
+
+impl Scheme for Auto {
+    const DEGREE: usize = MAX_DEGREE;
+    const POLICY: Option<Policy> = Some(Policy::Adaptive);
+    type Integrator<M: Model> = Groups<M, One>;
+    type Rivals<M: Model> = M::IfLarge;
+
+    fn prepare<M: Model>(integrator: &mut Groups<M, One>) {
+        integrator.policy = Policy::Adaptive;
+    }
+
+    fn groups<M: Model>(engine: &mut GroupEngine<M, One>) -> Option<&mut GroupEngine<M, One>> {
+        Some(engine)
+    }
 }
 
 macro_rules! qss {
@@ -82,6 +159,7 @@ macro_rules! qss {
             const DEGREE: usize = <$rule>::N;
             const BAND: Option<Band> = Some(Band { width: <$rule>::BAND, holds: <$rule>::HOLDS });
             type Integrator<M: Model> = Qss<M, $rule>;
+            type Rivals<M: Model> = Empty;
 
             fn prepare<M: Model>(integrator: &mut Qss<M, $rule>) {
                 integrator.rule = $value;
@@ -129,11 +207,11 @@ qss! {
     /// Extended LIQSS of third order: about half the steps of [`Liqss3`].
     Eliqss3: Extended<3> = Extended { shape: power(3) };
     /// Linearly implicit, second order: `x - q` is a Chebyshev polynomial, for the longest steps.
-    Cheqss2: Extended<2> = Extended { shape: [8.0, 16.0, 0.0] };
+    Cheqss2: Extended<2> = CHEBYSHEV_2;
     /// Linearly implicit, third order: `x - q` is a Chebyshev polynomial, for the longest steps.
     Cheqss3: Extended<3> = Extended { shape: [18.0, 96.0, 192.0] };
     /// Linearly implicit, second order: `x - q` is a Legendre polynomial, whose mean is zero.
     Leqss2: Extended<2> = Extended { shape: [6.0, 12.0, 0.0] };
     /// Linearly implicit, third order: `x - q` is a Legendre polynomial, whose mean is zero.
-    Leqss3: Extended<3> = Extended { shape: [12.0, 60.0, 120.0] };
+    Leqss3: Extended<3> = LEGENDRE_3;
 }

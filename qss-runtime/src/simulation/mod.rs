@@ -3,15 +3,18 @@
 mod inspect;
 pub(crate) mod method;
 mod place;
+mod report;
+mod run;
 #[cfg(feature = "parallel")]
 pub(crate) mod sweep;
 
 use core::{fmt, slice};
 
-use crate::batch::{Divisible, Origin, Window};
+use crate::batch::Origin;
+use crate::integrate::auto::Rivals;
 use crate::kernel::{
-    Action, Budget, Engine, Error, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer,
-    Segment, Stats, Tolerance, Unobserved,
+    Action, Engine, Error, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer, Segment,
+    Stats, Tolerance, Unobserved,
 };
 use crate::math::Scalar;
 use crate::model::handle::{ArrayHandle, Handle, Selection, kind};
@@ -19,8 +22,10 @@ use crate::model::{
     self, AlgebraicId, DiscreteId, Effects, EventId, InputId, Kind, LetId, MAX_ORDER, Model, Name,
     StateId, View,
 };
-use crate::storage::{Size, Zeroed};
+use crate::storage::{Each, Size, Zeroed};
 use method::Method;
+pub use report::Report;
+use run::with_engine;
 
 /// The model `M` being simulated with the method `K`.
 ///
@@ -29,6 +34,7 @@ use method::Method;
 pub struct Simulation<M: Model, K: Method> {
     pub(crate) model: M,
     pub(crate) engine: Engine<M, K::Integrator<M>>,
+    rivals: Each<K::Rivals<M>, Rivals<M>>,
     origin: Origin<M>,
 }
 
@@ -48,7 +54,7 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Transition {
-    /// The quantized value of this state changed. Under [`Taylor`](crate::Taylor) a group of states
+    /// The quantized value of this state changed. Or a group of states
     /// stepped, and this is the one that limits its steps.
     Step(Name),
     /// The series of this state, algebraic unknown or condition was renewed.
@@ -69,7 +75,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// If `time` is in the past or not finite, the step limit is reached, or the model fails.
     #[inline]
     pub fn advance_to(&mut self, time: f64) -> Result<Outcome, Error> {
-        if self.engine.idles_until(time) {
+        if with_engine!(&mut self, |engine| engine.idles_until(time)) {
             return Ok(Outcome::Reached);
         }
         self.advance(time, Pause::Never, &mut Unobserved)
@@ -108,25 +114,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     /// The segment that a state is on, from the present.
     pub(crate) fn segment(&self, id: StateId) -> Segment<M::Real> {
-        self.engine.integrator.segment(id, self.time())
-    }
-
-    /// A budget for the transitions of one call.
-    #[inline(always)]
-    pub(crate) fn budget(&self) -> Budget {
-        Budget::new(self.engine.kernel.clock.step_limit)
-    }
-
-    /// Makes the transitions up to and including `target`, taking each from `budget`.
-    #[inline(always)]
-    pub(crate) fn run(
-        &mut self,
-        target: f64,
-        pause: Pause,
-        budget: &mut Budget,
-        probe: &mut impl Probe<M::Real>,
-    ) -> Result<Halt, Error> {
-        run(&mut self.engine, &self.origin, (target, pause), budget, probe)
+        with_engine!(&self, |engine| engine.integrator.segment(id, engine.now()))
     }
 
     #[inline]
@@ -162,17 +150,17 @@ impl<M: Model, K: Method> Simulation<M, K> {
                 Action::Fire(_) => Transition::Event(name),
             }
         };
-        Ok(self.engine.step()?.map(|action| action.map_or(Transition::Stop, describe)))
+        Ok(self.transition()?.map(|action| action.map_or(Transition::Stop, describe)))
     }
 
     /// The time of the next transition, or infinity if there is none.
     pub fn next_time(&self) -> f64 {
-        if self.engine.stops() { self.engine.now() } else { self.engine.next_time() }
+        with_engine!(&self, |engine| if engine.stops() { engine.now() } else { engine.next_time() })
     }
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.engine.now()
+        self.kernel().clock.now
     }
 
     /// The parameters.
@@ -201,7 +189,11 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     #[inline]
     pub(crate) fn value(&self, kind: Kind, slot: usize) -> M::Real {
-        let engine = &self.engine;
+        with_engine!(&self, |engine| Self::value_in(engine, kind, slot))
+    }
+
+    #[inline(always)]
+    fn value_in<I: Integrator<M>>(engine: &Engine<M, I>, kind: Kind, slot: usize) -> M::Real {
         match kind {
             Kind::State => engine.x(StateId(slot))[0],
             Kind::Input => engine.input(InputId(slot))[0],
@@ -229,10 +221,14 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<(), Error> {
         let slot = variable.slot;
         self.refuse_unless_finite(V::KIND, slot, value)?;
-        self.write(|engine| match V::KIND {
-            Kind::State => engine.set_state(StateId(slot), value),
-            Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
-            _ => engine.set_discrete(DiscreteId(slot), value.wide()),
+        self.origin.is_lost = true;
+        with_engine!(&mut self, |engine| {
+            match V::KIND {
+                Kind::State => engine.set_state(StateId(slot), value),
+                Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
+                _ => engine.set_discrete(DiscreteId(slot), value.wide()),
+            }
+            engine.absorb_writes()
         })
     }
 
@@ -260,18 +256,11 @@ impl<M: Model, K: Method> Simulation<M, K> {
         for term in terms {
             self.refuse_unless_finite(Kind::Input, input.0, term)?;
         }
-        self.write(|engine| engine.set_input(input, terms))
-    }
-
-    /// Makes a change on behalf of the host, and refreshes all that depends on it.
-    #[inline]
-    fn write(
-        &mut self,
-        change: impl FnOnce(&mut Engine<M, K::Integrator<M>>),
-    ) -> Result<(), Error> {
         self.origin.is_lost = true;
-        change(&mut self.engine);
-        self.engine.absorb_writes()
+        with_engine!(&mut self, |engine| {
+            engine.set_input(input, terms);
+            engine.absorb_writes()
+        })
     }
 
     #[inline]
@@ -292,7 +281,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
         states: impl Selection<M, kind::State>,
         tolerance: Tolerance,
     ) -> Result<(), Error> {
-        self.engine.set_tolerance(states.slots(), Quantizer::new(tolerance)?);
+        let quantizer = Quantizer::new(tolerance)?;
+        self.give_back();
+        self.engine.set_tolerance(states.slots(), quantizer);
         self.origin.is_lost |= self.engine.kernel.clock.has_started;
         let outcome = self.engine.absorb_writes();
         self.origin.note_work(&self.engine);
@@ -301,55 +292,45 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     /// The work done so far.
     pub fn stats(&self) -> Stats {
-        self.engine.kernel.stats
+        self.kernel().stats
     }
 
     /// The number of steps of a state, or of all the states of an array.
     pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
-        states.slots().map(|slot| self.engine.integrator.steps(StateId(slot))).sum()
+        let of_rivals = |id| {
+            self.rivals
+                .as_ref()
+                .iter()
+                .map(move |all| all.second.integrator.steps(id) + all.third.integrator.steps(id))
+        };
+        states
+            .slots()
+            .map(StateId)
+            .map(|id| self.engine.integrator.steps(id) + of_rivals(id).sum::<u64>())
+            .sum()
     }
 
     /// How often a labelled event has fired. For a label in a loop, that is over all its elements.
     pub fn fired(&self, label: impl Selection<M, kind::Label>) -> u64 {
-        label.slots().map(|slot| self.engine.kernel.rounds.events[EventId(slot)].fired).sum()
+        label.slots().map(|slot| self.kernel().rounds.events[EventId(slot)].fired).sum()
     }
-}
-
-/// [`Engine::run`], with units running ahead of each other where nothing could tell.
-#[inline(never)]
-fn run<M: Model, I: Divisible<M>, P: Probe<M::Real>>(
-    engine: &mut Engine<M, I>,
-    origin: &Origin<M>,
-    (target, pause): (f64, Pause),
-    budget: &mut Budget,
-    probe: &mut P,
-) -> Result<Halt, Error> {
-    let pauses = pause != Pause::Never && (pause != Pause::AfterLabel || M::UNITS.are_labelled);
-    let mut window = Window::new(!pauses && engine.kernel.clock.step_limit == u64::MAX, target);
-    engine.run(
-        (target, pause),
-        budget,
-        probe,
-        #[inline(always)]
-        |engine, time| {
-            if const { I::HAS_UNITS && !P::PRESENT } {
-                window.skips(engine, origin, time)
-            } else {
-                false
-            }
-        },
-    )
 }
 
 impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
     fn clone(&self) -> Self {
-        Self { model: self.model.clone(), engine: self.engine, origin: self.origin }
+        Self {
+            model: self.model.clone(),
+            engine: self.engine,
+            rivals: self.rivals,
+            origin: self.origin,
+        }
     }
 
     fn clone_from(&mut self, source: &Self) {
         self.model.clone_from(&source.model);
         // Through slices, so that nothing large passes over the stack.
         slice::from_mut(&mut self.engine).copy_from_slice(slice::from_ref(&source.engine));
+        self.rivals.as_mut().copy_from_slice(source.rivals.as_ref());
         slice::from_mut(&mut self.origin).copy_from_slice(slice::from_ref(&source.origin));
     }
 }

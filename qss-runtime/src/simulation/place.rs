@@ -16,7 +16,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// Starts a simulation, as a plain value that uses no heap.
     ///
     /// Its size grows with the model. Use `boxed` or [`Simulation::in_place`] for a model of more
-    /// than a thousand states or so, which could overflow the stack.
+    /// than a hundred states or so, or a thousand under QSS, which could overflow the stack.
     ///
     /// # Errors
     ///
@@ -88,19 +88,22 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// Initializes `place` with `model` and a copy of the rest of `source`, or else with zeros.
     fn fill<'a>(place: &'a mut MaybeUninit<Self>, model: M, source: Option<&Self>) -> &'a mut Self {
         // This stops compiling if the struct gains a field, or one is no longer `Zeroed`.
-        fn zeroed(_: &impl Zeroed, _: &impl Zeroed) {}
-        let _ = |Self { model: _, engine, origin }: &Self| zeroed(engine, origin);
+        fn zeroed(_: &impl Zeroed, _: &impl Zeroed, _: &impl Zeroed) {}
+        let _ = |Self { model: _, engine, rivals, origin }: &Self| zeroed(engine, rivals, origin);
         let sim = place.as_mut_ptr();
         // SAFETY: `sim` is aligned, writable and borrowed exclusively, so it cannot overlap `source`.
         // All fields are written, and those but the model are `Copy` and valid when zeroed.
         unsafe {
             (&raw mut (*sim).model).write(model);
             let (engine, origin) = (&raw mut (*sim).engine, &raw mut (*sim).origin);
+            let rivals = &raw mut (*sim).rivals;
             if let Some(source) = source {
                 engine.copy_from_nonoverlapping(&source.engine, 1);
+                rivals.copy_from_nonoverlapping(&source.rivals, 1);
                 origin.copy_from_nonoverlapping(&source.origin, 1);
             } else {
                 engine.write_bytes(0, 1);
+                rivals.write_bytes(0, 1);
                 origin.write_bytes(0, 1);
             }
             place.assume_init_mut()

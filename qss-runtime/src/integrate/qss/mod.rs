@@ -28,14 +28,15 @@ pub(crate) use state::State;
 use view::Shown;
 
 use crate::kernel::{
-    Action, Change, Dependent, Due, Engine, Integrator, Probe, Quantizer, Segment, Shape,
+    Account, Action, Change, Dependent, Due, Engine, Integrator, Probe, Quantizer, Segment, Shape,
+    Usage,
 };
 use crate::math::{Scalar, Timed};
 use crate::model::{
     self, AlgebraicId, BlockId, CrossingId, DivisorId, FlowId, Kind, MAX_ORDER, Model, PartialId,
     Reduction, StateId, View,
 };
-use crate::storage::{Agenda, Size, Table, Timetable, each_slot, zeroed};
+use crate::storage::{Agenda, Size, Table, Timetable, Zeroed, each_slot, zeroed};
 
 /// The share of a quantum that dropped terms may move a state by between two expansions.
 const DROPPED_SHARE: f64 = 0.125;
@@ -102,6 +103,15 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
 
     fn steps(&self, id: StateId) -> u64 {
         self.states[id].steps
+    }
+
+    fn usage(&self, id: StateId) -> Usage {
+        let State { steps, quantizer, has_risen, .. } = self.states[id];
+        Usage { steps, abs: quantizer.abs.wide(), has_risen }
+    }
+
+    fn account(&self, account: &mut Account) {
+        account.quantized += self.states.entries.iter().map(|state| state.steps).sum::<u64>();
     }
 
     #[inline(always)]
@@ -205,6 +215,20 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
 }
 
 impl<M: Model, K: Rule> Qss<M, K> {
+    /// Forgets all but the tolerances, and the counts if it `keeps_counts`.
+    pub fn forget(&mut self, keeps_counts: bool) {
+        for state in self.states.entries.iter_mut() {
+            let old = core::mem::replace(state, Zeroed::ZERO);
+            state.quantizer = old.quantizer;
+            if keeps_counts {
+                (state.steps, state.has_risen) = (old.steps, old.has_risen);
+            }
+        }
+        self.blocks.entries.fill(Zeroed::ZERO);
+        self.flows.entries.fill(Zeroed::ZERO);
+        self.sides.fill(Zeroed::ZERO);
+    }
+
     pub fn clear_queues(&mut self) {
         self.states.queue.clear();
         self.blocks.queue.clear();

@@ -5,7 +5,7 @@ use super::rule::{Pair, Step};
 use super::sign::Sign;
 use super::{DROPPED_SHARE, Rule};
 use crate::kernel::validity::Trust;
-use crate::kernel::{Crawl, Quantizer};
+use crate::kernel::{Crawl, Quantizer, Usage};
 use crate::math::{Real, Scalar, Timed, poly, roots};
 use crate::model::{MAX_ORDER, Series};
 use crate::storage::{Zeroed, zeroed};
@@ -38,9 +38,11 @@ pub struct State<T: Real, K: Rule> {
     /// Whether the q that the last alignment replaced had not served.
     was_short_lived: bool,
     pub(crate) sign: Sign,
+    /// See [`Usage::has_risen`].
+    pub has_risen: bool,
 }
 
-zeroed!([T: Real, K: Rule] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, phase, crawl, refreshes, is_settled, was_short_lived, sign });
+zeroed!([T: Real, K: Rule] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, phase, crawl, refreshes, is_settled, was_short_lived, sign, has_risen });
 
 impl<T: Real, K: Rule> State<T, K> {
     /// The state's polynomial, expanded about `time`.
@@ -98,6 +100,7 @@ impl<T: Real, K: Rule> State<T, K> {
         self.quantum = self.quantizer.quantum(value);
         (self.memory, self.is_settled) = (Zeroed::ZERO, false);
         self.sign = Sign::of(value);
+        self.has_risen |= Usage::is_resolved(value, self.quantizer.abs);
         self.forget();
     }
 
@@ -122,6 +125,7 @@ impl<T: Real, K: Rule> State<T, K> {
         K::elapse(&mut self.memory, &self.p.terms, T::of(now - self.p.start));
         let mut pair = self.pair(now);
         let quantum = self.quantizer.quantum(pair.q[0] + pair.p[0]);
+        self.has_risen |= Usage::is_resolved(pair.q[0], self.quantizer.abs);
         rule.step(
             &mut pair,
             &mut self.memory,

@@ -14,20 +14,24 @@
 //! | `cross` | The same or `Rebound`, against a crossing of this instant | One back | `Rebound` |
 //! | `give_way` | `Return` is due | By the value | `Jump` |
 //! | `tick` | `Tick` is due | The next tick | `Crossing` |
+//! | `pin` | It turns back, and the integrator can follow its edge | One on each side | Stays |
+//! | `unpin` | `Release` is due | That of the near side | `Jump` |
 //!
 //! `Refresh` and `Written` lead to `judge`, and `PileUp` to an error. Each transition is followed by
 //! a plan, and only a plan chooses what is due, unless a write or the integrator overrules it.
 //!
 //! A curve that keeps turning back without getting far (its [`Excursion`]) collects *strikes*. A switch
-//! with a few slides, and gets hysteresis. An event with many piles up.
+//! with a few slides, and gets hysteresis unless it is `pinned`. An event with many piles up.
 
 mod cubic;
 mod curve;
 mod judge;
+mod pinned;
 mod plan;
 mod together;
 
 pub(crate) use curve::{CUBIC, Course};
+pub(crate) use pinned::Side;
 pub(super) use together::{Leaders, Party};
 
 use super::validity::Trust;
@@ -136,10 +140,13 @@ pub struct ZeroCrossing {
     /// The longest time between two crossings since it last got far.
     pace: f32,
     crawl: Crawl,
+    /// The number of times that it has switched a piecewise expression, up to the most that fits.
+    pub flips: u32,
+    pin: pinned::Pin,
 }
 
 zeroed!([] ZeroCrossing {
-    mode, since, trust, due, heading, came, arrival, excursion, foreseen, strikes, pace, crawl,
+    mode, since, trust, due, heading, came, arrival, excursion, foreseen, strikes, pace, crawl, flips, pin,
 });
 
 impl ZeroCrossing {

@@ -122,3 +122,7 @@ pub trait Rule: Zeroed {
         false
     }
 }
+
+/// The rules of `Cheqss2` and `Leqss3`.
+pub const CHEBYSHEV_2: Extended<2> = Extended { shape: [8.0, 16.0, 0.0] };
+pub const LEGENDRE_3: Extended<3> = Extended { shape: [12.0, 60.0, 120.0] };

@@ -11,7 +11,7 @@
 use core::ops::Range;
 
 use super::group::SHORT;
-use super::tape::{END_ROW, Passes, Request, TAPE_ROWS, Tolerances};
+use super::tape::{END_ROW, Passes, Request, Sides, TAPE_ROWS, Tolerances};
 use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::{Block, Greatest, in_blocks};
@@ -82,12 +82,12 @@ impl<const L: usize> Tail<L> {
     /// The span that the rule of accuracy allows.
     #[inline(always)]
     pub fn accurate_span(&self, degree: usize) -> Block<L> {
-        let root =
-            |size: f64, n: usize| (-(size.greater(BLIND).rough_log() >> 12)) * ROOT_SHARES[n];
         self.sizes[1].zip(
             self.sizes[2],
             #[inline(always)]
-            |before, last| f64::rough_exp(root(before, degree - 1).min(root(last, degree))),
+            |before, last| {
+                f64::rough_exp(log_of_root(before, degree - 1).min(log_of_root(last, degree)))
+            },
         )
     }
 
@@ -95,7 +95,7 @@ impl<const L: usize> Tail<L> {
     #[inline(always)]
     fn decaying_span(&self, degree: usize) -> Block<L> {
         let p = degree as f64;
-        let limit = STABLE_SHARE * (1.3 + 0.375 * p);
+        let limit = stability_limit(degree);
         let square = self.sizes[0] / (self.sizes[2] * (p * (p - 1.0)));
         Block::of(
             #[inline(always)]
@@ -110,6 +110,23 @@ impl<const L: usize> Tail<L> {
     }
 }
 
+/// The longest step of a series that damps a mode, over the time constant of that.
+#[inline(always)]
+pub(super) fn stability_limit(degree: usize) -> f64 {
+    STABLE_SHARE * (1.3 + 0.375 * degree as f64)
+}
+
+/// About `size^(-1 / n)`.
+#[inline(always)]
+pub(crate) fn root(size: f64, n: usize) -> f64 {
+    f64::rough_exp(log_of_root(size, n))
+}
+
+#[inline(always)]
+fn log_of_root(size: f64, n: usize) -> i32 {
+    -(size.greater(BLIND).rough_log() >> 12) * ROOT_SHARES[n]
+}
+
 /// `4096 / n`, which takes root `n` of a rough logarithm that has lost twelve bits.
 const ROOT_SHARES: [i32; ROWS] = {
     let (mut all, mut n) = ([0; ROWS], 1);
@@ -120,7 +137,7 @@ const ROOT_SHARES: [i32; ROWS] = {
     all
 };
 
-impl<const L: usize> Sheet<'_, L> {
+impl<'a, const L: usize> Sheet<'a, L> {
     /// The same sheet, for code that is not inlined. This one can then stay in registers.
     #[inline(always)]
     pub fn reborrow(&mut self) -> Sheet<'_, L> {
@@ -182,21 +199,55 @@ impl<const L: usize> Sheet<'_, L> {
         Plain { span, is_sound }
     }
 
+    /// Whole passes of these orders, from the start of the step.
+    #[inline(always)]
+    pub(super) fn request(&self, orders: Range<usize>) -> Request<'a, L> {
+        let Self { start: time, scale, tolerances, .. } = *self;
+        Request {
+            orders,
+            signals_from: ROWS,
+            time,
+            scale,
+            tolerances,
+            spoiled: None,
+            keeps_states: false,
+            sides: Sides::NEAR,
+        }
+    }
+
     /// Runs the passes from the order `first` on.
     #[inline(always)]
     pub(super) fn expand(&mut self, source: &(impl Passes<L> + ?Sized), first: usize) {
-        let Layout { signals, are_signals_affine, unknowns: (column, unknowns), .. } = *self.layout;
-        if first == 0 {
+        // The states get their top order from the pass below it, but signals and unknowns do not.
+        let reads_top = !self.layout.signals.is_empty() || self.layout.unknowns.1 > 0;
+        self.expand_orders(source, first..self.degree + usize::from(reads_top));
+    }
+
+    #[inline(always)]
+    pub(super) fn expand_orders(
+        &mut self,
+        source: &(impl Passes<L> + ?Sized),
+        orders: Range<usize>,
+    ) {
+        let Layout { are_signals_affine, unknowns: (column, unknowns), .. } = *self.layout;
+        if orders.start == 0 {
             self.tape[column..column + unknowns].copy_from_slice(&self.guesses[..unknowns]);
             self.passes = self.passes + 1.0;
         }
-        // The states get their top order from the pass below it, but signals and unknowns do not.
-        let end = self.degree + usize::from(!signals.is_empty() || unknowns > 0);
-        let signals_from = if are_signals_affine && unknowns == 0 { self.degree } else { end };
-        let Self { start: time, scale, tolerances, .. } = *self;
-        let request =
-            Request { orders: first..end, signals_from, time, scale, tolerances, spoiled: None };
+        let signals_from = if are_signals_affine && unknowns == 0 { self.degree } else { ROWS };
+        let request = Request { signals_from, ..self.request(orders) };
         source.run(self.states, self.tape, &request);
+    }
+
+    /// Runs passes along the states as they are. The last leaves its slopes in the spare row.
+    pub(super) fn along(&mut self, source: &dyn Passes<L>, orders: Range<usize>, sides: Sides) {
+        let request = Request { keeps_states: true, sides, ..self.request(orders) };
+        source.run(self.states, self.tape, &request);
+    }
+
+    #[inline(always)]
+    pub(super) fn spare_row(&self) -> &[f64] {
+        &self.states[self.states.len() - self.len()..]
     }
 
     /// Evaluates the equations at the states in the probe, into its slopes and a `row` of the tape.
@@ -208,10 +259,30 @@ impl<const L: usize> Sheet<'_, L> {
         row: usize,
         spoiled: Option<usize>,
     ) {
-        let Self { scale, tolerances, .. } = *self;
-        let request = Request { orders: 0..1, signals_from: 1, time, scale, tolerances, spoiled };
-        let width = self.tape().width;
+        let (request, width) = (Request { time, spoiled, ..self.request(0..1) }, self.tape().width);
         source.run(self.probe, &mut self.tape[row * width..], &request);
+    }
+
+    /// Evaluates the signals at the end of a step of `span`, if their series are in doubt.
+    pub(super) fn note_end(&mut self, source: &dyn Passes<L>, span: f64) {
+        if !self.layout.are_signals_affine {
+            self.evaluate_end(source, Block::all(span));
+            self.passes = self.passes + 1.0;
+        }
+    }
+
+    /// Evaluates the equations on the polynomials at `span`, into the row for the end of the step.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn evaluate_end(&mut self, source: &(impl Passes<L> + ?Sized), span: Block<L>) {
+        in_blocks!(self.len(), |at, B| {
+            self.states().value::<B>(at, self.degree, Block::repeat(span)).store(self.probe, at);
+        });
+        for column in self.unknowns() {
+            let (guess, width) =
+                (self.tape().value(column, self.degree, Block([span.0[0]])), self.tape().width);
+            guess.store(self.tape, END_ROW * width + column);
+        }
+        self.evaluate(source, self.start + span * self.scale, END_ROW, None);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -269,7 +340,7 @@ impl<const L: usize> Sheet<'_, L> {
 
     /// The span of some resolutions of the clock.
     #[inline(always)]
-    fn ticks(&self, count: f64) -> Block<L> {
+    pub(super) fn ticks(&self, count: f64) -> Block<L> {
         Block::of(
             #[inline(always)]
             |lane| count * resolution(self.start.0[lane]),
@@ -305,7 +376,7 @@ impl<const L: usize> Sheet<'_, L> {
 
     /// Not zero in the lanes where an argument may get near a singular point or a switch within `span`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn risks(&self, span: Block<L>) -> Block<L> {
+    pub(super) fn risks(&self, span: Block<L>) -> Block<L> {
         let (tape, degree, mut risks) = (self.tape(), self.degree - 1, Block::<L>::ZERO);
         for operation in self.layout.operations {
             let Operation { function, len, a, b, companion, .. } = operation.in_lanes(L);
@@ -381,15 +452,7 @@ impl<const L: usize> Sheet<'_, L> {
         let least = span.lesser(self.ticks(SHORT)) * HOPELESS;
         loop {
             span = self.countable(span);
-            in_blocks!(len, |at, B| {
-                self.states().value::<B>(at, degree, Block::repeat(span)).store(self.probe, at);
-            });
-            for column in self.unknowns() {
-                let (guess, width) =
-                    (self.tape().value(column, degree, Block([span.0[0]])), self.tape().width);
-                guess.store(self.tape, END_ROW * width + column);
-            }
-            self.evaluate(source, self.start + span * self.scale, END_ROW, None);
+            self.evaluate_end(source, span);
             self.passes = self.passes + is_tried;
             let (states, mut worst) = (self.states(), Greatest::ZERO);
             in_blocks!(len, |at, B| {

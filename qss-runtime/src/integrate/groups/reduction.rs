@@ -1,6 +1,6 @@
 //! The long sums that conditions read. All states move at each step, so each is formed whole.
 
-use super::TaylorEngine;
+use super::GroupEngine;
 use crate::kernel::Change;
 use crate::math::{Libm, Timed};
 use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
@@ -51,7 +51,7 @@ impl<S: Size> Reductions<S> {
     }
 }
 
-impl<M: Model> TaylorEngine<M> {
+impl<M: Model, W: Size> GroupEngine<M, W> {
     #[inline(never)]
     pub(super) fn form_reductions(&mut self) {
         let now = self.now();
@@ -78,7 +78,11 @@ impl<M: Model> TaylorEngine<M> {
             self.integrator.reductions.sums[root] = sum;
             if has_changed {
                 let change = self.integrator.reductions.change;
-                M::readers_of_reduction(&mut self.marker(change), root);
+                self.mark(
+                    change,
+                    #[inline(always)]
+                    |readers| M::readers_of_reduction(readers, root),
+                );
             }
         }
         let reductions = &mut self.integrator.reductions;

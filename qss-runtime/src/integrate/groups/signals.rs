@@ -6,13 +6,13 @@
 
 use super::group::{Progress, StepKind};
 use super::tape::END_ROW;
-use super::{GroupId, Taylor, TaylorEngine};
+use super::{GroupEngine, GroupId, Groups, Lent, Occasion};
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, Due, Elsewhere, Integrator, Probe, ZeroCrossing};
 use crate::math::Scalar;
 use crate::math::dense::{Dense, LEAST_DEGREE, Rows};
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, Curve, Model, Signals, Structure, View};
+use crate::model::{CrossingId, Curve, Layout, Model, Signals, Structure, View};
 use crate::storage::{Size, each_slot};
 
 /// A signal whose tangent gets to an edge within this share of a step does not shorten it.
@@ -177,7 +177,7 @@ impl OnTape<'_> {
     }
 }
 
-impl<M: Model> Taylor<M> {
+impl<M: Model, W: Size> Groups<M, W> {
     /// The group of a zero crossing and its slot there, if its signal is on the tape.
     #[inline(always)]
     pub(super) fn signal_of(id: CrossingId) -> Option<(GroupId, usize)> {
@@ -198,6 +198,16 @@ impl<M: Model> Taylor<M> {
     }
 }
 
+/// Each signal on a tape: its array, and its slot.
+#[inline(always)]
+pub(super) fn each_signal(
+    layout: &'static Layout,
+) -> impl Iterator<Item = (&'static Signals, usize)> {
+    layout.signals.iter().flat_map(|signals| {
+        (signals.first..signals.first + signals.len).map(move |slot| (signals, slot))
+    })
+}
+
 /// The array among `all` that holds a slot.
 #[inline(always)]
 const fn signals_at(mut all: &[Signals], slot: usize) -> Option<&Signals> {
@@ -211,7 +221,7 @@ const fn signals_at(mut all: &[Signals], slot: usize) -> Option<&Signals> {
     }
 }
 
-impl<M: Model> TaylorEngine<M> {
+impl<M: Model, W: Size> GroupEngine<M, W> {
     /// Whether the code that plans a signal is copied for each.
     const UNROLLS_SIGNALS: bool =
         Self::UNROLLS && M::Groups::LEN == 1 && <M::Group as Structure>::Crossings::LEN <= 4;
@@ -219,18 +229,18 @@ impl<M: Model> TaylorEngine<M> {
     /// Plans the zero crossings of a group that has just been expanded.
     #[inline(always)]
     pub(super) fn plan_group(&mut self, group: GroupId) {
-        Taylor::settle_reductions(self);
-        if const { Taylor::<M>::LAYOUT.are_signals_affine } {
+        Groups::settle_reductions(self);
+        if const { Groups::<M, W>::LAYOUT.are_signals_affine } {
             self.shorten_to_edges(group);
         }
         if const { Self::UNROLLS_SIGNALS } {
             each_slot!(slot in <M::Group as Structure>::Crossings => {
-                if let Some(signals) = const { signals_at(Taylor::<M>::LAYOUT.signals, slot) } {
+                if let Some(signals) = const { signals_at(Groups::<M, W>::LAYOUT.signals, slot) } {
                     self.plan_after_step(group, signals, slot);
                 }
             });
         } else {
-            for signals in Taylor::<M>::LAYOUT.signals {
+            for signals in Groups::<M, W>::LAYOUT.signals {
                 for slot in signals.first..signals.first + signals.len {
                     self.plan_after_step(group, signals, slot);
                 }
@@ -240,7 +250,7 @@ impl<M: Model> TaylorEngine<M> {
 
     #[inline(always)]
     fn plan_after_step(&mut self, group: GroupId, signals: &Signals, slot: usize) {
-        let id = Taylor::<M>::crossing_of(group, slot);
+        let id = Groups::<M, W>::crossing_of(group, slot);
         let is_stale = self.kernel.crossings.stale.take(id.0);
         let crossings = &self.kernel.crossings;
         let is_settled = match crossings[id].is_awake() {
@@ -257,11 +267,11 @@ impl<M: Model> TaylorEngine<M> {
     #[inline(always)]
     fn shorten_to_edges(&mut self, id: GroupId) {
         let (outlook, mut span) = (Self::outlook(&self.integrator, id), f64::INFINITY);
-        for signals in Taylor::<M>::LAYOUT.signals {
+        for signals in Groups::<M, W>::LAYOUT.signals {
             for at in 0..signals.len {
                 let crossing =
-                    &self.kernel.crossings[Taylor::<M>::crossing_of(id, signals.first + at)];
-                if crossing.is_awake() {
+                    &self.kernel.crossings[Groups::<M, W>::crossing_of(id, signals.first + at)];
+                if crossing.is_awake() && !(Groups::<M, W>::PINS && crossing.is_pinned()) {
                     let own =
                         outlook.span_to_edge(signals, signals.column + at, Block([crossing.mode]));
                     span = span.lesser(own.0[0]);
@@ -274,7 +284,7 @@ impl<M: Model> TaylorEngine<M> {
     }
 
     #[inline(always)]
-    fn outlook(integrator: &Taylor<M>, group: GroupId) -> Outlook<'_, 1> {
+    pub(super) fn outlook(integrator: &Groups<M, W>, group: GroupId) -> Outlook<'_, 1> {
         let Progress { degree, span, .. } = *integrator.groups[group];
         Outlook { tape: integrator.tape(), degree, span: Block([span]) }
     }
@@ -282,7 +292,7 @@ impl<M: Model> TaylorEngine<M> {
     #[inline(always)]
     fn stays(&self, group: GroupId, signals: &Signals, slot: usize, id: CrossingId) -> bool {
         let (column, mode) = (signals.column + slot - signals.first, Block([self.mode(id)]));
-        self.integrator.groups[group].kind == StepKind::Series
+        self.integrator.groups[group].kind.has_series()
             && Self::outlook(&self.integrator, group).stays(signals, column, mode)[0]
     }
 
@@ -312,8 +322,8 @@ impl<M: Model> TaylorEngine<M> {
 
     #[inline(always)]
     fn plan_signal(&mut self, group: GroupId, slot: usize) {
-        let Some(signals) = signals_at(Taylor::<M>::LAYOUT.signals, slot) else { return };
-        let id = Taylor::<M>::crossing_of(group, slot);
+        let Some(signals) = signals_at(Groups::<M, W>::LAYOUT.signals, slot) else { return };
+        let id = Groups::<M, W>::crossing_of(group, slot);
         self.plan(
             id,
             #[inline(always)]
@@ -321,10 +331,14 @@ impl<M: Model> TaylorEngine<M> {
                 if !curve.value().is_finite() {
                     return Some(engine.reject(id));
                 }
+                let column = signals.column + slot - signals.first;
+                if const { Groups::<M, W>::PINS } && engine.kernel.crossings[id].is_pinned() {
+                    return Some(engine.plan_pinned(group, (id, column), curve));
+                }
                 let (now, Progress { kind, rate, .. }) =
                     (engine.now(), &*engine.integrator.groups[group]);
                 let crossing = &mut engine.kernel.crossings[id];
-                if *kind != StepKind::Series {
+                if !kind.has_series() {
                     // There is no series to follow, so the signal is judged at the end.
                     crossing.due = Due::Refresh;
                     return Some(engine.integrator.groups.queue.get(group.0));
@@ -334,8 +348,7 @@ impl<M: Model> TaylorEngine<M> {
                     (curve.rounding, curve.uncertainty) = (0.0, 0.0);
                 }
                 let outlook = Self::outlook(&engine.integrator, group);
-                let (column, is_affine) =
-                    (signals.column + slot - signals.first, signals.is_affine);
+                let is_affine = signals.is_affine;
                 let on_tape = OnTape {
                     crossing,
                     curve,
@@ -359,11 +372,12 @@ impl<M: Model> TaylorEngine<M> {
     #[inline(always)]
     pub(super) fn plan_stale<P: Probe<M::Real>>(&mut self, probe: &mut P) {
         while let Some(id) = self.kernel.crossings.stale.next(0).map(CrossingId) {
-            let on_tape = Taylor::<M>::signal_of(id);
+            let on_tape = Groups::<M, W>::signal_of(id);
             if let Some((group, _)) = on_tape
-                && self.integrator.groups[group].start != self.now()
+                && let Progress { start, kind, .. } = *self.integrator.groups[group]
+                && (start != self.now() || kind == StepKind::Implicit)
             {
-                self.renew(group, false, probe);
+                self.renew(group, Occasion::Crossing, probe);
                 continue;
             }
             self.kernel.crossings.stale.remove(id.0);
@@ -373,13 +387,37 @@ impl<M: Model> TaylorEngine<M> {
             };
             if self.integrator.expanded != group.0 {
                 let span = self.integrator.groups[group].span;
-                self.expand(group);
+                self.expand(group, Occasion::Again);
                 if let Some(end) = self.integrator.groups[group].shorten(span) {
                     self.integrator.groups.queue.set(group.0, end);
                 }
             }
             self.plan_on_tape(group, slot);
         }
+    }
+
+    /// Whether the equations take a signal over its edge, as an implicit step has it. The slopes of a
+    /// quartic are only as good as the tolerance, and a signal that has just left an edge is nearer.
+    #[inline(never)]
+    pub(super) fn heads_over(&mut self, id: CrossingId) -> bool {
+        let Some((group, slot)) = Groups::<M, W>::signal_of(id) else { return true };
+        let kind = self.integrator.groups[group].kind;
+        if !matches!(kind, StepKind::Implicit | StepKind::Tangent) {
+            return true;
+        }
+        if kind == StepKind::Implicit || self.integrator.expanded != group.0 {
+            self.integrator.interrupt(group, self.kernel.clock.now);
+            let Lent { mut sheet, source, .. } = self.lend(group);
+            sheet.expand_orders(&source, 0..2);
+            let rate = 1.0 / sheet.scale.0[0];
+            let progress = &mut self.integrator.groups[group];
+            (progress.kind, progress.rate) = (StepKind::Tangent, rate);
+            self.count_passes(f64::from(kind == StepKind::Implicit));
+        }
+        signals_at(Groups::<M, W>::LAYOUT.signals, slot).is_none_or(|signals| {
+            let slope = self.integrator.tape().term::<1>(1, signals.column + slot - signals.first);
+            !(self.kernel.crossings[id].heading() * slope.0[0] < 0.0)
+        })
     }
 
     /// Plans a zero crossing that reads no state.

@@ -1,5 +1,6 @@
 //! The polynomials of a group of states, and what it remembers from step to step.
 
+use super::choice::Choice;
 use super::tape::Tolerances;
 use crate::kernel::clock::FLEETING;
 use crate::math::dense::{MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
@@ -31,6 +32,10 @@ pub enum StepKind {
     /// Lines that serve for this instant, until an expansion succeeds.
     Pending,
     Series,
+    /// The quartics of an implicit step.
+    Implicit,
+    /// Lines with the true slopes, for the instant of a crossing that such a step has found.
+    Tangent,
     /// Lines with the mean slopes over a point that has no series.
     Bridge,
     /// Constants, for as long as nothing happens.
@@ -38,6 +43,14 @@ pub enum StepKind {
 }
 
 zeroed!(enum StepKind::Pending);
+
+impl StepKind {
+    /// Whether the tape has the series of the signals and unknowns along it.
+    #[inline(always)]
+    pub fn has_series(self) -> bool {
+        matches!(self, Self::Series | Self::Implicit)
+    }
+}
 
 /// A step that has been chosen.
 #[derive(Clone, Copy)]
@@ -86,10 +99,12 @@ pub struct Group<G: Structure> {
     rows: Each<G::States, [f64; ROWS + 1]>,
     rel: Each<G::States, f64>,
     abs: Each<G::States, f64>,
+    /// The largest magnitude of each at the end of a step.
+    pub peaks: Each<G::States, f64>,
     progress: Progress,
 }
 
-zeroed!([G: Structure] Group<G> { rows, rel, abs, progress });
+zeroed!([G: Structure] Group<G> { rows, rel, abs, peaks, progress });
 
 /// Where a group is in its run.
 pub struct Progress {
@@ -98,8 +113,14 @@ pub struct Progress {
     pub rate: f64,
     pub span: f64,
     pub reach: f64,
+    /// The length of the last step.
+    pub last: f64,
     pub degree: usize,
+    /// All its steps, and how many of those that it has begun were implicit or sliding.
     pub steps: u64,
+    pub implicit_steps: u64,
+    pub sliding_steps: u64,
+    pub choice: Choice,
     crawl: u32,
     pub kind: StepKind,
     crawls: bool,
@@ -110,7 +131,7 @@ pub struct Progress {
 }
 
 zeroed!([] Progress {
-    start, rate, span, reach, degree, steps, crawl, kind, crawls, follows_bridge, has_jumped,
+    start, rate, span, reach, last, degree, steps, implicit_steps, sliding_steps, choice, crawl, kind, crawls, follows_bridge, has_jumped,
     has_uncounted_step,
 });
 
@@ -131,7 +152,7 @@ impl<G: Structure> core::ops::DerefMut for Group<G> {
 
 impl<G: Structure> Group<G> {
     #[inline(always)]
-    fn rows(&self) -> Rows<'_> {
+    pub(crate) fn rows(&self) -> Rows<'_> {
         Rows { data: self.rows.as_ref().as_flattened(), width: G::States::LEN }
     }
 
@@ -201,6 +222,11 @@ impl<G: Structure> Group<G> {
         tolerances.roughest(self.rows(), self.degree()).0
     }
 
+    /// The `rel` and `abs` of a state.
+    pub fn setting(&self, number: usize) -> [f64; 2] {
+        [self.rel.as_ref()[number], self.abs.as_ref()[number]]
+    }
+
     pub fn set_tolerance(&mut self, number: usize, rel: f64, abs: f64) {
         (self.rel.as_mut()[number], self.abs.as_mut()[number]) = (rel, abs);
     }
@@ -208,6 +234,8 @@ impl<G: Structure> Group<G> {
     #[inline(always)]
     pub fn set_value(&mut self, number: usize, value: f64) {
         self.parts().0[number] = value;
+        let peak = &mut self.peaks.as_mut()[number];
+        *peak = value.abs().greater(*peak);
     }
 
     /// Ends the step at `now`. Only the values, and the slopes if it `keeps_slopes`, are right after it.
@@ -216,7 +244,14 @@ impl<G: Structure> Group<G> {
         if self.kind != StepKind::Pending {
             let (degree, s) = (self.degree(), self.scaled(now));
             unrolled!(degree => move_along(self.parts().0, G::States::LEN, degree, s, keeps_slopes));
-            self.reach = next_reach(self.reach, now - self.start);
+            let values = self.rows.as_ref().as_flattened();
+            self.peaks
+                .as_mut()
+                .iter_mut()
+                .zip(values)
+                .for_each(|(peak, value)| *peak = value.abs().greater(*peak));
+            self.last = now - self.start;
+            self.reach = next_reach(self.reach, self.last);
             self.crawl = if self.crawls { self.crawl + 1 } else { 0 };
             self.follows_bridge = self.kind == StepKind::Bridge;
             self.has_uncounted_step = self.kind != StepKind::Rest;
@@ -267,7 +302,15 @@ impl<G: Structure> Group<G> {
         self.parts().0[..used].copy_from_slice(&other.rows().data[..used]);
         self.rel.as_mut().copy_from_slice(other.rel.as_ref());
         self.abs.as_mut().copy_from_slice(other.abs.as_ref());
+        self.peaks.as_mut().copy_from_slice(other.peaks.as_ref());
         self.progress = other.progress;
+    }
+
+    /// Drops its step, after a time in which other polynomials have held.
+    pub fn take_over(&mut self, now: f64) {
+        (self.start, self.kind, self.crawl, self.follows_bridge) =
+            (now, StepKind::Pending, 0, false);
+        self.parts().0[G::States::LEN..2 * G::States::LEN].fill(0.0);
     }
 
     /// Forgets all but the tolerances.

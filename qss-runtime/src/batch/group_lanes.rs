@@ -5,11 +5,11 @@
 //! then makes that step, serves the events, and hands it back at its next plain one.
 
 use super::units::{Batch, Tally};
-use crate::integrate::taylor::control::{Plain, Sheet};
-use crate::integrate::taylor::group::History;
-use crate::integrate::taylor::signals::Outlook;
-use crate::integrate::taylor::tape::{PROBE_ROWS, Source, Steady, TAPE_ROWS, Tolerances};
-use crate::integrate::taylor::{GroupId, Taylor, TaylorEngine, next_reach};
+use crate::integrate::groups::control::{Plain, Sheet};
+use crate::integrate::groups::group::History;
+use crate::integrate::groups::signals::Outlook;
+use crate::integrate::groups::tape::{PROBE_ROWS, Sides, Source, Steady, TAPE_ROWS, Tolerances};
+use crate::integrate::groups::{GroupEngine, GroupId, Groups, Occasion, next_reach};
 use crate::kernel::{Clock, Engine, Unobserved};
 use crate::math::dense::ROWS;
 use crate::math::vectors::{BLOCK, Block};
@@ -42,13 +42,14 @@ struct Fixed<U: Model> {
     rel: Each<U::States, Lanes<f64>>,
     abs: Each<U::States, Lanes<f64>>,
     unit: Lanes<usize>,
-    /// The time that no step may reach.
+    /// The time that no step may reach, and the number of steps that may be made.
     limit: Lanes<f64>,
+    most_steps: Lanes<f64>,
     clock: Clock,
     degree: usize,
 }
 
-zeroed!([U: Model] Fixed<U> { constants, discretes, modes, is_asleep, inputs, rel, abs, unit, limit, clock, degree });
+zeroed!([U: Model] Fixed<U> { constants, discretes, modes, is_asleep, inputs, rel, abs, unit, limit, most_steps, clock, degree });
 
 /// What changes from step to step.
 #[repr(align(64))]
@@ -58,12 +59,14 @@ struct Moving<U: Model> {
     tape: Each<U::Columns, [Lanes<f64>; TAPE_ROWS]>,
     start: Lanes<f64>,
     reach: Lanes<f64>,
+    last: Lanes<f64>,
+    peaks: Each<U::States, Lanes<f64>>,
     /// The steps and the evaluations made since the unit came.
     steps: Lanes<f64>,
     passes: Lanes<f64>,
 }
 
-zeroed!([U: Model] Moving<U> { states, probe, tape, start, reach, steps, passes });
+zeroed!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes });
 
 impl<U: Model> Steady<U::Real> for &Fixed<U> {
     #[inline(always)]
@@ -87,14 +90,14 @@ impl<U: Model> Steady<U::Real> for &Fixed<U> {
         self.discretes.as_ref()[id.0][lane]
     }
     #[inline(always)]
-    fn mode(&self, id: CrossingId, lane: usize) -> f64 {
+    fn mode(&self, id: CrossingId, lane: usize, _: Sides) -> f64 {
         self.modes.as_ref()[id.0][lane]
     }
 }
 
 /// Advances all the units of a batch.
 #[inline(never)]
-pub(super) fn advance<M: Model>(batch: &mut Batch<M, Taylor<M>>, tally: &mut Tally) {
+pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tally: &mut Tally) {
     let mut engines = [*batch.blank; LANES];
     let (mut fixed, mut moving) = (Fixed::<M::Unit>::ZERO, Moving::<M::Unit>::ZERO);
     (fixed.clock, fixed.degree) = (batch.blank.kernel.clock, batch.blank.integrator.degree);
@@ -135,24 +138,26 @@ const GROUP: GroupId = GroupId(0);
 
 /// Runs a unit until a plain step is next and it `may_enter` a lane. Returns whether it is done instead.
 #[inline(never)]
-fn run_until_plain<U: Model>(
-    engine: &mut TaylorEngine<U>,
+fn run_until_plain<U: Model, W: Size>(
+    engine: &mut GroupEngine<U, W>,
     tally: &mut Tally,
     may_enter: bool,
 ) -> bool {
     tally.run(engine, |engine, time, _| {
         let crossings = &engine.kernel.crossings;
         let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, time);
+        let (group, policy) = (&engine.integrator.groups[GROUP], engine.integrator.policy);
         may_enter
+            && group.choice.series_ahead(policy, group.steps + 1) > 0
             && !engine.is_event_at(time)
-            && engine.integrator.groups[GROUP].is_plain()
+            && group.is_plain()
             && U::LAYOUT.signals.iter().all(|signals| is_quiet(CrossingId(signals.first)))
     })
 }
 
 /// Ends the step of a unit, and puts it in a lane for the next.
-fn enter<U: Model>(
-    engine: &mut TaylorEngine<U>,
+fn enter<U: Model, W: Size>(
+    engine: &mut GroupEngine<U, W>,
     lane: usize,
     fixed: &mut Fixed<U>,
     moving: &mut Moving<U>,
@@ -164,7 +169,10 @@ fn enter<U: Model>(
     let (time, Engine { kernel, integrator }) = (engine.next_time(), engine);
     integrator.elapse(GROUP, time, false);
     let group = &mut integrator.groups[GROUP];
-    (moving.start[lane], moving.reach[lane]) = (group.start, group.reach);
+    (moving.start[lane], moving.reach[lane], moving.last[lane]) =
+        (group.start, group.reach, group.last);
+    fixed.most_steps[lane] = group.choice.series_ahead(integrator.policy, group.steps) as f64;
+    put(moving.peaks.as_mut(), lane, group.peaks.as_ref());
     let (values, rel, abs) = group.parts();
     put(&mut moving.states.as_mut().as_flattened_mut()[..rel.len()], lane, values);
     put(fixed.rel.as_mut(), lane, rel);
@@ -181,8 +189,8 @@ fn enter<U: Model>(
 }
 
 /// Takes a unit out of its lane, and has its engine begin the step that the lane has refused.
-fn leave<U: Model>(
-    engine: &mut TaylorEngine<U>,
+fn leave<U: Model, W: Size>(
+    engine: &mut GroupEngine<U, W>,
     lane: usize,
     fixed: &mut Fixed<U>,
     moving: &mut Moving<U>,
@@ -195,13 +203,15 @@ fn leave<U: Model>(
         moving.states.as_ref().as_flattened()[..U::States::LEN].iter().enumerate()
     {
         group.set_value(number, values[lane]);
+        group.peaks.as_mut()[number] = moving.peaks.as_ref()[number][lane];
     }
-    (group.start, group.reach) = (moving.start[lane], moving.reach[lane]);
+    (group.start, group.reach, group.last) =
+        (moving.start[lane], moving.reach[lane], moving.last[lane]);
     group.steps += steps;
     stats.steps += steps;
     stats.evaluations += passes * U::States::LEN as u64;
     (engine.kernel.clock.now, fixed.limit[lane]) = (group.start, f64::NEG_INFINITY);
-    engine.renew(GROUP, false, &mut Unobserved);
+    engine.renew(GROUP, Occasion::Step, &mut Unobserved);
     engine.kernel.crossings.queue.settle();
     if engine.kernel.fault.stands() {
         tally.end = tally.end.lesser(engine.now());
@@ -242,7 +252,10 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
     );
     let Plain { span, mut is_sound } = sheet.plain_step(&Source::<U, _>::new(fixed), shortest);
     let end = start + span * sheet.scale;
-    (0..LANES).for_each(|lane| is_sound[lane] &= end.0[lane] < fixed.limit[lane]);
+    (0..LANES).for_each(|lane| {
+        is_sound[lane] &=
+            (end.0[lane] < fixed.limit[lane]) & (moving.steps[lane] < fixed.most_steps[lane])
+    });
     let outlook = Outlook { tape: sheet.tape(), degree: fixed.degree, span };
     for signals in U::LAYOUT.signals {
         let (at, modes) = (signals.column * LANES, Block(fixed.modes.as_ref()[signals.first]));
@@ -264,17 +277,20 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
             |lane| if taken.0[lane] > 0.0 { new.0[lane] } else { old.0[lane] },
         )
     };
-    for at in (0..U::States::LEN).map(|number| number * LANES) {
+    for (at, peaks) in (0..).step_by(LANES).zip(moving.peaks.as_mut()) {
         // The defect has been taken at the same end.
         let values = match U::LAYOUT.is_affine() {
             true => sheet.states().value(at, fixed.degree, span),
             false => Block::load(sheet.probe, at),
         };
-        choose(values, sheet.states().term(0, at)).store(sheet.states, at);
+        let values = choose(values, sheet.states().term(0, at));
+        values.store(sheet.states, at);
+        *peaks = values.abs().greater(Block(*peaks)).0;
     }
     moving.passes = (Block(moving.passes) + sheet.passes * taken).0;
     moving.steps = (Block(moving.steps) + taken).0;
     moving.reach = choose(reach.zip(end - start, next_reach), reach).0;
+    moving.last = choose(end - start, Block(moving.last)).0;
     moving.start = choose(end, start).0;
     is_sound
 }

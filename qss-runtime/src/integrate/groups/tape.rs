@@ -3,6 +3,7 @@
 use core::marker::PhantomData;
 use core::ops::Range;
 
+use crate::kernel::Side;
 use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
@@ -26,12 +27,33 @@ const MOST_INLINE: usize = 12;
 
 /// What stays as it is during a step, in each lane.
 pub(crate) trait Steady<T> {
+    /// Whether the Jacobian may be asked for.
+    const IS_IMPLICIT: bool = false;
+
     fn start(&self) -> f64;
     fn unit(&self, lane: usize) -> usize;
     fn constant(&self, id: ConstantId, lane: usize) -> f64;
     fn input(&self, id: InputId, lane: usize) -> Timed<T, MAX_ORDER>;
     fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
-    fn mode(&self, id: CrossingId, lane: usize) -> f64;
+    fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
+}
+
+/// Which side of each sliding surface the equations are read on: the far one where its number has
+/// the value `bits` under the `mask`.
+#[derive(Clone, Copy)]
+pub(crate) struct Sides {
+    pub mask: u32,
+    pub bits: u32,
+}
+
+impl Sides {
+    pub const NEAR: Self = Self { mask: 0, bits: 1 };
+    pub const FAR: Self = Self { mask: 0, bits: 0 };
+
+    #[inline(always)]
+    pub fn of(self, surface: u32) -> Side {
+        if surface & self.mask == self.bits { Side::Far } else { Side::Near }
+    }
 }
 
 /// The tolerance of each state in each lane, and `rel` and `abs` of the algebraic unknowns.
@@ -66,6 +88,7 @@ impl Tolerances<'_> {
 }
 
 /// Some passes to be run.
+#[derive(Clone)]
 pub(crate) struct Request<'a, const L: usize> {
     pub orders: Range<usize>,
     /// From this order on, only the signals are wanted.
@@ -75,12 +98,25 @@ pub(crate) struct Request<'a, const L: usize> {
     pub tolerances: Tolerances<'a>,
     /// A result that is to be NaN, to find out what reads it.
     pub spoiled: Option<usize>,
+    /// Whether the states are given to all orders. Their slopes then go to their last row.
+    pub keeps_states: bool,
+    pub sides: Sides,
 }
 
 /// The equations of a group.
 pub(crate) trait Passes<const L: usize> {
     /// Fills rows of the `tape`, and the next rows of the `states`. The rows before must be filled.
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
+    /// Gives each entry of the Jacobian at these `values`, for which the tape has its first row.
+    fn jacobian(
+        &self,
+        values: &[f64],
+        tape: &[f64],
+        request: &Request<L>,
+        entry: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        let _ = (values, tape, request, entry);
+    }
 }
 
 /// Those of the model `G`, with what is steady in `S`.
@@ -101,11 +137,13 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
     /// Gives the time and the inputs their series, or just their values.
     #[inline(always)]
     fn seed<const L: usize>(&self, tape: &mut [f64], request: &Request<L>) {
-        let (width, rows) = (G::Columns::LEN * L, request.orders.end.min(MAX_ORDER));
+        let (width, rows) =
+            (G::Columns::LEN * L, request.orders.start..request.orders.end.min(MAX_ORDER));
         if let Some(column) = G::LAYOUT.time {
-            request.time.store(tape, column * L);
-            if rows > 1 {
-                request.scale.store(tape, width + column * L);
+            for (k, term) in [request.time, request.scale].into_iter().enumerate() {
+                if rows.contains(&k) {
+                    term.store(tape, k * width + column * L);
+                }
             }
         }
         for slot in 0..G::Inputs::LEN {
@@ -114,8 +152,10 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
                 let terms =
                     poly::shift(terms.map(Scalar::wide), MAX_ORDER, request.time.0[lane] - start);
                 let mut power = 1.0;
-                for (k, term) in terms[..rows].iter().enumerate() {
-                    tape[k * width + (G::LAYOUT.inputs + slot) * L + lane] = term * power;
+                for (k, term) in terms.iter().enumerate() {
+                    if rows.contains(&k) {
+                        tape[k * width + (G::LAYOUT.inputs + slot) * L + lane] = term * power;
+                    }
                     power *= request.scale.0[lane];
                 }
             }
@@ -124,12 +164,16 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
 
     #[inline(always)]
     fn fill<const L: usize>(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        if request.orders.start == 0 {
+        if request.orders.start < MAX_ORDER {
             self.seed(tape, request);
         }
         let Range { mut start, end } = request.orders;
         // The recurrences of a tiny model are far shorter once their orders are constants.
-        if const { Self::IS_TINY && L == 1 } && start == 0 && end >= LEAST_DEGREE {
+        if const { Self::IS_TINY && L == 1 }
+            && start == 0
+            && end >= LEAST_DEGREE
+            && !request.keeps_states
+        {
             macro_rules! rows {
                 ($($k:literal)*) => { $(self.fill_row(states, tape, request, $k);)* };
             }
@@ -150,17 +194,20 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         k: usize,
     ) {
         let (len, width) = (G::States::LEN * L, G::Columns::LEN * L);
-        let (known, slopes) = states[..(k + 2) * len].split_at_mut((k + 1) * len);
+        let (known, rest) = states.split_at_mut((k + 1) * len);
+        let slopes = if L == 1 && request.keeps_states { rest.len() - len } else { 0 };
         let mut row = Row::<G, S, L> {
-            source: self,
-            request,
-            origin: &known[..len],
+            point: Point {
+                source: self,
+                request,
+                values: &known[..len],
+                tape: &mut tape[..(k + 1) * width],
+                lane: 0,
+            },
             states: &known[k * len..],
-            slopes,
-            tape: &mut tape[..(k + 1) * width],
+            slopes: &mut rest[slopes..][..len],
             k,
             factor: request.scale * RECIPROCALS[k + 1],
-            lane: 0,
         };
         if k < request.signals_from {
             G::pass(&mut row);
@@ -194,22 +241,43 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
             self.fill_apart(states, tape, request);
         }
     }
+
+    fn jacobian(
+        &self,
+        values: &[f64],
+        tape: &[f64],
+        request: &Request<L>,
+        entry: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        if const { S::IS_IMPLICIT } {
+            let point = Point { source: self, request, values, tape, lane: 0 };
+            for row in 0..G::States::LEN {
+                G::jacobian(&point, StateId(row), |column, value| {
+                    entry(row, column.0, value.wide())
+                });
+            }
+        }
+    }
 }
 
-/// One pass, as generated code sees it.
-struct Row<'a, G, S, const L: usize> {
+/// The point of expansion in one lane, as generated code sees it. `T` lends the tape.
+struct Point<'a, G, S, T, const L: usize> {
     source: &'a Source<G, S>,
     request: &'a Request<'a, L>,
-    /// The values of the states, their coefficients of this order, and those of the next.
-    origin: &'a [f64],
+    values: &'a [f64],
+    tape: T,
+    lane: usize,
+}
+
+/// One pass, as generated code sees it. Its point has the tape up to this row.
+struct Row<'a, G, S, const L: usize> {
+    point: Point<'a, G, S, &'a mut [f64], L>,
+    /// The coefficients of the states of this order, and where those of the next go.
     states: &'a [f64],
     slopes: &'a mut [f64],
-    /// The tape up to this row.
-    tape: &'a mut [f64],
     k: usize,
     /// What turns a coefficient of a right-hand side into the next one of its state.
     factor: Block<L>,
-    lane: usize,
 }
 
 impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> {
@@ -217,7 +285,7 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> 
 
     #[inline(always)]
     fn enter(&mut self, lane: usize) {
-        self.lane = lane;
+        self.point.lane = lane;
     }
     #[inline(always)]
     fn is_first(&self) -> bool {
@@ -229,90 +297,102 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> 
     }
     #[inline(always)]
     fn state(&self, id: StateId) -> f64 {
-        self.states[id.0 * L + self.lane]
+        self.states[id.0 * L + self.point.lane]
     }
     #[inline(always)]
     fn term(&self, column: usize) -> f64 {
         let width = G::Columns::LEN * L;
-        self.tape[self.k * width..][..width][column * L + self.lane]
+        self.point.tape[self.k * width..][..width][column * L + self.point.lane]
     }
     #[inline(always)]
     fn value(&self, column: usize) -> f64 {
-        self.tape[..G::Columns::LEN * L][column * L + self.lane]
+        self.point.tape[..G::Columns::LEN * L][column * L + self.point.lane]
     }
     #[inline(always)]
     fn set_term(&mut self, column: usize, term: f64) {
         let width = G::Columns::LEN * L;
-        self.tape[self.k * width..][..width][column * L + self.lane] = term;
+        self.point.tape[self.k * width..][..width][column * L + self.point.lane] = term;
     }
     #[inline(always)]
     fn set_slope(&mut self, id: StateId, term: f64) {
-        self.slopes[id.0 * L + self.lane] = term * self.factor.0[self.lane];
+        self.slopes[id.0 * L + self.point.lane] = term * self.factor.0[self.point.lane];
     }
     #[inline(always)]
     fn apply(&mut self, operation: &Operation) {
         let (operation, width) = (operation.in_lanes(L), G::Columns::LEN * L);
         match const { G::LAYOUT.operations.len() <= MOST_INLINE } {
-            true => operation.apply(self.tape, width, self.k),
-            false => operation.apply_apart(self.tape, width, self.k),
+            true => operation.apply(self.point.tape, width, self.k),
+            false => operation.apply_apart(self.point.tape, width, self.k),
         }
         if L == 1
             && self.k == 0
-            && let Some(column) = self.request.spoiled
+            && let Some(column) = self.point.request.spoiled
         {
-            self.tape[column] = f64::NAN;
+            self.point.tape[column] = f64::NAN;
         }
     }
 }
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Row<'_, G, S, L> {
-    const ORDER: usize = 1;
+/// The methods of [`View`], given a way from `self` to a [`Point`].
+macro_rules! point_view {
+    (|$view:ident| $point:expr) => {
+        const ORDER: usize = 1;
 
-    #[inline(always)]
-    fn time(&self) -> f64 {
-        self.request.time.0[self.lane]
-    }
-    #[inline(always)]
-    fn start(&self) -> f64 {
-        self.source.steady.start()
-    }
-    #[inline(always)]
-    fn unit(&self) -> usize {
-        self.source.steady.unit(self.lane)
-    }
-    #[inline(always)]
-    fn constant(&self, id: ConstantId) -> f64 {
-        self.source.steady.constant(id, self.lane)
-    }
-    #[inline(always)]
-    fn discrete(&self, id: DiscreteId) -> f64 {
-        self.source.steady.discrete(id, self.lane)
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.source.steady.mode(id, self.lane)
-    }
-    // The rest is read only to solve constraints.
-    fn x(&self, id: StateId) -> [G::Real; MAX_ORDER + 1] {
-        constant(self.origin[id.0 * L + self.lane])
-    }
-    fn tolerance(&self, id: StateId) -> G::Real {
-        let at = id.0 * L + self.lane;
-        G::Real::of(self.request.tolerances.of_states(at, Block([self.origin[at]])).0[0])
-    }
-    fn input(&self, id: InputId) -> [G::Real; MAX_ORDER] {
-        constant(self.value(G::LAYOUT.inputs + id.0))
-    }
-    fn unknown(&self, id: AlgebraicId) -> [G::Real; MAX_ORDER + 1] {
-        constant(self.value(G::LAYOUT.unknowns.0 + id.0))
-    }
-    fn unknown_tolerance(&self, id: AlgebraicId) -> G::Real {
-        G::Real::of(self.request.tolerances.of_unknown(self.unknown(id)[0].wide()))
-    }
-    // A tape has its long sums written out.
-    fn reduction(&self, _: PartialId) -> Reduction {
-        Reduction::default()
-    }
+        #[inline(always)]
+        fn time(&$view) -> f64 {
+            $point.request.time.0[$point.lane]
+        }
+        #[inline(always)]
+        fn start(&$view) -> f64 {
+            $point.source.steady.start()
+        }
+        #[inline(always)]
+        fn unit(&$view) -> usize {
+            $point.source.steady.unit($point.lane)
+        }
+        #[inline(always)]
+        fn constant(&$view, id: ConstantId) -> f64 {
+            $point.source.steady.constant(id, $point.lane)
+        }
+        #[inline(always)]
+        fn discrete(&$view, id: DiscreteId) -> f64 {
+            $point.source.steady.discrete(id, $point.lane)
+        }
+        #[inline(always)]
+        fn mode(&$view, id: CrossingId) -> f64 {
+            $point.source.steady.mode(id, $point.lane, $point.request.sides)
+        }
+        // The rest is read only to solve constraints, and by the Jacobian.
+        #[inline(always)]
+        fn x(&$view, id: StateId) -> [G::Real; MAX_ORDER + 1] {
+            constant($point.values[id.0 * L + $point.lane])
+        }
+        fn tolerance(&$view, id: StateId) -> G::Real {
+            let at = id.0 * L + $point.lane;
+            G::Real::of($point.request.tolerances.of_states(at, Block([$point.values[at]])).0[0])
+        }
+        fn input(&$view, id: InputId) -> [G::Real; MAX_ORDER] {
+            constant($point.tape[(G::LAYOUT.inputs + id.0) * L + $point.lane])
+        }
+        fn unknown(&$view, id: AlgebraicId) -> [G::Real; MAX_ORDER + 1] {
+            constant($point.tape[(G::LAYOUT.unknowns.0 + id.0) * L + $point.lane])
+        }
+        fn unknown_tolerance(&$view, id: AlgebraicId) -> G::Real {
+            G::Real::of($point.request.tolerances.of_unknown($view.unknown(id)[0].wide()))
+        }
+        // A tape has its long sums written out.
+        fn reduction(&$view, _: PartialId) -> Reduction {
+            Reduction::default()
+        }
+    };
+}
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Row<'_, G, S, L> {
+    point_view!(|self| self.point);
+}
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Point<'_, G, S, &[f64], L> {
+    point_view!(|self| self);
 }
 
 #[inline(always)]

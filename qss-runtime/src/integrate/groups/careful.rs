@@ -24,7 +24,7 @@ const GRACE: f64 = 8.0;
 /// A dividend vanishes with its divisor if it is within this many of its own roundings of zero there.
 const VANISHES: f64 = 256.0 * f64::EPSILON;
 /// The share of its value by which a state must move for that to be more than rounding.
-const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
+pub(super) const ROUNDINGS: f64 = 64.0 * f64::EPSILON;
 /// A series that says nothing is trusted for this many times the last step.
 const BLIND_GROWTH: f64 = 4.0;
 /// The factor by which the scale of time is cut when coefficients overflow, and the least scale, in
@@ -125,16 +125,23 @@ impl Sheet<'_, 1> {
             let trusted = history.reach.greater(FLEETING * resolution(self.start.0[0]));
             span = span.lesser(Block([BLIND_GROWTH * trusted / scale]));
         }
-        let (mut span, mut is_noisy) =
-            (self.within_features(span.lesser(self.longest())).0[0], false);
-        for site in sites(self.layout) {
-            let passage = self.passage(site, span);
-            is_noisy |= passage.is_some();
-            span = passage.unwrap_or_else(|| self.approach(site, span)).lesser(span);
-        }
+        let (span, is_noisy) =
+            self.within_arguments(self.within_features(span.lesser(self.longest())).0[0]);
         // Near 0 / 0 the last terms are rounding, which grows with the order and is no stiff mode.
         let span = if is_noisy { Block([span]) } else { self.stable(&tail, Block([span])) };
         Some(self.without_defect(source, span).0[0]).filter(|&span| span > 0.0)
+    }
+
+    /// `span`, or less if an argument would get too near to a singular point or a switch, and whether a
+    /// quotient passes 0 / 0 on the way.
+    pub(super) fn within_arguments(&self, mut span: f64) -> (f64, bool) {
+        let mut passes = false;
+        for site in sites(self.layout) {
+            let passage = self.passage(site, span);
+            passes |= passage.is_some();
+            span = passage.unwrap_or_else(|| self.approach(site, span)).lesser(span);
+        }
+        (span, passes)
     }
 
     /// Whether nothing moves, and nothing that is read will.
@@ -148,7 +155,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Evaluates the tape about one tolerance away from the start, and a moment later.
-    fn nudge(&mut self, source: &dyn Passes<1>) {
+    pub(super) fn nudge(&mut self, source: &dyn Passes<1>) {
         for at in 0..self.len() {
             let value = Block([self.states[at]]);
             (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
@@ -158,7 +165,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Whether a divisor is as near to zero as the rounding of the states lets it come.
-    fn is_on_a_pole(&mut self, source: &dyn Passes<1>) -> bool {
+    pub(super) fn is_on_a_pole(&mut self, source: &dyn Passes<1>) -> bool {
         if !sites(self.layout).any(|site| self.is_near_pole(site)) {
             return false;
         }
@@ -210,13 +217,16 @@ impl Sheet<'_, 1> {
     pub(super) fn is_near_pole(&self, site: Site) -> bool {
         let (value, uncertainty) = self.argument(site);
         // The argument in a branch that is not taken is zero, with no uncertainty.
+        self.is_unbounded(site) && value.abs() < NEAR_POLE * uncertainty
+    }
+
+    pub(super) fn is_unbounded(&self, site: Site) -> bool {
         matches!(site.function, Function::Quotient | Function::Ln | Function::Power)
             && !self.is_root(site)
-            && value.abs() < NEAR_POLE * uncertainty
     }
 
     /// Makes the roots whose argument counts as zero constant. Returns whether that changes any.
-    fn freeze(&mut self) -> bool {
+    pub(super) fn freeze(&mut self) -> bool {
         // A constant root in a divisor would hide its pole.
         if sites(self.layout).any(|site| self.is_near_pole(site)) {
             return false;
@@ -233,7 +243,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Fails if the argument of a root that counts for anything is well below zero.
-    fn check_domains(&mut self, source: &dyn Passes<1>) -> Result<(), Trouble> {
+    pub(super) fn check_domains(&mut self, source: &dyn Passes<1>) -> Result<(), Trouble> {
         for site in sites(self.layout) {
             let (value, uncertainty) = self.argument(site);
             if self.is_frozen(site)

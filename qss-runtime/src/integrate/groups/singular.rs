@@ -4,7 +4,7 @@
 //! by their mean. If not, it is a pole, unless a state is running away. That may *crawl* on, with each
 //! step stretched to a tick of the clock, which only puts off by those ticks an event that is to end it.
 
-use super::careful::{Site, sites};
+use super::careful::{ROUNDINGS, Site, sites};
 use super::control::Sheet;
 use super::group::{History, Step, StepKind};
 use super::tape::{END_ROW, Passes};
@@ -24,6 +24,8 @@ const BRIDGE_SHARE: f64 = 0.125;
 const FALLS: f64 = 0.25;
 /// A mean that differs by this share from the slope at its end does not owe that to rounding.
 const STEEP: f64 = 1e-3;
+/// The search for a longer bridge ends at this many times the last that held.
+const UNLUCKY: f64 = 4096.0;
 
 /// What a failure is put down to: a state or an unknown by its number, or a signal by its slot.
 #[derive(Clone, Copy)]
@@ -68,11 +70,12 @@ enum Verdict {
 }
 
 /// The rows of the states that hold the slopes that samples follow, the means, what the states
-/// gain by those, and the first of four samples.
+/// gain by those and by the last that held, and the first of four samples.
 const SLOPES: usize = 1;
 const MEANS: usize = 2;
 const GAINS: usize = 3;
-const SAMPLES: usize = 4;
+const KEPT: usize = 4;
+const SAMPLES: usize = 5;
 
 impl Sheet<'_, 1> {
     /// Bridges the present point, or else crawls if it `has_series`.
@@ -226,6 +229,7 @@ impl Sheet<'_, 1> {
     fn bridge(&mut self, source: &dyn Passes<1>, history: History) -> Verdict {
         let (len, start, scale) = (self.len(), self.start.0[0], self.scale.0[0]);
         self.expand(source, 0);
+        let is_lost = !history.has_jumped && self.is_on_a_pole(source);
         // What lies behind a bridge has been integrated already.
         let delay = if history.has_jumped && !history.follows_bridge { self.delay() } else { 0.0 };
         for slope in &mut self.states[SLOPES * len..][..len] {
@@ -244,6 +248,7 @@ impl Sheet<'_, 1> {
         for gap in shorter.filter(|&gap| gap <= max_step).chain(longer) {
             match self.try_bridge(source, gap, delay) {
                 Verdict::Holds => {
+                    let gap = if is_lost { self.longest_bridge(source, gap, delay) } else { gap };
                     self.states.copy_within(GAINS * len..(GAINS + 1) * len, len);
                     self.states[2 * len..].fill(0.0);
                     self.scale = Block([gap - delay]);
@@ -254,6 +259,33 @@ impl Sheet<'_, 1> {
             }
         }
         Verdict::Fails
+    }
+
+    /// Lengthens a bridge that holds, for as long as it does and no signal changes its mode on the way.
+    /// States that rest where a quotient is 0 / 0 to rounding would never get on by short ones.
+    fn longest_bridge(&mut self, source: &dyn Passes<1>, mut gap: f64, delay: f64) -> f64 {
+        let (len, start) = (self.len(), self.start.0[0]);
+        let keeps_modes = |sheet: &Self| {
+            sheet.layout.signals.iter().all(|&Signals { column, len, stair, .. }| {
+                let mode = |row, at| stair.mode(sheet.tape().term::<1>(row, at).0[0]);
+                (column..column + len).all(|at| mode(0, at) == mode(END_ROW, at))
+            })
+        };
+        self.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
+        // A sample can fall on the very zero, so one failure does not end the search.
+        let mut tried = 2.0 * gap;
+        while tried <= self.max_step.lesser(start.abs()).lesser(UNLUCKY * gap) {
+            if self.try_bridge(source, tried, delay) == Verdict::Holds {
+                if !keeps_modes(self) {
+                    break;
+                }
+                self.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
+                gap = tried;
+            }
+            tried *= 2.0;
+        }
+        self.states.copy_within(KEPT * len..(KEPT + 1) * len, GAINS * len);
+        gap
     }
 
     /// How long ago an argument left zero, if that was just now. A switch is a few roundings late, and
@@ -281,7 +313,8 @@ impl Sheet<'_, 1> {
         }
         let mean_of = |states: &[f64], at: usize| {
             let samples = [0, 1, 2, 3].map(|k| states[(SAMPLES + k) * len + at]);
-            let falls = samples[1].abs() < (1.0 - FALLS) * samples[0].abs();
+            let counts = samples[0].abs() * gap > ROUNDINGS * states[at].abs();
+            let falls = counts && samples[1].abs() < (1.0 - FALLS) * samples[0].abs();
             (Mean::of(samples), samples[0], falls)
         };
         let mut verdict = Verdict::Holds;

@@ -2,29 +2,29 @@
 
 use super::units::{Batch, Tally};
 use super::{Divisible, Part};
-use crate::integrate::taylor::{Group, GroupId, Taylor};
+use crate::integrate::groups::{Group, GroupId, Groups};
 use crate::model::Model;
-use crate::storage::Zeroed;
+use crate::storage::{Size, Zeroed};
 
-pub struct TaylorPart<'a, M: Model> {
+pub struct GroupPart<'a, M: Model> {
     groups: &'a mut [Group<M::Group>],
     ends: &'a mut [f64],
 }
 
-impl<M: Model> Divisible<M> for Taylor<M> {
+impl<M: Model, W: Size> Divisible<M> for Groups<M, W> {
     const HAS_UNITS: bool = M::STEPS_BY_UNIT;
-    type Unit = Taylor<M::Unit>;
-    type Part<'a> = TaylorPart<'a, M>;
+    type Unit = Groups<M::Unit, W>;
+    type Part<'a> = GroupPart<'a, M>;
 
     fn blank(&self) -> Self::Unit {
         let mut blank = Self::Unit::ZERO;
-        blank.degree = self.degree;
+        (blank.degree, blank.policy) = (self.degree, self.policy);
         blank.groups.queue.clear();
         blank
     }
 
-    fn part(&mut self) -> TaylorPart<'_, M> {
-        TaylorPart { groups: &mut self.groups.entries, ends: self.groups.queue.times_mut() }
+    fn part(&mut self) -> GroupPart<'_, M> {
+        GroupPart { groups: &mut self.groups.entries, ends: self.groups.queue.times_mut() }
     }
 
     fn rejoin(&mut self) {
@@ -38,27 +38,27 @@ impl<M: Model> Divisible<M> for Taylor<M> {
 
     fn advance(batch: &mut Batch<M, Self>, tally: &mut Tally) {
         #[cfg(feature = "std")]
-        if const { super::taylor_lanes::suits::<M::Unit>() } {
-            return super::taylor_lanes::advance(batch, tally);
+        if const { super::group_lanes::suits::<M::Unit>() } {
+            return super::group_lanes::advance(batch, tally);
         }
         batch.advance_one_by_one(tally);
     }
 }
 
-impl<M: Model> Part<Taylor<M::Unit>> for TaylorPart<'_, M> {
+impl<M: Model, W: Size> Part<Groups<M::Unit, W>> for GroupPart<'_, M> {
     #[inline(always)]
-    fn load_times(&self, unit: &mut Taylor<M::Unit>, at: usize) {
+    fn load_times(&self, unit: &mut Groups<M::Unit, W>, at: usize) {
         unit.groups.queue.set(0, self.ends[at]);
     }
 
     #[inline(always)]
-    fn load(&self, unit: &mut Taylor<M::Unit>, at: usize) {
+    fn load(&self, unit: &mut Groups<M::Unit, W>, at: usize) {
         unit.groups[GroupId(0)].copy_from(&self.groups[at]);
         unit.forget_tape();
     }
 
     #[inline(always)]
-    fn store(&mut self, unit: &mut Taylor<M::Unit>, at: usize) {
+    fn store(&mut self, unit: &mut Groups<M::Unit, W>, at: usize) {
         self.groups[at].copy_from(&unit.groups[GroupId(0)]);
         self.ends[at] = unit.groups.queue.get(0);
     }

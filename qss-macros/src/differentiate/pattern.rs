@@ -1,0 +1,99 @@
+//! How near to its diagonal the Jacobian lies, once the long arrays are interleaved element by element.
+//!
+//! This only sizes the storage of its factors. The runtime measures the true pattern, and so does not
+//! depend on it for being right.
+
+use std::collections::BTreeSet;
+
+use super::Equation;
+use crate::ir::{Atom, Graph, Int, IntOp, Op, VarId};
+use crate::model::Model;
+use crate::syntax::Keyword;
+
+/// An array of up to this many states goes to the border whole, as scalars do. A lone equation
+/// stays in the band if what it reads is no further away.
+const SHORT: i64 = 8;
+
+#[derive(Default)]
+pub struct Pattern {
+    pub arrays: Vec<VarId>,
+    /// The elements of those that have a dense row or column, by their position in their array.
+    pub border: BTreeSet<(VarId, Int)>,
+    pub diagonals: BTreeSet<Diagonals>,
+}
+
+/// The least and the most by which the position of an element that is read exceeds that of its reader.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Diagonals {
+    pub low: Int,
+    pub high: Int,
+    /// Whether that is counted round the ends of the array.
+    pub wraps: bool,
+}
+
+pub(super) fn find(model: &Model, equations: &[Equation], g: &Graph) -> Pattern {
+    let len =
+        |var: VarId| model[var].sizes.iter().fold(Int::from(1), |len, size| len * size.clone());
+    let is_long = |&var: &VarId| len(var).known().is_none_or(|len| len > SHORT);
+    let arrays: Vec<_> = model.declared(Keyword::State).filter(is_long).collect();
+    let mut pattern = Pattern { arrays, ..Pattern::default() };
+    for (equation, derived) in model.equations.iter().zip(equations) {
+        for partial in derived.by_states(g) {
+            let leaf = &g[partial.leaf.id];
+            if let Op::Variable(_, var) = leaf.op
+                && is_long(&var)
+                && is_long(&equation.state)
+            {
+                let row = Position::of(model, equation.state, &equation.element);
+                pattern.note(g, row, Position::of(model, var, &leaf.ints));
+            }
+        }
+    }
+    pattern
+}
+
+impl Pattern {
+    fn note(&mut self, g: &Graph, row: Position, column: Position) {
+        let (low, high) = g.binders.interval(&(column.unwrapped.clone() - row.unwrapped.clone()));
+        let is_near =
+            [&low, &high].iter().all(|gap| gap.known().is_some_and(|gap| gap.abs() <= SHORT));
+        if let Some(lone) =
+            [&row, &column].into_iter().find(|at| !is_near && !at.unwrapped.has_index())
+        {
+            self.border.insert((lone.var, lone.unwrapped.clone()));
+            return;
+        }
+        let slack = row.slack + column.slack;
+        let (low, high) = (low - slack.clone(), high + slack);
+        self.diagonals.insert(Diagonals { low, high, wraps: row.wraps || column.wraps });
+    }
+}
+
+/// The position of an element in its array, row by row.
+struct Position {
+    var: VarId,
+    /// What it would be if no subscript wrapped.
+    unwrapped: Int,
+    /// Whether the first subscript wraps, and how far the wrapping of a second can move it.
+    wraps: bool,
+    slack: Int,
+}
+
+impl Position {
+    fn of(model: &Model, var: VarId, subscripts: &[Int]) -> Self {
+        let mut this = Self { var, unwrapped: 0.into(), wraps: false, slack: 0.into() };
+        for (axis, (size, subscript)) in model[var].sizes.iter().zip(subscripts).enumerate() {
+            let unwrapped = subscript.map(&mut |atom| match atom {
+                Atom::Apply(IntOp::Wrap, sides) if atom.has_index() => Some(sides[0].clone()),
+                _ => None,
+            });
+            match axis {
+                _ if unwrapped == *subscript => {}
+                0 => this.wraps = true,
+                _ => this.slack = size.clone(),
+            }
+            this.unwrapped = this.unwrapped * size.clone() + unwrapped;
+        }
+        this
+    }
+}

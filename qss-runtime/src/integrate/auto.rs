@@ -1,0 +1,227 @@
+//! Handing a large model from groups to QSS while its activity is sparse, and back.
+//!
+//! Costs are counted in coefficients of a series. A run begins in groups, whose series foretell what
+//! QSS would cost. Under QSS an account is kept against what groups last cost, and the run goes back when
+//! that is overdrawn. It also goes back for a trial, ever more rarely, since groups may have got cheaper.
+//!
+//! A review comes just before a step, so it does not depend on where an advance ends.
+
+use super::groups::control::root;
+use super::groups::{GroupEngine, GroupId};
+use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_3};
+use super::qss::{Qss, QssEngine, Rule};
+use crate::kernel::{Engine, Integrator, Probe, Quantizer, Stats};
+use crate::math::Scalar;
+use crate::model::{AlgebraicId, Model, StateId};
+use crate::storage::{Size, zeroed};
+
+/// The share of its tolerance that a state's quantum is. The error of a step of a group is mostly far
+/// below its bound, and that of QSS is not.
+const QUANTUM_SHARE: f64 = 1.0 / 16.0;
+/// From this relative tolerance up, QSS is of second order.
+const COARSE: f64 = 3e-3;
+/// The cost of an evaluation under QSS, and as much again for each zero crossing of a state.
+const EVALUATION: f64 = 80.0;
+/// The evaluations of a step of QSS, over how much longer the step is than that of the textbook.
+const EVALUATIONS_A_STEP: f64 = 1.5;
+/// The steps of a group between two reviews. The first implicit step is tried within as many.
+const REVIEW_STEPS: u64 = 8;
+/// QSS must promise to be this many times cheaper, or the second if groups are still getting cheaper.
+const MARGINS: [f64; 2] = [2.0, 8.0];
+/// Groups are getting cheaper if their cost has fallen to this share since the last review.
+const FALLING: f64 = 0.7;
+/// The most credit that QSS can have, and what it spends before the first trial, in steps of a group.
+const MOST_CREDIT: f64 = 8.0;
+const FIRST_TRIAL: f64 = 256.0;
+/// Each time that QSS overdraws, its promises count for this much less.
+const DISTRUST: f64 = 4.0;
+
+/// The engine that has the run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Active {
+    Groups,
+    Second,
+    Third,
+}
+
+zeroed!(enum Active::Groups);
+
+/// The engines that may take a run over from groups.
+pub struct Rivals<M: Model> {
+    pub second: QssEngine<M, Extended<2>>,
+    pub third: QssEngine<M, Extended<3>>,
+    pub ledger: Ledger,
+}
+
+zeroed!([M: Model] Rivals<M> { second, third, ledger });
+
+/// What the choice goes by.
+pub struct Ledger {
+    pub active: Active,
+    /// The time, the counts and the cost of groups at the last review.
+    since: f64,
+    stats: Stats,
+    cost: f64,
+    /// What groups last cost: in a unit of time, and for one step.
+    rate: f64,
+    step: f64,
+    /// The credit of QSS, and what it has spent since it took over.
+    credit: f64,
+    spent: f64,
+    overdrafts: u32,
+    trials: u32,
+}
+
+zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, overdrafts, trials });
+
+impl Ledger {
+    /// Whether a review is due before the next step, given the counts so far.
+    #[inline(always)]
+    pub fn is_due(&self, stats: &Stats) -> bool {
+        match self.active {
+            Active::Groups => stats.steps >= self.stats.steps + REVIEW_STEPS,
+            _ => (stats.evaluations - self.stats.evaluations) as f64 * EVALUATION >= self.step,
+        }
+    }
+
+    /// Whether QSS is to go on, at this `price` for an evaluation.
+    fn keeps_qss(&mut self, now: f64, stats: Stats, price: f64) -> bool {
+        let cost = (stats.evaluations - self.stats.evaluations) as f64 * price;
+        // Each event would end the step of a group.
+        let saved =
+            self.rate * (now - self.since) + self.step * (stats.events - self.stats.events) as f64;
+        self.credit = (self.credit + saved - cost).lesser(MOST_CREDIT * self.step);
+        (self.since, self.stats, self.spent) = (now, stats, self.spent + cost);
+        let is_trial_due =
+            self.spent > (0..self.trials).fold(FIRST_TRIAL * self.step, |due, _| 2.0 * due);
+        self.overdrafts += u32::from(self.credit < 0.0);
+        self.trials += u32::from(is_trial_due);
+        self.credit >= 0.0 && !is_trial_due
+    }
+
+    /// Whether groups are to go on, if QSS `promises` a rate.
+    fn keeps_groups<W: Size, M: Model>(
+        &mut self,
+        groups: &GroupEngine<M, W>,
+        promises: f64,
+    ) -> bool {
+        let (now, stats, cost) = (groups.now(), groups.kernel.stats, groups.integrator.cost);
+        let (spent, steps) = (cost - self.cost, (stats.steps - self.stats.steps) as f64);
+        let (rate, before) = (spent / (now - self.since), self.rate);
+        (self.since, self.stats, self.cost, self.rate, self.step) =
+            (now, stats, cost, rate, spent / steps);
+        (self.credit, self.spent) = (MOST_CREDIT * self.step, 0.0);
+        let margin = MARGINS[usize::from(!(rate > FALLING * before && before > 0.0))];
+        // A trial or a stiff stretch is not judged until groups have stopped getting cheaper.
+        let is_on_trial = (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff)
+            && margin > MARGINS[0];
+        is_on_trial
+            || !((0..self.overdrafts).fold(margin * promises, |rate, _| DISTRUST * rate) < rate)
+    }
+}
+
+impl<M: Model> Rivals<M> {
+    const PRICE: f64 = EVALUATION * (1.0 + M::Crossings::LEN as f64 / M::States::LEN as f64);
+
+    /// Reviews a run whose step is due now, and hands it over if that pays. Returns whether it has.
+    #[inline(never)]
+    pub fn review<W: Size>(
+        &mut self,
+        groups: &mut GroupEngine<M, W>,
+        probe: &mut impl Probe<M::Real>,
+    ) -> bool {
+        let Self { second, third, ledger } = self;
+        if ledger.active != Active::Groups {
+            let kernel =
+                if ledger.active == Active::Second { &second.kernel } else { &third.kernel };
+            let leaves = !ledger.keeps_qss(kernel.clock.now, kernel.stats, Self::PRICE);
+            if leaves {
+                self.give_back(groups, probe);
+            }
+            return leaves;
+        }
+        if ledger.stats.steps == 0 {
+            ledger.since = groups.kernel.clock.start;
+        }
+        let order = if groups.kernel.quantizer.relative() >= COARSE { 2 } else { 3 };
+        let promises = Self::PRICE * EVALUATIONS_A_STEP * foretold_steps(groups, order);
+        if ledger.keeps_groups(groups, promises) {
+            return false;
+        }
+        if order == 2 {
+            (ledger.active, second.integrator.rule) = (Active::Second, CHEBYSHEV_2);
+            quantize(groups, second, probe);
+        } else {
+            (ledger.active, third.integrator.rule) = (Active::Third, LEGENDRE_3);
+            quantize(groups, third, probe);
+        }
+        true
+    }
+
+    /// Hands the run to groups, if they do not have it.
+    pub fn give_back<W: Size>(
+        &mut self,
+        groups: &mut GroupEngine<M, W>,
+        probe: &mut impl Probe<M::Real>,
+    ) {
+        let active = core::mem::replace(&mut self.ledger.active, Active::Groups);
+        let now = match active {
+            Active::Groups => return,
+            Active::Second => self.second.now(),
+            Active::Third => self.third.now(),
+        };
+        groups.integrator.groups[GroupId(0)].take_over(now);
+        match active {
+            Active::Second => hand_over(&self.second, groups, probe),
+            _ => hand_over(&self.third, groups, probe),
+        }
+        (self.ledger.since, self.ledger.stats, self.ledger.rate) = (now, groups.kernel.stats, 0.0);
+    }
+}
+
+/// About the steps that QSS of an `order` would take in a unit of time, going by the polynomials of the group.
+fn foretold_steps<M: Model, W: Size>(engine: &GroupEngine<M, W>, order: usize) -> f64 {
+    let group = &engine.integrator.groups[GroupId(0)];
+    if !group.kind.has_series() || engine.slides(GroupId(0)) {
+        return f64::INFINITY;
+    }
+    let terms = &group.rows().data[order * M::States::LEN..][..M::States::LEN];
+    let steps = |(number, term): (usize, &f64)| {
+        root(QUANTUM_SHARE * group.tolerance(number) / term.abs().greater(f64::MIN_POSITIVE), order)
+    };
+    terms.iter().enumerate().map(steps).sum::<f64>() * group.rate
+}
+
+fn quantize<M: Model, W: Size, K: Rule>(
+    groups: &GroupEngine<M, W>,
+    qss: &mut Engine<M, Qss<M, K>>,
+    probe: &mut impl Probe<M::Real>,
+) {
+    qss.integrator.forget(true);
+    for slot in 0..M::States::LEN {
+        let [rel, abs] = groups.integrator.groups[GroupId(0)]
+            .setting(slot)
+            .map(|share| M::Real::of(QUANTUM_SHARE * share));
+        qss.integrator.set_tolerance(StateId(slot), Quantizer::at_least(rel, abs));
+    }
+    hand_over(groups, qss, probe);
+}
+
+/// Goes on with a run in another engine. The modes stay, because no state jumps.
+fn hand_over<M: Model, A: Integrator<M>, B: Integrator<M>>(
+    from: &Engine<M, A>,
+    to: &mut Engine<M, B>,
+    probe: &mut impl Probe<M::Real>,
+) {
+    let now = from.now();
+    // Through slices, so that nothing large passes over the stack.
+    core::slice::from_mut(&mut to.kernel).copy_from_slice(core::slice::from_ref(&from.kernel));
+    for id in (0..M::States::LEN).map(StateId) {
+        to.integrator.jump(id, from.integrator.x(id, now)[0], now);
+    }
+    for id in (0..M::Algebraics::LEN).map(AlgebraicId) {
+        to.integrator.guess(id, from.integrator.unknown(id, now)[0], now);
+    }
+    to.take_over(probe);
+}

@@ -1,0 +1,334 @@
+//! Ending the step of a group, and beginning the next.
+
+use core::marker::PhantomData;
+
+use super::choice::Policy;
+use super::control::Sheet;
+use super::group::{History, Step, StepKind};
+use super::singular::{Culprit, Trouble};
+use super::tape::{Passes, Sides, Source, Steady, Tolerances};
+use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
+use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
+use crate::math::vectors::{self, BLOCK, Block};
+use crate::math::{Scalar, Timed};
+use crate::model::{
+    ConstantId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, Tape, UnitSlot,
+};
+use crate::storage::Size;
+
+/// One step in this many is put down to the state that limits it.
+const SAMPLED: u64 = 8;
+
+/// Why a group is expanded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    /// Its step has run out.
+    Step,
+    /// One of its zero crossings was due, and nothing has jumped.
+    Crossing,
+    Jump,
+    /// Its tape has been used for another group. This must give the step that it has.
+    Again,
+}
+
+/// What choosing the step of a group takes.
+pub(super) struct Lent<'a, M: Model, W> {
+    pub sheet: Sheet<'a, 1>,
+    pub source: Source<M::Group, Within<'a, M, W>>,
+    pub history: History,
+    pub implicit: &'a mut [rosenbrock::Workspace<M::Group>],
+    pub sliding: &'a mut [sliding::Workspace<M::Group>],
+}
+
+impl<M: Model, W: Size> GroupEngine<M, W> {
+    /// The coefficients of one order in a group.
+    const CELLS: usize = Groups::<M, W>::STATES + <M::Group as Tape>::Columns::LEN;
+
+    /// Ends the step of a group now, begins the next, and plans its zero crossings.
+    #[inline(never)]
+    pub(crate) fn renew<P: Probe<M::Real>>(
+        &mut self,
+        id: GroupId,
+        occasion: Occasion,
+        probe: &mut P,
+    ) {
+        let now = self.now();
+        let Groups { groups, limited, .. } = &mut self.integrator;
+        if const { !M::STEPS_BY_UNIT && M::UNITS.count != 1 }
+            && occasion == Occasion::Step
+            && groups[id].steps % SAMPLED == SAMPLED / 2
+            && let Some(count) = limited.as_mut().get_mut(groups[id].roughest())
+        {
+            *count += SAMPLED;
+        }
+        self.integrator.elapse(id, now, false);
+        let group = &mut self.integrator.groups[id];
+        let has_stepped = core::mem::take(&mut group.has_uncounted_step);
+        group.has_jumped = occasion == Occasion::Jump || (group.has_jumped && !has_stepped);
+        self.kernel.stats.steps += u64::from(has_stepped);
+        let to_release = self.expand(id, occasion);
+        if const { !Groups::<M, W>::LAYOUT.signals.is_empty() } {
+            self.plan_group(id);
+        }
+        if let Some(crossing) = to_release {
+            self.kernel.crossings[crossing].due = Due::Release;
+            self.kernel.crossings.queue.set(crossing.0, now);
+        }
+        for number in (0..Groups::<M, W>::STATES).filter(|_| P::PRESENT) {
+            let segment = self.integrator.segment(Groups::<M, W>::state_of(id, number), now);
+            probe.tell(|observer| {
+                if has_stepped {
+                    observer.step(now, segment.state);
+                }
+                observer.segment(&segment);
+            });
+        }
+    }
+
+    /// Gives a group whose step starts now its polynomials, and finds its end. If it cannot slide on,
+    /// this gives a switch to release first.
+    #[inline(never)]
+    pub(super) fn expand(&mut self, id: GroupId, occasion: Occasion) -> Option<CrossingId> {
+        let (degree, stats) = (self.integrator.degree, self.kernel.stats);
+        if const { Groups::<M, W>::PINS } && self.slides(id) {
+            let step = self.sliding_step(id, occasion != Occasion::Again);
+            self.integrator.groups[id].sliding_steps +=
+                u64::from(step.is_ok() && occasion != Occasion::Again);
+            self.begin_step(id, degree, step.ok());
+            self.uncount(occasion, stats.evaluations);
+            return step.err();
+        }
+        if const { W::LEN > 0 } && self.steps_implicitly(id, occasion) {
+            return None;
+        }
+        let Lent { mut sheet, source, history, implicit, .. } = self.lend(id);
+        let shortest = Block([history.shortest(sheet.start.0[0])]);
+        let plain = match const { Self::CELLS >= BLOCK } {
+            true => vectors::widest(
+                #[inline(always)]
+                || sheet.plain_step(&source, shortest),
+            ),
+            false => sheet.plain_step(&source, shortest),
+        };
+        let mut step = Ok(Step {
+            kind: StepKind::Series,
+            span: plain.span.0[0],
+            scale: sheet.scale.0[0],
+            crawls: false,
+        });
+        if !plain.is_sound[0] {
+            let mut apart = sheet.reborrow();
+            step = apart.careful_step(&source, history);
+            if const { W::LEN > 0 } && outruns_clock(step) {
+                step = leap(&mut implicit[0], &mut apart, &source, history);
+            }
+            sheet.passes = apart.passes;
+        }
+        let passes = sheet.passes.0[0];
+        self.count_passes(passes);
+        self.uncount(occasion, stats.evaluations);
+        let end = self.begin_step(id, degree, step.ok());
+        if const { W::LEN > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
+            let (now, group) = (self.now(), &mut self.integrator.groups[id]);
+            let steps = group.steps;
+            group.choice.note_jump(end - now, steps);
+        }
+        if let Err(trouble) = step {
+            self.report(id, trouble);
+        }
+        None
+    }
+
+    /// Begins an implicit step, if the policy calls for one and one passes. Returns whether it has.
+    #[inline(always)]
+    fn steps_implicitly(&mut self, id: GroupId, occasion: Occasion) -> bool {
+        let (policy, group) = (self.integrator.policy, &self.integrator.groups[id]);
+        if policy == Policy::Implicit && !self.kernel.clock.has_started && id.0 == 0 {
+            self.check_matrix(id);
+        } else if occasion == Occasion::Step
+            && !group.history().follows_bridge
+            && group.choice.series_ahead(policy, group.steps) == 0
+        {
+            return self.implicit_step(id);
+        }
+        false
+    }
+
+    #[cold]
+    fn check_matrix(&mut self, id: GroupId) {
+        let Lent { mut sheet, source, implicit, .. } = self.lend(id);
+        if !implicit[0].lend(&mut sheet, &source).begin() {
+            self.kernel.fault.raise(Cause::Sparse, Kind::State, 0);
+        }
+    }
+
+    #[inline(never)]
+    fn implicit_step(&mut self, id: GroupId) -> bool {
+        let (policy, degree, group) =
+            (self.integrator.policy, self.integrator.degree, &self.integrator.groups[id]);
+        let (mut choice, steps, last) = (group.choice, group.steps, group.last);
+        let Lent { mut sheet, source, implicit, .. } = self.lend(id);
+        let mut method = implicit[0].lend(&mut sheet, &source);
+        let accepted = choice.implicit_step(
+            policy,
+            &mut method,
+            (steps, last),
+            (degree, (degree * Self::CELLS) as f64),
+        );
+        let cost = f64::from(method.attempts) * method.cost();
+        drop(method);
+        let (degree, passes) = (sheet.degree, sheet.passes.0[0]);
+        self.kernel.stats.evaluations += passes as u64 * Groups::<M, W>::STATES as u64;
+        self.integrator.cost += cost;
+        self.integrator.groups[id].choice = choice;
+        if let Some(accepted) = accepted {
+            self.integrator.groups[id].implicit_steps += 1;
+            self.begin_step(id, degree, Some(accepted.step));
+        }
+        accepted.is_some()
+    }
+
+    /// Returns the end of the step.
+    #[inline(always)]
+    fn begin_step(&mut self, id: GroupId, degree: usize, step: Option<Step>) -> f64 {
+        let groups = &mut self.integrator.groups;
+        let end = groups[id].begin_step(degree, step);
+        groups.queue.set(id.0, end);
+        end
+    }
+
+    /// Counts an expansion, in which the right-hand sides were evaluated this many times.
+    #[inline(always)]
+    pub(super) fn count_passes(&mut self, passes: f64) {
+        self.kernel.stats.evaluations += passes as u64 * Groups::<M, W>::STATES as u64;
+        if const { M::IfLarge::LEN > 0 } {
+            self.integrator.cost += (self.integrator.degree as f64 + passes) * Self::CELLS as f64;
+        }
+    }
+
+    /// Whether a tape is lost depends on the order in which units are taken, and the counts must not.
+    #[inline(always)]
+    fn uncount(&mut self, occasion: Occasion, evaluations: u64) {
+        if occasion == Occasion::Again {
+            self.kernel.stats.evaluations = evaluations;
+        }
+    }
+
+    /// Lends what a step of a group works on. The tape is that group's from then on.
+    #[inline(always)]
+    pub(super) fn lend(&mut self, id: GroupId) -> Lent<'_, M, W> {
+        let Groups { groups, degree, tape, expanded, probe, guesses, implicit, sliding, .. } =
+            &mut self.integrator;
+        let (kernel, group) = (&self.kernel, &mut groups.entries[id]);
+        let (history, start) = (group.history(), group.start);
+        let (states, rel, abs) = group.parts();
+        *expanded = id.0;
+        let sheet = Sheet {
+            layout: Groups::<M, W>::LAYOUT,
+            states,
+            probe: probe.as_mut().as_flattened_mut(),
+            tape: tape.as_mut().as_flattened_mut(),
+            guesses,
+            tolerances: Tolerances {
+                rel,
+                abs,
+                of_unknowns: [kernel.quantizer.rel.wide(), kernel.quantizer.abs.wide()],
+            },
+            largest: <M::Real as Scalar>::MAX.wide(),
+            degree: *degree,
+            start: Block([start]),
+            scale: Block([history.scale()]),
+            max_step: kernel.clock.max_step,
+            passes: Block::ZERO,
+        };
+        let source = Source::new(Within { kernel, group: id, room: PhantomData });
+        Lent { sheet, source, history, implicit: implicit.as_mut(), sliding: sliding.as_mut() }
+    }
+
+    #[cold]
+    fn report(&mut self, group: GroupId, Trouble { cause, culprit, near }: Trouble) {
+        let state = |number| Groups::<M, W>::state_of(group, number).0;
+        let subject = match culprit {
+            Culprit::State(number) => (Kind::State, state(number)),
+            Culprit::Unknown(number) => (Kind::Algebraic, number),
+            Culprit::Signal(slot) => (Kind::Crossing, Groups::<M, W>::crossing_of(group, slot).0),
+        };
+        self.kernel.fault.raise_with(cause, subject, near.map(state));
+    }
+}
+
+/// Whether a series is too short for the clock, with no pole to blame.
+#[inline(always)]
+fn outruns_clock(step: Result<Step, Trouble>) -> bool {
+    step.map_or_else(|trouble| trouble.cause == Cause::Stalled, |step| step.crawls)
+}
+
+/// A step over a mode that decays faster than the clock can follow, or else what a series does there.
+#[cold]
+fn leap<G: Tape>(
+    workspace: &mut rosenbrock::Workspace<G>,
+    sheet: &mut Sheet<1>,
+    source: &dyn Passes<1>,
+    history: History,
+) -> Result<Step, Trouble> {
+    let mut method = workspace.lend(sheet, source);
+    let step = method.begin().then(|| method.leap()).flatten();
+    drop(method);
+    step.map_or_else(
+        || {
+            sheet.scale = Block([history.scale()]);
+            sheet.expand(source, 0);
+            sheet.careful_step(source, history)
+        },
+        Ok,
+    )
+}
+
+/// What stays as it is during a step, for one group of a model.
+pub(super) struct Within<'a, M: Model, W> {
+    kernel: &'a Kernel<M>,
+    group: GroupId,
+    room: PhantomData<W>,
+}
+
+impl<M: Model, W> Within<'_, M, W> {
+    /// The slot in the model of a slot in the group.
+    #[inline(always)]
+    fn slot(&self, slots: &[UnitSlot], slot: usize) -> usize {
+        if M::STEPS_BY_UNIT { slots[slot].of_unit(self.group.0) } else { slot }
+    }
+}
+
+impl<M: Model, W: Size> Steady<M::Real> for Within<'_, M, W> {
+    const IS_IMPLICIT: bool = W::LEN > 0;
+
+    #[inline(always)]
+    fn start(&self) -> f64 {
+        self.kernel.clock.start
+    }
+    #[inline(always)]
+    fn unit(&self, _: usize) -> usize {
+        if M::STEPS_BY_UNIT { self.group.0 } else { self.kernel.unit }
+    }
+    #[inline(always)]
+    fn constant(&self, id: ConstantId, _: usize) -> f64 {
+        self.kernel.constants[ConstantId(self.slot(M::UNITS.constants, id.0))]
+    }
+    #[inline(always)]
+    fn input(&self, id: InputId, _: usize) -> Timed<M::Real, MAX_ORDER> {
+        self.kernel.inputs[InputId(self.slot(M::UNITS.inputs, id.0))]
+    }
+    #[inline(always)]
+    fn discrete(&self, id: DiscreteId, _: usize) -> f64 {
+        self.kernel.discretes[DiscreteId(self.slot(M::UNITS.discretes, id.0))]
+    }
+    #[inline(always)]
+    fn mode(&self, id: CrossingId, _: usize, sides: Sides) -> f64 {
+        let crossing = &self.kernel.crossings[CrossingId(self.slot(M::UNITS.crossings, id.0))];
+        if const { Groups::<M, W>::PINS } {
+            crossing.mode_on(sides.of(crossing.surface()))
+        } else {
+            crossing.mode
+        }
+    }
+}

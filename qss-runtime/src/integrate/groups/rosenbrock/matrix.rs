@@ -1,0 +1,267 @@
+//! The matrix `shift I - J` of an implicit step: how it is stored, and its factors.
+
+#[cfg(feature = "sparse")]
+use core::any::TypeId;
+
+use crate::math::Scalar;
+use crate::math::lu::Shape;
+#[cfg(feature = "sparse")]
+use crate::math::sparse::Sparse;
+use crate::model::{Pattern, Tape};
+use crate::storage::{Each, zeroed};
+
+/// A pivot of a band must be above this share of the shift. One that is not means that a part of the
+/// model grows at just that rate, and another length of step will do.
+const LEAST_PIVOT: f64 = 1e-5;
+/// A guess at the products that factoring a sparse matrix takes, for each of its entries.
+#[cfg(feature = "sparse")]
+const SPARSE_WORK: f64 = 100.0;
+
+/// Gives each entry of a Jacobian, after its row and column.
+pub(crate) type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
+
+/// How a matrix is stored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Form {
+    /// Its pattern has yet to be measured.
+    Unknown,
+    Dense,
+    Banded,
+    /// It does not fit in the room that the model has.
+    Sparse,
+}
+
+zeroed!(enum Form::Unknown);
+
+/// The room for the matrix of the model `G`.
+pub struct Room<G: Tape> {
+    layout: Layout,
+    entries: Each<G::Matrix, f64>,
+    positions: Each<G::States, usize>,
+    pivots: Each<G::States, usize>,
+    permuted: Each<G::States, f64>,
+}
+
+zeroed!([G: Tape] Room<G> { layout, entries, positions, pivots, permuted });
+
+pub struct Layout {
+    form: Form,
+    shape: Shape,
+    /// About the number of products that factoring and solving take.
+    work: [f64; 2],
+}
+
+zeroed!([] Layout { form, shape, work });
+
+impl<G: Tape> Room<G> {
+    pub fn form(&self) -> Form {
+        self.layout.form
+    }
+
+    #[inline(always)]
+    pub(crate) fn lend(&mut self) -> Matrix<'_> {
+        Matrix {
+            pattern: &G::PATTERN,
+            layout: &mut self.layout,
+            entries: self.entries.as_mut(),
+            positions: self.positions.as_mut(),
+            pivots: self.pivots.as_mut(),
+            permuted: self.permuted.as_mut(),
+            #[cfg(feature = "sparse")]
+            sparse: Kept { model: TypeId::of::<G>(), matrix: None },
+        }
+    }
+}
+
+/// A matrix in its room.
+pub(crate) struct Matrix<'a> {
+    pattern: &'static Pattern,
+    layout: &'a mut Layout,
+    entries: &'a mut [f64],
+    /// The row and column of each state in a banded matrix.
+    positions: &'a mut [usize],
+    pivots: &'a mut [usize],
+    permuted: &'a mut [f64],
+    #[cfg(feature = "sparse")]
+    sparse: Kept,
+}
+
+impl Matrix<'_> {
+    /// About the number of products that factoring and solving take.
+    pub fn work(&self) -> [f64; 2] {
+        self.layout.work
+    }
+
+    /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
+    #[inline]
+    pub fn prepare(&mut self, jacobian: Entries) -> bool {
+        if self.layout.form == Form::Unknown {
+            self.measure(jacobian);
+        }
+        #[cfg(feature = "sparse")]
+        if self.layout.form == Form::Sparse {
+            let len =
+                self.sparse.fetch(self.positions.len(), jacobian).map(|matrix| matrix.len() as f64);
+            self.layout.work = [SPARSE_WORK, 4.0].map(|each| each * len.unwrap_or(0.0));
+            return len.is_some();
+        }
+        self.layout.form != Form::Sparse
+    }
+
+    #[cold]
+    fn measure(&mut self, jacobian: Entries) {
+        let [straight, folded] = [false, true].map(|folds| self.arrange(folds, jacobian));
+        let band =
+            if straight.len() <= folded.len() { self.arrange(false, jacobian) } else { folded };
+        let (dense, room) = (Shape::dense(self.positions.len()), self.entries.len());
+        let (form, shape) = match () {
+            () if band.len() <= room && 2 * band.len() < dense.len() => (Form::Banded, band),
+            () if dense.len() <= room => (Form::Dense, dense),
+            () if band.len() <= room => (Form::Banded, band),
+            () => (Form::Sparse, dense),
+        };
+        *self.layout = Layout { form, shape, work: [shape.work(), shape.len() as f64] };
+    }
+
+    /// Gives each state its position, and returns the shape that the matrix then has.
+    fn arrange(&mut self, folds: bool, jacobian: Entries) -> Shape {
+        const UNPLACED: usize = usize::MAX;
+        const IN_BORDER: usize = usize::MAX - 1;
+        let (Pattern { arrays, border, .. }, positions) = (*self.pattern, &mut *self.positions);
+        positions.fill(IN_BORDER);
+        arrays.iter().for_each(|array| positions[array.clone()].fill(UNPLACED));
+        for &slot in border {
+            if let Some(position) = positions.get_mut(slot as usize) {
+                *position = IN_BORDER;
+            }
+        }
+        let (len, mut inner) = (self.pattern.longest(), 0);
+        for k in 0..len {
+            let element = if !folds {
+                k
+            } else if k % 2 == 0 {
+                k / 2
+            } else {
+                len - 1 - k / 2
+            };
+            for slot in arrays.iter().filter_map(|array| array.clone().nth(element)) {
+                if positions[slot] == UNPLACED {
+                    (positions[slot], inner) = (inner, inner + 1);
+                }
+            }
+        }
+        let in_border = positions.iter_mut().filter(|position| **position == IN_BORDER);
+        in_border.zip(inner..).for_each(|(position, next)| *position = next);
+        let mut shape = Shape { inner, border: positions.len() - inner, lower: 0, upper: 0 };
+        jacobian(&mut |row, column, _| {
+            let (row, column) = (positions[row], positions[column]);
+            if row.max(column) < inner {
+                shape.lower = shape.lower.max(row.saturating_sub(column));
+                shape.upper = shape.upper.max(column.saturating_sub(row));
+            }
+        });
+        shape
+    }
+
+    /// Forms and factors `shift I - J`, of a `size`. Returns whether that succeeded.
+    #[inline(always)]
+    pub fn factor(&mut self, size: usize, shift: f64, jacobian: Entries) -> bool {
+        if self.layout.form != Form::Dense {
+            return self.factor_large(shift, jacobian);
+        }
+        let entries = &mut self.entries[..size * size];
+        entries.fill(0.0);
+        (0..size).for_each(|k| entries[k * size + k] = shift);
+        jacobian(&mut |row, column, value| entries[row * size + column] -= usable(value));
+        Shape::dense(size).factor(entries, self.pivots, 0.0)
+    }
+
+    #[inline(never)]
+    fn factor_large(&mut self, shift: f64, jacobian: Entries) -> bool {
+        #[cfg(feature = "sparse")]
+        if let Some(matrix) = &mut self.sparse.matrix {
+            matrix.clear();
+            (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
+            jacobian(&mut |row, column, value| matrix.add(row, column, -usable(value)));
+            return matrix.factor();
+        }
+        let (shape, positions) = (self.layout.shape, &*self.positions);
+        let entries = &mut self.entries[..shape.len()];
+        entries.fill(0.0);
+        (0..positions.len()).for_each(|k| entries[shape.at(k, k)] = shift);
+        jacobian(&mut |row, column, value| {
+            entries[shape.at(positions[row], positions[column])] -= usable(value)
+        });
+        shape.factor(entries, self.pivots, LEAST_PIVOT * shift)
+    }
+
+    /// Overwrites a right side with the solution.
+    #[inline(always)]
+    pub fn solve(&mut self, x: &mut [f64]) {
+        match self.layout.form {
+            Form::Dense => Shape::dense(x.len()).solve(self.entries, self.pivots, x),
+            _ => self.solve_large(x),
+        }
+    }
+
+    #[inline(never)]
+    fn solve_large(&mut self, x: &mut [f64]) {
+        #[cfg(feature = "sparse")]
+        if let Some(matrix) = &mut self.sparse.matrix {
+            return matrix.solve(x);
+        }
+        self.positions.iter().zip(&*x).for_each(|(&position, &x)| self.permuted[position] = x);
+        self.layout.shape.solve(self.entries, self.pivots, self.permuted);
+        self.positions.iter().zip(x).for_each(|(&position, x)| *x = self.permuted[position]);
+    }
+}
+
+/// A derivative that has no value, as that of a root at zero, counts as none. The tests of a step do
+/// not rely on the Jacobian, so it only gets shorter for that.
+#[inline(always)]
+fn usable(derivative: f64) -> f64 {
+    if derivative.finite() { derivative } else { 0.0 }
+}
+
+/// A sparse matrix that is in use. Its factors last for one step and its pattern is its model's, so
+/// each thread keeps one for each model, and a simulation stays a plain value.
+#[cfg(feature = "sparse")]
+struct Kept {
+    model: TypeId,
+    matrix: Option<alloc::boxed::Box<Sparse>>,
+}
+
+#[cfg(feature = "sparse")]
+std::thread_local! {
+    static IDLE: core::cell::RefCell<alloc::vec::Vec<(TypeId, alloc::boxed::Box<Sparse>)>> = Default::default();
+}
+
+#[cfg(feature = "sparse")]
+impl Kept {
+    fn fetch(&mut self, size: usize, jacobian: Entries) -> Option<&Sparse> {
+        let idle = || {
+            IDLE.with_borrow_mut(|idle| {
+                let at = idle.iter().position(|(model, _)| *model == self.model)?;
+                Some(idle.swap_remove(at).1)
+            })
+        };
+        let new = || {
+            let mut entries = alloc::vec::Vec::new();
+            jacobian(&mut |row, column, _| entries.push((column, row)));
+            Sparse::new(size, entries).map(Into::into)
+        };
+        self.matrix = self.matrix.take().or_else(idle).or_else(new);
+        self.matrix.as_deref()
+    }
+}
+
+#[cfg(feature = "sparse")]
+impl Drop for Kept {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(matrix) = self.matrix.take() {
+            IDLE.with_borrow_mut(|idle| idle.push((self.model, matrix)));
+        }
+    }
+}

@@ -1,0 +1,442 @@
+//! Implicit steps, by the Rosenbrock method Rodas5P. It is L-stable, and needs one LU a step.
+//!
+//! A step gives each state a quartic, which samples and events are read from. So a step must pass two
+//! tests: the embedded estimate of the error at its end, and the defect of the quartic at its middle.
+//! The tape is then `trace`d along the quartic, and the rules for arguments and signals are a series's.
+//!
+//! Constraints are solved at each stage, and the Jacobian is that of the equations with them solved.
+
+mod matrix;
+mod tableau;
+mod trace;
+
+pub(crate) use matrix::Form;
+
+use super::control::{Sheet, root};
+use super::group::{Step, StepKind};
+use super::tape::{END_ROW, NUDGED_ROW, Passes, Sides};
+use crate::kernel::clock::FLEETING;
+use crate::math::vectors::{self, Block, Greatest, in_blocks};
+use crate::math::{Libm, Scalar, resolution, scattered};
+use crate::model::Tape;
+use crate::storage::{Each, zeroed};
+use matrix::{Matrix, Room};
+use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
+
+/// The degree of the dense output, and the power of the step that its error goes by.
+const QUARTIC: usize = 4;
+const ORDER: usize = 5;
+/// The next step is this share of the one that would just pass, within these factors of the last.
+const SAFETY: f64 = 0.9;
+const GROWTH: f64 = 6.0;
+const CAUTIOUS_GROWTH: f64 = 1.25;
+const SHRINKAGE: f64 = 0.2;
+/// After a second rejection the factor is this. What a jump leaves of a fast mode rings in the quartic
+/// whatever the step, until that is as short as the mode.
+const RETREAT: f64 = 0.1;
+/// No step is longer, so that products with it stay in range.
+const LONGEST: f64 = 1e150;
+/// A quartic that is this many times worse between its ends than at them is ringing.
+const RINGING: f64 = 8.0;
+/// The products with the Jacobian that its spectral radius is estimated from.
+const POWERS: usize = 4;
+/// An evaluation of the equations costs as much as this many coefficients of each state and column.
+const EVALUATION: f64 = 2.0;
+
+/// Each number of states up to this has code of its own.
+const FEW: usize = 4;
+
+/// The rows of a workspace, after those of the stages.
+const VALUES: usize = STAGES;
+const SLOPES: usize = STAGES + 1;
+const RATES: usize = STAGES + 2;
+const SCRATCH: usize = STAGES + 3;
+
+/// What the implicit steps of the model `G` work in.
+pub struct Workspace<G: Tape> {
+    rows: Each<G::States, [f64; SCRATCH + 1]>,
+    room: Room<G>,
+}
+
+zeroed!([G: Tape] Workspace<G> { rows, room });
+
+impl<G: Tape> Workspace<G> {
+    pub fn form(&self) -> Form {
+        self.room.form()
+    }
+
+    #[inline(always)]
+    pub(super) fn lend<'a, 's>(
+        &'a mut self,
+        sheet: &'a mut Sheet<'s, 1>,
+        source: &'a dyn Passes<1>,
+    ) -> Rosenbrock<'a, 's> {
+        Rosenbrock {
+            sheet,
+            source,
+            rows: self.rows.as_mut().as_flattened_mut(),
+            matrix: self.room.lend(),
+            attempts: 0,
+        }
+    }
+}
+
+/// A step that has passed, and the length to try next.
+#[derive(Clone, Copy)]
+pub(super) struct Accepted {
+    pub step: Step,
+    pub next: f64,
+}
+
+/// The implicit method at the start of a step.
+pub(super) struct Rosenbrock<'a, 's> {
+    sheet: &'a mut Sheet<'s, 1>,
+    source: &'a dyn Passes<1>,
+    rows: &'a mut [f64],
+    matrix: Matrix<'a>,
+    pub attempts: u32,
+}
+
+impl Rosenbrock<'_, '_> {
+    /// Evaluates the equations at the start. Returns whether the matrix can be factored in this build.
+    pub fn begin(&mut self) -> bool {
+        let (len, Self { sheet, source, rows, .. }) = (self.sheet.len(), &mut *self);
+        sheet.scale = Block([1.0]);
+        sheet.expand_orders(*source, 0..1);
+        rows[VALUES * len..RATES * len].copy_from_slice(&sheet.states[..2 * len]);
+        if sheet.layout.time.is_some() || sheet.layout.inputs < sheet.layout.unknowns.0 {
+            sheet.states[len..2 * len].fill(0.0);
+            sheet.along(*source, 1..2, Sides::NEAR);
+            let rates = rows[RATES * len..SCRATCH * len].iter_mut();
+            rates.zip(sheet.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
+        }
+        let Self { sheet, source, matrix, .. } = self;
+        matrix.prepare(&|entry| sheet.jacobian(*source, entry))
+    }
+
+    /// The length of the shortest step worth trying.
+    pub fn shortest(&self) -> f64 {
+        FLEETING * resolution(self.sheet.start.0[0])
+    }
+
+    /// The cost of an attempt, in coefficients of a series.
+    pub fn cost(&self) -> f64 {
+        let ([factoring, solving], stages) = (self.matrix.work(), (STAGES + 1) as f64);
+        let (states, columns) = (self.sheet.len() as f64, self.sheet.tape().width as f64);
+        0.25 * factoring
+            + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
+    }
+
+    /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method.
+    pub fn spectral_radius(&mut self) -> f64 {
+        let (len, Self { sheet, source, rows, .. }) = (self.sheet.len(), self);
+        let tolerance =
+            |sheet: &Sheet<1>, at| sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
+        for at in 0..len {
+            let sign = if scattered(len + at) < 0.75 { 1.0 } else { -1.0 };
+            sheet.states[len + at] = sign * scattered(at) * tolerance(sheet, at);
+        }
+        let (mut gains, rates) = ([0.0; POWERS], &rows[RATES * len..]);
+        for gain in &mut gains {
+            sheet.along(*source, 1..2, Sides::NEAR);
+            for at in 0..len {
+                let product = 2.0 * sheet.spare_row()[at] - rates[at];
+                *gain = (product.abs() / tolerance(sheet, at)).greater(*gain);
+                sheet.states[len + at] = product;
+            }
+            if !(*gain > 0.0) {
+                return 0.0;
+            }
+            sheet.states[len..2 * len].iter_mut().for_each(|product| *product /= *gain);
+        }
+        // A pair of complex eigenvalues gives its gain only over two products.
+        Libm::sqrt(gains[POWERS - 2] * gains[POWERS - 1])
+    }
+
+    /// Looks for a step of `length`, or else a shorter one down to `least`. Unless it `persists`, it
+    /// leaves a fast mode that has yet to die away to series.
+    #[inline(never)]
+    pub fn step(&mut self, mut length: f64, least: f64, persists: bool) -> Option<Accepted> {
+        let (start, len) = (self.sheet.start.0[0], self.sheet.len());
+        let slopes = &self.rows[SLOPES * len..SCRATCH * len];
+        if !slopes.iter().all(|slope| slope.finite()) || slopes.iter().all(|&slope| slope == 0.0) {
+            return None;
+        }
+        length = length.greater(least).lesser(self.sheet.max_step).lesser(LONGEST);
+        for rejections in 0.. {
+            length = start + length - start;
+            let [at_end, between] = self.attempt(length, true);
+            let mut error = at_end.greater(between);
+            if error <= 1.0 && self.sheet.is_curved() {
+                error = error.greater(self.error_of_matrix(length));
+            }
+            if error <= 1.0 {
+                error = error.greater(self.error_near_edges(length));
+            }
+            let factor = SAFETY * root(error, ORDER);
+            if error <= 1.0 {
+                let next = length * factor.lesser(if rejections == 0 { GROWTH } else { 1.0 });
+                let span = self.sheet.hold(self.source)?;
+                let step = Step { kind: StepKind::Implicit, span, scale: length, crawls: false };
+                // What has cut this step short is likely to cut the next one too.
+                let next =
+                    if span < 1.0 { next.lesser(CAUTIOUS_GROWTH * span * length) } else { next };
+                return Some(Accepted { step, next });
+            }
+            if rejections == 0 && self.sheet.is_stuck_on_a_pole(self.source) {
+                break;
+            }
+            let rings = at_end <= 1.0 && error > RINGING * at_end;
+            if length <= least + 2.0 * resolution(start) || (rings && rejections > 0 && !persists) {
+                break;
+            }
+            let factor = if rejections == 0 { factor.greater(SHRINKAGE) } else { RETREAT };
+            length = (length * factor).greater(least);
+        }
+        None
+    }
+
+    /// The error that a step which has passed may hide, over the tolerance. Its tests forgive what the
+    /// Jacobian at its start says is damped, but a state can leave a steep stretch of its equation within
+    /// a tolerance. Newton's method then makes no headway at the end, and its second correction shows
+    /// how many it would take.
+    fn error_of_matrix(&mut self, length: f64) -> f64 {
+        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), self);
+        let (stages, rest) = rows.split_at_mut(STAGES * len);
+        let (values, weights) = (&rest[..len], &rest[(SCRATCH - VALUES) * len..]);
+        let (first, rest) = stages[len..].split_at_mut(len);
+        let (second, defect) = rest.split_at_mut(len);
+        first.fill(0.0);
+        for is_first in [true, false] {
+            let terms = &sheet.states[len..];
+            combine(
+                &mut sheet.probe[..len],
+                (&[1.0; QUARTIC], terms),
+                1.0,
+                [(1.0, values), (1.0, first)],
+            );
+            sheet.evaluate(*source, sheet.start + length, END_ROW, None);
+            let (terms, slopes) = (&sheet.states[len..], &sheet.probe[len..]);
+            combine(
+                second,
+                (&[1.0, 2.0, 3.0, 4.0], terms),
+                -1.0 / length,
+                [(1.0, slopes), (-1.0 / (GAMMA * length), first)],
+            );
+            if is_first {
+                defect[..len].copy_from_slice(second);
+            }
+            matrix.solve(second);
+            if is_first {
+                first.copy_from_slice(second);
+            }
+        }
+        sheet.passes = sheet.passes + 2.0;
+        for (at, rest) in second.iter_mut().enumerate() {
+            *rest = (first[at] * *rest / (first[at] - *rest))
+                .abs()
+                .lesser(GAMMA * length * defect[at].abs());
+        }
+        largest(second, weights)
+    }
+
+    /// Traces the tape along a step that has passed, and gives the error of its signals and divisors
+    /// over what they may have. A steep branch or a pole can be far narrower than the tolerance.
+    fn error_near_edges(&mut self, length: f64) -> f64 {
+        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), self);
+        if sheet.has_edges() {
+            // This is as far as an error that the slopes may have would move the states.
+            let (error, slack) = rows[..2 * len].split_at_mut(len);
+            for (at, slack) in slack.iter_mut().enumerate() {
+                let tolerance = sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
+                *slack = tolerance * scattered(at) / (GAMMA * length);
+            }
+            matrix.solve(slack);
+            sheet.differentiate(*source, error, END_ROW);
+            sheet.differentiate(*source, slack, NUDGED_ROW);
+        }
+        sheet.scale = Block([length]);
+        sheet.trace(*source);
+        if sheet.has_edges() { sheet.error_near_edges() } else { 0.0 }
+    }
+
+    /// A line over a few ticks of the clock, in which a mode that is too fast for that dies away.
+    #[cold]
+    pub fn leap(&mut self) -> Option<Step> {
+        let (start, len) = (self.sheet.start.0[0], self.sheet.len());
+        let length = start + self.shortest() - start;
+        // A mode that grows would be damped just the same.
+        let is_damped = self.attempt(length, false)[0] <= 1.0
+            && (0..len).all(|at| {
+                (self.sheet.probe[len + at] * length).abs()
+                    <= self.tolerance(at) + (self.rows[SLOPES * len + at] * length * 0.5).abs()
+            });
+        let states = &mut *self.sheet.states;
+        for at in 0..len {
+            states[len + at] = (1..=QUARTIC).map(|k| states[k * len + at]).sum();
+        }
+        states[2 * len..].fill(0.0);
+        is_damped.then_some(Step {
+            kind: StepKind::Bridge,
+            span: 1.0,
+            scale: length,
+            crawls: false,
+        })
+    }
+
+    #[inline(always)]
+    fn tolerance(&self, at: usize) -> f64 {
+        self.sheet.tolerances.of_states(at, Block([self.sheet.states[at]])).0[0]
+    }
+
+    /// Gives the states the quartic of a step, and returns its error over the tolerance: at its end,
+    /// and, if that passes and it `is_dense`, at its middle. The first row is then the error there.
+    #[inline(never)]
+    fn attempt(&mut self, length: f64, is_dense: bool) -> [f64; 2] {
+        (self.attempts, self.sheet.scale) = (self.attempts + 1, Block([1.0]));
+        // Short loops cost more than their bodies.
+        match self.sheet.len() {
+            len if cfg!(any(debug_assertions, not(feature = "std"))) => {
+                self.attempt_for(len, length, is_dense)
+            }
+            0 => [0.0; 2],
+            1 => self.attempt_for(1, length, is_dense),
+            2 => self.attempt_for(2, length, is_dense),
+            3 => self.attempt_for(3, length, is_dense),
+            FEW => self.attempt_for(FEW, length, is_dense),
+            len => vectors::widest(
+                #[inline(always)]
+                || self.attempt_for(len.max(FEW + 1), length, is_dense),
+            ),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn attempt_for(&mut self, len: usize, length: f64, is_dense: bool) -> [f64; 2] {
+        let Self { sheet, source, matrix, .. } = self;
+        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| sheet.jacobian(*source, entry)) {
+            return [f64::INFINITY, 0.0];
+        }
+        let (stages, rest) = self.rows[..(SCRATCH + 1) * len].split_at_mut(STAGES * len);
+        let (values, rest) = rest.split_at_mut(len);
+        let (slopes, rest) = rest.split_at_mut(len);
+        let (rates, weights) = rest.split_at_mut(len);
+        let (unknowns, end_row) = (sheet.unknowns(), END_ROW * sheet.tape().width);
+        sheet.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
+        let over = 1.0 / length;
+        each_stage(
+            len <= FEW,
+            #[inline(always)]
+            |i| {
+                let (known, own) = stages[..(i + 1) * len].split_at_mut(i * len);
+                if i > 0 {
+                    combine(
+                        &mut sheet.probe[..len],
+                        (&POINTS[i][..i], known),
+                        1.0,
+                        [(1.0, values)],
+                    );
+                    sheet.evaluate(*source, sheet.start + TIMES[i] * length, END_ROW, None);
+                }
+                let slopes = if i > 0 { &sheet.probe[len..2 * len] } else { &*slopes };
+                combine(
+                    own,
+                    (&CARRIED[i][..i], known),
+                    over,
+                    [(1.0, slopes), (DRIFTS[i] * length, rates)],
+                );
+                matrix.solve(&mut own[..len]);
+            },
+        );
+        sheet.passes = sheet.passes + STAGES as f64;
+
+        let (last, terms) =
+            (&stages[(STAGES - 1) * len..], &mut sheet.states[len..(QUARTIC + 1) * len]);
+        combine(&mut terms[..len], (&POINTS[STAGES - 1], stages), 1.0, [(1.0, last)]);
+        let (rel, abs) = (&sheet.tolerances.rel[..len], &sheet.tolerances.abs[..len]);
+        for at in 0..len {
+            // Growth by more than this is no reason to allow more error.
+            let end = (values[at] + terms[at]).abs();
+            let size = end.lesser(GROWTH * values[at].abs()).greater(values[at].abs());
+            weights[at] = if end <= sheet.largest {
+                1.0 / (rel[at] * size).greater(abs[at])
+            } else {
+                f64::NAN
+            };
+        }
+        let at_end = largest(last, weights);
+        if is_dense && at_end > 1.0 {
+            return [at_end, 0.0];
+        }
+        for (m, bulge) in BULGES.iter().enumerate() {
+            let (lower, upper) = terms[m * len..(m + 2) * len].split_at_mut(len);
+            combine(upper, (bulge, stages), -1.0, []);
+            lower.iter_mut().zip(&*upper).for_each(|(lower, upper)| *lower -= upper);
+        }
+        if !is_dense {
+            return [at_end, 0.0];
+        }
+
+        // What the defect does to a stiff state is far less than its integral, and the matrix knows how much.
+        combine(
+            &mut sheet.probe[..len],
+            (&[0.5, 0.25, 0.125, 0.0625], terms),
+            1.0,
+            [(1.0, values)],
+        );
+        sheet.evaluate(*source, sheet.start + 0.5 * length, END_ROW, None);
+        let (defect, terms) = (&mut stages[..len], &sheet.states[len..]);
+        combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &sheet.probe[len..])]);
+        matrix.solve(defect);
+        [at_end, largest(defect, weights)]
+    }
+}
+
+/// Runs each stage, with a copy of the code for each if it `unrolls`.
+#[inline(always)]
+fn each_stage(unrolls: bool, mut stage: impl FnMut(usize)) {
+    macro_rules! each {
+        ($($i:literal)*) => {{ $(stage($i);)* }};
+    }
+    if unrolls && cfg!(all(feature = "std", not(debug_assertions))) {
+        return each!(0 1 2 3 4 5 6 7);
+    }
+    for i in 0..STAGES {
+        stage(i);
+    }
+}
+
+/// Makes `sum` a weighted sum of `rows` times a `factor`, plus some other rows times theirs.
+#[inline(always)]
+fn combine<const N: usize>(
+    sum: &mut [f64],
+    (weights, rows): (&[f64], &[f64]),
+    factor: f64,
+    others: [(f64, &[f64]); N],
+) {
+    let len = sum.len();
+    in_blocks!(len, |at, B| {
+        let mut total = Block::<B>::ZERO;
+        for (k, &weight) in weights.iter().enumerate() {
+            total = total + Block::load(rows, k * len + at) * weight;
+        }
+        total = total * factor;
+        for (weight, row) in others {
+            total = total + Block::load(row, at) * weight;
+        }
+        total.store(sum, at);
+    });
+}
+
+/// The largest magnitude of the products of two rows, or infinity if one is NaN.
+#[inline(always)]
+fn largest(values: &[f64], weights: &[f64]) -> f64 {
+    let mut most = Greatest::ZERO;
+    in_blocks!(values.len(), |at, B| {
+        most.include(
+            (Block::<B>::load(values, at).abs() * Block::load(weights, at))
+                .lesser(Block::all(f64::INFINITY)),
+        );
+    });
+    most.by_lane::<1>(values.len()).0[0]
+}

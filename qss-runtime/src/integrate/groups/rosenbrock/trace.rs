@@ -1,0 +1,148 @@
+//! The tape along the quartics of an implicit step: its signals, arguments and unknowns.
+
+use super::QUARTIC;
+use crate::integrate::groups::careful::sites;
+use crate::integrate::groups::control::Sheet;
+use crate::integrate::groups::tape::{END_ROW, NUDGED_ROW, Passes, Request, Sides};
+use crate::kernel::Quantizer;
+use crate::kernel::clock::FLEETING;
+use crate::math::dense::{LEAST_DEGREE, ROWS};
+use crate::math::series::Function;
+use crate::math::vectors::Block;
+use crate::math::{Libm, Scalar};
+
+/// The series of an unknown serves as a guess while its last terms are this share of the others.
+const GUESSABLE: f64 = 1.0 / 64.0;
+/// A signal may be off by this share of the least distance that it keeps from an edge.
+const OF_CLEARANCE: f64 = 0.25;
+/// Or it may be off by this share of its motion, times the root of the relative tolerance. Missing a
+/// kink by some time makes an error that goes by the square of that.
+const OF_MOTION: f64 = 1.0 / 16.0;
+/// An argument may move by this share of what it may in a series, whose order is far higher.
+const OF_FEATURE: f64 = 0.5;
+/// A divisor may be off by this share of itself.
+const OF_DIVISOR: f64 = 1.0 / 256.0;
+
+impl Sheet<'_, 1> {
+    pub(super) fn jacobian(
+        &self,
+        source: &dyn Passes<1>,
+        entry: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        source.jacobian(&self.states[..self.len()], self.tape, &self.request(0..1), entry);
+    }
+
+    /// Whether more than affine signals must be followed along a step.
+    pub(super) fn is_curved(&self) -> bool {
+        let is_polynomial = |function| matches!(function, Function::Product | Function::Square);
+        !self.layout.are_signals_affine
+            || !self.unknowns().is_empty()
+            || self.layout.operations.iter().any(|operation| !is_polynomial(operation.function))
+    }
+
+    /// Whether there may be a signal or a divisor.
+    #[inline]
+    pub(super) fn has_edges(&self) -> bool {
+        !self.layout.signals.is_empty() || sites(self.layout).next().is_some()
+    }
+
+    /// Fills rows of the tape along the states, as far as anything reads them.
+    fn follow(&mut self, source: &dyn Passes<1>, orders: core::ops::Range<usize>) {
+        let signals_from = if self.is_curved() { ROWS } else { 1 };
+        let request = Request { signals_from, keeps_states: true, ..self.request(orders) };
+        source.run(self.states, self.tape, &request);
+    }
+
+    /// Puts in a `row` of the tape how far moving the states by `direction` moves each column.
+    pub(super) fn differentiate(
+        &mut self,
+        source: &dyn Passes<1>,
+        direction: &mut [f64],
+        row: usize,
+    ) {
+        let (len, width) = (self.len(), self.tape().width);
+        self.scale = Block::ZERO;
+        self.states[len..2 * len].swap_with_slice(direction);
+        self.follow(source, 1..2);
+        self.states[len..2 * len].swap_with_slice(direction);
+        self.tape.copy_within(width..2 * width, row * width);
+    }
+
+    /// Fills the tape along the quartics, and sets the degree to that of its series.
+    pub(super) fn trace(&mut self, source: &dyn Passes<1>) {
+        self.degree = if self.is_curved() { LEAST_DEGREE } else { QUARTIC };
+        let len = self.len();
+        self.states[(QUARTIC + 1) * len..(self.degree + 1) * len].fill(0.0);
+        if self.is_curved() || !self.layout.signals.is_empty() {
+            self.follow(source, 1..self.degree + 1);
+        }
+    }
+
+    /// The most by which the error of a signal or a divisor exceeds what it may have. The last two rows
+    /// of the tape are those errors, and the errors that would not matter to any slope.
+    pub(super) fn error_near_edges(&self) -> f64 {
+        let (tape, whole, [rel, abs]) = (self.tape(), Block([1.0]), self.tolerances.of_unknowns);
+        let size = |row: usize, column: usize| tape.term::<1>(row, column).0[0].abs();
+        let (share, mut most) = (OF_MOTION * Libm::sqrt(Quantizer { rel, abs }.relative()), 0.0);
+        for signals in self.layout.signals {
+            for column in signals.column..signals.column + signals.len {
+                let (value, error) = (tape.data[column], size(END_ROW, column));
+                let gap = signals.stair.nearest_edge(value) - value;
+                let clearance =
+                    gap.abs() - tape.gain(column, QUARTIC, whole, Block([gap.sign()])).0[0];
+                let motion = tape.motion(column, QUARTIC, whole).0[0];
+                let allowed = (OF_CLEARANCE * clearance).greater(share * motion);
+                most = (error / allowed.greater(size(NUDGED_ROW, column))).greater(most);
+            }
+        }
+        for site in sites(self.layout).filter(|&site| self.is_unbounded(site)) {
+            most = (size(END_ROW, site.argument) / (OF_DIVISOR * size(0, site.argument)))
+                .greater(most);
+        }
+        most
+    }
+
+    /// Whether a divisor is lost in rounding, so that only a bridge can lead on.
+    pub(super) fn is_stuck_on_a_pole(&mut self, source: &dyn Passes<1>) -> bool {
+        sites(self.layout).any(|site| self.is_unbounded(site)) && {
+            self.nudge(source);
+            self.is_on_a_pole(source)
+        }
+    }
+
+    /// The share of a step that has been traced for which its arguments and unknowns can be followed.
+    pub(super) fn hold(&mut self, source: &dyn Passes<1>) -> Option<f64> {
+        if !self.is_curved() {
+            return Some(1.0);
+        }
+        let mut span = self.within_features(Block([1.0 / OF_FEATURE])).0[0] * OF_FEATURE;
+        if self.risks(Block([span])).0[0] != 0.0 {
+            self.nudge(source);
+            if self.check_domains(source).is_err() || self.is_on_a_pole(source) {
+                return None;
+            }
+            if self.freeze() {
+                self.along(source, 1..self.degree + 1, Sides::NEAR);
+            }
+            span = self.within_arguments(span).0;
+        }
+        span = self.unknowns().fold(span, |span, column| self.guessable(column, span));
+        span = self.countable(Block([span])).0[0];
+        self.note_end(source, span);
+        (span > self.ticks(FLEETING).0[0]).then_some(span)
+    }
+
+    /// `span`, or less so that the series of an unknown stays a fair guess of it.
+    fn guessable(&self, column: usize, mut span: f64) -> f64 {
+        let least = self.tolerances.of_unknown(self.tape[column]);
+        while span > 0.0 {
+            let early = self.tape().motion(column, self.degree - 2, Block([span])).0[0];
+            let late = self.tape().motion(column, self.degree, Block([span])).0[0] - early;
+            if late <= least + GUESSABLE * early {
+                break;
+            }
+            span = if late.finite() { 0.75 * span } else { 0.0 };
+        }
+        span
+    }
+}

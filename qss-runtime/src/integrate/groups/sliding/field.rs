@@ -1,0 +1,385 @@
+//! The series of Filippov's field: the mix of two sides of each surface that keeps its signal constant.
+//!
+//! Each state belongs to one surface at most, and follows `near + share (far - near)`. Order by order,
+//! the next term of the share is the one that makes the next term of the signal vanish.
+
+use core::cell::RefCell;
+
+use crate::integrate::groups::control::{Sheet, root};
+use crate::integrate::groups::group::{History, Step, StepKind};
+use crate::integrate::groups::tape::{END_ROW, Passes, Request, Sides, TAPE_ROWS};
+use crate::kernel::Quantizer;
+use crate::kernel::clock::FLEETING;
+use crate::math::dense::{Dense, ROWS};
+use crate::math::vectors::Block;
+use crate::math::{Scalar, resolution, scattered};
+use crate::model::{Layout, Tape};
+use crate::storage::{Each, zeroed};
+
+/// A step goes on until a share is this far outside its range, so that the next finds it there.
+const BEYOND: f64 = 1e-13;
+/// Putting the states back on a surface may move each by this many tolerances.
+const FURTHEST: f64 = 4.0;
+/// Two slopes that should be equal may differ by this share.
+pub(super) const AGREEMENT: f64 = 1e-9;
+/// The row of the gaps and the term of the shares that serve a probe.
+const FOR_PROBE: usize = ROWS - 1;
+
+/// A surface that a group slides on.
+pub struct Surface {
+    pub number: u32,
+    /// The column of its signal, the value that this keeps, and 1 or -1 as the near side is above or below.
+    pub column: usize,
+    pub edge: f64,
+    pub near: f64,
+    /// The series of the far side's share.
+    shares: [f64; ROWS],
+    /// How much faster the signal rises on the far side, at the start and at a probe.
+    pushes: [f64; 2],
+}
+
+zeroed!([] Surface { number, column, edge, near, shares, pushes });
+
+impl Surface {
+    pub fn new(number: u32, column: usize, edge: f64, near: f64) -> Self {
+        Self { number, column, edge, near, shares: [0.0; ROWS], pushes: [0.0; 2] }
+    }
+}
+
+/// What the sliding steps of the model `G` work in. Nothing in it outlasts a step.
+pub struct Workspace<G: Tape> {
+    far: Each<G::Columns, [f64; TAPE_ROWS]>,
+    probe_tape: Each<G::Columns, [f64; 2]>,
+    probe_states: Each<G::States, [f64; 3]>,
+    gaps: Each<G::States, [f64; ROWS]>,
+    owners: Each<G::States, [u32; 2]>,
+    pub surfaces: Each<G::Crossings, Surface>,
+    /// Room to keep the slopes of the states while a surface is tried.
+    pub slopes: Each<G::States, f64>,
+}
+
+zeroed!([G: Tape] Workspace<G> { far, probe_tape, probe_states, gaps, owners, surfaces, slopes });
+
+impl<G: Tape> Workspace<G> {
+    /// The field on the first `count` of its surfaces.
+    #[inline(always)]
+    pub(super) fn lend<'a>(
+        &'a mut self,
+        count: usize,
+        source: &'a dyn Passes<1>,
+        sheet: &Sheet<1>,
+    ) -> Field<'a> {
+        let mix = Mix {
+            source,
+            layout: sheet.layout,
+            degree: sheet.degree,
+            far: self.far.as_mut().as_flattened_mut(),
+            gaps: self.gaps.as_mut().as_flattened_mut(),
+            owners: self.owners.as_mut(),
+            surfaces: &mut self.surfaces.as_mut()[..count],
+        };
+        let probe = [
+            self.probe_states.as_mut().as_flattened_mut(),
+            self.probe_tape.as_mut().as_flattened_mut(),
+        ];
+        Field(RefCell::new((mix, probe)))
+    }
+}
+
+/// The equations of a group that slides, and the states and tape of a probe.
+pub(super) struct Field<'a>(RefCell<(Mix<'a>, [&'a mut [f64]; 2])>);
+
+struct Mix<'a> {
+    source: &'a dyn Passes<1>,
+    layout: &'static Layout,
+    degree: usize,
+    /// The tape of the far sides.
+    far: &'a mut [f64],
+    /// The series of the far slopes less the near ones.
+    gaps: &'a mut [f64],
+    /// First the position of each state's surface, which is out of range if it has none.
+    owners: &'a mut [[u32; 2]],
+    surfaces: &'a mut [Surface],
+}
+
+impl Passes<1> for Field<'_> {
+    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+        let (mix, [probe_states, probe_tape]) = &mut *self.0.borrow_mut();
+        let (len, width) = (mix.owners.len(), mix.far.len() / TAPE_ROWS);
+        if states.len() > probe_states.len() {
+            return request.orders.clone().for_each(|k| mix.fill(k, states, tape, request, false));
+        }
+        // A probe has no room for the first derivatives of the signals.
+        probe_states[..len].copy_from_slice(&states[..len]);
+        probe_tape[..width].copy_from_slice(&tape[..width]);
+        mix.fill(0, probe_states, probe_tape, request, true);
+        states[len..].copy_from_slice(&probe_states[len..2 * len]);
+        tape[..width].copy_from_slice(&probe_tape[..width]);
+    }
+}
+
+impl Mix<'_> {
+    /// Fills row `k` of both tapes, and the next row of the states.
+    fn fill(
+        &mut self,
+        k: usize,
+        states: &mut [f64],
+        tape: &mut [f64],
+        request: &Request<1>,
+        is_probe: bool,
+    ) {
+        let (len, width) = (self.owners.len(), self.far.len() / TAPE_ROWS);
+        let far = &mut self.far[if is_probe { END_ROW * width } else { 0 }..];
+        if k == 0 {
+            let (first, unknowns) = self.layout.unknowns;
+            far[first..][..unknowns].copy_from_slice(&tape[first..][..unknowns]);
+        }
+        let pass = |sides, keeps_states| Request {
+            orders: k..k + 1,
+            sides,
+            keeps_states,
+            ..request.clone()
+        };
+        self.source.run(states, far, &pass(Sides::FAR, true));
+        self.source.run(states, tape, &pass(Sides::NEAR, k == self.degree));
+        // A signal whose branch is not taken is zero.
+        for column in (self.layout.signals[0].column..width).map(|column| k * width + column) {
+            tape[column] = if tape[column] == 0.0 { far[column] } else { tape[column] };
+        }
+        if k == self.degree {
+            return;
+        }
+        let (first, next, spare) =
+            (if is_probe { FOR_PROBE } else { 0 }, (k + 1) * len, states.len() - len);
+        let order = (k + 1) as f64;
+        for at in 0..len {
+            self.gaps[(first + k) * len + at] = (states[spare + at] - states[next + at]) * order;
+            if let Some(surface) = self.surfaces.get(self.owners[at][0] as usize) {
+                let known = (0..k).map(|j| surface.shares[j] * self.gaps[(k - j) * len + at]);
+                states[next + at] += known.sum::<f64>() / order;
+            }
+        }
+        self.signals(k + 1, states, tape, request);
+        for surface in self.surfaces.iter_mut() {
+            surface.shares[first + k] = -tape[(k + 1) * width + surface.column] * order;
+        }
+        if k == 0 {
+            let slopes = (len..2 * len).zip(first * len..);
+            slopes.clone().for_each(|(at, gap)| states[at] += self.gaps[gap]);
+            self.signals(1, states, tape, request);
+            slopes.for_each(|(at, gap)| states[at] -= self.gaps[gap]);
+            for surface in self.surfaces.iter_mut() {
+                surface.pushes[usize::from(is_probe)] =
+                    tape[width + surface.column] + surface.shares[first];
+            }
+        }
+        for surface in self.surfaces.iter_mut() {
+            let share = surface.shares[first + k] / surface.pushes[usize::from(is_probe)];
+            // Beyond the end of a slide, the defect is then that of having missed it.
+            surface.shares[first + k] =
+                if is_probe { share.greater(0.0).lesser(1.0) } else { share };
+        }
+        self.shift(&mut states[next..], first, |surface| surface.shares[first + k] / order);
+        if !is_probe {
+            // The slopes that have just cancelled may be so large that their rounding exceeds a tolerance.
+            self.signals(k + 1, states, tape, request);
+            self.shift(&mut states[next..], 0, |surface| {
+                -tape[(k + 1) * width + surface.column] / surface.pushes[0]
+            });
+        }
+    }
+
+    /// Gives the signals their terms of the order `k`, along the states as they are.
+    fn signals(&self, k: usize, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+        let is_direct = self.layout.are_signals_affine && self.layout.unknowns.1 == 0;
+        let signals_from = if is_direct { 0 } else { ROWS };
+        let request =
+            Request { orders: k..k + 1, signals_from, keeps_states: true, ..request.clone() };
+        self.source.run(states, tape, &request);
+    }
+
+    /// Adds to each of `values` its gap in a `row`, times the `weight` of its surface.
+    fn shift(&self, values: &mut [f64], row: usize, weight: impl Fn(&Surface) -> f64) {
+        let gaps = &self.gaps[row * self.owners.len()..];
+        for ((value, owner), gap) in values.iter_mut().zip(&*self.owners).zip(gaps) {
+            if let Some(surface) = self.surfaces.get(owner[0] as usize) {
+                *value += weight(surface) * gap;
+            }
+        }
+    }
+
+    /// Finds the surface of each state, by taking the far side of half of them for each bit of their
+    /// numbers. Fails if an equation switches at two.
+    fn assign(&mut self, sheet: &mut Sheet<1>) -> bool {
+        self.owners.fill([0; 2]);
+        let [_, .., Surface { number: last, .. }] = *self.surfaces else { return true };
+        let (len, source) = (self.owners.len(), self.source);
+        // At the states themselves, two sides may agree by chance.
+        sheet.nudge(source);
+        let slopes_on = |sheet: &mut Sheet<1>, sides| {
+            let (unknowns, first) = (sheet.unknowns(), END_ROW * sheet.tape().width);
+            sheet.tape[first..][unknowns.clone()].copy_from_slice(&sheet.guesses[..unknowns.len()]);
+            let time = sheet.start + FLEETING * resolution(sheet.start.0[0]);
+            let request = Request { time, sides, ..sheet.request(0..1) };
+            source.run(sheet.probe, &mut sheet.tape[first..], &request);
+        };
+        for (row, sides) in [Sides::NEAR, Sides::FAR].into_iter().enumerate() {
+            slopes_on(sheet, sides);
+            self.gaps[row * len..][..len].copy_from_slice(&sheet.probe[len..]);
+        }
+        let (near, far, every) =
+            (&self.gaps[..len], &self.gaps[len..], u32::MAX >> last.leading_zeros());
+        for mask in (0..=last.ilog2()).map(|bit| 1 << bit) {
+            for (half, bits) in [mask, 0].into_iter().enumerate() {
+                slopes_on(sheet, Sides { mask, bits });
+                for (at, &slope) in
+                    sheet.probe[len..].iter().enumerate().filter(|&(at, &slope)| slope != near[at])
+                {
+                    if slope != far[at] {
+                        return false;
+                    }
+                    self.owners[at][half] |= mask;
+                }
+            }
+        }
+        self.owners.iter_mut().enumerate().all(|(at, [owner, zeros])| {
+            let found = self.surfaces.binary_search_by_key(owner, |surface| surface.number);
+            let is_clear = near[at] == far[at] || (*owner ^ *zeros == every && found.is_ok());
+            *owner = found.map_or(u32::MAX, |position| position as u32);
+            is_clear
+        })
+    }
+
+    /// Whether each signal answers to the states of its own surface alone. The first slopes are spoiled.
+    fn are_apart(&self, sheet: &mut Sheet<1>) -> bool {
+        let (len, width, weight) =
+            (sheet.len(), sheet.tape().width, |surface: &Surface| scattered(surface.column));
+        self.shift(&mut sheet.states[len..], 0, weight);
+        let request = sheet.request(0..1);
+        self.signals(1, sheet.states, sheet.tape, &request);
+        self.surfaces.iter().all(|surface| {
+            (sheet.tape[width + surface.column] / surface.pushes[0] - weight(surface)).abs()
+                <= AGREEMENT
+        })
+    }
+
+    /// `span`, or less by the rules for the arguments of the far sides.
+    fn within_far_arguments(&mut self, sheet: &mut Sheet<1>, span: f64) -> f64 {
+        let least = sheet.ticks(FLEETING).0[0];
+        let far = Sheet { tape: self.far, ..sheet.reborrow() };
+        let mut span = far.within_features(Block([span]));
+        while span.0[0] > least && far.risks(span).0[0] != 0.0 {
+            span = span * 0.5;
+        }
+        span.0[0]
+    }
+}
+
+/// Why a slide cannot go on: the number of a surface to leave.
+pub(super) struct Leave(pub u32);
+
+impl Field<'_> {
+    /// Chooses a step along the surfaces, after putting the states back on them if it `projects`.
+    /// `is_switch` tells whether the equations read the mode of a slot.
+    pub fn step(
+        &self,
+        sheet: &mut Sheet<1>,
+        history: History,
+        projects: bool,
+        is_switch: &dyn Fn(usize) -> bool,
+    ) -> Result<Step, Leave> {
+        let any = || Leave(self.0.borrow().0.surfaces[0].number);
+        if !self.0.borrow_mut().0.assign(sheet) {
+            return Err(any());
+        }
+        sheet.expand_orders(self, 0..1);
+        self.check(sheet, projects, is_switch)?;
+        let plain = sheet.plain_step(self, Block([history.shortest(sheet.start.0[0])]));
+        let mut step = Step {
+            kind: StepKind::Series,
+            span: plain.span.0[0],
+            scale: sheet.scale.0[0],
+            crawls: false,
+        };
+        if !plain.is_sound[0] {
+            step = sheet.careful_step(self, history).map_err(|_| any())?;
+        }
+        match step.kind {
+            StepKind::Rest => return Ok(step),
+            StepKind::Series if !step.crawls => {}
+            _ => return Err(any()),
+        }
+        let span = self.within_shares(sheet, step.span)?;
+        sheet.note_end(self, span);
+        Ok(Step { span, ..step })
+    }
+
+    /// `span`, or less so that the far sides and the shares hold, and the slide does not end before it.
+    fn within_shares(&self, sheet: &mut Sheet<1>, span: f64) -> Result<f64, Leave> {
+        let (mix, shortest) = (&mut self.0.borrow_mut().0, sheet.ticks(FLEETING).0[0]);
+        let [rel, abs] = sheet.tolerances.of_unknowns;
+        let (degree, accuracy) = (sheet.degree, Quantizer { rel, abs }.relative());
+        let mut span = mix.within_far_arguments(sheet, span.lesser(f64::MAX));
+        for surface in mix.surfaces.iter() {
+            for k in [degree - 2, degree - 1] {
+                span = span.lesser(root(surface.shares[k].abs().lesser(f64::MAX) / accuracy, k));
+            }
+            if !(span > shortest) {
+                return Err(Leave(surface.number));
+            }
+        }
+        for surface in mix.surfaces.iter() {
+            let share = Dense { terms: surface.shares, degree: degree - 1 };
+            let ends = [share.beyond(1.0, 1.0 + BEYOND), share.beyond(-1.0, -BEYOND)];
+            span = ends
+                .iter()
+                .fold(span, |span, end| span.lesser(end.first_rise(span).greater(shortest)));
+        }
+        Ok(span)
+    }
+
+    /// Whether both sides push towards each surface, and one share for each is all that is unknown.
+    fn check(
+        &self,
+        sheet: &mut Sheet<1>,
+        projects: bool,
+        is_switch: &dyn Fn(usize) -> bool,
+    ) -> Result<(), Leave> {
+        let mix = &self.0.borrow().0;
+        let attracts = |surface: &&Surface| {
+            surface.near * surface.pushes[0] > 0.0
+                && surface.shares[0] > 0.0
+                && surface.shares[0] < 1.0
+        };
+        if let Some(surface) = mix.surfaces.iter().find(|surface| !attracts(surface)) {
+            return Err(Leave(surface.number));
+        }
+        // A switch whose signal jumps at a surface would need a mode of its own on each side.
+        let jumps = sheet.layout.signals.iter().any(|signals| {
+            (0..signals.len).any(|at| {
+                let (near, far) = (sheet.tape[signals.column + at], mix.far[signals.column + at]);
+                far != 0.0 && near != far && is_switch(signals.first + at)
+            })
+        });
+        if jumps || (mix.surfaces.len() > 1 && !mix.are_apart(sheet)) {
+            return Err(Leave(mix.surfaces[0].number));
+        }
+        let len = sheet.len();
+        let weight =
+            |surface: &Surface| (surface.edge - sheet.tape[surface.column]) / surface.pushes[0];
+        sheet.probe[..len].fill(0.0);
+        mix.shift(sheet.probe, 0, weight);
+        let is_far = |&at: &usize| {
+            !(sheet.probe[at].abs()
+                <= FURTHEST * sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0])
+        };
+        // A switch is a few roundings late, however fine the tolerance.
+        let is_off = |surface: &&Surface| !(weight(surface).abs() <= sheet.ticks(FLEETING).0[0]);
+        let owner = |at: usize| mix.surfaces.get(mix.owners[at][0] as usize);
+        if let Some(surface) = (0..len).filter(is_far).filter_map(owner).find(is_off) {
+            return Err(Leave(surface.number));
+        }
+        (0..len).filter(|_| projects).for_each(|at| sheet.states[at] += sheet.probe[at]);
+        Ok(())
+    }
+}

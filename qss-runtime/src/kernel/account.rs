@@ -1,0 +1,35 @@
+//! What an integrator tells of its work.
+
+use crate::math::Scalar;
+
+/// The steps of each kind.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Account {
+    pub quantized: u64,
+    pub series: u64,
+    pub implicit: u64,
+    /// Those among the series that followed a sliding switch.
+    pub sliding: u64,
+    /// Whether a stiff model is stepped by series for want of the feature `sparse`.
+    pub lacks_sparse: bool,
+}
+
+/// The part that one state has had in that.
+#[derive(Clone, Copy, Debug)]
+pub struct Usage {
+    /// Its own steps, or about those of its group that it has limited.
+    pub steps: u64,
+    pub abs: f64,
+    /// Whether it has been [resolved](Usage::is_resolved) at any step.
+    pub has_risen: bool,
+}
+
+impl Usage {
+    /// A state that stays within this many times `abs` of zero has hardly a digit right.
+    pub const FEW: f64 = 4.0;
+
+    #[inline(always)]
+    pub fn is_resolved<T: Scalar>(value: T, abs: T) -> bool {
+        value.abs() > T::of(Self::FEW) * abs
+    }
+}

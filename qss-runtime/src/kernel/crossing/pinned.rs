@@ -1,0 +1,79 @@
+//! Zero crossings whose signal an integrator keeps on an edge, because both sides push towards it.
+//!
+//! Those on one *surface* are pinned together. Each then has two modes, one for each side, and whatever
+//! is read on either side is kept up to date. A pinned one is neither judged nor planned.
+
+use super::{Arrival, Excursion};
+use crate::kernel::{Due, ZeroCrossing};
+use crate::storage::zeroed;
+
+/// A side of a surface. Conditions and the host read the near one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Side {
+    Near,
+    Far,
+}
+
+zeroed!(enum Side::Near);
+
+/// It is packed so that it fits in the padding of its zero crossing.
+#[repr(Rust, packed)]
+pub struct Pin {
+    /// The number of the surface, or zero if there is none.
+    surface: u32,
+    /// What each side adds to the mode.
+    shifts: [i8; 2],
+}
+
+zeroed!([] Pin { surface, shifts });
+
+impl ZeroCrossing {
+    /// The number of the surface that it is pinned to, or zero.
+    #[inline(always)]
+    pub fn surface(&self) -> u32 {
+        self.pin.surface
+    }
+
+    #[inline(always)]
+    pub fn is_pinned(&self) -> bool {
+        self.surface() != 0
+    }
+
+    #[inline(always)]
+    pub fn mode_on(&self, side: Side) -> f64 {
+        self.mode + f64::from(self.pin.shifts[side as usize])
+    }
+
+    /// Whether the crossing that is due shows a switch to be chattering.
+    #[inline(always)]
+    pub fn chatters(&self, now: f64) -> bool {
+        self.due != Due::Clock
+            && (self.slides(true) || (self.since == now && self.heading == -self.came))
+    }
+
+    /// Gives it the `modes` of the two sides of a surface, which are next to its own.
+    pub fn pin(&mut self, surface: u32, modes: [f64; 2]) {
+        if !self.is_awake() {
+            self.mode = modes[0];
+        }
+        self.pin = Pin { surface, shifts: modes.map(|mode| (mode - self.mode) as i8) };
+    }
+
+    /// Takes back a pin that nothing has been told of.
+    pub fn drop_pin(&mut self) {
+        self.pin = Pin { surface: 0, shifts: [0; 2] };
+    }
+
+    /// Keeps a pin.
+    pub fn hold(&mut self) {
+        (self.excursion, self.due) = (Excursion::Noise, Due::Dismissed);
+    }
+
+    /// Lets it go on the near side. If it is bound for the far one, it crosses like any other.
+    pub fn unpin(&mut self, now: f64) {
+        self.mode = self.mode_on(Side::Near);
+        self.drop_pin();
+        (self.since, self.arrival, self.came, self.strikes) = (now, Arrival::Jump, 0, 0);
+    }
+}
