@@ -87,7 +87,8 @@ qss_model! {
     }
 }
 
-fn every_function_is_integrated_to_rounding(method: impl Method) {
+#[test]
+fn taylor_integrates_every_function_to_rounding() {
     let antiderivatives: [fn(f64) -> f64; 16] = [
         |x| x.powf(1.5) / 1.5,
         |x| 0.75 * x * x.cbrt(),
@@ -108,7 +109,7 @@ fn every_function_is_integrated_to_rounding(method: impl Method) {
     ];
     for digits in [4, 7, 10, 14] {
         let limit = 10_f64.powi(-digits);
-        let sim = run::<Functions, _>(method, tolerance(limit), 0.8);
+        let sim = run::<Functions, _>(Taylor, tolerance(limit), 0.8);
         for (y, integral) in Functions::y.iter().zip(antiderivatives) {
             let want = integral(0.9) - integral(0.1);
             assert_within(sim.get(y), want, 10.0 * limit * want.abs().max(1.0));
@@ -213,8 +214,7 @@ fn max_step_bounds_a_step(method: impl Method) {
     }
 }
 
-under!([Taylor] [
-    every_function_is_integrated_to_rounding,
+under!([Groups] [
     vanishing_terms_and_distant_pulses_are_seen,
     a_small_difference_of_large_states_is_right,
     a_collapse_is_followed,

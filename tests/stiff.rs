@@ -1,8 +1,11 @@
-//! Stiff models under the linearly implicit methods.
+//! Stiff models under the implicit methods.
 
 mod common;
+#[path = "../examples/models/stiff.rs"]
+mod models;
 
 use common::*;
+use models::{Hires, Robertson, VanDerPol};
 use qss_runtime::Method;
 use qss_runtime::prelude::*;
 
@@ -39,32 +42,6 @@ qss_model! {
     model Relaxation {
         state x = 0;
         der(x) = 1 - x;
-    }
-
-    model Robertson {
-        state y[3] = |i| if i == 0 { 1 } else { 0 };
-        der(y[0]) = -0.04 * y[0] + 1e4 * y[1] * y[2];
-        der(y[1]) = 0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1]^2;
-        der(y[2]) = 3e7 * y[1]^2;
-    }
-
-    model Hires {
-        state y[8] = |i| if i == 0 { 1 } else if i == 7 { 0.0057 } else { 0 };
-        let bound = 280 * y[5] * y[7];
-        der(y[0]) = -1.71 * y[0] + 0.43 * y[1] + 8.32 * y[2] + 0.0007;
-        der(y[1]) = 1.71 * y[0] - 8.75 * y[1];
-        der(y[2]) = -10.03 * y[2] + 0.43 * y[3] + 0.035 * y[4];
-        der(y[3]) = 8.32 * y[1] + 1.71 * y[2] - 1.12 * y[3];
-        der(y[4]) = -1.745 * y[4] + 0.43 * y[5] + 0.43 * y[6];
-        der(y[5]) = -bound + 0.69 * y[3] + 1.71 * y[4] - 0.43 * y[5] + 0.69 * y[6];
-        der(y[6]) = bound - 1.81 * y[6];
-        der(y[7]) = 1.81 * y[6] - bound;
-    }
-
-    model VanDerPol {
-        state y[2] = |i| 2 - 2 * i;
-        der(y[0]) = y[1];
-        der(y[1]) = 1000 * (1 - y[0]^2) * y[1] - y[0];
     }
 }
 
@@ -115,7 +92,7 @@ fn kinetics_and_relaxation(method: impl Method) {
     assert!(van_der_pol.worst() < 1e-3, "{:?}", van_der_pol.largest);
 }
 
-under!([Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss2, Leqss3] [linear_systems, work_does_not_grow_with_stiffness, kinetics_and_relaxation]);
+under!([Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss2, Leqss3, Auto, Rodas5p] [linear_systems, work_does_not_grow_with_stiffness, kinetics_and_relaxation]);
 
 #[test]
 fn first_order_methods_do_not_chatter() {

@@ -1,4 +1,5 @@
-//! The models of the benchmarks, written as a user would. Two more are among the papers' examples.
+//! The models of the benchmarks, written as a user would. Two more are among the papers' examples,
+//! and the stiff ones have a file of their own.
 #![allow(dead_code)]
 
 use qss_runtime::prelude::*;

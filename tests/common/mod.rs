@@ -119,6 +119,7 @@ pub fn errors<M: Model<Real = f64>, K: Method>(sim: &mut Simulation<M, K>, name:
 
 /// Makes a test for each of the generic functions named, under each of some methods. Each method is
 /// another copy of the engine for each model, so all but one of each kind wait for `every-method`.
+/// `Groups` stands for the methods that step groups, of which `Auto` and `Rodas5p` are one copy.
 macro_rules! under {
     ([$($method:ident),*] $cases:tt) => {
         $($crate::common::under!(@gate $method $cases);)*
@@ -126,7 +127,11 @@ macro_rules! under {
     (@gate Qss1 $cases:tt) => { $crate::common::under!(@module Qss1 $cases); };
     (@gate Qss3 $cases:tt) => { $crate::common::under!(@module Qss3 $cases); };
     (@gate Leqss2 $cases:tt) => { $crate::common::under!(@module Leqss2 $cases); };
-    (@gate Taylor $cases:tt) => { $crate::common::under!(@module Taylor $cases); };
+    (@gate Auto $cases:tt) => { $crate::common::under!(@module Auto $cases); };
+    (@gate Rodas5p $cases:tt) => { $crate::common::under!(@module Rodas5p $cases); };
+    (@gate Groups $cases:tt) => {
+        $crate::common::under!([Auto, Rodas5p, Taylor] $cases);
+    };
     (@gate $method:ident $cases:tt) => {
         #[cfg(feature = "every-method")]
         $crate::common::under!(@module $method $cases);
@@ -151,7 +156,7 @@ macro_rules! also_as_groups {
                 super::$case(qss_runtime::$method);
             }
         })*
-        $crate::common::under!([Taylor] [$($case),*]);
+        $crate::common::under!([Groups] [$($case),*]);
     };
 }
 
@@ -159,7 +164,7 @@ macro_rules! also_as_groups {
 macro_rules! under_higher_orders {
     ($($case:ident),* $(,)?) => {
         $crate::common::under_higher_qss!($($case),*);
-        $crate::common::under!([Taylor] [$($case),*]);
+        $crate::common::under!([Groups] [$($case),*]);
     };
 }
 

@@ -59,7 +59,7 @@ fn a_singularity_with_an_integral_is_integrated<K: Method>(method: K) {
             // A group shares one bridge, which cannot start from two points a few roundings apart.
             assert!(steps_as_group::<K>() && wait == 1.0 && tolerance.rel < 1e-4, "{error}");
             assert!(
-                matches!(error, Error::Pole { time, .. } if (time - 1.0).abs() < 1e-12),
+                matches!(error, Error::Pole { time, .. } | Error::Derivative { time, .. } if (time - 1.0).abs() < 1e-12),
                 "{error}"
             );
             continue;

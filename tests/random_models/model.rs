@@ -268,6 +268,7 @@ pub fn generate(seed: u64) -> String {
     }
 
     let method = g.pick(&["Qss2", "Qss3", "Qss3", "Liqss2", "Liqss3", "Leqss3", "Cheqss2"]);
+    let group = ["Taylor", "Rodas5p", "Auto"][seed as usize % 3];
     let Module {
         functions,
         start,
@@ -295,7 +296,7 @@ pub fn generate(seed: u64) -> String {
          pub fn check() -> Verdict {{\n\
              let plain = Plain {{ states: {state_count}, slots: {slots}, is_f32: {is_f32}, has_jumps: {has_jumps}, start, derive, slopes, conditions, handlers, tick }};\n\
              let under_qss = || crate::compare!(plain, Random, {method}, {real}, |sim, v| {{ {ramps} }} {{ {reads} }});\n\
-             let as_group = || crate::compare!(plain, Random, Taylor, {real}, |sim, v| {{ {ramps} }} {{ {reads} }});\n\
+             let as_group = || crate::compare!(plain, Random, {group}, {real}, |sim, v| {{ {ramps} }} {{ {reads} }});\n\
              under_qss().and_then(|_: bool| as_group().map_err(|error: String| format!(\"as a group: {{error}}\")))\n\
          }}\n"
     )

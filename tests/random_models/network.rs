@@ -66,7 +66,7 @@ pub fn generate(seed: u64) -> String {
             Ok(sim.states().map(|state| sim.get(state)).collect())
         }}
         pub fn check() -> crate::reference::Verdict {{
-            let ends = [under({method})?, under(Taylor)?];
+            let ends = [under({method})?, under(Auto)?, under(Rodas5p)?];
             crate::reference::check_network(&{masses:?}, &{start:?}, &ends, slopes, {rel:?})
         }}"
     )

@@ -1,0 +1,181 @@
+//! Switches that slide, under the methods that follow them. Answers are closed forms, or else scipy's
+//! `solve_ivp` at a relative tolerance of 1e-11 with the sliding phases written as modes.
+
+mod common;
+
+use common::*;
+use qss_runtime::prelude::*;
+use qss_runtime::{Method, Model};
+
+qss_model! {
+    /// A bridge rectifier, whose current rests at zero while the source is below v.
+    model Bridge {
+        state i = 0; state v = 0;
+        der(i) = (325 * sin(TAU * 50 * t) - 0.5 * i - sign(i) * v) / 1e-3;
+        der(v) = (abs(i) - v / 100) / 1e-3;
+    }
+
+    /// A PI controller whose integrator stops while its output is limited.
+    model Windup {
+        state y = 0; state z = 0;
+        let e = 0.9 - y;
+        let raw = 2 * e + 5 * z;
+        der(z) = if raw > 1 && e > 0 { 0 } else { e };
+        der(y) = (min(raw, 1) - y) / 2;
+    }
+
+    /// Dry friction, written in three ways. Each block stops at `4 - sqrt(8)`, and is pushed loose at 4.
+    model Friction {
+        input grip = 1;
+        state a = 1; state b = 1; state c = 1;
+        der(a) = t / 4 - grip * sign(a);
+        der(b) = t / 4 + if b > 0 { -grip } else if b < 0 { grip } else { 0 };
+        der(c) = t / 4 - grip * (2 * clamp(floor(c) + 1, 0, 1) - 1);
+        backward: when a < -1e-9 || b < 0 {}
+    }
+
+    /// It spirals onto the unit circle, and goes round that at the mean of two speeds, 1 and 3.
+    model Circle {
+        state x = 2; state y = 0;
+        let outside = x^2 + y^2 > 1;
+        let growth = if outside { -1 } else { 1 };
+        let speed = if outside { 1 } else { 3 };
+        der(x) = growth * x - speed * y;
+        der(y) = growth * y + speed * x;
+    }
+
+    /// Blocks that each stick until their own time, and are too entangled to be independent units.
+    model Row {
+        const N = 12;
+        state v[N] = |i| 0.1 * i;
+        state distance = 0;
+        for i in 0..N { der(v[i]) = t / (4 + i) - sign(v[i]); }
+        der(distance) = sum(i in 0..N, v[i]);
+    }
+
+    /// The same as independent units.
+    model Apart {
+        const N = 40;
+        state v[N] = |i| 0.02 * i;
+        for i in 0..N { der(v[i]) = t / (4 + i / 8) - sign(v[i]); }
+    }
+
+    /// Two surfaces on the same states: a block on a block on the ground. Both come to rest.
+    model Stack {
+        state low = 1; state high = 2;
+        der(low) = sign(high - low) - 3 * sign(low);
+        der(high) = -sign(high - low);
+    }
+
+    /// A relay whose upper level is read only on one side, and changes while it slides.
+    model Relay {
+        state x = 0.5; state used = 0;
+        discrete power = 4;
+        let heat = if x < 0 { power } else { 0 };
+        der(x) = heat - 1;
+        der(used) = heat;
+        when t >= 2 { power = 2; }
+        when t >= 3 { power = 0.5; }
+    }
+}
+
+/// A run that must get to `end` within a number of transitions.
+#[track_caller]
+fn within<M: Model + Default, K: Method>(
+    method: K,
+    rel: f64,
+    transitions: u64,
+    end: f64,
+) -> Box<Simulation<M, K>> {
+    run(method, Settings::from(Tolerance { rel, abs: 1e-3 * rel }).step_limit(transitions), end)
+}
+
+const RELS: [f64; 7] = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10];
+
+fn the_cost_does_not_grow_as_the_tolerance_shrinks(method: impl Method) {
+    for rel in RELS {
+        let sim = within::<Bridge, _>(method, rel, 5000, 0.2);
+        assert_within(sim.get(Bridge::v), 311.246_34, 311.0 * rel + 1e-5);
+        assert_within(sim.get(Bridge::i), 0.0, 1e-3 * rel);
+        let sim = within::<Windup, _>(method, rel, 5000, 10.0);
+        assert_within(sim.get(Windup::y), 0.900_463_83, rel + 1e-8);
+        assert_within(sim.get(Windup::z), 0.180_246_94, rel + 1e-8);
+        assert!(sim.report().to_string().contains("sliding"));
+    }
+}
+
+fn a_block_sticks_and_is_let_go_in_time(method: impl Method) {
+    for rel in RELS {
+        let mut sim = within::<Friction, _>(method, rel, 300, 3.9);
+        let speeds = [Friction::a, Friction::b, Friction::c];
+        speeds.iter().for_each(|&v| assert_within(sim.get(v), 0.0, 1e-12));
+        sim.advance_to(8.0).unwrap();
+        speeds.iter().for_each(|&v| assert_within(sim.get(v), 2.0, 1e-11));
+        assert_eq!(sim.fired(Friction::backward), 0);
+    }
+}
+
+fn a_write_ends_a_slide(method: impl Method) {
+    let mut sim = within::<Friction, _>(method, 1e-8, 300, 2.0);
+    sim.set(Friction::a, -1.0).unwrap();
+    sim.advance_to(2.5).unwrap();
+    assert_within(sim.get(Friction::a), -0.5 + (2.5 * 2.5 - 4.0) / 8.0, 1e-10);
+    sim.set(Friction::grip, 0.0).unwrap();
+    sim.advance_to(3.5).unwrap();
+    assert_within(sim.get(Friction::b), 0.75, 1e-10);
+}
+
+fn a_curved_surface_is_kept(method: impl Method) {
+    let angle = 2_f64.ln() + 2.0 * (20.0 - 2_f64.ln());
+    for rel in RELS {
+        let sim = within::<Circle, _>(method, rel, 1000, 20.0);
+        let (x, y) = (sim.get(Circle::x), sim.get(Circle::y));
+        assert_within(x.hypot(y), 1.0, 2.0 * rel);
+        assert_within(x, angle.cos(), 20.0 * rel);
+        assert_within(y, angle.sin(), 20.0 * rel);
+    }
+}
+
+fn surfaces_on_different_states_slide_at_once(method: impl Method) {
+    for rel in RELS {
+        let sim = within::<Row, _>(method, rel, 1000, 10.5);
+        for (i, v) in (0..).zip(Row::v.iter()) {
+            let loose = 4.0 + f64::from(i);
+            assert_within(sim.get(v), (10.5 - loose).max(0.0).powi(2) / (2.0 * loose), 1e-11);
+        }
+    }
+}
+
+fn units_slide_as_in_time_order(method: impl Method) {
+    let [alone, in_order] = [u64::MAX, 5000].map(|limit| {
+        let mut sim = within::<Apart, _>(method, 1e-6, limit, 3.0);
+        sim.advance_to(7.0).unwrap();
+        assert_within(sim.get(Apart::v.at(8)), 0.4, 1e-11);
+        (sim.states().map(|v| sim.get(v).to_bits()).collect::<Vec<_>>(), sim.stats())
+    });
+    assert_eq!(alone, in_order);
+}
+
+fn surfaces_on_the_same_states_get_hysteresis(method: impl Method) {
+    let mut sim = run::<Stack, _>(method, tolerance(1e-4), 1.0);
+    assert_within(sim.get(Stack::high), 1.0, 1e-3);
+    sim.advance_to(3.0).unwrap();
+    assert_within(sim.get(Stack::low).hypot(sim.get(Stack::high)), 0.0, 1e-3);
+}
+
+fn both_sides_are_kept_up_to_date(method: impl Method) {
+    let sim = within::<Relay, _>(method, 1e-8, 100, 4.0);
+    assert_within(sim.get(Relay::x), -0.5, 1e-12);
+    assert_within(sim.get(Relay::used), 3.0, 1e-12);
+}
+
+under!([Groups] [
+    the_cost_does_not_grow_as_the_tolerance_shrinks,
+    a_block_sticks_and_is_let_go_in_time,
+    a_write_ends_a_slide,
+    a_curved_surface_is_kept,
+    surfaces_on_different_states_slide_at_once,
+    units_slide_as_in_time_order,
+    surfaces_on_the_same_states_get_hysteresis,
+    both_sides_are_kept_up_to_date,
+]);
