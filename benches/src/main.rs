@@ -11,6 +11,8 @@ mod papers;
 mod plot;
 mod problems;
 mod scale;
+#[path = "../../examples/models/stiff.rs"]
+mod stiff;
 
 use std::error::Error;
 use std::io::Write;
@@ -70,8 +72,10 @@ fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
     Ok(())
 }
 
-/// A run that takes longer than this many seconds ends its sweep.
-const PATIENCE: f64 = 1.0;
+/// A run that takes longer than this many seconds ends its sweep. diffsol gets longer, so that it
+/// reaches every ceiling that it can.
+const PATIENCE: f64 = 0.3;
+const PATIENCE_WITH_DIFFSOL: f64 = 1.5;
 /// So many of a family's fastest runs are timed again.
 const FINALISTS: usize = 3;
 
@@ -79,7 +83,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     let results = Path::new(env!("CARGO_MANIFEST_DIR")).join("results");
     std::fs::create_dir_all(&results)?;
     let mut table = format!(
-        "| Model | Ceiling | diffsol | QSS | `Taylor` | Speed-up |\n{}|\n",
+        "| Model | Ceiling | diffsol | QSS | `Taylor` | `Rodas5p` | `Auto` | Speed-up |\n{}|\n",
         "|---".repeat(3 + Family::ALL.len())
     );
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
@@ -87,7 +91,13 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
         let sweeps: Vec<_> = problem
             .solvers
             .iter()
-            .map(|solver| measure::sweep(&problem, solver, PATIENCE))
+            .map(|solver| {
+                measure::sweep(
+                    &problem,
+                    solver,
+                    if solver.family == Family::Diffsol { PATIENCE_WITH_DIFFSOL } else { PATIENCE },
+                )
+            })
             .collect();
         plot::work_precision(&problem, &sweeps, &results.join(format!("{model}.svg")))?;
         for &ceiling in &problem.ceilings {
@@ -97,8 +107,8 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
                 table += &cell(&problem, winner, counts)?;
             }
             let seconds = winners.map(|winner| winner.map_or(f64::NAN, |(_, point)| point.seconds));
-            let ours = seconds[1..].iter().copied().fold(f64::NAN, f64::min);
-            table += &format!(" {} |\n", digits(seconds[0] / ours));
+            let gain = seconds[Family::Diffsol as usize] / seconds[Family::Auto as usize];
+            table += &if gain.is_nan() { " |\n".into() } else { format!(" {} |\n", digits(gain)) };
         }
     }
     print!("{table}");

@@ -31,6 +31,8 @@ pub fn time<T>(runs: usize, budget: f64, mut work: impl FnMut() -> T) -> (T, f64
 /// Tolerances are tried this many to a decade, from 0.1 down to rounding.
 const TO_A_DECADE: usize = 6;
 const DECADES: usize = 16;
+/// A sweep that has met its tightest ceiling at this many tolerances has nothing more to show.
+const MOST_PASSED: usize = 6 * TO_A_DECADE;
 
 /// Tightens the tolerance until a run takes more than `patience` seconds, or the tightest ceiling has
 /// been met for a decade and runs have become twice as slow as the fastest that met it. A method at
@@ -43,8 +45,9 @@ pub fn sweep(problem: &Problem, solver: &Solver, patience: f64) -> Vec<Point> {
         let (samples, seconds) = time(1, 0.005, || (solver.solve)(tolerance, &problem.times));
         let error = samples.map_or(f64::INFINITY, |samples| problem.error(&samples));
         points.push(Point { tolerance, error, seconds });
-        let is_done = sound(tightest, &points).count() > TO_A_DECADE
-            && fastest(tightest, &points).is_some_and(|best| seconds > 2.0 * best.seconds);
+        let (passed, best) = (sound(tightest, &points).count(), fastest(tightest, &points));
+        let is_done = passed > TO_A_DECADE
+            && (passed > MOST_PASSED || best.is_some_and(|best| seconds > 2.0 * best.seconds));
         if is_done || seconds > patience {
             break;
         }

@@ -7,12 +7,17 @@ use qss_runtime::{Handle, Method, Model, kind};
 
 use crate::benchmarks::*;
 use crate::papers::{Lotka, Stairs, quantum};
-use crate::problems::{Family, Samples, Solver};
+use crate::problems::{Family, HIRES_FLOOR, ROBERTSON_FLOOR, Samples, Solver};
+use crate::stiff::*;
 
 pub static COMMUTATIONS: LazyLock<Vec<f64>> = LazyLock::new(commutations);
 
 pub fn both(tolerance: f64) -> Tolerance {
     Tolerance { rel: tolerance, abs: tolerance }
+}
+
+fn floored(rel: f64, floor: f64) -> Tolerance {
+    Tolerance { rel, abs: floor * rel }
 }
 
 fn sample<M: Model<Real = f64> + Default, I: Iterator<Item = Handle<M, kind::State>>>(
@@ -45,11 +50,20 @@ fn pwm(method: impl Method, tolerance: f64, times: &[f64]) -> Option<Samples> {
     Some(samples)
 }
 
+fn family(method: &str) -> Family {
+    match method {
+        "Taylor" => Family::Taylor,
+        "Rodas5p" => Family::Rodas5p,
+        "Auto" => Family::Auto,
+        _ => Family::Qss,
+    }
+}
+
 macro_rules! under {
     ($($method:ident),+ => |$chosen:ident, $tolerance:ident, $times:ident| $run:expr) => {
         vec![$(Solver {
             name: stringify!($method),
-            family: if $method::ORDER > 3 { Family::Taylor } else { Family::Qss },
+            family: family(stringify!($method)),
             solve: |$tolerance, $times| {
                 let $chosen = $method;
                 $run
@@ -58,51 +72,66 @@ macro_rules! under {
     };
 }
 
+/// `Auto`, and the other methods that could be the fastest of their family.
 pub fn solvers(problem: &str) -> Vec<Solver> {
     match problem {
-        "adr" => {
-            under!(Liqss2, Cheqss2, Leqss2, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
-                sample(method, both(tolerance), times, || Adr::u.iter())
-            })
-        }
+        "adr" => under!(Cheqss2, Leqss2, Taylor, Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Adr::u.iter())
+        }),
         "inverters" => {
-            under!(Liqss2, Leqss2, Liqss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
+            under!(Cheqss2, Leqss2, Eliqss3, Leqss3, Auto => |method, tolerance, times| {
                 sample(method, both(tolerance), times, || Inverters::w.iter())
             })
         }
-        "thermostats" => under!(Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
-            sample(method, quantum(tolerance), times, || Thermostats::th.iter())
-        }),
-        "neurons" => under!(Qss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
-            sample(method, both(tolerance), times, || Neurons::u.iter())
-        }),
-        "buck" => under!(Liqss2, Leqss2, Eliqss3, Leqss3 => |method, tolerance, times| {
+        "buck" => under!(Leqss2, Leqss3, Rodas5p, Auto => |method, tolerance, times| {
             sample(method, both(tolerance), times, || [Buck::uC].into_iter())
         }),
         "pwm" => {
-            under!(Qss2, Qss3, Leqss2, Taylor => |method, tolerance, times| pwm(method, tolerance, times))
+            under!(Qss2, Taylor, Auto => |method, tolerance, times| pwm(method, tolerance, times))
         }
-        "stairs" => under!(Qss3, Eliqss3, Leqss3, Taylor => |method, tolerance, times| {
+        "thermostats" => under!(Leqss2, Taylor, Auto => |method, tolerance, times| {
+            sample(method, quantum(tolerance), times, || Thermostats::th.iter())
+        }),
+        "neurons" => under!(Qss3, Taylor, Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Neurons::u.iter())
+        }),
+        "stairs" => under!(Leqss3, Taylor, Rodas5p, Auto => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || [Stairs::y].into_iter())
         }),
-        "lc_line" => under!(Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
+        "lc_line" => under!(Leqss3, Taylor, Auto => |method, tolerance, times| {
             sample(method, quantum(tolerance), times, || LcLine::x.iter())
         }),
-        "pleiades" => under!(Leqss3, Taylor => |method, tolerance, times| {
+        "lotka" => under!(Qss3, Leqss2, Taylor, Rodas5p, Auto => |method, tolerance, times| {
+            sample(method, quantum(tolerance), times, || [Lotka::x1, Lotka::x2].into_iter())
+        }),
+        "pleiades" => under!(Leqss3, Taylor, Auto => |method, tolerance, times| {
             sample(method, both(tolerance), times, || Pleiades::x.iter().chain(Pleiades::y.iter()))
         }),
-        _ => under!(Qss2, Qss3, Leqss2, Leqss3, Taylor => |method, tolerance, times| {
-            sample(method, quantum(tolerance), times, || [Lotka::x1, Lotka::x2].into_iter())
+        "robertson" => under!(Rodas5p, Auto => |method, tolerance, times| {
+            sample(method, floored(tolerance, ROBERTSON_FLOOR), times, || Robertson::y.iter())
+        }),
+        "hires" => under!(Leqss3, Rodas5p, Auto => |method, tolerance, times| {
+            sample(method, floored(tolerance, HIRES_FLOOR), times, || Hires::y.iter())
+        }),
+        "van_der_pol" => under!(Leqss3, Rodas5p, Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || VanDerPol::y.iter())
+        }),
+        "brusselator" => under!(Rodas5p, Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Brusselator::u.iter().chain(Brusselator::v.iter()))
+        }),
+        _ => under!(Rodas5p, Auto => |method, tolerance, times| {
+            let currents = || Cuk::i_in.iter().chain(Cuk::i_out.iter());
+            sample(method, both(tolerance), times, || currents().chain(Cuk::v_mid.iter()).chain([Cuk::v_out]))
         }),
     }
 }
 
-/// Every method, on `lotka`, `adr` or else `lc_line`.
+/// Every method of QSS, on `lotka`, `adr` or else `lc_line`.
 pub fn every_method(problem: &str) -> Vec<Solver> {
     macro_rules! all {
         ($($run:tt)*) => {
             under!(Qss1, Pcqss, Bqss, Cqss, Liqss1, Eliqss1, Qss2, Liqss2, Eliqss2, Cheqss2, Leqss2,
-                Qss3, Liqss3, Eliqss3, Cheqss3, Leqss3, Taylor => $($run)*)
+                Qss3, Liqss3, Eliqss3, Cheqss3, Leqss3 => $($run)*)
         };
     }
     match problem {

@@ -11,10 +11,12 @@ pub enum Family {
     Diffsol,
     Qss,
     Taylor,
+    Rodas5p,
+    Auto,
 }
 
 impl Family {
-    pub const ALL: [Self; 3] = [Self::Diffsol, Self::Qss, Self::Taylor];
+    pub const ALL: [Self; 5] = [Self::Diffsol, Self::Qss, Self::Taylor, Self::Rodas5p, Self::Auto];
 }
 
 /// One method of one library.
@@ -25,12 +27,24 @@ pub struct Solver {
     pub solve: fn(f64, &[f64]) -> Option<Samples>,
 }
 
+/// How the errors of the samples make one.
+#[derive(Clone, Copy)]
+pub enum Norm {
+    Mean,
+    Largest,
+    /// The largest, each over the magnitude of its reference plus this floor.
+    Relative(f64),
+}
+
+/// The floors of the problems that have one. Their `abs` is the floor times `rel`.
+pub const ROBERTSON_FLOOR: f64 = 1e-6;
+pub const HIRES_FLOOR: f64 = 1e-4;
+
 pub struct Problem {
     pub name: &'static str,
     /// The largest errors that count as a solution, the loosest first.
     pub ceilings: Vec<f64>,
-    /// Whether the error is the largest over the samples, and not their mean.
-    pub by_largest: bool,
+    pub norm: Norm,
     pub times: Vec<f64>,
     pub reference: Samples,
     pub solvers: Vec<Solver>,
@@ -41,14 +55,18 @@ impl Problem {
         assert_eq!(samples.len(), self.reference.len());
         let errors = samples.iter().zip(&self.reference).map(|(got, want)| (got - want).abs());
         let errors = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error });
-        match self.by_largest {
-            true => errors.fold(0.0, f64::max),
-            false => errors.sum::<f64>() / samples.len() as f64,
+        match self.norm {
+            Norm::Mean => errors.sum::<f64>() / samples.len() as f64,
+            Norm::Largest => errors.fold(0.0, f64::max),
+            Norm::Relative(floor) => errors
+                .zip(&self.reference)
+                .map(|(error, want)| error / (want.abs() + floor))
+                .fold(0.0, f64::max),
         }
     }
 }
 
-pub const NAMES: [&str; 10] = [
+pub const NAMES: [&str; 15] = [
     "adr",
     "inverters",
     "buck",
@@ -59,25 +77,34 @@ pub const NAMES: [&str; 10] = [
     "lc_line",
     "lotka",
     "pleiades",
+    "robertson",
+    "hires",
+    "van_der_pol",
+    "brusselator",
+    "cuk",
 ];
 
 pub fn problem(name: &str) -> Option<Problem> {
     let name = NAMES.into_iter().find(|&known| known == name)?;
-    let (ceilings, by_largest, column) = match name {
-        "adr" => (vec![6e-4], false, None),
-        "inverters" => (vec![2e-3], false, None),
-        "buck" => (vec![1e-3], false, Some(1)),
-        "pwm" => (vec![2e-4], true, None),
-        "thermostats" => (vec![3e-4, 1e-10], false, None),
-        "neurons" => (vec![5e-4, 1e-10], false, None),
-        "stairs" => (vec![3e-3, 1e-10], true, None),
-        "lc_line" => (vec![4e-4, 1e-10], false, None),
-        "lotka" => (vec![2e-3, 1e-10], true, None),
-        _ => (vec![1e-3, 1e-10], true, None),
+    let (ceilings, norm, column) = match name {
+        "adr" => (vec![6e-4], Norm::Mean, None),
+        "inverters" => (vec![2e-3], Norm::Mean, None),
+        "buck" => (vec![1e-3, 1e-7], Norm::Mean, Some(1)),
+        "pwm" => (vec![2e-4], Norm::Largest, None),
+        "thermostats" => (vec![3e-4, 1e-10], Norm::Mean, None),
+        "neurons" => (vec![5e-4, 1e-10], Norm::Mean, None),
+        "stairs" => (vec![3e-3, 1e-10], Norm::Largest, None),
+        "lc_line" => (vec![4e-4, 1e-10], Norm::Mean, None),
+        "lotka" => (vec![2e-3, 1e-10], Norm::Largest, None),
+        "pleiades" => (vec![1e-3, 1e-10], Norm::Largest, None),
+        "robertson" => (vec![1e-4, 1e-8], Norm::Relative(ROBERTSON_FLOOR), None),
+        "hires" => (vec![1e-4, 1e-8], Norm::Relative(HIRES_FLOOR), None),
+        "cuk" => (vec![1e-3], Norm::Mean, None),
+        _ => (vec![1e-4, 1e-8], Norm::Relative(1.0), None),
     };
     let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
     let solvers = ours::solvers(name).into_iter().chain(classic::solvers(name)).collect();
-    Some(Problem { name, ceilings, by_largest, times, reference, solvers })
+    Some(Problem { name, ceilings, norm, times, reference, solvers })
 }
 
 fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {

@@ -9,6 +9,7 @@ use crate::benchmarks::*;
 use crate::measure::time;
 use crate::ours::both;
 use crate::papers::quantum;
+use crate::stiff::{Brusselator, LargeBrusselator};
 
 /// Decays that feed one total, and a chain of lags in which few states are active.
 macro_rules! sized {
@@ -35,11 +36,31 @@ macro_rules! sized {
 sized!(Total Chain 1000);
 sized!(LargeTotal LargeChain 10_000);
 
+/// A square plate that is heated from one edge.
+macro_rules! heat {
+    ($name:ident $side:literal) => {
+        qss_model! {
+            model $name {
+                const N = $side;
+                state u[N, N] = 0;
+                for r in 0..N { for c in 0..N {
+                    der(u[r, c]) = N^2 * (if r > 0 { u[r - 1, c] } else { 1 } + if r < N - 1 { u[r + 1, c] } else { 0 }
+                        + if c > 0 { u[r, c - 1] } else { 0 } + if c < N - 1 { u[r, c + 1] } else { 0 } - 4 * u[r, c]);
+                } }
+            }
+        }
+    };
+}
+
+heat!(Heat 32);
+heat!(LargeHeat 100);
+
 struct Cost {
     states: usize,
     /// The seconds to build the simulation, and those of the run for each step.
     building: f64,
     step: f64,
+    run: f64,
     bytes: usize,
 }
 
@@ -54,18 +75,24 @@ fn cost<M: Model + Default, K: Method>(
     let (outcome, seconds) = time(1, 0.0, || sim.advance_to(end));
     outcome?;
     let step = seconds / sim.stats().steps as f64;
-    Ok(Cost { states: sim.states().len(), building, step, bytes: size_of::<Simulation<M, K>>() })
+    Ok(Cost {
+        states: sim.states().len(),
+        building,
+        step,
+        run: seconds,
+        bytes: size_of::<Simulation<M, K>>(),
+    })
 }
 
 /// The least cost of each of two runs. They take turns, so that a busy machine slows both.
 fn in_turns(runs: [&dyn Fn() -> Result<Cost, Error>; 2]) -> Result<[Cost; 2], Error> {
     let mut least = [runs[0]()?, runs[1]()?];
     let (begun, mut turns) = (Instant::now(), 1);
-    while turns < 10 || begun.elapsed().as_secs() < 10 {
+    while turns < 2 || begun.elapsed().as_secs() < 4 {
         for (least, run) in least.iter_mut().zip(runs) {
             let cost = run()?;
             least.building = least.building.min(cost.building);
-            least.step = least.step.min(cost.step);
+            (least.step, least.run) = (least.step.min(cost.step), least.run.min(cost.run));
         }
         turns += 1;
     }
@@ -94,6 +121,18 @@ pub fn sizes() -> Result<String, Error> {
             }])?,
         ),
         (
+            "brusselator, under `Auto`",
+            in_turns([&|| cost::<Brusselator, _>(Auto, both(1e-4), 10.0), &|| {
+                cost::<LargeBrusselator, _>(Auto, both(1e-4), 10.0)
+            }])?,
+        ),
+        (
+            "heat in a square, under `Auto`",
+            in_turns([&|| cost::<Heat, _>(Auto, both(1e-6), 1.0), &|| {
+                cost::<LargeHeat, _>(Auto, both(1e-6), 1.0)
+            }])?,
+        ),
+        (
             "decays and their sum",
             in_turns([&|| cost::<Total, _>(Qss2, both(1e-4), 2.0), &|| {
                 cost::<LargeTotal, _>(Qss2, both(1e-4), 2.0)
@@ -106,7 +145,7 @@ pub fn sizes() -> Result<String, Error> {
             }])?,
         ),
     ];
-    let mut table = "| Model | States | ns a step | Ratio | Bytes a state | ms to build the larger |\n|---|---|---|---|---|---|\n".to_owned();
+    let mut table = "| Model | States | ns a step | Ratio | Bytes a state | ms to build the larger | s to run it |\n|---|---|---|---|---|---|---|\n".to_owned();
     for (name, [a, b]) in rows {
         table += &format!(
             "| {name} | {}, {} | {:.0}, {:.0} | {:.2} |",
@@ -117,10 +156,11 @@ pub fn sizes() -> Result<String, Error> {
             b.step / a.step
         );
         table += &format!(
-            " {}, {} | {:.1} |\n",
+            " {}, {} | {:.1} | {:.2} |\n",
             a.bytes / a.states,
             b.bytes / b.states,
-            1e3 * b.building
+            1e3 * b.building,
+            b.run
         );
     }
     Ok(table)

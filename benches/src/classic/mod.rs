@@ -1,11 +1,10 @@
-//! The problems under diffsol, with right-hand sides written by hand and its best method for each.
+//! The problems under diffsol, with right-hand sides written by hand and each method that could win.
 
 use std::cell::Cell;
 use std::ops::Range;
 
 use diffsol::{
-    NalgebraLU, NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod,
-    OdeSolverStopReason,
+    NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
 };
 
 use crate::ours::COMMUTATIONS;
@@ -88,6 +87,9 @@ macro_rules! uncapped {
     }};
 }
 
+// It comes after the macros that it uses.
+mod stiff;
+
 /// Solves a problem without roots by TSIT45.
 fn smooth(
     tolerance: f64,
@@ -101,17 +103,18 @@ fn smooth(
     drive(problem.tsit45().ok()?, &plan, rhs, event)
 }
 
-fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    const N: usize = 1000;
+fn adr_slopes(u: &[f64], du: &mut [f64]) {
     let flow = |left: f64, u: f64, right: f64| {
         -100.0 * (u - left) + (right - 2.0 * u + left) + 1000.0 * u * u * (1.0 - u)
     };
-    let rhs = |u: &[f64], _: &[f64], _, du: &mut [f64]| {
-        du[0] = flow(1.0, u[0], u[1]);
-        du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = flow(u[0], u[1], u[2]));
-        du[N - 1] = flow(u[N - 2], u[N - 1], u[N - 2]);
-    };
-    smooth(tolerance, vec![0.0; N], (times, &[]), rhs, |_, _, _| {})
+    let last = u.len() - 1;
+    du[0] = flow(1.0, u[0], u[1]);
+    du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = flow(u[0], u[1], u[2]));
+    du[last] = flow(u[last - 1], u[last], u[last - 1]);
+}
+
+fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
+    smooth(tolerance, vec![0.0; 1000], (times, &[]), |u, _, _, du| adr_slopes(u, du), |_, _, _| {})
 }
 
 fn inverters(tolerance: f64, times: &[f64]) -> Option<Samples> {
@@ -173,30 +176,6 @@ fn neurons(tolerance: f64, times: &[f64]) -> Option<Samples> {
         drive(problem.tsit45().ok()?, &plan, rhs, |_, _, y| {
             (y[0], y[1]) = (-65.0 + 15.0 * kind, y[1] + 8.0 - 6.0 * kind)
         })
-    })
-}
-
-fn buck(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let (switch, diode) = (Cell::new(1e-5), Cell::new(1e5));
-    let linear = |y: &[f64], supply: f64, out: &mut [f64]| {
-        let (rs, rd) = (switch.get(), diode.get());
-        out[0] = (-(y[0] * rs - supply) / (rs + rd) * rd - y[1]) * 1e4;
-        out[1] = (y[0] - y[1] / 10.0) * 1e4;
-    };
-    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| linear(y, 24.0, out);
-    let product = |_: &[f64], _: &[f64], _, v: &[f64], out: &mut [f64]| linear(v, 0.0, out);
-    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        out[0] = if diode.get() < 1.0 { y[0] * switch.get() - 24.0 } else { 1.0 }
-    };
-    let problem =
-        uncapped!(builder!(tolerance, vec![0.0; 2]).rhs_implicit(rhs, product).root(root, 1));
-    let breaks: Vec<f64> = (1..2000).map(|k| f64::from(k) * 0.5e-4).collect();
-    let plan = Plan { times, breaks: &breaks, columns: 1..2, restart: Some(1e-9) };
-    drive(problem.bdf::<NalgebraLU<f64>>().ok()?, &plan, rhs, |_, root, y| {
-        if root.is_none() {
-            switch.set(if switch.get() < 1.0 { 1e5 } else { 1e-5 });
-        }
-        diode.set(if root.is_none() && y[0] * switch.get() > 24.0 { 1e-5 } else { 1e5 });
     })
 }
 
@@ -281,12 +260,13 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         "inverters" => ("TSIT45", inverters),
         "thermostats" => ("TSIT45, split", thermostats),
         "neurons" => ("TSIT45, split", neurons),
-        "buck" => ("BDF", buck),
         "pwm" => ("TSIT45", pwm),
         "stairs" => ("TSIT45", stairs),
         "lc_line" => ("TSIT45", lc_line),
         "pleiades" => ("TSIT45", pleiades),
-        _ => ("TSIT45", lotka),
+        "lotka" => ("TSIT45", lotka),
+        _ => return stiff::solvers(problem),
     };
-    vec![Solver { name, family: Family::Diffsol, solve }]
+    let explicit = Solver { name, family: Family::Diffsol, solve };
+    [explicit].into_iter().chain(stiff::solvers(problem)).collect()
 }
