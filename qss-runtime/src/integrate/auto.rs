@@ -8,7 +8,7 @@
 
 use super::groups::control::root;
 use super::groups::{GroupEngine, GroupId};
-use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_3};
+use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
 use super::qss::{Qss, QssEngine, Rule};
 use crate::kernel::{Engine, Integrator, Probe, Quantizer, Stats};
 use crate::math::Scalar;
@@ -150,7 +150,9 @@ impl<M: Model> Rivals<M> {
             return false;
         }
         if order == 2 {
-            (ledger.active, second.integrator.rule) = (Active::Second, CHEBYSHEV_2);
+            // An error with a mean puts each crossing off the same way, and those add up.
+            let rule = if M::Crossings::LEN > 0 { LEGENDRE_2 } else { CHEBYSHEV_2 };
+            (ledger.active, second.integrator.rule) = (Active::Second, rule);
             quantize(groups, second, probe);
         } else {
             (ledger.active, third.integrator.rule) = (Active::Third, LEGENDRE_3);

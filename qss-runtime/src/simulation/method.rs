@@ -5,7 +5,7 @@ use core::fmt::Debug;
 use crate::batch::Divisible;
 use crate::integrate::groups::{GroupEngine, Groups, Policy};
 use crate::integrate::qss::rule::{
-    CHEBYSHEV_2, Cell, Explicit, Extended, LEGENDRE_3, Meeting, Perturbed, power,
+    CHEBYSHEV_2, Cell, Explicit, Extended, LEGENDRE_2, LEGENDRE_3, Meeting, Perturbed, power,
 };
 use crate::integrate::qss::{Qss, Rule};
 use crate::kernel::Engine;
@@ -211,7 +211,7 @@ qss! {
     /// Linearly implicit, third order: `x - q` is a Chebyshev polynomial, for the longest steps.
     Cheqss3: Extended<3> = Extended { shape: [18.0, 96.0, 192.0] };
     /// Linearly implicit, second order: `x - q` is a Legendre polynomial, whose mean is zero.
-    Leqss2: Extended<2> = Extended { shape: [6.0, 12.0, 0.0] };
+    Leqss2: Extended<2> = LEGENDRE_2;
     /// Linearly implicit, third order: `x - q` is a Legendre polynomial, whose mean is zero.
     Leqss3: Extended<3> = LEGENDRE_3;
 }

@@ -123,6 +123,7 @@ pub trait Rule: Zeroed {
     }
 }
 
-/// The rules of `Cheqss2` and `Leqss3`.
+/// The rules of `Cheqss2`, `Leqss2` and `Leqss3`.
 pub const CHEBYSHEV_2: Extended<2> = Extended { shape: [8.0, 16.0, 0.0] };
+pub const LEGENDRE_2: Extended<2> = Extended { shape: [6.0, 12.0, 0.0] };
 pub const LEGENDRE_3: Extended<3> = Extended { shape: [12.0, 60.0, 120.0] };
