@@ -1,7 +1,8 @@
 //! Quantized State System (QSS) simulation of differential equations with events.
 //!
 //! [`qss_model!`] compiles a model. A [`Simulation`] runs it with a [`Method`] and a [`Tolerance`],
-//! without allocating. Each state steps on its own, so what is quiet costs nothing.
+//! without allocating. Under QSS each state steps on its own, so what is quiet costs nothing. Where
+//! that is the wrong tool, [`Auto`] steps all states together, by [`Taylor`] or [`Rodas5p`].
 //!
 //! ```
 //! use qss_runtime::prelude::*;
@@ -17,7 +18,7 @@
 //!     }
 //! }
 //!
-//! let mut sim = Simulation::new(Ball::default(), Qss3, Tolerance { rel: 1e-6, abs: 1e-9 })?;
+//! let mut sim = Simulation::new(Ball::default(), Auto, Tolerance { rel: 1e-6, abs: 1e-9 })?;
 //! sim.advance_to(1.5)?;
 //! assert_eq!(sim.fired(Ball::bounce), 2);
 //! # Ok::<(), qss_runtime::Error>(())
