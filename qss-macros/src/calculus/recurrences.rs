@@ -13,7 +13,9 @@ pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
         let (args, moves) = (&node.args[..], g.moves(id));
         Some(match node.op {
             _ if !moves => return None,
-            Op::Mul => product(g, args[0], args[1]),
+            // Operands in one order let `a + b` and `b + a` share what is computed from them.
+            Op::Add => g.make(Op::Add, &[args[0].min(args[1]), args[0].max(args[1])], &[]),
+            Op::Mul => product(g, args[0].min(args[1]), args[0].max(args[1])),
             Op::Div => quotient(g, args[0], args[1]),
             Op::Powi(power) if power < HIGH_POWER => whole_power(g, args[0], power),
             Op::Powi(power) => {

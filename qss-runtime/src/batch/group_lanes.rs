@@ -1,17 +1,20 @@
-//! The plain steps of many units at once, in vector lanes, each on its own clock.
+//! The series of many units at once, in vector lanes, each on its own clock.
 //!
-//! The code that chooses a step is the one that a unit runs alone, with more lanes. A unit leaves its
-//! lane for a step that needs care, may have a crossing or passes the end of the window. Its own engine
-//! then makes that step, serves the events, and hands it back at its next plain one.
+//! Each unit has an engine, which runs until it needs a series and then awaits its lane. The code that
+//! expands those, chooses their steps and finds their roots is the one that a unit runs alone, with more
+//! lanes. The engine then takes the result, and serves the events. Steps in which nothing can happen are
+//! made without it.
 
 use super::units::{Batch, Tally};
-use crate::integrate::groups::control::{Plain, Sheet};
-use crate::integrate::groups::group::History;
-use crate::integrate::groups::signals::Outlook;
-use crate::integrate::groups::tape::{PROBE_ROWS, Sides, Source, Steady, TAPE_ROWS, Tolerances};
-use crate::integrate::groups::{GroupEngine, GroupId, Groups, Occasion, next_reach};
+use crate::integrate::groups::control::Sheet;
+use crate::integrate::groups::group::{History, Step, next_reach};
+use crate::integrate::groups::signals::{Outlook, Sought};
+use crate::integrate::groups::tape::{
+    END_ROW, PROBE_ROWS, Passes, Sides, Source, Steady, TAPE_ROWS, Tolerances, Unrolled,
+};
+use crate::integrate::groups::{GroupEngine, GroupId, Groups, Lane, Occasion};
 use crate::kernel::{Clock, Engine, Unobserved};
-use crate::math::dense::ROWS;
+use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Root, unrolled};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, vectors};
 use crate::model::{ConstantId, CrossingId, DiscreteId, InputId, MAX_ORDER, Model};
@@ -36,20 +39,22 @@ struct Fixed<U: Model> {
     constants: Each<U::Constants, Lanes<f64>>,
     discretes: Each<U::Discretes, Lanes<f64>>,
     modes: Each<U::Crossings, Lanes<f64>>,
-    /// The zero crossings whose branch is not taken.
-    is_asleep: Each<U::Crossings, Lanes<bool>>,
+    /// One for a zero crossing whose branch is taken, else zero.
+    awake: Each<U::Crossings, Lanes<f64>>,
     inputs: Each<U::Inputs, Lanes<Timed<U::Real, MAX_ORDER>>>,
     rel: Each<U::States, Lanes<f64>>,
     abs: Each<U::States, Lanes<f64>>,
     unit: Lanes<usize>,
-    /// The time that no step may reach, and the number of steps that may be made.
+    /// One if the step begins with a jump, else zero.
+    jumps: Lanes<f64>,
+    /// The time that no step may reach without the engine, and the number of steps that may.
     limit: Lanes<f64>,
     most_steps: Lanes<f64>,
     clock: Clock,
     degree: usize,
 }
 
-zeroed!([U: Model] Fixed<U> { constants, discretes, modes, is_asleep, inputs, rel, abs, unit, limit, most_steps, clock, degree });
+zeroed!([U: Model] Fixed<U> { constants, discretes, modes, awake, inputs, rel, abs, unit, jumps, limit, most_steps, clock, degree });
 
 /// What changes from step to step.
 #[repr(align(64))]
@@ -61,12 +66,18 @@ struct Moving<U: Model> {
     reach: Lanes<f64>,
     last: Lanes<f64>,
     peaks: Each<U::States, Lanes<f64>>,
-    /// The steps and the evaluations made since the unit came.
+    /// The steps and the evaluations made without the engine.
     steps: Lanes<f64>,
     passes: Lanes<f64>,
+    /// The step that is left to the engine, as [`Sheet::plain_step`] gives it.
+    span: Lanes<f64>,
+    scale: Lanes<f64>,
+    /// The root of each signal, in the lanes where `sought` is not zero.
+    roots: Each<U::Crossings, Root<LANES>>,
+    sought: Each<U::Crossings, Lanes<f64>>,
 }
 
-zeroed!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes });
+zeroed!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, roots, sought });
 
 impl<U: Model> Steady<U::Real> for &Fixed<U> {
     #[inline(always)]
@@ -101,19 +112,19 @@ pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tal
     let mut engines = [*batch.blank; LANES];
     let (mut fixed, mut moving) = (Fixed::<M::Unit>::ZERO, Moving::<M::Unit>::ZERO);
     (fixed.clock, fixed.degree) = (batch.blank.kernel.clock, batch.blank.integrator.degree);
-    let (mut waiting, mut is_busy, mut has_stepped) =
-        (0..batch.len, [false; LANES], [false; LANES]);
+    let (mut waiting, mut is_busy, mut taken) = (0..batch.len, [false; LANES], Block::<LANES>::ZERO);
     let mut busy = 0;
     loop {
-        for (lane, engine) in engines.iter_mut().enumerate().filter(|&(lane, _)| !has_stepped[lane])
-        {
+        for (lane, engine) in engines.iter_mut().enumerate().filter(|&(lane, _)| taken.0[lane] == 0.0) {
             let mut is_loaded = core::mem::take(&mut is_busy[lane]);
             if is_loaded {
                 busy -= 1;
-                leave(engine, lane, &mut fixed, &mut moving, tally);
+                leave(engine, lane, &moving);
+                tally.note_failure(engine);
             }
+            fixed.limit[lane] = f64::NEG_INFINITY;
             while is_loaded || waiting.any(|at| batch.load(engine, at, tally.end)) {
-                if !run_until_plain(engine, tally, !waiting.is_empty() || busy >= FEWEST) {
+                if runs_until_series(engine, tally, !waiting.is_empty() || busy >= FEWEST) {
                     enter(engine, lane, &mut fixed, &mut moving, tally.end);
                     (is_busy[lane], busy) = (true, busy + 1);
                     break;
@@ -125,37 +136,45 @@ pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tal
         if busy == 0 {
             return;
         }
-        has_stepped = vectors::widest_on(
+        taken = vectors::widest_on(
             &mut fixed,
             &mut moving,
             #[inline(always)]
-            |fixed, moving| step(fixed, moving),
+            |fixed, moving| {
+                let source = Source::<M::Unit, _>::new(&*fixed);
+                if const { Source::<M::Unit, &Fixed<M::Unit>>::IS_TINY } && fixed.degree == LEAST_DEGREE {
+                    step(fixed, moving, &Unrolled(&source), LEAST_DEGREE)
+                } else {
+                    step(fixed, moving, &source, fixed.degree.clamp(LEAST_DEGREE, MAX_DEGREE))
+                }
+            },
         );
     }
 }
 
 const GROUP: GroupId = GroupId(0);
 
-/// Runs a unit until a plain step is next and it `may_enter` a lane. Returns whether it is done instead.
-#[inline(never)]
-fn run_until_plain<U: Model, W: Size>(
+/// Runs a unit to the end of the window, or until it awaits a lane if it `may_enter` one. Returns whether it does.
+#[inline(always)]
+fn runs_until_series<U: Model, W: Size>(
     engine: &mut GroupEngine<U, W>,
     tally: &mut Tally,
     may_enter: bool,
 ) -> bool {
-    tally.run(engine, |engine, time, _| {
-        let crossings = &engine.kernel.crossings;
-        let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, time);
-        let (group, policy) = (&engine.integrator.groups[GROUP], engine.integrator.policy);
-        may_enter
-            && group.choice.series_ahead(policy, group.steps + 1) > 0
-            && !engine.is_event_at(time)
-            && group.is_plain()
-            && U::LAYOUT.signals.iter().all(|signals| is_quiet(CrossingId(signals.first)))
-    })
+    while !engine.awaits_lane() {
+        engine.integrator.lane = if may_enter { Lane::Open } else { Lane::None };
+        let time = engine.next_time();
+        if time >= tally.end {
+            return false;
+        }
+        engine.transition(time, &mut Unobserved);
+        tally.note_failure(engine);
+    }
+    true
 }
 
-/// Ends the step of a unit, and puts it in a lane for the next.
+/// Puts a unit in the lane that it awaits.
+#[inline(always)]
 fn enter<U: Model, W: Size>(
     engine: &mut GroupEngine<U, W>,
     lane: usize,
@@ -163,16 +182,26 @@ fn enter<U: Model, W: Size>(
     moving: &mut Moving<U>,
     end: f64,
 ) {
+    #[inline(always)]
     fn put<X: Copy>(lanes: &mut [Lanes<X>], lane: usize, values: &[X]) {
         lanes.iter_mut().zip(values).for_each(|(lanes, &value)| lanes[lane] = value);
     }
-    let (time, Engine { kernel, integrator }) = (engine.next_time(), engine);
-    integrator.elapse(GROUP, time, false);
-    let group = &mut integrator.groups[GROUP];
-    (moving.start[lane], moving.reach[lane], moving.last[lane]) =
-        (group.start, group.reach, group.last);
-    fixed.most_steps[lane] = group.choice.series_ahead(integrator.policy, group.steps) as f64;
-    put(moving.peaks.as_mut(), lane, group.peaks.as_ref());
+    let Engine { kernel, integrator } = engine;
+    (moving.steps[lane], moving.passes[lane]) = (0.0, 0.0);
+    let (group, crossings) = (&mut integrator.groups[GROUP], &kernel.crossings);
+    let History { reach, has_jumped, follows_bridge, crawl } = group.history();
+    (moving.start[lane], moving.reach[lane]) = (group.start, reach);
+    (fixed.unit[lane], fixed.jumps[lane]) = (kernel.unit, f64::from(has_jumped));
+    let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, group.start);
+    if integrator.occasion == Occasion::Step
+        && !(has_jumped || follows_bridge || crawl > 0)
+        && U::LAYOUT.signals.iter().all(|signals| is_quiet(CrossingId(signals.first)))
+    {
+        // The step after the last of these must be a series too.
+        fixed.most_steps[lane] = group.choice.series_ahead(integrator.policy, group.steps + 1) as f64;
+        fixed.limit[lane] = end.lesser(crossings.queue.time());
+        put(moving.peaks.as_mut(), lane, group.peaks.as_ref());
+    }
     let (values, rel, abs) = group.parts();
     put(&mut moving.states.as_mut().as_flattened_mut()[..rel.len()], lane, values);
     put(fixed.rel.as_mut(), lane, rel);
@@ -180,51 +209,61 @@ fn enter<U: Model, W: Size>(
     put(fixed.constants.as_mut(), lane, &kernel.constants);
     put(fixed.discretes.as_mut(), lane, &kernel.discretes);
     put(fixed.inputs.as_mut(), lane, &kernel.inputs);
-    for (slot, crossing) in kernel.crossings.entries.iter().enumerate() {
-        (fixed.modes.as_mut()[slot][lane], fixed.is_asleep.as_mut()[slot][lane]) =
-            (crossing.mode, !crossing.is_awake());
-    }
-    (fixed.unit[lane], fixed.limit[lane]) =
-        (kernel.unit, end.lesser(kernel.crossings.queue.time()));
-}
-
-/// Takes a unit out of its lane, and has its engine begin the step that the lane has refused.
-fn leave<U: Model, W: Size>(
-    engine: &mut GroupEngine<U, W>,
-    lane: usize,
-    fixed: &mut Fixed<U>,
-    moving: &mut Moving<U>,
-    tally: &mut Tally,
-) {
-    let [steps, passes] = [&mut moving.steps, &mut moving.passes]
-        .map(|count| core::mem::take(&mut count[lane]) as u64);
-    let (group, stats) = (&mut engine.integrator.groups[GROUP], &mut engine.kernel.stats);
-    for (number, values) in
-        moving.states.as_ref().as_flattened()[..U::States::LEN].iter().enumerate()
-    {
-        group.set_value(number, values[lane]);
-        group.peaks.as_mut()[number] = moving.peaks.as_ref()[number][lane];
-    }
-    (group.start, group.reach, group.last) =
-        (moving.start[lane], moving.reach[lane], moving.last[lane]);
-    group.steps += steps;
-    stats.steps += steps;
-    stats.evaluations += passes * U::States::LEN as u64;
-    (engine.kernel.clock.now, fixed.limit[lane]) = (group.start, f64::NEG_INFINITY);
-    engine.renew(GROUP, Occasion::Step, &mut Unobserved);
-    engine.kernel.crossings.queue.settle();
-    if engine.kernel.fault.stands() {
-        tally.end = tally.end.lesser(engine.now());
+    for (slot, crossing) in crossings.entries.iter().enumerate() {
+        (fixed.modes.as_mut()[slot][lane], fixed.awake.as_mut()[slot][lane]) =
+            (crossing.mode, f64::from(crossing.is_awake()));
     }
 }
 
-/// Makes the next step in each lane where it is plain. Returns which those are.
+/// Gives an engine the steps that its lane has made, and the series of the next.
+#[inline(never)]
+fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving: &Moving<U>) {
+    let Engine { kernel, integrator } = engine;
+    let (group, states) = (&mut integrator.groups[GROUP], moving.states.as_ref().as_flattened());
+    let [steps, passes] = [&moving.steps, &moving.passes].map(|count| count[lane] as i64 as u64);
+    kernel.stats.evaluations += passes * U::States::LEN as u64;
+    if steps > 0 {
+        for (number, peaks) in moving.peaks.as_ref().iter().enumerate() {
+            (group.parts().0[number], group.peaks.as_mut()[number]) = (states[number][lane], peaks[lane]);
+        }
+        (group.start, group.reach, group.last) =
+            (moving.start[lane], moving.reach[lane], moving.last[lane]);
+        group.steps += steps;
+        kernel.stats.steps += steps;
+        kernel.clock.now = group.start;
+    }
+    let step = (moving.span[lane] > 0.0).then(|| Step::series(moving.span[lane], moving.scale[lane]));
+    if step.is_some() {
+        let (degree, tape) = (integrator.degree, moving.tape.as_ref().as_flattened());
+        unrolled!(degree => for k in 0..degree + 1 {
+            for at in k * U::States::LEN..(k + 1) * U::States::LEN {
+                integrator.groups[GROUP].parts().0[at] = states[at][lane];
+            }
+            for signals in U::LAYOUT.signals {
+                integrator.set_term(k, signals.column, tape[k * U::Columns::LEN + signals.column][lane]);
+            }
+        });
+        for signals in U::LAYOUT.signals {
+            let (slot, column) = (signals.first, signals.column);
+            if !signals.is_affine {
+                integrator.set_term(END_ROW, column, tape[END_ROW * U::Columns::LEN + column][lane]);
+            }
+            integrator.roots.as_mut()[slot] = Sought {
+                root: moving.roots.as_ref()[slot].lane(lane),
+                is_sought: moving.sought.as_ref()[slot][lane] > 0.0,
+            };
+        }
+    }
+    engine.resume(step);
+}
+
+/// Expands the series in each lane, and makes the steps that need no engine. Returns one where it has.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
-    let (start, reach) = (Block(moving.start), Block(moving.reach));
+fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, source: &impl Passes<LANES>, degree: usize) -> Block<LANES> {
+    let (start, reach, one) = (Block(moving.start), Block(moving.reach), Block::<LANES>::all(1.0));
     let history = |lane: usize| History {
         reach: reach.0[lane],
-        has_jumped: false,
+        has_jumped: fixed.jumps[lane] > 0.0,
         follows_bridge: false,
         crawl: 0,
     };
@@ -237,7 +276,7 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
         guesses: &[],
         tolerances: Tolerances { rel, abs, of_unknowns: [0.0; 2] },
         largest: <U::Real as Scalar>::MAX.wide(),
-        degree: fixed.degree,
+        degree,
         start,
         scale: Block::of(
             #[inline(always)]
@@ -250,47 +289,48 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>) -> Lanes<bool> {
         #[inline(always)]
         |lane| history(lane).shortest(start.0[lane]),
     );
-    let Plain { span, mut is_sound } = sheet.plain_step(&Source::<U, _>::new(fixed), shortest);
+    let span = sheet.plain_step(source, shortest);
     let end = start + span * sheet.scale;
-    (0..LANES).for_each(|lane| {
-        is_sound[lane] &=
-            (end.0[lane] < fixed.limit[lane]) & (moving.steps[lane] < fixed.most_steps[lane])
+    let mut taken = one.only(|lane| {
+        (span.0[lane] > 0.0)
+            & (end.0[lane] < fixed.limit[lane])
+            & (moving.steps[lane] < fixed.most_steps[lane])
     });
-    let outlook = Outlook { tape: sheet.tape(), degree: fixed.degree, span };
+    let outlook = Outlook { tape: sheet.tape(), degree, span };
     for signals in U::LAYOUT.signals {
-        let (at, modes) = (signals.column * LANES, Block(fixed.modes.as_ref()[signals.first]));
-        let mut stays = outlook.stays(signals, at, modes);
-        if U::LAYOUT.are_signals_affine {
+        let (slot, at) = (signals.first, signals.column * LANES);
+        let (modes, awake) = (Block(fixed.modes.as_ref()[slot]), Block(fixed.awake.as_ref()[slot]));
+        let may_leave = outlook.may_leave(signals, at, modes) * awake;
+        taken = taken.only(|lane| may_leave.0[lane] == 0.0);
+        if U::LAYOUT.are_signals_affine && taken.exceeds(0.0) {
             let enough = outlook.span_to_edge(signals, at, modes);
-            (0..LANES).for_each(|lane| stays[lane] &= enough.0[lane] >= span.0[lane]);
+            taken = taken.only(|lane| (enough.0[lane] >= span.0[lane]) | (awake.0[lane] == 0.0));
         }
-        let is_asleep = &fixed.is_asleep.as_ref()[signals.first];
-        (0..LANES).for_each(|lane| is_sound[lane] &= stays[lane] | is_asleep[lane]);
+        let sought = may_leave.only(|lane| signals.is_affine & (span.0[lane] > 0.0));
+        moving.sought.as_mut()[slot] = sought.0;
+        if sought.exceeds(0.0) {
+            moving.roots.as_mut()[slot] = outlook.root(signals, at, modes, sought);
+        }
     }
-    let taken = Block::<LANES>::of(
-        #[inline(always)]
-        |lane| if is_sound[lane] { 1.0 } else { 0.0 },
-    );
-    let choose = |new: Block<LANES>, old: Block<LANES>| {
-        Block::<LANES>::of(
-            #[inline(always)]
-            |lane| if taken.0[lane] > 0.0 { new.0[lane] } else { old.0[lane] },
-        )
-    };
+    moving.passes = (Block(moving.passes) + sheet.passes.only(|lane| span.0[lane] > 0.0)).0;
+    (moving.span, moving.scale) = (span.0, sheet.scale.0);
+    if !taken.exceeds(0.0) {
+        return taken;
+    }
+    let is_taken = |lane: usize| taken.0[lane] > 0.0;
     for (at, peaks) in (0..).step_by(LANES).zip(moving.peaks.as_mut()) {
         // The defect has been taken at the same end.
         let values = match U::LAYOUT.is_affine() {
-            true => sheet.states().value(at, fixed.degree, span),
+            true => sheet.states().value(at, degree, span),
             false => Block::load(sheet.probe, at),
         };
-        let values = choose(values, sheet.states().term(0, at));
+        let values = values.or_else(is_taken, sheet.states().term(0, at));
         values.store(sheet.states, at);
         *peaks = values.abs().greater(Block(*peaks)).0;
     }
-    moving.passes = (Block(moving.passes) + sheet.passes * taken).0;
     moving.steps = (Block(moving.steps) + taken).0;
-    moving.reach = choose(reach.zip(end - start, next_reach), reach).0;
-    moving.last = choose(end - start, Block(moving.last)).0;
-    moving.start = choose(end, start).0;
-    is_sound
+    moving.reach = reach.zip(end - start, next_reach).or_else(is_taken, reach).0;
+    moving.last = (end - start).or_else(is_taken, Block(moving.last)).0;
+    moving.start = end.or_else(is_taken, start).0;
+    taken
 }

@@ -6,9 +6,7 @@ use super::{Divisible, Part};
 use crate::kernel::{
     Action, Clock, Engine, Event, Integrator, Kernel, Stats, Unobserved, ZeroCrossing,
 };
-#[cfg(feature = "parallel")]
-use crate::math::Scalar;
-use crate::math::Timed;
+use crate::math::{Scalar, Timed};
 use crate::model::{ConstantId, InputId, MAX_ORDER, Model, UnitSlot, Units};
 use crate::storage::Zeroed;
 
@@ -42,9 +40,15 @@ impl Tally {
                 return false;
             }
             last = Some(engine.transition(time, &mut Unobserved));
-            if engine.kernel.fault.stands() {
-                self.end = time;
-            }
+            self.note_failure(engine);
+        }
+    }
+
+    /// Ends the window at the time of a unit, if that has failed.
+    #[inline(always)]
+    pub fn note_failure<U: Model, I: Integrator<U>>(&mut self, engine: &Engine<U, I>) {
+        if engine.kernel.fault.stands() {
+            self.end = self.end.lesser(engine.now());
         }
     }
 }

@@ -1,7 +1,9 @@
 //! Watching a run as it goes.
 
 use crate::math::dense::{ROWS, Scaled};
-use crate::math::{Real, Scalar, poly};
+#[cfg(feature = "alloc")]
+use crate::math::Scalar;
+use crate::math::{Real, poly};
 use crate::model::{MAX_ORDER, Name};
 
 /// Sees every polynomial segment and event of

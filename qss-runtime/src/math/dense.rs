@@ -2,8 +2,11 @@
 
 use super::Scalar;
 use super::vectors::Block;
+use crate::storage::zeroed;
 
-/// The least degree of a series, and the highest.
+/// The degree of a series that an event is about to cut short.
+pub const BRIEF_DEGREE: usize = 4;
+/// The least degree of any other, and the highest.
 pub const LEAST_DEGREE: usize = 8;
 pub const MAX_DEGREE: usize = 20;
 /// The most coefficients.
@@ -13,16 +16,23 @@ pub const ROWS: usize = MAX_DEGREE + 1;
 /// which the slope changes. What is left is the cube of that.
 const CONVERGED: f64 = 4e-6;
 
-/// Runs `$body` with a copy of its code for the least degree, at which short loops cost the most.
+/// A root that takes more corrections than this is searched for with a bracket.
+const MOST_CORRECTIONS: usize = 4;
+
+/// Runs `$body` with a copy of its code for each of the low degrees, at which short loops cost the most.
 macro_rules! unrolled {
     ($degree:ident => $body:expr) => {
-        if cfg!(all(feature = "std", not(debug_assertions)))
-            && $degree == $crate::math::dense::LEAST_DEGREE
-        {
-            let $degree = $crate::math::dense::LEAST_DEGREE;
-            $body
-        } else {
-            $body
+        match $degree {
+            _ if cfg!(any(debug_assertions, not(feature = "std"))) => $body,
+            $crate::math::dense::BRIEF_DEGREE => {
+                let $degree = $crate::math::dense::BRIEF_DEGREE;
+                $body
+            }
+            $crate::math::dense::LEAST_DEGREE => {
+                let $degree = $crate::math::dense::LEAST_DEGREE;
+                $body
+            }
+            _ => $body,
         }
     };
 }
@@ -106,6 +116,50 @@ impl Rows<'_> {
         sum
     }
 
+    /// Where they get to a `level` that they head straight for. One that is not `wanted`, or may turn on
+    /// the way, has no root.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn root<const B: usize>(
+        self,
+        at: usize,
+        degree: usize,
+        level: Block<B>,
+        wanted: Block<B>,
+    ) -> Root<B> {
+        let (gap, first) = (self.term(0, at) - level, self.term::<B>(1, at));
+        let guess = gap / (gap * (self.term(2, at) / first) - first);
+        let mut open = guess.only(|k| (guess.0[k] > 0.0) & (wanted.0[k] > 0.0));
+        let mut root = Root { at: Block::ZERO, lag: Block::ZERO, reach: Block::ZERO };
+        for _ in 0..MOST_CORRECTIONS {
+            if !open.exceeds(0.0) {
+                break;
+            }
+            let (s, mut value) = (open, self.term::<B>(degree, at));
+            let (mut slope, mut bend) = (Block::ZERO, Block::ZERO);
+            for k in (0..degree).rev() {
+                let term = if k == 0 { gap } else { self.term(k, at) };
+                (value, slope, bend) = (value * s + term, slope * s + value, bend * s + slope);
+            }
+            // Chebyshev's method, which gains as much as Halley's with one division.
+            let lag = Block::all(1.0) / slope;
+            let (newton, turn) = (value * lag, bend * lag);
+            let next = s - newton * (newton * turn + 1.0);
+            let reach = (s * CONVERGED).zip(turn.abs() * s, |reach, turn| reach / turn.greater(1.0));
+            let is_found = |k: usize| (s.0[k] > 0.0) & (newton.0[k].abs() <= reach.0[k]);
+            root.at = next.or_else(is_found, root.at);
+            root.lag = lag.or_else(is_found, root.lag);
+            root.reach = reach.or_else(is_found, root.reach);
+            open = next.only(|k| (s.0[k] > 0.0) & !is_found(k) & (next.0[k] > 0.0));
+        }
+        let heading = Block::<B>::of(|k| 1_f64.copysign(first.0[k]));
+        let (mut least, mut power) = (Block::ZERO, degree as f64);
+        for k in (1..degree + 1).rev() {
+            least = Block::ZERO.lesser(least) * root.at + heading * self.term(k, at) * power;
+            power -= 1.0;
+        }
+        Root { reach: root.reach.only(|k| least.0[k] > 0.0), ..root }
+    }
+
     /// One of them, by itself.
     #[inline(always)]
     pub fn polynomial(self, at: usize, degree: usize) -> Dense {
@@ -114,6 +168,34 @@ impl Rows<'_> {
             *term = self.data[k * self.width + at];
         }
         Dense { terms, degree }
+    }
+}
+
+/// Where polynomials get to a level.
+pub struct Root<const B: usize> {
+    pub at: Block<B>,
+    /// How much later they get to a level that is one higher.
+    lag: Block<B>,
+    /// How far from the root that holds. It is zero if there is no root.
+    reach: Block<B>,
+}
+
+zeroed!([const B: usize] Root<B> { at, lag, reach });
+
+impl<const B: usize> Root<B> {
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Root<1> {
+        let [at, lag, reach] = [&self.at, &self.lag, &self.reach].map(|all| Block([all.0[lane]]));
+        Root { at, lag, reach }
+    }
+}
+
+impl Root<1> {
+    /// Where it gets to a level that is `rise` higher, if that is near.
+    #[inline(always)]
+    pub fn moved(self, rise: f64) -> Option<f64> {
+        let later = rise * self.lag.0[0];
+        (later.abs() < self.reach.0[0]).then(|| self.at.0[0] + later)
     }
 }
 
@@ -163,21 +245,8 @@ impl Dense {
 
     /// The first `s` within `span` at which it rises through zero, or infinity. If it starts above
     /// zero, that is where it rises through its starting value.
-    #[inline(always)]
-    pub(crate) fn first_rise(&self, span: f64) -> f64 {
-        // Most often it rises all the way to twice where its tangent would cross.
-        let [value, slope, ..] = self.terms;
-        if value < 0.0 && slope > 0.0 {
-            let width = span.lesser(-2.0 * value / slope);
-            if self.bounds(width).1 > 0.0 && self.value(width) > 0.0 {
-                return self.climb(width);
-            }
-        }
-        self.search_rise(span)
-    }
-
     #[inline(never)]
-    fn search_rise(mut self, span: f64) -> f64 {
+    pub(crate) fn first_rise(mut self, span: f64) -> f64 {
         while self.degree > 0 && self.terms[self.degree] == 0.0 {
             self.degree -= 1;
         }
@@ -321,6 +390,24 @@ mod tests {
                 .fold(f64::INFINITY, f64::min);
             assert!(got == want || (got - want).abs() < 1e-10, "{roots:?}: {got} for {want}");
         }
+    }
+
+    #[test]
+    fn a_root_that_is_headed_for_is_the_first() {
+        let (mut rng, mut found) = (fastrand::Rng::with_seed(6), 0);
+        for case in 0..3000 {
+            let mut grid: std::vec::Vec<f64> =
+                (-20..20).map(|k| (f64::from(k) + 0.5) / 4.0).collect();
+            rng.shuffle(&mut grid);
+            let roots = &grid[..1 + case % 8];
+            let root = with_roots(roots).rows().root(0, LEAST_DEGREE, Block::ZERO, Block([1.0]));
+            let want = roots.iter().copied().filter(|&root| root > 0.0).fold(f64::INFINITY, f64::min);
+            if let Some(got) = root.moved(0.0) {
+                assert!((got - want).abs() < 1e-12, "{roots:?}: {got} for {want}");
+                found += 1;
+            }
+        }
+        assert!(found > 1000, "{found}");
     }
 
     #[test]

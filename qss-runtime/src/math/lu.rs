@@ -253,9 +253,9 @@ fn factor_dense(matrix: &mut [f64], pivots: &mut [usize]) -> bool {
 fn solve_dense(factors: &[f64], pivots: &[usize], x: &mut [f64]) {
     let size = pivots.len();
     let (x, factors) = (&mut x[..size], &factors[..size * size]);
-    for k in 0..size {
-        if pivots[k] != k {
-            x.swap(k, pivots[k]);
+    for (k, &pivot) in pivots.iter().enumerate() {
+        if pivot != k {
+            x.swap(k, pivot);
         }
     }
     for k in 1..size {

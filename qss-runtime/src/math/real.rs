@@ -140,6 +140,9 @@ macro_rules! scalar {
 scalar!(f32 u32 1e-30);
 scalar!(f64 u64 1e-280);
 
+/// Each half in a power that is multiplied out adds to its rounding error.
+const MOST_HALVES: u32 = 8;
+
 macro_rules! libm {
     ($($unary:ident $narrow:ident $wide:ident),*; $($binary:ident $narrow2:ident $wide2:ident),*) => {
         /// The functions of a model, which give the same bits on every target.
@@ -150,6 +153,17 @@ macro_rules! libm {
             #[inline(always)]
             fn abs(x: Self) -> Self {
                 x.abs()
+            }
+            /// A power. Small multiples of a half are formed from a root, which is far quicker.
+            #[inline(always)]
+            fn powf(base: Self, exponent: Self) -> Self {
+                let halves = (2.0 * exponent.wide()) as i32;
+                if f64::from(halves) != 2.0 * exponent.wide() || halves.unsigned_abs() > MOST_HALVES {
+                    return Self::pow(base, exponent);
+                }
+                let root = if halves % 2 == 0 { Self::ONE } else { Libm::sqrt(base) };
+                let product = (0..halves.unsigned_abs() / 2).fold(root, |product, _| product * base);
+                if halves < 0 { Self::ONE / product } else { product }
             }
             /// The square root, which every implementation rounds correctly.
             #[inline(always)]
@@ -173,7 +187,7 @@ libm! {
     sin sinf sin, cos cosf cos, tan tanf tan, asin asinf asin, acos acosf acos, atan atanf atan,
     sinh sinhf sinh, cosh coshf cosh, tanh tanhf tanh,
     floor floorf floor, trunc truncf trunc, round roundf round;
-    powf powf pow, atan2 atan2f atan2, hypot hypotf hypot
+    pow powf pow, atan2 atan2f atan2, hypot hypotf hypot
 }
 
 /// About the spacing of the clock's values near `time`. Never zero, so it can start a growth.

@@ -11,8 +11,6 @@ use super::{Libm, Scalar};
 
 /// Beyond this argument the coefficients of `exp` overflow, and it counts as constant.
 const SATURATED: f64 = 650.0;
-/// Powers up to this that are multiples of a half are formed from a root, which is far quicker.
-const SMALL_POWER: f64 = 4.0;
 
 /// What an [`Operation`] computes from its operands `a` and `b`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -125,7 +123,7 @@ impl Operation {
                 Function::Cbrt => (Libm::cbrt(a), Some(over(1.0, a))),
                 Function::Power => {
                     let a = if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a };
-                    (power(a, b), Some(over(1.0, a)))
+                    (Libm::powf(a, b), Some(over(1.0, a)))
                 }
                 Function::Exp => (Libm::exp(a), None),
                 Function::Sin => (Libm::sin(a), Some(Libm::cos(a))),
@@ -191,17 +189,6 @@ impl Operation {
     }
 }
 
-#[inline(always)]
-fn power(base: f64, exponent: f64) -> f64 {
-    let halves = (2.0 * exponent) as i32;
-    if f64::from(halves) != 2.0 * exponent || exponent.abs() > SMALL_POWER {
-        return Libm::powf(base, exponent);
-    }
-    let root = if halves % 2 == 0 { 1.0 } else { Libm::sqrt(base) };
-    let product = (0..halves.unsigned_abs() / 2).fold(root, |product, _| product * base);
-    if halves < 0 { 1.0 / product } else { product }
-}
-
 /// Sums of `u[j] v[k - j]` over `j`, for `B` columns from `u` and from `v`.
 struct Convolution<'a, const B: usize> {
     rows: Rows<'a>,
@@ -209,13 +196,28 @@ struct Convolution<'a, const B: usize> {
 }
 
 impl<const B: usize> Convolution<'_, B> {
+    /// The sum of what `term` makes of each pair, for a `range` of `j`.
     #[inline(always)]
-    fn plain(&self, u: usize, v: usize, range: Range<usize>) -> Block<B> {
-        let mut sum = Block::ZERO;
-        for j in range {
-            sum = sum + self.rows.term(j, u) * self.rows.term(self.k - j, v);
+    fn sum(
+        &self,
+        [u, v]: [usize; 2],
+        range: Range<usize>,
+        mut term: impl FnMut(Block<B>, Block<B>) -> Block<B>,
+    ) -> Block<B> {
+        // Taking whole rows off two slices leaves the loop with no other test of bounds.
+        let (Rows { data, width }, mut sum) = (self.rows, Block::ZERO);
+        let mut low = &data[range.start * width..range.end * width];
+        let mut high = &data[..(self.k + 1 - range.start) * width];
+        while let (Some(early), Some(at)) = (low.split_off(..width), high.len().checked_sub(width)) {
+            sum = sum + term(Block::load(early, u), Block::load(&high[at..][..width], v));
+            high = &high[..at];
         }
         sum
+    }
+
+    #[inline(always)]
+    fn plain(&self, u: usize, v: usize, range: Range<usize>) -> Block<B> {
+        self.sum([u, v], range, #[inline(always)] |u, v| u * v)
     }
 
     /// With `v = u`, for `j` from `first` to `k - first`.
@@ -229,12 +231,11 @@ impl<const B: usize> Convolution<'_, B> {
     /// With the weight `j`, for `j` from 1 to `last`, as the chain rule has it.
     #[inline(always)]
     fn chain(&self, u: usize, v: usize, last: usize) -> Block<B> {
-        let (mut sum, mut weight) = (Block::ZERO, 1.0);
-        for j in 1..last + 1 {
-            sum = sum + self.rows.term(j, u) * weight * self.rows.term(self.k - j, v);
+        let mut weight = 0.0;
+        self.sum([u, v], 1..last + 1, #[inline(always)] |u, v| {
             weight += 1.0;
-        }
-        sum
+            u * weight * v
+        })
     }
 
     /// With the weight `slope j + offset`, for a `range` of `j` from 1.
@@ -247,11 +248,10 @@ impl<const B: usize> Convolution<'_, B> {
         slope: Block<B>,
         offset: f64,
     ) -> Block<B> {
-        let (mut sum, mut weight) = (Block::ZERO, slope + offset);
-        for j in range {
-            sum = sum + self.rows.term(j, u) * weight * self.rows.term(self.k - j, v);
+        let mut weight = Block::all(offset);
+        self.sum([u, v], range, #[inline(always)] |u, v| {
             weight = weight + slope;
-        }
-        sum
+            u * weight * v
+        })
     }
 }

@@ -2,6 +2,7 @@
 //! because nothing is fused or reordered.
 
 use super::Scalar;
+use crate::storage::zeroed;
 
 /// Calls `work`, which must be inlined with all that it calls, compiled for AVX2 if that is at hand.
 #[inline(always)]
@@ -54,14 +55,20 @@ pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
 pub(crate) const BLOCK: usize = 16;
 
 /// `B` numbers that are computed with side by side.
-#[derive(Clone, Copy)]
-pub(crate) struct Block<const B: usize>(pub [f64; B]);
+pub struct Block<const B: usize>(pub [f64; B]);
 
-/// Runs `$body` for blocks of `$size` numbers from `$at`, which together cover `0..$len`.
+zeroed!([const B: usize] Block<B> { 0 });
+
+/// Runs `$body` for blocks of `$size` numbers from `$at`, which together cover `0..$len`. Without `std`
+/// there are no lanes and memory counts for more, so it takes one number at a time.
 macro_rules! in_blocks {
     ($len:expr, |$at:ident, $size:ident| $body:block) => {{
         let (len, mut $at) = ($len, 0);
-        in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK, 4, 1]);
+        #[cfg(feature = "std")]
+        in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK]);
+        #[cfg(all(feature = "std", not(debug_assertions)))]
+        in_blocks!(@each len $at $size $body [4]);
+        in_blocks!(@each len $at $size $body [1]);
     }};
     (@each $len:ident $at:ident $size:ident $body:block [$($each:expr),*]) => {$(
         #[allow(clippy::int_plus_one)]
@@ -130,6 +137,27 @@ impl<const B: usize> Block<B> {
             #[inline(always)]
             |k| self.0[k].abs(),
         )
+    }
+
+    /// Its numbers where they `hold`, and elsewhere those of `other`.
+    #[inline(always)]
+    pub fn or_else(self, holds: impl Fn(usize) -> bool, other: Self) -> Self {
+        Self::of(
+            #[inline(always)]
+            |k| if holds(k) { self.0[k] } else { other.0[k] },
+        )
+    }
+
+    /// Its numbers where they `hold`, and elsewhere zero.
+    #[inline(always)]
+    pub fn only(self, holds: impl Fn(usize) -> bool) -> Self {
+        self.or_else(holds, Self::ZERO)
+    }
+
+    /// Whether any of its numbers is above `limit`.
+    #[inline(always)]
+    pub fn exceeds(self, limit: f64) -> bool {
+        self.0.iter().fold(false, |any, &number| any | (number > limit))
     }
 
     /// [`Scalar::greater`] of each pair.

@@ -18,7 +18,7 @@ pub unsafe trait Zeroed: Copy + Send + Sync + 'static {
 /// Implements [`Zeroed`] for a struct, given all its fields, or for a `#[repr(u8)]` enum without
 /// fields, given the variant that is zero. Neither compiles unless the claim is true.
 macro_rules! zeroed {
-    ([$($generics:tt)*] $name:ty { $($field:ident),* $(,)? }) => {
+    ([$($generics:tt)*] $name:ty { $($field:tt),* $(,)? }) => {
         impl<$($generics)*> Copy for $name {}
         impl<$($generics)*> Clone for $name {
             fn clone(&self) -> Self {

@@ -88,7 +88,7 @@ impl Sheet<'_, 1> {
                 Ok(Step { kind: StepKind::Rest, span: f64::INFINITY, scale, crawls: false })
             }
             Some(span) if span * scale >= history.shortest(self.start.0[0]) => {
-                Ok(Step { kind: StepKind::Series, span, scale, crawls: false })
+                Ok(Step::series(span, scale))
             }
             _ => self.singular_step(source, history, span.is_some()),
         }

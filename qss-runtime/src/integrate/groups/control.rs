@@ -55,12 +55,6 @@ pub(crate) struct Sheet<'a, const L: usize> {
     pub passes: Block<L>,
 }
 
-/// The span of a step in scaled time, in the lanes where no special care is needed.
-pub(crate) struct Plain<const L: usize> {
-    pub span: Block<L>,
-    pub is_sound: [bool; L],
-}
-
 /// The largest coefficients of the last three orders, each over the tolerance of its variable.
 pub(super) struct Tail<const L: usize> {
     sizes: [Block<L>; 3],
@@ -77,6 +71,12 @@ impl<const L: usize> Tail<L> {
     #[inline(always)]
     pub fn is_blind(&self, lane: usize) -> bool {
         self.sizes[1].0[lane].greater(self.sizes[2].0[lane]) <= BLIND
+    }
+
+    /// `span` in the lanes where these terms say something, and elsewhere zero.
+    #[inline(always)]
+    fn if_sound(&self, span: Block<L>) -> Block<L> {
+        span.only(|lane| self.is_finite(lane) & !self.is_blind(lane))
     }
 
     /// The span that the rule of accuracy allows.
@@ -138,12 +138,6 @@ const ROOT_SHARES: [i32; ROWS] = {
 };
 
 impl<'a, const L: usize> Sheet<'a, L> {
-    /// The same sheet, for code that is not inlined. This one can then stay in registers.
-    #[inline(always)]
-    pub fn reborrow(&mut self) -> Sheet<'_, L> {
-        Sheet { states: self.states, probe: self.probe, tape: self.tape, ..*self }
-    }
-
     /// The number of states, times the lanes.
     #[inline(always)]
     pub(super) fn len(&self) -> usize {
@@ -167,36 +161,30 @@ impl<'a, const L: usize> Sheet<'a, L> {
         first..first + len
     }
 
-    /// Expands the series and chooses a step, which is not sound if it is below `shortest`.
+    /// Expands the series, and gives the span of a step in scaled time. That is zero in the lanes where it
+    /// would be below `shortest`, or needs care.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn plain_step(
         &mut self,
         source: &(impl Passes<L> + ?Sized),
         shortest: Block<L>,
-    ) -> Plain<L> {
+    ) -> Block<L> {
         self.expand(source, 0);
-        let tail = self.tail();
-        let mut is_sound = [false; L];
-        (0..L).for_each(|lane| is_sound[lane] = tail.is_finite(lane) & !tail.is_blind(lane));
-        let only_sound = |span: Block<L>, is_sound: &[bool; L]| {
-            Block::of(|lane| if is_sound[lane] { span.0[lane] } else { 0.0 })
-        };
-        let mut span = self.stable(&tail, tail.accurate_span(self.degree)).lesser(self.longest());
-        if !self.layout.is_affine() {
-            span = self.within_features(only_sound(span, &is_sound));
-            let risks = self.risks(span);
-            (0..L).for_each(|lane| is_sound[lane] &= risks.0[lane] == 0.0);
-            if L == 1 && !is_sound[0] {
-                return Plain { span, is_sound };
-            }
-            span = self.without_defect(source, only_sound(span, &is_sound));
-        } else {
-            span = self.countable(span);
+        let (tail, scale) = (self.tail(), self.scale);
+        let long_enough =
+            |span: Block<L>| span.only(|lane| span.0[lane] * scale.0[lane] >= shortest.0[lane]);
+        let span = self.stable(&tail, tail.accurate_span(self.degree)).lesser(self.longest());
+        let span = tail.if_sound(span);
+        if self.layout.is_affine() {
+            return long_enough(self.countable(span));
         }
-        (0..L).for_each(|lane| {
-            is_sound[lane] &= span.0[lane] * self.scale.0[lane] >= shortest.0[lane]
-        });
-        Plain { span, is_sound }
+        let span = self.within_features(span);
+        let risks = self.risks(span);
+        let span = long_enough(span.only(|lane| risks.0[lane] == 0.0));
+        if L == 1 && span.0[0] == 0.0 {
+            return span;
+        }
+        long_enough(self.without_defect(source, span))
     }
 
     /// Whole passes of these orders, from the start of the step.
@@ -324,18 +312,15 @@ impl<'a, const L: usize> Sheet<'a, L> {
     /// The span of `max_step`.
     #[inline(always)]
     pub(super) fn longest(&self) -> Block<L> {
-        Block::all(self.max_step) / self.scale
+        self.rate() * self.max_step
     }
 
     /// The span to the time that `span` is rounded to, unless it is short for the clock.
     #[inline(always)]
     pub(super) fn countable(&self, span: Block<L>) -> Block<L> {
-        let rounded = (self.start + span * self.scale - self.start) / self.scale;
+        let rounded = (self.start + span * self.scale - self.start) * self.rate();
         let short = self.ticks(SHORT);
-        Block::of(
-            #[inline(always)]
-            |lane| if span.0[lane] >= short.0[lane] { rounded.0[lane] } else { span.0[lane] },
-        )
+        rounded.or_else(|lane| span.0[lane] >= short.0[lane], span)
     }
 
     /// The span of some resolutions of the clock.
@@ -344,7 +329,13 @@ impl<'a, const L: usize> Sheet<'a, L> {
         Block::of(
             #[inline(always)]
             |lane| count * resolution(self.start.0[lane]),
-        ) / self.scale
+        ) * self.rate()
+    }
+
+    /// The rate at which scaled time passes.
+    #[inline(always)]
+    fn rate(&self) -> Block<L> {
+        Block::all(1.0) / self.scale
     }
 
     /// `span`, or less if an argument would move over a feature of its function.
@@ -365,7 +356,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
                     worst.include(tape.motion(a + at, self.degree - 1, Block::repeat(span)) / room);
                 });
                 let worst = worst.by_lane::<L>(len);
-                if worst.0.iter().all(|&ratio| ratio <= 1.0) {
+                if !worst.exceeds(1.0) {
                     break;
                 }
                 span = span.zip(worst, cut);
@@ -467,15 +458,12 @@ impl<'a, const L: usize> Sheet<'a, L> {
             }
             // If the first dropped term is the tolerance, the defect is `p + 1` of them over the span.
             let ratio = worst.by_lane::<L>(len) * span / (2.0 * (degree + 1) as f64);
-            if !ratio.0.iter().any(|&ratio| ratio > 1.0) {
+            if !ratio.exceeds(1.0) {
                 return span;
             }
-            for lane in 0..L {
-                let fails = ratio.0[lane] > 1.0;
-                let is_hopeless = fails && span.0[lane] <= least.0[lane];
-                span.0[lane] = if is_hopeless { 0.0 } else { cut(span.0[lane], ratio.0[lane]) };
-                is_tried.0[lane] = f64::from(fails);
-            }
+            let fails = |lane: usize| ratio.0[lane] > 1.0;
+            is_tried = Block::all(1.0).only(fails);
+            span = span.zip(ratio, cut).only(|lane| !fails(lane) | (span.0[lane] > least.0[lane]));
         }
     }
 }
@@ -486,7 +474,7 @@ pub(super) const HIGH_POWER: f64 = 6.0;
 /// `span`, made shorter if it exceeds some rule by a `ratio` above one.
 #[inline(always)]
 fn cut(span: f64, ratio: f64) -> f64 {
-    if ratio > 1.0 { span * CUTS[usize::from(ratio > FAR_OFF)] } else { span }
+    if ratio > 1.0 { span * if ratio > FAR_OFF { CUTS[1] } else { CUTS[0] } } else { span }
 }
 
 /// Above zero where the slope of a polynomial may change its sign within `span`.

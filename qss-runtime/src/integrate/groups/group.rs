@@ -3,7 +3,7 @@
 use super::choice::Choice;
 use super::tape::Tolerances;
 use crate::kernel::clock::FLEETING;
-use crate::math::dense::{MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
+use crate::math::dense::{BRIEF_DEGREE, MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
 use crate::math::vectors::{Block, in_blocks};
 use crate::math::{Scalar, power_of_two_below, resolution};
 use crate::model::Structure;
@@ -11,6 +11,10 @@ use crate::storage::{Each, Size, Slot, Zeroed, zeroed};
 
 /// A step that an event has cut short lowers the scale of time by no more than this factor.
 const FORGETTING: f64 = 1.0 / 16.0;
+/// A series of the lowest degree may have served for a step that has ended within this share of its span.
+const HURRIED: f64 = 1.0 / 16.0;
+/// Such a series is taken if it lasts this many times as long as the steps before it.
+pub(super) const BRIEF_MARGIN: f64 = 2.0;
 /// A step is short for the clock if it lasts for fewer resolutions than this.
 pub(super) const SHORT: f64 = 2.0;
 
@@ -63,6 +67,14 @@ pub struct Step {
     pub crawls: bool,
 }
 
+impl Step {
+    /// A plain one.
+    #[inline(always)]
+    pub fn series(span: f64, scale: f64) -> Self {
+        Self { kind: StepKind::Series, span, scale, crawls: false }
+    }
+}
+
 /// What the choice of a step takes from those before it.
 #[derive(Clone, Copy)]
 pub struct History {
@@ -112,6 +124,8 @@ pub struct Progress {
     /// The rate at which scaled time passes, and its value at the end of the step.
     pub rate: f64,
     pub span: f64,
+    /// The scaled time before which an end of this step leaves the group hurried.
+    early: f64,
     pub reach: f64,
     /// The length of the last step.
     pub last: f64,
@@ -127,12 +141,14 @@ pub struct Progress {
     follows_bridge: bool,
     /// Whether this step begins with a jump.
     pub has_jumped: bool,
+    /// Whether an event has ended the last step far too soon for its degree to pay.
+    pub is_hurried: bool,
     pub has_uncounted_step: bool,
 }
 
 zeroed!([] Progress {
-    start, rate, span, reach, last, degree, steps, implicit_steps, sliding_steps, choice, crawl, kind, crawls, follows_bridge, has_jumped,
-    has_uncounted_step,
+    start, rate, span, early, reach, last, degree, steps, implicit_steps, sliding_steps, choice, crawl, kind, crawls, follows_bridge, has_jumped,
+    is_hurried, has_uncounted_step,
 });
 
 impl<G: Structure> core::ops::Deref for Group<G> {
@@ -168,9 +184,9 @@ impl<G: Structure> Group<G> {
         History { reach, has_jumped, follows_bridge, crawl }
     }
 
-    /// Whether its last steps were plain ones.
+    /// Whether its step is a plain one.
     #[inline(always)]
-    pub fn is_plain(&self) -> bool {
+    fn is_plain(&self) -> bool {
         self.kind == StepKind::Series && !self.crawls
     }
 
@@ -250,6 +266,7 @@ impl<G: Structure> Group<G> {
                 .iter_mut()
                 .zip(values)
                 .for_each(|(peak, value)| *peak = value.abs().greater(*peak));
+            self.is_hurried = s < self.early;
             self.last = now - self.start;
             self.reach = next_reach(self.reach, self.last);
             self.crawl = if self.crawls { self.crawl + 1 } else { 0 };
@@ -272,6 +289,7 @@ impl<G: Structure> Group<G> {
         };
         let mut end = self.start + span * scale;
         (self.kind, self.crawls, self.rate, self.span) = (kind, crawls, 1.0 / scale, span);
+        self.early = span * if degree == BRIEF_DEGREE { 1.0 / BRIEF_MARGIN } else { HURRIED };
         if kind == StepKind::Rest {
             self.rate = 0.0;
         } else if crawls || kind == StepKind::Bridge {

@@ -27,8 +27,8 @@ mod sliding;
 pub(crate) mod tape;
 
 pub(crate) use choice::Policy;
-pub(crate) use group::{Group, GroupId, next_reach};
-pub(crate) use renew::Occasion;
+pub(crate) use group::{Group, GroupId};
+pub(crate) use renew::{Lane, Occasion};
 
 use renew::Lent;
 use tape::{PROBE_ROWS, TAPE_ROWS};
@@ -70,12 +70,17 @@ pub struct Groups<M: Model, W: Size> {
     reductions: reduction::Reductions<M::Partials>,
     /// How many steps each state has limited, going by a sample. Units go by their steps alone.
     limited: Each<<M::Group as Structure>::States, u64>,
+    /// For a unit: who expands it, why it last awaited that, and the roots that its lane has found.
+    pub lane: Lane,
+    pub occasion: Occasion,
+    pub(crate) roots: Each<<M::Unit as Structure>::Crossings, signals::Sought>,
     implicit: Each<W, rosenbrock::Workspace<M::Group>>,
     sliding: Each<<M::Group as Tape>::IfSliding, sliding::Workspace<M::Group>>,
 }
 
 zeroed!([M: Model, W: Size] Groups<M, W> {
-    groups, policy, degree, cost, tape, expanded, probe, guesses, reductions, limited, implicit, sliding,
+    groups, policy, degree, cost, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
+    roots, implicit, sliding,
 });
 
 pub(crate) type GroupEngine<M, W> = Engine<M, Groups<M, W>>;
@@ -120,6 +125,13 @@ impl<M: Model, W: Size> Groups<M, W> {
         self.elapse(id, now, true);
         self.groups[id].kind = group::StepKind::Pending;
         self.groups.stale.insert(id.0);
+    }
+
+    /// Puts a coefficient on the tape.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub fn set_term(&mut self, k: usize, column: usize, term: f64) {
+        self.tape.as_mut().as_flattened_mut()[k * <M::Group as Tape>::Columns::LEN + column] = term;
     }
 
     /// Notes that the tape may be of another step than the present one of its group.
@@ -242,7 +254,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
         while let Some(id) = engine.integrator.groups.stale.pop().map(GroupId) {
             engine.renew(id, Occasion::Jump, probe);
         }
-        if const { M::Crossings::LEN > 0 } {
+        if const { M::Crossings::LEN > 0 } && !engine.awaits_lane() {
             engine.plan_stale(probe);
         }
         engine.integrator.groups.queue.settle();

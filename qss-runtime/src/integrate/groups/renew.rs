@@ -4,23 +4,27 @@ use core::marker::PhantomData;
 
 use super::choice::Policy;
 use super::control::Sheet;
-use super::group::{History, Step, StepKind};
+use super::group::{BRIEF_MARGIN, History, Step};
 use super::singular::{Culprit, Trouble};
-use super::tape::{Passes, Sides, Source, Steady, Tolerances};
+use super::tape::{MOST_UNROLLED, Passes, Sides, Source, Steady, Tolerances, Unrolled};
 use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
 use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
+use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE};
 use crate::math::vectors::{self, BLOCK, Block};
 use crate::math::{Scalar, Timed};
 use crate::model::{
     ConstantId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, Tape, UnitSlot,
 };
-use crate::storage::Size;
+use crate::storage::{Size, zeroed};
 
 /// One step in this many is put down to the state that limits it.
 const SAMPLED: u64 = 8;
+/// The share of its cost that the series of a unit has in a lane, where no implicit step is made.
+const IN_LANES: f64 = 0.25;
 
 /// Why a group is expanded.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Occasion {
     /// Its step has run out.
     Step,
@@ -30,6 +34,24 @@ pub enum Occasion {
     /// Its tape has been used for another group. This must give the step that it has.
     Again,
 }
+
+zeroed!(enum Occasion::Step);
+
+/// Who expands the plain series of a unit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Lane {
+    /// It has no lane, and does that itself.
+    None,
+    /// It has a lane, to which it leaves its next one.
+    Open,
+    /// It is in the middle of a transition, until the lane has expanded it.
+    Awaited,
+    /// The lane has, and has also found the roots of its signals.
+    Served,
+}
+
+zeroed!(enum Lane::None);
 
 /// What choosing the step of a group takes.
 pub(super) struct Lent<'a, M: Model, W> {
@@ -44,6 +66,40 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     /// The coefficients of one order in a group.
     const CELLS: usize = Groups::<M, W>::STATES + <M::Group as Tape>::Columns::LEN;
 
+    /// Whether it is a unit, or a model whose units are its groups.
+    const IS_DIVIDED: bool = M::STEPS_BY_UNIT || M::UNITS.count == 1;
+    const IS_TINY: bool = Source::<M::Group, Within<M, W>>::IS_TINY && !Self::IS_DIVIDED;
+
+    /// Whether it is a unit that can do nothing until [`Self::resume`].
+    #[inline(always)]
+    pub(crate) fn awaits_lane(&self) -> bool {
+        (const { M::UNITS.count == 1 }) && self.integrator.lane == Lane::Awaited
+    }
+
+    /// Finishes the transition of a unit that has awaited its lane. If that has a `step` for it, the
+    /// series are in its rows and on its tape, and the roots have been given.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(crate) fn resume(&mut self, step: Option<Step>) {
+        let (id, occasion) = (GroupId(0), self.integrator.occasion);
+        if step.is_some() {
+            (self.integrator.lane, self.integrator.expanded) = (Lane::Served, id.0);
+            let end = self.begin_step(id, self.integrator.degree, step);
+            self.note_series(id, occasion, end);
+        } else {
+            self.integrator.lane = Lane::Open;
+            self.series_step(id, occasion);
+        }
+        if const { !Groups::<M, W>::LAYOUT.signals.is_empty() } {
+            self.plan_group(id);
+        }
+        self.integrator.lane = Lane::Open;
+        if !self.kernel.crossings.stale.is_empty() {
+            self.plan_stale(&mut crate::kernel::Unobserved);
+        }
+        self.kernel.crossings.queue.settle();
+    }
+
     /// Ends the step of a group now, begins the next, and plans its zero crossings.
     #[inline(never)]
     pub(crate) fn renew<P: Probe<M::Real>>(
@@ -54,7 +110,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     ) {
         let now = self.now();
         let Groups { groups, limited, .. } = &mut self.integrator;
-        if const { !M::STEPS_BY_UNIT && M::UNITS.count != 1 }
+        if const { !Self::IS_DIVIDED }
             && occasion == Occasion::Step
             && groups[id].steps % SAMPLED == SAMPLED / 2
             && let Some(count) = limited.as_mut().get_mut(groups[id].roughest())
@@ -67,6 +123,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         group.has_jumped = occasion == Occasion::Jump || (group.has_jumped && !has_stepped);
         self.kernel.stats.steps += u64::from(has_stepped);
         let to_release = self.expand(id, occasion);
+        if self.awaits_lane() {
+            return;
+        }
         if const { !Groups::<M, W>::LAYOUT.signals.is_empty() } {
             self.plan_group(id);
         }
@@ -87,7 +146,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     /// Gives a group whose step starts now its polynomials, and finds its end. If it cannot slide on,
     /// this gives a switch to release first.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn expand(&mut self, id: GroupId, occasion: Occasion) -> Option<CrossingId> {
         let (degree, stats) = (self.integrator.degree, self.kernel.stats);
         if const { Groups::<M, W>::PINS } && self.slides(id) {
@@ -101,42 +160,105 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         if const { W::LEN > 0 } && self.steps_implicitly(id, occasion) {
             return None;
         }
-        let Lent { mut sheet, source, history, implicit, .. } = self.lend(id);
-        let shortest = Block([history.shortest(sheet.start.0[0])]);
-        let plain = match const { Self::CELLS >= BLOCK } {
+        if const { M::UNITS.count == 1 }
+            && self.integrator.lane == Lane::Open
+            && occasion != Occasion::Again
+        {
+            (self.integrator.lane, self.integrator.occasion) = (Lane::Awaited, occasion);
+            return None;
+        }
+        self.series_step(id, occasion);
+        self.uncount(occasion, stats.evaluations);
+        None
+    }
+
+    /// Begins a step by a series, or else one over a point that has none.
+    #[inline(never)]
+    fn series_step(&mut self, id: GroupId, occasion: Occasion) {
+        let group = &self.integrator.groups[id];
+        let (history, mut degree, mut span) = (group.history(), BRIEF_DEGREE, 0.0);
+        let shortest = history.shortest(group.start);
+        // Lanes have one degree for all their units.
+        if const { !Self::IS_DIVIDED } && group.is_hurried {
+            span = self.plain_span(id, degree, shortest.greater(BRIEF_MARGIN * history.reach));
+        }
+        if span == 0.0 {
+            degree = self.integrator.degree;
+            span = self.plain_span(id, degree, shortest);
+        }
+        let mut step = Ok(Step::series(span, history.scale()));
+        if span == 0.0 {
+            step = self.unusual_step(id);
+        }
+        let end = self.begin_step(id, degree, step.ok());
+        self.note_series(id, occasion, end);
+        if let Err(trouble) = step {
+            self.report(id, trouble);
+        }
+    }
+
+    /// [`Sheet::plain_step`] at a degree.
+    #[inline(always)]
+    fn plain_span(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
+        match degree {
+            _ if const { !Self::IS_TINY } => self.plain_span_of_any(id, degree, shortest),
+            BRIEF_DEGREE => self.plain_span_of::<BRIEF_DEGREE>(shortest),
+            LEAST_DEGREE => self.plain_span_of::<LEAST_DEGREE>(shortest),
+            MOST_UNROLLED => self.plain_span_of::<MOST_UNROLLED>(shortest),
+            _ => self.plain_span_of_any(id, degree, shortest),
+        }
+    }
+
+    #[inline(never)]
+    fn plain_span_of<const DEGREE: usize>(&mut self, shortest: f64) -> f64 {
+        if const { !Self::IS_TINY } {
+            return 0.0;
+        }
+        let Lent { mut sheet, source, .. } = self.lend(GroupId(0));
+        sheet.degree = DEGREE;
+        let span = sheet.plain_step(&Unrolled(&source), Block([shortest]));
+        let passes = sheet.passes.0[0];
+        self.count_passes(DEGREE, passes);
+        span.0[0]
+    }
+
+    #[inline(never)]
+    fn plain_span_of_any(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
+        let Lent { mut sheet, source, .. } = self.lend(id);
+        sheet.degree = degree;
+        let span = match const { Self::CELLS >= BLOCK } {
             true => vectors::widest(
                 #[inline(always)]
-                || sheet.plain_step(&source, shortest),
+                || sheet.plain_step(&source, Block([shortest])),
             ),
-            false => sheet.plain_step(&source, shortest),
+            false => sheet.plain_step(&source, Block([shortest])),
         };
-        let mut step = Ok(Step {
-            kind: StepKind::Series,
-            span: plain.span.0[0],
-            scale: sheet.scale.0[0],
-            crawls: false,
-        });
-        if !plain.is_sound[0] {
-            let mut apart = sheet.reborrow();
-            step = apart.careful_step(&source, history);
-            if const { W::LEN > 0 } && outruns_clock(step) {
-                step = leap(&mut implicit[0], &mut apart, &source, history);
-            }
-            sheet.passes = apart.passes;
+        let passes = sheet.passes.0[0];
+        self.count_passes(degree, passes);
+        span.0[0]
+    }
+
+    /// The step of a group whose series has been expanded, and is not plain.
+    #[inline(never)]
+    fn unusual_step(&mut self, id: GroupId) -> Result<Step, Trouble> {
+        let Lent { mut sheet, source, history, implicit, .. } = self.lend(id);
+        let mut step = sheet.careful_step(&source, history);
+        if const { W::LEN > 0 } && outruns_clock(step) {
+            step = leap(&mut implicit[0], &mut sheet, &source, history);
         }
         let passes = sheet.passes.0[0];
-        self.count_passes(passes);
-        self.uncount(occasion, stats.evaluations);
-        let end = self.begin_step(id, degree, step.ok());
+        self.count_passes(0, passes);
+        step
+    }
+
+    /// Tells the choice of steps that a series lasts until `end`.
+    #[inline(always)]
+    fn note_series(&mut self, id: GroupId, occasion: Occasion, end: f64) {
         if const { W::LEN > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
             let (now, group) = (self.now(), &mut self.integrator.groups[id]);
             let steps = group.steps;
             group.choice.note_jump(end - now, steps);
         }
-        if let Err(trouble) = step {
-            self.report(id, trouble);
-        }
-        None
     }
 
     /// Begins an implicit step, if the policy calls for one and one passes. Returns whether it has.
@@ -173,7 +295,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             policy,
             &mut method,
             (steps, last),
-            (degree, (degree * Self::CELLS) as f64),
+            (degree, (degree * Self::CELLS) as f64 * if Self::IS_DIVIDED { IN_LANES } else { 1.0 }),
         );
         let cost = f64::from(method.attempts) * method.cost();
         drop(method);
@@ -197,12 +319,12 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         end
     }
 
-    /// Counts an expansion, in which the right-hand sides were evaluated this many times.
+    /// Counts an expansion to a degree, in which the right-hand sides were evaluated this many times.
     #[inline(always)]
-    pub(super) fn count_passes(&mut self, passes: f64) {
+    pub(super) fn count_passes(&mut self, degree: usize, passes: f64) {
         self.kernel.stats.evaluations += passes as u64 * Groups::<M, W>::STATES as u64;
         if const { M::IfLarge::LEN > 0 } {
-            self.integrator.cost += (self.integrator.degree as f64 + passes) * Self::CELLS as f64;
+            self.integrator.cost += (degree as f64 + passes) * Self::CELLS as f64;
         }
     }
 

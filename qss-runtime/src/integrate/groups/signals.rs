@@ -6,14 +6,14 @@
 
 use super::group::{Progress, StepKind};
 use super::tape::END_ROW;
-use super::{GroupEngine, GroupId, Groups, Lent, Occasion};
+use super::{GroupEngine, GroupId, Groups, Lane, Lent, Occasion};
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, Due, Elsewhere, Integrator, Probe, ZeroCrossing};
 use crate::math::Scalar;
-use crate::math::dense::{Dense, LEAST_DEGREE, Rows};
+use crate::math::dense::{Dense, Root, Rows, unrolled};
 use crate::math::vectors::Block;
 use crate::model::{CrossingId, Curve, Layout, Model, Signals, Structure, View};
-use crate::storage::{Size, each_slot};
+use crate::storage::{Size, each_slot, zeroed};
 
 /// A signal whose tangent gets to an edge within this share of a step does not shorten it.
 const ON_EDGE: f64 = 1.0 / 1024.0;
@@ -42,40 +42,57 @@ impl<const L: usize> Outlook<'_, L> {
     /// need go no further, and roots are far quicker to find or rule out in a short one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn span_to_edge(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
-        let (value, slope) = (self.tape.term::<L>(0, at), self.tape.term::<L>(1, at));
-        Block::of(
+        let wait = (self.edge_ahead(signals, at, modes) - self.tape.term(0, at)) / self.tape.term(1, at);
+        // One that is on the edge already is dealt with at once, or is held by hysteresis.
+        let is_ahead = |lane: usize| wait.0[lane] > ON_EDGE * self.span.0[lane];
+        (wait * 2.0).or_else(is_ahead, Block::all(f64::INFINITY))
+    }
+
+    /// Where an affine signal gets to the edge of its mode that it heads for, in the lanes where that is `wanted`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn root(&self, signals: &Signals, at: usize, modes: Block<L>, wanted: Block<L>) -> Root<L> {
+        self.tape.root(at, self.degree, self.edge_ahead(signals, at, modes), wanted)
+    }
+
+    #[inline(always)]
+    fn edge_ahead(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
+        self.tape.term::<L>(1, at).zip(
+            modes,
             #[inline(always)]
-            |lane| {
-                let ((low, high), slope) = (signals.stair.cell(modes.0[lane]), slope.0[lane]);
-                let wait = (if slope > 0.0 { high } else { low } - value.0[lane]) / slope;
-                // One that is on the edge already is dealt with at once, or is held by hysteresis.
-                if wait > ON_EDGE * self.span.0[lane] { 2.0 * wait } else { f64::INFINITY }
+            |slope, mode| {
+                let (low, high) = signals.stair.cell(mode);
+                if slope > 0.0 { high } else { low }
             },
         )
     }
 
-    /// Whether the signal from `at` plainly stays in the cell of its mode, in each lane.
+    /// Above zero in the lanes where the signal from `at` may leave the cell of its mode.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn stays(&self, signals: &Signals, at: usize, modes: Block<L>) -> [bool; L] {
+    pub fn may_leave(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
         let Self { tape, degree, span } = *self;
-        let value = tape.term::<L>(0, at);
+        let (value, one) = (tape.term::<L>(0, at), Block::all(1.0));
         let doubt = if signals.is_affine { Block::ZERO } else { self.doubt(at, 0.0) };
-        let mut stays = [false; L];
         if signals.stair.is_comparison() {
-            let outward = Block::all(1.0) - modes * 2.0;
+            let outward = one - modes * 2.0;
             let furthest = outward * value + tape.gain(at, degree, span, outward) + doubt;
-            (0..L).for_each(|lane| stays[lane] = furthest.0[lane] < 0.0);
-        } else {
-            let [fall, rise] =
-                [-1.0, 1.0].map(|heading| tape.gain(at, degree, span, Block::all(heading)) + doubt);
-            for (lane, stays) in stays.iter_mut().enumerate() {
-                let (low, high) = signals.stair.cell(modes.0[lane]);
-                *stays = value.0[lane] - fall.0[lane] > low && value.0[lane] + rise.0[lane] < high;
-            }
+            return one.only(|lane| !(furthest.0[lane] < 0.0));
         }
-        stays
+        let [fall, rise] =
+            [-1.0, 1.0].map(|heading| tape.gain(at, degree, span, Block::all(heading)) + doubt);
+        one.only(|lane| {
+            let (low, high) = signals.stair.cell(modes.0[lane]);
+            !(value.0[lane] - fall.0[lane] > low && value.0[lane] + rise.0[lane] < high)
+        })
     }
 }
+
+/// The root of a signal, if a lane has looked for it.
+pub struct Sought {
+    pub root: Root<1>,
+    pub is_sought: bool,
+}
+
+zeroed!([] Sought { root, is_sought });
 
 /// A signal that is within `doubt s^(degree - 1)` of its series, in the scaled time `s`.
 struct Followed<'a> {
@@ -85,6 +102,8 @@ struct Followed<'a> {
     value: f64,
     doubt: f64,
     rate: f64,
+    /// Its root, if a lane has looked for that.
+    root: Option<Root<1>>,
 }
 
 impl Followed<'_> {
@@ -105,21 +124,32 @@ impl Course for Followed<'_> {
     #[inline(always)]
     fn may_reach(&self, heading: f64, edge: f64) -> bool {
         let Outlook { tape, degree, span } = self.outlook;
-        let gain = tape.gain(self.column, degree, span, Block([heading])).0[0];
+        let gain = unrolled!(degree => tape.gain(self.column, degree, span, Block([heading]))).0[0];
         !(self.is_exact() && (gain == 0.0 || gain < heading * (edge - self.value)))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn leave(&self, heading: f64, edge: f64, margin: f64) -> f64 {
+        let Outlook { tape, degree, .. } = self.outlook;
+        if self.is_exact() && heading * tape.term::<1>(1, self.column).0[0] > 0.0 {
+            let root = match self.root {
+                Some(root) => root,
+                None => unrolled!(degree => tape.root(self.column, degree, Block([edge]), Block([1.0]))),
+            };
+            if let Some(wait) = root.moved(heading * margin + (tape.data[self.column] - self.value)) {
+                return wait / self.rate;
+            }
+        }
         let mut rising = self.series().beyond(heading, edge);
         rising.terms[0] -= margin;
-        rising.terms[rising.degree - 1] += self.doubt;
+        rising.terms[degree - 1] += self.doubt;
         rising.first_rise(self.outlook.span.0[0]) / self.rate
     }
 
     #[inline(always)]
     fn value(&self, wait: f64) -> f64 {
-        self.series().value(wait * self.rate)
+        let Outlook { tape, degree, .. } = self.outlook;
+        tape.value(self.column, degree, Block([wait * self.rate])).0[0]
     }
 
     #[inline(always)]
@@ -143,13 +173,14 @@ struct OnTape<'a> {
     column: usize,
     is_affine: bool,
     is_switch: bool,
+    root: Option<Root<1>>,
 }
 
 impl OnTape<'_> {
     /// The time of its next crossing within the step, or of a look at it, or else infinity.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn plan(self, now: f64) -> f64 {
-        let Self { crossing, mut curve, outlook, rate, column, is_affine, is_switch } = self;
+        let Self { crossing, mut curve, outlook, rate, column, is_affine, is_switch, root } = self;
         let term = |k: usize| outlook.tape.term::<1>(k, column).0[0];
         let terms = [term(1) * rate, term(2) * rate * rate, term(3) * rate * rate * rate];
         curve.series.terms[1..CUBIC].copy_from_slice(&terms);
@@ -161,7 +192,7 @@ impl OnTape<'_> {
             let (at_end, span) = (outlook.doubt(column, curve.edge_width(now)), outlook.span);
             doubt = (1..outlook.degree).fold(at_end, |doubt, _| doubt / span).0[0].lesser(f64::MAX);
         }
-        let course = Followed { outlook, column, value: curve.value(), doubt, rate };
+        let course = Followed { outlook, column, value: curve.value(), doubt, rate, root };
         let time = crossing.find_crossing(&curve, &course, now, is_switch);
         let is_later = time.is_none_or(|time| time > now);
         if is_later && crossing.is_overdue(&curve, now, is_switch) && crossing.returns(&curve) {
@@ -189,6 +220,16 @@ impl<M: Model, W: Size> Groups<M, W> {
             let unit = id.0.wrapping_sub(M::UNITS.crossings[signals.first].first);
             (unit < M::Groups::LEN).then_some((GroupId(unit), signals.first))
         })
+    }
+
+    /// The root that the lane of a unit has just found for the signal in a slot.
+    #[inline(always)]
+    fn root_from_lane(&self, slot: usize) -> Option<Root<1>> {
+        if const { M::UNITS.count != 1 } || self.lane != Lane::Served {
+            return None;
+        }
+        let Sought { root, is_sought } = self.roots.as_ref()[slot];
+        is_sought.then_some(root)
     }
 
     /// The zero crossing that has a slot in a group.
@@ -293,7 +334,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     fn stays(&self, group: GroupId, signals: &Signals, slot: usize, id: CrossingId) -> bool {
         let (column, mode) = (signals.column + slot - signals.first, Block([self.mode(id)]));
         self.integrator.groups[group].kind.has_series()
-            && Self::outlook(&self.integrator, group).stays(signals, column, mode)[0]
+            && Self::outlook(&self.integrator, group).may_leave(signals, column, mode).0[0] == 0.0
     }
 
     #[inline(always)]
@@ -357,13 +398,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                     column,
                     is_affine,
                     is_switch: M::is_switch(id),
+                    root: engine.integrator.root_from_lane(slot),
                 };
-                Some(if const { Self::UNROLLS_SIGNALS } && outlook.degree == LEAST_DEGREE {
-                    OnTape { outlook: Outlook { degree: LEAST_DEGREE, ..outlook }, ..on_tape }
-                        .plan(now)
-                } else {
-                    on_tape.plan_apart(now)
-                })
+                Some(if const { Self::UNROLLS_SIGNALS } { on_tape.plan(now) } else { on_tape.plan_apart(now) })
             },
         );
     }
@@ -378,6 +415,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                 && (start != self.now() || kind == StepKind::Implicit)
             {
                 self.renew(group, Occasion::Crossing, probe);
+                if self.awaits_lane() {
+                    return;
+                }
                 continue;
             }
             self.kernel.crossings.stale.remove(id.0);
@@ -398,13 +438,20 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     /// Whether the equations take a signal over its edge, as an implicit step has it. The slopes of a
     /// quartic are only as good as the tolerance, and a signal that has just left an edge is nearer.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn heads_over(&mut self, id: CrossingId) -> bool {
-        let Some((group, slot)) = Groups::<M, W>::signal_of(id) else { return true };
+        let is_implicit = |group| {
+            matches!(self.integrator.groups[group].kind, StepKind::Implicit | StepKind::Tangent)
+        };
+        (M::Groups::LEN == 1 && !is_implicit(GroupId(0)))
+            || Groups::<M, W>::signal_of(id)
+                .filter(|&(group, _)| is_implicit(group))
+                .is_none_or(|(group, slot)| self.tangent_heads_over(id, group, slot))
+    }
+
+    #[inline(never)]
+    fn tangent_heads_over(&mut self, id: CrossingId, group: GroupId, slot: usize) -> bool {
         let kind = self.integrator.groups[group].kind;
-        if !matches!(kind, StepKind::Implicit | StepKind::Tangent) {
-            return true;
-        }
         if kind == StepKind::Implicit || self.integrator.expanded != group.0 {
             self.integrator.interrupt(group, self.kernel.clock.now);
             let Lent { mut sheet, source, .. } = self.lend(group);
@@ -412,7 +459,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             let rate = 1.0 / sheet.scale.0[0];
             let progress = &mut self.integrator.groups[group];
             (progress.kind, progress.rate) = (StepKind::Tangent, rate);
-            self.count_passes(f64::from(kind == StepKind::Implicit));
+            self.count_passes(1, f64::from(kind == StepKind::Implicit));
         }
         signals_at(Groups::<M, W>::LAYOUT.signals, slot).is_none_or(|signals| {
             let slope = self.integrator.tape().term::<1>(1, signals.column + slot - signals.first);

@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use crate::kernel::Side;
-use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
+use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, poly, vectors};
@@ -22,6 +22,8 @@ pub(crate) const END_ROW: usize = ROWS;
 pub(super) const NUDGED_ROW: usize = ROWS + 1;
 /// The rows of a probe: the states, and their slopes.
 pub(crate) const PROBE_ROWS: usize = 2;
+/// The highest degree whose passes may each get a copy of the code.
+pub(super) const MOST_UNROLLED: usize = 12;
 /// With more operations than this, each is a call and not a copy of its recurrence.
 const MOST_INLINE: usize = 12;
 
@@ -126,7 +128,8 @@ pub(crate) struct Source<G, S> {
 }
 
 impl<G: Model, S: Steady<G::Real>> Source<G, S> {
-    const IS_TINY: bool = G::States::LEN + G::Columns::LEN < BLOCK
+    /// Whether its recurrences are far shorter once their orders are constants.
+    pub const IS_TINY: bool = G::States::LEN + G::Columns::LEN < BLOCK
         && cfg!(all(feature = "std", not(debug_assertions)));
 
     #[inline(always)]
@@ -167,20 +170,7 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         if request.orders.start < MAX_ORDER {
             self.seed(tape, request);
         }
-        let Range { mut start, end } = request.orders;
-        // The recurrences of a tiny model are far shorter once their orders are constants.
-        if const { Self::IS_TINY && L == 1 }
-            && start == 0
-            && end >= LEAST_DEGREE
-            && !request.keeps_states
-        {
-            macro_rules! rows {
-                ($($k:literal)*) => { $(self.fill_row(states, tape, request, $k);)* };
-            }
-            rows!(0 1 2 3 4 5 6 7);
-            start = LEAST_DEGREE;
-        }
-        for k in start..end.min(ROWS) {
+        for k in request.orders.start..request.orders.end.min(ROWS) {
             self.fill_row(states, tape, request, k);
         }
     }
@@ -257,6 +247,24 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
                 });
             }
         }
+    }
+}
+
+/// The equations of a tiny model with a copy of their code for each order up to [`MOST_UNROLLED`].
+pub(crate) struct Unrolled<'a, G, S>(pub &'a Source<G, S>);
+
+impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Unrolled<'_, G, S> {
+    #[inline(always)]
+    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
+        self.0.seed(tape, request);
+        macro_rules! rows {
+            ($($k:literal)*) => {$(
+                if request.orders.contains(&$k) {
+                    self.0.fill_row(states, tape, request, $k);
+                }
+            )*};
+        }
+        rows!(0 1 2 3 4 5 6 7 8 9 10 11 12);
     }
 }
 

@@ -139,8 +139,8 @@ impl Rosenbrock<'_, '_> {
         let (mut gains, rates) = ([0.0; POWERS], &rows[RATES * len..]);
         for gain in &mut gains {
             sheet.along(*source, 1..2, Sides::NEAR);
-            for at in 0..len {
-                let product = 2.0 * sheet.spare_row()[at] - rates[at];
+            for (at, rate) in rates[..len].iter().enumerate() {
+                let product = 2.0 * sheet.spare_row()[at] - rate;
                 *gain = (product.abs() / tolerance(sheet, at)).greater(*gain);
                 sheet.states[len + at] = product;
             }
@@ -164,6 +164,7 @@ impl Rosenbrock<'_, '_> {
         }
         length = length.greater(least).lesser(self.sheet.max_step).lesser(LONGEST);
         for rejections in 0.. {
+            let is_least = length <= least;
             length = start + length - start;
             let [at_end, between] = self.attempt(length, true);
             let mut error = at_end.greater(between);
@@ -187,7 +188,7 @@ impl Rosenbrock<'_, '_> {
                 break;
             }
             let rings = at_end <= 1.0 && error > RINGING * at_end;
-            if length <= least + 2.0 * resolution(start) || (rings && rejections > 0 && !persists) {
+            if is_least || (rings && rejections > 0 && !persists) {
                 break;
             }
             let factor = if rejections == 0 { factor.greater(SHRINKAGE) } else { RETREAT };

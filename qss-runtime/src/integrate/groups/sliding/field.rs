@@ -266,7 +266,7 @@ impl Mix<'_> {
     /// `span`, or less by the rules for the arguments of the far sides.
     fn within_far_arguments(&mut self, sheet: &mut Sheet<1>, span: f64) -> f64 {
         let least = sheet.ticks(FLEETING).0[0];
-        let far = Sheet { tape: self.far, ..sheet.reborrow() };
+        let far = Sheet { tape: self.far, states: sheet.states, probe: sheet.probe, ..*sheet };
         let mut span = far.within_features(Block([span]));
         while span.0[0] > least && far.risks(span).0[0] != 0.0 {
             span = span * 0.5;
@@ -295,13 +295,8 @@ impl Field<'_> {
         sheet.expand_orders(self, 0..1);
         self.check(sheet, projects, is_switch)?;
         let plain = sheet.plain_step(self, Block([history.shortest(sheet.start.0[0])]));
-        let mut step = Step {
-            kind: StepKind::Series,
-            span: plain.span.0[0],
-            scale: sheet.scale.0[0],
-            crawls: false,
-        };
-        if !plain.is_sound[0] {
+        let mut step = Step::series(plain.0[0], sheet.scale.0[0]);
+        if step.span == 0.0 {
             step = sheet.careful_step(self, history).map_err(|_| any())?;
         }
         match step.kind {

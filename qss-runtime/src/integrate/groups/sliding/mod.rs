@@ -60,7 +60,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let step =
             field.step(&mut sheet, history, projects, &|slot| M::is_switch(crossing_of(slot)));
         let passes = sheet.passes.0[0];
-        self.count_passes(2.0 * passes);
+        self.count_passes(self.integrator.degree, 2.0 * passes);
         step.map_err(|Leave(number)| crossing_of(number as usize - 1))
     }
 
