@@ -159,7 +159,71 @@ fn a_tiny_unknown_keeps_its_precision(method: impl Method) {
     assert_within(run::<Leak, _>(method, TIGHT, 10.0).get(Leak::v), 10_f64.sin(), 1e-5);
 }
 
+fn a_block_keeps_to_its_own_solution(method: impl Method) {
+    qss_model! {
+        /// Titration, with `excess` of acid. The other solution is negative, and passes within 2e-7.
+        model Acid {
+            param rate = 0.01;
+            param swing = 0;
+            state dose = 0;
+            algebraic h = 0.1;
+            let excess = 0.1 - rate * t - swing * sin(t);
+            0 = h * (h - excess) - 1e-14;
+            der(dose) = h;
+        }
+
+        /// A crank whose rod is barely longer than its arm.
+        model Crank {
+            state area = 0;
+            algebraic x = 2;
+            algebraic lean = 0;
+            0 = cos(t) + 1.0001 * cos(lean) - x;
+            0 = (x - cos(t)) * tan(lean) - sin(t);
+            der(area) = x;
+        }
+    }
+    let area = integral(20.0, |t| t.cos() + (1.0001_f64.powi(2) - t.sin().powi(2)).sqrt());
+    for rel in (3..=8).map(|digits| 10_f64.powi(-digits)) {
+        let tolerance = Tolerance { rel, abs: 1e-3 * rel };
+        // With the swing, the other solution is ahead for less than a step.
+        for (rate, swing) in [(0.01, 0.0), (0.0, 0.101), (0.0, 0.2)] {
+            let want = integral(20.0, |t| {
+                let excess = 0.1 - rate * t - swing * t.sin();
+                0.5 * (excess + excess.hypot(2e-7))
+            });
+            let mut sim = Simulation::new(Acid { rate, swing }, method, tolerance).unwrap();
+            sim.advance_to(20.0).unwrap();
+            assert_within(sim.get(Acid::dose), want, 100.0 * rel * want);
+        }
+        assert_within(
+            run::<Crank, _>(method, tolerance, 20.0).get(Crank::area),
+            area,
+            100.0 * rel * area,
+        );
+    }
+}
+
+#[test]
+fn a_quantum_that_steps_over_to_another_solution_is_noticed() {
+    qss_model! {
+        model Drip {
+            state base = 0;
+            algebraic h = 0.1;
+            der(base) = 0.01 + 0.01 * sin(5 * t);
+            0 = h * (h + base - 0.1) - 1e-14;
+        }
+    }
+    for quantum in [3e-2, 7e-3, 3e-3, 1e-3, 3e-4] {
+        let mut sim = start::<Drip, _>(Qss2, uniform(quantum));
+        match sim.advance_to(20.0) {
+            Ok(_) => assert_within(sim.get(Drip::h), 1e-14 / (sim.get(Drip::base) - 0.1), 1e-15),
+            Err(error) => assert!(error.to_string().contains("nearly meet"), "{error}"),
+        }
+    }
+}
+
 common::also_as_groups! {
+    a_block_keeps_to_its_own_solution: Qss3,
     an_exponential_diode_converges_from_zero: Qss2,
     blocks_repeat_over_arrays: Qss3,
     a_small_coupled_array_is_one_block: Qss3,

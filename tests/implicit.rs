@@ -294,3 +294,40 @@ fn a_report_names_what_took_the_work() {
         "{text}"
     );
 }
+
+#[test]
+fn a_report_blames_the_state_that_limits_implicit_steps() {
+    qss_model! {
+        model Idler { state idle = 1; state x = 0; der(idle) = 0; der(x) = 1e5 * (sin(t) - x); }
+    }
+    let text = run::<Idler, _>(Auto, tolerance(1e-9), 100.0).report().to_string();
+    assert!(text.contains("`x` limited") && !text.contains("`idle`"), "{text}");
+}
+
+#[test]
+fn auto_goes_on_where_qss_cannot() {
+    qss_model! {
+        /// A front whose foot underflows.
+        model Shock: f32 {
+            const N = 1000;
+            state u[N] = 0;
+            for i in 0..N { der(u[i]) = if i > 0 { u[i - 1]^2 } else { 1 } - u[i]^2; }
+        }
+
+        /// Tanks that fill and run dry in turn.
+        model Cascade {
+            const N = 128;
+            state h[N] = 0;
+            state drained = 0;
+            der(drained) = sqrt(h[N - 1]);
+            for i in 0..N { der(h[i]) = if i > 0 { sqrt(h[i - 1]) } else if t < 20 { 1 } else { 0 } - sqrt(h[i]); }
+        }
+    }
+    // Each holds all that has flowed in.
+    for rel in [1e-4, 3e-5, 1e-5] {
+        let sim = run::<Shock, _>(Auto, Tolerance { rel, abs: 1e-3 * rel }, 200.0);
+        assert_within(Shock::u.iter().map(|u| f64::from(sim.get(u))).sum::<f64>(), 200.0, 0.01);
+    }
+    let sim = run::<Cascade, _>(Auto, Tolerance { rel: 1e-3, abs: 1e-6 }, 40.0);
+    assert_within(sim.states().map(|state| sim.get(state)).sum::<f64>(), 20.0, 1e-3);
+}

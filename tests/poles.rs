@@ -319,3 +319,29 @@ fn the_error_says_what_to_try() {
     assert!(matches!(error, Error::Pole { variable, .. } if variable == Enzyme::s.name()));
     assert!(error.to_string().contains("tighten `abs`"), "{error}");
 }
+
+fn a_branch_may_end_where_it_fades_away(method: impl Method) {
+    qss_model! {
+        /// A rate of photolysis by day, and a bump that a state moves through.
+        model Daylight {
+            state dose = 0; state bump = 0; state x = -2;
+            der(dose) = if sin(t) > 0 { exp(-1 / sin(t)) } else { 0 };
+            der(x) = 1;
+            der(bump) = if abs(x) < 1 { exp(-1 / (1 - x^2)) } else { 0 };
+        }
+    }
+    let fading = |s: f64| if s > 0.0 { (-1.0 / s).exp() } else { 0.0 };
+    let (dose, bump) =
+        (integral(10.0, |t| fading(t.sin())), integral(2.0, |t| fading(t * (2.0 - t))));
+    for rel in [1e-3, 1e-6, 1e-9] {
+        let sim = run::<Daylight, _>(method, tolerance(rel), 10.0);
+        assert_within(sim.get(Daylight::dose), dose, 10.0 * rel);
+        assert_within(sim.get(Daylight::bump), bump, 10.0 * rel);
+    }
+}
+
+mod fading {
+    use super::*;
+
+    under!([Groups][a_branch_may_end_where_it_fades_away]);
+}

@@ -169,7 +169,46 @@ fn both_sides_are_kept_up_to_date(method: impl Method) {
     assert_within(sim.get(Relay::used), 3.0, 1e-12);
 }
 
+fn a_quotient_that_is_a_sign_slides(method: impl Method) {
+    qss_model! {
+        model Skid { state v = 1; der(v) = t / 4 - 2 * v / abs(v) / 2; }
+    }
+    assert_within(within::<Skid, _>(method, 1e-8, 30, 6.0).get(Skid::v), 0.5, 1e-7);
+}
+
+fn a_corner_of_two_surfaces_is_got_past(method: impl Method) {
+    qss_model! {
+        /// Three phases into a bridge. The currents rest together while `v` is above the peak between lines.
+        model Phases {
+            state a = 0; state b = 0; state v = 0;
+            let c = -a - b;
+            let star = v * (sign(a) + sign(b) + sign(c)) / 6;
+            der(a) = (325 * sin(TAU * 50 * t) - 0.1 * a - v / 2 * sign(a) + star) / 1e-3;
+            der(b) = (325 * sin(TAU * (50 * t - 1 / 3)) - 0.1 * b - v / 2 * sign(b) + star) / 1e-3;
+            der(v) = ((abs(a) + abs(b) + abs(c)) / 2 - v / 100) / 1e-3;
+        }
+    }
+    let settings = Settings::from(Tolerance { rel: 1e-3, abs: 0.5 }).step_limit(2_000_000);
+    let mut sim = run::<Phases, _>(method, settings, 0.01);
+    let charged = sim.get(Phases::v);
+    sim.advance_to(0.04).unwrap();
+    // The load alone drains it, and the chatter of half an ampere adds at most 15 V.
+    assert_within(sim.get(Phases::v), charged * (-0.3_f64).exp(), 15.0);
+}
+
+fn friction_in_a_plane_is_an_error_once_it_rests(method: impl Method) {
+    qss_model! {
+        model Puck { state u = 1; state v = 0.5; der(u) = -u / hypot(u, v); der(v) = -v / hypot(u, v); }
+    }
+    let mut sim = start::<Puck, _>(method, TIGHT);
+    assert!(matches!(sim.advance_to(2.0), Err(qss_runtime::Error::Pole { .. })));
+    assert_within(sim.time(), 1.25_f64.sqrt(), 1e-6);
+}
+
 under!([Groups] [
+    a_quotient_that_is_a_sign_slides,
+    a_corner_of_two_surfaces_is_got_past,
+    friction_in_a_plane_is_an_error_once_it_rests,
     the_cost_does_not_grow_as_the_tolerance_shrinks,
     a_block_sticks_and_is_let_go_in_time,
     a_write_ends_a_slide,

@@ -134,7 +134,7 @@ pub mod __private {
     pub use crate::integrate::qss::partials_len;
     pub use crate::math::index::*;
     pub use crate::math::series::{Function, Operation};
-    pub use crate::math::solve::{Residual, clearance, linear, newton};
+    pub use crate::math::solve::{Residual, clearance, linear, newton, orientation};
     pub use crate::math::{Libm, Scalar, Stair, resolution};
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;

@@ -191,6 +191,16 @@ pub fn seeds(variable: &str, quick: std::ops::Range<u64>) -> std::ops::Range<u64
     first.parse().unwrap()..end.parse().unwrap()
 }
 
+/// The integral of `f` from 0 to `end`, by Simpson's rule on a million intervals.
+pub fn integral(end: f64, f: impl Fn(f64) -> f64) -> f64 {
+    const INTERVALS: u32 = 1_000_000;
+    let h = end / f64::from(INTERVALS);
+    let interval = |k: u32| {
+        [(0.0, 1.0), (0.5, 4.0), (1.0, 1.0)].map(|(at, weight)| weight * f((f64::from(k) + at) * h))
+    };
+    (0..INTERVALS).flat_map(interval).sum::<f64>() * h / 6.0
+}
+
 /// One step of the classic Runge-Kutta method.
 pub fn runge_kutta(x: &[f64], h: f64, f: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
     let along = |k: &[f64], h: f64| x.iter().zip(k).map(|(x, k)| x + h * k).collect::<Vec<_>>();

@@ -29,6 +29,8 @@ pub struct Block {
     /// The constraints, with their switches read from zero crossings.
     pub residuals: Vec<Id>,
     pub is_linear: bool,
+    /// What tells its solution from others, if it is found by Newton's method.
+    pub orientation: Option<Id>,
 }
 
 impl Block {
@@ -43,6 +45,7 @@ impl Block {
             plain,
             residuals: Vec::new(),
             is_linear: true,
+            orientation: None,
         }
     }
 
@@ -70,7 +73,10 @@ impl Block {
             .iter_mut()
             .for_each(|residual| *residual = locator.locate(model, g, *residual, None));
         let (located, plain) = (solve(g, &residuals, &unknowns).0, solve(g, &plain, &unknowns).0);
-        Self { indices, texts, unknowns, located, plain, residuals, is_linear }
+        let root =
+            g[located[0]].args.first().copied().filter(|&id| matches!(g[id].op, Op::Root(_)));
+        let orientation = root.map(|root| g.make(Op::Orientation, &[root], &[]));
+        Self { indices, texts, unknowns, located, plain, residuals, is_linear, orientation }
     }
 }
 

@@ -40,6 +40,9 @@ impl Search {
             equations.push(unwrap(binders, subscript, &mut unknown, &mut limits) - target);
         }
 
+        // Given the turns of a wrap, a stride has one solution. The other way round, each value is tried.
+        unknown.rotate_left(indices.len());
+
         let mut solved: Vec<(IndexId, Int)> = Vec::new();
         while let Some(equation) = equations.pop() {
             let pivot =

@@ -206,3 +206,9 @@ impl Deriver<'_> {
         }
     }
 }
+
+/// The derivatives of `roots` by `leaves`, a row for each root.
+pub fn by_leaves(g: &mut Graph, roots: &[Id], leaves: &[Id]) -> Vec<Id> {
+    let pairs = roots.iter().flat_map(|&root| leaves.iter().map(move |&leaf| (root, leaf)));
+    pairs.map(|(root, leaf)| by_leaf(g, root, leaf)).collect()
+}

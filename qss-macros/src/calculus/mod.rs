@@ -9,6 +9,6 @@ mod taylor;
 #[cfg(test)]
 mod tests;
 
-pub use derive::{by_element, by_leaf, jacobian, with_unknowns};
-pub use recurrences::with_recurrences;
+pub use derive::{by_element, by_leaf, by_leaves, jacobian, with_unknowns};
+pub use recurrences::{with_recurrences, with_signs};
 pub use taylor::{Expander, Reading, Series};

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
-use crate::ir::{Function, Graph, Id, Op, Recurrence, Relation, Stair, Tracking};
+use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Stair, Tracking};
 
 /// From this power on, the runtime is told to look for the peaks of the base.
 const HIGH_POWER: u32 = 6;
@@ -36,6 +36,40 @@ pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
             _ => return None,
         })
     })
+}
+
+/// `root` with each `x / abs(x)` as the sign that it is, so that it has a value at zero and can slide.
+pub fn with_signs(g: &mut Graph, root: Id) -> Id {
+    g.rewrite(root, |g, _, node| {
+        let (Op::Div, &[top, bottom]) = (node.op, &node.args[..]) else { return None };
+        let (fold, rest) =
+            [(bottom, top), (top, bottom)].into_iter().find(|&(id, _)| g.is_folded(id))?;
+        let [condition, then, otherwise] = g[fold].args[..] else { return None };
+        let (rest, sign) = [(then, 1.0), (otherwise, -1.0)]
+            .into_iter()
+            .find_map(|(side, sign)| Some((without_factor(g, rest, side)?, sign)))?;
+        let [then, otherwise] = [sign, -sign].map(|sign| g.number(sign));
+        let sign = g.select(condition, then, otherwise);
+        Some(if fold == bottom { g.mul(rest, sign) } else { g.div(sign, rest) })
+    })
+}
+
+/// What is left of a product without one `factor`, if it has that.
+fn without_factor(g: &mut Graph, product: Id, factor: Id) -> Option<Id> {
+    if product == factor {
+        return Some(g.number(1.0));
+    }
+    crate::budget::spend(1);
+    let Node { op, mut args, .. } = g[product].clone();
+    let searched = match op {
+        Op::Mul => 2,
+        Op::Neg | Op::Div => 1,
+        _ => 0,
+    };
+    let (at, rest) =
+        (0..searched).find_map(|at| Some((at, without_factor(g, args[at], factor)?)))?;
+    args[at] = rest;
+    Some(g.make(op, &args, &[]))
 }
 
 fn apply(g: &mut Graph, recurrence: Recurrence, args: &[Id]) -> Id {

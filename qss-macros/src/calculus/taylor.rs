@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::derive::{jacobian, partial, with_unknowns};
 use crate::ir::{
-    Function, Graph, Id, IndexId, Kind, Node, Op, ReductionId, Source, Spread, Tracking, VarId,
+    Finding, Function, Graph, Id, Kind, Node, Op, ReductionId, Source, Spread, Tracking, VarId,
 };
 
 /// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
@@ -168,7 +168,8 @@ impl<'g> Expander<'g> {
             Op::Guess(var) => self.load(id, Op::Load(Source::Unknown, var), 0),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), 0),
             Op::Truncated(_) => self.value(args[0]),
-            Op::Root(tag) => self.newton(tag, &args),
+            Op::Root(_) => self.newton(id, Finding::Solution),
+            Op::Orientation => self.newton(args[0], Finding::Orientation),
             Op::Div if self.reads_q() && self.g.is_static(args[1]) && !self.g.is_static(id) => {
                 self.quotient(id, 0)
             }
@@ -189,13 +190,14 @@ impl<'g> Expander<'g> {
         }
     }
 
-    fn newton(&mut self, tag: IndexId, args: &[Id]) -> Id {
+    fn newton(&mut self, root: Id, finding: Finding) -> Id {
+        let Node { op: Op::Root(tag), args, .. } = self.g[root].clone() else { return root };
         let n = args.len() / 2;
         let mut parts: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
         parts.extend(args[n..].iter().map(|&residual| self.spread(residual, Spread::Rounding)));
         let matrix = jacobian(self.g, &args[n..], tag);
         parts.extend(matrix.into_iter().map(|entry| self.value(entry)));
-        self.g.make(Op::Newton(tag, n), &parts, &[])
+        self.g.make(Op::Newton(tag, n, finding), &parts, &[])
     }
 
     fn higher_term(&mut self, id: Id, k: usize) -> Id {

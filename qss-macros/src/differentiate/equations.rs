@@ -58,6 +58,7 @@ pub struct Block {
     pub inside: Id,
     /// The series and the uncertainty of each unknown.
     pub unknowns: ByOrder<Vec<(Series, Id)>>,
+    pub orientation: Option<Id>,
     pub doubts: Option<Id>,
     pub quotient: Option<Quotient>,
 }
@@ -194,6 +195,7 @@ impl Deriver<'_> {
             }),
             doubts: self.expander(Reading::quantized(1)).doubts(divisors),
             quotient: self.quotient(&block.located, divisors),
+            orientation: block.orientation.map(|id| self.expander(Reading::quantized(1)).value(id)),
         };
         system.blocks.iter().zip(&system.divisors.blocks).map(derive).collect()
     }

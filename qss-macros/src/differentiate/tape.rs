@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use crate::analyse::{self, System, own_guard};
-use crate::calculus::{self, Expander, Reading, with_recurrences};
+use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
 use crate::ir::{
     Column, Depends, Graph, Id, IndexId, Int, Kind, Node, Op, OperationId, Recurrence,
 };
@@ -18,6 +18,8 @@ pub struct Tape {
     /// The indices of the units, if each has a tape of its own.
     pub unit: Option<Vec<IndexId>>,
     pub reads_time: bool,
+    /// Whether a quotient jumps at the kink of an `abs`.
+    pub has_signs: bool,
     pub operations: Vec<Operation>,
     /// For each block of constraints.
     pub blocks: Vec<(Solution, Vec<Stage>)>,
@@ -60,11 +62,13 @@ pub struct Signal {
 pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
     // The other blocks are those that QSS adds to hold the terms of long sums.
     let blocks: Vec<_> = system.blocks.iter().filter(|block| !block.residuals.is_empty()).collect();
-    let mut known = Vec::new();
+    let (mut known, mut has_signs) = (Vec::new(), false);
     let mut rewrite = |roots: &[Id]| {
         let rewritten = |&root: &Id| {
             let root = with_shared_indices(g, root, &mut known);
-            with_recurrences(g, root)
+            let signed = with_signs(g, root);
+            has_signs |= signed != root;
+            with_recurrences(g, signed)
         };
         roots.iter().map(rewritten).collect::<Vec<_>>()
     };
@@ -80,11 +84,16 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         .filter_map(|(number, crossing)| Some((number, crossing.written?)))
         .unzip();
     let signals = rewrite(&written);
-    let roots = [&of_blocks.concat(), &slopes[..], &signals].concat();
+    let orientations = blocks.iter().filter_map(|block| block.orientation);
+    let orientations: Vec<_> = orientations
+        .map(|value| g.make(Op::Recurrence(Recurrence::Orientation), &[value], &[]))
+        .collect();
+    let roots = [&of_blocks.concat(), &slopes[..], &signals, &orientations].concat();
 
     let unit = system.units.clone().filter(|unit| is_uniform(model, g, unit, &roots));
     let reads_time = g.reachable(&roots).into_iter().any(|id| g[id].op == Op::Time);
-    let (guards, tape) = (guards(model, g, &roots), Tape { unit, reads_time, ..Tape::default() });
+    let (guards, tape) =
+        (guards(model, g, &roots), Tape { unit, reads_time, has_signs, ..Tape::default() });
     let mut this = Recorder {
         g,
         is_f32: model.is_f32,
@@ -98,7 +107,7 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         let solution = this.solution(block, roots);
         this.tape.blocks.push((solution, stages));
     }
-    this.tape.stages = this.stages(&[&slopes[..], &signals].concat());
+    this.tape.stages = this.stages(&[&slopes[..], &signals, &orientations].concat());
     this.tape.slopes = slopes.into_iter().map(|root| this.term(root)).collect();
     for (crossing, root) in crossings.into_iter().zip(signals) {
         let is_curved =
@@ -209,13 +218,8 @@ impl Recorder<'_> {
             return Solution { inside, values: None, terms };
         }
         // A residual's coefficient is affine in those of the unknowns, with the Jacobian as its slope.
-        let mut matrix = Vec::new();
-        for &residual in &block.residuals {
-            for &unknown in &block.unknowns {
-                let entry = calculus::by_leaf(self.g, residual, unknown);
-                matrix.push(self.value(entry));
-            }
-        }
+        let matrix = calculus::by_leaves(self.g, &block.residuals, &block.unknowns);
+        let matrix: Vec<_> = matrix.into_iter().map(|entry| self.value(entry)).collect();
         let right: Vec<_> = terms.into_iter().map(|term| self.g.neg(term)).collect();
         let values = block.located.iter().map(|&solution| self.value(solution)).collect();
         Solution { inside, values: Some(values), terms: self.g.solve(&matrix, &right) }
@@ -237,7 +241,7 @@ impl Recorder<'_> {
         let Node { op, args, ints } = self.g[id].clone();
         let term = match op {
             _ if self.g.is_zero(id) => id,
-            _ if !self.g.depends(id, Depends::MOVES) => {
+            _ if !self.g.depends(id, Depends::MOVES) || op == Op::Orientation => {
                 let value = self.value(id);
                 self.g.make(Op::Steady, &[value], &[])
             }

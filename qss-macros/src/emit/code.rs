@@ -13,7 +13,7 @@ use super::Emitter;
 use super::integers::{index, int};
 use crate::budget;
 use crate::ir::{
-    Column, Depends, Function, Id, IndexId, Kind, Op, Relation, Source, Spread, Stair,
+    Column, Depends, Finding, Function, Id, IndexId, Kind, Op, Relation, Source, Spread, Stair,
 };
 
 /// What a statement costs here and in rustc, in steps of the budget.
@@ -203,7 +203,7 @@ impl Writer<'_, '_> {
                 let g = self.emitter.g;
                 // A sum may be empty, and then its subscripts need not be in range.
                 let is_invariant = |id: &Id| match op {
-                    Op::Newton(tag, _) => !g.free(*id).contains(&tag),
+                    Op::Newton(tag, ..) => !g.free(*id).contains(&tag),
                     _ => g.free(*id).is_empty() && !g.depends(*id, Depends::EFFECTS),
                 };
                 inner.into_iter().filter(is_invariant).collect()
@@ -451,13 +451,15 @@ impl Writer<'_, '_> {
                 };
                 quote!({ let mut __sum = #zero; for #name in #start..#end { #statements __sum = #next; } __sum })
             }
-            Op::Newton(tag, n) => {
+            Op::Newton(tag, n, finding) => {
+                let function =
+                    if finding == Finding::Solution { quote!(newton) } else { quote!(orientation) };
                 let guess: Vec<_> =
                     args[..n].iter().map(|&arg| self.term(arg, Type::Real)).collect();
                 let (statements, terms) = self.scope(&args[n..], &[Type::Real], Some(tag));
                 let (name, values, rounding, jacobian) =
                     (index(tag), &terms[..n], &terms[n..2 * n], rows(&terms[2 * n..], n));
-                quote!(__rt::newton([#(#guess),*], |#name: [__T; #n]| {
+                quote!(__rt::#function([#(#guess),*], |#name: [__T; #n]| {
                     #statements
                     __rt::Residual { values: [#(#values),*], rounding: [#(#rounding),*], jacobian: #jacobian }
                 }))

@@ -242,7 +242,27 @@ impl Emitter<'_> {
             arms.push((family, quote!(#decode #bind #body)));
         }
         let block = Dispatch::quantized("block", "Block", quote!(()), quote!());
-        block.giving(quote!(__rt::AlgebraicId, __rt::Series<__T>, __T)).emit(arms)
+        let mut code = block.giving(quote!(__rt::AlgebraicId, __rt::Series<__T>, __T)).emit(arms);
+        code.extend(self.orientations());
+        code
+    }
+
+    fn orientations(&mut self) -> TokenStream {
+        let (blocks, none) = (&self.derived.blocks, quote!(__rt::Scalar::of(0.0)));
+        if blocks.iter().all(|block| block.orientation.is_none()) {
+            return quote!();
+        }
+        let mut arms = Vec::new();
+        for (number, (block, derived)) in self.system.blocks.iter().zip(blocks).enumerate() {
+            let family = self.layout.blocks[number].clone();
+            let (decode, value) = (
+                family.decode(&block.indices),
+                derived.orientation.map(|id| self.block(id, Type::Real)),
+            );
+            let body = value.map(|value| self.guarded(derived.inside, quote!(return #value;)));
+            arms.push((family, quote!(#decode #body #none)));
+        }
+        Dispatch::quantized("orientation", "Block", quote!(__T), none).emit(arms)
     }
 
     /// The typed slot of a variable leaf.

@@ -25,7 +25,9 @@ impl Emitter<'_> {
         let pattern =
             if self.layout.is_unit { quote!(__rt::Pattern::NONE) } else { self.pattern() };
         let may_slide = |crossing: &crate::analyse::Crossing| {
-            crossing.is_switch && crossing.jumps && crossing.written.is_some()
+            crossing.is_switch
+                && (crossing.jumps || self.derived.tape.has_signs)
+                && crossing.written.is_some()
         };
         let sliding =
             if self.system.crossings.iter().any(may_slide) { quote!(One) } else { quote!(Empty) };

@@ -127,6 +127,8 @@ pub enum Recurrence {
     Stair(&'static str),
     /// Its second argument, which is a high power of the first.
     Peak,
+    /// Nothing. Its argument is the orientation of a block, of which only values are taken.
+    Orientation,
 }
 
 impl Recurrence {
@@ -136,6 +138,14 @@ impl Recurrence {
     }
 
     pub fn has_companion(self) -> bool {
-        !matches!(self, Self::Product | Self::Square | Self::Exp | Self::Stair(_) | Self::Peak)
+        !matches!(
+            self,
+            Self::Product
+                | Self::Square
+                | Self::Exp
+                | Self::Stair(_)
+                | Self::Peak
+                | Self::Orientation
+        )
     }
 }

@@ -102,6 +102,13 @@ pub enum Relation {
     Equal,
 }
 
+/// What is wanted of Newton's method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Finding {
+    Solution,
+    Orientation,
+}
+
 /// How a switch between branches is followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Tracking {
@@ -170,10 +177,13 @@ pub enum Op {
     Linear(usize),
     /// The determinant of a matrix over its uncertainty: the entries row by row, then their uncertainties.
     Clearance(usize),
+
     /// The vector that zeroes residuals: the guesses, then the residuals.
     Root(IndexId),
     /// The same, ready to run: guesses, residuals, their rounding errors, and the Jacobian.
-    Newton(IndexId, usize),
+    Newton(IndexId, usize, Finding),
+    /// What tells the solution of a root from one that passes near it.
+    Orientation,
     /// An unknown inside the residuals of a root.
     Unknown(IndexId, usize),
     /// Its argument with the Taylor terms from this one on left out.
@@ -345,7 +355,7 @@ impl Graph {
             Op::Stair(_, tracking) | Op::Compare(_, tracking) if tracking != Tracking::Direct => {
                 depends.0 &= !Depends::MOVES.0;
             }
-            Op::Sum(index) | Op::Peak(index) | Op::Root(index) | Op::Newton(index, _) => {
+            Op::Sum(index) | Op::Peak(index) | Op::Root(index) | Op::Newton(index, ..) => {
                 free.remove(&index);
                 free.extend(
                     self.binders[index].start.indices().union(&self.binders[index].end.indices()),

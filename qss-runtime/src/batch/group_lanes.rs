@@ -112,10 +112,13 @@ pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tal
     let mut engines = [*batch.blank; LANES];
     let (mut fixed, mut moving) = (Fixed::<M::Unit>::ZERO, Moving::<M::Unit>::ZERO);
     (fixed.clock, fixed.degree) = (batch.blank.kernel.clock, batch.blank.integrator.degree);
-    let (mut waiting, mut is_busy, mut taken) = (0..batch.len, [false; LANES], Block::<LANES>::ZERO);
+    let (mut waiting, mut is_busy, mut taken) =
+        (0..batch.len, [false; LANES], Block::<LANES>::ZERO);
     let mut busy = 0;
     loop {
-        for (lane, engine) in engines.iter_mut().enumerate().filter(|&(lane, _)| taken.0[lane] == 0.0) {
+        for (lane, engine) in
+            engines.iter_mut().enumerate().filter(|&(lane, _)| taken.0[lane] == 0.0)
+        {
             let mut is_loaded = core::mem::take(&mut is_busy[lane]);
             if is_loaded {
                 busy -= 1;
@@ -142,8 +145,10 @@ pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tal
             #[inline(always)]
             |fixed, moving| {
                 let source = Source::<M::Unit, _>::new(&*fixed);
-                if const { Source::<M::Unit, &Fixed<M::Unit>>::IS_TINY } && fixed.degree == LEAST_DEGREE {
-                    step(fixed, moving, &Unrolled(&source), LEAST_DEGREE)
+                if const { Source::<M::Unit, &Fixed<M::Unit>>::IS_TINY }
+                    && fixed.degree == LEAST_DEGREE
+                {
+                    step(fixed, moving, &Unrolled::<_, _, LEAST_DEGREE>(&source), LEAST_DEGREE)
                 } else {
                     step(fixed, moving, &source, fixed.degree.clamp(LEAST_DEGREE, MAX_DEGREE))
                 }
@@ -189,16 +194,17 @@ fn enter<U: Model, W: Size>(
     let Engine { kernel, integrator } = engine;
     (moving.steps[lane], moving.passes[lane]) = (0.0, 0.0);
     let (group, crossings) = (&mut integrator.groups[GROUP], &kernel.crossings);
-    let History { reach, has_jumped, follows_bridge, crawl } = group.history();
+    let History { reach, has_jumped, follows_bridge, crawl, bridges } = group.history();
     (moving.start[lane], moving.reach[lane]) = (group.start, reach);
     (fixed.unit[lane], fixed.jumps[lane]) = (kernel.unit, f64::from(has_jumped));
     let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, group.start);
     if integrator.occasion == Occasion::Step
-        && !(has_jumped || follows_bridge || crawl > 0)
+        && !(has_jumped || follows_bridge || crawl > 0 || bridges > 0)
         && U::LAYOUT.signals.iter().all(|signals| is_quiet(CrossingId(signals.first)))
     {
         // The step after the last of these must be a series too.
-        fixed.most_steps[lane] = group.choice.series_ahead(integrator.policy, group.steps + 1) as f64;
+        fixed.most_steps[lane] =
+            group.choice.series_ahead(integrator.policy, group.steps + 1) as f64;
         fixed.limit[lane] = end.lesser(crossings.queue.time());
         put(moving.peaks.as_mut(), lane, group.peaks.as_ref());
     }
@@ -224,7 +230,8 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
     kernel.stats.evaluations += passes * U::States::LEN as u64;
     if steps > 0 {
         for (number, peaks) in moving.peaks.as_ref().iter().enumerate() {
-            (group.parts().0[number], group.peaks.as_mut()[number]) = (states[number][lane], peaks[lane]);
+            (group.parts().0[number], group.peaks.as_mut()[number]) =
+                (states[number][lane], peaks[lane]);
         }
         (group.start, group.reach, group.last) =
             (moving.start[lane], moving.reach[lane], moving.last[lane]);
@@ -232,7 +239,8 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
         kernel.stats.steps += steps;
         kernel.clock.now = group.start;
     }
-    let step = (moving.span[lane] > 0.0).then(|| Step::series(moving.span[lane], moving.scale[lane]));
+    let step =
+        (moving.span[lane] > 0.0).then(|| Step::series(moving.span[lane], moving.scale[lane]));
     if step.is_some() {
         let (degree, tape) = (integrator.degree, moving.tape.as_ref().as_flattened());
         unrolled!(degree => for k in 0..degree + 1 {
@@ -246,7 +254,11 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
         for signals in U::LAYOUT.signals {
             let (slot, column) = (signals.first, signals.column);
             if !signals.is_affine {
-                integrator.set_term(END_ROW, column, tape[END_ROW * U::Columns::LEN + column][lane]);
+                integrator.set_term(
+                    END_ROW,
+                    column,
+                    tape[END_ROW * U::Columns::LEN + column][lane],
+                );
             }
             integrator.roots.as_mut()[slot] = Sought {
                 root: moving.roots.as_ref()[slot].lane(lane),
@@ -259,13 +271,19 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
 
 /// Expands the series in each lane, and makes the steps that need no engine. Returns one where it has.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, source: &impl Passes<LANES>, degree: usize) -> Block<LANES> {
+fn step<U: Model>(
+    fixed: &Fixed<U>,
+    moving: &mut Moving<U>,
+    source: &impl Passes<LANES>,
+    degree: usize,
+) -> Block<LANES> {
     let (start, reach, one) = (Block(moving.start), Block(moving.reach), Block::<LANES>::all(1.0));
     let history = |lane: usize| History {
         reach: reach.0[lane],
         has_jumped: fixed.jumps[lane] > 0.0,
         follows_bridge: false,
         crawl: 0,
+        bridges: 0,
     };
     let (rel, abs) = (fixed.rel.as_ref().as_flattened(), fixed.abs.as_ref().as_flattened());
     let mut sheet = Sheet {

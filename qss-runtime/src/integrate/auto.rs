@@ -7,7 +7,7 @@
 //! A review comes just before a step, so it does not depend on where an advance ends.
 
 use super::groups::control::root;
-use super::groups::{GroupEngine, GroupId};
+use super::groups::{GroupEngine, GroupId, Groups};
 use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
 use super::qss::{Qss, QssEngine, Rule};
 use crate::kernel::{Engine, Integrator, Probe, Quantizer, Stats};
@@ -71,9 +71,11 @@ pub struct Ledger {
     spent: f64,
     overdrafts: u32,
     trials: u32,
+    /// Whether QSS has ever got stuck.
+    has_failed: bool,
 }
 
-zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, overdrafts, trials });
+zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, overdrafts, trials, has_failed });
 
 impl Ledger {
     /// Whether a review is due before the next step, given the counts so far.
@@ -117,6 +119,7 @@ impl Ledger {
         let is_on_trial = (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff)
             && margin > MARGINS[0];
         is_on_trial
+            || self.has_failed
             || !((0..self.overdrafts).fold(margin * promises, |rate, _| DISTRUST * rate) < rate)
     }
 }
@@ -161,6 +164,25 @@ impl<M: Model> Rivals<M> {
         true
     }
 
+    /// Lets groups try for good where QSS has got stuck. Returns whether it had.
+    #[cold]
+    pub fn rescue<W: Size>(
+        &mut self,
+        groups: &mut GroupEngine<M, W>,
+        probe: &mut impl Probe<M::Real>,
+    ) -> bool {
+        let is_rescued = match self.ledger.active {
+            Active::Groups => false,
+            Active::Second => self.second.kernel.fault.clear_if_stuck(),
+            Active::Third => self.third.kernel.fault.clear_if_stuck(),
+        };
+        if is_rescued {
+            self.ledger.has_failed = true;
+            self.give_back(groups, probe);
+        }
+        is_rescued
+    }
+
     /// Hands the run to groups, if they do not have it.
     pub fn give_back<W: Size>(
         &mut self,
@@ -185,7 +207,12 @@ impl<M: Model> Rivals<M> {
 /// About the steps that QSS of an `order` would take in a unit of time, going by the polynomials of the group.
 fn foretold_steps<M: Model, W: Size>(engine: &GroupEngine<M, W>, order: usize) -> f64 {
     let group = &engine.integrator.groups[GroupId(0)];
-    if !group.kind.has_series() || engine.slides(GroupId(0)) {
+    // A quantum can take QSS from one solution of a block to another, and it is slow next to a singular point.
+    if Groups::<M, W>::LAYOUT.has_branches()
+        || engine.integrator.has_been_singular
+        || !group.kind.has_series()
+        || engine.slides(GroupId(0))
+    {
         return f64::INFINITY;
     }
     let terms = &group.rows().data[order * M::States::LEN..][..M::States::LEN];

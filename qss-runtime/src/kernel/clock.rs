@@ -37,6 +37,14 @@ pub(crate) fn after(now: f64, wait: f64) -> f64 {
     now + wait.greater(resolution(now))
 }
 
+/// Whether a run would get anywhere by moves such as that from `before` to `now`.
+#[inline(always)]
+pub(crate) fn makes_headway(before: f64, now: f64) -> bool {
+    /// A billion moves of this many resolutions double the time.
+    const HEADWAY: f64 = 4e6;
+    now - before >= HEADWAY * resolution(now)
+}
+
 /// Counts transitions in a row that the clock can barely tell apart.
 pub struct Crawl {
     count: u8,

@@ -223,7 +223,8 @@ impl fmt::Display for Error {
             Self::Stalled { name, time, .. } => write!(
                 f,
                 "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
-                 blows up there, try `Auto`, a looser tolerance or a start nearer to t = 0"
+                 blows up there, lower `abs` if it has fallen below that and changed sign, or else try a \
+                 start nearer to t = 0, or the method `Auto` if this is another"
             ),
             Self::Pole { variable, time, near } => {
                 write!(
@@ -245,7 +246,8 @@ impl fmt::Display for Error {
             Self::Constraint { unknown, time } => write!(
                 f,
                 "the constraints have no solution for `{unknown}` at t = {time:?}; check that one exists and \
-                 is unique there, or start from a better guess"
+                 is unique there, or start from a better guess; where two solutions nearly meet, QSS needs a \
+                 tighter tolerance, and `Auto` does not"
             ),
             Self::Zeno { event, time } => write!(
                 f,
@@ -265,9 +267,11 @@ impl fmt::Display for Error {
             Self::StepLimit { limit, time, busiest, is_switch } => {
                 let advice = match is_switch {
                     true => {
-                        "if it chatters, take `Auto`, give it hysteresis or loosen the tolerance of the states that it reads"
+                        "if it chatters, give it hysteresis, loosen the tolerance of the states that it reads, or take `Auto` in place of QSS"
                     }
-                    false => "if it is stiff, take `Auto`, or else loosen its tolerance",
+                    false => {
+                        "loosen its tolerance, or if it is stiff take `Auto` in place of `Taylor` or QSS"
+                    }
                 };
                 write!(
                     f,

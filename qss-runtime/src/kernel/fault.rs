@@ -49,6 +49,16 @@ impl Fault {
         self.cause = Cause::None;
     }
 
+    /// Clears a fault that has stopped an integrator with all states still right, so that another can
+    /// try. Returns whether it has.
+    pub fn clear_if_stuck(&mut self) -> bool {
+        let is_stuck = matches!(self.cause, Cause::Derivative | Cause::Condition | Cause::Stalled);
+        if is_stuck {
+            self.clear();
+        }
+        is_stuck
+    }
+
     /// Notes a fault of the thing in a slot, unless an earlier one stands.
     #[cold]
     pub fn raise(&mut self, cause: Cause, kind: Kind, slot: usize) {

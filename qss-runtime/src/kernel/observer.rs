@@ -1,8 +1,8 @@
 //! Watching a run as it goes.
 
-use crate::math::dense::{ROWS, Scaled};
 #[cfg(feature = "alloc")]
 use crate::math::Scalar;
+use crate::math::dense::{ROWS, Scaled};
 use crate::math::{Real, poly};
 use crate::model::{MAX_ORDER, Name};
 

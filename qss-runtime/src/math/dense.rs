@@ -19,20 +19,16 @@ const CONVERGED: f64 = 4e-6;
 /// A root that takes more corrections than this is searched for with a bracket.
 const MOST_CORRECTIONS: usize = 4;
 
-/// Runs `$body` with a copy of its code for each of the low degrees, at which short loops cost the most.
+/// Runs `$body` with a copy of its code for the least degree, at which short loops cost the most.
 macro_rules! unrolled {
     ($degree:ident => $body:expr) => {
-        match $degree {
-            _ if cfg!(any(debug_assertions, not(feature = "std"))) => $body,
-            $crate::math::dense::BRIEF_DEGREE => {
-                let $degree = $crate::math::dense::BRIEF_DEGREE;
-                $body
-            }
-            $crate::math::dense::LEAST_DEGREE => {
-                let $degree = $crate::math::dense::LEAST_DEGREE;
-                $body
-            }
-            _ => $body,
+        if cfg!(all(feature = "std", not(debug_assertions)))
+            && $degree == $crate::math::dense::LEAST_DEGREE
+        {
+            let $degree = $crate::math::dense::LEAST_DEGREE;
+            $body
+        } else {
+            $body
         }
     };
 }
@@ -144,7 +140,8 @@ impl Rows<'_> {
             let lag = Block::all(1.0) / slope;
             let (newton, turn) = (value * lag, bend * lag);
             let next = s - newton * (newton * turn + 1.0);
-            let reach = (s * CONVERGED).zip(turn.abs() * s, |reach, turn| reach / turn.greater(1.0));
+            let reach =
+                (s * CONVERGED).zip(turn.abs() * s, |reach, turn| reach / turn.greater(1.0));
             let is_found = |k: usize| (s.0[k] > 0.0) & (newton.0[k].abs() <= reach.0[k]);
             root.at = next.or_else(is_found, root.at);
             root.lag = lag.or_else(is_found, root.lag);
@@ -401,7 +398,8 @@ mod tests {
             rng.shuffle(&mut grid);
             let roots = &grid[..1 + case % 8];
             let root = with_roots(roots).rows().root(0, LEAST_DEGREE, Block::ZERO, Block([1.0]));
-            let want = roots.iter().copied().filter(|&root| root > 0.0).fold(f64::INFINITY, f64::min);
+            let want =
+                roots.iter().copied().filter(|&root| root > 0.0).fold(f64::INFINITY, f64::min);
             if let Some(got) = root.moved(0.0) {
                 assert!((got - want).abs() < 1e-12, "{roots:?}: {got} for {want}");
                 found += 1;

@@ -1,5 +1,6 @@
 //! Numbers, polynomials, series, roots and equation solvers. They know nothing of models.
 
+pub(crate) mod branch;
 pub(crate) mod dense;
 pub(crate) mod index;
 pub(crate) mod lu;

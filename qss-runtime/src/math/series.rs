@@ -45,6 +45,8 @@ pub enum Function {
     Stair(Stair),
     /// Nothing. `a` is the base of a high power, whose peaks are narrower than those of `a`.
     Peak,
+    /// Nothing. The value of `a` is the orientation of a block of constraints that is not linear.
+    Orientation,
 }
 
 /// A function of `len` neighbouring columns of a tape. Each field is the first of as many.
@@ -137,7 +139,7 @@ impl Operation {
                 // The root in `b` answers for the domain, so its NaN must come through.
                 Function::Asin => (Libm::asin(a.clamp(-1.0, 1.0)) + 0.0 * b, Some(over(1.0, b))),
                 Function::Stair(stair) => (stair.mode(a), None),
-                Function::Peak => return,
+                Function::Peak | Function::Orientation => return,
             };
             row[self.result + at] = result;
             if let Some(companion) = companion {
@@ -180,7 +182,7 @@ impl Operation {
             Function::Ln | Function::Atan | Function::Asin => {
                 ((rows.term(k, a) - sum.chain(y, b, k - 1) * share) * rows.term(0, z), None)
             }
-            Function::Stair(_) | Function::Peak => return,
+            Function::Stair(_) | Function::Peak | Function::Orientation => return,
         };
         result.store(tape, k * width + y);
         if let Some(companion) = companion {
@@ -208,7 +210,8 @@ impl<const B: usize> Convolution<'_, B> {
         let (Rows { data, width }, mut sum) = (self.rows, Block::ZERO);
         let mut low = &data[range.start * width..range.end * width];
         let mut high = &data[..(self.k + 1 - range.start) * width];
-        while let (Some(early), Some(at)) = (low.split_off(..width), high.len().checked_sub(width)) {
+        while let (Some(early), Some(at)) = (low.split_off(..width), high.len().checked_sub(width))
+        {
             sum = sum + term(Block::load(early, u), Block::load(&high[at..][..width], v));
             high = &high[..at];
         }
@@ -217,7 +220,12 @@ impl<const B: usize> Convolution<'_, B> {
 
     #[inline(always)]
     fn plain(&self, u: usize, v: usize, range: Range<usize>) -> Block<B> {
-        self.sum([u, v], range, #[inline(always)] |u, v| u * v)
+        self.sum(
+            [u, v],
+            range,
+            #[inline(always)]
+            |u, v| u * v,
+        )
     }
 
     /// With `v = u`, for `j` from `first` to `k - first`.
@@ -232,10 +240,15 @@ impl<const B: usize> Convolution<'_, B> {
     #[inline(always)]
     fn chain(&self, u: usize, v: usize, last: usize) -> Block<B> {
         let mut weight = 0.0;
-        self.sum([u, v], 1..last + 1, #[inline(always)] |u, v| {
-            weight += 1.0;
-            u * weight * v
-        })
+        self.sum(
+            [u, v],
+            1..last + 1,
+            #[inline(always)]
+            |u, v| {
+                weight += 1.0;
+                u * weight * v
+            },
+        )
     }
 
     /// With the weight `slope j + offset`, for a `range` of `j` from 1.
@@ -249,9 +262,14 @@ impl<const B: usize> Convolution<'_, B> {
         offset: f64,
     ) -> Block<B> {
         let mut weight = Block::all(offset);
-        self.sum([u, v], range, #[inline(always)] |u, v| {
-            weight = weight + slope;
-            u * weight * v
-        })
+        self.sum(
+            [u, v],
+            range,
+            #[inline(always)]
+            |u, v| {
+                weight = weight + slope;
+                u * weight * v
+            },
+        )
     }
 }

@@ -1,6 +1,9 @@
 //! The equation solvers behind algebraic constraints. Both give NaN when there is no solution.
 
-use super::Scalar;
+use super::{Libm, Scalar};
+
+/// Two solutions are one if so many roundings of the residuals would take either to the other.
+const BLUR: f64 = 64.0;
 
 /// Solves `matrix z = right` by elimination with scaled partial pivoting.
 #[inline]
@@ -134,6 +137,32 @@ pub fn newton<T: Scalar, const N: usize>(
         }
     }
     [T::of(f64::NAN); N]
+}
+
+/// A root of the determinant of the Jacobian at the solution from `guess`, with its sign. Solutions that
+/// pass near each other differ in that. It is zero where rounding does not tell them apart, and NaN if there is none.
+pub fn orientation<T: Libm, const N: usize>(
+    guess: [T; N],
+    residual: impl Fn([T; N]) -> Residual<T, N>,
+) -> T {
+    // The root keeps it in range.
+    let determinant = |mut matrix: [[T; N]; N]| {
+        let (sign, root) = (eliminate(&mut matrix, &mut [T::ZERO; N]), T::of(1.0 / N as f64));
+        (0..N).fold(sign, |product, k| product * Libm::powf(matrix[k][k].abs(), root))
+    };
+    let z = newton(guess, &residual);
+    if !z[0].finite() {
+        return z[0];
+    }
+    let Residual { rounding, jacobian, .. } = residual(z);
+    let share = |k: usize| T::of(BLUR * super::scattered(k));
+    let blur = linear(jacobian, core::array::from_fn(|k| rounding[k] * share(k)));
+    let here = determinant(jacobian);
+    let is_clear = [-T::ONE, T::ONE].into_iter().all(|side| {
+        let beside = residual(core::array::from_fn(|k| z[k] + side * blur[k]));
+        determinant(beside.jacobian).sign() == here.sign()
+    });
+    if is_clear { here } else { T::ZERO }
 }
 
 /// The share of a Newton step to take: halved until it helps, or doubled while it helps.

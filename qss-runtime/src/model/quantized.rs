@@ -69,6 +69,10 @@ pub trait Quantized: Structure {
     ) -> Quotient {
         Quotient::default()
     }
+    /// The orientation of the solution of a block that is nearest to its last one, or zero if it is linear.
+    fn orientation<V: QuantizedView<Self>>(view: &V, id: BlockId) -> Self::Real {
+        Scalar::of(0.0)
+    }
     /// The sum of the terms of a leaf, in a reduction that is along q.
     fn quantized_terms<V: QuantizedView<Self>>(view: &V, id: PartialId) -> Reduction {
         Reduction::default()

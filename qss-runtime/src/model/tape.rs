@@ -6,7 +6,7 @@
 
 use super::{Column, Equations, Model, Pattern, StateId, Structure, View};
 use crate::math::Stair;
-use crate::math::series::Operation;
+use crate::math::series::{Function, Operation};
 use crate::storage::Size;
 
 /// With fewer states than this, a step of them all costs no more than a few steps of QSS.
@@ -78,6 +78,18 @@ impl Layout {
         signals: &[],
         are_signals_affine: true,
     };
+
+    /// Whether a series needs a pass of its top order. The states get that from the pass below it, but
+    /// signals and unknowns do not.
+    #[inline(always)]
+    pub(crate) const fn reads_top(&self) -> bool {
+        !self.signals.is_empty() || self.unknowns.1 > 0
+    }
+
+    /// Whether any block of constraints may have several solutions.
+    pub(crate) fn has_branches(&self) -> bool {
+        self.operations.iter().any(|operation| operation.function == Function::Orientation)
+    }
 
     /// Whether everything on the tape is affine in the states, the inputs and the time.
     #[inline(always)]

@@ -222,14 +222,15 @@ impl<M: Model, K: Method> Simulation<M, K> {
         let slot = variable.slot;
         self.refuse_unless_finite(V::KIND, slot, value)?;
         self.origin.is_lost = true;
-        with_engine!(&mut self, |engine| {
+        let outcome = with_engine!(&mut self, |engine| {
             match V::KIND {
                 Kind::State => engine.set_state(StateId(slot), value),
                 Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
                 _ => engine.set_discrete(DiscreteId(slot), value.wide()),
             }
             engine.absorb_writes()
-        })
+        });
+        self.or_rescue(outcome)
     }
 
     /// Makes an input follow `value + slope * (t - now)` until it is next written.
@@ -257,10 +258,11 @@ impl<M: Model, K: Method> Simulation<M, K> {
             self.refuse_unless_finite(Kind::Input, input.0, term)?;
         }
         self.origin.is_lost = true;
-        with_engine!(&mut self, |engine| {
+        let outcome = with_engine!(&mut self, |engine| {
             engine.set_input(input, terms);
             engine.absorb_writes()
-        })
+        });
+        self.or_rescue(outcome)
     }
 
     #[inline]

@@ -78,15 +78,17 @@ impl<M: Model, K: Method> Simulation<M, K> {
                 (target, pause),
                 budget,
                 probe
-            ))? {
-                Halt::Yielded => _ = self.review(probe),
-                halt => return Ok(halt),
+            )) {
+                Ok(Halt::Yielded) => _ = self.review(probe),
+                Err(_) if self.is_rescued(probe) => {}
+                outcome => return outcome,
             }
         }
     }
 
     /// Makes the next transition, as [`Engine::step`] does. Handing the run over is one.
     pub(super) fn transition(&mut self) -> Result<Option<Option<Action>>, Error> {
+        const HANDED_OVER: Option<Option<Action>> = Some(Some(Action::Refresh(StateId(0))));
         if const { Self::HAS_RIVALS } {
             let ledger = self.rivals.as_ref()[0].ledger;
             let is_due = with_engine!(&mut self, |engine| {
@@ -97,10 +99,31 @@ impl<M: Model, K: Method> Simulation<M, K> {
                     && yields(engine, &ledger, time)
             });
             if is_due && self.review(&mut Unobserved) {
-                return self.kernel().check().map(|()| Some(Some(Action::Refresh(StateId(0)))));
+                let outcome = self.kernel().check();
+                return self.or_rescue(outcome).map(|()| HANDED_OVER);
             }
         }
-        with_engine!(&mut self, |engine| engine.step())
+        match with_engine!(&mut self, |engine| engine.step()) {
+            Err(error) => self.or_rescue(Err(error)).map(|()| HANDED_OVER),
+            outcome => outcome,
+        }
+    }
+
+    /// The `outcome` of the engine that has the run, or that of groups if they take over from its failure.
+    #[inline(always)]
+    pub(super) fn or_rescue(&mut self, outcome: Result<(), Error>) -> Result<(), Error> {
+        if outcome.is_err() && self.is_rescued(&mut Unobserved) {
+            self.kernel().check()
+        } else {
+            outcome
+        }
+    }
+
+    #[inline(always)]
+    fn is_rescued(&mut self, probe: &mut impl Probe<M::Real>) -> bool {
+        (const { Self::HAS_RIVALS })
+            && K::groups(&mut self.engine)
+                .is_some_and(|groups| self.rivals.as_mut()[0].rescue(groups, probe))
     }
 
     /// Returns whether another engine has the run now.

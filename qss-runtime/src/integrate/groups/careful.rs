@@ -209,6 +209,14 @@ impl Sheet<'_, 1> {
         }
     }
 
+    /// Whether an argument that counts for anything is within its uncertainty of a singular point.
+    pub(super) fn is_singular(&self) -> bool {
+        sites(self.layout).any(|site| {
+            let (value, uncertainty) = self.argument(site);
+            (self.is_root(site) || self.is_unbounded(site)) && value.abs() < uncertainty
+        })
+    }
+
     fn is_frozen(&self, site: Site) -> bool {
         self.is_root(site) && self.tape[site.companion] == 0.0
     }

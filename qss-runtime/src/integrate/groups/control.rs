@@ -5,6 +5,7 @@
 //!   where it dies away, and not on its border, where it would ring at the size of the tolerance.
 //! - **Arguments.** No function's argument moves far, or a pulse ahead would go unseen. And none comes
 //!   much closer to a singular point, beyond which a series goes on as if nothing had happened.
+//! - **Branches.** No block of constraints goes over to another of its solutions.
 //! - **Defect.** The slopes at the end agree with the equations there, because all known terms can
 //!   vanish together, as those of `t^12` do at 0.
 
@@ -138,6 +139,12 @@ const ROOT_SHARES: [i32; ROWS] = {
 };
 
 impl<'a, const L: usize> Sheet<'a, L> {
+    /// The same sheet, for code that is not inlined. This one can then stay in registers.
+    #[inline(always)]
+    pub(super) fn reborrow(&mut self) -> Sheet<'_, L> {
+        Sheet { states: self.states, probe: self.probe, tape: self.tape, ..*self }
+    }
+
     /// The number of states, times the lanes.
     #[inline(always)]
     pub(super) fn len(&self) -> usize {
@@ -206,9 +213,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
     /// Runs the passes from the order `first` on.
     #[inline(always)]
     pub(super) fn expand(&mut self, source: &(impl Passes<L> + ?Sized), first: usize) {
-        // The states get their top order from the pass below it, but signals and unknowns do not.
-        let reads_top = !self.layout.signals.is_empty() || self.layout.unknowns.1 > 0;
-        self.expand_orders(source, first..self.degree + usize::from(reads_top));
+        self.expand_orders(source, first..self.degree + usize::from(self.layout.reads_top()));
     }
 
     #[inline(always)]
@@ -248,7 +253,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
         spoiled: Option<usize>,
     ) {
         let (request, width) = (Request { time, spoiled, ..self.request(0..1) }, self.tape().width);
-        source.run(self.probe, &mut self.tape[row * width..], &request);
+        source.evaluate(self.probe, &mut self.tape[row * width..], &request);
     }
 
     /// Evaluates the signals at the end of a step of `span`, if their series are in doubt.
@@ -440,6 +445,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
         mut span: Block<L>,
     ) -> Block<L> {
         let (len, degree, mut is_tried) = (self.len(), self.degree, Block::<L>::all(1.0));
+        span = self.on_branches(source, span);
         let least = span.lesser(self.ticks(SHORT)) * HOPELESS;
         loop {
             span = self.countable(span);

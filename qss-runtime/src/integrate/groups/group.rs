@@ -1,8 +1,9 @@
 //! The polynomials of a group of states, and what it remembers from step to step.
 
 use super::choice::Choice;
+use super::rosenbrock::QUARTIC;
 use super::tape::Tolerances;
-use crate::kernel::clock::FLEETING;
+use crate::kernel::clock::{FLEETING, makes_headway};
 use crate::math::dense::{BRIEF_DEGREE, MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
 use crate::math::vectors::{Block, in_blocks};
 use crate::math::{Scalar, power_of_two_below, resolution};
@@ -84,6 +85,8 @@ pub struct History {
     pub follows_bridge: bool,
     /// The number of steps in a row that were short for the clock.
     pub crawl: u32,
+    /// The number of bridges since a step last made headway.
+    pub bridges: u32,
 }
 
 impl History {
@@ -136,6 +139,7 @@ pub struct Progress {
     pub sliding_steps: u64,
     pub choice: Choice,
     crawl: u32,
+    bridges: u32,
     pub kind: StepKind,
     crawls: bool,
     follows_bridge: bool,
@@ -147,7 +151,7 @@ pub struct Progress {
 }
 
 zeroed!([] Progress {
-    start, rate, span, early, reach, last, degree, steps, implicit_steps, sliding_steps, choice, crawl, kind, crawls, follows_bridge, has_jumped,
+    start, rate, span, early, reach, last, degree, steps, implicit_steps, sliding_steps, choice, crawl, bridges, kind, crawls, follows_bridge, has_jumped,
     is_hurried, has_uncounted_step,
 });
 
@@ -180,8 +184,8 @@ impl<G: Structure> Group<G> {
 
     #[inline(always)]
     pub fn history(&self) -> History {
-        let Progress { reach, has_jumped, follows_bridge, crawl, .. } = self.progress;
-        History { reach, has_jumped, follows_bridge, crawl }
+        let Progress { reach, has_jumped, follows_bridge, crawl, bridges, .. } = self.progress;
+        History { reach, has_jumped, follows_bridge, crawl, bridges }
     }
 
     /// Whether its step is a plain one.
@@ -235,7 +239,9 @@ impl<G: Structure> Group<G> {
     pub fn roughest(&self) -> usize {
         let tolerances =
             Tolerances { rel: self.rel.as_ref(), abs: self.abs.as_ref(), of_unknowns: [0.0; 2] };
-        tolerances.roughest(self.rows(), self.degree()).0
+        // The rows of an implicit step are padded with zeros, to the degree of its tape.
+        let degree = if self.kind == StepKind::Implicit { QUARTIC } else { self.degree() };
+        tolerances.roughest(self.rows(), degree).0
     }
 
     /// The `rel` and `abs` of a state.
@@ -271,6 +277,11 @@ impl<G: Structure> Group<G> {
             self.reach = next_reach(self.reach, self.last);
             self.crawl = if self.crawls { self.crawl + 1 } else { 0 };
             self.follows_bridge = self.kind == StepKind::Bridge;
+            if self.follows_bridge || self.bridges > 0 {
+                let is_stuck = !makes_headway(self.start, now);
+                self.bridges =
+                    if is_stuck { self.bridges + u32::from(self.follows_bridge) } else { 0 };
+            }
             self.has_uncounted_step = self.kind != StepKind::Rest;
             self.steps += u64::from(self.has_uncounted_step);
         }

@@ -14,6 +14,7 @@
 //! Series are in a time that is scaled by about the last step, so their coefficients stay in range
 //! whatever the units. The scale is a power of two, and changes no bit. All arithmetic is in `f64`.
 
+mod branches;
 mod careful;
 mod choice;
 pub(crate) mod control;
@@ -60,6 +61,8 @@ pub struct Groups<M: Model, W: Size> {
     pub degree: usize,
     /// The cost of all steps, in coefficients of a series.
     pub cost: f64,
+    /// Whether an argument has ever been within its uncertainty of a singular point.
+    pub has_been_singular: bool,
     /// The tape of the last expansion, and the group that it was of.
     tape: Each<<M::Group as Tape>::Columns, [f64; TAPE_ROWS]>,
     expanded: usize,
@@ -79,7 +82,7 @@ pub struct Groups<M: Model, W: Size> {
 }
 
 zeroed!([M: Model, W: Size] Groups<M, W> {
-    groups, policy, degree, cost, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
+    groups, policy, degree, cost, has_been_singular, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
     roots, implicit, sliding,
 });
 

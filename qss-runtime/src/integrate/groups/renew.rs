@@ -6,10 +6,10 @@ use super::choice::Policy;
 use super::control::Sheet;
 use super::group::{BRIEF_MARGIN, History, Step};
 use super::singular::{Culprit, Trouble};
-use super::tape::{MOST_UNROLLED, Passes, Sides, Source, Steady, Tolerances, Unrolled};
+use super::tape::{Passes, Sides, Source, Steady, Tolerances, Unrolled};
 use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
 use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
-use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE};
+use crate::math::dense::BRIEF_DEGREE;
 use crate::math::vectors::{self, BLOCK, Block};
 use crate::math::{Scalar, Timed};
 use crate::model::{
@@ -68,7 +68,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     /// Whether it is a unit, or a model whose units are its groups.
     const IS_DIVIDED: bool = M::STEPS_BY_UNIT || M::UNITS.count == 1;
-    const IS_TINY: bool = Source::<M::Group, Within<M, W>>::IS_TINY && !Self::IS_DIVIDED;
+    const IS_TINY: bool =
+        Source::<M::Group, Within<M, W>>::IS_TINY && !Self::IS_DIVIDED && M::Algebraics::LEN == 0;
 
     /// Whether it is a unit that can do nothing until [`Self::resume`].
     #[inline(always)]
@@ -180,7 +181,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let shortest = history.shortest(group.start);
         // Lanes have one degree for all their units.
         if const { !Self::IS_DIVIDED } && group.is_hurried {
-            span = self.plain_span(id, degree, shortest.greater(BRIEF_MARGIN * history.reach));
+            span = self.brief_span(id, shortest.greater(BRIEF_MARGIN * history.reach));
         }
         if span == 0.0 {
             degree = self.integrator.degree;
@@ -197,33 +198,23 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         }
     }
 
-    /// [`Sheet::plain_step`] at a degree.
+    /// [`Sheet::plain_step`] at the lowest degree. For a tiny model that is a few dozen instructions.
     #[inline(always)]
-    fn plain_span(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
-        match degree {
-            _ if const { !Self::IS_TINY } => self.plain_span_of_any(id, degree, shortest),
-            BRIEF_DEGREE => self.plain_span_of::<BRIEF_DEGREE>(shortest),
-            LEAST_DEGREE => self.plain_span_of::<LEAST_DEGREE>(shortest),
-            MOST_UNROLLED => self.plain_span_of::<MOST_UNROLLED>(shortest),
-            _ => self.plain_span_of_any(id, degree, shortest),
-        }
-    }
-
-    #[inline(never)]
-    fn plain_span_of<const DEGREE: usize>(&mut self, shortest: f64) -> f64 {
+    fn brief_span(&mut self, id: GroupId, shortest: f64) -> f64 {
         if const { !Self::IS_TINY } {
-            return 0.0;
+            return self.plain_span(id, BRIEF_DEGREE, shortest);
         }
         let Lent { mut sheet, source, .. } = self.lend(GroupId(0));
-        sheet.degree = DEGREE;
-        let span = sheet.plain_step(&Unrolled(&source), Block([shortest]));
+        sheet.degree = BRIEF_DEGREE;
+        let span = sheet.plain_step(&Unrolled::<_, _, BRIEF_DEGREE>(&source), Block([shortest]));
         let passes = sheet.passes.0[0];
-        self.count_passes(DEGREE, passes);
+        self.count_passes(BRIEF_DEGREE, passes);
         span.0[0]
     }
 
+    /// The same at any degree.
     #[inline(never)]
-    fn plain_span_of_any(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
+    fn plain_span(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
         let Lent { mut sheet, source, .. } = self.lend(id);
         sheet.degree = degree;
         let span = match const { Self::CELLS >= BLOCK } {
@@ -246,8 +237,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         if const { W::LEN > 0 } && outruns_clock(step) {
             step = leap(&mut implicit[0], &mut sheet, &source, history);
         }
-        let passes = sheet.passes.0[0];
+        let (passes, is_singular) = (sheet.passes.0[0], M::IfLarge::LEN > 0 && sheet.is_singular());
         self.count_passes(0, passes);
+        self.integrator.has_been_singular |= is_singular;
         step
     }
 

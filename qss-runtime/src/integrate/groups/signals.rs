@@ -42,7 +42,8 @@ impl<const L: usize> Outlook<'_, L> {
     /// need go no further, and roots are far quicker to find or rule out in a short one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn span_to_edge(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
-        let wait = (self.edge_ahead(signals, at, modes) - self.tape.term(0, at)) / self.tape.term(1, at);
+        let wait =
+            (self.edge_ahead(signals, at, modes) - self.tape.term(0, at)) / self.tape.term(1, at);
         // One that is on the edge already is dealt with at once, or is held by hysteresis.
         let is_ahead = |lane: usize| wait.0[lane] > ON_EDGE * self.span.0[lane];
         (wait * 2.0).or_else(is_ahead, Block::all(f64::INFINITY))
@@ -134,9 +135,12 @@ impl Course for Followed<'_> {
         if self.is_exact() && heading * tape.term::<1>(1, self.column).0[0] > 0.0 {
             let root = match self.root {
                 Some(root) => root,
-                None => unrolled!(degree => tape.root(self.column, degree, Block([edge]), Block([1.0]))),
+                None => {
+                    unrolled!(degree => tape.root(self.column, degree, Block([edge]), Block([1.0])))
+                }
             };
-            if let Some(wait) = root.moved(heading * margin + (tape.data[self.column] - self.value)) {
+            if let Some(wait) = root.moved(heading * margin + (tape.data[self.column] - self.value))
+            {
                 return wait / self.rate;
             }
         }
@@ -400,7 +404,11 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                     is_switch: M::is_switch(id),
                     root: engine.integrator.root_from_lane(slot),
                 };
-                Some(if const { Self::UNROLLS_SIGNALS } { on_tape.plan(now) } else { on_tape.plan_apart(now) })
+                Some(if const { Self::UNROLLS_SIGNALS } {
+                    on_tape.plan(now)
+                } else {
+                    on_tape.plan_apart(now)
+                })
             },
         );
     }

@@ -18,12 +18,16 @@ use crate::model::Signals;
 
 /// A crawl of this many steps is a stall. A state that blows up overflows well before.
 const LONGEST_CRAWL: u32 = 8192;
+/// So many bridges with no headway between them show states that are drawn to a singular point.
+const MOST_BRIDGES: u32 = 8192;
 /// The share of its tolerance that a bridge may put a state off by.
 const BRIDGE_SHARE: f64 = 0.125;
 /// A slope is unbounded towards a point only if it falls by this share from one sample to the next.
 const FALLS: f64 = 0.25;
 /// A mean that differs by this share from the slope at its end does not owe that to rounding.
 const STEEP: f64 = 1e-3;
+/// A bridge over the end of the equations goes this many times as far, so that a new mode is beyond doubt.
+const CLEAR_OF_EDGE: f64 = 64.0;
 /// The search for a longer bridge ends at this many times the last that held.
 const UNLUCKY: f64 = 4096.0;
 
@@ -65,6 +69,8 @@ impl Trouble {
 enum Verdict {
     Holds,
     Fails,
+    /// They have no value there. Another mode may, as for `if s > 0 { exp(-1 / s) } else { 0 }`.
+    Ends,
     /// The slope of this state has no integral.
     Diverges(usize),
 }
@@ -93,7 +99,8 @@ impl Sheet<'_, 1> {
         }
         let (undefined, roughest) = (self.undefined_at_start(), self.roughest());
         let verdict = match history.crawl {
-            0 => self.bridge(source, history),
+            0 if history.bridges < MOST_BRIDGES => self.bridge(source, history),
+            0 => return Err(self.pole(source).unwrap_or(Trouble::new(Cause::Stalled, roughest))),
             _ => Verdict::Fails,
         };
         if verdict == Verdict::Holds {
@@ -229,6 +236,7 @@ impl Sheet<'_, 1> {
     fn bridge(&mut self, source: &dyn Passes<1>, history: History) -> Verdict {
         let (len, start, scale) = (self.len(), self.start.0[0], self.scale.0[0]);
         self.expand(source, 0);
+        let is_defined = self.undefined_at_start().is_none();
         let is_lost = !history.has_jumped && self.is_on_a_pole(source);
         // What lies behind a bridge has been integrated already.
         let delay = if history.has_jumped && !history.follows_bridge { self.delay() } else { 0.0 };
@@ -246,17 +254,19 @@ impl Sheet<'_, 1> {
             .take_while(|&gap| gap < 1.0 + start.abs());
         let max_step = self.max_step;
         for gap in shorter.filter(|&gap| gap <= max_step).chain(longer) {
-            match self.try_bridge(source, gap, delay) {
-                Verdict::Holds => {
-                    let gap = if is_lost { self.longest_bridge(source, gap, delay) } else { gap };
-                    self.states.copy_within(GAINS * len..(GAINS + 1) * len, len);
-                    self.states[2 * len..].fill(0.0);
-                    self.scale = Block([gap - delay]);
-                    return Verdict::Holds;
+            let length = match self.try_bridge(source, gap, delay) {
+                Verdict::Holds if is_lost => self.longest_bridge(source, gap, delay) - delay,
+                Verdict::Holds => gap - delay,
+                Verdict::Ends if is_defined && self.coasts(CLEAR_OF_EDGE * gap) => {
+                    CLEAR_OF_EDGE * gap
                 }
                 verdict @ Verdict::Diverges(_) => return verdict,
-                Verdict::Fails => {}
-            }
+                Verdict::Fails | Verdict::Ends => continue,
+            };
+            self.states.copy_within(GAINS * len..(GAINS + 1) * len, len);
+            self.states[2 * len..].fill(0.0);
+            self.scale = Block([length]);
+            return Verdict::Holds;
         }
         Verdict::Fails
     }
@@ -265,18 +275,12 @@ impl Sheet<'_, 1> {
     /// States that rest where a quotient is 0 / 0 to rounding would never get on by short ones.
     fn longest_bridge(&mut self, source: &dyn Passes<1>, mut gap: f64, delay: f64) -> f64 {
         let (len, start) = (self.len(), self.start.0[0]);
-        let keeps_modes = |sheet: &Self| {
-            sheet.layout.signals.iter().all(|&Signals { column, len, stair, .. }| {
-                let mode = |row, at| stair.mode(sheet.tape().term::<1>(row, at).0[0]);
-                (column..column + len).all(|at| mode(0, at) == mode(END_ROW, at))
-            })
-        };
         self.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
         // A sample can fall on the very zero, so one failure does not end the search.
         let mut tried = 2.0 * gap;
         while tried <= self.max_step.lesser(start.abs()).lesser(UNLUCKY * gap) {
             if self.try_bridge(source, tried, delay) == Verdict::Holds {
-                if !keeps_modes(self) {
+                if !self.keeps_modes() {
                     break;
                 }
                 self.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
@@ -307,7 +311,7 @@ impl Sheet<'_, 1> {
         let len = self.len();
         for (k, times) in [1.0, 4.0, 16.0, 64.0].into_iter().enumerate() {
             if !self.sample(source, SLOPES, times * gap - delay) {
-                return Verdict::Fails;
+                return if k == 0 { Verdict::Ends } else { Verdict::Fails };
             }
             self.states[(SAMPLES + k) * len..][..len].copy_from_slice(&self.probe[len..]);
         }
@@ -343,6 +347,27 @@ impl Sheet<'_, 1> {
         // Next to a singularity, a mean is a far better slope for the next samples than the first is.
         self.states.copy_within(MEANS * len..(MEANS + 1) * len, SLOPES * len);
         if holds { verdict } else { Verdict::Fails }
+    }
+
+    /// Whether the present slopes will do for a bridge of this `length`.
+    fn coasts(&mut self, length: f64) -> bool {
+        let len = self.len();
+        (0..len).all(|at| {
+            let gain = self.states[SLOPES * len + at] * length;
+            self.states[GAINS * len + at] = gain;
+            gain.abs()
+                <= BRIDGE_SHARE * self.tolerances.of_states(at, Block([self.states[at]])).0[0]
+        })
+    }
+
+    /// Whether each signal has its present mode at the last sample.
+    fn keeps_modes(&self) -> bool {
+        self.layout.signals.iter().all(|&Signals { column, len, stair, .. }| {
+            (column..column + len).all(|at| {
+                let [here, there] = [0, END_ROW].map(|row| self.tape().term::<1>(row, at).0[0]);
+                stair.mode(here) == stair.mode(there)
+            })
+        })
     }
 
     /// Evaluates the slopes a time `ahead`, along the lines with the slopes in a `row` of the states.

@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use crate::kernel::Side;
-use crate::math::dense::{ROWS, Rows};
+use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, poly, vectors};
@@ -22,8 +22,6 @@ pub(crate) const END_ROW: usize = ROWS;
 pub(super) const NUDGED_ROW: usize = ROWS + 1;
 /// The rows of a probe: the states, and their slopes.
 pub(crate) const PROBE_ROWS: usize = 2;
-/// The highest degree whose passes may each get a copy of the code.
-pub(super) const MOST_UNROLLED: usize = 12;
 /// With more operations than this, each is a call and not a copy of its recurrence.
 const MOST_INLINE: usize = 12;
 
@@ -109,6 +107,11 @@ pub(crate) struct Request<'a, const L: usize> {
 pub(crate) trait Passes<const L: usize> {
     /// Fills rows of the `tape`, and the next rows of the `states`. The rows before must be filled.
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
+    /// The same for the order zero alone.
+    #[inline(always)]
+    fn evaluate(&self, probe: &mut [f64], tape: &mut [f64], request: &Request<L>) {
+        self.run(probe, tape, request);
+    }
     /// Gives each entry of the Jacobian at these `values`, for which the tape has its first row.
     fn jacobian(
         &self,
@@ -170,9 +173,36 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         if request.orders.start < MAX_ORDER {
             self.seed(tape, request);
         }
-        for k in request.orders.start..request.orders.end.min(ROWS) {
+        let Range { mut start, end } = request.orders;
+        if const { Self::IS_TINY && L == 1 }
+            && start == 0
+            && end >= LEAST_DEGREE
+            && !request.keeps_states
+        {
+            self.fill_first::<LEAST_DEGREE, L>(states, tape, request);
+            start = LEAST_DEGREE;
+        }
+        for k in start..end.min(ROWS) {
             self.fill_row(states, tape, request, k);
         }
+    }
+
+    /// Fills the first `N` rows, which are at most eight, with a copy of the code for each.
+    #[inline(always)]
+    fn fill_first<const N: usize, const L: usize>(
+        &self,
+        states: &mut [f64],
+        tape: &mut [f64],
+        request: &Request<L>,
+    ) {
+        macro_rules! rows {
+            ($($k:literal)*) => {$(
+                if const { $k < N } {
+                    self.fill_row(states, tape, request, $k);
+                }
+            )*};
+        }
+        rows!(0 1 2 3 4 5 6 7);
     }
 
     #[inline(always)]
@@ -250,21 +280,26 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
     }
 }
 
-/// The equations of a tiny model with a copy of their code for each order up to [`MOST_UNROLLED`].
-pub(crate) struct Unrolled<'a, G, S>(pub &'a Source<G, S>);
+/// The equations of a tiny model, with a copy of their code for each order up to `DEGREE`, in its caller.
+/// They can only be expanded from the start to that degree, or evaluated.
+pub(crate) struct Unrolled<'a, G, S, const DEGREE: usize>(pub &'a Source<G, S>);
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Unrolled<'_, G, S> {
+impl<G: Model, S: Steady<G::Real>, const DEGREE: usize, const L: usize> Passes<L>
+    for Unrolled<'_, G, S, DEGREE>
+{
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
         self.0.seed(tape, request);
-        macro_rules! rows {
-            ($($k:literal)*) => {$(
-                if request.orders.contains(&$k) {
-                    self.0.fill_row(states, tape, request, $k);
-                }
-            )*};
+        self.0.fill_first::<DEGREE, L>(states, tape, request);
+        if const { G::LAYOUT.reads_top() } {
+            self.0.fill_row(states, tape, request, DEGREE);
         }
-        rows!(0 1 2 3 4 5 6 7 8 9 10 11 12);
+    }
+
+    #[inline(always)]
+    fn evaluate(&self, probe: &mut [f64], tape: &mut [f64], request: &Request<L>) {
+        self.0.seed(tape, request);
+        self.0.fill_row(probe, tape, request, 0);
     }
 }
 

@@ -2,17 +2,22 @@
 //! changes, and its unknowns are kept as cubics until then or until their refresh.
 
 use super::owner::{Owner, Phase};
+use super::pole::sign;
 use super::view::Shown;
 use super::{QssEngine, Rule};
 use crate::kernel::validity::{Allowance, Trust};
 use crate::kernel::{Cause, Change, Crawl, clock, validity};
-use crate::math::{Scalar, Timed};
+use crate::math::{Scalar, Timed, branch};
 use crate::model::{AlgebraicId, BlockId, Extent, Kind, MAX_ORDER, Model, Series, TERMS};
 use crate::storage::{Each, Zeroed, zeroed};
 
 /// The share of its quantum that an unknown's cubic may be off by. It is small because, unlike
 /// the gap of a state, this error keeps its sign from one refresh to the next.
 const SHARE: f64 = 1.0 / 32.0;
+
+/// A block looks for other solutions this many times as far ahead as its pace. It is most often solved
+/// again by then, and polynomials that are followed much further meet turns that the states do not.
+const LOOKOUT: f64 = 8.0;
 
 const WHOLE: Extent = Extent { terms: TERMS, open: true };
 
@@ -21,17 +26,21 @@ pub struct Block {
     phase: Phase,
     /// When it was last solved.
     solved: f64,
+    /// About the time between its last solutions.
+    pace: f64,
     crawl: Crawl,
+    /// The sign of the orientation that its solution must have, or zero if either will do.
+    orientation: i8,
 }
 
-zeroed!([] Block { trust, phase, solved, crawl });
+zeroed!([] Block { trust, phase, solved, pace, crawl, orientation });
 
 impl Block {
     /// Something that it reads has jumped.
     #[inline(always)]
     pub fn forget(&mut self) {
         self.trust.forget();
-        self.phase = Phase::Jumped;
+        (self.phase, self.orientation) = (Phase::Jumped, 0);
     }
 }
 
@@ -118,14 +127,47 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return unknown;
         }
         let block = &mut self.integrator.blocks[id];
+        if !has_jumped {
+            block.pace = (now - block.solved).greater(0.5 * block.pace);
+        }
         (block.trust, block.solved, block.phase) = (trust, now, Phase::Continuous);
         let change = if has_jumped { Change::Jump } else { Change::Course };
-        self.integrator.blocks.queue.set(id.0, clock::after(now, lasts));
         for &Solved { slot, terms } in &solved.as_ref()[..count] {
             self.integrator.unknowns[AlgebraicId(slot)] = Timed { start: now, terms };
             M::readers_of_unknown(&mut self.marker(change), AlgebraicId(slot));
         }
-        AlgebraicId(solved.as_ref()[0].slot)
+        let first = AlgebraicId(solved.as_ref()[0].slot);
+        let lasts = self.on_branch((id, first), shown, lasts);
+        self.integrator.blocks.queue.set(id.0, clock::after(now, lasts));
+        first
+    }
+
+    /// As much of `lasts` as a block keeps to its solution for. It fails if a new q has taken it to another.
+    #[inline(always)]
+    fn on_branch(
+        &mut self,
+        (id, first): (BlockId, AlgebraicId),
+        shown: Shown<M::Real>,
+        lasts: f64,
+    ) -> f64 {
+        let ahead = |wait: f64| M::orientation(&self.showing(shown).ahead(wait), id).wide();
+        let (here, block) = (ahead(0.0), self.integrator.blocks[id]);
+        if sign(here) == 0 {
+            self.integrator.blocks[id].orientation = 0;
+            return lasts;
+        }
+        if block.orientation * sign(here) < 0 {
+            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, first.0);
+            return 0.0;
+        }
+        let span = lasts.lesser(if block.pace > 0.0 { LOOKOUT * block.pace } else { f64::MAX });
+        let at_end = ahead(span);
+        let kept =
+            branch::share_kept([here, ahead(0.5 * span), at_end], &mut |share| ahead(share * span));
+        // It may be about to pass through another solution.
+        let passes = kept == 1.0 && sign(at_end) != sign(here);
+        self.integrator.blocks[id].orientation = if passes { 0 } else { sign(here) };
+        kept * span
     }
 
     /// How long the cubic of one unknown holds, up to `at_most`.

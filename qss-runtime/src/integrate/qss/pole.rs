@@ -60,7 +60,7 @@ impl Divisor {
     }
 }
 
-fn sign(value: f64) -> i8 {
+pub(super) fn sign(value: f64) -> i8 {
     i8::from(value > 0.0) - i8::from(value < 0.0)
 }
 

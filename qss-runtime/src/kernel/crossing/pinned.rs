@@ -3,7 +3,8 @@
 //! Those on one *surface* are pinned together. Each then has two modes, one for each side, and whatever
 //! is read on either side is kept up to date. A pinned one is neither judged nor planned.
 
-use super::{Arrival, Excursion};
+use super::{Arrival, Excursion, SLIDES_AFTER};
+use crate::kernel::clock::makes_headway;
 use crate::kernel::{Due, ZeroCrossing};
 use crate::storage::zeroed;
 
@@ -66,14 +67,19 @@ impl ZeroCrossing {
     }
 
     /// Keeps a pin.
-    pub fn hold(&mut self) {
-        (self.excursion, self.due) = (Excursion::Noise, Due::Dismissed);
+    pub fn hold(&mut self, now: f64) {
+        (self.since, self.excursion, self.due) = (now, Excursion::Noise, Due::Dismissed);
     }
 
-    /// Lets it go on the near side. If it is bound for the far one, it crosses like any other.
+    /// Lets it go on the near side. If it is bound for the far one, it crosses like any other. But slides
+    /// that make no headway are closing in on a corner of two surfaces, which only hysteresis gets past.
     pub fn unpin(&mut self, now: f64) {
+        let [near, far] = self.pin.shifts;
+        let is_stuck = !makes_headway(self.since, now);
+        (self.came, self.strikes) =
+            if is_stuck { ((near - far).signum(), SLIDES_AFTER) } else { (0, 0) };
         self.mode = self.mode_on(Side::Near);
         self.drop_pin();
-        (self.since, self.arrival, self.came, self.strikes) = (now, Arrival::Jump, 0, 0);
+        (self.since, self.arrival) = (now, Arrival::Jump);
     }
 }

@@ -24,7 +24,7 @@ use matrix::{Matrix, Room};
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
 /// The degree of the dense output, and the power of the step that its error goes by.
-const QUARTIC: usize = 4;
+pub(super) const QUARTIC: usize = 4;
 const ORDER: usize = 5;
 /// The next step is this share of the one that would just pass, within these factors of the last.
 const SAFETY: f64 = 0.9;

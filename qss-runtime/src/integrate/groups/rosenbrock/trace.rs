@@ -127,14 +127,19 @@ impl Sheet<'_, 1> {
             span = self.within_arguments(span).0;
         }
         span = self.unknowns().fold(span, |span, column| self.guessable(column, span));
-        span = self.countable(Block([span])).0[0];
+        let kept = self.on_branches(source, Block([span]));
+        span = self.countable(kept).0[0];
         self.note_end(source, span);
         (span > self.ticks(FLEETING).0[0]).then_some(span)
     }
 
     /// `span`, or less so that the series of an unknown stays a fair guess of it.
     fn guessable(&self, column: usize, mut span: f64) -> f64 {
-        let least = self.tolerances.of_unknown(self.tape[column]);
+        // Its other solutions may be as near as its own size, however far below `abs` that is.
+        let least = self
+            .tolerances
+            .of_unknown(self.tape[column])
+            .lesser(GUESSABLE * self.tape[column].abs());
         while span > 0.0 {
             let early = self.tape().motion(column, self.degree - 2, Block([span])).0[0];
             let late = self.tape().motion(column, self.degree, Block([span])).0[0] - early;

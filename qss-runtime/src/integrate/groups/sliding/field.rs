@@ -266,7 +266,7 @@ impl Mix<'_> {
     /// `span`, or less by the rules for the arguments of the far sides.
     fn within_far_arguments(&mut self, sheet: &mut Sheet<1>, span: f64) -> f64 {
         let least = sheet.ticks(FLEETING).0[0];
-        let far = Sheet { tape: self.far, states: sheet.states, probe: sheet.probe, ..*sheet };
+        let far = Sheet { tape: self.far, ..sheet.reborrow() };
         let mut span = far.within_features(Block([span]));
         while span.0[0] > least && far.risks(span).0[0] != 0.0 {
             span = span * 0.5;

@@ -86,7 +86,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         sheet.states[len..2 * len].copy_from_slice(sliding[0].slopes.as_ref());
         self.each_on(group, number, |engine, other| match holds {
             true => {
-                engine.kernel.crossings[other].hold();
+                engine.kernel.crossings[other].hold(engine.kernel.clock.now);
                 engine.tell_of_flip(other, other == id);
                 engine.marker(Change::Course).crossing(other);
             }
