@@ -17,7 +17,7 @@ use pendulum::Pendulum;
 pub struct Places {
     explicit: MaybeUninit<Simulation<Pendulum, Qss3>>,
     implicit: MaybeUninit<Simulation<Pendulum, Liqss2>>,
-    series: MaybeUninit<Simulation<Pendulum, Taylor>>,
+    grouped: MaybeUninit<Simulation<Pendulum, Auto>>,
     oven: oven::Place,
 }
 
@@ -26,7 +26,7 @@ impl Places {
     pub const EMPTY: Self = Self {
         explicit: MaybeUninit::uninit(),
         implicit: MaybeUninit::uninit(),
-        series: MaybeUninit::uninit(),
+        grouped: MaybeUninit::uninit(),
         oven: MaybeUninit::uninit(),
     };
 
@@ -35,7 +35,7 @@ impl Places {
         Ok([
             pendulum::run(&mut self.explicit)?,
             pendulum::run(&mut self.implicit)?,
-            pendulum::run(&mut self.series)?,
+            pendulum::run(&mut self.grouped)?,
             oven::run(&mut self.oven)?,
         ])
     }

@@ -8,9 +8,9 @@
 use super::units::{Batch, Tally};
 use crate::integrate::groups::control::Sheet;
 use crate::integrate::groups::group::{History, Step, next_reach};
-use crate::integrate::groups::signals::{Outlook, Sought};
+use crate::integrate::groups::outlook::{Outlook, Sought};
 use crate::integrate::groups::tape::{
-    END_ROW, PROBE_ROWS, Passes, Sides, Source, Steady, TAPE_ROWS, Tolerances, Unrolled,
+    END_ROW, PROBE_ROWS, Sides, Source, Steady, TAPE_ROWS, Tolerances,
 };
 use crate::integrate::groups::{GroupEngine, GroupId, Groups, Lane, Occasion};
 use crate::kernel::{Clock, Engine, Unobserved};
@@ -143,15 +143,9 @@ pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tal
             &mut fixed,
             &mut moving,
             #[inline(always)]
-            |fixed, moving| {
-                let source = Source::<M::Unit, _>::new(&*fixed);
-                if const { Source::<M::Unit, &Fixed<M::Unit>>::IS_TINY }
-                    && fixed.degree == LEAST_DEGREE
-                {
-                    step(fixed, moving, &Unrolled::<_, _, LEAST_DEGREE>(&source), LEAST_DEGREE)
-                } else {
-                    step(fixed, moving, &source, fixed.degree.clamp(LEAST_DEGREE, MAX_DEGREE))
-                }
+            |fixed, moving| match fixed.degree {
+                LEAST_DEGREE if cfg!(not(debug_assertions)) => step(fixed, moving, LEAST_DEGREE),
+                degree => step(fixed, moving, degree.clamp(LEAST_DEGREE, MAX_DEGREE)),
             },
         );
     }
@@ -244,9 +238,8 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
     if step.is_some() {
         let (degree, tape) = (integrator.degree, moving.tape.as_ref().as_flattened());
         unrolled!(degree => for k in 0..degree + 1 {
-            for at in k * U::States::LEN..(k + 1) * U::States::LEN {
-                integrator.groups[GROUP].parts().0[at] = states[at][lane];
-            }
+            let row = &mut integrator.groups[GROUP].parts().0[k * U::States::LEN..][..U::States::LEN];
+            row.iter_mut().zip(&states[k * U::States::LEN..]).for_each(|(term, lanes)| *term = lanes[lane]);
             for signals in U::LAYOUT.signals {
                 integrator.set_term(k, signals.column, tape[k * U::Columns::LEN + signals.column][lane]);
             }
@@ -271,12 +264,7 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
 
 /// Expands the series in each lane, and makes the steps that need no engine. Returns one where it has.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn step<U: Model>(
-    fixed: &Fixed<U>,
-    moving: &mut Moving<U>,
-    source: &impl Passes<LANES>,
-    degree: usize,
-) -> Block<LANES> {
+fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Block<LANES> {
     let (start, reach, one) = (Block(moving.start), Block(moving.reach), Block::<LANES>::all(1.0));
     let history = |lane: usize| History {
         reach: reach.0[lane],
@@ -307,7 +295,7 @@ fn step<U: Model>(
         #[inline(always)]
         |lane| history(lane).shortest(start.0[lane]),
     );
-    let span = sheet.plain_step(source, shortest);
+    let span = sheet.plain_step(&Source::<U, _>::new(fixed), shortest);
     let end = start + span * sheet.scale;
     let mut taken = one.only(|lane| {
         (span.0[lane] > 0.0)

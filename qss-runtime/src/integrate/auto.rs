@@ -32,7 +32,7 @@ const MARGINS: [f64; 2] = [2.0, 8.0];
 const FALLING: f64 = 0.7;
 /// The most credit that QSS can have, and what it spends before the first trial, in steps of a group.
 const MOST_CREDIT: f64 = 8.0;
-const FIRST_TRIAL: f64 = 256.0;
+const FIRST_TRIAL: f64 = 1024.0;
 /// Each time that QSS overdraws, its promises count for this much less.
 const DISTRUST: f64 = 4.0;
 

@@ -27,6 +27,9 @@ macro_rules! with_size {
     };
 }
 
+/// A dense matrix of up to this size is worked on in its caller, which may know the size.
+pub(crate) const FEW: usize = 4;
+
 /// The sizes of the parts of a matrix.
 pub struct Shape {
     /// The rows of the band, and of the border.
@@ -94,7 +97,10 @@ impl Shape {
                 }
             }
         }
-        with_size!(border => factor_dense(corner, &mut pivots[..border]))
+        match border {
+            ..=FEW => factor_dense(corner, &mut pivots[..border]),
+            _ => factor_apart(corner, &mut pivots[..border]),
+        }
     }
 
     /// Overwrites a right side with the solution.
@@ -106,7 +112,10 @@ impl Shape {
         let (rows, corner) = rest.split_at(inner * border);
         let (top, bottom) = x[..inner + border].split_at_mut(inner);
         if inner == 0 {
-            return with_size!(border => solve_dense(corner, &pivots[..border], bottom));
+            return match border {
+                ..=FEW => solve_dense(corner, &pivots[..border], bottom),
+                _ => solve_apart(corner, &pivots[..border], bottom),
+            };
         }
         self.solve_band(band, top);
         bottom.iter_mut().zip(rows.chunks_exact(inner)).for_each(|(x, row)| *x -= dot(row, top));
@@ -220,6 +229,25 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 #[inline(always)]
 fn subtract(row: &mut [f64], factor: f64, other: &[f64]) {
     row.iter_mut().zip(other).for_each(|(entry, other)| *entry -= factor * other);
+}
+
+#[inline(never)]
+fn factor_apart(matrix: &mut [f64], pivots: &mut [usize]) -> bool {
+    super::vectors::widest_on(
+        matrix,
+        pivots,
+        #[inline(always)]
+        |matrix, pivots| {
+            let size = pivots.len();
+            with_size!(size => factor_dense(matrix, &mut pivots[..size]))
+        },
+    )
+}
+
+#[inline(never)]
+fn solve_apart(factors: &[f64], pivots: &[usize], x: &mut [f64]) {
+    let size = pivots.len();
+    with_size!(size => solve_dense(factors, &pivots[..size], x));
 }
 
 /// The diagonal is left with the reciprocals of the pivots.

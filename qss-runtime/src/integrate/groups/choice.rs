@@ -17,7 +17,9 @@ const IMPLICIT_WAIT: u64 = 8;
 const HELD: f64 = 0.5;
 /// An implicit step is worth trying only at this many times the length of a series, or more if it
 /// costs more. It is given up once it is below half of that.
-const LEAST_GAIN: f64 = 2.5;
+const LEAST_GAIN: f64 = 4.0;
+/// What any step costs beside its arithmetic, in coefficients of a series.
+const OVERHEAD: f64 = 400.0;
 /// After a jump, a series that is this many times shorter than the last implicit step is stiff.
 const COLLAPSE: f64 = 16.0;
 
@@ -75,18 +77,20 @@ impl Choice {
     }
 
     /// An implicit step after one of the length `last`, if the policy calls for one and one passes. A
-    /// series would have this `degree` and `cost`.
+    /// series would have this `degree` and `cost`, of which the group would bear a `share`.
     #[inline(never)]
     pub(super) fn implicit_step(
         &mut self,
         policy: Policy,
         method: &mut Rosenbrock,
         (steps, last): (u64, f64),
-        (degree, cost): (usize, f64),
+        (degree, cost, share): (usize, f64, f64),
     ) -> Option<Accepted> {
         let (can_factor, shortest) = (method.begin(), method.shortest());
-        let (limit, gain) =
-            (stability_limit(degree), (2.0 * method.cost() / cost).greater(LEAST_GAIN));
+        let (limit, gain) = (
+            stability_limit(degree),
+            (2.0 * (method.cost() + OVERHEAD) / (cost + OVERHEAD)).greater(LEAST_GAIN) / share,
+        );
         let accepted = if policy == Policy::Implicit && can_factor {
             method.step(
                 if self.is_stiff { self.proposal } else { self.proposal.greater(last) },
@@ -121,7 +125,7 @@ impl Choice {
                 }
                 let least = if self.proposal > 0.0 { 1 } else { FIRST_WAIT };
                 (self.wait, self.is_stiff) = ((2 * self.wait).clamp(least, LONGEST_WAIT), false);
-                self.look_after(steps, self.wait.into());
+                self.look_after(steps, (f64::from(self.wait) / share) as u64);
             }
         }
         accepted

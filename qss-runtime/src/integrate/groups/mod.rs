@@ -19,10 +19,11 @@ mod careful;
 mod choice;
 pub(crate) mod control;
 pub(crate) mod group;
+pub(crate) mod outlook;
 mod reduction;
 mod renew;
 mod rosenbrock;
-pub(crate) mod signals;
+mod signals;
 mod singular;
 mod sliding;
 pub(crate) mod tape;
@@ -76,7 +77,7 @@ pub struct Groups<M: Model, W: Size> {
     /// For a unit: who expands it, why it last awaited that, and the roots that its lane has found.
     pub lane: Lane,
     pub occasion: Occasion,
-    pub(crate) roots: Each<<M::Unit as Structure>::Crossings, signals::Sought>,
+    pub(crate) roots: Each<<M::Unit as Structure>::Crossings, outlook::Sought>,
     implicit: Each<W, rosenbrock::Workspace<M::Group>>,
     sliding: Each<<M::Group as Tape>::IfSliding, sliding::Workspace<M::Group>>,
 }

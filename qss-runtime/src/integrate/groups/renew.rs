@@ -6,7 +6,7 @@ use super::choice::Policy;
 use super::control::Sheet;
 use super::group::{BRIEF_MARGIN, History, Step};
 use super::singular::{Culprit, Trouble};
-use super::tape::{Passes, Sides, Source, Steady, Tolerances, Unrolled};
+use super::tape::{Brief, Passes, Sides, Source, Steady, Tolerances};
 use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
 use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
 use crate::math::dense::BRIEF_DEGREE;
@@ -206,7 +206,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         }
         let Lent { mut sheet, source, .. } = self.lend(GroupId(0));
         sheet.degree = BRIEF_DEGREE;
-        let span = sheet.plain_step(&Unrolled::<_, _, BRIEF_DEGREE>(&source), Block([shortest]));
+        let span = sheet.plain_step(&Brief(&source), Block([shortest]));
         let passes = sheet.passes.0[0];
         self.count_passes(BRIEF_DEGREE, passes);
         span.0[0]
@@ -287,7 +287,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             policy,
             &mut method,
             (steps, last),
-            (degree, (degree * Self::CELLS) as f64 * if Self::IS_DIVIDED { IN_LANES } else { 1.0 }),
+            (degree, (degree * Self::CELLS) as f64, if Self::IS_DIVIDED { IN_LANES } else { 1.0 }),
         );
         let cost = f64::from(method.attempts) * method.cost();
         drop(method);

@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use crate::kernel::Side;
-use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
+use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, poly, vectors};
@@ -280,19 +280,17 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
     }
 }
 
-/// The equations of a tiny model, with a copy of their code for each order up to `DEGREE`, in its caller.
+/// The equations of a tiny model, with a copy of their code in the caller for each order of a brief step.
 /// They can only be expanded from the start to that degree, or evaluated.
-pub(crate) struct Unrolled<'a, G, S, const DEGREE: usize>(pub &'a Source<G, S>);
+pub(super) struct Brief<'a, G, S>(pub &'a Source<G, S>);
 
-impl<G: Model, S: Steady<G::Real>, const DEGREE: usize, const L: usize> Passes<L>
-    for Unrolled<'_, G, S, DEGREE>
-{
+impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Brief<'_, G, S> {
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
         self.0.seed(tape, request);
-        self.0.fill_first::<DEGREE, L>(states, tape, request);
+        self.0.fill_first::<BRIEF_DEGREE, L>(states, tape, request);
         if const { G::LAYOUT.reads_top() } {
-            self.0.fill_row(states, tape, request, DEGREE);
+            self.0.fill_row(states, tape, request, BRIEF_DEGREE);
         }
     }
 

@@ -7,6 +7,7 @@
 
 use super::view::Shown;
 use super::{DROPPED_SHARE, NEGLIGIBLE, QssEngine, Rule};
+use crate::kernel::crossing::CUBIC;
 use crate::kernel::validity;
 use crate::kernel::validity::Allowance;
 use crate::math::{Scalar, roots};
@@ -84,7 +85,13 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let (low, high) = (low + curve.clearance(), high - curve.clearance());
         let is_clear =
             low < cubic[0] && cubic[0] < high && validity::is_finite(&curve.series, Self::CURVES);
-        if is_clear { roots::cubic_exit(cubic, low, high, curve.uncertainty) } else { 0.0 }
+        match is_clear {
+            true if const { Self::CURVES.terms < CUBIC } => {
+                roots::any_parabola_exit(cubic, low, high)
+            }
+            true => roots::cubic_exit(cubic, low, high, curve.uncertainty),
+            false => 0.0,
+        }
     }
 }
 

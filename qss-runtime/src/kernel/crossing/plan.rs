@@ -194,9 +194,18 @@ impl ZeroCrossing {
 }
 
 /// Whether the first motion of a cubic gets no further than `noise` before it goes the other way.
-#[inline(never)]
+#[inline(always)]
 fn only_dips([_, a, b, c]: [f64; CUBIC], noise: f64) -> bool {
+    // A model whose curves are parabolas then needs no code for cubics.
     let motion = [0.0, a, b, c];
-    let wait = roots::cubic_exit(motion, -noise, noise, 0.0);
+    if c == 0.0 { dips::<false>(motion, noise) } else { dips::<true>(motion, noise) }
+}
+
+#[inline(never)]
+fn dips<const IS_CUBIC: bool>(motion: [f64; CUBIC], noise: f64) -> bool {
+    let wait = match IS_CUBIC {
+        true => roots::cubic_exit(motion, -noise, noise, 0.0),
+        false => roots::any_parabola_exit(motion, -noise, noise),
+    };
     poly::value(&motion, CUBIC, wait) * roots::first_motion(motion).signum() < 0.0
 }

@@ -36,7 +36,17 @@ pub(crate) fn parabola_exit<T: Scalar>(c: [T; 4], low: T, high: T) -> T {
 #[cold]
 #[inline(never)]
 fn rare_parabola_exit<T: Scalar>(c0: T, c1: T, c2: T, low: T, high: T) -> T {
-    parabola_rise(c1, c2, high - c0).lesser(parabola_rise(-c1, -c2, c0 - low))
+    any_parabola_exit([c0, c1, c2, T::ZERO], low, high)
+}
+
+/// The same for any band, and coefficients of any size.
+#[inline(always)]
+pub(crate) fn any_parabola_exit<T: Scalar>(c: [T; 4], low: T, high: T) -> T {
+    let leave = |heading: T, edge: T| match edge.finite() {
+        true => parabola_rise(heading * c[1], heading * c[2], heading * (edge - c[0])),
+        false => T::INFINITY,
+    };
+    leave(T::ONE, high).lesser(leave(-T::ONE, low))
 }
 
 /// The first `s >= 0` at which `slope s + bend s²` rises through `height`.

@@ -16,6 +16,7 @@ use super::control::{Sheet, root};
 use super::group::{Step, StepKind};
 use super::tape::{END_ROW, NUDGED_ROW, Passes, Sides};
 use crate::kernel::clock::FLEETING;
+use crate::math::lu::FEW;
 use crate::math::vectors::{self, Block, Greatest, in_blocks};
 use crate::math::{Libm, Scalar, resolution, scattered};
 use crate::model::Tape;
@@ -42,9 +43,6 @@ const RINGING: f64 = 8.0;
 const POWERS: usize = 4;
 /// An evaluation of the equations costs as much as this many coefficients of each state and column.
 const EVALUATION: f64 = 2.0;
-
-/// Each number of states up to this has code of its own.
-const FEW: usize = 4;
 
 /// The rows of a workspace, after those of the stages.
 const VALUES: usize = STAGES;

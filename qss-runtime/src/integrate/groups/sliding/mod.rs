@@ -9,7 +9,8 @@ mod field;
 pub(super) use field::Workspace;
 
 use super::group::{Step, StepKind};
-use super::signals::{Outlook, each_signal};
+use super::outlook::Outlook;
+use super::signals::each_signal;
 use super::tape::Sides;
 use super::{GroupEngine, GroupId, Groups, Lent};
 use crate::kernel::{Change, Due, Side};
