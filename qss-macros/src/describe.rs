@@ -28,9 +28,14 @@ pub fn describe(
     section("flows", this.describe_flows());
     section("zero crossings", this.describe_crossings());
     section("incidence", this.describe_incidence());
-    let units =
-        system.units.iter().map(|indices| format!("each is advanced alone{}", this.loops(indices)));
-    section("independent units", units.collect());
+    let (title, how) = match system.are_independent {
+        true => ("independent units", "each is advanced alone"),
+        false => ("elements that interact through events", "each steps on its own clock"),
+    };
+    section(
+        title,
+        system.units.iter().map(|indices| format!("{how}{}", this.loops(indices))).collect(),
+    );
     lines.join("\n") + "\n"
 }
 
@@ -47,16 +52,7 @@ impl Describer<'_> {
     }
 
     fn loops(&self, indices: &[IndexId]) -> String {
-        let range = |&index: &IndexId| {
-            let binder = &self.g.binders[index];
-            format!(
-                " for {} in {}..{}",
-                binder.name,
-                self.printer().int(&binder.start),
-                self.printer().int(&binder.end)
-            )
-        };
-        indices.iter().map(range).collect()
+        indices.iter().map(|&index| format!(" for {}", self.printer().range(index))).collect()
     }
 
     fn describe_equations(&mut self) -> Vec<String> {

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 
 use crate::diagnostic::Location;
-use crate::ir::{Graph, Id, IndexId, Int, Kind, Op, VarId};
+use crate::ir::{FieldId, Graph, Id, IndexId, Int, Kind, Op, TableId, VarId};
 use crate::syntax::Keyword;
 
 #[derive(Default)]
@@ -14,10 +14,12 @@ pub struct Model {
     pub sizes: Vec<Size>,
     /// The text and tokens of each size that only rustc can evaluate.
     pub outside_sizes: Vec<(String, TokenStream)>,
+    pub fields: Vec<Field>,
+    pub tables: Vec<Table>,
     pub rust: Vec<RustPath>,
     pub variables: Vec<Variable>,
     /// The `let`s that are computed once, each after those that it reads.
-    pub tables: Vec<VarId>,
+    pub stored: Vec<VarId>,
     pub equations: Vec<Equation>,
     pub constraints: Vec<Constraint>,
     pub events: Vec<Event>,
@@ -34,36 +36,66 @@ impl std::ops::Index<VarId> for Model {
     }
 }
 
+impl std::ops::Index<FieldId> for Model {
+    type Output = Field;
+    fn index(&self, field: FieldId) -> &Field {
+        &self.fields[field.0]
+    }
+}
+
+impl std::ops::Index<TableId> for Model {
+    type Output = Table;
+    fn index(&self, table: TableId) -> &Table {
+        &self.tables[table.0]
+    }
+}
+
+/// The limits of an element of an array of some `sizes` that are not plainly kept: it is in range if none
+/// is negative.
+pub fn doubts(g: &Graph, sizes: &[Int], element: &[Int]) -> Vec<Int> {
+    let sides = element
+        .iter()
+        .zip(sizes)
+        .flat_map(|(at, size)| [at.clone(), size.clone() - 1 - at.clone()]);
+    sides.filter(|side| !g.binders.is_never_negative(side)).collect()
+}
+
 impl Model {
+    /// The graphs whose numbers of edges an integer reads.
+    pub fn graphs_of(&self, int: &Int) -> Vec<FieldId> {
+        int.fields().into_iter().filter(|&field| self[field].nodes().is_some()).collect()
+    }
+
+    /// Whether a run keeps anything of it beside numbers.
+    pub fn has_data(&self) -> bool {
+        !self.fields.is_empty()
+            || self.tables.iter().any(|table| matches!(table.points, Points::Field(..)))
+    }
+
     /// The variables declared with `keyword`.
     pub fn declared(&self, keyword: Keyword) -> impl Iterator<Item = VarId> + use<'_> {
         (0..self.variables.len()).map(VarId).filter(move |&var| self[var].keyword == keyword)
-    }
-
-    /// The limits of an element that are not plainly kept: it is in range if none is negative.
-    pub fn doubts(&self, g: &Graph, var: VarId, element: &[Int]) -> Vec<Int> {
-        let sides = element.iter().zip(&self[var].sizes);
-        let sides = sides.flat_map(|(at, size)| [at.clone(), size.clone() - 1 - at.clone()]);
-        sides.filter(|side| !g.binders.is_never_negative(side)).collect()
     }
 
     /// Whether a node reads an element that may be in range only where the node is reached.
     pub fn may_be_out_of_range(&self, g: &Graph, id: Id) -> bool {
         match g[id].op {
             Op::Variable(_, var) | Op::Constant(var) => {
-                !self.doubts(g, var, &g[id].ints).is_empty()
+                !doubts(g, &self[var].sizes, &g[id].ints).is_empty()
             }
             _ => false,
         }
     }
 
-    /// Whether a range plainly has a value, as that over an array has.
+    /// Whether a range plainly has a value, as that over an array has unless it is one of edges.
     pub fn is_never_empty(&self, g: &Graph, index: IndexId) -> bool {
         let len = g.binders[index].end.clone() - g.binders[index].start.clone();
         let sizes = self.variables.iter().flat_map(|variable| &variable.sizes);
-        sizes
-            .chain([&1.into()])
-            .any(|size| g.binders.is_never_negative(&(len.clone() - size.clone())))
+        g.binders[index].among.is_none()
+            && sizes
+                .filter(|size| self.graphs_of(size).is_empty())
+                .chain([&1.into()])
+                .any(|size| g.binders.is_never_negative(&(len.clone() - size.clone())))
     }
 }
 
@@ -72,6 +104,46 @@ pub struct Size {
     pub docs: TokenStream,
     pub ident: Ident,
     pub value: Int,
+}
+
+/// A `size` or a `graph`.
+pub struct Field {
+    pub docs: TokenStream,
+    pub ident: Ident,
+    pub name: String,
+    pub kind: FieldKind,
+}
+
+pub enum FieldKind {
+    Size {
+        default: Int,
+    },
+    /// The number of nodes at each end.
+    Graph {
+        nodes: [Int; 2],
+    },
+}
+
+impl Field {
+    pub fn nodes(&self) -> Option<&[Int; 2]> {
+        match &self.kind {
+            FieldKind::Graph { nodes } => Some(nodes),
+            FieldKind::Size { .. } => None,
+        }
+    }
+}
+
+pub struct Table {
+    pub name: String,
+    pub points: Points,
+}
+
+#[derive(Clone)]
+pub enum Points {
+    /// Those of a `table`, with its docs.
+    Field(Ident, TokenStream),
+    /// The knots and values of a long list.
+    Listed([Vec<f64>; 2]),
 }
 
 pub struct RustPath {
@@ -190,11 +262,14 @@ impl Statement {
     }
 }
 
-/// A use of an array element, which must be in range wherever `guard` holds.
+/// A use of an element of an array, or of an edge or a node of a graph, which must be in range wherever `guard` holds.
 pub struct Access {
     pub location: Location,
     pub text: String,
-    pub var: VarId,
+    /// The name of the array or graph, what it has, and how many.
+    pub whole: String,
+    pub noun: &'static str,
+    pub sizes: Vec<Int>,
     pub element: Element,
     pub indices: Vec<IndexId>,
     pub guard: Id,

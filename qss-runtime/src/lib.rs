@@ -26,7 +26,7 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `alloc` | `Simulation::boxed`, traces and the module `devs` |
+//! | `alloc` | `Simulation::boxed`, sizes and graphs from data, traces and the module `devs` |
 //! | `std` (default) | That, CSV and vector lanes |
 //! | `plot` | Plots of traces |
 //! | `analysis` | The module `analysis`, with error bounds |
@@ -59,8 +59,10 @@ mod storage;
 
 pub use kernel::{Error, Observer, Segment, Settings, Stats, Tolerance};
 pub use math::Real;
+#[cfg(feature = "alloc")]
+pub use model::Graph;
 pub use model::handle::{ArrayHandle, Handle, Selection, kind};
-pub use model::{Model, Name, describe};
+pub use model::{Array, Flaw, Model, Name, Table, describe};
 pub use num_traits;
 #[cfg(feature = "plot")]
 pub use output::plot::PlotError;
@@ -108,8 +110,9 @@ pub mod prelude {
 ///
 /// | Item | Meaning |
 /// |---|---|
-/// | `const N = 10;` | A size |
-/// | `param k = 1;` | A field of the struct, fixed during a run |
+/// | `const N = 10;`, `size N = 10;` | A size: fixed when compiling, or a field of the struct |
+/// | `param k = 1;`, `param c[N] = 1;` | A field that is fixed during a run: a number, or an [`Array`] |
+/// | `table w;`, `graph g[N];` | Fields: a [`Table`] for `interp(x, w)`, and a `Graph` among N nodes |
 /// | `state x = e;` and `der(x) = e;` | A continuous state and its equation |
 /// | `input u = e;`, `discrete on = e;` | Written by the host; the latter by handlers too |
 /// | `algebraic z = guess;` and `0 = e;` | An unknown and a constraint |
@@ -131,12 +134,33 @@ macro_rules! qss_model {
 pub mod __private {
     pub use qss_macros::compile;
 
-    pub use crate::integrate::qss::partials_len;
     pub use crate::math::index::*;
     pub use crate::math::series::{Function, Operation};
     pub use crate::math::solve::{Residual, clearance, linear, newton, orientation};
-    pub use crate::math::{Libm, Scalar, Stair, resolution};
+    pub use crate::math::{Libm, Scalar, Stair, Staircase, resolution};
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;
-    pub use crate::storage::{Count, Empty, One, bits_len, tree_len};
+    #[cfg(feature = "alloc")]
+    pub use crate::storage::Measured;
+    pub use crate::storage::{Count, Empty, One, UNKNOWN, bits_len, tree_len};
+}
+
+/// Stands in the code of a model that has a `size` or a `graph`.
+#[doc(hidden)]
+#[cfg(feature = "alloc")]
+#[macro_export]
+macro_rules! __needs_alloc {
+    () => {};
+}
+
+/// Stands in the code of a model that has a `size` or a `graph`.
+#[doc(hidden)]
+#[cfg(not(feature = "alloc"))]
+#[macro_export]
+macro_rules! __needs_alloc {
+    () => {
+        ::core::compile_error!(
+            "a model with a `size` or a `graph` needs the feature `alloc` of `qss-runtime`"
+        );
+    };
 }

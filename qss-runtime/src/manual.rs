@@ -12,6 +12,7 @@ pages! {
     readme "README.md",
     tutorial "docs/tutorial.md",
     language "docs/language.md",
+    data "docs/data.md",
     events "docs/events.md",
     methods "docs/methods.md",
     devs "docs/devs.md",

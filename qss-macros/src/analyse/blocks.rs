@@ -6,7 +6,8 @@ use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
 use super::search::Values;
 use crate::calculus::{jacobian, with_unknowns};
-use crate::ir::{Graph, Id, IndexId, Op, Tracking};
+use crate::diagnostic::Diagnostics;
+use crate::ir::{Graph, Id, IndexId, Op, Stair, Tracking};
 use crate::model::Model;
 
 /// How the switches in constraints are read.
@@ -77,6 +78,27 @@ impl Block {
             g[located[0]].args.first().copied().filter(|&id| matches!(g[id].op, Op::Root(_)));
         let orientation = root.map(|root| g.make(Op::Orientation, &[root], &[]));
         Self { indices, texts, unknowns, located, plain, residuals, is_linear, orientation }
+    }
+}
+
+/// Refuses a constraint that is solved through a table: the flat ends of that have no inverse.
+pub(super) fn check_tables(model: &Model, g: &Graph, groups: &[Group], errors: &mut Diagnostics) {
+    for (group, (constraint, _)) in
+        groups.iter().flat_map(|group| group.iter().map(move |member| (group, member)))
+    {
+        for id in g.reachable(&[constraint.value]) {
+            if let Op::Stair(Stair::Knots(table), _) = g[id].op
+                && g.reachable(&[id])
+                    .iter()
+                    .any(|part| group.iter().any(|(_, unknown)| unknown == part))
+            {
+                let what = format!(
+                    "this constraint is solved for an unknown that it looks up in the table `{}`",
+                    model[table].name
+                );
+                errors.error(constraint.location, what, "give the table its axes the other way round and use a `let`, or make the unknown a state");
+            }
+        }
     }
 }
 

@@ -6,22 +6,28 @@
 //!
 //! Strides and wrapping can put a fault far from any cut. Then every point is tried: here if there
 //! are few, and else when a simulation starts.
+//!
+//! What reads a field is checked when a simulation starts. It is tried here too, with the default sizes and
+//! with large ones, and a fault at both is an error.
 
 use std::collections::BTreeSet;
 
 use proc_macro2::Span;
 
-use super::System;
-use super::search::{Search, Step, Values, evaluate};
+use super::search::{Search, Step, Values, evaluate, key_of};
+use super::{System, confusion};
 use crate::diagnostic::{Diagnostics, Location, counted};
-use crate::ir::{Atom, Binders, Graph, Id, IndexId, Int, IntOp, Op, Printer, VarId};
-use crate::model::{Access, Element, Model};
+use crate::ir::{Atom, Binders, FieldId, Graph, Id, IndexId, Int, IntOp, Op, Printer, VarId};
+use crate::model::{Access, Element, Field, FieldKind, Model, doubts};
 use crate::syntax::Keyword;
 
 /// The most points that are all tried while compiling.
 const MOST_TRIED: i64 = 4096;
 /// The most elements of an array, and of all those of one kind.
 const MOST_ELEMENTS: i64 = i32::MAX as i64;
+
+/// A size that most strides go into.
+const LARGE_SIZE: i64 = 840;
 
 /// A check to be made at each of some points.
 pub struct Claim {
@@ -32,6 +38,22 @@ pub struct Claim {
 }
 
 impl Claim {
+    /// The fields that it reads.
+    pub fn fields(&self, g: &Graph) -> BTreeSet<FieldId> {
+        let checked: Vec<_> = match &self.check {
+            Check::Never(fault, ..) => {
+                g.reachable(&[*fault]).into_iter().flat_map(|id| &g[id].ints).collect()
+            }
+            Check::Once { sources, .. } => {
+                sources.iter().flat_map(|(search, _)| search.ints()).collect()
+            }
+        };
+        let graphs = self.points.0.iter().filter_map(|step| {
+            if let Step::Among(_, grouping, _) = step { Some(grouping.graph) } else { None }
+        });
+        checked.into_iter().chain(self.points.ints()).flat_map(Int::fields).chain(graphs).collect()
+    }
+
     fn of_sizes(fault: Id, location: Location, what: String) -> Self {
         Self {
             points: Search::default(),
@@ -126,17 +148,22 @@ fn points(
     cuts: Vec<Int>,
     period: i64,
     is_regular: bool,
-) -> (Search, Option<Search>) {
+) -> (Option<Search>, Option<Search>) {
     let limits: Vec<_> = indices.iter().flat_map(|&index| binders.limits(index)).collect();
+    if cuts.iter().any(Int::has_lookup)
+        || indices.iter().any(|&index| binders[index].among.is_some())
+    {
+        return (None, Some(Search::all(binders, indices)));
+    }
     let is_simple =
         |plane: &Int| has_unit_steps(plane) && (indices.len() <= 2 || plane.indices().len() <= 1);
     let is_exact = is_regular && cuts.iter().chain(&limits).all(is_simple);
     let count = indices.iter().fold(Int::from(1), |count, &index| count * binders.extent(index).1);
     let all = Search::all(binders, indices);
     if !is_exact && count.known().is_some_and(|count| count <= MOST_TRIED) {
-        return (all, None);
+        return (Some(all), None);
     }
-    (near(binders, indices, cuts, period), (!is_exact).then_some(all))
+    (Some(near(binders, indices, cuts, period)), (!is_exact).then_some(all))
 }
 
 /// Whether indices are only added and subtracted.
@@ -158,9 +185,25 @@ fn common_period(period: i64, stride: &Int) -> i64 {
     }
 }
 
-/// The condition that `element` is in the range of `var`, leaving out what is plain.
-pub fn in_range(model: &Model, g: &mut Graph, var: VarId, element: &[Int]) -> Id {
-    let doubtful = model.doubts(g, var, element);
+/// The sizes to try some integers with, if they can be tried: large ones, and then the defaults.
+fn trials<'a>(model: &Model, ints: impl Iterator<Item = &'a Int> + Clone) -> Option<[Values; 2]> {
+    ints.clone().all(Int::can_be_tried).then_some(())?;
+    let mut trials = [Values::new(), Values::new()];
+    for field in ints.flat_map(Int::fields) {
+        let default = match &model[field].kind {
+            FieldKind::Size { default } => default.known()?,
+            FieldKind::Graph { .. } => LARGE_SIZE,
+        };
+        for (values, size) in trials.iter_mut().zip([LARGE_SIZE, default]) {
+            values.insert(key_of(field), size.into());
+        }
+    }
+    Some(trials)
+}
+
+/// The condition that `element` is in the range of an array of these `sizes`, leaving out what is plain.
+pub fn in_range(g: &mut Graph, sizes: &[Int], element: &[Int]) -> Id {
+    let doubtful = doubts(g, sizes, element);
     let tests: Vec<_> = doubtful.into_iter().map(|side| g.at_least_zero(side)).collect();
     g.all(tests)
 }
@@ -172,7 +215,11 @@ pub fn check_bounds(
     claims: &mut Vec<Claim>,
 ) {
     for variable in &model.variables {
-        for size in variable.sizes.iter().filter(|size| size.known().is_none()) {
+        for size in variable
+            .sizes
+            .iter()
+            .filter(|size| size.known().is_none() && model.graphs_of(size).is_empty())
+        {
             let empty = g.at_least_zero(-size.clone());
             let what = format!("`{}` must have at least one element", variable.name);
             claims.push(Claim::of_sizes(empty, variable.location(), what));
@@ -186,7 +233,7 @@ pub fn check_bounds(
     );
     for access in model.accesses.iter().filter(|_| !model.incomplete) {
         let (inside, reached) = (
-            in_range(model, g, access.var, &access.element),
+            in_range(g, &access.sizes, &access.element),
             g.weaken(access.guard, Graph::is_index_test),
         );
         let outside = g.not(inside);
@@ -196,24 +243,31 @@ pub fn check_bounds(
         }
         let cuts: Vec<_> =
             g.reachable(&[fault]).into_iter().flat_map(|id| g[id].ints.clone()).collect();
-        let is_known = cuts.iter().all(Int::is_known_but_for_indices);
+        if let Some((what, help)) = confusion::of(model, g, access, reached) {
+            errors.error(access.location, what, help);
+            continue;
+        }
         // An index that plays no part only matters in that its loop may be empty.
         let loops = access.indices.iter().filter(|&&index| !model.is_never_empty(g, index));
-        let indices = g.binders.closure(g.free(fault).iter().chain(loops).copied());
-        let (points, all) = points(&g.binders, &indices, cuts, 1, true);
+        let indices = g.binders.loops(g.free(fault).iter().chain(loops).copied(), &[]);
+        let (points, all) = points(&g.binders, &indices, cuts.clone(), 1, true);
         let help = "narrow the range of the loop, or guard the subscript as in `if i > 0 { u[i - 1] } else { 0 }`";
-        let what = format!(
-            "`{}` goes out of the range of `{}`\nhelp: {help}",
-            access.text, model[access.var].name
-        );
+        let what =
+            format!("`{}` goes out of the range of `{}`\nhelp: {help}", access.text, access.whole);
         let check = Check::Never(fault, access.location, what);
         let at_start = Some((access.text.clone(), "in the range of its array"));
         claims.extend(all.map(|points| Claim { points, check: check.clone(), at_start }));
-        if !is_known || !points.ints().all(Int::is_known_but_for_indices) {
+        let Some(points) = points else { continue };
+        let faults = trials(model, cuts.iter().chain(points.ints())).map(|trials| {
+            trials.map(|mut sizes| {
+                points
+                    .run(&mut sizes, &mut |values| holds(g, fault, values).then(|| values.clone()))
+            })
+        });
+        if !cuts.iter().chain(points.ints()).all(Int::is_known_but_for_indices) {
             claims.push(Claim { points, check, at_start: None });
-        } else if let Some(values) = points
-            .run(&mut Values::new(), &mut |values| holds(g, fault, values).then(|| values.clone()))
-        {
+        }
+        if let Some([Some(_), Some(values)]) = faults {
             let has_index = access.element.iter().any(Int::has_index);
             errors.error(
                 access.location,
@@ -238,25 +292,29 @@ fn holds(g: &Graph, condition: Id, values: &Values) -> bool {
 }
 
 fn out_of_range(model: &Model, g: &Graph, access: &Access, values: &Values) -> String {
-    let (printer, variable) = (Printer::new(g, model), &model[access.var]);
-    let element: Vec<_> =
-        access.element.iter().map(|subscript| subscript.substitute(values)).collect();
-    let reached = printer.element(access.var, &element);
-    let shape = match &variable.sizes[..] {
-        [len] => len.known().map_or_else(
-            || format!("{} elements", printer.int(len)),
-            |len| counted(len, "element"),
-        ),
+    let (printer, Access { text, whole, noun, .. }) = (Printer::new(g, model), access);
+    let at = |subscript: &Int| match subscript.is_fixed() && !subscript.can_be_tried() {
+        true => printer.int(&subscript.substitute(values)),
+        false => evaluate(subscript, values).to_string(),
+    };
+    let at = access.element.iter().map(at).collect::<Vec<_>>().join(", ");
+    let reached =
+        if *noun == "element" { format!("`{whole}[{at}]`") } else { format!("{noun} {at}") };
+    let shape = match &access.sizes[..] {
+        [len] if len.known().is_some() => counted(evaluate(len, values), noun),
         sizes => format!(
-            "{} elements",
+            "{} {noun}s",
             sizes.iter().map(|size| printer.int(size)).collect::<Vec<_>>().join(" by ")
         ),
     };
-    match reached == access.text {
-        true => format!("`{reached}` is out of range: `{}` has {shape}", variable.name),
+    let is_assumed = |(k, field): (usize, &Field)| {
+        Some(format!(", with `{}` at {}", field.name, values.get(&key_of(FieldId(k)))?.known()?))
+    };
+    let assumed: String = model.fields.iter().enumerate().filter_map(is_assumed).collect();
+    match reached.trim_matches('`') == text {
+        true => format!("{reached} is out of range: `{whole}` has {shape}{assumed}"),
         false => format!(
-            "`{}` reaches `{reached}`, which is out of range: `{}` has {shape}",
-            access.text, variable.name
+            "`{text}` reaches {reached}, which is out of range: `{whole}` has {shape}{assumed}"
         ),
     }
 }
@@ -289,6 +347,8 @@ pub fn check_counts(model: &Model, g: &mut Graph, system: &mut System, errors: &
         match count.known() {
             Some(..=MOST_ELEMENTS) => {}
             Some(_) => drop(errors.error(location, what, "")),
+            // Measuring a run checks this.
+            None if !count.is_fixed() => {}
             None => {
                 let fits = g.at_least_zero(-count + MOST_ELEMENTS);
                 system.claims.push(Claim::of_sizes(g.not(fits), location.into(), what));
@@ -362,6 +422,13 @@ pub fn check_once(
         }
         sources.push((search, definition.location));
     }
+    cuts.extend(
+        definitions
+            .iter()
+            .flat_map(|definition| definition.element)
+            .filter(|at| at.has_lookup())
+            .cloned(),
+    );
     let is_regular = sources.iter().all(|(search, _)| {
         search.ints().all(has_unit_steps)
             && !search.0.iter().any(|step| matches!(step, Step::Range(..)))
@@ -386,33 +453,40 @@ pub fn check_once(
     };
     let at_start = Some((variable.name.clone(), rule));
     claims.extend(all.map(|points| Claim { points, check: check.clone(), at_start }));
-    if !points
-        .ints()
-        .chain(sources.iter().flat_map(|(search, _)| search.ints()))
-        .all(Int::is_known_but_for_indices)
-    {
-        return claims.push(Claim { points, check, at_start: None });
+    let Some(points) = points else { return };
+    let ints = || points.ints().chain(sources.iter().flat_map(|(search, _)| search.ints()));
+    if !ints().all(Int::is_known_but_for_indices) {
+        claims.push(Claim { points: points.clone(), check, at_start: None });
     }
-    let (mut missing, mut repeated) = (None, None);
-    points.run(&mut Values::new(), &mut |values| {
-        let mut found = Vec::new();
-        for (number, (search, _)) in sources.iter().enumerate() {
-            search.run(values, &mut |_| {
-                found.push(number);
-                (found.len() > 1).then_some(())
-            });
-        }
-        let name = || {
-            Printer::new(g, model)
-                .element(var, &element.iter().map(|axis| values[axis].clone()).collect::<Vec<_>>())
-        };
-        match found[..] {
-            [] if missing.is_none() => missing = Some(name()),
-            [first, second, ..] if repeated.is_none() => repeated = Some((name(), first, second)),
-            _ => {}
-        }
-        None::<()>
+    let Some(trials) = trials(model, ints()) else { return };
+    let [large, (missing, repeated)] = trials.map(|mut sizes| {
+        let (mut missing, mut repeated) = (None, None);
+        points.run(&mut sizes, &mut |values| {
+            let mut found = Vec::new();
+            for (number, (search, _)) in sources.iter().enumerate() {
+                search.run(values, &mut |_| {
+                    found.push(number);
+                    (found.len() > 1).then_some(())
+                });
+            }
+            let name = || {
+                Printer::new(g, model).element(
+                    var,
+                    &element.iter().map(|axis| values[axis].clone()).collect::<Vec<_>>(),
+                )
+            };
+            match found[..] {
+                [] if missing.is_none() => missing = Some(name()),
+                [first, second, ..] if repeated.is_none() => {
+                    repeated = Some((name(), first, second))
+                }
+                _ => {}
+            }
+            None::<()>
+        });
+        (missing, repeated)
     });
+    let (missing, repeated) = (large.0.and(missing), large.1.and(repeated));
     if let Some(name) = missing.filter(|_| !model.incomplete) {
         errors.error(location, format!("`{name}` has no {noun}"), help);
     }

@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use super::blocks::{self, Block, Form};
 use super::claims::in_range;
 use super::edges::Edges;
-use crate::ir::{CrossingId, Depends, Graph, Id, IndexId, Int, Kind, Op, Relation, Tracking};
+use crate::ir::{
+    CrossingId, Depends, Graph, Id, IndexId, Int, Kind, Op, Relation, Stair, TableId, Tracking,
+};
 use crate::model::{Event, Model, Statement};
 
 pub enum Signal {
@@ -31,6 +33,13 @@ pub struct Crossing {
     pub jumps: bool,
     /// If its argument reads states: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
     pub written: Option<Id>,
+    /// The table whose knots are its edges, if any.
+    pub table: Option<TableId>,
+}
+
+/// Whether a switch is one whose branches meet.
+pub(super) fn is_kink(switch: Op) -> bool {
+    matches!(switch, Op::Compare(_, Tracking::Kink) | Op::Stair(Stair::Knots(_), _))
 }
 
 #[derive(Default)]
@@ -53,7 +62,7 @@ impl Locator {
         });
         let own_tests = event.map(|_| outer_tests(g, root)).unwrap_or_default();
         let first_new = self.crossings.len();
-        let mut modes = HashMap::new();
+        let (mut modes, mut storages) = (HashMap::new(), Vec::new());
         for (id, guard) in g.guards(root) {
             let (op, args) = (g[id].op, g[id].args.clone());
             let (stair, argument) = match op {
@@ -61,11 +70,13 @@ impl Locator {
                 _ if !args.iter().any(|&arg| g.moves(arg)) => continue,
                 Op::Compare(Relation::Less, _) => ("Above".into(), g.sub(args[1], args[0])),
                 Op::Compare(..) => ("AtLeast".into(), g.sub(args[1], args[0])),
-                Op::Stair(stair, _) => (format!("{stair:?}"), args[0]),
+                Op::Stair(stair, _) => (stair.variant().into(), args[0]),
                 _ => continue,
             };
-            let own = g.binders.closure(g.free(id).to_vec());
-            let guard = own_guard(model, g, id, guard, &own);
+            let storage = g.storage_of(id);
+            let (own, guard) =
+                (storage.own.clone(), own_guard(model, g, id, guard, &storage.known));
+            let table = if let Op::Stair(Stair::Knots(table), _) = op { Some(table) } else { None };
             let is_own = own_tests.contains(&id);
             let crossing =
                 *self.known.entry((id, guard, is_own && moves_states)).or_insert_with(|| {
@@ -79,12 +90,11 @@ impl Locator {
                         guard,
                         signal: Signal::Stair(stair, argument),
                         is_switch: false,
-                        jumps: !matches!(
-                            op,
-                            Op::Compare(_, Tracking::Kink) | Op::Stair(_, Tracking::Kink)
-                        ),
+                        jumps: !is_kink(op),
                         written: None,
+                        table,
                     });
+                    storages.push(storage);
                     CrossingId(self.crossings.len() - 1)
                 });
             self.crossings[crossing.0].is_switch |= !is_own;
@@ -94,10 +104,12 @@ impl Locator {
             modes.insert(id, if g.is_condition(id) { g.less(zero, mode) } else { mode });
         }
         let replace = |g: &mut Graph, id: Id| g.rewrite(id, |_, id, _| modes.get(&id).copied());
-        for crossing in &mut self.crossings[first_new..] {
-            crossing.guard = replace(g, crossing.guard);
+        for (crossing, storage) in self.crossings[first_new..].iter_mut().zip(storages) {
+            let guard = replace(g, crossing.guard);
+            crossing.guard = storage.guard(g, guard);
             if let Signal::Stair(_, argument) = &mut crossing.signal {
-                *argument = replace(g, *argument);
+                let located = replace(g, *argument);
+                *argument = g.substitute(located, &storage.ends);
             }
         }
         replace(g, root)
@@ -112,6 +124,7 @@ impl Locator {
             is_switch: false,
             jumps: false,
             written: None,
+            table: None,
         });
     }
 
@@ -159,7 +172,7 @@ pub fn own_guard(model: &Model, g: &mut Graph, id: Id, guard: Id, own: &[IndexId
         {
             let reached = g.weaken(reached, Graph::is_index_test);
             let (inside, skipped) =
-                (in_range(model, g, var, &g[leaf].ints.clone()), g.not(reached));
+                (in_range(g, &model[var].sizes, &g[leaf].ints.clone()), g.not(reached));
             // Where a test on the index of an inner sum guards the element, that is taken to do.
             let skipped = g.weaken(skipped, is_own);
             parts.push(g.or(skipped, inside));
@@ -176,7 +189,7 @@ fn with_reads_in_range(model: &Model, g: &mut Graph, condition: Id) -> Id {
     g.rewrite(condition, |g, id, _| match g[id].op {
         Op::Stair(..) | Op::Compare(..) if g[id].args.iter().any(|&arg| g.moves(arg)) => Some(id),
         Op::Variable(Kind::Discrete, var) | Op::Constant(var) => {
-            let (inside, zero) = (in_range(model, g, var, &g[id].ints.clone()), g.zero());
+            let (inside, zero) = (in_range(g, &model[var].sizes, &g[id].ints.clone()), g.zero());
             Some(g.select(inside, id, zero))
         }
         _ => None,

@@ -25,8 +25,10 @@ pub struct Divisor {
     /// The condition under which it divides, and the indices of the sums around it.
     pub guard: Id,
     pub sums: Vec<IndexId>,
-    /// Its number among those of its equation, block or flow.
+    /// Its number among those of its equation, block or flow. One in a sum over the edges of a node has a
+    /// number among all such of the model.
     pub position: Int,
+    pub is_by_edge: bool,
 }
 
 /// The divisors of one equation, block or use of a flow.
@@ -44,22 +46,24 @@ pub struct AllDivisors {
     pub blocks: Vec<Divisors>,
     /// For each use of each flow.
     pub flows: Vec<Vec<Divisors>>,
+    /// The number of those that are numbered by edge.
+    pub by_edge: Int,
 }
 
 pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> AllDivisors {
+    let mut by_edge = Int::default();
+    let mut of = |roots: &[Id], indices: &[IndexId]| of(g, roots, indices, &mut by_edge);
     let equations = system.stepped.iter().zip(&model.equations);
-    let mut all = AllDivisors {
-        equations: equations.map(|(&root, equation)| of(g, &[root], &equation.indices)).collect(),
-        blocks: system.blocks.iter().map(|block| of(g, &block.located, &block.indices)).collect(),
-        flows: Vec::new(),
-    };
-    for flow in &system.flows {
-        all.flows.push(flow.uses.iter().map(|at| of(g, &[at.value], &at.indices)).collect());
-    }
-    all
+    let equations = equations.map(|(&root, equation)| of(&[root], &equation.indices)).collect();
+    let blocks = system.blocks.iter().map(|block| of(&block.located, &block.indices)).collect();
+    let flows = system
+        .flows
+        .iter()
+        .map(|flow| flow.uses.iter().map(|at| of(&[at.value], &at.indices)).collect());
+    AllDivisors { equations, blocks, flows: flows.collect(), by_edge }
 }
 
-fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId]) -> Divisors {
+fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId], by_edge: &mut Int) -> Divisors {
     let nodes = g.reachable(roots);
     let divides = |&id: &Id| {
         matches!(g[id].op, Op::Div | Op::Call(Function::Tan | Function::Powf) | Op::Linear(_))
@@ -89,10 +93,12 @@ fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId]) -> Divisors {
     let (mut divisors, mut squares) = (Divisors::default(), HashMap::new());
     for (parts, guard) in guards {
         let free = parts.iter().chain([&guard]).flat_map(|&part| g.free(part));
-        let mut sums = g.binders.closure(free.copied());
-        sums.retain(|index| !indices.contains(index));
+        let sums = g.binders.loops(free.copied(), indices);
+        let storage = g.storage(&[indices, &sums].concat());
+        let is_by_edge =
+            sums.iter().any(|&index| g.binders[index].among.is_some()) && !storage.ends.is_empty();
         let (mut offset, mut len) = (Int::default(), Int::from(1));
-        for &index in &sums {
+        for &index in if is_by_edge { &storage.own } else { &sums } {
             let (first, terms) = g.binders.extent(index);
             (offset, len) = (offset * terms.clone() + index - first, len * terms);
         }
@@ -106,9 +112,10 @@ fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId]) -> Divisors {
             }
             _ => (Quantity::Determinant(parts), false),
         };
-        let position = divisors.count.clone() + offset;
-        divisors.list.push(Divisor { quantity, is_square, guard, sums, position });
-        divisors.count = divisors.count + len;
+        let count = if is_by_edge { &mut *by_edge } else { &mut divisors.count };
+        let position = count.clone() + offset;
+        *count = count.clone() + len;
+        divisors.list.push(Divisor { quantity, is_square, guard, sums, position, is_by_edge });
     }
     divisors
 }

@@ -10,7 +10,7 @@
 
 use std::collections::HashMap;
 
-use crate::ir::{Depends, Edge, Graph, Id, Node, Op, Relation, Tracking};
+use crate::ir::{Depends, Edge, Graph, Id, Node, Op, Relation};
 
 /// For each located switch: the [`Op::Mode`] of each of its zero crossings, and the event, if any, in whose
 /// condition that lies.
@@ -20,7 +20,7 @@ pub struct Edges(HashMap<Id, Vec<(Id, Option<usize>)>>);
 impl Edges {
     pub(super) fn note(&mut self, g: &Graph, switch: Id, mode: Id, event: Option<usize>) {
         // The branches of a kink meet, so either side will do.
-        if !matches!(g[switch].op, Op::Compare(_, Tracking::Kink)) {
+        if !super::crossings::is_kink(g[switch].op) {
             let known = self.0.entry(switch).or_default();
             known.extend((!known.contains(&(mode, event))).then_some((mode, event)));
         }

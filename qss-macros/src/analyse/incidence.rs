@@ -40,8 +40,7 @@ pub fn leaves(g: &mut Graph, root: Id, indices: &[IndexId], by_mode: bool) -> Ve
         if !matches!(g[id].op, Op::Variable(..) | Op::Mode(_) | Op::Reduction(..) | Op::Flow(_)) {
             continue;
         }
-        let mut sums = g.binders.closure(g.free(id).to_vec());
-        sums.retain(|index| !indices.contains(index));
+        let sums = g.binders.loops(g.free(id).to_vec(), indices);
         let guard = g.weaken(guard, |g, test| {
             // A mode that has just changed cannot say whether it was being read.
             let is_mode = |&arg: &Id| arg != id && matches!(g[arg].op, Op::Mode(_));
@@ -65,7 +64,7 @@ impl Leaf {
         if !model.may_be_out_of_range(g, self.id) {
             return self.guard;
         }
-        let inside = in_range(model, g, var, &g[self.id].ints.clone());
+        let inside = in_range(g, &model[var].sizes, &g[self.id].ints.clone());
         g.and(inside, self.guard)
     }
 }

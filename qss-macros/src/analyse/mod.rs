@@ -2,6 +2,7 @@
 
 mod blocks;
 pub mod claims;
+mod confusion;
 mod crossings;
 mod divisors;
 mod edges;
@@ -11,6 +12,7 @@ mod incidence;
 mod matching;
 mod reductions;
 pub mod search;
+mod traversal;
 mod units;
 
 pub use blocks::{Block, Form};
@@ -49,8 +51,10 @@ pub struct System {
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
     pub reads: Vec<Read>,
-    /// The indices of the units, if the model is made of independent ones.
+    /// The indices of the units, if the model is made of some.
     pub units: Option<Vec<IndexId>>,
+    /// Whether not even handlers pass anything from one to another.
+    pub are_independent: bool,
 }
 
 pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Option<System> {
@@ -58,6 +62,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     claims::check_bounds(model, g, errors, &mut system.claims);
     claims::check_equations(model, g, errors, &mut system.claims);
     let groups = matching::match_constraints(model, g, errors, &mut system.claims);
+    blocks::check_tables(model, g, &groups, errors);
     if errors.any() {
         return None;
     }
@@ -95,6 +100,10 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     system.feedback = feedback::find(model, g, &system);
     reductions::separate(model, g, &mut system);
     system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));
+    system.are_independent = system
+        .units
+        .as_ref()
+        .is_some_and(|indices| units::are_independent(model, g, &system, indices));
     claims::check_counts(model, g, &mut system, errors);
     if errors.any() {
         return None;

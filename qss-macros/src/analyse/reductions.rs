@@ -4,11 +4,15 @@ use std::collections::HashMap;
 
 use super::{Block, Signal, System};
 use crate::calculus::{Expander, Reading};
-use crate::ir::{Depends, Graph, Id, IndexId, Int, IntOp, Kind, Op, ReductionId, VarId};
+use crate::ir::{
+    Among, Binder, Depends, Graph, Grouping, Id, IndexId, Int, IntOp, Kind, Op, ReductionId,
+    Sorted, VarId,
+};
 use crate::model::{Model, Variable};
 use crate::syntax::Keyword;
 
-/// A sum with no more terms than this is formed anew each time.
+/// A sum with no more terms than this is formed anew each time. A node with more edges is a hub, as in
+/// the runtime.
 const LONGEST_PLAIN: i64 = 48;
 /// The number of terms in a leaf of a reduction's tree.
 const LEAF: i64 = 8;
@@ -21,6 +25,9 @@ pub struct Reduction {
     /// The index of the leaves, and the sum of the terms of one leaf.
     pub leaf: IndexId,
     pub terms: Id,
+    /// For a sum over the edges of a node, those edges by their nodes. Each hub then has a tree of its own,
+    /// and the index of the leaves runs over all their slots.
+    pub hubs: Option<Grouping>,
 }
 
 /// Makes equations, zero crossings and conditions read their long sums from reductions.
@@ -77,7 +84,18 @@ impl Finder<'_> {
         });
         // A reduction is formed even where its branch is not taken, so its subscripts must hold there.
         let reached = g.weaken(guard, Graph::is_index_test);
-        g.free(sum).is_empty()
+        let has_one_value = match g.binders[index].among {
+            Some(_) => {
+                let ends = g.storage(&[index]).ends;
+                let is_known = |free: &IndexId| {
+                    *free == index
+                        || (ends.contains_key(free) && g.binders[*free].reads().is_empty())
+                };
+                g.free(g[sum].args[0]).iter().chain(ends.keys()).all(is_known)
+            }
+            None => g.free(sum).is_empty(),
+        };
+        has_one_value
             && is_long
             && reads_elements
             && !g.depends(sum, Depends::OPAQUE)
@@ -98,11 +116,23 @@ impl Finder<'_> {
         let reading = if is_quantized { Reading::quantized(3) } else { Reading::exact(3) };
         let reads_reduction =
             g.reachable(&[term]).iter().any(|&id| matches!(g[id].op, Op::Reduction(..)));
+        let (whole, among) = (g.make(Op::Sum(index), &[term], &[]), g.binders[index].among.clone());
+        if let Some(among) = &among {
+            let (storage, own) =
+                (g.storage(&[index]), Among { group: among.group_of(index), ..among.clone() });
+            let (is_hub, zero) = (g.at_least_zero(own.degree() - LONGEST_PLAIN - 1), g.zero());
+            let (is_wanted, value) =
+                (g.and(storage.is_reached, is_hub), g.substitute(term, &storage.ends));
+            term = g.select(is_wanted, value, zero);
+        }
         if !Expander::new(g, reading, false).is_closed(term) {
             if !is_quantized || reads_reduction {
                 return None;
             }
             term = self.hold(g, &text, index, term);
+        }
+        if let Some(among) = among {
+            return Some(self.at_hubs(g, (whole, term), (index, among), (text, is_quantized)));
         }
         let (start, len) = g.binders.extent(index);
         let leaves =
@@ -117,9 +147,46 @@ impl Finder<'_> {
         );
         let term = g.select(exists, term, zero);
         let terms = g.make(Op::Sum(within), &[term], &[]);
-        self.reductions.push(Reduction { text, is_quantized, leaf, terms });
+        self.reductions.push(Reduction { text, is_quantized, leaf, terms, hubs: None });
         let depends = g.dependence(terms);
         Some(g.leaf(Op::Reduction(ReductionId(self.reductions.len() - 1), depends)))
+    }
+
+    /// What stands for the sum `whole` over the edges of a node: a tree of each edge's `term` if that is a hub.
+    fn at_hubs(
+        &mut self,
+        g: &mut Graph,
+        (whole, term): (Id, Id),
+        (index, among): (IndexId, Among),
+        (text, is_quantized): (String, bool),
+    ) -> Id {
+        let (binder, sorted) =
+            (g.binders[index].clone(), |sorted| Grouping { sorted, ..among.grouping });
+        let slots = binder.end.clone().apply(IntOp::Quotient, 4.into());
+        let leaf = g.binders.fresh("leaf", 0.into(), slots.clone());
+        let of_leaf = Among {
+            grouping: sorted(Sorted::EdgesByLeaf),
+            group: leaf.into(),
+            groups: slots.clone() + 1,
+        };
+        let within = g.binders.add(Binder { among: Some(of_leaf), ..binder });
+        let term = g.substitute(term, &[(index, within.into())].into());
+        let terms = g.make(Op::Sum(within), &[term], &[]);
+        self.reductions.push(Reduction {
+            text,
+            is_quantized,
+            leaf,
+            terms,
+            hubs: Some(among.grouping),
+        });
+        let root = among.group.clone().apply(IntOp::Group(sorted(Sorted::NodesByRoot)), slots + 1);
+        let kept = g.make(
+            Op::Reduction(ReductionId(self.reductions.len() - 1), g.dependence(terms)),
+            &[],
+            &[root],
+        );
+        let is_hub = g.at_least_zero(among.degree() - LONGEST_PLAIN - 1);
+        g.select(is_hub, kept, whole)
     }
 
     /// Makes each term an algebraic unknown of its own, which has a cubic and its own refreshes.

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use crate::budget;
-use crate::ir::{Atom, Binders, IndexId, Int, IntOp};
+use crate::ir::{Atom, Binders, FieldId, Grouping, IndexId, Int, IntOp};
 
 #[derive(Clone)]
 pub enum Step {
@@ -14,9 +14,17 @@ pub enum Step {
     Range(IndexId, Int, Int),
     /// Each value within a distance of one of the centres.
     Near(IndexId, Vec<Int>, i64),
+    /// Each member of a group.
+    Among(IndexId, Grouping, Int),
     Let(IndexId, Int),
     /// Goes on only if this is not negative.
     Test(Int),
+}
+
+impl Step {
+    pub fn over(binders: &Binders, index: IndexId) -> Self {
+        Self::Range(index, binders[index].start.clone(), binders[index].end.clone())
+    }
 }
 
 #[derive(Clone, Default)]
@@ -32,6 +40,11 @@ impl Search {
         subscripts: &[Int],
         element: &[IndexId],
     ) -> Self {
+        if subscripts.iter().any(Int::has_lookup)
+            || indices.iter().any(|&index| binders[index].among.is_some())
+        {
+            return super::traversal::invert(binders, indices, subscripts, element);
+        }
         let mut unknown = indices.to_vec();
         let mut limits: Vec<Int> =
             indices.iter().flat_map(|&index| binders.limits(index)).collect();
@@ -113,25 +126,27 @@ impl Search {
 
     /// Every value of `indices`.
     pub fn all(binders: &Binders, indices: &[IndexId]) -> Self {
-        Self(
-            indices
-                .iter()
-                .map(|&index| {
-                    Step::Range(index, binders[index].start.clone(), binders[index].end.clone())
-                })
-                .collect(),
-        )
+        let step = |&index: &IndexId| match &binders[index].among {
+            Some(among) => Step::Among(index, among.grouping, among.group.clone()),
+            None => Step::over(binders, index),
+        };
+        Self(indices.iter().map(step).collect())
     }
 
-    pub fn ints(&self) -> impl Iterator<Item = &Int> {
+    /// The same with all the edges of a graph in place of those of one node, as slots have them.
+    pub fn slots(binders: &Binders, indices: &[IndexId]) -> Self {
+        Self(indices.iter().map(|&index| Step::over(binders, index)).collect())
+    }
+
+    pub fn ints(&self) -> impl Iterator<Item = &Int> + Clone {
         self.0.iter().flat_map(|step| match step {
             Step::Range(_, start, end) => vec![start, end],
             Step::Near(_, centres, _) => centres.iter().collect(),
-            Step::Let(_, int) | Step::Test(int) => vec![int],
+            Step::Among(_, _, int) | Step::Let(_, int) | Step::Test(int) => vec![int],
         })
     }
 
-    /// Calls `found` at each solution until it gives something. All sizes must be known.
+    /// Calls `found` at each solution until it gives something. All sizes must be known, and no graph read.
     pub fn run<T>(
         &self,
         values: &mut Values,
@@ -141,9 +156,15 @@ impl Search {
     }
 }
 
+/// The key under which [`Values`] have a size that is being tried.
+pub fn key_of(field: FieldId) -> IndexId {
+    IndexId(usize::MAX - 1 - field.0)
+}
+
 pub fn evaluate(int: &Int, values: &Values) -> i64 {
     let atom = |atom: &Atom| match atom {
         Atom::Index(index) => values.get(index).and_then(Int::known).unwrap_or(0),
+        Atom::Field(field) => values.get(&key_of(*field)).and_then(Int::known).unwrap_or(0),
         Atom::Size(_) => 0,
         Atom::Apply(op, sides) => {
             let (a, b) = (evaluate(&sides[0], values), evaluate(&sides[1], values));
@@ -151,7 +172,8 @@ pub fn evaluate(int: &Int, values: &Values) -> i64 {
                 IntOp::Quotient => a.div_euclid(b.max(1)),
                 IntOp::Wrap => a.rem_euclid(b.max(1)),
                 IntOp::Least => a.min(b),
-                IntOp::Greatest | IntOp::Partials => a.max(b),
+                IntOp::Greatest => a.max(b),
+                IntOp::Group(_) | IntOp::Degree(_) => 0,
             }
         }
     };
@@ -173,6 +195,7 @@ fn run<T>(
     let at = |int: &Int| evaluate(int, values);
     let (index, mut choices): (_, Box<dyn Iterator<Item = i64>>) = match step {
         Step::Test(int) => return if at(int) >= 0 { run(rest, values, found) } else { None },
+        Step::Among(..) => return None,
         Step::Let(index, int) => (*index, Box::new([at(int)].into_iter())),
         Step::Range(index, start, end) => (*index, Box::new(at(start)..at(end))),
         Step::Near(index, centres, distance) => {
@@ -189,7 +212,7 @@ fn run<T>(
 }
 
 /// Writes each `a % m` as `a - m w`, where `w` is a new unknown that counts the turns.
-fn unwrap(
+pub(super) fn unwrap(
     binders: &mut Binders,
     int: &Int,
     unknown: &mut Vec<IndexId>,

@@ -90,7 +90,9 @@ impl Expander<'_> {
                 let size = self.size(id);
                 self.one_rounding(id, size, kind)
             }
-            Op::Reduction(reduction, _) => self.g.leaf(Op::ReductionSpread(reduction, kind)),
+            Op::Reduction(reduction, _) => {
+                self.g.make(Op::ReductionSpread(reduction, kind), &[], &ints)
+            }
             Op::Neg => self.spread(args[0], kind),
             Op::Add | Op::Sub => {
                 let mut terms = Vec::new();

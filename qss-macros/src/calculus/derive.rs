@@ -99,7 +99,7 @@ pub fn jacobian(g: &mut Graph, residuals: &[Id], root: IndexId) -> Vec<Id> {
 /// The derivative by one leaf, with all others held. If the leaf has the index of a sum, this is
 /// the derivative by one term of that sum, and the index is left free.
 pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
-    let loose = g.binders.closure(g.free(leaf).to_vec());
+    let loose = g.binders.loops(g.free(leaf).to_vec(), &[]);
     let mut seed = |g: &mut Graph, id: Id| g.number(f64::from(u8::from(id == leaf)));
     Deriver { seed: &mut seed, loose, done: HashMap::new() }.derive(g, id)
 }

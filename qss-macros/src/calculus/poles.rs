@@ -26,7 +26,11 @@ impl Expander<'_> {
         for divisor in &divisors.list {
             let ([value, uncertainty], guard) = (self.divisor(divisor), self.value(divisor.guard));
             let g = &mut *self.g;
-            let side = g.make(Op::Side, &[], std::slice::from_ref(&divisor.position));
+            let side = g.make(
+                Op::Side { is_by_edge: divisor.is_by_edge },
+                &[],
+                std::slice::from_ref(&divisor.position),
+            );
             let distance = g.mul(side, value);
             let is_clear = g.less(uncertainty, distance);
             let is_in_doubt = g.not(is_clear);

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
-use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Stair, Tracking};
+use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Tracking};
 
 /// From this power on, the runtime is told to look for the peaks of the base.
 const HIGH_POWER: u32 = 6;
@@ -24,15 +24,7 @@ pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
             }
             Op::Call(function) => call(g, function, args),
             Op::Compare(relation, _) => comparison(g, relation, args[0], args[1]),
-            Op::Stair(stair, _) => {
-                let name = match stair {
-                    Stair::Sign => "Sign",
-                    Stair::Floor => "Floor",
-                    Stair::Trunc => "Trunc",
-                    Stair::Round => "Round",
-                };
-                apply(g, Recurrence::Stair(name), args)
-            }
+            Op::Stair(stair, _) => apply(g, Recurrence::Stair(stair.variant()), args),
             _ => return None,
         })
     })

@@ -152,19 +152,13 @@ impl<'g> Expander<'g> {
         self.g.make(Op::Pick(k), &[vector], &[])
     }
 
-    /// Entry `k` of what the runtime keeps of a reduction.
-    pub(super) fn of_reduction(&mut self, reduction: ReductionId, k: usize) -> Id {
-        let vector = self.g.leaf(Op::LoadReduction(reduction));
-        self.g.make(Op::Pick(k), &[vector], &[])
-    }
-
     fn constant_term(&mut self, id: Id) -> Id {
         let Node { op, args, ints } = self.g[id].clone();
         match op {
             Op::Variable(kind, var) if kind != Kind::Discrete => {
                 self.load(id, Op::Load(self.variable(kind, var).0, var), 0)
             }
-            Op::Reduction(reduction, _) => self.of_reduction(reduction, 0),
+            Op::Reduction(reduction, _) => self.load(id, Op::LoadReduction(reduction), 0),
             Op::Guess(var) => self.load(id, Op::Load(Source::Unknown, var), 0),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), 0),
             Op::Truncated(_) => self.value(args[0]),
@@ -204,7 +198,7 @@ impl<'g> Expander<'g> {
         let Node { op, args, .. } = self.g[id].clone();
         match op {
             Op::Time => self.g.number(1.0),
-            Op::Reduction(reduction, _) => self.of_reduction(reduction, k),
+            Op::Reduction(reduction, _) => self.load(id, Op::LoadReduction(reduction), k),
             Op::Variable(kind, var) => self.load(id, Op::Load(self.variable(kind, var).0, var), k),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), k),
             Op::Truncated(len) if k < len => self.coefficient(args[0], k),

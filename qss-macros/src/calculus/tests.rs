@@ -81,7 +81,7 @@ fn evaluate(g: &Graph, root: Id, states: &[[f64; 4]; 2], time: f64) -> f64 {
             Op::Mul => arg(0) * arg(1),
             Op::Div => arg(0) / arg(1),
             Op::Call(function) => function.value(arg(0), arg(1)),
-            Op::Stair(stair, _) => stair.value(arg(0)),
+            Op::Stair(stair, _) => stair.value(arg(0)).unwrap(),
             Op::Compare(Relation::Less, _) => f64::from(arg(0) < arg(1)),
             Op::Compare(Relation::Equal, _) => f64::from(arg(0) == arg(1)),
             Op::Not => 1.0 - arg(0),

@@ -69,7 +69,7 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
     let (along_q, along_x) = (this.readings(Reading::quantized), this.readings(Reading::exact));
     let equations = this.equations(&along_q);
     let is_started =
-        |&var: &VarId| model[var].keyword != Keyword::Let || model.tables.contains(&var);
+        |&var: &VarId| model[var].keyword != Keyword::Let || model.stored.contains(&var);
     let starts = (0..model.variables.len()).map(VarId).filter(is_started);
     let read = model.declared(Keyword::Let).chain(model.declared(Keyword::Algebraic));
     Derived {
@@ -149,7 +149,7 @@ impl Deriver<'_> {
         let variable = &self.model[var];
         let value = match variable.kind() {
             Some(kind) => self.g.make(Op::Variable(kind, var), &[], &variable.whole()),
-            None if self.model.tables.contains(&var) => {
+            None if self.model.stored.contains(&var) => {
                 self.g.make(Op::Constant(var), &[], &variable.whole())
             }
             None if self.g.is_condition(variable.value) => self.g.indicator(variable.value),

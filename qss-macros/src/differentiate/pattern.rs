@@ -53,12 +53,22 @@ pub(super) fn find(model: &Model, equations: &[Equation], g: &Graph) -> Pattern 
 }
 
 impl Pattern {
+    /// Whether it reads no field.
+    pub fn is_fixed(&self) -> bool {
+        self.border.iter().all(|(_, at)| at.is_fixed())
+            && self
+                .diagonals
+                .iter()
+                .all(|Diagonals { low, high, .. }| low.is_fixed() && high.is_fixed())
+    }
+
     fn note(&mut self, g: &Graph, row: Position, column: Position) {
         let (low, high) = g.binders.interval(&(column.unwrapped.clone() - row.unwrapped.clone()));
         let is_near =
             [&low, &high].iter().all(|gap| gap.known().is_some_and(|gap| gap.abs() <= SHORT));
-        if let Some(lone) =
-            [&row, &column].into_iter().find(|at| !is_near && !at.unwrapped.has_index())
+        if let Some(lone) = [&row, &column]
+            .into_iter()
+            .find(|at| !is_near && !at.unwrapped.has_index() && !at.unwrapped.has_lookup())
         {
             self.border.insert((lone.var, lone.unwrapped.clone()));
             return;

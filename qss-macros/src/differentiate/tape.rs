@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 use crate::analyse::{self, System, own_guard};
 use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
 use crate::ir::{
-    Column, Depends, Graph, Id, IndexId, Int, Kind, Node, Op, OperationId, Recurrence,
+    Column, Depends, Graph, Id, IndexId, Int, Kind, Node, Op, OperationId, Recurrence, Storage,
 };
 use crate::model::Model;
 
@@ -128,7 +128,9 @@ fn with_shared_indices(g: &mut Graph, root: Id, known: &mut Vec<IndexId>) -> Id 
         if g.reachable(&node.args).into_iter().any(binds) {
             return None;
         }
-        let range = |index: IndexId| (&g.binders[index].start, &g.binders[index].end);
+        let range = |index: IndexId| {
+            (&g.binders[index].start, &g.binders[index].end, &g.binders[index].among)
+        };
         let Some(&shared) = known.iter().find(|&&other| range(other) == range(index)) else {
             known.push(index);
             return None;
@@ -162,8 +164,9 @@ fn guards(model: &Model, g: &mut Graph, roots: &[Id]) -> HashMap<Id, Id> {
         for (id, guard) in g.guards(root) {
             if matches!(g[id].op, Op::Recurrence(_)) {
                 let guard = g.weaken(guard, |g, test| !g.moves(test));
-                let own = g.binders.closure(g.free(id).to_vec());
-                let guard = own_guard(model, g, id, guard, &own);
+                let storage = g.storage_of(id);
+                let guard = own_guard(model, g, id, guard, &storage.known);
+                let guard = storage.guard(g, guard);
                 let either = guards.get(&id).copied().map_or(guard, |other| g.or(other, guard));
                 guards.insert(id, either);
             }
@@ -193,11 +196,14 @@ impl Recorder<'_> {
                 && !self.numbers.contains_key(&id)
             {
                 let number = OperationId(self.tape.operations.len());
-                let mut indices = self.g.binders.closure(self.g.free(id).to_vec());
+                let Storage { own: mut indices, ends, .. } = self.g.storage_of(id);
                 indices.retain(|index| !self.tape.unit.iter().flatten().any(|own| own == index));
                 let operands = args[..1 + usize::from(recurrence.is_binary())]
                     .iter()
-                    .map(|&arg| self.term(arg))
+                    .map(|&arg| {
+                        let term = self.term(arg);
+                        self.g.substitute(term, &ends)
+                    })
                     .collect();
                 let guard = self.value(self.guards[&id]);
                 self.tape.operations.push(Operation { indices, guard, operands });

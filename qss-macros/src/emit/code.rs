@@ -10,7 +10,7 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use super::integers::{index, int};
+use super::integers::{index, int, over_members, with_ends_at_hand};
 use crate::budget;
 use crate::ir::{
     Column, Depends, Finding, Function, Id, IndexId, Kind, Op, Relation, Source, Spread, Stair,
@@ -89,6 +89,7 @@ impl Emitter<'_> {
             ready: HashSet::new(),
             taken: HashMap::new(),
             common: HashMap::new(),
+            sums: Vec::new(),
         };
         let statements = writer.statements(roots);
         (statements, roots.iter().map(|&root| writer.term(root, wanted)).collect())
@@ -105,6 +106,8 @@ struct Writer<'a, 'e> {
     taken: HashMap<Id, bool>,
     /// For a node that evaluates parts on demand: what it needs in any case.
     common: HashMap<Id, Rc<[Id]>>,
+    /// The indices of the sums around.
+    sums: Vec<IndexId>,
 }
 
 impl Writer<'_, '_> {
@@ -151,7 +154,9 @@ impl Writer<'_, '_> {
     }
 
     fn type_of(&self, id: Id) -> Type {
-        let is_narrow = self.emitter.g.depends(id, Depends::NARROW) && !self.is_hoisted(id);
+        let is_looked_up = matches!(self.op(id), Op::Line(..) | Op::Stair(Stair::Knots(_), _));
+        let is_narrow =
+            self.emitter.g.depends(id, Depends::NARROW) && !self.is_hoisted(id) && !is_looked_up;
         if is_narrow { Type::Real } else { Type::Wide }
     }
 
@@ -326,7 +331,11 @@ impl Writer<'_, '_> {
         if self.args(id).is_empty() && !matches!(op, Op::Rust { .. }) {
             return self.leaf(id);
         }
-        let wanted = if matches!(op, Op::Rust { .. }) { Type::Real } else { own };
+        let wanted = match op {
+            Op::Rust { .. } => Type::Real,
+            Op::Line(..) | Op::Stair(Stair::Knots(_), _) => Type::Wide,
+            _ => own,
+        };
         let args: Vec<_> = self.args(id).iter().map(|&arg| self.term(arg, wanted)).collect();
         let call = |name: String| {
             let name = format_ident!("{name}");
@@ -347,6 +356,14 @@ impl Writer<'_, '_> {
             Op::Call(Function::Resolution) => quote!(__rt::resolution(#(#args)*)),
             Op::Call(Function::Greater) => quote!(__rt::Scalar::greater(#(#args),*)),
             Op::Stair(Stair::Sign, _) => quote!(__rt::Scalar::sign(#(#args)*)),
+            Op::Stair(Stair::Knots(table), _) => {
+                let points = self.emitter.points(table);
+                quote!(#points.piece(#(#args)*))
+            }
+            Op::Line(table, k) => {
+                let points = self.emitter.points(table);
+                quote!(#points.line(#(#args)*)[#k])
+            }
             Op::Steady => quote!(__v.steady(#(#args)*)),
             Op::Call(function) => call(function.name()),
             Op::Stair(stair, _) => call(stair.name()),
@@ -372,7 +389,10 @@ impl Writer<'_, '_> {
     }
 
     fn leaf(&self, id: Id) -> TokenStream {
-        let (node, layout) = (&self.emitter.g[id], &self.emitter.layout);
+        let (mut node, layout) = (self.emitter.g[id].clone(), &self.emitter.layout);
+        node.ints
+            .iter_mut()
+            .for_each(|int| *int = with_ends_at_hand(int, &self.sums, &self.emitter.g.binders));
         let read = |method: &str, kind: &str, family: &super::layout::Family| {
             let (method, slot) = (format_ident!("{method}"), family.id(kind, &node.ints));
             quote!(__v.#method(#slot))
@@ -383,13 +403,15 @@ impl Writer<'_, '_> {
             Op::AtLeastZero => quote!(#(#ints)* >= 0),
             Op::IsZero => quote!(#(#ints)* == 0),
             Op::LoadReduction(reduction) => {
-                let root = layout.root_of(reduction).id("Partial", &[]);
+                let root =
+                    layout.root_of(reduction, !node.ints.is_empty()).id("Partial", &node.ints);
                 quote!(__v.reduction(#root).terms)
             }
             Op::ReductionSpread(reduction, spread) => {
                 let field =
                     if spread == Spread::Rounding { quote!(rounding) } else { quote!(uncertainty) };
-                let root = layout.root_of(reduction).id("Partial", &[]);
+                let root =
+                    layout.root_of(reduction, !node.ints.is_empty()).id("Partial", &node.ints);
                 quote!(__v.reduction(#root).#field)
             }
             Op::Term(Column::Variable(Kind::State, var)) => {
@@ -404,7 +426,10 @@ impl Writer<'_, '_> {
                 quote!(__v.value(#column))
             }
             Op::LoadFlow(flow) => read("flow", "Flow", &layout.flows[flow.0]),
-            Op::Side => quote!(__v.side(__rt::DivisorId((__sides + #(#ints)*) as usize))),
+            Op::Side { is_by_edge } => {
+                let slot = super::quotients::slot(&node.ints[0], is_by_edge);
+                quote!(__v.side(#slot))
+            }
             Op::Start => quote!(__v.start()),
             Op::Time => quote!(__v.time()),
             Op::Local(number) => {
@@ -441,7 +466,9 @@ impl Writer<'_, '_> {
         let (op, args) = (self.op(id), self.args(id).to_vec());
         match op {
             Op::Sum(bound) | Op::Peak(bound) => {
+                self.sums.push(bound);
                 let (statements, terms) = self.scope(&args, &[own], Some(bound));
+                self.sums.pop();
                 let binder = &self.emitter.g.binders[bound];
                 let (name, start, end) = (index(bound), int(&binder.start), int(&binder.end));
                 let zero = number(0.0, self.emitter.model.is_f32 && own == Type::Real);
@@ -449,7 +476,12 @@ impl Writer<'_, '_> {
                     Op::Sum(_) => quote!(__sum + #(#terms)*),
                     _ => quote!(__rt::Scalar::greater(__sum, #(#terms)*)),
                 };
-                quote!({ let mut __sum = #zero; for #name in #start..#end { #statements __sum = #next; } __sum })
+                let body = quote!(#statements __sum = #next;);
+                let all = match &binder.among {
+                    Some(among) => over_members(bound, among, body),
+                    None => quote!(for #name in #start..#end { #body }),
+                };
+                quote!({ let mut __sum = #zero; #all __sum })
             }
             Op::Newton(tag, n, finding) => {
                 let function =

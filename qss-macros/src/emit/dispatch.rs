@@ -3,6 +3,7 @@
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
+use super::data::with_sizes;
 use super::integers::unsigned;
 use super::layout::Family;
 use super::sharing::{Shared, share};
@@ -79,7 +80,10 @@ impl Dispatch {
             let out = self.out.as_ref().map(|_| quote!(__out,));
             let codes: Vec<_> = arms.iter().map(|(_, code)| code.clone()).collect();
             for (number, Shared { code, types, members }) in share(codes).into_iter().enumerate() {
-                let name = format_ident!("__{}_{number}", self.name);
+                let (name, code) = (
+                    format_ident!("__{}_{number}", self.name),
+                    with_sizes(&quote!(__v.data()), &code),
+                );
                 outlined.extend(quote! {
                     #[inline(never)]
                     fn #name<__V: #bound>(#parameters, __own: &(#(#types,)*)) -> #returns { #code }
@@ -90,7 +94,10 @@ impl Dispatch {
             }
         }
         let signature = quote!(<__V: #bound>(#parameters) -> #returns);
-        let (name, body) = (format_ident!("{}", self.name), choose(&arms, otherwise));
+        let (name, body) = (
+            format_ident!("{}", self.name),
+            with_sizes(&quote!(__v.data()), &choose(&arms, otherwise)),
+        );
         let inline = if self.is_hot && outlined.is_empty() {
             quote!(#[cfg_attr(debug_assertions, inline)] #[cfg_attr(not(debug_assertions), inline(always))])
         } else {

@@ -5,6 +5,7 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
+use super::data::with_sizes;
 use super::dispatch::{Dispatch, choose};
 use super::integers::search;
 use super::layout::Family;
@@ -145,7 +146,7 @@ impl Emitter<'_> {
             quote!([#(#expands),*][__V::ORDER - 1])
         });
         let expands = (!equations.iter().all(|equation| equation.expands_at_step == [true; 3])).then(|| {
-            let expands = choose(&arms, &quote!(true));
+            let expands = with_sizes(&quote!(__v.data()), &choose(&arms, &quote!(true)));
             quote! {
                 #[inline(always)]
                 fn expands_at_step<__V: __rt::QuantizedView<__M>>(__v: &__V, __id: __rt::StateId) -> bool { #expands }
@@ -195,8 +196,8 @@ impl Emitter<'_> {
             (self.layout.variables[state.0].clone(), quote!(__rt::Feedback::#name))
         };
         let arms: Vec<_> = self.model.declared(Keyword::State).map(arm).collect();
-        let feedback = choose(&arms, &quote!(__rt::Feedback::Loop));
-        quote!(#[inline(always)] fn feedback(__id: __rt::StateId) -> __rt::Feedback { #feedback })
+        let feedback = with_sizes(&quote!(__data), &choose(&arms, &quote!(__rt::Feedback::Loop)));
+        quote!(#[inline(always)] fn feedback(__data: &__D, __id: __rt::StateId) -> __rt::Feedback { #feedback })
     }
 
     fn curved_sizes(&mut self) -> Option<TokenStream> {

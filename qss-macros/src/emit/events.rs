@@ -5,6 +5,7 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::{Type, local};
+use super::data::with_sizes;
 use super::dispatch::{Dispatch, choose};
 use super::equations::{by_order, extents, parts, series_of};
 use super::integers::search;
@@ -57,8 +58,7 @@ impl Emitter<'_> {
                 curves.push(&**series);
                 has_stateless |= crossing.written.is_none();
             }
-            let (signal, is_switch) =
-                (self.signal(&derived.signal, stair(crossing)), crossing.is_switch);
+            let (signal, is_switch) = (self.signal(&derived.signal, crossing), crossing.is_switch);
             let (decode, signal) = (
                 family.decode(&crossing.indices),
                 self.guarded(derived.guard, quote!(return { #signal };)),
@@ -79,13 +79,18 @@ impl Emitter<'_> {
                 const HAS_STATELESS_CURVES: bool = true;
             )
         }));
-        let switches = choose(&switches, &quote!(false));
+        let switches = with_sizes(&quote!(__data), &choose(&switches, &quote!(false)));
         self.items.structure.extend(
-            quote!(#[inline(always)] fn is_switch(__id: __rt::CrossingId) -> bool { #switches }),
+            quote!(#[inline(always)] fn is_switch(__data: &__D, __id: __rt::CrossingId) -> bool { #switches }),
         );
     }
 
-    fn signal(&mut self, signal: &Signal, stair: Option<TokenStream>) -> TokenStream {
+    fn signal(&mut self, signal: &Signal, crossing: &Crossing) -> TokenStream {
+        let (points, stair) = (crossing.table.map(|table| self.points(table)), stair(crossing));
+        let staircase = |value: TokenStream| match &points {
+            Some(points) => quote!(#points.staircase(__v.mode(__id), #value)),
+            None => quote!(__rt::Staircase::Fixed(#stair)),
+        };
         match *signal {
             Signal::Timer { first, period } => {
                 self.with_terms(&[first, period], Type::Wide, |terms| {
@@ -96,6 +101,7 @@ impl Emitter<'_> {
             Signal::Clock { offset, rate } => {
                 self.with_terms(&[offset, rate], Type::Wide, |terms| {
                     let (offset, rate) = (&terms[0], &terms[1]);
+                    let stair = staircase(quote!(#offset + #rate * __v.time()));
                     quote!(__rt::Signal::Clock { stair: #stair, offset: #offset, rate: #rate })
                 })
             }
@@ -103,7 +109,7 @@ impl Emitter<'_> {
                 let anchor = self.optional_slot(anchor);
                 by_order(series, |series| {
                     self.with_terms(&[parts(series), vec![rounding, uncertainty]].concat(), Type::Wide, |terms| {
-                        let mut terms = terms.iter().cloned();
+                        let (stair, mut terms) = (staircase(terms[0].clone()), terms.iter().cloned());
                         let (series, rounding, uncertainty) = (series_of(series, &mut terms), terms.next(), terms.next());
                         quote!(__rt::Signal::Curve(__rt::Curve {
                             stair: #stair, series: #series, rounding: #rounding, uncertainty: #uncertainty, anchor: #anchor,

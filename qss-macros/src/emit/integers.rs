@@ -4,10 +4,11 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
+use super::data::{ends, hubs};
 use crate::analyse::claims::{Check, Claim};
 use crate::analyse::search::{Search, Step};
 use crate::diagnostic::Location;
-use crate::ir::{Atom, Id, IndexId, Int, IntOp, Op};
+use crate::ir::{Among, Atom, Binders, FieldId, Grouping, Id, IndexId, Int, IntOp, Op, Sorted};
 
 pub fn index(index: IndexId) -> Ident {
     format_ident!("__i{}", index.0)
@@ -15,6 +16,20 @@ pub fn index(index: IndexId) -> Ident {
 
 pub fn outside_size(number: usize) -> Ident {
     format_ident!("__SIZE{number}")
+}
+
+pub fn field(field: FieldId) -> Ident {
+    format_ident!("__field{}", field.0)
+}
+
+/// A grouping, as a run has it.
+fn grouping(grouping: Grouping) -> TokenStream {
+    let (ends, hubs) = (ends(grouping), hubs(grouping));
+    match grouping.sorted {
+        Sorted::EdgesByNode => quote!(__v.data().#ends),
+        Sorted::EdgesByLeaf => quote!(__v.data().#hubs.leaves),
+        Sorted::NodesByRoot => quote!(__v.data().#hubs.roots),
+    }
 }
 
 /// An `isize`, in parentheses.
@@ -43,6 +58,10 @@ fn atom(atom: &Atom) -> TokenStream {
             let name = outside_size(size.0);
             quote!(#name)
         }
+        Atom::Field(number) => {
+            let name = field(*number);
+            quote!(#name)
+        }
         Atom::Apply(op, sides) => {
             let (a, b) = (int(&sides[0]), int(&sides[1]));
             // A divisor below one is reported by a claim, or lies in a branch that is never taken.
@@ -51,7 +70,12 @@ fn atom(atom: &Atom) -> TokenStream {
             match op {
                 IntOp::Quotient => quote!(#a.div_euclid(#divisor)),
                 IntOp::Wrap => quote!(#a.rem_euclid(#divisor)),
-                IntOp::Partials => quote!((__rt::partials_len(#a as usize) as isize)),
+                IntOp::Group(sorted) | IntOp::Degree(sorted) => {
+                    let method =
+                        if matches!(op, IntOp::Group(_)) { quote!(group) } else { quote!(degree) };
+                    let sorted = grouping(*sorted);
+                    quote!(#sorted.#method(#a))
+                }
                 IntOp::Least => quote!(__rt::least(#a, #b)),
                 IntOp::Greatest => quote!(__rt::greatest(#a, #b)),
             }
@@ -70,7 +94,31 @@ pub fn unsigned(value: &Int) -> TokenStream {
     }
 }
 
-/// Runs `body` at each solution. The loops are ones that a constant may have.
+/// Stands for the other end of an edge of a node.
+fn far_end(edge: IndexId) -> IndexId {
+    IndexId(usize::MAX / 2 + edge.0)
+}
+
+/// Runs `body`, which may only read the simulation, for each member of a group.
+pub fn over_members(member: IndexId, among: &Among, body: TokenStream) -> TokenStream {
+    let (name, far, sorted, group) =
+        (index(member), index(far_end(member)), grouping(among.grouping), int(&among.group));
+    quote!(for [#name, #far] in #sorted.members(#group) { #body })
+}
+
+/// `int` without the lookups whose answers are at hand, in the loops that [`over_members`] makes for some `sums`.
+pub fn with_ends_at_hand(int: &Int, sums: &[IndexId], binders: &Binders) -> Int {
+    int.map(&mut |atom| {
+        let Atom::Apply(IntOp::Group(wanted), sides) = atom else { return None };
+        let &edge = sums.iter().find(|&&edge| sides[0] == edge.into())?;
+        let Among { grouping, group, .. } = binders[edge].among.as_ref()?;
+        let is_end = grouping.sorted == Sorted::EdgesByNode
+            && Grouping { end: wanted.end, ..*grouping } == *wanted;
+        is_end.then(|| if grouping == wanted { group.clone() } else { far_end(edge).into() })
+    })
+}
+
+/// Runs `body` at each solution. Unless they go through a graph, the loops are ones that a constant may have.
 pub fn search(search: &Search, body: TokenStream) -> TokenStream {
     search.0.iter().rev().fold(body, |body, step| match step {
         Step::Test(test) => {
@@ -84,6 +132,10 @@ pub fn search(search: &Search, body: TokenStream) -> TokenStream {
         Step::Range(name, start, end) => {
             let (name, start, end) = (index(*name), int(start), int(end));
             quote!({ let (mut #name, __end) = (#start, #end); while #name < __end { { #body } #name += 1; } })
+        }
+        Step::Among(name, sorted, group) => {
+            let (name, sorted, group) = (index(*name), grouping(*sorted), int(group));
+            quote!(for __position in #sorted.positions(#group) { let #name = #sorted.member(__position); #body })
         }
         Step::Near(name, centres, distance) => {
             let (name, centres, width) = (index(*name), centres.iter().map(int), 2 * *distance as usize + 1);
@@ -107,14 +159,25 @@ impl Emitter<'_> {
                 self.check(claim, |location, what| location.invoke("panic", &escaped(what)));
             quote!(#[allow(long_running_const_eval)] const _: () = { #check };)
         };
-        self.system.claims.iter().filter(|claim| claim.at_start.is_none()).map(constant).collect()
+        self.system
+            .claims
+            .iter()
+            .filter(|claim| claim.at_start.is_none() && claim.fields(self.g).is_empty())
+            .map(constant)
+            .collect()
     }
 
     /// The checks that are made when a simulation starts, before anything is read.
     pub(super) fn start_claims(&self) -> TokenStream {
         let statement = |claim: &Claim| {
-            let (name, rule) = claim.at_start.as_ref()?;
-            let check = self.check(claim, |_, _| super::setup::refusal(name, rule));
+            let fields = claim.fields(self.g);
+            let check = match &claim.at_start {
+                _ if !fields.is_empty() => self.check(claim, |_, what| {
+                    self.refusal_of_sizes(fields.clone(), what.lines().next())
+                }),
+                Some((name, rule)) => self.check(claim, |_, _| super::setup::refusal(name, rule)),
+                None => return None,
+            };
             Some(quote!({ #check }))
         };
         self.system.claims.iter().filter_map(statement).collect()

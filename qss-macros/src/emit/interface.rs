@@ -7,6 +7,7 @@ use super::Emitter;
 use super::code::{Type, rust_function};
 use super::integers::{outside_size, unsigned};
 use super::layout::Declaration;
+use crate::model::{Field, FieldKind, Points};
 use crate::syntax::{Keyword, Source, text};
 
 fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
@@ -14,7 +15,12 @@ fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
 }
 
 impl Emitter<'_> {
-    pub(super) fn structure(&self, source: &Source, real: &TokenStream) -> TokenStream {
+    pub(super) fn structure(
+        &self,
+        runtime: &TokenStream,
+        source: &Source,
+        real: &TokenStream,
+    ) -> TokenStream {
         let Source { attributes, visibility, name, .. } = source;
         let fields = self.model.declared(Keyword::Param).map(|var| {
             let variable = &self.model[var];
@@ -22,8 +28,26 @@ impl Emitter<'_> {
                 documented(&variable.docs, format!("The parameter `{}`.", variable.name)),
                 &variable.ident,
             );
-            quote!(#docs pub #field: #real)
+            if variable.sizes.is_empty() {
+                quote!(#docs pub #field: #real)
+            } else {
+                quote!(#docs pub #field: #runtime::Array<#real>)
+            }
         });
+        let sizes = self.model.fields.iter().map(|Field { docs, ident, name, kind }| {
+            let (noun, of) = match kind {
+                FieldKind::Size { .. } => ("size", quote!(usize)),
+                FieldKind::Graph { .. } => ("graph", quote!(#runtime::Graph)),
+            };
+            let docs = documented(docs, format!("The {noun} `{name}`."));
+            quote!(#docs pub #ident: #of)
+        });
+        let tables = self.model.tables.iter().filter_map(|table| {
+            let Points::Field(ident, docs) = &table.points else { return None };
+            let docs = documented(docs, format!("The table `{}`.", table.name));
+            Some(quote!(#docs pub #ident: #runtime::Table))
+        });
+        let fields = sizes.chain(fields).chain(tables);
         let has_docs = attributes.iter().any(|attribute| attribute.path().is_ident("doc"));
         let docs = (!has_docs)
             .then(|| documented(&quote!(), format!("The parameters of the model `{name}`.")));
@@ -39,14 +63,27 @@ impl Emitter<'_> {
     /// The defaults, sizes and handles, and wrappers around the Rust paths that the model uses.
     pub(super) fn interface(&mut self, runtime: &TokenStream) -> TokenStream {
         let model = self.model;
-        let mut defaults = Vec::new();
+        let (mut defaults, unset) = (Vec::new(), quote!(::core::default::Default::default()));
+        for Field { ident, kind, .. } in &model.fields {
+            let value = if let FieldKind::Size { default } = kind {
+                unsigned(default)
+            } else {
+                unset.clone()
+            };
+            defaults.push(quote!(#ident: #value));
+        }
+        for table in &model.tables {
+            if let Points::Field(ident, _) = &table.points {
+                defaults.push(quote!(#ident: #unset));
+            }
+        }
         for var in model.declared(Keyword::Param) {
-            let value =
-                self.start_of(var).map_or(quote!(0.0), |value| self.early_block(value, Type::Real));
+            let start = self.start_of(var).filter(|_| model[var].sizes.is_empty());
+            let value = start.map_or(unset.clone(), |value| self.early_block(value, Type::Real));
             let field = &model[var].ident;
             defaults.push(quote!(#field: #value));
         }
-        let sizes = model.sizes.iter().map(|size| {
+        let sizes = model.sizes.iter().filter(|size| size.value.is_fixed()).map(|size| {
             let (name, value) = (&size.ident, unsigned(&size.value));
             let docs = documented(&size.docs, format!("The size `{}`.", text(name)));
             quote!(#docs pub const #name: usize = #value;)
@@ -101,13 +138,21 @@ impl Emitter<'_> {
                 documented(docs, format!("The handle of the {noun} `{}`.", declaration.name));
             let kind =
                 format_ident!("{}", if noun == "event" { "Label" } else { &declaration.kind });
-            let (kind, slot) = (quote!(#runtime::kind::#kind), unsigned(&declaration.family.first));
+            let is_fixed = declaration
+                .family
+                .axes
+                .iter()
+                .all(|(origin, len)| origin.is_fixed() && len.is_fixed());
+            let (kind, length) = (
+                quote!(#runtime::kind::#kind),
+                (!is_fixed).then(|| quote!(, #runtime::kind::Measured)),
+            );
             Some(match declaration.family.axes.len() {
                 0 => {
-                    quote!(#docs pub const #name: #runtime::Handle<Self, #kind> = __rt::handle(#slot);)
+                    quote!(#docs pub const #name: #runtime::Handle<Self, #kind> = __rt::handle(#position);)
                 }
                 axes => {
-                    quote!(#docs pub const #name: #runtime::ArrayHandle<Self, #kind, #axes> = __rt::array_handle(#position);)
+                    quote!(#docs pub const #name: #runtime::ArrayHandle<Self, #kind, #axes #length> = __rt::array_handle(#position);)
                 }
             })
         };

@@ -4,9 +4,11 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Emitter;
+use super::data::Placing;
 use super::dispatch::Dispatch;
-use super::integers::{int, unsigned};
+use super::integers::unsigned;
 use crate::differentiate::pattern::Diagonals;
+use crate::ir::{Int, VarId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
@@ -21,9 +23,17 @@ impl Emitter<'_> {
 
     pub(super) fn jacobian(&mut self) {
         let (equations, g) = (&self.derived.equations, self.g);
-        let states = unsigned(&self.layout.counts[Keyword::State as usize]);
-        let pattern =
-            if self.layout.is_unit { quote!(__rt::Pattern::NONE) } else { self.pattern() };
+        let count = self.layout.counts[Keyword::State as usize].clone();
+        let (states, room) = (Placing::Constant.unsigned(&count), unsigned(&count));
+        let (pattern, direct) = (
+            self.placed("pattern", quote!(__rt::Pattern), Self::pattern),
+            self.pattern(&mut Placing::Direct),
+        );
+        let matrix =
+            match self.layout.is_unit || (count.is_fixed() && self.derived.pattern.is_fixed()) {
+                true => quote!(__rt::Count<{ #direct.room(#room) }, 0, 0>),
+                false => self.data.measured(quote!(#direct.room(#room))),
+            };
         let may_slide = |crossing: &crate::analyse::Crossing| {
             crossing.is_switch
                 && (crossing.jumps || self.derived.tape.has_signs)
@@ -32,11 +42,11 @@ impl Emitter<'_> {
         let sliding =
             if self.system.crossings.iter().any(may_slide) { quote!(One) } else { quote!(Empty) };
         self.items.tape.extend(quote! {
-            const PATTERN: __rt::Pattern = #pattern;
-            type Matrix = __rt::Count<{ #pattern.room(#states) }, 0, 0>;
-            type IfSliding = __rt::#sliding;
-            type IfLarge = __rt::Count<{ (#states >= __rt::LARGE) as usize }, 0, 0>;
-        });
+                    #pattern
+        type Matrix = #matrix;
+                    type IfSliding = __rt::#sliding;
+                    type IfLarge = __rt::Count<{ (#states >= __rt::LARGE) as usize }, 0, 0>;
+                });
         // Without switches the runtime takes the gradient, which only the whole model has.
         if self.layout.is_unit || equations.iter().any(|equation| equation.jacobian.is_some()) {
             let arms = self.state_arms(&quote!(), |this, number| {
@@ -47,20 +57,28 @@ impl Emitter<'_> {
         }
     }
 
-    fn pattern(&self) -> TokenStream {
+    fn pattern(&self, placing: &mut Placing) -> TokenStream {
+        if self.layout.is_unit {
+            return quote!(__rt::Pattern::NONE);
+        }
         let (pattern, variables) = (&self.derived.pattern, &self.layout.variables);
-        let arrays = pattern.arrays.iter().map(|var| {
-            let [first, len] = [&variables[var.0].first, &variables[var.0].len()].map(unsigned);
+        let array = |var: &VarId| {
+            let [first, len] =
+                [&variables[var.0].first, &variables[var.0].len()].map(|int| placing.unsigned(int));
             quote!(#first..#first + #len)
-        });
-        let border = pattern
-            .border
-            .iter()
-            .map(|(var, at)| int(&(variables[var.0].first.clone() + at.clone())));
-        let diagonals = pattern.diagonals.iter().map(|Diagonals { low, high, wraps }| {
-            let (low, high) = (int(low), int(high));
+        };
+        let border =
+            |(var, at): &(VarId, Int)| placing.int(&(variables[var.0].first.clone() + at.clone()));
+        let diagonals = |Diagonals { low, high, wraps }: &Diagonals| {
+            let (low, high) = (placing.int(low), placing.int(high));
             quote!(__rt::Diagonals { low: #low, high: #high, wraps: #wraps })
-        });
-        quote!(__rt::Pattern { arrays: &[#(#arrays),*], border: &[#(#border),*], diagonals: &[#(#diagonals),*] })
+        };
+        let [arrays, border, diagonals] = [
+            (quote!(::core::ops::Range<usize>), pattern.arrays.iter().map(array).collect()),
+            (quote!(isize), pattern.border.iter().map(border).collect()),
+            (quote!(__rt::Diagonals), pattern.diagonals.iter().map(diagonals).collect()),
+        ]
+        .map(|(of, entries)| placing.slice(of, entries));
+        quote!(__rt::Pattern { arrays: #arrays, border: #border, diagonals: #diagonals })
     }
 }

@@ -81,7 +81,8 @@ impl Family {
 pub struct Layout {
     /// For a param its constant, and for a `let` its number among `let`s.
     pub variables: Vec<Family>,
-    pub tables: Vec<(VarId, Family)>,
+    /// The constants of the `let`s that are computed once.
+    pub stored: Vec<(VarId, Family)>,
     /// The constants of the terms that are computed once.
     pub hoisted: Vec<Family>,
     pub is_unit: bool,
@@ -116,8 +117,8 @@ impl Layout {
             this.variables
                 .push(take(&mut this.counts[variable.keyword as usize], &variable.indices));
         }
-        for &var in &model.tables {
-            this.tables
+        for &var in &model.stored {
+            this.stored
                 .push((var, take(&mut this.counts[Keyword::Param as usize], &model[var].indices)));
         }
         this.blocks =
@@ -134,16 +135,24 @@ impl Layout {
             model.events.iter().map(|event| take(&mut this.event_count, &event.indices)).collect();
         for reduction in &system.reductions {
             let leaves = take(&mut this.partial_count, &[reduction.leaf]);
-            this.partial_count =
-                leaves.first.clone() + leaves.len().apply(IntOp::Partials, 0.into());
+            // The nodes that are no hubs have one slot between them, which is never read.
+            let inner = if reduction.hubs.is_some() {
+                1.into()
+            } else {
+                (leaves.len() + 1).apply(IntOp::Quotient, 3.into())
+            };
+            this.partial_count = this.partial_count + inner;
             this.reductions.push(leaves);
         }
         this.tape = super::tape::Columns::new(model, &derived.tape, &this, g);
         this
     }
 
-    /// The last partial sum of a reduction.
-    pub fn root_of(&self, reduction: ReductionId) -> Family {
+    /// The last partial sum of a reduction, or all its slots if it has a root for each of some `hubs`.
+    pub fn root_of(&self, reduction: ReductionId, hubs: bool) -> Family {
+        if hubs {
+            return self.reductions[reduction.0].clone();
+        }
         let next =
             self.reductions.get(reduction.0 + 1).map_or(&self.partial_count, |next| &next.first);
         Family::single(next.clone() - 1)
@@ -159,27 +168,16 @@ impl Layout {
     }
 
     pub fn constant(&self, var: VarId) -> &Family {
-        self.tables
+        self.stored
             .iter()
             .find(|(table, _)| *table == var)
             .map_or(&self.variables[var.0], |(_, family)| family)
     }
 }
 
-/// The runtime's type for a number of things.
-pub fn size(len: &Int) -> TokenStream {
-    match (len.known(), unsigned(len)) {
-        (Some(0), _) => quote!(__rt::Empty),
-        (Some(1), _) => quote!(__rt::One),
-        (_, len) => {
-            quote!(__rt::Count<{ #len }, { __rt::tree_len(#len) }, { __rt::bits_len(#len) }>)
-        }
-    }
-}
-
 impl Emitter<'_> {
     /// The number of things of each kind.
-    pub(super) fn sizes(&self, origins: Int) -> TokenStream {
+    pub(super) fn sizes(&mut self, origins: Int) -> TokenStream {
         let (layout, count) =
             (&self.layout, |keyword: Keyword| self.layout.counts[keyword as usize].clone());
         let largest_block =
@@ -200,26 +198,29 @@ impl Emitter<'_> {
             ("Constants", count(Keyword::Param)),
         ];
         let sizes = sizes.map(|(name, len)| {
-            let (name, size) = (format_ident!("{name}"), size(&len));
+            let (name, size) = (format_ident!("{name}"), self.data.size(&len));
             quote!(type #name = #size;)
         });
         quote!(#(#sizes)*)
     }
 
     /// The table of names.
-    pub(super) fn names(&self) -> TokenStream {
-        let declarations = self.declarations().into_iter().map(|Declaration { name, kind, family, shown }| {
-            let axes = if family.axes.len() <= 2 { &family.axes[..] } else { &[] };
-            let origin = [0, 1].map(|axis| int(&axes.get(axis).map_or(0.into(), |(origin, _)| origin.clone())));
-            let columns = unsigned(&axes.get(1).map_or(1.into(), |(_, len)| len.clone()));
-            let (kind, dimensions) = (format_ident!("{kind}"), axes.len() as u8);
-            let (first, len) = (unsigned(&family.first), unsigned(&family.len()));
-            quote!(__rt::Declaration {
-                name: #name, kind: __rt::Kind::#kind, first: #first, len: #len,
-                dimensions: #dimensions, origin: [#(#origin),*], columns: #columns, shown: #shown,
-            })
-        });
-        quote!(const DECLARATIONS: &'static [__rt::Declaration] = &[#(#declarations),*];)
+    pub(super) fn names(&mut self) -> TokenStream {
+        self.placed("declarations", quote!([__rt::Declaration]), |this, placing| {
+            let declaration = |Declaration { name, kind, family, shown }| {
+                let axes = if family.axes.len() <= 2 { &family.axes[..] } else { &[] };
+                let origin = [0, 1].map(|axis| placing.int(&axes.get(axis).map_or(0.into(), |(origin, _)| origin.clone())));
+                let columns = placing.unsigned(&axes.get(1).map_or(1.into(), |(_, len)| len.clone()));
+                let (kind, dimensions) = (format_ident!("{kind}"), axes.len() as u8);
+                let (first, len) = (placing.unsigned(&family.first), placing.unsigned(&family.len()));
+                quote!(__rt::Declaration {
+                    name: #name, kind: __rt::Kind::#kind, first: #first, len: #len,
+                    dimensions: #dimensions, origin: [#(#origin),*], columns: #columns, shown: #shown,
+                })
+            };
+            let all = this.declarations().into_iter().map(declaration).collect();
+            placing.slice(quote!(__rt::Declaration), all)
+        })
     }
 
     /// Everything with a name, in the order that the runtime searches.

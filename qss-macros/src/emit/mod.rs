@@ -4,6 +4,7 @@
 //! two underscores. Only fields and associated constants have the user's names unchanged.
 
 mod code;
+mod data;
 mod dispatch;
 mod equations;
 mod events;
@@ -44,6 +45,8 @@ struct Emitter<'a> {
     /// The number of statements so far.
     emitted: usize,
     items: Items,
+    /// What a run keeps of the model's fields.
+    data: data::Data,
 }
 
 /// The items of each of the runtime's traits.
@@ -61,7 +64,7 @@ impl Items {
     fn implement(self) -> TokenStream {
         let Self { structure, equations, quantized, tape, hints } = self;
         quote! {
-            #[automatically_derived] impl __rt::Structure for __M { type Real = __T; #structure }
+            #[automatically_derived] impl __rt::Structure for __M { type Real = __T; type Data = __D; #structure }
             #[automatically_derived] impl __rt::Equations for __M { #equations }
             #[automatically_derived] impl __rt::Quantized for __M { #quantized }
             #[automatically_derived] impl __rt::Tape for __M { #tape }
@@ -85,8 +88,8 @@ pub fn emit(
     emitter.reductions();
     emitter.values();
     // This comes last, when all the terms to be computed once are known.
-    emitter.setup();
-    emitter.finish(runtime, source)
+    let setup = emitter.setup();
+    emitter.finish(runtime, source, setup)
 }
 
 /// The struct and handles of a model with errors, so that its uses raise no further ones.
@@ -99,7 +102,7 @@ pub fn stub(runtime: &TokenStream, source: &Source, model: &Model, g: &Graph) ->
         type Columns = __rt::Empty;
     );
     emitter.items.tape.extend(Emitter::no_room());
-    emitter.finish(runtime, source)
+    emitter.finish(runtime, source, quote!())
 }
 
 impl<'a> Emitter<'a> {
@@ -116,6 +119,7 @@ impl<'a> Emitter<'a> {
             hoisted: Vec::new(),
             emitted: 0,
             items: Items::default(),
+            data: data::Data::default(),
         }
     }
 
@@ -127,13 +131,15 @@ impl<'a> Emitter<'a> {
         self.tape();
     }
 
-    fn finish(mut self, runtime: &TokenStream, source: &Source) -> TokenStream {
+    fn finish(mut self, runtime: &TokenStream, source: &Source, setup: TokenStream) -> TokenStream {
         let unit = self.units();
         let name = &source.name;
         let real = if self.model.is_f32 { quote!(f32) } else { quote!(f64) };
-        let (structure, interface) = (self.structure(source, &real), self.interface(runtime));
+        let (structure, interface) =
+            (self.structure(runtime, source, &real), self.interface(runtime));
         let (names, claims) = (self.names(), self.claims());
         self.items.structure.extend(names);
+        let data = self.data(runtime, &setup);
         let implementations = self.items.implement();
         quote! {
             #structure
@@ -143,6 +149,7 @@ impl<'a> Emitter<'a> {
                 use #runtime::__private as __rt;
                 type __M = #name;
                 type __T = #real;
+                #data
                 #interface
                 #claims
                 #implementations

@@ -53,7 +53,8 @@ impl DivisorSlots {
         }
         let unit_width =
             widths.values().fold(Int::default(), |sum, (_, width)| sum + width.clone());
-        let (mut slots, mut within_unit) = (Self::default(), Int::default());
+        let (mut slots, mut within_unit) =
+            (Self { count: system.divisors.by_edge.clone(), ..Self::default() }, Int::default());
         for (owner, (family, width)) in widths {
             let (first, stride) = match system.units {
                 Some(_) => (within_unit.clone(), unit_width.clone()),
@@ -71,6 +72,12 @@ impl DivisorSlots {
         let [own, first, stride] = self.first.get(&owner)?.each_ref().map(int);
         Some(quote!(let __sides = #first + (__id.0 as isize - #own) * #stride;))
     }
+}
+
+/// The slot of a divisor. Those that are numbered by edge come first.
+pub fn slot(position: &Int, is_by_edge: bool) -> TokenStream {
+    let (first, position) = ((!is_by_edge).then(|| quote!(__sides+)), int(position));
+    quote!(__rt::DivisorId((#first #position) as usize))
 }
 
 impl Emitter<'_> {
@@ -133,15 +140,18 @@ impl Emitter<'_> {
         let Some(quotient) = quotient else { return quote!(::core::default::Default::default()) };
         let mut code = self.layout.divisors.bind(owner).unwrap_or_default();
         for (divisor, derived) in divisors.list.iter().zip(&quotient.divisors) {
-            let (position, is_square, state) =
-                (int(&divisor.position), divisor.is_square, self.optional_slot(derived.state));
+            let (position, is_square, state) = (
+                slot(&divisor.position, divisor.is_by_edge),
+                divisor.is_square,
+                self.optional_slot(derived.state),
+            );
             let call = self.with_terms(
                 &[derived.at_x, derived.at_q, derived.nearness],
                 Type::Wide,
                 |terms| {
                     let fields = [quote!(at_x), quote!(at_q), quote!(nearness)];
                     quote!(__out(__rt::Divisor {
-                    id: __rt::DivisorId((__sides + #position) as usize),
+                    id: #position,
                     #(#fields: #terms,)* is_square: #is_square, state: #state,
                 });)
                 },

@@ -60,7 +60,7 @@ impl Emitter<'_> {
         code.extend(function("readers_of_mode", "Crossing", arms));
         let mut arms = Vec::new();
         for reduction in (0..reductions.len()).map(ReductionId) {
-            let root = self.layout.root_of(reduction);
+            let root = self.layout.root_of(reduction, reductions[reduction.0].hubs.is_some());
             let calls = self
                 .calls(&root, |op, _| matches!(op, Op::Reduction(read, _) if read == reduction));
             arms.push((root, calls));
@@ -152,6 +152,6 @@ fn function(
 
 /// A function that tells `__v` of slots.
 pub(super) fn visitor(name: &'static str, kind: &'static str) -> Dispatch {
-    let access = (quote!(__rt::Readers), quote!(&mut __V));
+    let access = (quote!(__rt::Readers<__M>), quote!(&mut __V));
     Dispatch { access, ..Dispatch::reading(name, kind, quote!(()), quote!()) }
 }

@@ -5,7 +5,7 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
-use super::integers::search;
+use super::integers::{search, unsigned};
 use super::layout::Family;
 use crate::analyse::search::Search;
 use crate::ir::{Depends, Id, IndexId, Op, VarId};
@@ -34,7 +34,12 @@ impl Emitter<'_> {
         };
         // It is computed for every element, also where its branch is not taken.
         let is_safe = |&part: &Id| match g[part].op {
-            Op::Constant(var) => g[part].ints == model[var].whole(),
+            Op::Constant(var) => {
+                let is_of_edges =
+                    g.free(part).iter().any(|&index| g.binders[index].among.is_some());
+                g[part].ints == model[var].whole()
+                    || (is_of_edges && !model.may_be_out_of_range(g, part))
+            }
             Op::Rust { .. } => g.free(part).is_empty(),
             _ => true,
         };
@@ -59,15 +64,19 @@ impl Emitter<'_> {
         starts.binary_search_by_key(&var, |start| start.0).ok().map(|at| starts[at].1)
     }
 
-    pub(super) fn setup(&mut self) {
+    /// All that follows the data in a setup.
+    pub(super) fn setup(&mut self) -> TokenStream {
         let (model, mut code) = (self.model, self.start_claims());
-        for var in model.declared(Keyword::Param) {
+        let (scalars, arrays): (Vec<_>, Vec<_>) =
+            model.declared(Keyword::Param).partition(|&var| model[var].sizes.is_empty());
+        for var in scalars {
             let (field, slot) =
                 (&model[var].ident, self.layout.variables[var.0].id("Constant", &[]));
             let refuse = refusal(&model[var].name, "finite");
             code.extend(quote!(if !self.#field.is_finite() { #refuse } __v.start_constant(#slot, self.#field as f64);));
         }
-        for (var, family) in self.layout.tables.clone() {
+        arrays.into_iter().for_each(|var| code.extend(self.array_param(var)));
+        for (var, family) in self.layout.stored.clone() {
             code.extend(
                 self.start_of(var)
                     .map(|value| self.fill("Constant", &family, &model[var].indices, value)),
@@ -77,7 +86,8 @@ impl Emitter<'_> {
             code.extend(self.fill("Constant", &family, self.g.free(term), term));
         }
         for (requirement, &holds) in model.requirements.iter().zip(&self.derived.requirements) {
-            let indices = self.binders.closure([self.g.free(holds), &requirement.indices].concat());
+            let indices =
+                self.binders.loops([self.g.free(holds), &requirement.indices].concat(), &[]);
             let (holds, refuse) =
                 (self.early_block(holds, Type::Wide), refusal(&requirement.name, requirement.rule));
             code.extend(search(
@@ -91,12 +101,29 @@ impl Emitter<'_> {
                 code.extend(self.fill(&format!("{kind:?}"), &family, &model[var].indices, value));
             }
         }
-        self.items.equations.extend(quote! {
-            fn setup<__V: __rt::Setup<Self>>(&self, __v: &mut __V) -> ::core::result::Result<(), __rt::Refusal> {
-                #code
-                ::core::result::Result::Ok(())
+        code
+    }
+
+    /// Stores the values that an array `param` has been given, or else its default.
+    fn array_param(&mut self, var: VarId) -> TokenStream {
+        let (variable, family) = (&self.model[var], self.layout.variables[var.0].clone());
+        let (field, name, first, len) =
+            (&variable.ident, &variable.name, unsigned(&family.first), unsigned(&family.len()));
+        let default = self
+            .start_of(var)
+            .map(|value| self.fill("Constant", &family, &variable.indices, value));
+        let (lens, refuse) = (
+            family.axes.iter().map(|(_, len)| unsigned(len)),
+            refusal(name, "given values, or a default that is finite"),
+        );
+        quote! {
+            if let ::core::option::Option::Some(__values) = __rt::given(&self.#field, #name, &[#(#lens),*])? {
+                for __k in 0..__values.len() { __v.start_constant(__rt::ConstantId(#first + __k), __values[__k] as f64); }
+            } else {
+                #default
+                for __k in 0..#len { if !__v.constant(__rt::ConstantId(#first + __k)).is_finite() { #refuse } }
             }
-        });
+        }
     }
 
     /// Sets each element of a family to `value`.
@@ -116,5 +143,5 @@ impl Emitter<'_> {
 
 /// Ends the setup, because `name` is not as the `rule` says.
 pub fn refusal(name: &str, rule: &str) -> TokenStream {
-    quote!(return ::core::result::Result::Err(__rt::Refusal { name: #name, rule: #rule });)
+    quote!(return ::core::result::Result::Err(__rt::Refusal::Parameter { name: #name, rule: #rule });)
 }

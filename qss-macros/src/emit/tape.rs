@@ -5,11 +5,12 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
+use super::data::{Placing, with_sizes};
 use super::events::stair;
 use super::integers::{search, unsigned};
-use super::layout::{Family, Layout, size};
+use super::layout::{Family, Layout};
 use crate::analyse::search::Search;
-use crate::differentiate::tape::{Solution, Stage, Tape};
+use crate::differentiate::tape::{Signal, Solution, Stage, Tape};
 use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, Recurrence};
 use crate::model::Model;
 use crate::syntax::Keyword;
@@ -29,6 +30,19 @@ impl Batch {
             (i64::from(self.recurrence.is_binary()), i64::from(self.recurrence.has_companion()));
         [0, binary, binary + 1, binary + 1 + companion, binary + 2 + companion]
             .map(|k| self.first.clone() + self.len.clone() * k)
+    }
+
+    fn operation(&self, placing: &Placing) -> TokenStream {
+        let function = match self.recurrence {
+            Recurrence::Stair(name) => {
+                let name = format_ident!("{name}");
+                quote!(Stair(__rt::Stair::#name))
+            }
+            other => format!("{other:?}").parse().unwrap_or_default(),
+        };
+        let ([a, b, result, companion, _], len) =
+            (self.columns().map(|column| placing.unsigned(&column)), placing.unsigned(&self.len));
+        quote!(__rt::Operation { function: __rt::Function::#function, len: #len, a: #a, b: #b, result: #result, companion: #companion })
     }
 }
 
@@ -111,7 +125,7 @@ fn subscripts(indices: &[IndexId]) -> Vec<Int> {
 
 impl Emitter<'_> {
     pub(super) fn tape(&mut self) {
-        let (tape, columns) = (&self.derived.tape, size(&self.layout.tape.count));
+        let (tape, columns) = (&self.derived.tape, self.data.size(&self.layout.tape.count));
         self.items
             .tape
             .extend(quote!(type Group = Self; type Groups = __rt::One; type Columns = #columns;));
@@ -142,45 +156,50 @@ impl Emitter<'_> {
             let store = self.store(&[(unsigned(&family.slot(&subscripts(indices))), signal.term)]);
             signals.extend(self.for_each(indices, store));
         }
-        let (layout, slopes, signals) =
-            (self.tape_layout(), self.in_lanes(slopes), self.in_lanes(signals));
+        let (layout, slopes, signals) = (
+            self.placed("layout", quote!(__rt::Layout), Self::tape_layout),
+            self.in_lanes(slopes),
+            self.in_lanes(signals),
+        );
+        let [pass, signals] =
+            [quote!(#pass #slopes), signals].map(|body| with_sizes(&quote!(__v.data()), &body));
         self.items.tape.extend(quote! {
-            const LAYOUT: __rt::Layout = #layout;
+            #layout
             #[inline(always)]
-            fn pass<__V: __rt::Pass<__M>>(__v: &mut __V) { #pass #slopes }
+            fn pass<__V: __rt::Pass<__M>>(__v: &mut __V) { #pass }
             #[inline(always)]
             fn signals<__V: __rt::Pass<__M>>(__v: &mut __V) { #signals }
         });
     }
 
-    fn tape_layout(&self) -> TokenStream {
+    fn tape_layout(&self, placing: &mut Placing) -> TokenStream {
         let (tape, columns) = (&self.derived.tape, &self.layout.tape);
-        let operations = columns.batches.iter().map(|batch| {
-            let function = match batch.recurrence {
-                Recurrence::Stair(name) => {
-                    let name = format_ident!("{name}");
-                    quote!(Stair(__rt::Stair::#name))
-                }
-                other => format!("{other:?}").parse().unwrap_or_default(),
-            };
-            let ([a, b, result, companion, _], len) = (batch.columns().each_ref().map(unsigned), unsigned(&batch.len));
-            quote!(__rt::Operation { function: __rt::Function::#function, len: #len, a: #a, b: #b, result: #result, companion: #companion })
-        });
-        let signals = tape.signals.iter().zip(&columns.signals).map(|(signal, family)| {
-            let (stair, is_affine) = (stair(&self.system.crossings[signal.crossing]), signal.is_affine);
-            let [first, len, column] = [&self.layout.crossings[signal.crossing].first, &family.len(), &family.first].map(unsigned);
+        let operations = columns.batches.iter().map(|batch| batch.operation(placing)).collect();
+        let signal = |(signal, family): (&Signal, &Family)| {
+            let (stair, is_affine) =
+                (stair(&self.system.crossings[signal.crossing]), signal.is_affine);
+            let [first, len, column] =
+                [&self.layout.crossings[signal.crossing].first, &family.len(), &family.first]
+                    .map(|int| placing.unsigned(int));
             quote!(__rt::Signals { first: #first, len: #len, column: #column, stair: #stair, is_affine: #is_affine })
-        });
+        };
+        let signals = tape.signals.iter().zip(&columns.signals).map(signal).collect();
+        let (operations, signals) = (
+            placing.slice(quote!(__rt::Operation), operations),
+            placing.slice(quote!(__rt::Signals), signals),
+        );
         let time = if tape.reads_time { quote!(Some(0)) } else { quote!(None) };
-        let [inputs, first_unknown, unknowns] =
-            [&columns.inputs, &columns.unknowns.0, &columns.unknowns.1].map(unsigned);
+        let [width, inputs, first_unknown, unknowns] =
+            [&columns.count, &columns.inputs, &columns.unknowns.0, &columns.unknowns.1]
+                .map(|int| placing.unsigned(int));
         let are_affine = tape.signals.iter().all(|signal| signal.is_affine);
         quote!(__rt::Layout {
+            width: #width,
             time: ::core::option::Option::#time,
             inputs: #inputs,
             unknowns: (#first_unknown, #unknowns),
-            operations: &[#(#operations),*],
-            signals: &[#(#signals),*],
+            operations: #operations,
+            signals: #signals,
             are_signals_affine: #are_affine,
         })
     }
@@ -200,7 +219,7 @@ impl Emitter<'_> {
     fn for_each(&self, indices: &[IndexId], body: TokenStream) -> TokenStream {
         let unit = self.derived.tape.unit.as_deref().unwrap_or_default();
         let own: Vec<_> = indices.iter().copied().filter(|index| !unit.contains(index)).collect();
-        search(&Search::all(&self.binders, &own), quote!({ #body }))
+        search(&Search::slots(&self.binders, &own), quote!({ #body }))
     }
 
     /// Stores coefficients in columns, once all have been computed.
@@ -242,9 +261,11 @@ impl Emitter<'_> {
             }
             code.extend(self.in_lanes(operands));
             let batches = stage.values().map(|members| self.layout.tape.operations[members[0].0].0);
-            code.extend(
-                quote!(#(__v.apply(&const { <__M as __rt::Tape>::LAYOUT.operations[#batches] });)*),
-            );
+            let operations = batches.map(|number| match self.layout.tape.count.is_fixed() {
+                true => quote!(const { <__M as __rt::Tape>::LAYOUT.operations[#number] }),
+                false => self.layout.tape.batches[number].operation(&Placing::Direct),
+            });
+            code.extend(quote!(#(__v.apply(&#operations);)*));
         }
         code
     }

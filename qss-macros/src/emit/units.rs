@@ -4,8 +4,8 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::Emitter;
-use super::integers::unsigned;
-use super::layout::{Family, Layout, size};
+use super::data::Placing;
+use super::layout::{Family, Layout};
 use crate::ir::{Depends, IndexId, Int};
 use crate::model::Statement;
 use crate::syntax::Keyword;
@@ -14,9 +14,15 @@ impl Emitter<'_> {
     /// Ties the model to its unit, and gives the code of that. The model's own code must have been
     /// emitted, so that all constants are known.
     pub(super) fn units(&mut self) -> TokenStream {
-        let Some(indices) = &self.system.units else {
+        let are_independent = self.system.are_independent;
+        let Some(indices) = self
+            .system
+            .units
+            .as_ref()
+            .filter(|_| are_independent || self.derived.tape.unit.is_some())
+        else {
             let sizes = self.sizes(0.into());
-            self.items.structure.extend(quote!(#sizes type Unit = __rt::Blank<__T>;));
+            self.items.structure.extend(quote!(#sizes type Unit = __rt::Blank<__T, __D>;));
             return quote!();
         };
         let origins = self.layout.counts[Keyword::State as usize].clone()
@@ -24,12 +30,13 @@ impl Emitter<'_> {
         let count = indices
             .iter()
             .fold(Int::from(1), |count, &index| count * self.binders[index].end.clone());
-        let (sizes, slots) = (self.sizes(origins), self.unit_slots(indices, &count));
-        self.items
-            .structure
-            .extend(quote!(#sizes type Unit = __Unit; const UNITS: __rt::Units = #slots;));
+        let sizes = self.sizes(origins * i64::from(are_independent));
+        let slots = self.placed("units", quote!(__rt::Units), |this, placing| {
+            this.unit_slots(indices, &count, placing)
+        });
+        self.items.structure.extend(quote!(#sizes type Unit = __Unit; #slots));
         if self.derived.tape.unit.is_some() {
-            let (groups, no_room) = (size(&count), Self::no_room());
+            let (groups, no_room) = (self.data.size(&count), Self::no_room());
             self.items.tape = quote! {
                 type Group = __Unit;
                 type Groups = #groups;
@@ -44,11 +51,17 @@ impl Emitter<'_> {
         for &term in &self.hoisted {
             self.layout.add_hoisted(self.g, self.g.free(term));
         }
-        self.behaviour();
-        let (sizes, slots) = (self.sizes(0.into()), self.unit_slots(indices, &1.into()));
-        self.items
-            .structure
-            .extend(quote!(#sizes type Unit = Self; const UNITS: __rt::Units = #slots;));
+        // A unit that is not independent never runs alone.
+        if are_independent {
+            self.behaviour()
+        } else {
+            self.tape()
+        }
+        let sizes = self.sizes(0.into());
+        let slots = self.placed("units", quote!(__rt::Units), |this, placing| {
+            this.unit_slots(indices, &1.into(), placing)
+        });
+        self.items.structure.extend(quote!(#sizes type Unit = Self; #slots));
         let implementations = std::mem::take(&mut self.items).implement();
         (self.layout, self.items) = whole;
         quote! {
@@ -60,10 +73,10 @@ impl Emitter<'_> {
         }
     }
 
-    fn unit_slots(&self, indices: &[IndexId], count: &Int) -> TokenStream {
+    fn unit_slots(&self, indices: &[IndexId], count: &Int, placing: &mut Placing) -> TokenStream {
         let (model, layout) = (self.model, &self.layout);
         let slot = |family: &Family, own: &[IndexId]| {
-            let (first, is_own) = (unsigned(&family.first), own == indices);
+            let (first, is_own) = (placing.unsigned(&family.first), own == indices);
             quote!(__rt::UnitSlot { first: #first, is_own: #is_own })
         };
         let [states, inputs, discretes, params] =
@@ -85,7 +98,7 @@ impl Emitter<'_> {
             .zip(&layout.events)
             .map(|(event, family)| slot(family, &event.indices));
         let flows = layout.flows.iter().map(|family| slot(family, indices));
-        let tables = layout.tables.iter().map(|(var, family)| slot(family, &model[*var].indices));
+        let tables = layout.stored.iter().map(|(var, family)| slot(family, &model[*var].indices));
         let hoisted = self
             .hoisted
             .iter()
@@ -102,16 +115,28 @@ impl Emitter<'_> {
                     .is_some_and(|value| self.g.depends(value, Depends::EFFECTS));
             });
         }
-        let count = unsigned(count);
+        let (count, are_independent) = (placing.unsigned(count), self.system.are_independent);
+        let constants = params.into_iter().chain(tables).chain(hoisted).collect();
+        let [states, inputs, discretes, flows, crossings, events, constants] = [
+            states,
+            inputs,
+            discretes,
+            flows.collect(),
+            crossings.collect(),
+            events.collect(),
+            constants,
+        ]
+        .map(|slots| placing.slice(quote!(__rt::UnitSlot), slots));
         quote!(__rt::Units {
             count: #count,
-            states: &[#(#states),*],
-            inputs: &[#(#inputs),*],
-            discretes: &[#(#discretes),*],
-            flows: &[#(#flows),*],
-            crossings: &[#(#crossings),*],
-            events: &[#(#events),*],
-            constants: &[#(#params,)* #(#tables,)* #(#hoisted,)*],
+            states: #states,
+            inputs: #inputs,
+            discretes: #discretes,
+            flows: #flows,
+            crossings: #crossings,
+            events: #events,
+            constants: #constants,
+            are_independent: #are_independent,
             are_labelled: #are_labelled,
             can_replay: #can_replay,
         })

@@ -5,12 +5,15 @@ use quote::quote;
 
 use super::Emitter;
 use super::code::Type;
+use super::data::{Placing, hubs};
 use super::dispatch::Dispatch;
 use super::equations::by_order;
-use super::integers::{search, unsigned};
+use super::integers::search;
+use super::layout::Family;
+use crate::analyse::Reduction;
 use crate::analyse::search::Search;
 use crate::differentiate::Partial;
-use crate::ir::{Kind, Op, ReductionId};
+use crate::ir::{Kind, Op};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
@@ -74,9 +77,34 @@ impl Emitter<'_> {
         self.with_terms(&values, Type::Real, |values| quote!(#(__out(#columns, #values);)* #code))
     }
 
+    fn trees(&self, placing: &mut Placing) -> TokenStream {
+        let reductions = &self.system.reductions;
+        let tree = |(reduction, family): (&Reduction, &Family)| {
+            let ([first, leaves], is_quantized) = (
+                [&family.first, &family.len()].map(|int| placing.unsigned(int)),
+                reduction.is_quantized,
+            );
+            let leaves = if reduction.hubs.is_some() { quote!(1) } else { leaves };
+            quote!(__rt::Tree::new(#first, #leaves, #is_quantized))
+        };
+        let trees: Vec<_> = reductions.iter().zip(&self.layout.reductions).map(tree).collect();
+        match placing {
+            Placing::Kept(data) if reductions.iter().any(|reduction| reduction.hubs.is_some()) => {
+                let hubs = reductions.iter().map(|reduction| {
+                    reduction.hubs.map(hubs).map_or(quote!(None), |hubs| quote!(Some(&#hubs)))
+                });
+                data.keep(
+                    quote!(__rt::Forest),
+                    quote!(__rt::Forest::new(&[#((#trees, ::core::option::Option::#hubs)),*])),
+                )
+            }
+            _ => placing.slice(quote!(__rt::Tree), trees),
+        }
+    }
+
     /// The trees of the reductions, and their leaves.
     pub(super) fn reductions(&mut self) {
-        let (mut trees, mut along_q, mut along_x) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut along_q, mut along_x) = (Vec::new(), Vec::new());
         for (number, (reduction, derived)) in
             self.system.reductions.iter().zip(&self.derived.reductions).enumerate()
         {
@@ -89,23 +117,19 @@ impl Emitter<'_> {
             });
             let (family, is_quantized) =
                 (self.layout.reductions[number].clone(), reduction.is_quantized);
-            let root = self.layout.root_of(ReductionId(number));
-            let [first, root, leaves] = [&family.first, &root.first, &family.len()].map(unsigned);
-            trees.push(quote!(__rt::Tree { first: #first, root: #root, leaves: #leaves, is_quantized: #is_quantized }));
             let decode = family.decode(&[reduction.leaf]);
             (if is_quantized { &mut along_q } else { &mut along_x })
                 .push((family, quote!(#decode #body)));
         }
-        if trees.is_empty() {
+        if self.system.reductions.is_empty() {
             return;
         }
         let most =
             [0, 1, 2].map(|k| self.derived.reductions.iter().map(|leaf| leaf[k].terms.len()).max());
         let (returns, none) =
             (quote!(__rt::Reduction), quote!(::core::default::Default::default()));
-        self.items
-            .structure
-            .extend(quote!(const REDUCTIONS: &'static [__rt::Tree] = &[#(#trees),*];));
+        let trees = self.placed("reductions", quote!([__rt::Tree]), Self::trees);
+        self.items.structure.extend(trees);
         self.items
             .hints
             .extend(quote!(const REDUCTION_TERMS: __rt::ByOrder<usize> = [#(#most),*];));

@@ -6,7 +6,18 @@ use super::{cases, errors, pick};
 
 /// Each capital after a `$` stands for one of the forms of its rule. The first few forms of a rule,
 /// as many as its number, lead to an end.
-const RULES: [(char, usize, &[&str]); 9] = [
+const RULES: [(char, usize, &[&str]); 12] = [
+    ('N', 1, &["model M$T { size N = 3; size K = 2; table w; graph g[N]; graph h[N, K]; param p[g.len()] = |e| $F;
+        state u[N] = 1; state v[K] = 0; state j[g.len()] = 0; discrete d[N] = 0; algebraic z[N] = 0;
+        for e in 0..g.len() { der(j[e]) = sum(i in 0..N, $G); }
+        for k in 0..K { der(v[k]) = sum(e in h.entering(k), u[h.from(e)]); }
+        for i in 0..N { der(u[i]) = $H; 0 = z[i] - u[i] + sum(e in g.leaving(i), p[e] * z[i]);
+            when $H > $F { for e in g.leaving($I) { d[g.to(e)] += $G; } } } }"]),
+    ('H', 3, &["u[$I]", "z[i]", "sum(e in g.entering(i), $G)", "sum(e in g.leaving($I), $G)", "($H + $H)", "$H * $H",
+        "interp($H, w)", "if i > 0 { $H } else { $F }", "sum(e in h.leaving(i), v[h.to(e)] * $H)"]),
+    ('G', 7, &["u[g.from(e)]", "u[g.to(e)]", "u[i]", "j[e]", "p[e]", "d[g.from(e)]", "g.to(e)", "z[(g.to(e) + 1) % N]",
+        "($G - $G)", "$G * $G", "$G / $G", "sin($G)", "max($G, $G)", "interp($G, w)", "$H",
+        "if g.from(e) != i { $G } else { $F }", "sum(e in g.leaving(g.to(e)), $G)"]),
     (
         'M',
         1,
@@ -165,7 +176,8 @@ fn expand(rng: &mut Rng, form: &str, depth: usize) -> String {
 
 #[test]
 fn models_of_the_grammar_give_code_or_errors() {
-    let sources = cases(60).map(|mut rng| expand(&mut rng, "$M", 4));
+    let of_form = |form, count| cases(count).map(move |mut rng| expand(&mut rng, form, 4));
+    let sources = of_form("$M", 60).chain(of_form("$N", 15));
     let (accepted, refused): (Vec<_>, Vec<_>) =
         sources.partition(|source| errors(source).is_empty());
     assert!(accepted.len() > refused.len() / 2, "{} to {}", accepted.len(), refused.len());

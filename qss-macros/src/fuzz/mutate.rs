@@ -5,7 +5,10 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 
 use super::{cases, errors, pick};
 
-const MODELS: [&str; 4] = [
+const MODELS: [&str; 5] = [
+    "model E { size N = 4; const M = 2 * N; table w; graph g[N, M]; param c[g.len()] = 1; state x[N] = 0; state y[M] = 0;
+        for i in 0..N { der(x[i]) = interp(t, w) - sum(e in g.leaving(i), c[e] * x[i] / y[g.to(e)]); }
+        for k in 0..M { der(y[k]) = 1; when y[k] > 1 { for e in g.entering(k) { x[g.from(e)] = 0; } } } }",
     "/// Stairs.
     pub model A { param g = 9.81; state y = 10.5; state v = 0; discrete n = 0; input f = 0;
         let ground = floor(11 - t); let push = if y < ground { 1e5 * (ground - y) } else { 0 };
@@ -28,7 +31,7 @@ const MODELS: [&str; 4] = [
 
 const SPARE: &str = "0 1 2 -1 0.5 1e308 1e-320 2147483647 99999999999999999999 0x10 1u8 2x 'a' \"é\" \
     i j N t _ π r#fn PI true self Self crate in if else for let fn der sum state const algebraic \
-    when every smooth stop + - * / % ^ ! = == < && | , ; : :: . .. ..= # 'a () [] {} (i) [i] [0,0]";
+    when every size table graph smooth stop + - * / % ^ ! = == < && | , ; : :: . .. ..= # 'a () [] {} (i) [i] [0,0]";
 
 fn size(tokens: &[TokenTree]) -> usize {
     let inside = |token: &TokenTree| match token {
@@ -71,7 +74,7 @@ fn mutate(rng: &mut Rng, stream: TokenStream, left: &mut isize) -> TokenStream {
 
 #[test]
 fn mutated_models_give_code_or_errors() {
-    assert_eq!(MODELS.map(errors), [""; 4]);
+    assert_eq!(MODELS.map(errors), [""; MODELS.len()]);
     let (mut accepted, mut refused) = (0, 0);
     for mut rng in cases(1000) {
         let mut tokens: TokenStream = pick(&mut rng, &MODELS).parse().unwrap();

@@ -197,7 +197,7 @@ impl Graph {
             }
             (Op::Call(function), [_]) => self.number(function.value(x?, 0.0)),
             (Op::Call(function), _) => self.number(function.value(x?, y?)),
-            (Op::Stair(stair, _), _) => self.number(stair.value(x?)),
+            (Op::Stair(stair, _), _) => self.number(stair.value(x?)?),
             (Op::Compare(Relation::Less, _), _) => self.truth(x? < y?),
             (Op::Compare(Relation::LessEqual, _), _) => self.truth(x? <= y?),
             (Op::Compare(Relation::Equal, _), _) => self.truth(x? == y?),

@@ -88,22 +88,37 @@ pub enum Stair {
     Floor,
     Trunc,
     Round,
+    /// The piece of a table.
+    Knots(super::TableId),
 }
 
 impl Stair {
-    /// Its name in the runtime.
-    pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+    /// Its variant in the runtime.
+    pub fn variant(self) -> &'static str {
+        match self {
+            Self::Sign => "Sign",
+            Self::Floor => "Floor",
+            Self::Trunc => "Trunc",
+            Self::Round => "Round",
+            Self::Knots(_) => "Knots",
+        }
     }
 
-    pub fn value(self, a: f64) -> f64 {
-        match self {
+    /// Its function in the runtime.
+    pub fn name(self) -> String {
+        self.variant().to_lowercase()
+    }
+
+    /// Its value, unless that takes a table.
+    pub fn value(self, a: f64) -> Option<f64> {
+        Some(match self {
+            Self::Knots(_) => return None,
             Self::Sign if a == 0.0 => 0.0,
             Self::Sign => a.signum(),
             Self::Floor => a.floor(),
             Self::Trunc => a.trunc(),
             Self::Round => a.round(),
-        }
+        })
     }
 }
 

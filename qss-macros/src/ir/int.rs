@@ -12,6 +12,35 @@ pub struct IndexId(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SizeId(pub usize);
 
+/// A `size`, or a `graph` and its number of edges. Only a run knows it, and it is not negative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FieldId(pub usize);
+
+/// An end of an edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum End {
+    From,
+    To,
+}
+
+/// What a [`Grouping`] sorts, and by what.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Sorted {
+    EdgesByNode,
+    /// The edges of hubs, by their leaf in the tree of a sum.
+    EdgesByLeaf,
+    /// Hubs, by the root of that tree.
+    NodesByRoot,
+}
+
+/// A map from members to groups that a run has for one end of a graph, with its inverse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Grouping {
+    pub graph: FieldId,
+    pub end: End,
+    pub sorted: Sorted,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum IntOp {
     /// Division by a positive number, rounding down.
@@ -20,14 +49,17 @@ pub enum IntOp {
     Wrap,
     Least,
     Greatest,
-    /// The size of the tree that the runtime keeps over this many leaves.
-    Partials,
+    /// The group of a member. It lies below the second operand, as a remainder does.
+    Group(Grouping),
+    /// The number of members of a group, likewise.
+    Degree(Grouping),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Atom {
     Index(IndexId),
     Size(SizeId),
+    Field(FieldId),
     Apply(IntOp, Box<[Int; 2]>),
 }
 
@@ -57,15 +89,22 @@ impl Atom {
     pub fn has_index(&self) -> bool {
         match self {
             Self::Index(_) => true,
-            Self::Size(_) => false,
+            Self::Size(_) | Self::Field(_) => false,
             Self::Apply(_, sides) => sides.iter().any(Int::has_index),
         }
+    }
+
+    /// Whether it is looked up in a graph.
+    pub fn is_lookup(&self) -> bool {
+        matches!(self, Self::Apply(IntOp::Group(_) | IntOp::Degree(_), _))
     }
 
     fn is_never_negative(&self) -> bool {
         match self {
             Self::Index(_) => false,
-            Self::Size(_) | Self::Apply(IntOp::Wrap, _) => true,
+            Self::Size(_)
+            | Self::Field(_)
+            | Self::Apply(IntOp::Wrap | IntOp::Group(_) | IntOp::Degree(_), _) => true,
             Self::Apply(IntOp::Greatest, sides) => sides.iter().any(Int::is_never_negative),
             Self::Apply(_, sides) => sides.iter().all(Int::is_never_negative),
         }
@@ -111,20 +150,52 @@ impl Int {
         indices
     }
 
-    pub fn is_known_but_for_indices(&self) -> bool {
-        let mut known = true;
-        self.visit(&mut |atom| known &= !matches!(atom, Atom::Size(_)));
-        known
+    fn any(&self, test: impl Fn(&Atom) -> bool) -> bool {
+        let mut any = false;
+        self.visit(&mut |atom| any |= test(atom));
+        any
     }
 
-    /// Whether no indices are multiplied together or divided, and any wrapping is by a size.
+    /// The fields that it reads, with the graphs that it looks into.
+    pub fn fields(&self) -> BTreeSet<FieldId> {
+        let mut fields = BTreeSet::new();
+        self.visit(&mut |atom| match atom {
+            Atom::Field(field) => _ = fields.insert(*field),
+            Atom::Apply(IntOp::Group(grouping) | IntOp::Degree(grouping), _) => {
+                _ = fields.insert(grouping.graph)
+            }
+            _ => {}
+        });
+        fields
+    }
+
+    /// Whether it reads no field.
+    pub fn is_fixed(&self) -> bool {
+        !self.any(|atom| matches!(atom, Atom::Field(_)) || atom.is_lookup())
+    }
+
+    pub fn has_lookup(&self) -> bool {
+        self.any(Atom::is_lookup)
+    }
+
+    /// Whether it can be evaluated here, given its indices and fields.
+    pub fn can_be_tried(&self) -> bool {
+        !self.any(|atom| matches!(atom, Atom::Size(_)) || atom.is_lookup())
+    }
+
+    pub fn is_known_but_for_indices(&self) -> bool {
+        self.can_be_tried() && self.is_fixed()
+    }
+
+    /// Whether no indices are multiplied together or divided, and any wrapping is by a size. Where it
+    /// `may_wrap`, it may look into a graph too.
     pub fn is_affine(&self, may_wrap: bool) -> bool {
         self.0.keys().all(|atoms| {
             let mut varying = atoms.iter().filter(|atom| atom.has_index());
             let plain = match varying.next() {
                 Some(Atom::Apply(op, sides)) => {
                     may_wrap
-                        && *op == IntOp::Wrap
+                        && matches!(op, IntOp::Wrap | IntOp::Group(_) | IntOp::Degree(_))
                         && sides[0].is_affine(true)
                         && !sides[1].has_index()
                 }
@@ -240,6 +311,40 @@ pub struct Binder {
     pub start: Int,
     /// One past the last value.
     pub end: Int,
+    /// The group that it keeps to, if it runs over the edges of one node.
+    pub among: Option<Among>,
+}
+
+/// The members of one group.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Among {
+    pub grouping: Grouping,
+    pub group: Int,
+    /// The number of groups.
+    pub groups: Int,
+}
+
+impl Among {
+    /// The group that an index is in.
+    pub fn group_of(&self, index: IndexId) -> Int {
+        Int::from(index).apply(IntOp::Group(self.grouping), self.groups.clone())
+    }
+
+    /// The number of members.
+    pub fn degree(&self) -> Int {
+        self.group
+            .clone()
+            .apply(IntOp::Degree(self.grouping), Int::from(Atom::Field(self.grouping.graph)) + 1)
+    }
+}
+
+impl Binder {
+    /// The indices that its range and its group read.
+    pub fn reads(&self) -> BTreeSet<IndexId> {
+        let ints =
+            [&self.start, &self.end].into_iter().chain(self.among.iter().map(|among| &among.group));
+        ints.flat_map(Int::indices).collect()
+    }
 }
 
 /// All indices of a model. A range may read the indices before it.
@@ -255,8 +360,32 @@ impl std::ops::Index<IndexId> for Binders {
 
 impl Binders {
     pub fn fresh(&mut self, name: &str, start: Int, end: Int) -> IndexId {
-        self.0.push(Binder { name: name.to_owned(), start, end });
+        self.add(Binder { name: name.to_owned(), start, end, among: None })
+    }
+
+    pub fn add(&mut self, binder: Binder) -> IndexId {
+        self.0.push(binder);
         IndexId(self.0.len() - 1)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Binder> {
+        self.0.iter()
+    }
+
+    /// The loops that it takes to reach the values of some indices from within those of `outer`: those
+    /// indices, and all that their ranges and groups read. The outermost comes first.
+    pub fn loops(
+        &self,
+        indices: impl IntoIterator<Item = IndexId>,
+        outer: &[IndexId],
+    ) -> Vec<IndexId> {
+        let (mut all, mut todo) = (BTreeSet::new(), Vec::from_iter(indices));
+        while let Some(index) = todo.pop() {
+            if !outer.contains(&index) && all.insert(index) {
+                todo.extend(self[index].reads());
+            }
+        }
+        all.into_iter().collect()
     }
 
     /// The indices given and those that their ranges read, outermost first.
@@ -287,7 +416,9 @@ impl Binders {
             let term = Int([(atoms.clone(), factor)].into());
             let at = |top: bool| {
                 term.map(&mut |atom| match atom {
-                    Atom::Apply(IntOp::Wrap, sides) if atom.has_index() => {
+                    Atom::Apply(op, sides)
+                        if atom.is_lookup() || (*op == IntOp::Wrap && atom.has_index()) =>
+                    {
                         Some(if top { sides[1].clone() - 1 } else { 0.into() })
                     }
                     _ => None,

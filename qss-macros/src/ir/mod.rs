@@ -4,6 +4,7 @@
 //! arguments come before it, so ascending order is an order of evaluation.
 
 mod build;
+mod ends;
 mod function;
 pub mod int;
 mod print;
@@ -11,8 +12,11 @@ mod rewrite;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
+pub use ends::Storage;
 pub use function::{Function, Recurrence, Stair};
-pub use int::{Atom, Binder, Binders, IndexId, Int, IntOp, SizeId};
+pub use int::{
+    Among, Atom, Binder, Binders, End, FieldId, Grouping, IndexId, Int, IntOp, SizeId, Sorted,
+};
 pub use print::Printer;
 
 use crate::budget;
@@ -44,6 +48,10 @@ pub struct ReductionId(pub usize);
 /// A family of flows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FlowId(pub usize);
+
+/// A `table`, or a long list of points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TableId(pub usize);
 
 /// A use of a Rust path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -154,7 +162,9 @@ pub enum Op {
     /// The polynomial that the runtime keeps of a flow.
     Flow(FlowId),
     /// The side of zero that a divisor was last seen clear on, by its position: -1, 1 or else 0.
-    Side,
+    Side {
+        is_by_edge: bool,
+    },
 
     Neg,
     Add,
@@ -164,6 +174,8 @@ pub enum Op {
     Powi(u32),
     Call(Function),
     Stair(Stair, Tracking),
+    /// Of the line of a piece of a table: the x of a point, its y, or the slope.
+    Line(TableId, usize),
     Compare(Relation, Tracking),
     Not,
     And,
@@ -357,9 +369,7 @@ impl Graph {
             }
             Op::Sum(index) | Op::Peak(index) | Op::Root(index) | Op::Newton(index, ..) => {
                 free.remove(&index);
-                free.extend(
-                    self.binders[index].start.indices().union(&self.binders[index].end.indices()),
-                );
+                free.extend(self.binders[index].reads());
             }
             Op::Unknown(index, _) => drop(free.insert(index)),
             _ => {}
@@ -389,7 +399,9 @@ impl Graph {
             }
             Op::Linear(_) | Op::Clearance(_) => D::NARROW,
             Op::Reduction(_, depends) => depends,
-            Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side => D::DISCRETE,
+            Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side { .. } => {
+                D::DISCRETE
+            }
             Op::Term(_) | Op::Value(_) | Op::Steady => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
@@ -398,6 +410,11 @@ impl Graph {
             }
             _ => D::NONE,
         }
+    }
+
+    /// The integers of all nodes.
+    pub fn ints(&self) -> impl Iterator<Item = &Int> {
+        self.entries.iter().flat_map(|entry| &entry.node.ints)
     }
 
     /// The nodes that `roots` are built from, themselves included, in ascending order.

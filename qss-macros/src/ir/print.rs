@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use super::{Atom, Graph, Id, Int, IntOp, Op, Relation, VarId};
+use super::{
+    Atom, Binder, End, Graph, Grouping, Id, IndexId, Int, IntOp, Op, Relation, Sorted, VarId,
+};
 use crate::model::Model;
 
 /// Shared nodes are written out at each use, so a long expression is cut off after this many.
@@ -55,10 +57,28 @@ impl<'a> Printer<'a> {
         if text.is_empty() { "0".into() } else { text }
     }
 
+    fn edges(&self, Grouping { graph, end, .. }: Grouping, node: &Int) -> String {
+        let way = if end == End::From { "leaving" } else { "entering" };
+        format!("{}.{way}({})", self.model[graph].name, self.int(node))
+    }
+
+    /// An index with its range.
+    pub fn range(&self, index: IndexId) -> String {
+        let Binder { name, start, end, among } = &self.graph.binders[index];
+        match among {
+            Some(among) => format!("{name} in {}", self.edges(among.grouping, &among.group)),
+            None => format!("{name} in {}..{}", self.int(start), self.int(end)),
+        }
+    }
+
     fn atom(&self, atom: &Atom) -> String {
         match atom {
             Atom::Index(index) => self.graph.binders[*index].name.clone(),
             Atom::Size(size) => self.model.outside_sizes[size.0].0.clone(),
+            Atom::Field(field) => match &self.model[*field] {
+                field if field.nodes().is_some() => format!("{}.len()", field.name),
+                field => field.name.clone(),
+            },
             Atom::Apply(op, sides) => {
                 let bracketed = |int: &Int| {
                     if int.0.len() > 1 { format!("({})", self.int(int)) } else { self.int(int) }
@@ -67,7 +87,17 @@ impl<'a> Printer<'a> {
                 match op {
                     IntOp::Quotient => format!("({a} / {b})"),
                     IntOp::Wrap => format!("({a} % {b})"),
-                    IntOp::Partials => format!("partials({a})"),
+                    IntOp::Group(Grouping { graph, end, sorted }) => {
+                        let name = match (sorted, end) {
+                            (Sorted::EdgesByNode, End::From) => "from",
+                            (Sorted::EdgesByNode, End::To) => "to",
+                            _ => "slot",
+                        };
+                        format!("{}.{name}({})", self.model[*graph].name, self.int(&sides[0]))
+                    }
+                    IntOp::Degree(grouping) => {
+                        format!("{}.len()", self.edges(*grouping, &sides[0]))
+                    }
                     IntOp::Least => format!("min({a}, {b})"),
                     IntOp::Greatest => format!("max({a}, {b})"),
                 }
@@ -136,18 +166,9 @@ impl<'a> Printer<'a> {
             Op::And => infix("&&", 2),
             Op::Or => infix("||", 1),
             Op::If => (format!("if {} {{ {} }} else {{ {} }}", arg(0, 0), arg(1, 0), arg(2, 0)), 0),
-            Op::Sum(index) => {
-                let binder = &self.graph.binders[index];
-                (
-                    format!(
-                        "sum({} in {}..{}, {})",
-                        binder.name,
-                        self.int(&binder.start),
-                        self.int(&binder.end),
-                        arg(0, 0)
-                    ),
-                    9,
-                )
+            Op::Sum(index) => (format!("sum({}, {})", self.range(index), arg(0, 0)), 9),
+            Op::Line(table, k) => {
+                call(&format!("{}.{}", self.model[table].name, ["x", "y", "slope"][k]))
             }
             Op::Pick(k) => (format!("{}.{k}", arg(0, 9)), 9),
             Op::Unknown(_, k) => (format!("#{k}"), 9),

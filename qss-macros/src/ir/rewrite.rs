@@ -45,12 +45,12 @@ impl Graph {
                 && !renamed.contains_key(&index)
                 && self.free(id).iter().any(|free| values.contains_key(free))
             {
-                let binder = self.binders[index].clone();
-                let fresh = self.binders.fresh(
-                    &binder.name,
-                    binder.start.substitute(&values),
-                    binder.end.substitute(&values),
-                );
+                let mut binder = self.binders[index].clone();
+                let group = binder.among.as_mut().map(|among| &mut among.group);
+                for int in [&mut binder.start, &mut binder.end].into_iter().chain(group) {
+                    *int = int.substitute(&values);
+                }
+                let fresh = self.binders.add(binder);
                 renamed.insert(index, fresh);
                 values.insert(index, fresh.into());
             }

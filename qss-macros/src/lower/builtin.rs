@@ -8,7 +8,7 @@ use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer};
 use crate::diagnostic::nearest;
 use crate::ir::{Function, Id, Op, Relation, Stair, Tracking};
-use crate::syntax::{Expr, Form, Operator, text};
+use crate::syntax::{Expr, Operator, text};
 
 /// The name and parameters of each function that is not in [`Function::UNARY`].
 const OTHERS: [(&str, &str); 16] = [
@@ -110,12 +110,14 @@ impl Lowerer<'_> {
                 let whole = self.stair(expr, Stair::Trunc, x);
                 self.graph.sub(x, whole)
             }
-            _ => self.graph.untrack(x, |_, _, _| true),
+            _ => {
+                self.graph.untrack(x, |g, id, _| !matches!(g[id].op, Op::Stair(Stair::Knots(_), _)))
+            }
         }
     }
 
     /// `if a < b { then } else { otherwise }`, for branches that meet.
-    fn kink(&mut self, expr: &Expr, [a, b]: [Id; 2], then: Id, otherwise: Id) -> Id {
+    pub(super) fn kink(&mut self, expr: &Expr, [a, b]: [Id; 2], then: Id, otherwise: Id) -> Id {
         let less = self.compare(expr, Relation::Less, Tracking::Kink, a, b);
         self.graph.select(less, then, otherwise)
     }
@@ -155,62 +157,6 @@ impl Lowerer<'_> {
                 self.graph.call(Function::Powf, &[base, power])
             }
         }
-    }
-
-    fn interp(&mut self, expr: &Expr, arguments: &[Expr]) -> Id {
-        const HELP: &str = "write `interp(x, [x0, x1, ...], [y0, y1, ...])`";
-        let [x, points @ Expr { form: Form::List(xs), .. }, Expr { form: Form::List(ys), .. }] =
-            arguments
-        else {
-            return self.wrong(expr.location, "`interp` takes a value and two lists", HELP);
-        };
-        if xs.len() != ys.len() || xs.is_empty() {
-            let what = format!("the lists of `interp` have {} and {} entries", xs.len(), ys.len());
-            return self.wrong(expr.location, what, "give both the same number, at least one");
-        }
-        let x = self.real(x);
-        let [xs, ys] =
-            [xs, ys].map(|list| list.iter().map(|entry| self.real(entry)).collect::<Vec<_>>());
-        if xs.iter().any(|&point| !self.graph.is_static(point)) {
-            return self.wrong(
-                points.location,
-                "the points of `interp` must be fixed during a run",
-                "use numbers and params",
-            );
-        }
-        let rising: Vec<_> = xs.windows(2).map(|pair| self.graph.less(pair[0], pair[1])).collect();
-        let holds = self.graph.all(rising);
-        self.require(holds, points, points.to_string(), "increasing, as the points of `interp`");
-        if self.graph[holds].op == Op::Truth(false) {
-            return self.graph.zero();
-        }
-        self.pieces(expr, x, &xs, &ys, 0..xs.len() + 1)
-    }
-
-    /// Finds the piece by bisection, so that few comparisons are awake. Piece k ends at `xs[k]`.
-    fn pieces(
-        &mut self,
-        expr: &Expr,
-        x: Id,
-        xs: &[Id],
-        ys: &[Id],
-        pieces: std::ops::Range<usize>,
-    ) -> Id {
-        let (first, middle) = (pieces.start, pieces.start + pieces.len() / 2);
-        if pieces.len() > 1 {
-            let below = self.pieces(expr, x, xs, ys, first..middle);
-            let above = self.pieces(expr, x, xs, ys, middle..pieces.end);
-            return self.kink(expr, [x, xs[middle - 1]], below, above);
-        }
-        if first == 0 || first == xs.len() {
-            return ys[first.saturating_sub(1)];
-        }
-        let graph = &mut self.graph;
-        let (rise, run) =
-            (graph.sub(ys[first], ys[first - 1]), graph.sub(xs[first], xs[first - 1]));
-        let (slope, along) = (graph.div(rise, run), graph.sub(x, xs[first - 1]));
-        let gained = graph.mul(slope, along);
-        graph.add(ys[first - 1], gained)
     }
 
     fn unknown_function(&mut self, name: &Ident) -> Id {

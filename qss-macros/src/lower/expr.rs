@@ -5,7 +5,7 @@ use proc_macro2::{Ident, TokenStream};
 use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer, MAX_DEPTH, Scope, builtin};
 use crate::diagnostic::{counted, nearest};
-use crate::ir::{Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
+use crate::ir::{Among, Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
 use crate::model::{Access, Element, RustPath};
 use crate::syntax::{self, Expr, Form, Keyword, Operator, text};
 
@@ -113,18 +113,33 @@ impl Lowerer<'_> {
     }
 
     fn sum(&mut self, expr: &Expr, range: &syntax::Range, body: &Expr) -> Id {
-        let (start, end) = self.range(range);
-        let index = self.graph.binders.fresh(&text(&range.index), start, end);
+        let index = self.fresh_index(range);
         let body = self.with_index(&range.index, index, |this| this.real(body));
-        let sum = self.with_text(expr, Op::Sum(index), &[body]);
+        let binder = self.graph.binders[index].clone();
+        let terms = binder.among.as_ref().map_or(binder.end - binder.start, Among::degree);
+        let is_uniform = binder.among.is_some()
+            && !self.graph.free(body).contains(&index)
+            && !self.graph.depends(body, Depends::EFFECTS);
+        let sum = match is_uniform {
+            true => {
+                let degree = self.graph.make(Op::Integer, &[], std::slice::from_ref(&terms));
+                self.graph.mul(degree, body)
+            }
+            false => self.with_text(expr, Op::Sum(index), &[body]),
+        };
         // What does not depend on the index is read ahead of the loop, so an empty sum is a branch.
         let (model, g) = (&self.model, &self.graph);
         let escapes = |id| !g.free(id).contains(&index) && model.may_be_out_of_range(g, id);
-        if model.is_never_empty(g, index) || !g.reachable(&[body]).into_iter().any(escapes) {
+        let needs_terms = if is_uniform {
+            g.value(body).is_none()
+        } else {
+            g.reachable(&[body]).into_iter().any(escapes)
+        };
+        if model.is_never_empty(g, index) || !needs_terms {
             return sum;
         }
-        let spare = g.binders[index].end.clone() - g.binders[index].start.clone() - 1;
-        let (has_terms, zero) = (self.graph.at_least_zero(spare), self.graph.zero());
+
+        let (has_terms, zero) = (self.graph.at_least_zero(terms - 1), self.graph.zero());
         self.graph.select(has_terms, sum, zero)
     }
 
@@ -170,6 +185,7 @@ impl Lowerer<'_> {
         if let (Some((a, 1)), Some((b, 1))) = (self.as_fraction(a), self.as_fraction(b))
             && self.graph.binders.is_never_negative(&a)
             && !b.has_index()
+            && !b.has_lookup()
             && b.is_never_negative()
             && b.known() != Some(0)
         {
@@ -271,6 +287,12 @@ impl Lowerer<'_> {
                 Some(size) => self.graph.make(Op::Integer, &[], &[size]),
                 None => self.graph.leaf(Op::Invalid),
             },
+            (None, Some(Global::Field(field, _))) => self.field_value(name, field),
+            (None, Some(Global::Table(_))) => self.wrong(
+                name.span(),
+                format!("`{key}` is a table, and has no value"),
+                format!("write `interp(x, {key})`"),
+            ),
             (None, Some(Global::Function(_))) => self.wrong(
                 name.span(),
                 format!("`{key}` is a function"),
@@ -355,7 +377,9 @@ impl Lowerer<'_> {
             self.model.accesses.push(Access {
                 location: expr.location,
                 text,
-                var,
+                whole: name,
+                noun: "element",
+                sizes: self.model[var].sizes.clone(),
                 element: element.clone(),
                 indices,
                 guard,
@@ -387,6 +411,13 @@ impl Lowerer<'_> {
     }
 
     fn call(&mut self, expr: &Expr, name: &Ident, arguments: &[Expr]) -> Id {
+        if let Some(receiver) = self.receiver(arguments) {
+            let int = self.of_graph(expr, name, receiver);
+            return match int {
+                Some(int) => self.graph.make(Op::Integer, &[], &[int]),
+                None => self.graph.leaf(Op::Invalid),
+            };
+        }
         let Some(&(_, Global::Function(function))) = self.globals.get(&text(name)) else {
             return self.builtin(expr, name, arguments);
         };

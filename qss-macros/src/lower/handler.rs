@@ -47,8 +47,7 @@ impl Lowerer<'_> {
                 Some(Statement::If(condition, then, otherwise))
             }
             syntax::Statement::For(range, body) => {
-                let (start, end) = self.range(range);
-                let index = self.graph.binders.fresh(&text(&range.index), start, end);
+                let index = self.fresh_index(range);
                 Some(Statement::For(
                     index,
                     self.with_index(&range.index, index, |this| this.block(body)),

@@ -24,7 +24,7 @@ impl Lowerer<'_> {
         }
         let size = self.unless_cyclic(used_as, |this| match value {
             Some(value) if this.is_own_arithmetic(value, name) => {
-                let size = this.apart(Scope::default(), |this| this.integer(value))?;
+                let size = this.apart(Scope::default(), |this| this.count(value))?;
                 if size.known().is_some_and(|size| size < 0) {
                     this.wrong(
                         value.location,
@@ -38,6 +38,18 @@ impl Lowerer<'_> {
                 Some(size)
             }
             _ => {
+                if let Some(field) = this.field_among(tokens.clone(), name, 0) {
+                    let help =
+                        "write it with `+ - * / %` and `^`, which the model computes with itself";
+                    this.wrong(
+                        field.span(),
+                        format!(
+                            "only a run knows `{field}`, so Rust cannot compute `{name}` from it"
+                        ),
+                        help,
+                    );
+                    return None;
+                }
                 let tokens = this.qualify(tokens.clone(), name, 0);
                 Some(this.outside_size(text(name), tokens))
             }
@@ -54,6 +66,7 @@ impl Lowerer<'_> {
         match &expr.form {
             Form::Number { .. } | Form::Rust(_, None) | Form::Binary(Operator::Power, _) => true,
             Form::Name(name) => name != own_name && self.globals.contains_key(&text(name)),
+            Form::Call(_, arguments) => self.receiver(arguments).is_some(),
             Form::Group(inner) | Form::Negate(inner) => self.is_own_arithmetic(inner, own_name),
             Form::Binary(_, sides) => {
                 expr.to_string().contains('^')
@@ -61,6 +74,30 @@ impl Lowerer<'_> {
             }
             _ => false,
         }
+    }
+
+    /// A name in Rust code that is a field of the model, or a `const` that follows from one.
+    fn field_among(
+        &mut self,
+        tokens: TokenStream,
+        own_name: &Ident,
+        nesting: usize,
+    ) -> Option<Ident> {
+        let mut follows_path = false;
+        tokens.into_iter().find_map(|token| {
+            let is_path = matches!(&token, TokenTree::Punct(p) if ":.".contains(p.as_char()));
+            match (std::mem::replace(&mut follows_path, is_path), token) {
+                (false, TokenTree::Ident(name)) if name != *own_name => match self.global(&name)? {
+                    Global::Field(..) => Some(name),
+                    Global::Size(item) => (!self.size(item, &name)?.is_fixed()).then_some(name),
+                    _ => None,
+                },
+                (_, TokenTree::Group(group)) if nesting < MAX_NESTING => {
+                    self.field_among(group.stream(), own_name, nesting + 1)
+                }
+                _ => None,
+            }
+        })
     }
 
     /// Makes the model's other sizes visible to Rust code.
@@ -139,6 +176,11 @@ impl Lowerer<'_> {
                 let (a, b) = (self.integer(&sides[0]), self.integer(&sides[1]));
                 return self.integer_operation(expr, *operator, a?, b?);
             }
+            Form::Call(method, arguments) => {
+                if let Some(receiver) = self.receiver(arguments) {
+                    return self.of_graph(expr, method, receiver);
+                }
+            }
             Form::Invalid => return None,
             Form::Name(name) => {
                 let is_local = self.scope.locals.iter().any(|(local, _)| *local == text(name));
@@ -159,7 +201,7 @@ impl Lowerer<'_> {
         self.wrong(
             expr.location,
             format!("`{expr}` cannot be part of a size, a range or a subscript"),
-            "those are made of integers, `const`s and loop indices, so that the structure is known when compiling",
+            "those are made of integers, sizes, loop indices and the ends of edges, so that the structure is fixed during a run",
         );
         None
     }
@@ -194,6 +236,10 @@ impl Lowerer<'_> {
                 );
                 return None;
             }
+            _ if b.has_lookup() => {
+                self.wrong(expr.location, "an integer cannot be divided by the end of an edge", "");
+                return None;
+            }
             (Operator::Divide, _) => self.divide(expr, IntOp::Quotient, a, b),
             _ => self.divide(expr, IntOp::Wrap, a, b),
         })
@@ -222,7 +268,7 @@ impl Lowerer<'_> {
 
     /// A subscript or an end of a range.
     pub(super) fn affine(&mut self, expr: &Expr, may_wrap: bool) -> Option<Int> {
-        let int = self.integer(expr)?;
+        let int = if may_wrap { self.integer(expr)? } else { self.count(expr)? };
         if int.is_affine(may_wrap) && self.reach(&int) > FARTHEST {
             self.wrong(
                 expr.location,
@@ -245,14 +291,14 @@ impl Lowerer<'_> {
     }
 
     /// Roughly the most that an affine expression comes to with its wrapping undone, as inverting
-    /// it does. Sizes that only rustc knows count as one.
+    /// it does. Sizes that are not known here count as one.
     fn reach(&self, int: &Int) -> f64 {
         let atom = |atom: &Atom| match atom {
             Atom::Index(index) => {
                 let binder = &self.graph.binders[*index];
                 self.reach(&binder.start).max(self.reach(&binder.end))
             }
-            Atom::Size(_) => 1.0,
+            Atom::Size(_) | Atom::Field(_) => 1.0,
             Atom::Apply(_, sides) => self.reach(&sides[0]) + self.reach(&sides[1]),
         };
         crate::budget::spend(int.0.len());
@@ -264,7 +310,17 @@ impl Lowerer<'_> {
 
     /// The start, and one past the end. A range that is wrong is taken as empty.
     pub(super) fn range(&mut self, range: &Range) -> (Int, Int) {
-        match (self.affine(&range.start, false), self.affine(&range.end, false)) {
+        let Some(end) = &range.end else {
+            let help = "loop over all edges with `for e in 0..g.len()`, so that each has its equations and events once";
+            self.wrong(
+                range.start.location,
+                "the edges of a node are a range only in a `sum` or a handler",
+                help,
+            );
+            self.model.incomplete = true;
+            return (0.into(), 0.into());
+        };
+        match (self.affine(&range.start, false), self.affine(end, false)) {
             (Some(start), Some(end)) => (start, end + i64::from(range.inclusive)),
             _ => {
                 self.model.incomplete = true;

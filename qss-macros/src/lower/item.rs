@@ -10,6 +10,11 @@ impl<'a> Lowerer<'a> {
     /// Gives every declaration its sizes and its value.
     pub(super) fn define(&mut self, declared: &[Global<'a>]) {
         for &global in declared {
+            if let Global::Field(id, field) = global {
+                self.define_field(id, field);
+            }
+        }
+        for &global in declared {
             match global {
                 Global::Size(item @ Item::Size { docs, name, .. }) => {
                     let value = self.size(item, name).unwrap_or_else(|| 1.into());
@@ -41,13 +46,6 @@ impl<'a> Lowerer<'a> {
 
     fn shape(&mut self, var: VarId, variable: &syntax::Variable) {
         let name = &variable.name;
-        if let Some(size) = variable.sizes.first().filter(|_| variable.keyword == Keyword::Param) {
-            self.wrong(
-                size.location,
-                "a `param` cannot be an array",
-                format!("write `let {name}[N] = |i| ...;`, which may read params and call Rust"),
-            );
-        }
         if let Some(size) = variable.sizes.get(2) {
             self.wrong(size.location, "an array has one or two dimensions", "");
         }
@@ -65,7 +63,7 @@ impl<'a> Lowerer<'a> {
         let mut indices = Vec::new();
         let mut len = Int::from(1);
         for (axis, expr) in variable.sizes.iter().enumerate() {
-            let mut size = self.integer(expr);
+            let mut size = self.count(expr);
             len = len * size.clone().unwrap_or_default();
             if size.as_ref().and_then(Int::known).is_some_and(|size| size < 1) {
                 self.wrong(expr.location, format!("`{name}` must have at least one element"), "");
@@ -122,7 +120,7 @@ impl<'a> Lowerer<'a> {
             return self.wrong(expr.location, "expected a row", "write `[[a, b], [c, d]]`");
         };
         let Some(size) = self.graph.binders[index].end.known() else {
-            let help = "write the size in the model, or fill the array with `|i| self::entry(i)`";
+            let help = "write the size as a number, or fill the array with `|i| self::entry(i)`";
             return self.wrong(expr.location, "a list needs a size that is a number", help);
         };
         if size != entries.len() as i64 {
@@ -169,7 +167,7 @@ impl<'a> Lowerer<'a> {
         }
         let is_structure = self.graph.is_condition(value) || self.as_fraction(value).is_some();
         if self.graph.is_static(value) && !is_trivial && !is_structure {
-            self.model.tables.push(var);
+            self.model.stored.push(var);
             value = self.graph.make(Op::Constant(var), &[], &self.model[var].whole());
         }
         self.lets.insert(var, value);
@@ -179,18 +177,23 @@ impl<'a> Lowerer<'a> {
     fn initial_value(&mut self, var: VarId, variable: &syntax::Variable) {
         let mut value = self.element_value(var, variable, true);
         let is_param = variable.keyword == Keyword::Param;
-        let forbidden = |id: &Id| match self.graph[*id].op {
-            Op::Variable(..) => true,
-            Op::Constant(_) | Op::Time => is_param,
-            _ => false,
+        // The default of an array is computed when a simulation starts, and that of a scalar before.
+        let is_early = is_param && variable.sizes.is_empty();
+        let named = |var: VarId| {
+            format!("the {} `{}`", self.model[var].keyword.text(), self.model[var].name)
         };
-        if let Some(read) = self.graph.reachable(&[value]).into_iter().find(forbidden) {
-            let read = match self.graph[read].op {
-                Op::Variable(_, var) | Op::Constant(var) => {
-                    format!("the {} `{}`", self.model[var].keyword.text(), self.model[var].name)
-                }
-                _ => "the time".into(),
-            };
+        let is_scalar_param = |var: VarId| {
+            self.model[var].keyword == Keyword::Param && self.model[var].sizes.is_empty()
+        };
+        let forbidden = |id: Id| match self.graph[id].op {
+            Op::Variable(_, var) => Some(named(var)),
+            Op::Constant(var) if is_early || (is_param && !is_scalar_param(var)) => {
+                Some(named(var))
+            }
+            Op::Time if is_param => Some("the time".into()),
+            _ => self.field_read_by(id).filter(|_| is_early),
+        };
+        if let Some(read) = self.graph.reachable(&[value]).into_iter().find_map(forbidden) {
             let name = &variable.name;
             value = match is_param {
                 true => self.wrong(

@@ -3,8 +3,10 @@
 mod builtin;
 mod divisor;
 mod expr;
+mod field;
 mod handler;
 mod integer;
+mod interp;
 mod item;
 
 use std::collections::{BTreeMap, HashMap};
@@ -12,9 +14,9 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::Ident;
 
 use crate::diagnostic::{Diagnostics, Location};
-use crate::ir::{Depends, Graph, Id, IndexId, Int, Op, VarId};
+use crate::ir::{Depends, FieldId, Graph, Id, IndexId, Int, Op, TableId, VarId};
 use crate::model::{self, Element, Model};
-use crate::syntax::{self, Expr, Item, Source, text};
+use crate::syntax::{self, Expr, FieldForm, Item, Source, text};
 
 /// How deep an expression may be with its `let`s and `fn`s written out.
 const MAX_DEPTH: usize = 1000;
@@ -27,6 +29,9 @@ const MAX_OPERATIONS: usize = 200_000;
 #[derive(Clone, Copy)]
 enum Global<'a> {
     Size(&'a Item),
+    /// A `size` or a `graph`.
+    Field(FieldId, &'a syntax::Field),
+    Table(TableId),
     Variable(VarId, &'a syntax::Variable),
     Function(&'a syntax::Function),
     Label,
@@ -115,12 +120,26 @@ impl<'a> Lowerer<'a> {
         self.graph.depends(id, Depends::INVALID)
     }
 
+    /// What a name stands for, unless a local one hides it.
+    fn global(&self, name: &Ident) -> Option<Global<'a>> {
+        let name = text(name);
+        let is_hidden = self.scope.locals.iter().any(|(local, _)| *local == name);
+        self.globals.get(&name).filter(|_| !is_hidden).map(|&(_, global)| global)
+    }
+
     /// Enters every name, and lists those that are sound in the order of the source.
     fn declare(&mut self, items: &'a [Item], in_loop: bool, declared: &mut Vec<Global<'a>>) {
         for item in items {
             let next = VarId(self.model.variables.len());
             let (ident, global) = match item {
                 Item::Size { name, .. } => (name, Global::Size(item)),
+                Item::Field(field) => (
+                    &field.name,
+                    match field.form {
+                        FieldForm::Table => Global::Table(TableId(self.model.tables.len())),
+                        _ => Global::Field(FieldId(self.model.fields.len()), field),
+                    },
+                ),
                 Item::Variable(variable) => (&variable.name, Global::Variable(next, variable)),
                 Item::Function(function) => (&function.name, Global::Function(function)),
                 Item::Event(syntax::Event { label: Some(label), .. }) => (label, Global::Label),
@@ -165,6 +184,9 @@ impl<'a> Lowerer<'a> {
                 self.lost.push(name);
                 self.model.incomplete = true;
                 continue;
+            }
+            if let Item::Field(field) = item {
+                self.declare_field(field);
             }
             if let Global::Variable(_, variable) = global {
                 self.model.variables.push(model::Variable {

@@ -232,11 +232,16 @@ impl Cursor<'_> {
             return self.expected("`in`", help);
         }
         let start = self.expression()?;
+        if matches!(&start.form, Form::Call(name, _) if name == "entering" || name == "leaving")
+            && !self.sees("..")
+        {
+            return Ok(Range { index, start, end: None, inclusive: false });
+        }
         let inclusive = self.eat("..=");
         if !inclusive {
             self.expect("..", help)?;
         }
-        Ok(Range { index, start, end: self.expression()?, inclusive })
+        Ok(Range { index, start, end: Some(self.expression()?), inclusive })
     }
 
     /// Reports what follows a complete expression, with help for the habits of other languages.

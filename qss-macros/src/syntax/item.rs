@@ -7,13 +7,17 @@ use syn::{Attribute, Visibility};
 
 use super::cursor::{Cursor, Parsed};
 use super::{
-    Event, Expr, Form, Function, Item, Keyword, Operator, Source, Statement, Trigger, Variable,
+    Event, Expr, Field, FieldForm, Form, Function, Item, Keyword, Operator, Source, Statement,
+    Trigger, Variable,
 };
 use crate::diagnostic::{Diagnostics, nearest};
 
-const ITEMS: [&str; 12] = [
+const ITEMS: [&str; 15] = [
     "const",
+    "size",
     "param",
+    "table",
+    "graph",
     "state",
     "input",
     "discrete",
@@ -157,6 +161,9 @@ impl Cursor<'_> {
         }
         match word.as_str() {
             "const" => self.size(docs),
+            "size" | "table" | "graph" if self.word(1).is_some() => {
+                self.field(docs, &word).map(Item::Field)
+            }
             "fn" => self.function().map(Item::Function),
             "when" | "every" if !is_equation => self.event(docs, None),
             "for" => {
@@ -285,6 +292,41 @@ impl Cursor<'_> {
             return Err(self.errors.error(error.span(), error.to_string(), help));
         }
         Ok(Item::Size { docs, name, tokens, value })
+    }
+
+    fn field(&mut self, docs: TokenStream, keyword: &str) -> Parsed<Field> {
+        self.position += 1;
+        let name = self.name()?;
+        let (form, help) = match keyword {
+            "size" => {
+                self.refuse_type("a `size` is always a `usize`");
+                self.expect("=", &format!("give it a default, as in `size {name} = 10;`"))?;
+                return Ok(Field { docs, name, form: FieldForm::Size(self.value()) });
+            }
+            "table" => (
+                FieldForm::Table,
+                format!("write `table {name};`, and give its field a `Table::new(xs, ys)?`"),
+            ),
+            _ => {
+                let help = format!(
+                    "write `graph {name}[N];` for edges among N nodes, or `graph {name}[N, M];` for edges from N to M"
+                );
+                match self.arguments(Delimiter::Bracket)? {
+                    Some(nodes) if (1..=2).contains(&nodes.len()) => {
+                        (FieldForm::Graph(nodes), help)
+                    }
+                    _ => {
+                        return Err(self.errors.error(
+                            name.span(),
+                            format!("`{name}` needs a number of nodes, or two"),
+                            help,
+                        ));
+                    }
+                }
+            }
+        };
+        self.expect(";", &help)?;
+        Ok(Field { docs, name, form })
     }
 
     fn variable(&mut self, docs: TokenStream, keyword: Keyword) -> Parsed<Variable> {

@@ -20,6 +20,9 @@ pub const MAX_NESTING: usize = 100;
 /// How many operators one expression may chain.
 pub const MAX_CHAIN: usize = 500;
 
+/// What can be asked of a graph.
+pub const GRAPH_METHODS: [&str; 5] = ["len", "from", "to", "entering", "leaving"];
+
 pub struct Source {
     pub attributes: Vec<syn::Attribute>,
     pub visibility: syn::Visibility,
@@ -58,6 +61,7 @@ pub enum Item {
         tokens: TokenStream,
         value: Option<Expr>,
     },
+    Field(Field),
     Variable(Variable),
     Function(Function),
     Derivative {
@@ -70,6 +74,21 @@ pub enum Item {
     },
     Loop(Range, Vec<Item>),
     Event(Event),
+}
+
+/// A field of the model's struct that is no `param`.
+pub struct Field {
+    pub docs: TokenStream,
+    pub name: Ident,
+    pub form: FieldForm,
+}
+
+pub enum FieldForm {
+    /// `size N = default;`
+    Size(Expr),
+    Table,
+    /// `graph g[N];` or `graph g[N, M];`
+    Graph(Vec<Expr>),
 }
 
 pub struct Variable {
@@ -88,11 +107,11 @@ pub struct Function {
     pub body: Expr,
 }
 
-/// `index in start..end`
+/// `index in start..end`, or else `index in start` for the edges of a node.
 pub struct Range {
     pub index: Ident,
     pub start: Expr,
-    pub end: Expr,
+    pub end: Option<Expr>,
     pub inclusive: bool,
 }
 
@@ -133,7 +152,11 @@ impl Expr {
             Form::Binary(_, parts) => &parts[..],
             Form::If(parts) => &parts[..],
             Form::Sum(range, body) => {
-                return 1 + range.start.depth().max(range.end.depth()).max(body.depth());
+                return 1 + range
+                    .start
+                    .depth()
+                    .max(range.end.as_ref().map_or(0, Self::depth))
+                    .max(body.depth());
             }
             Form::Invalid | Form::Number { .. } | Form::Truth(_) | Form::Name(_) => &[],
         };

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-use super::{Expr, Form, Operator, Trigger};
+use super::{Expr, Form, GRAPH_METHODS, Operator, Trigger};
 
 struct Commas<'a>(&'a [Expr]);
 
@@ -46,6 +46,12 @@ impl Display for Expr {
                 f.write_str(&path.to_string().replace(' ', ""))?;
                 arguments.iter().try_for_each(|arguments| write!(f, "({})", Commas(arguments)))
             }
+            Form::Call(name, arguments)
+                if GRAPH_METHODS.iter().any(|method| name == method)
+                    && matches!(arguments[..], [Expr { form: Form::Name(_), .. }, ..]) =>
+            {
+                write!(f, "{}.{name}({})", arguments[0], Commas(&arguments[1..]))
+            }
             Form::Call(name, arguments) => write!(f, "{name}({})", Commas(arguments)),
             Form::List(items) => write!(f, "[{}]", Commas(items)),
             Form::Group(inner) => write!(f, "({inner})"),
@@ -60,7 +66,12 @@ impl Display for Expr {
             }
             Form::Sum(range, body) => {
                 let dots = if range.inclusive { "..=" } else { ".." };
-                write!(f, "sum({} in {}{dots}{}, {body})", range.index, range.start, range.end)
+                match (&range.index, &range.start, &range.end) {
+                    (index, start, Some(end)) => {
+                        write!(f, "sum({index} in {start}{dots}{end}, {body})")
+                    }
+                    (index, edges, None) => write!(f, "sum({index} in {edges}, {body})"),
+                }
             }
         }
     }

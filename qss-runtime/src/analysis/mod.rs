@@ -34,8 +34,8 @@ use system::System;
 
 use crate::kernel::{Error, Tolerance};
 use crate::math::Scalar;
-use crate::model::handle::{Handle, Selection, handle, kind};
-use crate::model::{self, Column, Kind, Model, Name, StateId, View};
+use crate::model::handle::{Handle, Selection, kind, sealed::Slots};
+use crate::model::{self, Column, Declaration, Kind, Model, Name, StateId, View};
 use crate::simulation::Simulation;
 use crate::simulation::method::Method;
 use crate::storage::Size;
@@ -54,6 +54,7 @@ pub struct Analysis<M, K> {
     end: f64,
     states: Vec<Quantized>,
     input_quanta: Vec<f64>,
+    names: Vec<Declaration>,
     marker: PhantomData<fn() -> (M, K)>,
 }
 
@@ -76,7 +77,7 @@ impl<M: Model, K: Method> Analysis<M, K> {
         Some(band) => {
             let (order, series) = (K::ORDER, M::DERIVATIVES[K::ORDER - 1]);
             let truncates =
-                series.terms > order || series.open || (order == 1 && M::Blocks::LEN > 0);
+                series.terms > order || series.open || (order == 1 && M::Blocks::MOST > 0);
             M::IS_LINEAR && !band.holds && !truncates
         }
         None => false,
@@ -90,18 +91,19 @@ impl<M: Model, K: Method> Analysis<M, K> {
     /// are more than 1000 states.
     pub fn new(sim: &Simulation<M, K>) -> Result<Self, BoundError> {
         let band = K::BAND.ok_or(BoundError::NotQuantized)?;
-        if M::States::LEN > MOST_STATES {
-            return Err(BoundError::TooLarge { states: M::States::LEN });
+        let (len, names) = (sim.kernel().states(), sim.declarations().to_vec());
+        if len > MOST_STATES {
+            return Err(BoundError::TooLarge { states: len });
         }
         let (mut a, mut b) = (Vec::new(), Vec::new());
-        for row in 0..M::States::LEN {
+        for row in 0..len {
             M::gradient(&sim.engine, StateId(row), |column, value| match column {
                 Column::State(id) => a.push((row, id.0, value.wide())),
                 Column::Input(id) => b.push((row, id.0, value.wide())),
             });
         }
         if let Some(&(row, ..)) = a.iter().chain(&b).find(|entry| !entry.2.is_finite()) {
-            return Err(BoundError::Jacobian { state: name::<M>(row) });
+            return Err(BoundError::Jacobian { state: name(&names, row) });
         }
         let quantized = |slot: usize| {
             let least_rel = K::rel(&sim.engine.integrator, StateId(slot));
@@ -114,11 +116,12 @@ impl<M: Model, K: Method> Analysis<M, K> {
             }
         };
         Ok(Self {
-            system: System::new(M::States::LEN, &a, b, band)?,
+            system: System::new(len, &a, b, band)?,
             start: sim.time(),
             end: f64::INFINITY,
-            states: (0..M::States::LEN).map(quantized).collect(),
-            input_quanta: vec![0.0; M::Inputs::LEN],
+            states: (0..len).map(quantized).collect(),
+            input_quanta: vec![0.0; sim.kernel().inputs.len()],
+            names,
             marker: PhantomData,
         })
     }
@@ -132,14 +135,16 @@ impl<M: Model, K: Method> Analysis<M, K> {
     /// Gives the largest magnitude that the exact solution of a state, or of any state of an array,
     /// will reach. Each state with a relative tolerance needs one (Kofman 2009, eq. 23).
     pub fn peak(mut self, states: impl Selection<M, kind::State>, magnitude: f64) -> Self {
-        self.states[states.slots()].iter_mut().for_each(|state| state.peak = Some(magnitude));
+        self.states[states.place().expect_slots(&self.names)]
+            .iter_mut()
+            .for_each(|state| state.peak = Some(magnitude));
         self
     }
 
     /// Allows for an input, or each input of an array, that differs by up to `quantum` from the
     /// signal that it stands for (Kofman 2004, eq. 14). Other inputs are taken to be exact.
     pub fn input_quantum(mut self, inputs: impl Selection<M, kind::Input>, quantum: f64) -> Self {
-        self.input_quanta[inputs.slots()].fill(quantum);
+        self.input_quanta[inputs.place().expect_slots(&self.names)].fill(quantum);
         self
     }
 
@@ -153,14 +158,19 @@ impl<M: Model, K: Method> Analysis<M, K> {
         let (span, offset) = self.span_and_input_error()?;
         let largest = |(slot, state): (usize, &Quantized)| {
             let peak = state.peak.or((state.rel == 0.0).then_some(0.0));
-            let peak = peak.ok_or(BoundError::NoPeak { state: name::<M>(slot) })?;
+            let peak = peak.ok_or(BoundError::NoPeak { state: name(&self.names, slot) })?;
             check_size("magnitude", peak)?;
             Ok(state.quantum.max(state.least_rel * peak.max(state.magnitude)))
         };
         let quanta = self.states.iter().enumerate().map(largest).collect::<Result<Vec<_>, _>>()?;
         let shares: Vec<f64> = self.states.iter().map(|state| state.rel).collect();
         let errors = self.system.error(&quanta, &shares, &offset, span)?;
-        Ok(Bound { errors, is_guarantee: Self::IS_GUARANTEE, marker: PhantomData })
+        Ok(Bound {
+            errors,
+            is_guarantee: Self::IS_GUARANTEE,
+            names: self.names.clone(),
+            marker: PhantomData,
+        })
     }
 
     /// Uniform quanta that keep the error of each state within `wanted(state)` (Kofman 2002,
@@ -176,12 +186,12 @@ impl<M: Model, K: Method> Analysis<M, K> {
     ) -> Result<Quanta<M, K>, BoundError> {
         let (span, offset) = self.span_and_input_error()?;
         let room = |(slot, least): (usize, f64)| {
-            let error = wanted(handle(slot));
+            let error = wanted(Handle::of_slot(&self.names, slot));
             let usable = error > 0.0 && error.is_finite();
             BoundError::check(usable, "wanted", error, "finite and greater than 0")?;
             match error > least {
                 true => Ok(error - least),
-                false => Err(BoundError::Unreachable { state: name::<M>(slot), least }),
+                false => Err(BoundError::Unreachable { state: name(&self.names, slot), least }),
             }
         };
         let room = offset.into_iter().enumerate().map(room).collect::<Result<Vec<_>, _>>()?;
@@ -193,7 +203,7 @@ impl<M: Model, K: Method> Analysis<M, K> {
             let rule = "large enough for the quanta to exceed the rounding of the states";
             BoundError::check(usable, "wanted", room[slot], rule)?;
         }
-        Ok(Quanta { quanta, marker: PhantomData })
+        Ok(Quanta { quanta, names: self.names.clone(), marker: PhantomData })
     }
 
     fn span_and_input_error(&self) -> Result<(f64, Vec<f64>), BoundError> {
@@ -209,6 +219,7 @@ impl<M: Model, K: Method> Analysis<M, K> {
 pub struct Bound<M> {
     errors: Vec<f64>,
     is_guarantee: bool,
+    names: Vec<Declaration>,
     marker: PhantomData<fn() -> M>,
 }
 
@@ -216,7 +227,7 @@ impl<M: Model> Bound<M> {
     /// The bound of a state, or the largest of an array.
     #[must_use]
     pub fn get(&self, states: impl Selection<M, kind::State>) -> f64 {
-        self.errors[states.slots()].iter().copied().fold(0.0, f64::max)
+        self.errors[states.place().expect_slots(&self.names)].iter().copied().fold(0.0, f64::max)
     }
 
     /// Whether the bound is proven, but for the rounding of the run. If not, it is an estimate.
@@ -233,6 +244,7 @@ impl<M: Model> Bound<M> {
 /// A uniform quantum for each state of the model `M`, under the method `K`.
 pub struct Quanta<M, K> {
     quanta: Vec<f64>,
+    names: Vec<Declaration>,
     marker: PhantomData<fn() -> (M, K)>,
 }
 
@@ -240,7 +252,7 @@ impl<M: Model, K: Method> Quanta<M, K> {
     /// The quantum of a state.
     #[must_use]
     pub fn get(&self, state: Handle<M, kind::State>) -> f64 {
-        self.quanta[state.slot]
+        self.quanta[state.place().expect_slots(&self.names).start]
     }
 
     /// Whether the wanted errors are proven to hold, as for [`Bound::is_guarantee`].
@@ -261,8 +273,8 @@ impl<M: Model, K: Method> Quanta<M, K> {
     }
 }
 
-fn name<M: Model>(slot: usize) -> Name {
-    model::name::<M>(Kind::State, slot)
+fn name(all: &[Declaration], slot: usize) -> Name {
+    model::name_in(all, Kind::State, slot)
 }
 
 fn check_size(name: &'static str, value: f64) -> Result<(), BoundError> {
@@ -270,9 +282,14 @@ fn check_size(name: &'static str, value: f64) -> Result<(), BoundError> {
 }
 
 /// Shows a number for each state, under its name.
-fn by_name<M: Model>(title: &str, values: &[f64], f: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn by_name(
+    title: &str,
+    names: &[Declaration],
+    values: &[f64],
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
     write!(f, "{title} ")?;
-    f.debug_map().entries((0..).map(name::<M>).take(values.len()).zip(values)).finish()
+    f.debug_map().entries((0..values.len()).map(|slot| name(names, slot)).zip(values)).finish()
 }
 
 impl<M, K> Clone for Analysis<M, K> {
@@ -281,6 +298,7 @@ impl<M, K> Clone for Analysis<M, K> {
             system: self.system.clone(),
             states: self.states.clone(),
             input_quanta: self.input_quanta.clone(),
+            names: self.names.clone(),
             ..*self
         }
     }
@@ -288,13 +306,13 @@ impl<M, K> Clone for Analysis<M, K> {
 
 impl<M, K> Clone for Quanta<M, K> {
     fn clone(&self) -> Self {
-        Self { quanta: self.quanta.clone(), ..*self }
+        Self { quanta: self.quanta.clone(), names: self.names.clone(), ..*self }
     }
 }
 
 impl<M> Clone for Bound<M> {
     fn clone(&self) -> Self {
-        Self { errors: self.errors.clone(), ..*self }
+        Self { errors: self.errors.clone(), names: self.names.clone(), ..*self }
     }
 }
 
@@ -309,12 +327,17 @@ impl<M, K> fmt::Debug for Analysis<M, K> {
 
 impl<M: Model> fmt::Debug for Bound<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        by_name::<M>(if self.is_guarantee { "guarantee" } else { "estimate" }, &self.errors, f)
+        by_name(
+            if self.is_guarantee { "guarantee" } else { "estimate" },
+            &self.names,
+            &self.errors,
+            f,
+        )
     }
 }
 
 impl<M: Model, K> fmt::Debug for Quanta<M, K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        by_name::<M>("quanta", &self.quanta, f)
+        by_name("quanta", &self.names, &self.quanta, f)
     }
 }

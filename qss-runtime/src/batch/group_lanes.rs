@@ -16,9 +16,9 @@ use crate::integrate::groups::{GroupEngine, GroupId, Groups, Lane, Occasion};
 use crate::kernel::{Clock, Engine, Unobserved};
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Root, unrolled};
 use crate::math::vectors::{BLOCK, Block};
-use crate::math::{Scalar, Timed, vectors};
+use crate::math::{Scalar, Stair, Timed, vectors};
 use crate::model::{ConstantId, CrossingId, DiscreteId, InputId, MAX_ORDER, Model};
-use crate::storage::{Each, Size, Zeroed, zeroed};
+use crate::storage::{Each, Size, Zeroed, owner};
 
 const LANES: usize = BLOCK;
 /// With fewer units than this in the lanes and none waiting, they are quicker alone.
@@ -30,7 +30,7 @@ type Lanes<X> = [X; LANES];
 
 /// Whether a unit's steps can run in lanes.
 pub(super) const fn suits<U: Model>() -> bool {
-    U::Columns::LEN + U::States::LEN <= MOST_COLUMNS
+    U::Columns::MOST + U::States::MOST <= MOST_COLUMNS
 }
 
 /// What stays as it is while a unit is in a lane.
@@ -51,10 +51,11 @@ struct Fixed<U: Model> {
     limit: Lanes<f64>,
     most_steps: Lanes<f64>,
     clock: Clock,
+    data: U::Data,
     degree: usize,
 }
 
-zeroed!([U: Model] Fixed<U> { constants, discretes, modes, awake, inputs, rel, abs, unit, jumps, limit, most_steps, clock, degree });
+owner!([U: Model] Fixed<U> { constants, discretes, modes, awake, inputs, rel, abs, unit, jumps, limit, most_steps, clock, data, degree });
 
 /// What changes from step to step.
 #[repr(align(64))]
@@ -77,9 +78,13 @@ struct Moving<U: Model> {
     sought: Each<U::Crossings, Lanes<f64>>,
 }
 
-zeroed!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, roots, sought });
+owner!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, roots, sought });
 
-impl<U: Model> Steady<U::Real> for &Fixed<U> {
+impl<U: Model> Steady<U> for &Fixed<U> {
+    #[inline(always)]
+    fn data(&self) -> &U::Data {
+        &self.data
+    }
     #[inline(always)]
     fn start(&self) -> f64 {
         self.clock.start
@@ -109,9 +114,10 @@ impl<U: Model> Steady<U::Real> for &Fixed<U> {
 /// Advances all the units of a batch.
 #[inline(never)]
 pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tally: &mut Tally) {
-    let mut engines = [*batch.blank; LANES];
+    let mut engines: Lanes<_> = core::array::from_fn(|_| batch.blank.duplicate());
     let (mut fixed, mut moving) = (Fixed::<M::Unit>::ZERO, Moving::<M::Unit>::ZERO);
     (fixed.clock, fixed.degree) = (batch.blank.kernel.clock, batch.blank.integrator.degree);
+    fixed.data.assign(&batch.blank.kernel.data);
     let (mut waiting, mut is_busy, mut taken) =
         (0..batch.len, [false; LANES], Block::<LANES>::ZERO);
     let mut busy = 0;
@@ -221,7 +227,7 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
     let Engine { kernel, integrator } = engine;
     let (group, states) = (&mut integrator.groups[GROUP], moving.states.as_ref().as_flattened());
     let [steps, passes] = [&moving.steps, &moving.passes].map(|count| count[lane] as i64 as u64);
-    kernel.stats.evaluations += passes * U::States::LEN as u64;
+    kernel.stats.evaluations += passes * U::States::MOST as u64;
     if steps > 0 {
         for (number, peaks) in moving.peaks.as_ref().iter().enumerate() {
             (group.parts().0[number], group.peaks.as_mut()[number]) =
@@ -238,10 +244,10 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
     if step.is_some() {
         let (degree, tape) = (integrator.degree, moving.tape.as_ref().as_flattened());
         unrolled!(degree => for k in 0..degree + 1 {
-            let row = &mut integrator.groups[GROUP].parts().0[k * U::States::LEN..][..U::States::LEN];
-            row.iter_mut().zip(&states[k * U::States::LEN..]).for_each(|(term, lanes)| *term = lanes[lane]);
+            let row = &mut integrator.groups[GROUP].parts().0[k * U::States::MOST..][..U::States::MOST];
+            row.iter_mut().zip(&states[k * U::States::MOST..]).for_each(|(term, lanes)| *term = lanes[lane]);
             for signals in U::LAYOUT.signals {
-                integrator.set_term(k, signals.column, tape[k * U::Columns::LEN + signals.column][lane]);
+                integrator.set_term(k, signals.column, tape[k * U::Columns::MOST + signals.column][lane]);
             }
         });
         for signals in U::LAYOUT.signals {
@@ -250,7 +256,7 @@ fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving:
                 integrator.set_term(
                     END_ROW,
                     column,
-                    tape[END_ROW * U::Columns::LEN + column][lane],
+                    tape[END_ROW * U::Columns::MOST + column][lane],
                 );
             }
             integrator.roots.as_mut()[slot] = Sought {
@@ -275,7 +281,7 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
     };
     let (rel, abs) = (fixed.rel.as_ref().as_flattened(), fixed.abs.as_ref().as_flattened());
     let mut sheet = Sheet {
-        layout: &U::LAYOUT,
+        layout: U::LAYOUT,
         states: moving.states.as_mut().as_flattened_mut().as_flattened_mut(),
         probe: moving.probe.as_mut().as_flattened_mut().as_flattened_mut(),
         tape: moving.tape.as_mut().as_flattened_mut().as_flattened_mut(),
@@ -312,7 +318,9 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
             let enough = outlook.span_to_edge(signals, at, modes);
             taken = taken.only(|lane| (enough.0[lane] >= span.0[lane]) | (awake.0[lane] == 0.0));
         }
-        let sought = may_leave.only(|lane| signals.is_affine & (span.0[lane] > 0.0));
+        let sought = may_leave.only(|lane| {
+            signals.is_affine & (signals.stair != Stair::Knots) & (span.0[lane] > 0.0)
+        });
         moving.sought.as_mut()[slot] = sought.0;
         if sought.exceeds(0.0) {
             moving.roots.as_mut()[slot] = outlook.root(signals, at, modes, sought);

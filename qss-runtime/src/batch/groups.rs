@@ -12,18 +12,19 @@ pub struct GroupPart<'a, M: Model> {
 }
 
 impl<M: Model, W: Size> Divisible<M> for Groups<M, W> {
-    const HAS_UNITS: bool = M::STEPS_BY_UNIT;
+    const HAS_UNITS: bool = M::STEPS_BY_UNIT && M::UNITS.are_independent;
     type Unit = Groups<M::Unit, W>;
     type Part<'a> = GroupPart<'a, M>;
 
     fn blank(&self) -> Self::Unit {
         let mut blank = Self::Unit::ZERO;
         (blank.degree, blank.policy) = (self.degree, self.policy);
+        blank.data.assign(&self.data);
         blank.groups.queue.clear();
         blank
     }
 
-    fn part(&mut self) -> GroupPart<'_, M> {
+    fn part(&mut self, _: usize) -> GroupPart<'_, M> {
         GroupPart { groups: &mut self.groups.entries, ends: self.groups.queue.times_mut() }
     }
 

@@ -33,8 +33,8 @@ pub trait Divisible<M: Model>: Integrator<M> {
 
     /// The integrator of a unit, with what all units share and nothing due.
     fn blank(&self) -> Self::Unit;
-    /// Its data for all units. [`Divisible::rejoin`] must follow if any is changed.
-    fn part(&mut self) -> Self::Part<'_>;
+    /// Its data for all `count` units. [`Divisible::rejoin`] must follow if any is changed.
+    fn part(&mut self, count: usize) -> Self::Part<'_>;
     fn rejoin(&mut self);
     /// Forgets the run, and keeps the tolerances.
     fn reset(&mut self);

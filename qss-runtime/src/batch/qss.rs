@@ -16,7 +16,7 @@ pub struct QssPart<'a, M: Model, K: Rule> {
 }
 
 impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {
-    const HAS_UNITS: bool = M::UNITS.count > 0;
+    const HAS_UNITS: bool = M::UNITS.are_independent;
     type Unit = Qss<M::Unit, K>;
     type Part<'a> = QssPart<'a, M, K>;
 
@@ -27,8 +27,8 @@ impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {
         blank
     }
 
-    fn part(&mut self) -> QssPart<'_, M, K> {
-        let Units { count, states, flows, .. } = M::UNITS;
+    fn part(&mut self, count: usize) -> QssPart<'_, M, K> {
+        let Units { states, flows, .. } = M::UNITS;
         QssPart {
             states: Columns::of(&mut self.states.entries, states, count),
             state_times: Columns::of(self.states.queue.times_mut(), states, count),
@@ -58,7 +58,7 @@ impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {
 
 impl<M: Model, K: Rule> QssPart<'_, M, K> {
     /// The number of divisors of a unit.
-    const SIDES: usize = <M::Unit as Structure>::Divisors::LEN;
+    const SIDES: usize = <M::Unit as Structure>::Divisors::MOST;
 }
 
 impl<M: Model, K: Rule> Part<Qss<M::Unit, K>> for QssPart<'_, M, K> {

@@ -16,7 +16,7 @@ use crate::model::{
     AlgebraicId, ConstantId, CrossingId, DiscreteId, DivisorId, FlowId, InputId, MAX_ORDER, Model,
     PartialId, QuantizedView, Readers, Reduction, Series, Signal, StateId, Structure, TERMS, View,
 };
-use crate::storage::{Each, Size, Zeroed, each_slot, zeroed};
+use crate::storage::{Each, Size, Zeroed, each_slot, owner, zeroed};
 
 /// Several vectors' worth, so that the long chains of one step overlap.
 const LANES: usize = 32;
@@ -33,8 +33,8 @@ type Lanes<X> = [X; LANES];
 pub(super) const fn suits<U: Model, K: Rule>() -> bool {
     let curves = U::CURVES[K::N - 1];
     U::IS_SMALL
-        && U::Crossings::LEN <= MOST
-        && U::Flows::LEN == 0
+        && U::Crossings::MOST <= MOST
+        && U::Flows::MOST == 0
         && !K::IMPLICIT
         && size_of::<K>() == 0
         && size_of::<K::Memory<U::Real>>() == 0
@@ -94,6 +94,7 @@ type States<U> = Each<<U as Structure>::States, Moving<<U as Structure>::Real>>;
 
 /// What stays as it is while a unit is in a lane.
 struct Fixed<U: Model> {
+    data: U::Data,
     start: f64,
     max_step: f64,
     unit: Lanes<usize>,
@@ -106,7 +107,7 @@ struct Fixed<U: Model> {
     modes: Each<U::Crossings, Lanes<f64>>,
 }
 
-zeroed!([U: Model] Fixed<U> { start, max_step, unit, limit, tolerances, constants, inputs, discretes, modes });
+owner!([U: Model] Fixed<U> { data, start, max_step, unit, limit, tolerances, constants, inputs, discretes, modes });
 
 /// What one round makes of each lane.
 #[repr(align(64))]
@@ -126,13 +127,14 @@ struct Round<U: Model> {
     dropped: [Lanes<U::Real>; TERMS],
 }
 
-zeroed!([U: Model] Round<U> { now, due, refused, expansions, evaluations, stepped, dropped });
+owner!([U: Model] Round<U> { now, due, refused, expansions, evaluations, stepped, dropped });
 
 /// Advances all the units of a batch.
 #[inline(never)]
 pub(super) fn advance<M: Model, K: Rule>(batch: &mut Batch<M, Qss<M, K>>, tally: &mut Tally) {
-    let mut engines = [*batch.blank; LANES];
+    let mut engines: Lanes<_> = core::array::from_fn(|_| batch.blank.duplicate());
     let mut fixed = Fixed::<M::Unit>::ZERO;
+    fixed.data.assign(&batch.blank.kernel.data);
     (fixed.start, fixed.max_step, fixed.limit) = (
         batch.blank.kernel.clock.start,
         batch.blank.kernel.clock.max_step,
@@ -196,7 +198,7 @@ impl<U: Model, K: Rule> QssEngine<U, K> {
                 || self.kernel.crossings.has_no_plans(id, self.now())
         };
         self.integrator.states.entries.iter().all(|state| !state.refreshes && state.crawl.is_idle())
-            && (0..U::Crossings::LEN).map(CrossingId).all(is_quiet)
+            && (0..U::Crossings::MOST).map(CrossingId).all(is_quiet)
     }
 
     fn enter_lane(&self, lane: usize, fixed: &mut Fixed<U>, states: &mut States<U>, end: f64) {
@@ -387,6 +389,10 @@ impl<U: Model, K: Rule> View<U> for Lane<'_, U, K> {
     const ORDER: usize = K::N;
 
     #[inline(always)]
+    fn data(&self) -> &U::Data {
+        &self.fixed.data
+    }
+    #[inline(always)]
     fn time(&self) -> f64 {
         self.now
     }
@@ -455,7 +461,11 @@ struct Counter<'a, U: Model, K> {
     weight: u64,
 }
 
-impl<U: Model, K: Rule> Readers for Counter<'_, U, K> {
+impl<U: Model, K: Rule> Readers<U> for Counter<'_, U, K> {
+    #[inline(always)]
+    fn data(&self) -> &U::Data {
+        self.view.data()
+    }
     #[inline(always)]
     fn unit(&self) -> usize {
         self.view.unit()

@@ -60,10 +60,12 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
     end: f64,
     keeps: bool,
 ) -> f64 {
-    let (units, Engine { kernel, integrator }) = (M::UNITS, engine);
+    let Engine { kernel, integrator } = engine;
+    let units = M::units(&kernel.data);
     let mut blank = Engine { kernel: Kernel::<M::Unit>::ZERO, integrator: integrator.blank() };
     blank.kernel.clock = Clock { has_started: true, ..kernel.clock };
     blank.kernel.quantizer = kernel.quantizer;
+    blank.kernel.data.assign(&kernel.data);
     blank.kernel.crossings.queue.clear();
     share(&mut blank.kernel.constants, &kernel.constants, units.constants);
     share(&mut blank.kernel.inputs, &kernel.inputs, units.inputs);
@@ -85,7 +87,7 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
             units.count,
         ),
         events: Columns::of(&mut kernel.rounds.events, units.events, units.count),
-        part: integrator.part(),
+        part: integrator.part(units.count),
     };
     let tally = batch.advance(end);
     if keeps {
@@ -98,7 +100,10 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
 
 /// Copies the slots that all units share.
 fn share<X: Copy>(unit: &mut [X], whole: &[X], slots: &[UnitSlot]) {
-    unit.iter_mut().zip(slots).for_each(|(own, slot)| *own = whole[slot.first]);
+    // An array that no unit reads may be empty.
+    for (own, slot) in unit.iter_mut().zip(slots) {
+        *own = whole.get(slot.first).copied().unwrap_or(*own);
+    }
 }
 
 /// The slots that a range of units have to themselves, array by array.
@@ -153,7 +158,8 @@ pub struct Batch<'a, M: Model, I: Divisible<M>> {
 impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
     fn advance(mut self, end: f64) -> Tally {
         #[cfg(feature = "parallel")]
-        if self.len >= FEWEST_SHARED && self.len * 2 * rayon::current_num_threads() > M::UNITS.count
+        if self.len >= FEWEST_SHARED
+            && self.len * 2 * rayon::current_num_threads() > M::units(&self.blank.kernel.data).count
         {
             let at = self.len / 2;
             let rest = Self {
@@ -180,7 +186,7 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
     }
 
     pub fn advance_one_by_one(&mut self, tally: &mut Tally) {
-        let mut engine = *self.blank;
+        let mut engine = self.blank.duplicate();
         for at in 0..self.len {
             if self.load(&mut engine, at, tally.end) {
                 tally.run(&mut engine, |_, _, _| false);
@@ -205,11 +211,12 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
         self.discretes.load(&mut kernel.discretes, units.discretes, at);
         self.crossings.load(&mut kernel.crossings.entries, units.crossings, at);
         self.events.load(&mut kernel.rounds.events, units.events, at);
-        for (k, slot) in units.constants.iter().enumerate().filter(|(_, slot)| slot.is_own) {
-            kernel.constants[ConstantId(k)] = self.constants[slot.first + unit];
+        let placed = M::units(&self.blank.kernel.data);
+        for k in (0..units.constants.len()).filter(|&k| units.constants[k].is_own) {
+            kernel.constants[ConstantId(k)] = self.constants[placed.constants[k].first + unit];
         }
-        for (k, slot) in units.inputs.iter().enumerate().filter(|(_, slot)| slot.is_own) {
-            kernel.inputs[InputId(k)] = self.inputs[slot.first + unit];
+        for k in (0..units.inputs.len()).filter(|&k| units.inputs[k].is_own) {
+            kernel.inputs[InputId(k)] = self.inputs[placed.inputs[k].first + unit];
         }
         true
     }
@@ -222,7 +229,7 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
         tally.stats.include(core::mem::replace(&mut kernel.stats, Zeroed::ZERO));
         if kernel.fault.stands() || !kernel.rounds.is_over() {
             // It failed or was cut short by a failure, and may be in the middle of a round.
-            *engine = *self.blank;
+            engine.assign(self.blank);
         } else if self.keeps {
             self.part.store(&mut engine.integrator, at);
             self.crossing_times.store(kernel.crossings.queue.times_mut(), units.crossings, at);

@@ -4,7 +4,7 @@ use super::Divisible;
 use crate::kernel::{Engine, Kernel, Unobserved};
 use crate::math::Scalar;
 use crate::model::{Model, StateId, View};
-use crate::storage::{Each, Size, Zeroed, zeroed};
+use crate::storage::{Each, Zeroed, owner};
 
 /// A visit to each unit pays once a window has had a transition for every this many of them.
 const UNITS_A_TRANSITION: usize = 32;
@@ -19,13 +19,13 @@ pub struct Origin<M: Model> {
     pub is_lost: bool,
 }
 
-zeroed!([M: Model] Origin<M> { values, evaluations, is_lost });
+owner!([M: Model] Origin<M> { values, evaluations, is_lost });
 
 impl<M: Model> Origin<M> {
     /// Keeps the values of an engine that has just been set up.
     pub fn keep<I: Divisible<M>>(&mut self, engine: &Engine<M, I>) {
         if const { I::HAS_UNITS } {
-            let (states, discretes) = self.values.as_mut().split_at_mut(M::States::LEN);
+            let (states, discretes) = self.values.as_mut().split_at_mut(engine.kernel.states());
             states
                 .iter_mut()
                 .enumerate()
@@ -47,7 +47,7 @@ impl<M: Model> Origin<M> {
     fn replay<I: Divisible<M>>(&self, engine: &mut Engine<M, I>, end: f64) {
         let Engine { kernel, integrator } = engine;
         let (start, (states, discretes)) =
-            (kernel.clock.start, self.values.as_ref().split_at(M::States::LEN));
+            (kernel.clock.start, self.values.as_ref().split_at(kernel.states()));
         (kernel.clock.now, kernel.clock.has_started, kernel.stats) = (start, false, Zeroed::ZERO);
         kernel.discretes.copy_from_slice(discretes);
         kernel.crossings.entries.fill(Zeroed::ZERO);
@@ -96,19 +96,19 @@ impl Window {
         origin: &Origin<M>,
         time: f64,
     ) -> bool {
-        let Kernel { rounds, crossings, .. } = &engine.kernel;
+        let Kernel { rounds, crossings, data, .. } = &engine.kernel;
         if !self.is_open || !rounds.is_over() || rounds.is_stopping {
             return false;
         }
         if time >= self.end {
-            let shared = M::UNITS.crossings.iter().filter(|slot| !slot.is_own);
+            let shared = M::units(data).crossings.iter().filter(|slot| !slot.is_own);
             self.end = shared.fold(self.target.next_up(), |end, slot| {
                 end.lesser(crossings.queue.get(slot.first))
             });
             self.transitions = 0;
         }
         self.transitions += 1;
-        if self.transitions <= M::UNITS.count / UNITS_A_TRANSITION || time >= self.end {
+        if self.transitions <= M::units(data).count / UNITS_A_TRANSITION || time >= self.end {
             return false;
         }
         self.is_open = advance(engine, origin, self.end);

@@ -37,6 +37,7 @@ mod atomic;
 pub mod blocks;
 mod coupled;
 mod error;
+mod key;
 mod network;
 mod polynomial;
 mod port;

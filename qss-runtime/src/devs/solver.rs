@@ -7,15 +7,16 @@ use core::fmt;
 
 use super::atomic::{Advance, Atomic, Outbox, Receive};
 use super::error::Cause;
+use super::key;
 use super::polynomial::Polynomial;
 use super::port::{Input, Output, Port};
 use crate::kernel::{Halt, Observer, Pause, Segment, Shape};
 use crate::math::{Real, Scalar, Timed, resolution};
+use crate::model::handle::sealed::Slots;
 use crate::model::handle::{Handle, kind};
-use crate::model::{self, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name, StateId};
+use crate::model::{DiscreteId, InputId, Kind, MAX_ORDER, Model, Name, StateId};
 use crate::simulation::Simulation;
 use crate::simulation::method::Method;
-use crate::storage::Size;
 
 /// A [`Simulation`] as a component. The model's handles are its ports:
 ///
@@ -76,6 +77,7 @@ fn tag(kind: usize, name: Name) -> Tag {
 /// An output port that is connected.
 struct Tap<T> {
     number: usize,
+    slot: usize,
     /// A state's last segment, in the arithmetic of the model so that it compares exactly.
     q: Timed<T, MAX_ORDER>,
     /// When that must be sent anew, under a method with no q.
@@ -160,6 +162,10 @@ impl<M: Model, K: Method> Solver<M, K> {
         &mut self.simulation
     }
 
+    fn slot(&self, kind: Kind, key: usize) -> Option<usize> {
+        key::slot::<M>(self.simulation.declarations(), kind, key)
+    }
+
     fn has_output(&self) -> bool {
         self.stopping || !self.taps.waiting.is_empty()
     }
@@ -169,7 +175,7 @@ impl<M: Model, K: Method> Solver<M, K> {
         for k in 0..self.taps.discretes.len() {
             let place = self.taps.discretes[k];
             let tap = &mut self.taps.all[place];
-            let value = self.simulation.kernel().discretes[DiscreteId(tap.number / KINDS)];
+            let value = self.simulation.kernel().discretes[DiscreteId(tap.slot)];
             if all || value != tap.value.value() {
                 tap.value = Polynomial::constant(value);
                 self.taps.note(place);
@@ -201,11 +207,11 @@ impl<M: Model, K: Method> Solver<M, K> {
             (self.simulation.time(), self.simulation.next_time() - self.simulation.time());
         self.expiry = f64::INFINITY;
         for place in 0..self.taps.all.len() {
-            let Tap { number, q, expiry, .. } = self.taps.all[place];
+            let Tap { number, slot, q, expiry, .. } = self.taps.all[place];
             if number % KINDS != STATE {
                 continue;
             }
-            let segment = self.simulation.segment(StateId(number / KINDS));
+            let segment = self.simulation.segment(StateId(slot));
             let mut wait = segment.time_near(q.at(MAX_ORDER, now), span);
             if may_send && (expiry <= now || wait == 0.0) {
                 self.taps.note_state(place, now, segment.parabola());
@@ -263,9 +269,9 @@ where
         self.simulation.kernel().check()?;
         self.taps.waiting.reserve(self.taps.all.len());
         for place in 0..self.taps.all.len() {
-            let number = self.taps.all[place].number;
+            let Tap { number, slot, .. } = self.taps.all[place];
             if number % KINDS == STATE {
-                let q = self.simulation.segment(StateId(number / KINDS)).parabola();
+                let q = self.simulation.segment(StateId(slot)).parabola();
                 self.taps.note_state(place, time, q);
             }
         }
@@ -276,24 +282,19 @@ where
 
     fn open(&mut self, port: Port) -> bool {
         let number = match port {
-            Port::Input(slot) => return slot < M::Inputs::LEN,
+            Port::Input(key) => return self.slot(Kind::Input, key).is_some(),
             Port::Output(number) => number,
         };
-        let (kind, len) = match number % KINDS {
-            STATE => (Kind::State, M::States::LEN),
-            DISCRETE => (Kind::Discrete, M::Discretes::LEN),
-            _ => (Kind::Event, M::Events::LEN),
-        };
-        if number / KINDS >= len {
-            return false;
-        }
+        let kind = [Kind::State, Kind::Discrete, Kind::Event][number % KINDS];
+        let Some(slot) = self.slot(kind, number / KINDS) else { return false };
         let Taps { all, by_tag, discretes, .. } = &mut self.taps;
-        let name = model::name::<M>(kind, number / KINDS);
+        let name = self.simulation.kernel().name(kind, slot);
         by_tag.entry(tag(number % KINDS, name)).or_insert_with(|| {
             discretes.extend((kind == Kind::Discrete).then_some(all.len()));
             let q = Timed { start: 0.0, terms: Default::default() };
             all.push(Tap {
                 number,
+                slot,
                 q,
                 expiry: f64::INFINITY,
                 value: Polynomial::default(),
@@ -316,11 +317,10 @@ where
         port: Input<Self, Polynomial>,
         value: &Polynomial,
     ) -> Result<(), Cause> {
-        if port.number() >= M::Inputs::LEN {
-            return Err(Cause::Port(Port::Input(port.number())));
-        }
+        let slot =
+            self.slot(Kind::Input, port.number()).ok_or(Cause::Port(Port::Input(port.number())))?;
         let terms = value.checked(K::ORDER.clamp(2, MAX_ORDER) - 1)?.0.map(Scalar::of);
-        self.at(time).set_polynomial(InputId(port.number()), terms)?;
+        self.at(time).set_polynomial(InputId(slot), terms)?;
         self.quantize(false);
         Ok(())
     }
@@ -328,7 +328,7 @@ where
 
 impl<M: Model, K: Method> From<Handle<M, kind::Input>> for Input<Solver<M, K>, Polynomial> {
     fn from(input: Handle<M, kind::Input>) -> Self {
-        Self::new(input.slot)
+        Self::new(key::of::<M>(input.place()))
     }
 }
 
@@ -336,7 +336,7 @@ macro_rules! outputs {
     ($($kind:ident $number:ident $carries:ty),*) => {$(
         impl<M: Model, K: Method> From<Handle<M, kind::$kind>> for Output<Solver<M, K>, $carries> {
             fn from(handle: Handle<M, kind::$kind>) -> Self {
-                Self::new(KINDS * handle.slot + $number)
+                Self::new(KINDS * key::of::<M>(handle.place()) + $number)
             }
         }
     )*};

@@ -12,8 +12,8 @@ use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
 use super::qss::{Qss, QssEngine, Rule};
 use crate::kernel::{Engine, Integrator, Probe, Quantizer, Stats};
 use crate::math::Scalar;
-use crate::model::{AlgebraicId, Model, StateId};
-use crate::storage::{Size, zeroed};
+use crate::model::{self, AlgebraicId, Kind, LARGE, Model, StateId};
+use crate::storage::{Size, Zeroed, owner, zeroed};
 
 /// The share of its tolerance that a state's quantum is. The error of a step of a group is mostly far
 /// below its bound, and that of QSS is not.
@@ -30,9 +30,12 @@ const REVIEW_STEPS: u64 = 8;
 const MARGINS: [f64; 2] = [2.0, 8.0];
 /// Groups are getting cheaper if their cost has fallen to this share since the last review.
 const FALLING: f64 = 0.7;
-/// The most credit that QSS can have, and what it spends before the first trial, in steps of a group.
+/// The most credit that QSS can have, in steps of a group.
 const MOST_CREDIT: f64 = 8.0;
+/// What it spends before the first trial, in series of a group.
 const FIRST_TRIAL: f64 = 1024.0;
+/// A trial may cost this share of what QSS has spent before it. Implicit steps take a while to get long.
+const TRIAL_SHARE: f64 = 1.0 / 16.0;
 /// Each time that QSS overdraws, its promises count for this much less.
 const DISTRUST: f64 = 4.0;
 
@@ -54,7 +57,7 @@ pub struct Rivals<M: Model> {
     pub ledger: Ledger,
 }
 
-zeroed!([M: Model] Rivals<M> { second, third, ledger });
+owner!([M: Model] Rivals<M> { second, third, ledger });
 
 /// What the choice goes by.
 pub struct Ledger {
@@ -69,13 +72,15 @@ pub struct Ledger {
     /// The credit of QSS, and what it has spent since it took over.
     credit: f64,
     spent: f64,
+    /// What is left for the trial under way to spend.
+    allowance: f64,
     overdrafts: u32,
     trials: u32,
     /// Whether QSS has ever got stuck.
     has_failed: bool,
 }
 
-zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, overdrafts, trials, has_failed });
+zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, allowance, overdrafts, trials, has_failed });
 
 impl Ledger {
     /// Whether a review is due before the next step, given the counts so far.
@@ -87,8 +92,8 @@ impl Ledger {
         }
     }
 
-    /// Whether QSS is to go on, at this `price` for an evaluation.
-    fn keeps_qss(&mut self, now: f64, stats: Stats, price: f64) -> bool {
+    /// Whether QSS is to go on, at this `price` for an evaluation, if groups take so much for a `series`.
+    fn keeps_qss(&mut self, now: f64, stats: Stats, [price, series]: [f64; 2]) -> bool {
         let cost = (stats.evaluations - self.stats.evaluations) as f64 * price;
         // Each event would end the step of a group.
         let saved =
@@ -96,9 +101,10 @@ impl Ledger {
         self.credit = (self.credit + saved - cost).lesser(MOST_CREDIT * self.step);
         (self.since, self.stats, self.spent) = (now, stats, self.spent + cost);
         let is_trial_due =
-            self.spent > (0..self.trials).fold(FIRST_TRIAL * self.step, |due, _| 2.0 * due);
+            self.spent > (0..self.trials).fold(FIRST_TRIAL * series, |due, _| 2.0 * due);
         self.overdrafts += u32::from(self.credit < 0.0);
         self.trials += u32::from(is_trial_due);
+        self.allowance = TRIAL_SHARE * self.spent;
         self.credit >= 0.0 && !is_trial_due
     }
 
@@ -113,20 +119,20 @@ impl Ledger {
         let (rate, before) = (spent / (now - self.since), self.rate);
         (self.since, self.stats, self.cost, self.rate, self.step) =
             (now, stats, cost, rate, spent / steps);
-        (self.credit, self.spent) = (MOST_CREDIT * self.step, 0.0);
+        (self.credit, self.spent, self.allowance) =
+            (MOST_CREDIT * self.step, 0.0, self.allowance - spent);
         let margin = MARGINS[usize::from(!(rate > FALLING * before && before > 0.0))];
         // A trial or a stiff stretch is not judged until groups have stopped getting cheaper.
         let is_on_trial = (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff)
             && margin > MARGINS[0];
         is_on_trial
+            || self.allowance > 0.0
             || self.has_failed
             || !((0..self.overdrafts).fold(margin * promises, |rate, _| DISTRUST * rate) < rate)
     }
 }
 
 impl<M: Model> Rivals<M> {
-    const PRICE: f64 = EVALUATION * (1.0 + M::Crossings::LEN as f64 / M::States::LEN as f64);
-
     /// Reviews a run whose step is due now, and hands it over if that pays. Returns whether it has.
     #[inline(never)]
     pub fn review<W: Size>(
@@ -134,11 +140,14 @@ impl<M: Model> Rivals<M> {
         groups: &mut GroupEngine<M, W>,
         probe: &mut impl Probe<M::Real>,
     ) -> bool {
-        let Self { second, third, ledger } = self;
+        let (Self { second, third, ledger }, states) = (&mut *self, groups.integrator.states());
+        let price =
+            EVALUATION * (1.0 + groups.kernel.crossings.entries.len() as f64 / states as f64);
         if ledger.active != Active::Groups {
             let kernel =
                 if ledger.active == Active::Second { &second.kernel } else { &third.kernel };
-            let leaves = !ledger.keeps_qss(kernel.clock.now, kernel.stats, Self::PRICE);
+            let series = ((groups.integrator.degree + 1) * groups.cells()) as f64;
+            let leaves = !ledger.keeps_qss(kernel.clock.now, kernel.stats, [price, series]);
             if leaves {
                 self.give_back(groups, probe);
             }
@@ -148,13 +157,13 @@ impl<M: Model> Rivals<M> {
             ledger.since = groups.kernel.clock.start;
         }
         let order = if groups.kernel.quantizer.relative() >= COARSE { 2 } else { 3 };
-        let promises = Self::PRICE * EVALUATIONS_A_STEP * foretold_steps(groups, order);
+        let promises = price * EVALUATIONS_A_STEP * foretold_steps(groups, order);
         if ledger.keeps_groups(groups, promises) {
             return false;
         }
         if order == 2 {
             // An error with a mean puts each crossing off the same way, and those add up.
-            let rule = if M::Crossings::LEN > 0 { LEGENDRE_2 } else { CHEBYSHEV_2 };
+            let rule = if M::Crossings::MOST > 0 { LEGENDRE_2 } else { CHEBYSHEV_2 };
             (ledger.active, second.integrator.rule) = (Active::Second, rule);
             quantize(groups, second, probe);
         } else {
@@ -206,16 +215,17 @@ impl<M: Model> Rivals<M> {
 
 /// About the steps that QSS of an `order` would take in a unit of time, going by the polynomials of the group.
 fn foretold_steps<M: Model, W: Size>(engine: &GroupEngine<M, W>, order: usize) -> f64 {
-    let group = &engine.integrator.groups[GroupId(0)];
+    let (group, states) = (&engine.integrator.groups[GroupId(0)], engine.integrator.states());
     // A quantum can take QSS from one solution of a block to another, and it is slow next to a singular point.
-    if Groups::<M, W>::LAYOUT.has_branches()
+    if states < LARGE
+        || Groups::<M, W>::LAYOUT.has_branches()
         || engine.integrator.has_been_singular
         || !group.kind.has_series()
         || engine.slides(GroupId(0))
     {
         return f64::INFINITY;
     }
-    let terms = &group.rows().data[order * M::States::LEN..][..M::States::LEN];
+    let terms = &group.rows().data[order * states..][..states];
     let steps = |(number, term): (usize, &f64)| {
         root(QUANTUM_SHARE * group.tolerance(number) / term.abs().greater(f64::MIN_POSITIVE), order)
     };
@@ -228,7 +238,7 @@ fn quantize<M: Model, W: Size, K: Rule>(
     probe: &mut impl Probe<M::Real>,
 ) {
     qss.integrator.forget(true);
-    for slot in 0..M::States::LEN {
+    for slot in 0..groups.integrator.states() {
         let [rel, abs] = groups.integrator.groups[GroupId(0)]
             .setting(slot)
             .map(|share| M::Real::of(QUANTUM_SHARE * share));
@@ -244,12 +254,11 @@ fn hand_over<M: Model, A: Integrator<M>, B: Integrator<M>>(
     probe: &mut impl Probe<M::Real>,
 ) {
     let now = from.now();
-    // Through slices, so that nothing large passes over the stack.
-    core::slice::from_mut(&mut to.kernel).copy_from_slice(core::slice::from_ref(&from.kernel));
-    for id in (0..M::States::LEN).map(StateId) {
+    to.kernel.assign(&from.kernel);
+    for id in (0..from.kernel.states()).map(StateId) {
         to.integrator.jump(id, from.integrator.x(id, now)[0], now);
     }
-    for id in (0..M::Algebraics::LEN).map(AlgebraicId) {
+    for id in (0..model::count(from.kernel.declarations(), Kind::Algebraic)).map(AlgebraicId) {
         to.integrator.guess(id, from.integrator.unknown(id, now)[0], now);
     }
     to.take_over(probe);

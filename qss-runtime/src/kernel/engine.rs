@@ -1,9 +1,9 @@
 //! The loop that takes transitions in the order of time.
 
-use super::{Budget, Error, Integrator, Kernel, Probe, Unobserved};
+use super::{Budget, Error, Integrator, Kernel, Probe, Segment, Unobserved};
 use crate::math::Scalar;
 use crate::model::{self, AlgebraicId, CrossingId, EventId, Kind, Model, StateId};
-use crate::storage::{Size, zeroed};
+use crate::storage::{Size, owner};
 
 /// All that changes during a run.
 pub struct Engine<M: Model, I: Integrator<M>> {
@@ -11,7 +11,7 @@ pub struct Engine<M: Model, I: Integrator<M>> {
     pub integrator: I,
 }
 
-zeroed!([M: Model, I: Integrator<M>] Engine<M, I> { kernel, integrator });
+owner!([M: Model, I: Integrator<M>] Engine<M, I> { kernel, integrator });
 
 /// What one transition was.
 #[derive(Clone, Copy, Debug)]
@@ -68,8 +68,8 @@ pub enum Turn {
 }
 
 impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    pub const HAS_CROSSINGS: bool = M::Crossings::LEN > 0;
-    const HAS_EVENTS: bool = M::Events::LEN > 0;
+    pub const HAS_CROSSINGS: bool = M::Crossings::MOST > 0;
+    const HAS_EVENTS: bool = M::Events::MOST > 0;
     /// Whether the runtime's code is copied for each slot. Without `std`, memory counts for more, and
     /// in a debug build the time to compile does.
     pub const UNROLLS: bool = M::IS_SMALL && cfg!(all(feature = "std", not(debug_assertions)));
@@ -77,6 +77,22 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     #[inline(always)]
     pub fn now(&self) -> f64 {
         self.kernel.clock.now
+    }
+
+    #[inline(always)]
+    pub fn is_switch(&self, id: CrossingId) -> bool {
+        M::is_switch(&self.kernel.data, id)
+    }
+
+    /// The segment that a state is on, from the present.
+    pub fn segment(&self, id: StateId) -> Segment<M::Real> {
+        let (start, state) = (self.now(), self.kernel.name(Kind::State, id.0));
+        Segment {
+            state,
+            start,
+            quantum: self.integrator.tolerance(id),
+            shape: self.integrator.shape(id, start),
+        }
     }
 
     /// The next time at which an event may fire or a zero crossing is due.
@@ -165,7 +181,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 Turn::Yields => return Ok(Halt::Yielded),
             }
             if is_limited && budget.is_spent() {
-                return Err(budget.error(M::DECLARATIONS, self.now()));
+                return Err(budget.error(self.kernel.declarations(), self.now()));
             }
             let action = self.transition(time, probe);
             if is_limited {
@@ -173,7 +189,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             }
             if let Action::Fire(id) = action
                 && pause == Pause::AfterLabel
-                && model::declaration(M::DECLARATIONS, Kind::Event, id.0).shown
+                && model::declaration(self.kernel.declarations(), Kind::Event, id.0).shown
             {
                 return self.check().map(|()| Halt::Label(id));
             }

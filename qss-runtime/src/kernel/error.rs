@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use crate::model::Name;
+use crate::model::handle::Missing;
+use crate::model::{Array, Flaw, Name, Refusal, Table};
 
 /// Why a call failed. The text names the cause and the time, and says what to try.
 ///
@@ -30,8 +31,25 @@ pub enum Error {
         /// What it must be.
         rule: &'static str,
     },
-    /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `sparse` is
-    /// off or memory has run out.
+    /// A size, an array, a table or a graph is unusable.
+    #[non_exhaustive]
+    Data {
+        /// The field, with the position of an entry or an edge as its subscripts.
+        name: Name,
+        /// The value at fault.
+        value: f64,
+        /// What is wrong with it.
+        flaw: Flaw,
+    },
+    /// A handle is of an element that its array does not have.
+    #[non_exhaustive]
+    Element {
+        /// The element.
+        name: Name,
+        /// The number of elements that there are.
+        len: usize,
+    },
+    /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `sparse` is off.
     Sparse,
     /// The target of an advance is in the past or is not finite.
     #[non_exhaustive]
@@ -132,7 +150,11 @@ impl Error {
     #[must_use]
     pub fn time(&self) -> Option<f64> {
         match *self {
-            Self::Setting { .. } | Self::Parameter { .. } | Self::Sparse => None,
+            Self::Setting { .. }
+            | Self::Parameter { .. }
+            | Self::Data { .. }
+            | Self::Element { .. }
+            | Self::Sparse => None,
             Self::Target { time, .. }
             | Self::Value { time, .. }
             | Self::Derivative { time, .. }
@@ -152,6 +174,8 @@ impl Error {
         match *self {
             Self::Setting { .. } | Self::Target { .. } | Self::Sparse => None,
             Self::Parameter { name, .. }
+            | Self::Data { name, .. }
+            | Self::Element { name, .. }
             | Self::StepLimit { busiest: name, .. }
             | Self::Value { variable: name, .. }
             | Self::Derivative { state: name, .. }
@@ -162,6 +186,27 @@ impl Error {
             | Self::Zeno { event: name, .. }
             | Self::Unsettled { event: name, .. } => Some(name),
         }
+    }
+
+    pub(crate) fn refused(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Parameter { name, rule } => Self::Parameter { name: Name::scalar(name), rule },
+            Refusal::Length { name, len, wanted } => Self::Data {
+                name: Name::scalar(name),
+                value: len as f64,
+                flaw: Flaw::Length { wanted },
+            },
+            Refusal::Entry { name, position, value, flaw } => {
+                let dimensions = position.iter().flatten().count() as u8;
+                let name =
+                    Name::element(name, position.map(|at| at.unwrap_or(0) as isize), dimensions);
+                Self::Data { name, value, flaw }
+            }
+        }
+    }
+
+    pub(crate) fn missing(Missing { element, len }: Missing) -> Self {
+        Self::Element { name: element, len }
     }
 
     pub(crate) fn check(
@@ -184,12 +229,8 @@ impl fmt::Display for Error {
             Self::Parameter { name, rule } => {
                 write!(f, "`{name}` must be {rule}; check the model's parameters and sizes")
             }
-            Self::Sparse if cfg!(feature = "sparse") => {
-                write!(
-                    f,
-                    "the factors of this model's Jacobian do not fit in memory; take `Auto` or a method of QSS"
-                )
-            }
+            Self::Data { name, value, flaw } => describe_flaw(f, name, value, flaw),
+            Self::Element { name, len } => Missing { element: name, len }.fmt(f),
             Self::Sparse => write!(
                 f,
                 "this model has more than 256 states, and its Jacobian is not a band with a few dense rows and columns; \
@@ -283,4 +324,44 @@ impl fmt::Display for Error {
     }
 }
 
+fn describe_flaw(f: &mut fmt::Formatter<'_>, name: Name, value: f64, flaw: Flaw) -> fmt::Result {
+    let count = value as usize;
+    match flaw {
+        Flaw::Length { wanted } => {
+            write!(f, "`{name}` has a length of {count}, but must have one of {wanted}")
+        }
+        Flaw::Empty => write!(f, "`{name}` is empty, but a table must have at least one point"),
+        Flaw::NotFinite => write!(f, "`{name}` is {value:?}, but must be finite"),
+        Flaw::Unordered { before } => {
+            write!(
+                f,
+                "`{name}` is {value:?}, but must be above the knot before it, which is {before:?}"
+            )
+        }
+        Flaw::TooSteep => write!(
+            f,
+            "`{name}` is {value:?}, and the slope up to it is not finite; space the knots out"
+        ),
+        Flaw::NoNode { leaves, nodes } => {
+            let end = if leaves { "from" } else { "to" };
+            write!(f, "the edge `{name}` goes {end} node {count}, but the nodes are 0..{nodes}")
+        }
+        Flaw::Size { problem } => write!(f, "with a size of {count} for `{name}`, {problem}"),
+        Flaw::TooLarge => {
+            write!(f, "with a size of {count} for `{name}`, the model is too large to allocate")
+        }
+    }
+}
+
 impl core::error::Error for Error {}
+
+impl Table {
+    /// The table of the points `(xs[k], ys[k])`. Each of the two is a `Vec` or a `&'static` slice.
+    ///
+    /// # Errors
+    ///
+    /// If they are empty or differ in length, a number is not finite, or the knots do not increase.
+    pub fn new(xs: impl Into<Array>, ys: impl Into<Array>) -> Result<Self, Error> {
+        Self::checked(xs.into(), ys.into()).map_err(Error::refused)
+    }
+}

@@ -5,8 +5,7 @@ use super::crossing::{Leaders, Party};
 use super::rounds::Occasion;
 use super::{Action, Cause, Change, Due, Engine, Integrator, Kernel, Probe};
 use crate::math::resolution;
-use crate::model::{self, CrossingId, Curve, EventId, Kind, Model, Signal};
-use crate::storage::Size;
+use crate::model::{CrossingId, Curve, EventId, Kind, Model, Signal};
 
 /// Modes never settle if they flip this often without a handler running, and some more times for
 /// each zero crossing. Only switches inside constraints can feed back like that.
@@ -19,9 +18,9 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     /// integrator restarts.
     #[inline(never)]
     pub(super) fn event_transition<P: Probe<M::Real>>(&mut self, probe: &mut P) -> Action {
-        let now = self.now();
-        let is_endless =
-            self.kernel.rounds.cascade.is_endless(now, M::Events::LEN + M::Crossings::LEN);
+        let (now, size) =
+            (self.now(), self.kernel.rounds.events.len() + self.kernel.crossings.entries.len());
+        let is_endless = self.kernel.rounds.cascade.is_endless(now, size);
         let mut action = Action::Fire(EventId(0));
         if Self::HAS_CROSSINGS && self.kernel.rounds.is_over() {
             action = self.serve_crossings();
@@ -31,7 +30,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             action = Action::Fire(id);
             self.kernel.stats.events += 1;
             M::handler(self, id);
-            probe.tell(|observer| observer.event(now, model::name::<M>(Kind::Event, id.0)));
+            probe.tell(|observer| observer.event(now, self.kernel.name(Kind::Event, id.0)));
             if self.kernel.rounds.is_over() {
                 self.read_conditions(Occasion::Transition);
             }
@@ -70,16 +69,20 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 self.kernel.crossings[id].due = Due::Dismissed;
             }
             let crossings = &mut self.kernel.crossings;
-            let taken = Party { due: crossings[id].due, is_switch: M::is_switch(id) };
+            let taken =
+                Party { due: crossings[id].due, is_switch: M::is_switch(&self.kernel.data, id) };
             crossings.queue.set(id.0, f64::INFINITY);
             crossings.stale.insert(id.0);
             if !taken.due.only_looks() && matches!(action, Action::Look(_)) {
                 action = Action::Switch(id);
             }
-            if M::UNITS.count > 0 {
+            if M::UNITS.are_independent {
                 // Units must not affect each other, even in the last bit.
-                for other in M::UNITS.crossings_beside(id) {
-                    let party = Party { due: crossings[other].due, is_switch: M::is_switch(other) };
+                for other in M::units(&self.kernel.data).crossings_beside(id) {
+                    let party = Party {
+                        due: crossings[other].due,
+                        is_switch: M::is_switch(&self.kernel.data, other),
+                    };
                     if taken.draws(party, crossings.queue.get(other.0), now) {
                         crossings.queue.set(other.0, now);
                     }
@@ -93,7 +96,8 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 return action;
             }
             id = CrossingId(crossings.queue.first(time));
-            let party = Party { due: crossings[id].due, is_switch: M::is_switch(id) };
+            let party =
+                Party { due: crossings[id].due, is_switch: M::is_switch(&self.kernel.data, id) };
             if time > now && !leaders.draw(party, time, now) {
                 return action;
             }
@@ -104,7 +108,9 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     fn serve(&mut self, id: CrossingId) {
         let (now, crossing) = (self.now(), &self.kernel.crossings[id]);
         if const { I::PINS } && crossing.due != Due::Release {
-            let chatters = crossing.due.passes_edge() && M::is_switch(id) && crossing.chatters(now);
+            let chatters = crossing.due.passes_edge()
+                && M::is_switch(&self.kernel.data, id)
+                && crossing.chatters(now);
             if crossing.is_pinned() || (chatters && I::pins(self, id)) {
                 return;
             }
@@ -128,7 +134,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 );
             }
             Due::Crossing | Due::Reaching | Due::Rebound | Due::Clock => {
-                let was_awake = crossing.cross(now, M::is_switch(id));
+                let was_awake = crossing.cross(now, M::is_switch(&self.kernel.data, id));
                 self.tell_of_flip(id, was_awake);
             }
         }
@@ -148,7 +154,8 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     /// Marks all that reads a mode that has changed.
     #[inline]
     pub fn tell_of_flip(&mut self, id: CrossingId, was_awake: bool) {
-        let counts = was_awake && self.kernel.clock.has_started && M::is_switch(id);
+        let counts =
+            was_awake && self.kernel.clock.has_started && M::is_switch(&self.kernel.data, id);
         self.kernel.stats.events += u64::from(counts);
         let flips = &mut self.kernel.crossings[id].flips;
         *flips = flips.saturating_add(counts.into());
@@ -178,7 +185,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         let (mut flips, mut last) = (0, None);
         while let Some(slot) = self.kernel.crossings.jumped.pop() {
             self.kernel.crossings.stale.insert(slot);
-            if flips > MOST_FLIPS + FLIPS_EACH * M::Crossings::LEN {
+            if flips > MOST_FLIPS + FLIPS_EACH * self.kernel.crossings.entries.len() {
                 self.kernel.fault.raise_with(Cause::Unsettled, (Kind::Crossing, slot), last);
                 continue;
             }
@@ -187,9 +194,10 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 continue;
             }
             let signal = self.signal(id);
-            let Kernel { crossings, clock, .. } = &mut self.kernel;
+            let Kernel { crossings, clock, data, .. } = &mut self.kernel;
             let planned = crossings.queue.get(slot);
-            if let Some(was_awake) = crossings[id].judge(&signal, clock, planned, M::is_switch(id))
+            if let Some(was_awake) =
+                crossings[id].judge(&signal, clock, planned, M::is_switch(data, id))
             {
                 self.tell_of_flip(id, was_awake);
                 (flips, last) = (flips + 1, Some(slot));

@@ -1,6 +1,6 @@
 //! What the kernel asks of an integrator.
 
-use super::{Account, Action, Engine, Probe, Quantizer, Segment, Usage};
+use super::{Account, Action, Engine, Probe, Quantizer, Shape, Usage};
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, FlowId, MAX_ORDER, Model, PartialId, Reduction, StateId,
 };
@@ -20,7 +20,7 @@ pub trait Integrator<M: Model>: Zeroed {
     /// A state about `time`, which is not after [`Integrator::next_time`], up to that degree.
     fn x(&self, id: StateId, time: f64) -> [M::Real; MAX_ORDER + 1];
     /// The same as an observer sees it.
-    fn segment(&self, id: StateId, time: f64) -> Segment<M::Real>;
+    fn shape(&self, id: StateId, time: f64) -> Shape<M::Real>;
     /// The error that a state may have at present.
     fn tolerance(&self, id: StateId) -> M::Real;
     /// An algebraic unknown about `time`, closely enough to start Newton's method from.
@@ -35,6 +35,9 @@ pub trait Integrator<M: Model>: Zeroed {
     /// The time until which all polynomials hold.
     fn next_time(&self) -> f64;
 
+    /// Gives it the data of the model, before anything else.
+    #[inline(always)]
+    fn learn(&mut self, data: &M::Data) {}
     /// Gives a state its tolerance. A jump follows.
     fn set_tolerance(&mut self, id: StateId, quantizer: Quantizer<M::Real>);
     /// Gives a state a new value.

@@ -37,11 +37,14 @@ pub use settings::{Settings, Tolerance};
 pub(crate) use view::{Elsewhere, kernel_view};
 
 use crate::math::Timed;
-use crate::model::{ConstantId, DiscreteId, InputId, MAX_ORDER, Model};
-use crate::storage::{Table, zeroed};
+use crate::model::{
+    self, ConstantId, Declaration, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name,
+};
+use crate::storage::{Size, Table, owner, zeroed};
 
 /// All that changes during a run, apart from the states and what the integrator keeps for them.
 pub struct Kernel<M: Model> {
+    pub data: M::Data,
     pub clock: Clock,
     pub stats: Stats,
     pub fault: Fault,
@@ -58,16 +61,37 @@ pub struct Kernel<M: Model> {
     pub rounds: Rounds<M::Events>,
 }
 
-zeroed!([M: Model] Kernel<M> {
-    clock, stats, fault, quantizer, unit, side, constants, inputs, discretes, crossings, rounds,
+owner!([M: Model] Kernel<M> {
+    data, clock, stats, fault, quantizer, unit, side, constants, inputs, discretes, crossings, rounds,
 });
 
 impl<M: Model> Kernel<M> {
+    #[inline(always)]
+    pub fn declarations(&self) -> &[Declaration] {
+        M::declarations(&self.data)
+    }
+
+    /// The name of a slot.
+    #[inline]
+    pub fn name(&self, kind: Kind, slot: usize) -> Name {
+        model::name_in(self.declarations(), kind, slot)
+    }
+
+    /// The number of states.
+    #[inline(always)]
+    pub fn states(&self) -> usize {
+        if M::States::IS_FIXED {
+            M::States::MOST
+        } else {
+            model::count(self.declarations(), Kind::State)
+        }
+    }
+
     /// The fault that stands, if any.
     #[inline(always)]
     pub fn check(&self) -> Result<(), Error> {
         if self.fault.stands() {
-            Err(self.fault.error(M::DECLARATIONS, self.clock.now))
+            Err(self.fault.error(self.declarations(), self.clock.now))
         } else {
             Ok(())
         }

@@ -56,7 +56,7 @@ pub struct Segment<T = f64> {
 /// The polynomials of a segment.
 #[derive(Clone, Copy, Debug)]
 #[allow(clippy::large_enum_variant)]
-pub(crate) enum Shape<T> {
+pub enum Shape<T> {
     Quantized {
         order: usize,
         x: [T; MAX_ORDER + 1],

@@ -2,7 +2,7 @@
 
 use super::{Action, Cause, Fault};
 use crate::model::{EventId, Kind};
-use crate::storage::{Agenda, Size, Table, Zeroed, zeroed};
+use crate::storage::{Agenda, Size, Table, Zeroed, owner, zeroed};
 
 /// An instant never settles if it takes this many transitions, and some more for each event and
 /// zero crossing. That leaves room for a cascade that counts through thousands of values.
@@ -43,7 +43,7 @@ pub struct Rounds<S: Size> {
     pub cascade: Cascade,
 }
 
-zeroed!([S: Size] Rounds<S> { events, unread, firing, is_stopping, cascade });
+owner!([S: Size] Rounds<S> { events, unread, firing, is_stopping, cascade });
 
 /// Why conditions are read.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -8,8 +8,8 @@ use super::{
 };
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    AlgebraicId, ConstantId, DiscreteId, Effects, InputId, Kind, MAX_ORDER, Model, Name, Refusal,
-    Setup, StateId, View,
+    AlgebraicId, ConstantId, DiscreteId, Effects, InputId, Kind, MAX_ORDER, Model, Setup, StateId,
+    View,
 };
 
 impl<M: Model, I: Integrator<M>> Engine<M, I> {
@@ -19,8 +19,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         settings.check()?;
         let Settings { start, max_step, step_limit, .. } = settings;
         self.kernel.clock = Clock { now: start, start, max_step, step_limit, has_started: false };
-        let refused = |Refusal { name, rule }| Error::Parameter { name: Name::scalar(name), rule };
-        model.setup(self).map_err(refused)?;
+        model.setup(self).map_err(Error::refused)?;
         self.check()
     }
 
@@ -121,6 +120,12 @@ impl<M: Model, I: Integrator<M>> Effects<M> for Engine<M, I> {
 }
 
 impl<M: Model, I: Integrator<M>> Setup<M> for Engine<M, I> {
+    #[inline]
+    fn start_data(&mut self, data: M::Data) {
+        self.integrator.learn(&data);
+        self.kernel.data = data;
+    }
+
     #[inline]
     fn start_constant(&mut self, id: ConstantId, value: f64) {
         self.kernel.constants[id] = value;

@@ -11,6 +11,10 @@ use crate::storage::Zeroed;
 macro_rules! kernel_view {
     (|$view:ident| $engine:expr) => {
         #[inline(always)]
+        fn data(&$view) -> &M::Data {
+            &$engine.kernel.data
+        }
+        #[inline(always)]
         fn start(&$view) -> f64 {
             $engine.kernel.clock.start
         }
@@ -172,7 +176,11 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     }
 }
 
-impl<M: Model, I: Integrator<M>> Readers for Marker<'_, M, I> {
+impl<M: Model, I: Integrator<M>> Readers<M> for Marker<'_, M, I> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.engine.kernel.data
+    }
     #[inline(always)]
     fn unit(&self) -> usize {
         self.engine.kernel.unit

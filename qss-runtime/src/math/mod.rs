@@ -2,6 +2,8 @@
 
 pub(crate) mod branch;
 pub(crate) mod dense;
+#[cfg(feature = "sparse")]
+mod fill;
 pub(crate) mod index;
 pub(crate) mod lu;
 pub(crate) mod poly;
@@ -18,4 +20,4 @@ pub(crate) mod vectors;
 pub(crate) use poly::Timed;
 pub use real::{Libm, Real, Scalar, resolution};
 pub(crate) use real::{power_of_two_below, scattered};
-pub use stair::Stair;
+pub use stair::{Stair, Staircase};

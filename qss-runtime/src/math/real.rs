@@ -33,6 +33,7 @@ mod sealed {
 pub trait Scalar:
     sealed::Sealed
     + num_traits::Float
+    + Copy
     + Zeroed
     + Default
     + Debug

@@ -17,6 +17,52 @@ pub enum Stair {
     Trunc,
     /// The nearest integer, with halves away from zero.
     Round,
+    /// The piece of a table. Only its [`Staircase`] knows the knots, so here every value is on an edge.
+    Knots,
+}
+
+/// The function of a signal that is tracked.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Staircase {
+    /// One that needs no data.
+    Fixed(Stair),
+    /// The piece of a table, as far as the present mode and value need it.
+    Piece {
+        /// The knot at which the piece of the mode starts.
+        low: f64,
+        /// The one at which it ends.
+        high: f64,
+        /// The piece that has the value.
+        found: f64,
+    },
+}
+
+impl Staircase {
+    /// The mode at the present `value`.
+    #[inline(always)]
+    pub(crate) fn mode(self, value: f64) -> f64 {
+        match self {
+            Self::Fixed(stair) => stair.mode(value),
+            Self::Piece { found, .. } => found,
+        }
+    }
+
+    /// The values between which it stays at the present `mode`.
+    #[inline(always)]
+    pub(crate) fn cell(self, mode: f64) -> (f64, f64) {
+        match self {
+            Self::Fixed(stair) => stair.cell(mode),
+            Self::Piece { low, high, .. } => (low, high),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn stair(self) -> Stair {
+        match self {
+            Self::Fixed(stair) => stair,
+            Self::Piece { .. } => Stair::Knots,
+        }
+    }
 }
 
 impl Stair {
@@ -30,6 +76,7 @@ impl Stair {
             Self::Floor => Libm::floor(value),
             Self::Trunc => Libm::trunc(value),
             Self::Round => Libm::round(value),
+            Self::Knots => value,
         }
     }
 
@@ -59,6 +106,7 @@ impl Stair {
                 if mode < 0.0 { mode } else { mode + 1.0 },
             ),
             Self::Round => (mode - 0.5, mode + 0.5),
+            Self::Knots => (mode, mode),
         }
     }
 }

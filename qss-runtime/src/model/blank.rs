@@ -2,17 +2,18 @@
 
 use core::marker::PhantomData;
 
-use super::{Equations, Hints, Quantized, Structure, Tape};
+use super::{Data, Equations, Hints, Quantized, Structure, Tape};
 use crate::math::Real;
 use crate::storage::{Empty, One};
 
 /// It stands for the unit of a model that has none. The model cannot stand in for that itself: there
 /// are arrays of many units, and rustc lays them out even where they are never used.
 #[derive(Debug)]
-pub struct Blank<T>(PhantomData<T>);
+pub struct Blank<T, D>(PhantomData<(T, D)>);
 
-impl<T: Real> Structure for Blank<T> {
+impl<T: Real, D: Data> Structure for Blank<T, D> {
     type Real = T;
+    type Data = D;
     type States = Empty;
     type Inputs = Empty;
     type Discretes = Empty;
@@ -29,11 +30,11 @@ impl<T: Real> Structure for Blank<T> {
     type Unit = Self;
 }
 
-impl<T: Real> Equations for Blank<T> {}
-impl<T: Real> Quantized for Blank<T> {}
-impl<T> Hints for Blank<T> {}
+impl<T: Real, D: Data> Equations for Blank<T, D> {}
+impl<T: Real, D: Data> Quantized for Blank<T, D> {}
+impl<T, D> Hints for Blank<T, D> {}
 
-impl<T: Real> Tape for Blank<T> {
+impl<T: Real, D: Data> Tape for Blank<T, D> {
     type Group = Self;
     type Groups = One;
     type Columns = Empty;

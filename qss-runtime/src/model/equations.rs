@@ -1,15 +1,23 @@
 //! The model at the states x, as every integrator has them.
 
 use super::{
-    AlgebraicId, ConstantId, CrossingId, DiscreteId, EventId, InputId, LetId, MAX_ORDER, PartialId,
-    Reduction, Series, StateId, Structure,
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, EventId, Flaw, InputId, LetId, MAX_ORDER,
+    PartialId, Reduction, Series, StateId, Structure,
 };
-use crate::math::{Scalar, Stair};
+use crate::math::{Scalar, Staircase};
 
 /// Initial values, events and plain values. Functions that a model has no use for keep their defaults.
 #[allow(unused_variables)]
 pub trait Equations: Structure {
-    /// Computes constants and initial values.
+    /// Gives `allocate` the number of members of each size that is not fixed. It says whether there is room.
+    ///
+    /// # Errors
+    ///
+    /// If a size is too large.
+    fn measure(&self, allocate: impl FnOnce(&[usize]) -> bool) -> Result<(), Refusal> {
+        Ok(())
+    }
+    /// Gives the data, and then computes constants and initial values.
     ///
     /// # Errors
     ///
@@ -56,19 +64,55 @@ pub enum Column {
     Input(InputId),
 }
 
-/// A parameter, or an expression of parameters, that is not as it must be.
+/// Something in the fields of a model that is not as it must be.
 #[derive(Clone, Copy, Debug)]
-pub struct Refusal {
-    /// Its name or text.
-    pub name: &'static str,
-    /// What it must be.
-    pub rule: &'static str,
+pub enum Refusal {
+    /// A parameter, or an expression of parameters.
+    Parameter {
+        /// Its name or text.
+        name: &'static str,
+        /// What it must be.
+        rule: &'static str,
+    },
+    /// The length of an array.
+    Length {
+        /// Its name.
+        name: &'static str,
+        /// Its length.
+        len: usize,
+        /// What that must be.
+        wanted: usize,
+    },
+    /// A size, or an entry of an array, a table or a graph.
+    Entry {
+        /// The name of the field.
+        name: &'static str,
+        /// The subscripts of the entry.
+        position: [Option<usize>; 2],
+        /// Its value.
+        value: f64,
+        /// What is wrong with that.
+        flaw: Flaw,
+    },
+}
+
+impl Refusal {
+    /// That of the largest of some sizes, each with its name: for a `problem`, or else for being too large.
+    #[must_use]
+    pub fn of_sizes(sizes: &[(&'static str, usize)], problem: Option<&'static str>) -> Self {
+        let (name, size) =
+            sizes.iter().copied().rev().max_by_key(|&(_, size)| size).unwrap_or_default();
+        let flaw = problem.map_or(Flaw::TooLarge, |problem| Flaw::Size { problem });
+        Self::Entry { name, position: [None; 2], value: size as f64, flaw }
+    }
 }
 
 /// Read access to a simulation at one time. Polynomials are expanded about that time.
 pub trait View<M: Structure> {
     /// The degree of the polynomials of the states that it shows, from 1 to 3.
     const ORDER: usize;
+    /// The data of the model.
+    fn data(&self) -> &M::Data;
     /// The time.
     fn time(&self) -> f64;
     /// The time at which the run began.
@@ -123,6 +167,8 @@ pub trait Effects<M: Structure>: View<M> {
 
 /// Receives the values that a run starts from.
 pub trait Setup<M: Structure>: View<M> {
+    /// Stores the data, before anything else.
+    fn start_data(&mut self, data: M::Data);
     /// Stores a parameter or a value computed from parameters.
     fn start_constant(&mut self, id: ConstantId, value: f64);
     /// Gives a state its first value.
@@ -150,7 +196,7 @@ pub enum Signal {
     /// It follows `offset + rate t`.
     Clock {
         /// The function of the signal that is tracked.
-        stair: Stair,
+        stair: Staircase,
         /// The signal at `t = 0`.
         offset: f64,
         /// Its slope.
@@ -164,7 +210,7 @@ pub enum Signal {
 #[derive(Clone, Copy, Debug)]
 pub struct Curve {
     /// The function of the signal that is tracked.
-    pub stair: Stair,
+    pub stair: Staircase,
     /// The signal along the x polynomials.
     pub series: Series<f64>,
     /// The rounding error of its value.

@@ -10,9 +10,15 @@
 //!
 //! The things of each kind (states, inputs, zero crossings, ...) are numbered from zero, array by
 //! array. These numbers are called slots, and each kind has a type of its own for them.
+//!
+//! Where sizes are fields, so are the slots. Each table of slots is then a function of the model's [`Data`],
+//! and the constant of the same name has [`UNKNOWN`](crate::storage::UNKNOWN) for what depends on that.
 
 mod blank;
+mod data;
 mod equations;
+#[cfg(feature = "alloc")]
+mod graph;
 pub(crate) mod handle;
 mod name;
 mod pattern;
@@ -20,16 +26,21 @@ mod quantized;
 mod series;
 mod slots;
 mod structure;
+mod table;
 mod tape;
 
 pub use blank::Blank;
+pub use data::*;
 pub use equations::*;
+#[cfg(feature = "alloc")]
+pub use graph::*;
 pub use name::{Declaration, Kind, Name};
 pub use pattern::*;
 pub use quantized::*;
 pub use series::*;
 pub use slots::*;
 pub use structure::*;
+pub use table::*;
 pub use tape::*;
 
 /// A model written with [`qss_model!`](crate::qss_model), which is the only way to implement this.
@@ -73,9 +84,14 @@ pub trait Hints {
 /// One value for each order of QSS, from one.
 pub type ByOrder<T> = [T; MAX_ORDER];
 
-/// The one among `all` declarations that holds a slot.
+/// The number of the one among `all` declarations that holds a slot.
+pub(crate) fn number_of(all: &[Declaration], kind: Kind, slot: usize) -> usize {
+    all.partition_point(|d| (d.kind, d.first) <= (kind, slot)) - 1
+}
+
+/// That declaration.
 pub(crate) fn declaration(all: &[Declaration], kind: Kind, slot: usize) -> &Declaration {
-    &all[all.partition_point(|d| (d.kind, d.first) <= (kind, slot)) - 1]
+    &all[number_of(all, kind, slot)]
 }
 
 /// The name of a slot among `all` declarations.
@@ -83,8 +99,8 @@ pub(crate) fn name_in(all: &[Declaration], kind: Kind, slot: usize) -> Name {
     declaration(all, kind, slot).name_of(slot)
 }
 
-/// The name of a slot.
-#[inline]
-pub(crate) fn name<M: Structure>(kind: Kind, slot: usize) -> Name {
-    name_in(M::DECLARATIONS, kind, slot)
+/// The number of slots of a kind.
+pub(crate) fn count(all: &[Declaration], kind: Kind) -> usize {
+    let last = all[..all.partition_point(|d| d.kind <= kind)].last();
+    last.filter(|d| d.kind == kind).map_or(0, |d| d.first + d.len)
 }

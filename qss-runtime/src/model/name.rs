@@ -20,6 +20,11 @@ impl Name {
         Self { text, index: [0; 2], dimensions: 0 }
     }
 
+    /// That of an element.
+    pub(crate) const fn element(text: &'static str, index: [isize; 2], dimensions: u8) -> Self {
+        Self { text, index, dimensions }
+    }
+
     /// The name without subscripts. An event with no label is named by its source text.
     #[must_use]
     pub fn base(&self) -> &'static str {
@@ -99,17 +104,35 @@ impl Declaration {
         self.first..self.first + self.len
     }
 
-    pub(crate) fn name_of(&self, slot: usize) -> Name {
+    /// The subscripts of the element in a slot.
+    #[inline]
+    pub(crate) fn subscripts(&self, slot: usize) -> [isize; 2] {
         let element = slot - self.first;
         let offset = match self.dimensions {
-            0 => return Name::scalar(self.name),
+            0 => return [0; 2],
             1 => [element, 0],
             _ => [element / self.columns, element % self.columns],
         };
-        Name {
-            text: self.name,
-            index: [0, 1].map(|k| self.origin[k] + offset[k] as isize),
-            dimensions: self.dimensions,
-        }
+        [0, 1].map(|k| self.origin[k] + offset[k] as isize)
+    }
+
+    /// The number of values of each subscript.
+    #[inline]
+    pub(crate) fn lens(&self) -> [usize; 2] {
+        [self.len / self.columns.max(1), self.columns]
+    }
+
+    /// The slot of an element, if there is one with these subscripts.
+    #[inline]
+    pub(crate) fn slot(&self, subscripts: [isize; 2]) -> Option<usize> {
+        let [row, column] = [0, 1].map(|k| subscripts[k].wrapping_sub(self.origin[k]) as usize);
+        let element =
+            row.checked_mul(self.columns).filter(|_| column < self.columns)?.checked_add(column)?;
+        (element < self.len).then(|| self.first + element)
+    }
+
+    #[inline]
+    pub(crate) fn name_of(&self, slot: usize) -> Name {
+        Name::element(self.name, self.subscripts(slot), self.dimensions)
     }
 }

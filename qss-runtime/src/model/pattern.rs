@@ -18,13 +18,13 @@ const NARROW: usize = 64;
 
 /// The pattern of a Jacobian.
 #[derive(Clone, Copy, Debug)]
-pub struct Pattern {
+pub struct Pattern<'a> {
     /// The slots of the long arrays.
-    pub arrays: &'static [Range<usize>],
+    pub arrays: &'a [Range<usize>],
     /// The slots among those that go to the border. Some may be repeated, or out of range.
-    pub border: &'static [isize],
+    pub border: &'a [isize],
     /// Where the other elements read each other.
-    pub diagonals: &'static [Diagonals],
+    pub diagonals: &'a [Diagonals],
 }
 
 /// The least and the most by which the position of an element that is read exceeds that of its reader.
@@ -38,7 +38,7 @@ pub struct Diagonals {
     pub wraps: bool,
 }
 
-impl Pattern {
+impl Pattern<'_> {
     /// That of a model with no long arrays.
     pub const NONE: Self = Self { arrays: &[], border: &[], diagonals: &[] };
 
@@ -53,8 +53,14 @@ impl Pattern {
         let half = self.reach().saturating_add(1).saturating_mul(self.arrays.len());
         let band =
             Shape { inner, border: states - inner + self.border.len(), lower: half, upper: half };
+        // Beyond this, the counts below could overflow.
+        if states > MOST_DENSE
+            && (band.border > MOST_DENSE || half.saturating_mul(states) > usize::MAX / 64)
+        {
+            return 0;
+        }
         let fits = band.border <= MOST_DENSE
-            && band.len() < Shape::dense(states).len()
+            && band.len() < states.saturating_mul(states)
             && (band.len() <= MOST_ENTRIES || band.len() / NARROW <= states);
         match () {
             () if fits && states > FEW => band.len(),

@@ -1,8 +1,8 @@
 //! What a model consists of, and who reads what.
 
 use super::{
-    AlgebraicId, BlockId, CrossingId, Declaration, DiscreteId, EventId, FlowId, InputId, Model,
-    PartialId, StateId,
+    AlgebraicId, BlockId, CrossingId, Data, Declaration, DiscreteId, EventId, FlowId, InputId,
+    Model, PartialId, StateId,
 };
 use crate::math::Real;
 use crate::storage::Size;
@@ -12,6 +12,8 @@ use crate::storage::Size;
 pub trait Structure: Sized + 'static {
     /// The number type.
     type Real: Real;
+    /// What a run takes from its fields beside numbers.
+    type Data: Data;
     /// The states.
     type States: Size;
     /// The inputs.
@@ -40,10 +42,10 @@ pub trait Structure: Sized + 'static {
     /// The states and discrete variables if the model has units, else nothing.
     type Origins: Size;
     /// One of its units as a model of its own, or a [`Blank`](super::Blank) if it has none.
-    type Unit: Model<Real = Self::Real>;
+    type Unit: Model<Real = Self::Real, Data = Self::Data>;
 
     /// How it falls into independent units.
-    const UNITS: Units = Units::NONE;
+    const UNITS: Units<'static> = Units::NONE;
     /// Everything with a name, sorted by kind and slot.
     const DECLARATIONS: &'static [Declaration] = &[];
     /// The text of [`describe`](super::describe).
@@ -53,39 +55,59 @@ pub trait Structure: Sized + 'static {
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
     const IS_LINEAR: bool = false;
 
+    /// Whether any size is a field, so that a handle is a declaration and subscripts in place of a slot.
+    const HAS_SIZES: bool = false;
+
+    /// [`Structure::UNITS`] in a run.
+    #[inline(always)]
+    fn units(data: &Self::Data) -> Units<'_> {
+        Self::UNITS
+    }
+    /// [`Structure::DECLARATIONS`] in a run.
+    #[inline(always)]
+    fn declarations(data: &Self::Data) -> &[Declaration] {
+        Self::DECLARATIONS
+    }
+    /// [`Structure::REDUCTIONS`] in a run.
+    #[inline(always)]
+    fn reductions(data: &Self::Data) -> &[Tree] {
+        Self::REDUCTIONS
+    }
     /// Whether a zero crossing switches a piecewise expression, and so may slide instead of piling up.
-    fn is_switch(id: CrossingId) -> bool {
+    fn is_switch(data: &Self::Data, id: CrossingId) -> bool {
         false
     }
     /// Where an error in the slope of a state ends up.
-    fn feedback(id: StateId) -> Feedback {
+    fn feedback(data: &Self::Data, id: StateId) -> Feedback {
         Feedback::Loop
     }
     /// Tells of the states that a signal reads.
-    fn states_of_signal<R: Readers>(readers: &mut R, id: CrossingId) {}
+    fn states_of_signal<R: Readers<Self>>(readers: &mut R, id: CrossingId) {}
     /// Tells of the states that the equation of one of those reads.
-    fn states_of_equation<R: Readers>(readers: &mut R, id: StateId) {}
+    fn states_of_equation<R: Readers<Self>>(readers: &mut R, id: StateId) {}
     /// Tells of the blocks and the other states that read a quantized state.
-    fn readers_of_q<R: Readers>(readers: &mut R, id: StateId) {}
+    fn readers_of_q<R: Readers<Self>>(readers: &mut R, id: StateId) {}
     /// Tells of the zero crossings that read a state.
-    fn readers_of_x<R: Readers>(readers: &mut R, id: StateId) {}
+    fn readers_of_x<R: Readers<Self>>(readers: &mut R, id: StateId) {}
     /// Tells of the readers of an input.
-    fn readers_of_input<R: Readers>(readers: &mut R, id: InputId) {}
+    fn readers_of_input<R: Readers<Self>>(readers: &mut R, id: InputId) {}
     /// Tells of the readers of a discrete variable.
-    fn readers_of_discrete<R: Readers>(readers: &mut R, id: DiscreteId) {}
+    fn readers_of_discrete<R: Readers<Self>>(readers: &mut R, id: DiscreteId) {}
     /// Tells of the readers of an algebraic unknown's polynomial.
-    fn readers_of_unknown<R: Readers>(readers: &mut R, id: AlgebraicId) {}
+    fn readers_of_unknown<R: Readers<Self>>(readers: &mut R, id: AlgebraicId) {}
     /// Tells of the readers of a flow.
-    fn readers_of_flow<R: Readers>(readers: &mut R, id: FlowId) {}
+    fn readers_of_flow<R: Readers<Self>>(readers: &mut R, id: FlowId) {}
     /// Tells of the readers of a reduction.
-    fn readers_of_reduction<R: Readers>(readers: &mut R, id: PartialId) {}
+    fn readers_of_reduction<R: Readers<Self>>(readers: &mut R, id: PartialId) {}
     /// Tells of the readers of a zero crossing's mode.
-    fn readers_of_mode<R: Readers>(readers: &mut R, id: CrossingId) {}
+    fn readers_of_mode<R: Readers<Self>>(readers: &mut R, id: CrossingId) {}
 }
 
 /// Receives whatever reads something that has changed. It may hear of one reader twice.
 #[allow(unused_variables)]
-pub trait Readers {
+pub trait Readers<M: Structure> {
+    /// The data of the model.
+    fn data(&self) -> &M::Data;
     /// The number of the unit, in a model that is one.
     fn unit(&self) -> usize;
     /// The mode of a zero crossing, so that readers in a branch that is not taken can be skipped.
@@ -117,7 +139,7 @@ pub enum Feedback {
     Loop,
 }
 
-/// The partial sums of one reduction.
+/// The partial sums of one reduction: its leaves, and then a sum of each four in turn, counted from the root.
 #[derive(Clone, Copy, Debug)]
 pub struct Tree {
     /// The slot of its first leaf.
@@ -130,6 +152,42 @@ pub struct Tree {
     pub is_quantized: bool,
 }
 
+impl Tree {
+    const WIDTH: usize = 4;
+
+    /// The one with some leaves, from the slot `first` on.
+    #[must_use]
+    pub const fn new(first: usize, leaves: usize, is_quantized: bool) -> Self {
+        Self {
+            first,
+            root: first + leaves + (leaves + 1) / (Self::WIDTH - 1) - 1,
+            leaves,
+            is_quantized,
+        }
+    }
+
+    /// The one among `all` that has a slot.
+    #[inline]
+    pub(crate) fn holding(all: &[Self], slot: usize) -> Option<Self> {
+        all.get(all.partition_point(|tree| tree.root < slot))
+            .copied()
+            .filter(|tree| tree.first <= slot)
+    }
+
+    /// The slots that one adds up, which lie before it, unless it is a leaf.
+    #[inline(always)]
+    pub(crate) fn children(self, slot: usize) -> Option<core::ops::Range<usize>> {
+        let end = (slot >= self.first + self.leaves)
+            .then(|| self.root - Self::WIDTH * (self.root - slot))?;
+        Some(end.saturating_sub(Self::WIDTH).max(self.first)..end)
+    }
+
+    #[inline(always)]
+    pub(crate) fn parent(self, slot: usize) -> Option<usize> {
+        Some(self.root - (self.root - slot).checked_sub(1)? / Self::WIDTH)
+    }
+}
+
 /// Where one slot of a unit lies in the whole model.
 #[derive(Clone, Copy, Debug)]
 pub struct UnitSlot {
@@ -139,33 +197,35 @@ pub struct UnitSlot {
     pub is_own: bool,
 }
 
-/// The elements of a model's arrays, where they interact only through what time events and the
+/// The elements of a model's arrays, where they interact only through what events and the
 /// host change. There is a [`UnitSlot`] for each slot of [`Structure::Unit`].
 #[derive(Clone, Copy, Debug)]
-pub struct Units {
+pub struct Units<'a> {
     /// The number of units, or zero if the model is not of this kind.
     pub count: usize,
     /// The slots of the states.
-    pub states: &'static [UnitSlot],
+    pub states: &'a [UnitSlot],
     /// The slots of the inputs.
-    pub inputs: &'static [UnitSlot],
+    pub inputs: &'a [UnitSlot],
     /// The slots of the discrete variables.
-    pub discretes: &'static [UnitSlot],
+    pub discretes: &'a [UnitSlot],
     /// The slots of the flows.
-    pub flows: &'static [UnitSlot],
+    pub flows: &'a [UnitSlot],
     /// The slots of the zero crossings.
-    pub crossings: &'static [UnitSlot],
+    pub crossings: &'a [UnitSlot],
     /// The slots of the events.
-    pub events: &'static [UnitSlot],
+    pub events: &'a [UnitSlot],
     /// The slots of the constants.
-    pub constants: &'static [UnitSlot],
+    pub constants: &'a [UnitSlot],
+    /// Whether nothing passes from one unit to another. If not, handlers do that, and only at events.
+    pub are_independent: bool,
     /// Whether the events of a unit have labels.
     pub are_labelled: bool,
     /// Whether no handler calls Rust code, so that the run could be made again unnoticed.
     pub can_replay: bool,
 }
 
-impl Units {
+impl Units<'_> {
     /// Those of a model without any.
     pub const NONE: Self = Self {
         count: 0,
@@ -176,6 +236,7 @@ impl Units {
         crossings: &[],
         events: &[],
         constants: &[],
+        are_independent: false,
         are_labelled: false,
         can_replay: false,
     };

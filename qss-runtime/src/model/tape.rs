@@ -16,7 +16,7 @@ pub const LARGE: usize = 128;
 #[allow(unused_variables)]
 pub trait Tape: Equations {
     /// The model of one group: a unit if those step on their own clocks, else the model itself.
-    type Group: Model<Real = Self::Real>;
+    type Group: Model<Real = Self::Real, Data = Self::Data>;
     /// The groups.
     type Groups: Size;
     /// The columns of the tape.
@@ -25,16 +25,27 @@ pub trait Tape: Equations {
     type Matrix: Size;
     /// One if a switch could slide, else none.
     type IfSliding: Size;
-    /// One if it is a single group of at least [`LARGE`] states, else none.
+    /// One if it is a single group that may have [`LARGE`] states, else none.
     type IfLarge: Size;
 
     /// Whether each unit is a group.
     const STEPS_BY_UNIT: bool = false;
     /// What the columns hold.
-    const LAYOUT: Layout = Layout::EMPTY;
+    const LAYOUT: Layout<'static> = Layout::EMPTY;
 
     /// Where the entries of its Jacobian lie.
-    const PATTERN: Pattern = Pattern::NONE;
+    const PATTERN: Pattern<'static> = Pattern::NONE;
+
+    /// [`Tape::LAYOUT`] in a run.
+    #[inline(always)]
+    fn layout(data: &Self::Data) -> Layout<'_> {
+        Self::LAYOUT
+    }
+    /// [`Tape::PATTERN`] in a run.
+    #[inline(always)]
+    fn pattern(data: &Self::Data) -> Pattern<'_> {
+        Self::PATTERN
+    }
 
     /// The derivatives of a right-hand side by the states, in the present modes. Repeated states add up.
     #[inline]
@@ -53,7 +64,9 @@ pub trait Tape: Equations {
 
 /// What the columns of a tape hold.
 #[derive(Clone, Copy, Debug)]
-pub struct Layout {
+pub struct Layout<'a> {
+    /// The number of columns.
+    pub width: usize,
     /// The column of the time, if anything reads it.
     pub time: Option<usize>,
     /// The column of the first input.
@@ -61,16 +74,17 @@ pub struct Layout {
     /// The column of the first algebraic unknown, and their number.
     pub unknowns: (usize, usize),
     /// The operations, in the order in which a pass applies them.
-    pub operations: &'static [Operation],
+    pub operations: &'a [Operation],
     /// The zero crossings that read states, in the order of their slots.
-    pub signals: &'static [Signals],
+    pub signals: &'a [Signals],
     /// Whether all signals are affine in the states, the inputs and the time.
     pub are_signals_affine: bool,
 }
 
-impl Layout {
+impl Layout<'_> {
     /// That of a tape with no columns.
     pub const EMPTY: Self = Self {
+        width: 0,
         time: None,
         inputs: 0,
         unknowns: (0, 0),
@@ -87,6 +101,7 @@ impl Layout {
     }
 
     /// Whether any block of constraints may have several solutions.
+    #[inline(always)]
     pub(crate) fn has_branches(&self) -> bool {
         self.operations.iter().any(|operation| operation.function == Function::Orientation)
     }

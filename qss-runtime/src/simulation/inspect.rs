@@ -4,9 +4,9 @@ use super::Simulation;
 use super::method::Method;
 use super::run::with_engine;
 use crate::kernel::{Elsewhere, Error};
-use crate::model::handle::{Handle, handle, kind};
-use crate::model::{Column, Model, StateId, View};
-use crate::storage::Size;
+use crate::model::handle::{Handle, kind};
+use crate::model::{self, Column, Kind, Model, StateId, View};
+use crate::storage::Zeroed;
 
 /// The model as a plain system `x' = f(t, x)`.
 ///
@@ -17,7 +17,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// All states in the order of their declaration, arrays row by row. Each has a
     /// [`name`](Handle::name).
     pub fn states(&self) -> impl ExactSizeIterator<Item = Handle<M, kind::State>> + use<M, K> {
-        (0..M::States::LEN).map(handle)
+        let data = self.engine.kernel.data.duplicate();
+        (0..self.kernel().states()).map(move |slot| Handle::of_slot(M::declarations(&data), slot))
     }
 
     /// Writes `f(time, x)` to `out`.
@@ -26,8 +27,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// If `x` or `out` does not have one entry for each state.
     pub fn rhs(&self, time: f64, x: &[M::Real], out: &mut [M::Real]) -> Result<(), Error> {
-        Self::check_len("x.len()", x)?;
-        Self::check_len("out.len()", out)?;
+        self.check_len("x.len()", x)?;
+        self.check_len("out.len()", out)?;
         with_engine!(&self, |engine| {
             let view = Elsewhere { engine, time, states: Some(x) };
             (0..).zip(out).for_each(|(slot, out)| *out = M::plain_derivative(&view, StateId(slot)));
@@ -48,7 +49,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         x: &[M::Real],
         mut entry: impl FnMut(usize, usize, M::Real),
     ) -> Result<(), Error> {
-        Self::check_len("x.len()", x)?;
+        self.check_len("x.len()", x)?;
         with_engine!(&self, |engine| entries(
             &Elsewhere { engine, time, states: Some(x) },
             &mut entry
@@ -62,9 +63,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
         entries(&self.engine, &mut |row, column, _| entry(row, column));
     }
 
-    fn check_len(name: &'static str, vector: &[M::Real]) -> Result<(), Error> {
+    fn check_len(&self, name: &'static str, vector: &[M::Real]) -> Result<(), Error> {
         Error::check(
-            vector.len() == M::States::LEN,
+            vector.len() == self.kernel().states(),
             name,
             vector.len() as f64,
             "the number of states",
@@ -73,7 +74,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 }
 
 fn entries<M: Model>(view: &impl View<M>, entry: &mut impl FnMut(usize, usize, M::Real)) {
-    for row in 0..M::States::LEN {
+    for row in 0..model::count(M::declarations(view.data()), Kind::State) {
         M::gradient(view, StateId(row), |column, value| {
             if let Column::State(id) = column {
                 entry(row, id.0, value);

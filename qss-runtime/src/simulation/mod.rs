@@ -8,7 +8,8 @@ mod run;
 #[cfg(feature = "parallel")]
 pub(crate) mod sweep;
 
-use core::{fmt, slice};
+use core::fmt;
+use core::ops::Range;
 
 use crate::batch::Origin;
 use crate::integrate::auto::Rivals;
@@ -19,17 +20,17 @@ use crate::kernel::{
 use crate::math::Scalar;
 use crate::model::handle::{ArrayHandle, Handle, Selection, kind};
 use crate::model::{
-    self, AlgebraicId, DiscreteId, Effects, EventId, InputId, Kind, LetId, MAX_ORDER, Model, Name,
-    StateId, View,
+    AlgebraicId, Declaration, DiscreteId, Effects, EventId, InputId, Kind, LetId, MAX_ORDER, Model,
+    Name, StateId, View,
 };
-use crate::storage::{Each, Size, Zeroed};
+use crate::storage::{Each, Zeroed};
 use method::Method;
 pub use report::Report;
 use run::with_engine;
 
 /// The model `M` being simulated with the method `K`.
 ///
-/// It is a plain value with nothing on the heap, so a clone is a checkpoint. Splitting a run into
+/// It is a plain value, with nothing on the heap unless a size is a field. A clone is a checkpoint. Splitting a run into
 /// several calls, reading values and recording change no bit of the result.
 pub struct Simulation<M: Model, K: Method> {
     pub(crate) model: M,
@@ -102,7 +103,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     where
         O: Observer<M::Real> + ?Sized,
     {
-        for slot in 0..M::States::LEN {
+        for slot in 0..self.kernel().states() {
             observer.segment(&self.segment(StateId(slot)));
         }
         self.advance(
@@ -114,7 +115,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     /// The segment that a state is on, from the present.
     pub(crate) fn segment(&self, id: StateId) -> Segment<M::Real> {
-        with_engine!(&self, |engine| engine.integrator.segment(id, engine.now()))
+        with_engine!(&self, |engine| engine.segment(id))
     }
 
     #[inline]
@@ -126,7 +127,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<Outcome, Error> {
         Ok(match self.run(time, pause, &mut self.budget(), probe)? {
             Halt::Stopped => Outcome::Stopped,
-            Halt::Label(id) => Outcome::Event(model::name::<M>(Kind::Event, id.0)),
+            Halt::Label(id) => Outcome::Event(self.kernel().name(Kind::Event, id.0)),
             _ => Outcome::Reached,
         })
     }
@@ -138,9 +139,10 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// If the model fails.
     pub fn step(&mut self) -> Result<Option<Transition>, Error> {
+        let transition = self.transition()?;
         let describe = |action: Action| {
             let (kind, slot) = action.subject();
-            let name = model::name::<M>(kind, slot);
+            let name = self.kernel().name(kind, slot);
             match action {
                 Action::Step(_) => Transition::Step(name),
                 Action::Refresh(_) | Action::Solve(_) | Action::Look(_) => {
@@ -150,7 +152,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
                 Action::Fire(_) => Transition::Event(name),
             }
         };
-        Ok(self.transition()?.map(|action| action.map_or(Transition::Stop, describe)))
+        Ok(transition.map(|action| action.map_or(Transition::Stop, describe)))
     }
 
     /// The time of the next transition, or infinity if there is none.
@@ -169,22 +171,52 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 
     /// The present value of a variable.
+    ///
+    /// # Panics
+    ///
+    /// If it is an element that its array does not have, as can be where a size is a field.
     #[inline]
+    #[track_caller]
     pub fn get<V: kind::Readable>(&self, variable: Handle<M, V>) -> M::Real {
-        self.value(V::KIND, variable.slot)
+        match variable.slot(self.declarations()) {
+            Ok(slot) => self.value(V::KIND, slot),
+            Err(missing) => panic!("{missing}"),
+        }
+    }
+
+    /// The number of elements of an array.
+    pub fn len<V, const D: usize>(&self, array: ArrayHandle<M, V, D, impl kind::Length>) -> usize {
+        array.among(self.declarations()).len
+    }
+
+    /// The elements of an array, row by row.
+    pub fn elements<V, const D: usize, L: kind::Length>(
+        &self,
+        array: ArrayHandle<M, V, D, L>,
+    ) -> impl ExactSizeIterator<Item = Handle<M, V>> + use<M, K, V, D, L> {
+        array.elements(array.among(self.declarations()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn declarations(&self) -> &[Declaration] {
+        self.engine.kernel.declarations()
+    }
+
+    pub(crate) fn slots<V>(&self, selection: impl Selection<M, V>) -> Result<Range<usize>, Error> {
+        selection.place().slots(self.declarations()).map_err(Error::missing)
     }
 
     /// The present values of an array, row by row. Returns how many were written: the length of
     /// the array or of `out`, whichever is less.
     pub fn read<V: kind::Readable, const D: usize>(
         &self,
-        array: ArrayHandle<M, V, D>,
+        array: ArrayHandle<M, V, D, impl kind::Length>,
         out: &mut [M::Real],
     ) -> usize {
-        for (out, element) in out.iter_mut().zip(array.iter()) {
-            *out = self.get(element);
+        for (out, slot) in out.iter_mut().zip(array.among(self.declarations()).slots()) {
+            *out = self.value(V::KIND, slot);
         }
-        out.len().min(array.len())
+        out.len().min(self.len(array))
     }
 
     #[inline]
@@ -219,7 +251,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         variable: Handle<M, V>,
         value: M::Real,
     ) -> Result<(), Error> {
-        let slot = variable.slot;
+        let slot = variable.slot(self.declarations()).map_err(Error::missing)?;
         self.refuse_unless_finite(V::KIND, slot, value)?;
         self.origin.is_lost = true;
         let outcome = with_engine!(&mut self, |engine| {
@@ -244,7 +276,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
         value: M::Real,
         slope: M::Real,
     ) -> Result<(), Error> {
-        self.set_polynomial(InputId(input.slot), [value, slope, Zeroed::ZERO])
+        let slot = input.slot(self.declarations()).map_err(Error::missing)?;
+        self.set_polynomial(InputId(slot), [value, slope, Zeroed::ZERO])
     }
 
     /// Makes an input follow a polynomial of the time from now. Below order 3, the last term must
@@ -270,7 +303,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         if value.finite() {
             return Ok(());
         }
-        Err(Error::Value { variable: model::name::<M>(kind, slot), time: self.time() })
+        Err(Error::Value { variable: self.kernel().name(kind, slot), time: self.time() })
     }
 
     /// Sets the tolerance of a state, of an element, or of a whole array, from now on.
@@ -283,9 +316,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
         states: impl Selection<M, kind::State>,
         tolerance: Tolerance,
     ) -> Result<(), Error> {
-        let quantizer = Quantizer::new(tolerance)?;
+        let (quantizer, slots) = (Quantizer::new(tolerance)?, self.slots(states)?);
         self.give_back();
-        self.engine.set_tolerance(states.slots(), quantizer);
+        self.engine.set_tolerance(slots, quantizer);
         self.origin.is_lost |= self.engine.kernel.clock.has_started;
         let outcome = self.engine.absorb_writes();
         self.origin.note_work(&self.engine);
@@ -298,6 +331,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 
     /// The number of steps of a state, or of all the states of an array.
+    #[track_caller]
     pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
         let of_rivals = |id| {
             self.rivals
@@ -306,15 +340,21 @@ impl<M: Model, K: Method> Simulation<M, K> {
                 .map(move |all| all.second.integrator.steps(id) + all.third.integrator.steps(id))
         };
         states
-            .slots()
+            .place()
+            .expect_slots(self.declarations())
             .map(StateId)
             .map(|id| self.engine.integrator.steps(id) + of_rivals(id).sum::<u64>())
             .sum()
     }
 
     /// How often a labelled event has fired. For a label in a loop, that is over all its elements.
+    #[track_caller]
     pub fn fired(&self, label: impl Selection<M, kind::Label>) -> u64 {
-        label.slots().map(|slot| self.kernel().rounds.events[EventId(slot)].fired).sum()
+        label
+            .place()
+            .expect_slots(self.declarations())
+            .map(|slot| self.kernel().rounds.events[EventId(slot)].fired)
+            .sum()
     }
 }
 
@@ -322,18 +362,17 @@ impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
     fn clone(&self) -> Self {
         Self {
             model: self.model.clone(),
-            engine: self.engine,
-            rivals: self.rivals,
-            origin: self.origin,
+            engine: self.engine.duplicate(),
+            rivals: self.rivals.duplicate(),
+            origin: self.origin.duplicate(),
         }
     }
 
     fn clone_from(&mut self, source: &Self) {
         self.model.clone_from(&source.model);
-        // Through slices, so that nothing large passes over the stack.
-        slice::from_mut(&mut self.engine).copy_from_slice(slice::from_ref(&source.engine));
-        self.rivals.as_mut().copy_from_slice(source.rivals.as_ref());
-        slice::from_mut(&mut self.origin).copy_from_slice(slice::from_ref(&source.origin));
+        self.engine.assign(&source.engine);
+        self.rivals.assign(&source.rivals);
+        self.origin.assign(&source.origin);
     }
 }
 

@@ -13,14 +13,14 @@ use crate::model::Model;
 use crate::storage::Zeroed;
 
 impl<M: Model, K: Method> Simulation<M, K> {
-    /// Starts a simulation, as a plain value that uses no heap.
+    /// Starts a simulation, as a plain value that uses no heap unless a size is a field.
     ///
     /// Its size grows with the model. Use `boxed` or [`Simulation::in_place`] for a model of more
     /// than a hundred states or so, or a thousand under QSS, which could overflow the stack.
     ///
     /// # Errors
     ///
-    /// If a setting or a parameter is unusable, or the model cannot be evaluated at the start.
+    /// If a setting or a field of the model is unusable, or the model cannot be evaluated at the start.
     pub fn new(model: M, method: K, settings: impl Into<Settings>) -> Result<Self, Error> {
         let mut place = MaybeUninit::uninit();
         Self::in_place(&mut place, model, method, settings)?;
@@ -41,7 +41,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
         Ok(unsafe { place.assume_init() })
     }
 
-    /// Starts a simulation in memory that the caller provides, such as a `static`.
+    /// Starts a simulation in memory that the caller provides, such as a `static`. It is never dropped
+    /// there, so what a model with a `size` or a `graph` allocates is not freed.
     ///
     /// ```
     /// # use qss_runtime::prelude::*;
@@ -63,13 +64,38 @@ impl<M: Model, K: Method> Simulation<M, K> {
         settings: impl Into<Settings>,
     ) -> Result<&mut Self, Error> {
         let _ = method;
-        let sim = Self::fill(place, model, None);
-        K::prepare(&mut sim.engine.integrator);
-        sim.engine.set_up(&sim.model, settings.into())?;
-        sim.origin.keep(&sim.engine);
-        sim.engine.wake()?;
-        sim.origin.note_work(&sim.engine);
-        Ok(sim)
+        match Self::zeroed(place, model).start(settings.into()) {
+            // SAFETY: it has just been initialized.
+            Ok(()) => Ok(unsafe { place.assume_init_mut() }),
+            Err(error) => {
+                // SAFETY: likewise, and the caller is not told so.
+                unsafe { place.assume_init_drop() };
+                Err(error)
+            }
+        }
+    }
+
+    #[inline]
+    fn start(&mut self, settings: Settings) -> Result<(), Error> {
+        let Self { model, engine, rivals, origin } = self;
+        #[cfg(feature = "alloc")]
+        if const { M::HAS_SIZES } {
+            let allocate = |lens: &[usize]| {
+                let mut room = crate::storage::Room { lens, bytes: 0, has_failed: false };
+                engine.allocate(&mut room);
+                rivals.allocate(&mut room);
+                origin.allocate(&mut room);
+                room.suffices()
+            };
+            model.measure(allocate).map_err(Error::refused)?;
+        }
+        let _ = rivals;
+        K::prepare(&mut engine.integrator);
+        engine.set_up(model, settings)?;
+        origin.keep(engine);
+        engine.wake()?;
+        origin.note_work(engine);
+        Ok(())
     }
 
     /// A checkpoint on the heap. Unlike `clone`, it does not pass through the stack.
@@ -80,32 +106,27 @@ impl<M: Model, K: Method> Simulation<M, K> {
         M: Clone,
     {
         let mut place = Box::new_uninit();
-        Self::fill(&mut place, self.model.clone(), Some(self));
-        // SAFETY: `fill` has initialized it.
+        let copy = Self::zeroed(&mut place, self.model.clone());
+        copy.engine.assign(&self.engine);
+        copy.rivals.assign(&self.rivals);
+        copy.origin.assign(&self.origin);
+        // SAFETY: `zeroed` has initialized it.
         unsafe { place.assume_init() }
     }
 
-    /// Initializes `place` with `model` and a copy of the rest of `source`, or else with zeros.
-    fn fill<'a>(place: &'a mut MaybeUninit<Self>, model: M, source: Option<&Self>) -> &'a mut Self {
+    /// Initializes `place` with `model`, and the rest with zeros.
+    fn zeroed(place: &mut MaybeUninit<Self>, model: M) -> &mut Self {
         // This stops compiling if the struct gains a field, or one is no longer `Zeroed`.
         fn zeroed(_: &impl Zeroed, _: &impl Zeroed, _: &impl Zeroed) {}
         let _ = |Self { model: _, engine, rivals, origin }: &Self| zeroed(engine, rivals, origin);
         let sim = place.as_mut_ptr();
-        // SAFETY: `sim` is aligned, writable and borrowed exclusively, so it cannot overlap `source`.
-        // All fields are written, and those but the model are `Copy` and valid when zeroed.
+        // SAFETY: `sim` is aligned, writable and borrowed exclusively. All fields are written, and those
+        // but the model are valid when zeroed.
         unsafe {
             (&raw mut (*sim).model).write(model);
-            let (engine, origin) = (&raw mut (*sim).engine, &raw mut (*sim).origin);
-            let rivals = &raw mut (*sim).rivals;
-            if let Some(source) = source {
-                engine.copy_from_nonoverlapping(&source.engine, 1);
-                rivals.copy_from_nonoverlapping(&source.rivals, 1);
-                origin.copy_from_nonoverlapping(&source.origin, 1);
-            } else {
-                engine.write_bytes(0, 1);
-                rivals.write_bytes(0, 1);
-                origin.write_bytes(0, 1);
-            }
+            (&raw mut (*sim).engine).write_bytes(0, 1);
+            (&raw mut (*sim).rivals).write_bytes(0, 1);
+            (&raw mut (*sim).origin).write_bytes(0, 1);
             place.assume_init_mut()
         }
     }

@@ -7,8 +7,7 @@ use super::method::Method;
 use crate::integrate::groups::Policy;
 use crate::kernel::{Account, Integrator, Stats, Usage};
 use crate::math::Scalar;
-use crate::model::{self, Kind, Model, Name, StateId};
-use crate::storage::Size;
+use crate::model::{Kind, Model, Name, StateId};
 
 /// The most names in a list.
 const LISTED: usize = 3;
@@ -79,7 +78,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
             all.third.integrator.account(&mut account);
         }
         let [mut states, mut switches, mut unresolved] = [(); 3].map(|()| Leaders::default());
-        for id in (0..M::States::LEN).map(StateId) {
+        for id in (0..kernel.states()).map(StateId) {
             let Usage { mut steps, abs, mut has_risen } = self.engine.integrator.usage(id);
             for usage in rivals
                 .iter()
@@ -87,7 +86,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
             {
                 (steps, has_risen) = (steps + usage.steps, has_risen || usage.has_risen);
             }
-            let name = || model::name::<M>(Kind::State, id.0);
+            let name = || kernel.name(Kind::State, id.0);
             if steps > 0 {
                 states.note(steps, name);
             }
@@ -105,7 +104,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
             .enumerate();
         let fired = kernel.rounds.events.iter().map(|event| (Kind::Event, event.fired)).enumerate();
         for (slot, (kind, count)) in flips.chain(fired).filter(|(_, (_, count))| *count > 0) {
-            switches.note(count, || model::name::<M>(kind, slot));
+            switches.note(count, || kernel.name(kind, slot));
         }
         let times = [kernel.clock.start, kernel.clock.now];
         Report {

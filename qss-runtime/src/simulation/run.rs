@@ -34,7 +34,7 @@ macro_rules! with_engine {
 pub(super) use with_engine;
 
 impl<M: Model, K: Method> Simulation<M, K> {
-    pub(super) const HAS_RIVALS: bool = K::Rivals::<M>::LEN > 0;
+    pub(super) const HAS_RIVALS: bool = K::Rivals::<M>::MOST > 0;
 
     #[inline(always)]
     pub(super) fn active(&self) -> Active {

@@ -1,6 +1,6 @@
 //! A set of members that await work at the present instant, taken in ascending order.
 
-use super::{Size, Tiers, zeroed};
+use super::{Size, Tiered, owner};
 
 /// The number of members to a word.
 pub(crate) const WIDTH: usize = 64;
@@ -8,13 +8,12 @@ pub(crate) const WIDTH: usize = 64;
 /// A bit for each member of `C`, under a tree of bits that marks the words in use.
 pub struct Agenda<C: Size> {
     words: C::Bits,
+    tiers: C::Tiers<WIDTH>,
 }
 
-zeroed!([C: Size] Agenda<C> { words });
+owner!([C: Size] Agenda<C> { words, tiers });
 
 impl<C: Size> Agenda<C> {
-    const TIERS: &'static Tiers = &Tiers::of(C::LEN, WIDTH);
-
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.words.as_ref().last().is_none_or(|&root| root == 0)
@@ -22,21 +21,36 @@ impl<C: Size> Agenda<C> {
 
     #[inline(always)]
     pub fn insert(&mut self, mut member: usize) {
-        for tier in 0..Self::TIERS.depth {
-            self.words.as_mut()[Self::TIERS.start[tier] + member / WIDTH] |= 1 << (member % WIDTH);
+        let words = self.words.as_mut();
+        if !C::IS_FIXED {
+            // The tiers above a word in use need no visit, which matters where their number is no constant.
+            let word = &mut words[member / WIDTH];
+            if core::mem::replace(word, *word | 1 << (member % WIDTH)) != 0 {
+                return;
+            }
+        }
+        for start in self.tiers.get().starts() {
+            words[start + member / WIDTH] |= 1 << (member % WIDTH);
             member /= WIDTH;
         }
     }
 
     /// Puts in every member.
     pub fn fill(&mut self) {
-        (0..C::LEN).for_each(|member| self.insert(member));
+        (0..self.tiers.get().len).for_each(|member| self.insert(member));
     }
 
     #[inline(always)]
     pub fn remove(&mut self, mut member: usize) {
-        for tier in 0..Self::TIERS.depth {
-            let word = &mut self.words.as_mut()[Self::TIERS.start[tier] + member / WIDTH];
+        if !C::IS_FIXED {
+            let word = &mut self.words.as_mut()[member / WIDTH];
+            *word &= !(1 << (member % WIDTH));
+            if *word != 0 {
+                return;
+            }
+        }
+        for start in self.tiers.get().starts() {
+            let word = &mut self.words.as_mut()[start + member / WIDTH];
             *word &= !(1 << (member % WIDTH));
             if *word != 0 {
                 break;
@@ -64,7 +78,7 @@ impl<C: Size> Agenda<C> {
         if self.is_empty() {
             return None;
         }
-        let member = self.descend(Self::TIERS.depth, 0);
+        let member = self.descend(self.tiers.get().depth, 0);
         self.remove(member);
         Some(member)
     }
@@ -72,8 +86,9 @@ impl<C: Size> Agenda<C> {
     /// The lowest member that is `from` or higher.
     #[inline]
     pub fn next(&self, mut from: usize) -> Option<usize> {
-        for tier in 0..Self::TIERS.depth {
-            let words = &self.words.as_ref()[Self::TIERS.start[tier]..Self::TIERS.start[tier + 1]];
+        for tier in 0..self.tiers.get().depth {
+            let words = &self.words.as_ref()
+                [self.tiers.get().start[tier]..self.tiers.get().start[tier + 1]];
             let rest = words.get(from / WIDTH)? >> (from % WIDTH);
             if rest != 0 {
                 return Some(self.descend(tier, from + rest.trailing_zeros() as usize));
@@ -86,8 +101,8 @@ impl<C: Size> Agenda<C> {
     /// The lowest member under a word in use, which is in the tier below `above`.
     #[inline(always)]
     fn descend(&self, above: usize, mut word: usize) -> usize {
-        for tier in (0..above).rev() {
-            let bits = self.words.as_ref()[Self::TIERS.start[tier] + word];
+        for start in self.tiers.get().start[..above].iter().rev() {
+            let bits = self.words.as_ref()[start + word];
             word = word * WIDTH + bits.trailing_zeros() as usize;
         }
         word

@@ -1,15 +1,23 @@
 //! Owners of memory that lend slices, and the schedulers over them. They know nothing of models.
 
 mod agenda;
+#[cfg(feature = "alloc")]
+mod heap;
+mod late;
 mod queue;
+mod shared;
 mod size;
 mod table;
 mod zeroed;
 
 pub(crate) use agenda::Agenda;
+#[cfg(feature = "alloc")]
+pub use heap::Measured;
+pub use late::Late;
 pub(crate) use queue::Queue;
-pub use size::{Count, Empty, One, Size, bits_len, tree_len};
-pub(crate) use size::{Each, Tiers, each_slot};
+pub(crate) use shared::Shared;
+pub use size::{Count, Empty, One, Size, UNKNOWN, bits_len, tree_len};
+pub(crate) use size::{Each, Tiered, each_slot};
 pub(crate) use table::{Slot, Table, Timetable};
-pub use zeroed::Zeroed;
-pub(crate) use zeroed::zeroed;
+pub use zeroed::{Room, Zeroed};
+pub(crate) use zeroed::{owner, zeroed};

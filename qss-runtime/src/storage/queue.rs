@@ -4,7 +4,7 @@
 //! put off until another group is touched, so they share it too. Up to [`WIDTH`] members need no
 //! tree at all.
 
-use super::{Size, Tiers, zeroed};
+use super::{Size, Tiered, owner};
 
 /// The number of children of a node: one cache line.
 pub const WIDTH: usize = 8;
@@ -22,15 +22,14 @@ const HIDING: &[[f64; WIDTH]; WIDTH] = &{
 /// The next time of each member of `C`. Ties go to the lowest member.
 pub struct Queue<C: Size> {
     tree: C::Tree,
+    tiers: C::Tiers<WIDTH>,
     /// One more than the group of leaves that has changed since its last climb, or zero.
     unsettled: usize,
 }
 
-zeroed!([C: Size] Queue<C> { tree, unsettled });
+owner!([C: Size] Queue<C> { tree, tiers, unsettled });
 
 impl<C: Size> Queue<C> {
-    const TIERS: &'static Tiers = &Tiers::of(C::LEN, WIDTH);
-
     pub fn clear(&mut self) {
         self.tree.as_mut().fill([f64::INFINITY; WIDTH]);
     }
@@ -42,7 +41,7 @@ impl<C: Size> Queue<C> {
 
     #[inline(always)]
     pub fn set(&mut self, member: usize, time: f64) {
-        if C::LEN > WIDTH && self.unsettled != member / WIDTH + 1 {
+        if C::MOST > WIDTH && self.unsettled != member / WIDTH + 1 {
             self.settle();
             self.unsettled = member / WIDTH + 1;
         }
@@ -51,12 +50,12 @@ impl<C: Size> Queue<C> {
 
     /// All the times, to be changed at will. [`Queue::rebuild`] must follow.
     pub fn times_mut(&mut self) -> &mut [f64] {
-        &mut self.tree.as_mut().as_flattened_mut()[..C::LEN]
+        &mut self.tree.as_mut().as_flattened_mut()[..self.tiers.get().len]
     }
 
     pub fn rebuild(&mut self) {
-        let (tree, start) = (self.tree.as_mut(), &Self::TIERS.start);
-        for tier in 1..Self::TIERS.depth {
+        let (tree, start) = (self.tree.as_mut(), &self.tiers.get().start);
+        for tier in 1..self.tiers.get().depth {
             for group in 0..start[tier] - start[tier - 1] {
                 tree[start[tier] + group / WIDTH][group % WIDTH] =
                     least(&tree[start[tier - 1] + group]);
@@ -67,7 +66,7 @@ impl<C: Size> Queue<C> {
     /// Brings the inner nodes up to date. [`Queue::time`] and [`Queue::first`] rely on it.
     #[inline(always)]
     pub fn settle(&mut self) {
-        if C::LEN > WIDTH && self.unsettled != 0 {
+        if C::MOST > WIDTH && self.unsettled != 0 {
             self.climb();
         }
     }
@@ -77,9 +76,11 @@ impl<C: Size> Queue<C> {
         let mut group = core::mem::take(&mut self.unsettled) - 1;
         let tree = self.tree.as_mut();
         let mut time = least(&tree[group]);
-        for tier in 1..Self::TIERS.depth {
-            let (parent, position) =
-                (&mut tree[Self::TIERS.start[tier] + group / WIDTH], group % WIDTH);
+        for start in self.tiers.get().inner() {
+            let (parent, position) = (&mut tree[start + group / WIDTH], group % WIDTH);
+            if !C::IS_FIXED && parent[position] == time {
+                return;
+            }
             // The siblings are read before the write, so no tier waits for the one below it.
             let siblings = least(&core::array::from_fn(|k| later(parent[k], HIDING[position][k])));
             parent[position] = time;
@@ -95,8 +96,11 @@ impl<C: Size> Queue<C> {
         let Some(root) = self.tree.as_ref().last() else {
             return f64::INFINITY;
         };
+        if !C::IS_FIXED {
+            return least(root);
+        }
         let mut time = root[0];
-        for &other in &root[1..Self::TIERS.root_len] {
+        for &other in &root[1..self.tiers.get().root_len] {
             time = earlier(time, other);
         }
         time
@@ -107,12 +111,13 @@ impl<C: Size> Queue<C> {
     pub fn first(&self, time: f64) -> usize {
         let tree = self.tree.as_ref();
         let Some(root) = tree.last() else { return 0 };
-        let mut member = Self::TIERS.root_len - 1;
-        for k in (0..Self::TIERS.root_len - 1).rev() {
+        let last = if C::IS_FIXED { self.tiers.get().root_len - 1 } else { 0 };
+        let mut member = if C::IS_FIXED { last } else { position_of(root, time) };
+        for k in (0..last).rev() {
             member = if root[k] == time { k } else { member };
         }
-        for tier in (0..Self::TIERS.depth - 1).rev() {
-            member = member * WIDTH + position_of(&tree[Self::TIERS.start[tier] + member], time);
+        for start in self.tiers.get().below_root().iter().rev() {
+            member = member * WIDTH + position_of(&tree[start + member], time);
         }
         member
     }

@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut, Index, IndexMut};
 
-use super::{Agenda, Each, Queue, Size, Zeroed, zeroed};
+use super::{Agenda, Each, Queue, Size, Zeroed, owner};
 
 /// The number of one thing among those of its kind.
 pub trait Slot: Copy + Send + Sync + 'static {
@@ -17,7 +17,7 @@ pub struct Table<S: Size, I, X: Zeroed> {
     slot: PhantomData<I>,
 }
 
-zeroed!([S: Size, I: Slot, X: Zeroed] Table<S, I, X> { entries, slot });
+owner!([S: Size, I: Slot, X: Zeroed] Table<S, I, X> { entries, slot });
 
 impl<S: Size, I, X: Zeroed> Deref for Table<S, I, X> {
     type Target = [X];
@@ -57,7 +57,7 @@ pub struct Timetable<S: Size, I, X: Zeroed> {
     pub stale: Agenda<S>,
 }
 
-zeroed!([S: Size, I: Slot, X: Zeroed] Timetable<S, I, X> { entries, queue, stale });
+owner!([S: Size, I: Slot, X: Zeroed] Timetable<S, I, X> { entries, queue, stale });
 
 impl<S: Size, I: Slot, X: Zeroed> Index<I> for Timetable<S, I, X> {
     type Output = X;

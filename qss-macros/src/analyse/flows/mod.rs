@@ -75,7 +75,7 @@ pub(super) fn separate(model: &Model, g: &mut Graph, system: &mut System) {
             let weight = by_leaf(g, alone, leaf);
             let weight = g.select(condition, weight, zero);
             let free = [&own.indices[..], g.free(leaf), g.free(value), g.free(weight)].concat();
-            let indices = g.binders.closure(free);
+            let indices = g.binders.loops(free, &[]);
             let state = g.make(Op::Variable(Kind::State, own.state), &[], &own.element);
             let solved = system.solved(g, value, Form::Located);
             let is_coupled = always_reads(g, solved, state);

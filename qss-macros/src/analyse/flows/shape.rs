@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::super::{Crossing, Signal};
 use super::pattern::{Subscript, without_wraps};
-use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Relation, RustId};
+use crate::ir::{Atom, Function, Graph, Id, IndexId, Int, Node, Op, Relation, RustId};
 use crate::model::Model;
 
 /// Stands for the index of a sum in its shape.
@@ -160,9 +160,21 @@ impl<'a> Shaper<'a> {
             Op::Variable(_, var) | Op::Constant(var) => &self.model[var].sizes[..],
             _ => &[],
         };
-        let subscript = |(k, value)| Subscript { value, size: sizes.get(k).cloned() };
-        let subscripts = ints.into_iter().enumerate().map(subscript).collect();
-        Shaped { reads: vec![Read { op, subscripts }], ..self.join(Head::Op(op), []) }
+        let (mut subscripts, mut marks) = (Vec::new(), Vec::new());
+        for (k, value) in ints.into_iter().enumerate() {
+            if !value.has_lookup() {
+                subscripts.push(Subscript { value, size: sizes.get(k).cloned() });
+                continue;
+            }
+            let mut members = Vec::new();
+            marks.extend([Int::from(k as i64), without_members(&value, &mut members)]);
+            subscripts.extend(members.into_iter().map(|value| Subscript { value, size: None }));
+        }
+        let mut shaped = self.join(Head::Op(op), []);
+        if !marks.is_empty() {
+            shaped.shape = self.variant(shaped.shape, marks);
+        }
+        Shaped { reads: vec![Read { op, subscripts }], ..shaped }
     }
 
     fn plain(&mut self, g: &mut Graph, op: Op, args: &[Id]) -> Shaped {
@@ -272,6 +284,9 @@ impl<'a> Shaper<'a> {
         let (term, binder) = (self.shape(g, term), g.binders[index].clone());
         self.question.take_if(|gap| gap.indices().contains(&index));
         let (mut parts, mut extra) = (Vec::new(), vec![binder.start, binder.end]);
+        if let Some(among) = binder.among {
+            parts.extend([among.group_of(BOUND), without_members(&among.group, &mut extra)]);
+        }
         let [at_zero, renamed] = [0.into(), Int::from(BOUND)].map(|to| [(index, to)].into());
         let mut subscripts: Vec<_> = term.subscripts().cloned().collect();
         for subscript in &mut subscripts {
@@ -305,6 +320,22 @@ impl<'a> Shaper<'a> {
         let next = ShapeId(self.numbers.len());
         Shaped { shape: *self.numbers.entry((head, key)).or_insert(next), is_negated: false, reads }
     }
+}
+
+/// The lookups of `int` with a placeholder for each member that they start from. Those go to `members`,
+/// and so does any index outside them.
+fn without_members(int: &Int, members: &mut Vec<Int>) -> Int {
+    let placeholder = |members: &mut Vec<Int>, member: Int| {
+        members.push(member);
+        Int::from(IndexId(BOUND.0 - members.len()))
+    };
+    int.map(&mut |atom| match atom {
+        Atom::Apply(op, sides) if atom.is_lookup() && !sides[0].has_lookup() => {
+            Some(placeholder(members, sides[0].clone()).apply(*op, sides[1].clone()))
+        }
+        Atom::Index(index) => Some(placeholder(members, (*index).into())),
+        _ => None,
+    })
 }
 
 /// A real as an affine expression of indices, if it is one. The argument of a `fn` is such a real.

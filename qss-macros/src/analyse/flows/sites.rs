@@ -46,7 +46,10 @@ pub fn find(model: &Model, g: &mut Graph, terms: &Terms) -> Vec<Site> {
             let mut todo: Vec<_> = cases.map(|(test, value)| (test, value, Vec::new())).collect();
             while let Some((condition, whole, assumed)) = todo.pop() {
                 let (coefficient, value) = factored(g, whole);
-                let shaped = shaper.assuming(g, value, &assumed);
+                // Seen from either end, the term of an edge is then the same.
+                let ends = g.storage_of(value).ends;
+                let by_edge = g.substitute(value, &ends);
+                let shaped = shaper.assuming(g, by_edge, &assumed);
                 if let Some(gap) = shaper.question.clone() {
                     for (holds, test) in [(false, -gap.clone() - 1), (true, gap.clone())] {
                         let (test, answer) = (g.at_least_zero(test), [(gap.clone(), holds)]);
@@ -127,6 +130,9 @@ fn restore_indices(g: &mut Graph, shaper: &mut Shaper, sites: &mut [Site]) {
         let numbers = g.reachable(&[site.value]).into_iter().filter(is_number);
         let mut indices: BTreeSet<_> = numbers.flat_map(|id| g.free(id).to_vec()).collect();
         indices.retain(|index| g.free(site.value).contains(index));
+        if g.free(site.value).iter().any(|&index| g.binders[index].among.is_some()) {
+            continue;
+        }
         for (index, beyond) in
             indices.into_iter().flat_map(|index| (0..=STENCIL).map(move |k| (index, k)))
         {

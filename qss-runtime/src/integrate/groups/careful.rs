@@ -46,7 +46,7 @@ pub(super) struct Site {
     companion: usize,
 }
 
-pub(super) fn sites(layout: &Layout) -> impl Iterator<Item = Site> + use<> {
+pub(super) fn sites(layout: Layout<'_>) -> impl Iterator<Item = Site> + use<'_> {
     let is_risky = |operation: &&Operation| {
         use Function::{Cbrt, Ln, Peak, Power, Quotient, Sqrt, Stair};
         matches!(operation.function, Quotient | Ln | Sqrt | Cbrt | Power | Stair(_) | Peak)
@@ -146,7 +146,7 @@ impl Sheet<'_, 1> {
 
     /// Whether nothing moves, and nothing that is read will.
     fn is_at_rest(&self) -> bool {
-        let (tape, Layout { time, inputs, unknowns, .. }) = (self.tape(), *self.layout);
+        let (tape, Layout { time, inputs, unknowns, .. }) = (self.tape(), self.layout);
         let is_flat = |column| tape.motion(column, MAX_ORDER - 1, Block([1.0])).0[0] == 0.0;
         time.is_none()
             && self.max_step == f64::INFINITY

@@ -72,6 +72,12 @@ impl Choice {
         }
     }
 
+    /// Has a group that has made `steps` looked at soon, whatever earlier looks have found.
+    pub(super) fn look_afresh(&mut self, steps: u64) {
+        self.wait = 0;
+        self.look_after(steps, FIRST_WAIT.into());
+    }
+
     fn look_after(&mut self, steps: u64, wait: u64) {
         self.next_look = (steps + wait).saturating_sub(FIRST_WAIT.into());
     }
@@ -83,7 +89,7 @@ impl Choice {
         &mut self,
         policy: Policy,
         method: &mut Rosenbrock,
-        (steps, last): (u64, f64),
+        (steps, evaluations, last): (u64, u64, f64),
         (degree, cost, share): (usize, f64, f64),
     ) -> Option<Accepted> {
         let (can_factor, shortest) = (method.begin(), method.shortest());
@@ -108,7 +114,7 @@ impl Choice {
             self.is_held =
                 self.proposal > COLLAPSE * last || last * method.spectral_radius() > HELD * limit;
             let least = (gain * last).greater(shortest);
-            (self.is_held && can_factor)
+            (self.is_held && can_factor && method.is_affordable(evaluations))
                 .then(|| method.step(self.proposal.greater(least), least, false))
                 .flatten()
         };

@@ -40,7 +40,7 @@ const HOPELESS: f64 = 1.0 / 64.0;
 /// A group's polynomials and its tape, while its step is chosen. In each row, the `L` lanes of one
 /// state or column lie side by side.
 pub(crate) struct Sheet<'a, const L: usize> {
-    pub layout: &'static Layout,
+    pub layout: Layout<'a>,
     pub states: &'a mut [f64],
     pub probe: &'a mut [f64],
     pub tape: &'a mut [f64],
@@ -222,7 +222,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
         source: &(impl Passes<L> + ?Sized),
         orders: Range<usize>,
     ) {
-        let Layout { are_signals_affine, unknowns: (column, unknowns), .. } = *self.layout;
+        let Layout { are_signals_affine, unknowns: (column, unknowns), .. } = self.layout;
         if orders.start == 0 {
             self.tape[column..column + unknowns].copy_from_slice(&self.guesses[..unknowns]);
             self.passes = self.passes + 1.0;

@@ -5,10 +5,10 @@ use super::rosenbrock::QUARTIC;
 use super::tape::Tolerances;
 use crate::kernel::clock::{FLEETING, makes_headway};
 use crate::math::dense::{BRIEF_DEGREE, MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
-use crate::math::vectors::{Block, in_blocks};
+use crate::math::vectors::{self, BLOCK, Block, in_blocks};
 use crate::math::{Scalar, power_of_two_below, resolution};
 use crate::model::Structure;
-use crate::storage::{Each, Size, Slot, Zeroed, zeroed};
+use crate::storage::{Each, Size, Slot, Zeroed, owner, zeroed};
 
 /// A step that an event has cut short lowers the scale of time by no more than this factor.
 const FORGETTING: f64 = 1.0 / 16.0;
@@ -119,7 +119,7 @@ pub struct Group<G: Structure> {
     progress: Progress,
 }
 
-zeroed!([G: Structure] Group<G> { rows, rel, abs, peaks, progress });
+owner!([G: Structure] Group<G> { rows, rel, abs, peaks, progress });
 
 /// Where a group is in its run.
 pub struct Progress {
@@ -171,9 +171,15 @@ impl<G: Structure> core::ops::DerefMut for Group<G> {
 }
 
 impl<G: Structure> Group<G> {
+    /// The number of its states.
+    #[inline(always)]
+    fn len(&self) -> usize {
+        self.rel.as_ref().len()
+    }
+
     #[inline(always)]
     pub(crate) fn rows(&self) -> Rows<'_> {
-        Rows { data: self.rows.as_ref().as_flattened(), width: G::States::LEN }
+        Rows { data: self.rows.as_ref().as_flattened(), width: self.len() }
     }
 
     /// The coefficients, and the relative and absolute tolerances.
@@ -265,13 +271,12 @@ impl<G: Structure> Group<G> {
     pub fn elapse(&mut self, now: f64, keeps_slopes: bool) {
         if self.kind != StepKind::Pending {
             let (degree, s) = (self.degree(), self.scaled(now));
-            unrolled!(degree => move_along(self.parts().0, G::States::LEN, degree, s, keeps_slopes));
-            let values = self.rows.as_ref().as_flattened();
-            self.peaks
-                .as_mut()
-                .iter_mut()
-                .zip(values)
-                .for_each(|(peak, value)| *peak = value.abs().greater(*peak));
+            let (rows, peaks) = (self.rows.as_mut().as_flattened_mut(), self.peaks.as_mut());
+            if const { G::States::MOST >= 2 * BLOCK } {
+                move_many_along(rows, peaks, degree, s, keeps_slopes);
+            } else {
+                unrolled!(degree => move_along(rows, peaks, degree, s, keeps_slopes));
+            }
             self.is_hurried = s < self.early;
             self.last = now - self.start;
             self.reach = next_reach(self.reach, self.last);
@@ -294,7 +299,8 @@ impl<G: Structure> Group<G> {
         self.degree = degree;
         let Some(Step { kind, span, scale, crawls }) = step else {
             // What has failed is left due, and is tried again once the host has written something.
-            self.parts().0[G::States::LEN..].fill(0.0);
+            let len = self.len();
+            self.parts().0[len..].fill(0.0);
             self.kind = StepKind::Pending;
             return self.start;
         };
@@ -327,7 +333,7 @@ impl<G: Structure> Group<G> {
     /// Copies what another group of the same size has in use.
     #[inline(always)]
     pub fn copy_from<H: Structure>(&mut self, other: &Group<H>) {
-        let used = (other.degree() + 1) * G::States::LEN;
+        let used = (other.degree() + 1) * self.len();
         self.parts().0[..used].copy_from_slice(&other.rows().data[..used]);
         self.rel.as_mut().copy_from_slice(other.rel.as_ref());
         self.abs.as_mut().copy_from_slice(other.abs.as_ref());
@@ -339,25 +345,44 @@ impl<G: Structure> Group<G> {
     pub fn take_over(&mut self, now: f64) {
         (self.start, self.kind, self.crawl, self.follows_bridge) =
             (now, StepKind::Pending, 0, false);
-        self.parts().0[G::States::LEN..2 * G::States::LEN].fill(0.0);
+        let steps = self.steps;
+        self.choice.look_afresh(steps);
+        let len = self.len();
+        self.parts().0[len..2 * len].fill(0.0);
     }
 
     /// Forgets all but the tolerances.
     pub fn reset(&mut self) {
-        *self = Self { rel: self.rel, abs: self.abs, ..Self::ZERO };
+        self.parts().0.fill(0.0);
+        self.peaks.as_mut().fill(0.0);
+        self.progress = Zeroed::ZERO;
     }
 }
 
-/// Puts the values at `s` of `len` polynomials in their first row, and perhaps their slopes in the next.
+/// Puts the values at `s` of some polynomials in their first row, and perhaps their slopes in the next.
+/// Each has one of the `peaks`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn move_along(data: &mut [f64], len: usize, degree: usize, s: f64, keeps_slopes: bool) {
+fn move_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_slopes: bool) {
+    let len = peaks.len();
     in_blocks!(len, |at, B| {
         let (rows, s) = (Rows { data, width: len }, Block::<B>::all(s));
         let (value, slope) =
             (rows.value(at, degree, s), keeps_slopes.then(|| rows.slope(at, degree, s)));
         value.store(data, at);
+        value.abs().greater(Block::load(peaks, at)).store(peaks, at);
         if let Some(slope) = slope {
             slope.store(data, len + at);
         }
     });
+}
+
+/// The same in the widest vectors, with one copy of the code for all models.
+#[inline(never)]
+fn move_many_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_slopes: bool) {
+    vectors::widest_on(
+        data,
+        peaks,
+        #[inline(always)]
+        |data, peaks| move_along(data, peaks, degree, s, keeps_slopes),
+    );
 }

@@ -36,16 +36,16 @@ use renew::Lent;
 use tape::{PROBE_ROWS, TAPE_ROWS};
 
 use crate::kernel::{
-    Account, Action, Change, Dependent, Engine, Integrator, Probe, Quantizer, Segment, Shape, Usage,
+    Account, Action, Change, Dependent, Engine, Integrator, Probe, Quantizer, Shape, Usage,
 };
 use crate::math::Scalar;
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, Rows};
 use crate::math::vectors::Block;
 use crate::model::{
-    self, AlgebraicId, CrossingId, FlowId, Kind, Layout, MAX_ORDER, Model, PartialId, Reduction,
-    StateId, Structure, Tape,
+    AlgebraicId, CrossingId, FlowId, Layout, MAX_ORDER, Model, PartialId, Reduction, StateId,
+    Structure, Tape,
 };
-use crate::storage::{Each, Size, Table, Timetable, Zeroed, zeroed};
+use crate::storage::{Each, Size, Table, Timetable, Zeroed, owner};
 
 /// Each degree serves down to this relative tolerance. That is about the digits wanted plus four,
 /// where the cost is least. Even degrees keep the sign of a state that decays.
@@ -56,6 +56,7 @@ const MANY_STATES: usize = 16;
 
 /// The integrator. `W` is one if it has room for implicit steps, else none.
 pub struct Groups<M: Model, W: Size> {
+    pub data: M::Data,
     pub groups: Timetable<M::Groups, GroupId, Group<M::Group>>,
     pub policy: Policy,
     /// The degree of each series from now on.
@@ -82,34 +83,53 @@ pub struct Groups<M: Model, W: Size> {
     sliding: Each<<M::Group as Tape>::IfSliding, sliding::Workspace<M::Group>>,
 }
 
-zeroed!([M: Model, W: Size] Groups<M, W> {
-    groups, policy, degree, cost, has_been_singular, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
+owner!([M: Model, W: Size] Groups<M, W> {
+    data, groups, policy, degree, cost, has_been_singular, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
     roots, implicit, sliding,
 });
 
 pub(crate) type GroupEngine<M, W> = Engine<M, Groups<M, W>>;
 
 impl<M: Model, W: Size> Groups<M, W> {
-    pub const LAYOUT: &'static Layout = &<M::Group as Tape>::LAYOUT;
+    /// What kinds of things are on the tape. [`Groups::layout`] says where.
+    pub const LAYOUT: &'static Layout<'static> = &<M::Group as Tape>::LAYOUT;
+    /// The most states in a group.
+    pub const MOST_STATES: usize = <M::Group as Structure>::States::MOST;
+
+    #[inline(always)]
+    pub fn layout(&self) -> Layout<'_> {
+        M::Group::layout(&self.data)
+    }
+
     /// The number of states in a group.
-    pub const STATES: usize = <M::Group as Structure>::States::LEN;
+    #[inline(always)]
+    pub fn states(&self) -> usize {
+        self.limited.as_ref().len()
+    }
 
     /// The group of a state, or of a flow, and its number there. Those of units lie array by array.
     #[inline(always)]
-    fn locate(slot: usize) -> (GroupId, usize) {
-        let groups = M::Groups::LEN.max(1);
-        (GroupId(slot % groups), slot / groups)
+    fn locate(&self, mut slot: usize) -> (GroupId, usize) {
+        let (groups, mut number) = (self.groups.entries.len().max(1), 0);
+        if M::Groups::IS_FIXED {
+            return (GroupId(slot % groups), slot / groups);
+        }
+        // A unit has few states, and this is quicker than a division.
+        while slot >= groups {
+            (slot, number) = (slot - groups, number + 1);
+        }
+        (GroupId(slot), number)
     }
 
     /// The state with a number in a group.
     #[inline(always)]
-    fn state_of(group: GroupId, number: usize) -> StateId {
-        StateId(number * M::Groups::LEN + group.0)
+    fn state_of(&self, group: GroupId, number: usize) -> StateId {
+        StateId(number * self.groups.entries.len() + group.0)
     }
 
     #[inline(always)]
     fn tape(&self) -> Rows<'_> {
-        Rows { data: self.tape.as_ref().as_flattened(), width: <M::Group as Tape>::Columns::LEN }
+        Rows { data: self.tape.as_ref().as_flattened(), width: self.tape.as_ref().len() }
     }
 
     /// Moves the start of a group's step up to `now`, for a jump or another step.
@@ -118,7 +138,7 @@ impl<M: Model, W: Size> Groups<M, W> {
         if self.groups[id].start == now {
             return;
         }
-        for unknown in (0..Self::LAYOUT.unknowns.1).map(AlgebraicId) {
+        for unknown in (0..self.layout().unknowns.1).map(AlgebraicId) {
             self.guesses[unknown] = self.guess_at(unknown, now);
         }
         self.groups[id].elapse(now, keeps_slopes);
@@ -135,17 +155,18 @@ impl<M: Model, W: Size> Groups<M, W> {
     #[cfg(feature = "std")]
     #[inline(always)]
     pub fn set_term(&mut self, k: usize, column: usize, term: f64) {
-        self.tape.as_mut().as_flattened_mut()[k * <M::Group as Tape>::Columns::LEN + column] = term;
+        self.tape.as_mut().as_flattened_mut()[k * <M::Group as Tape>::Columns::MOST + column] =
+            term;
     }
 
     /// Notes that the tape may be of another step than the present one of its group.
     #[inline(always)]
     pub fn forget_tape(&mut self) {
-        self.expanded = M::Groups::LEN;
+        self.expanded = self.groups.entries.len();
     }
 
     fn guess_at(&self, id: AlgebraicId, time: f64) -> f64 {
-        let (group, (first, len)) = (&self.groups[GroupId(0)], Self::LAYOUT.unknowns);
+        let (group, (first, len)) = (&self.groups[GroupId(0)], self.layout().unknowns);
         if id.0 >= len || !group.kind.has_series() {
             return self.guesses[id];
         }
@@ -155,27 +176,25 @@ impl<M: Model, W: Size> Groups<M, W> {
 
 impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     // Signals that read states are followed on the tape, so only an input needs more than its slope.
-    const DEGREE: usize = if M::Inputs::LEN > 0 { MAX_ORDER } else { 1 };
-    const PINS: bool = <M::Group as Tape>::IfSliding::LEN > 0;
+    const DEGREE: usize = if M::Inputs::MOST > 0 { MAX_ORDER } else { 1 };
+    const PINS: bool = <M::Group as Tape>::IfSliding::MOST > 0;
 
     #[inline(always)]
     fn x(&self, id: StateId, time: f64) -> [M::Real; MAX_ORDER + 1] {
-        let (group, number) = Self::locate(id.0);
+        let (group, number) = self.locate(id.0);
         let (value, slope) = self.groups[group].line(number, time);
         [M::Real::of(value), M::Real::of(slope), Zeroed::ZERO, Zeroed::ZERO]
     }
 
-    fn segment(&self, id: StateId, time: f64) -> Segment<M::Real> {
-        let (group, number) = Self::locate(id.0);
+    fn shape(&self, id: StateId, time: f64) -> Shape<M::Real> {
+        let (group, number) = self.locate(id.0);
         let scaled = self.groups[group].polynomial(number, time);
-        let shape = Shape::Dense { x: scaled.unscaled().map(M::Real::of), scaled };
-        let state = model::name::<M>(Kind::State, id.0);
-        Segment { state, start: time, quantum: self.tolerance(id), shape }
+        Shape::Dense { x: scaled.unscaled().map(M::Real::of), scaled }
     }
 
     #[inline(always)]
     fn tolerance(&self, id: StateId) -> M::Real {
-        let (group, number) = Self::locate(id.0);
+        let (group, number) = self.locate(id.0);
         M::Real::of(self.groups[group].tolerance(number))
     }
 
@@ -189,7 +208,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     }
 
     fn steps(&self, id: StateId) -> u64 {
-        self.groups[Self::locate(id.0).0].steps
+        self.groups[self.locate(id.0).0].steps
     }
 
     #[inline(always)]
@@ -197,18 +216,23 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
         self.groups.queue.time()
     }
 
+    #[inline(always)]
+    fn learn(&mut self, data: &M::Data) {
+        self.data.assign(data);
+    }
+
     #[inline]
     fn set_tolerance(&mut self, id: StateId, quantizer: Quantizer<M::Real>) {
-        let (group, number) = Self::locate(id.0);
+        let (group, number) = self.locate(id.0);
         self.groups[group].set_tolerance(number, quantizer.rel.wide(), quantizer.abs.wide());
-        let is_cheap = Self::LAYOUT.is_affine() && Self::STATES >= MANY_STATES;
+        let is_cheap = Self::LAYOUT.is_affine() && self.states() >= MANY_STATES;
         let enough = DEGREES.iter().find(|&&(_, least)| !is_cheap && quantizer.relative() >= least);
         self.degree = self.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
     }
 
     #[inline]
     fn jump(&mut self, id: StateId, value: M::Real, now: f64) {
-        let (group, number) = Self::locate(id.0);
+        let (group, number) = self.locate(id.0);
         self.elapse(group, now, true);
         self.groups[group].set_value(number, value.wide());
         self.groups.stale.insert(group.0);
@@ -228,12 +252,14 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     #[inline(always)]
     fn invalidate(&mut self, dependent: Dependent, change: Change) {
         let group = match dependent {
-            Dependent::State(StateId(slot)) | Dependent::Flow(FlowId(slot)) => Self::locate(slot).0,
-            Dependent::Partial(id) if self.reductions.invalidate(M::REDUCTIONS, id, change) => {
+            Dependent::State(StateId(slot)) | Dependent::Flow(FlowId(slot)) => self.locate(slot).0,
+            Dependent::Partial(id)
+                if self.reductions.invalidate(M::reductions(&self.data), id, change) =>
+            {
                 return;
             }
             Dependent::Partial(_) | Dependent::Block(_) => GroupId(0),
-            Dependent::Signal(id) => match Self::signal_of(id) {
+            Dependent::Signal(id) => match self.signal_of(id) {
                 Some((group, _)) => group,
                 None => return,
             },
@@ -248,7 +274,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
 
     #[inline(always)]
     fn settle_reductions(engine: &mut GroupEngine<M, W>) {
-        if const { M::Partials::LEN > 0 } {
+        if const { M::Partials::MOST > 0 } {
             engine.form_reductions();
         }
     }
@@ -258,7 +284,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
         while let Some(id) = engine.integrator.groups.stale.pop().map(GroupId) {
             engine.renew(id, Occasion::Jump, probe);
         }
-        if const { M::Crossings::LEN > 0 } && !engine.awaits_lane() {
+        if const { M::Crossings::MOST > 0 } && !engine.awaits_lane() {
             engine.plan_stale(probe);
         }
         engine.integrator.groups.queue.settle();
@@ -270,15 +296,15 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
         engine.renew(id, Occasion::Step, probe);
         engine.integrator.groups.queue.settle();
         engine.kernel.crossings.queue.settle();
-        match Self::STATES {
+        match engine.integrator.states() {
             0 => Action::Solve(AlgebraicId(0)),
-            _ => Action::Step(Self::state_of(id, 0)),
+            _ => Action::Step(engine.integrator.state_of(id, 0)),
         }
     }
 
     #[inline(always)]
     fn confirms(engine: &mut GroupEngine<M, W>, id: CrossingId) -> bool {
-        if const { W::LEN > 0 } { engine.heads_over(id) } else { true }
+        if const { W::MOST > 0 } { engine.heads_over(id) } else { true }
     }
 
     #[inline(always)]
@@ -294,7 +320,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     }
 
     fn usage(&self, id: StateId) -> Usage {
-        let (group, number) = Self::locate(id.0);
+        let (group, number) = self.locate(id.0);
         let group = &self.groups[group];
         let steps = match M::STEPS_BY_UNIT {
             true if number == group.roughest() => group.steps,
@@ -322,7 +348,7 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
 
     fn blame(&self, action: Action) -> Action {
         let Action::Step(first) = action else { return action };
-        let id = Self::locate(first.0).0;
-        Action::Step(Self::state_of(id, self.groups[id].roughest()))
+        let id = self.locate(first.0).0;
+        Action::Step(self.state_of(id, self.groups[id].roughest()))
     }
 }

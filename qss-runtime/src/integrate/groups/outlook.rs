@@ -7,9 +7,9 @@
 use super::tape::END_ROW;
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, ZeroCrossing};
-use crate::math::Scalar;
 use crate::math::dense::{Dense, Root, Rows, unrolled};
 use crate::math::vectors::Block;
+use crate::math::{Scalar, Stair};
 use crate::model::{Curve, Signals};
 use crate::storage::zeroed;
 
@@ -40,6 +40,9 @@ impl<const L: usize> Outlook<'_, L> {
     /// need go no further, and roots are far quicker to find or rule out in a short one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn span_to_edge(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
+        if signals.stair == Stair::Knots {
+            return Block::all(f64::INFINITY);
+        }
         let wait =
             (self.edge_ahead(signals, at, modes) - self.tape.term(0, at)) / self.tape.term(1, at);
         // One that is on the edge already is dealt with at once, or is held by hysteresis.
@@ -71,6 +74,9 @@ impl<const L: usize> Outlook<'_, L> {
     pub fn may_leave(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
         let Self { tape, degree, span } = *self;
         let (value, one) = (tape.term::<L>(0, at), Block::all(1.0));
+        if signals.stair == Stair::Knots {
+            return one;
+        }
         let doubt = if signals.is_affine { Block::ZERO } else { self.doubt(at, 0.0) };
         if signals.stair.is_comparison() {
             let outward = one - modes * 2.0;

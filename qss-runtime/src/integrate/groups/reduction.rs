@@ -4,7 +4,7 @@ use super::GroupEngine;
 use crate::kernel::Change;
 use crate::math::{Libm, Timed};
 use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
-use crate::storage::{Agenda, Size, Table, Zeroed, zeroed};
+use crate::storage::{Agenda, Size, Table, Zeroed, owner, zeroed};
 
 /// The sums of a model with `S` partial sums. Only the slots of the roots are used.
 pub struct Reductions<S: Size> {
@@ -15,7 +15,7 @@ pub struct Reductions<S: Size> {
     change: Change,
 }
 
-zeroed!([S: Size] Reductions<S> { sums, stale, change });
+owner!([S: Size] Reductions<S> { sums, stale, change });
 
 pub struct Sum {
     polynomial: Timed<f64, TERMS>,
@@ -42,7 +42,7 @@ impl<S: Size> Reductions<S> {
 
     /// Notes that a term has changed. Returns whether conditions read its sum, and not equations.
     pub fn invalidate(&mut self, trees: &[Tree], id: PartialId, change: Change) -> bool {
-        let tree = trees.iter().rfind(|tree| tree.first <= id.0).filter(|tree| !tree.is_quantized);
+        let tree = Tree::holding(trees, id.0).filter(|tree| !tree.is_quantized);
         if let Some(tree) = tree {
             self.stale.insert(tree.root);
             self.change = self.change.max(change);
@@ -55,10 +55,12 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     #[inline(never)]
     pub(super) fn form_reductions(&mut self) {
         let now = self.now();
-        for tree in M::REDUCTIONS.iter().filter(|tree| !tree.is_quantized) {
+        for number in 0..M::reductions(&self.kernel.data).len() {
+            let tree = M::reductions(&self.kernel.data)[number];
             let (root, reductions) = (PartialId(tree.root), &self.integrator.reductions);
             let has_changed = reductions.stale.contains(root.0);
-            if !has_changed && reductions.sums[root].polynomial.start == now {
+            if tree.is_quantized || (!has_changed && reductions.sums[root].polynomial.start == now)
+            {
                 continue;
             }
             let mut sum =

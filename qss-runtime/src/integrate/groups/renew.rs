@@ -9,13 +9,13 @@ use super::singular::{Culprit, Trouble};
 use super::tape::{Brief, Passes, Sides, Source, Steady, Tolerances};
 use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
 use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
-use crate::math::dense::BRIEF_DEGREE;
+use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE};
 use crate::math::vectors::{self, BLOCK, Block};
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    ConstantId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, Tape, UnitSlot,
+    ConstantId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, Pattern, Tape, UnitSlot,
 };
-use crate::storage::{Size, zeroed};
+use crate::storage::{Size, Zeroed, zeroed};
 
 /// One step in this many is put down to the state that limits it.
 const SAMPLED: u64 = 8;
@@ -58,18 +58,27 @@ pub(super) struct Lent<'a, M: Model, W> {
     pub sheet: Sheet<'a, 1>,
     pub source: Source<M::Group, Within<'a, M, W>>,
     pub history: History,
+    pub pattern: Pattern<'a>,
     pub implicit: &'a mut [rosenbrock::Workspace<M::Group>],
     pub sliding: &'a mut [sliding::Workspace<M::Group>],
 }
 
 impl<M: Model, W: Size> GroupEngine<M, W> {
-    /// The coefficients of one order in a group.
-    const CELLS: usize = Groups::<M, W>::STATES + <M::Group as Tape>::Columns::LEN;
+    /// The most coefficients of one order in a group.
+    const MOST_CELLS: usize = Groups::<M, W>::MOST_STATES + <M::Group as Tape>::Columns::MOST;
 
     /// Whether it is a unit, or a model whose units are its groups.
     const IS_DIVIDED: bool = M::STEPS_BY_UNIT || M::UNITS.count == 1;
+    /// Whether lanes may expand its series.
+    const HAS_LANES: bool = Self::IS_DIVIDED && M::UNITS.are_independent;
     const IS_TINY: bool =
-        Source::<M::Group, Within<M, W>>::IS_TINY && !Self::IS_DIVIDED && M::Algebraics::LEN == 0;
+        Source::<M::Group, Within<M, W>>::IS_TINY && !Self::HAS_LANES && M::Algebraics::MOST == 0;
+
+    /// The coefficients of one order in a group.
+    #[inline(always)]
+    pub(crate) fn cells(&self) -> usize {
+        self.integrator.states() + self.integrator.tape().width
+    }
 
     /// Whether it is a unit that can do nothing until [`Self::resume`].
     #[inline(always)]
@@ -134,8 +143,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             self.kernel.crossings[crossing].due = Due::Release;
             self.kernel.crossings.queue.set(crossing.0, now);
         }
-        for number in (0..Groups::<M, W>::STATES).filter(|_| P::PRESENT) {
-            let segment = self.integrator.segment(Groups::<M, W>::state_of(id, number), now);
+        for number in (0..self.integrator.states()).filter(|_| P::PRESENT) {
+            let segment = self.segment(self.integrator.state_of(id, number));
             probe.tell(|observer| {
                 if has_stepped {
                     observer.step(now, segment.state);
@@ -158,7 +167,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             self.uncount(occasion, stats.evaluations);
             return step.err();
         }
-        if const { W::LEN > 0 } && self.steps_implicitly(id, occasion) {
+        if const { W::MOST > 0 } && self.steps_implicitly(id, occasion) {
             return None;
         }
         if const { M::UNITS.count == 1 }
@@ -179,7 +188,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let group = &self.integrator.groups[id];
         let (history, mut degree, mut span) = (group.history(), BRIEF_DEGREE, 0.0);
         let shortest = history.shortest(group.start);
-        // Lanes have one degree for all their units.
+        // Lanes have one degree for all their units, and the events of coupled ones come too unevenly.
         if const { !Self::IS_DIVIDED } && group.is_hurried {
             span = self.brief_span(id, shortest.greater(BRIEF_MARGIN * history.reach));
         }
@@ -217,11 +226,15 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     fn plain_span(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
         let Lent { mut sheet, source, .. } = self.lend(id);
         sheet.degree = degree;
-        let span = match const { Self::CELLS >= BLOCK } {
+        let span = match const { Self::MOST_CELLS >= BLOCK } {
             true => vectors::widest(
                 #[inline(always)]
                 || sheet.plain_step(&source, Block([shortest])),
             ),
+            false if const { Self::IS_TINY } && degree == LEAST_DEGREE => {
+                sheet.degree = LEAST_DEGREE;
+                sheet.plain_step(&source, Block([shortest]))
+            }
             false => sheet.plain_step(&source, Block([shortest])),
         };
         let passes = sheet.passes.0[0];
@@ -232,12 +245,13 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     /// The step of a group whose series has been expanded, and is not plain.
     #[inline(never)]
     fn unusual_step(&mut self, id: GroupId) -> Result<Step, Trouble> {
-        let Lent { mut sheet, source, history, implicit, .. } = self.lend(id);
+        let Lent { mut sheet, source, history, implicit, pattern, .. } = self.lend(id);
         let mut step = sheet.careful_step(&source, history);
-        if const { W::LEN > 0 } && outruns_clock(step) {
-            step = leap(&mut implicit[0], &mut sheet, &source, history);
+        if const { W::MOST > 0 } && outruns_clock(step) {
+            step = leap((&mut implicit[0], pattern), &mut sheet, &source, history);
         }
-        let (passes, is_singular) = (sheet.passes.0[0], M::IfLarge::LEN > 0 && sheet.is_singular());
+        let (passes, is_singular) =
+            (sheet.passes.0[0], M::IfLarge::MOST > 0 && sheet.is_singular());
         self.count_passes(0, passes);
         self.integrator.has_been_singular |= is_singular;
         step
@@ -246,7 +260,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     /// Tells the choice of steps that a series lasts until `end`.
     #[inline(always)]
     fn note_series(&mut self, id: GroupId, occasion: Occasion, end: f64) {
-        if const { W::LEN > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
+        if const { W::MOST > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
             let (now, group) = (self.now(), &mut self.integrator.groups[id]);
             let steps = group.steps;
             group.choice.note_jump(end - now, steps);
@@ -270,8 +284,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     #[cold]
     fn check_matrix(&mut self, id: GroupId) {
-        let Lent { mut sheet, source, implicit, .. } = self.lend(id);
-        if !implicit[0].lend(&mut sheet, &source).begin() {
+        let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
+        if !implicit[0].lend(&mut sheet, &source, pattern).begin() {
             self.kernel.fault.raise(Cause::Sparse, Kind::State, 0);
         }
     }
@@ -280,19 +294,21 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     fn implicit_step(&mut self, id: GroupId) -> bool {
         let (policy, degree, group) =
             (self.integrator.policy, self.integrator.degree, &self.integrator.groups[id]);
-        let (mut choice, steps, last) = (group.choice, group.steps, group.last);
-        let Lent { mut sheet, source, implicit, .. } = self.lend(id);
-        let mut method = implicit[0].lend(&mut sheet, &source);
+        let evaluations = self.kernel.stats.evaluations;
+        let (mut choice, steps, last, cells) =
+            (group.choice, group.steps, group.last, self.cells());
+        let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
+        let mut method = implicit[0].lend(&mut sheet, &source, pattern);
         let accepted = choice.implicit_step(
             policy,
             &mut method,
-            (steps, last),
-            (degree, (degree * Self::CELLS) as f64, if Self::IS_DIVIDED { IN_LANES } else { 1.0 }),
+            (steps, evaluations, last),
+            (degree, (degree * cells) as f64, if Self::HAS_LANES { IN_LANES } else { 1.0 }),
         );
         let cost = f64::from(method.attempts) * method.cost();
         drop(method);
         let (degree, passes) = (sheet.degree, sheet.passes.0[0]);
-        self.kernel.stats.evaluations += passes as u64 * Groups::<M, W>::STATES as u64;
+        self.kernel.stats.evaluations += passes as u64 * self.integrator.states() as u64;
         self.integrator.cost += cost;
         self.integrator.groups[id].choice = choice;
         if let Some(accepted) = accepted {
@@ -314,9 +330,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     /// Counts an expansion to a degree, in which the right-hand sides were evaluated this many times.
     #[inline(always)]
     pub(super) fn count_passes(&mut self, degree: usize, passes: f64) {
-        self.kernel.stats.evaluations += passes as u64 * Groups::<M, W>::STATES as u64;
-        if const { M::IfLarge::LEN > 0 } {
-            self.integrator.cost += (degree as f64 + passes) * Self::CELLS as f64;
+        self.kernel.stats.evaluations += passes as u64 * self.integrator.states() as u64;
+        if const { M::IfLarge::MOST > 0 } {
+            self.integrator.cost += (degree as f64 + passes) * self.cells() as f64;
         }
     }
 
@@ -338,7 +354,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let (states, rel, abs) = group.parts();
         *expanded = id.0;
         let sheet = Sheet {
-            layout: Groups::<M, W>::LAYOUT,
+            layout: M::Group::layout(&kernel.data),
             states,
             probe: probe.as_mut().as_flattened_mut(),
             tape: tape.as_mut().as_flattened_mut(),
@@ -356,16 +372,24 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             passes: Block::ZERO,
         };
         let source = Source::new(Within { kernel, group: id, room: PhantomData });
-        Lent { sheet, source, history, implicit: implicit.as_mut(), sliding: sliding.as_mut() }
+        let pattern = M::Group::pattern(&kernel.data);
+        Lent {
+            sheet,
+            source,
+            history,
+            pattern,
+            implicit: implicit.as_mut(),
+            sliding: sliding.as_mut(),
+        }
     }
 
     #[cold]
     fn report(&mut self, group: GroupId, Trouble { cause, culprit, near }: Trouble) {
-        let state = |number| Groups::<M, W>::state_of(group, number).0;
+        let state = |number| self.integrator.state_of(group, number).0;
         let subject = match culprit {
             Culprit::State(number) => (Kind::State, state(number)),
             Culprit::Unknown(number) => (Kind::Algebraic, number),
-            Culprit::Signal(slot) => (Kind::Crossing, Groups::<M, W>::crossing_of(group, slot).0),
+            Culprit::Signal(slot) => (Kind::Crossing, self.integrator.crossing_of(group, slot).0),
         };
         self.kernel.fault.raise_with(cause, subject, near.map(state));
     }
@@ -380,12 +404,12 @@ fn outruns_clock(step: Result<Step, Trouble>) -> bool {
 /// A step over a mode that decays faster than the clock can follow, or else what a series does there.
 #[cold]
 fn leap<G: Tape>(
-    workspace: &mut rosenbrock::Workspace<G>,
+    (workspace, pattern): (&mut rosenbrock::Workspace<G>, Pattern),
     sheet: &mut Sheet<1>,
     source: &dyn Passes<1>,
     history: History,
 ) -> Result<Step, Trouble> {
-    let mut method = workspace.lend(sheet, source);
+    let mut method = workspace.lend(sheet, source, pattern);
     let step = method.begin().then(|| method.leap()).flatten();
     drop(method);
     step.map_or_else(
@@ -406,6 +430,12 @@ pub(super) struct Within<'a, M: Model, W> {
 }
 
 impl<M: Model, W> Within<'_, M, W> {
+    /// Whether the zero crossing in a slot of the group is a switch.
+    pub(super) fn is_switch(&self, slot: usize) -> bool {
+        let data = &self.kernel.data;
+        M::is_switch(data, CrossingId(self.slot(M::units(data).crossings, slot)))
+    }
+
     /// The slot in the model of a slot in the group.
     #[inline(always)]
     fn slot(&self, slots: &[UnitSlot], slot: usize) -> usize {
@@ -413,9 +443,13 @@ impl<M: Model, W> Within<'_, M, W> {
     }
 }
 
-impl<M: Model, W: Size> Steady<M::Real> for Within<'_, M, W> {
-    const IS_IMPLICIT: bool = W::LEN > 0;
+impl<M: Model, W: Size> Steady<M::Group> for Within<'_, M, W> {
+    const IS_IMPLICIT: bool = W::MOST > 0;
 
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.kernel.data
+    }
     #[inline(always)]
     fn start(&self) -> f64 {
         self.kernel.clock.start
@@ -426,19 +460,22 @@ impl<M: Model, W: Size> Steady<M::Real> for Within<'_, M, W> {
     }
     #[inline(always)]
     fn constant(&self, id: ConstantId, _: usize) -> f64 {
-        self.kernel.constants[ConstantId(self.slot(M::UNITS.constants, id.0))]
+        self.kernel.constants[ConstantId(self.slot(M::units(self.data()).constants, id.0))]
     }
     #[inline(always)]
     fn input(&self, id: InputId, _: usize) -> Timed<M::Real, MAX_ORDER> {
-        self.kernel.inputs[InputId(self.slot(M::UNITS.inputs, id.0))]
+        // All inputs are put on the tape, and an array of them that no unit reads may be empty.
+        let slot = self.slot(M::units(self.data()).inputs, id.0);
+        self.kernel.inputs.get(slot).copied().unwrap_or(Zeroed::ZERO)
     }
     #[inline(always)]
     fn discrete(&self, id: DiscreteId, _: usize) -> f64 {
-        self.kernel.discretes[DiscreteId(self.slot(M::UNITS.discretes, id.0))]
+        self.kernel.discretes[DiscreteId(self.slot(M::units(self.data()).discretes, id.0))]
     }
     #[inline(always)]
     fn mode(&self, id: CrossingId, _: usize, sides: Sides) -> f64 {
-        let crossing = &self.kernel.crossings[CrossingId(self.slot(M::UNITS.crossings, id.0))];
+        let crossing =
+            &self.kernel.crossings[CrossingId(self.slot(M::units(self.data()).crossings, id.0))];
         if const { Groups::<M, W>::PINS } {
             crossing.mode_on(sides.of(crossing.surface()))
         } else {

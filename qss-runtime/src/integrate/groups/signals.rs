@@ -13,14 +13,14 @@ use crate::storage::{Size, each_slot};
 impl<M: Model, W: Size> Groups<M, W> {
     /// The group of a zero crossing and its slot there, if its signal is on the tape.
     #[inline(always)]
-    pub(super) fn signal_of(id: CrossingId) -> Option<(GroupId, usize)> {
-        let all = Self::LAYOUT.signals;
+    pub(super) fn signal_of(&self, id: CrossingId) -> Option<(GroupId, usize)> {
+        let all = self.layout().signals;
         if !M::STEPS_BY_UNIT {
             return signals_at(all, id.0).map(|_| (GroupId(0), id.0));
         }
         all.iter().find_map(|signals| {
-            let unit = id.0.wrapping_sub(M::UNITS.crossings[signals.first].first);
-            (unit < M::Groups::LEN).then_some((GroupId(unit), signals.first))
+            let unit = id.0.wrapping_sub(M::units(&self.data).crossings[signals.first].first);
+            (unit < self.groups.entries.len()).then_some((GroupId(unit), signals.first))
         })
     }
 
@@ -36,16 +36,34 @@ impl<M: Model, W: Size> Groups<M, W> {
 
     /// The zero crossing that has a slot in a group.
     #[inline(always)]
-    pub(super) fn crossing_of(group: GroupId, slot: usize) -> CrossingId {
-        CrossingId(if M::STEPS_BY_UNIT { M::UNITS.crossings[slot].of_unit(group.0) } else { slot })
+    pub(super) fn crossing_of(&self, group: GroupId, slot: usize) -> CrossingId {
+        CrossingId(if M::STEPS_BY_UNIT {
+            M::units(&self.data).crossings[slot].of_unit(group.0)
+        } else {
+            slot
+        })
+    }
+
+    /// The array of signals with this number. It borrows nothing, so the engine can go on changing.
+    #[inline(always)]
+    pub(super) fn signals(&self, number: usize) -> Signals {
+        self.layout().signals[number]
+    }
+
+    /// The zero crossing in `slot` or the next one whose signal is on the tape: its array, and its slot.
+    #[inline]
+    pub(super) fn signal_from(&self, slot: usize) -> Option<(Signals, usize)> {
+        let all = self.layout().signals;
+        let rest = &all[all.partition_point(|signals| signals.first + signals.len <= slot)..];
+        rest.iter()
+            .find(|signals| signals.len > 0)
+            .map(|&signals| (signals, slot.max(signals.first)))
     }
 }
 
 /// Each signal on a tape: its array, and its slot.
 #[inline(always)]
-pub(super) fn each_signal(
-    layout: &'static Layout,
-) -> impl Iterator<Item = (&'static Signals, usize)> {
+pub(super) fn each_signal(layout: Layout<'_>) -> impl Iterator<Item = (&Signals, usize)> {
     layout.signals.iter().flat_map(|signals| {
         (signals.first..signals.first + signals.len).map(move |slot| (signals, slot))
     })
@@ -67,7 +85,7 @@ const fn signals_at(mut all: &[Signals], slot: usize) -> Option<&Signals> {
 impl<M: Model, W: Size> GroupEngine<M, W> {
     /// Whether the code that plans a signal is copied for each.
     const UNROLLS_SIGNALS: bool =
-        Self::UNROLLS && M::Groups::LEN == 1 && <M::Group as Structure>::Crossings::LEN <= 4;
+        Self::UNROLLS && M::Groups::MOST == 1 && <M::Group as Structure>::Crossings::MOST <= 4;
 
     /// Plans the zero crossings of a group that has just been expanded.
     #[inline(always)]
@@ -83,7 +101,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                 }
             });
         } else {
-            for signals in Groups::<M, W>::LAYOUT.signals {
+            for number in 0..Groups::<M, W>::LAYOUT.signals.len() {
+                let signals = &self.integrator.signals(number);
                 for slot in signals.first..signals.first + signals.len {
                     self.plan_after_step(group, signals, slot);
                 }
@@ -93,7 +112,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     #[inline(always)]
     fn plan_after_step(&mut self, group: GroupId, signals: &Signals, slot: usize) {
-        let id = Groups::<M, W>::crossing_of(group, slot);
+        let id = self.integrator.crossing_of(group, slot);
         let is_stale = self.kernel.crossings.stale.take(id.0);
         let crossings = &self.kernel.crossings;
         let is_settled = match crossings[id].is_awake() {
@@ -110,10 +129,10 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     #[inline(always)]
     fn shorten_to_edges(&mut self, id: GroupId) {
         let (outlook, mut span) = (Self::outlook(&self.integrator, id), f64::INFINITY);
-        for signals in Groups::<M, W>::LAYOUT.signals {
+        for signals in self.integrator.layout().signals {
             for at in 0..signals.len {
                 let crossing =
-                    &self.kernel.crossings[Groups::<M, W>::crossing_of(id, signals.first + at)];
+                    &self.kernel.crossings[self.integrator.crossing_of(id, signals.first + at)];
                 if crossing.is_awake() && !(Groups::<M, W>::PINS && crossing.is_pinned()) {
                     let own =
                         outlook.span_to_edge(signals, signals.column + at, Block([crossing.mode]));
@@ -165,8 +184,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
 
     #[inline(always)]
     fn plan_signal(&mut self, group: GroupId, slot: usize) {
-        let Some(signals) = signals_at(Groups::<M, W>::LAYOUT.signals, slot) else { return };
-        let id = Groups::<M, W>::crossing_of(group, slot);
+        let Some(&signals) = signals_at(self.integrator.layout().signals, slot) else { return };
+        let id = self.integrator.crossing_of(group, slot);
         self.plan(
             id,
             #[inline(always)]
@@ -199,7 +218,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                     rate: *rate,
                     column,
                     is_affine,
-                    is_switch: M::is_switch(id),
+                    is_switch: M::is_switch(&engine.kernel.data, id),
                     root: engine.integrator.root_from_lane(slot),
                 };
                 Some(if const { Self::UNROLLS_SIGNALS } {
@@ -215,7 +234,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     #[inline(always)]
     pub(super) fn plan_stale<P: Probe<M::Real>>(&mut self, probe: &mut P) {
         while let Some(id) = self.kernel.crossings.stale.next(0).map(CrossingId) {
-            let on_tape = Groups::<M, W>::signal_of(id);
+            let on_tape = self.integrator.signal_of(id);
             if let Some((group, _)) = on_tape
                 && let Progress { start, kind, .. } = *self.integrator.groups[group]
                 && (start != self.now() || kind == StepKind::Implicit)
@@ -249,8 +268,10 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let is_implicit = |group| {
             matches!(self.integrator.groups[group].kind, StepKind::Implicit | StepKind::Tangent)
         };
-        (M::Groups::LEN == 1 && !is_implicit(GroupId(0)))
-            || Groups::<M, W>::signal_of(id)
+        (M::Groups::MOST == 1 && !is_implicit(GroupId(0)))
+            || self
+                .integrator
+                .signal_of(id)
                 .filter(|&(group, _)| is_implicit(group))
                 .is_none_or(|(group, slot)| self.tangent_heads_over(id, group, slot))
     }
@@ -267,7 +288,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             (progress.kind, progress.rate) = (StepKind::Tangent, rate);
             self.count_passes(1, f64::from(kind == StepKind::Implicit));
         }
-        signals_at(Groups::<M, W>::LAYOUT.signals, slot).is_none_or(|signals| {
+        signals_at(self.integrator.layout().signals, slot).is_none_or(|signals| {
             let slope = self.integrator.tape().term::<1>(1, signals.column + slot - signals.first);
             !(self.kernel.crossings[id].heading() * slope.0[0] < 0.0)
         })

@@ -9,8 +9,8 @@ use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Timed, poly, vectors};
 use crate::model::{
-    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, MAX_ORDER, Model, PartialId, Pass,
-    Reduction, StateId, View,
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, PartialId,
+    Pass, Reduction, StateId, View,
 };
 use crate::storage::Size;
 
@@ -26,14 +26,15 @@ pub(crate) const PROBE_ROWS: usize = 2;
 const MOST_INLINE: usize = 12;
 
 /// What stays as it is during a step, in each lane.
-pub(crate) trait Steady<T> {
+pub(crate) trait Steady<G: Model> {
     /// Whether the Jacobian may be asked for.
     const IS_IMPLICIT: bool = false;
 
+    fn data(&self) -> &G::Data;
     fn start(&self) -> f64;
     fn unit(&self, lane: usize) -> usize;
     fn constant(&self, id: ConstantId, lane: usize) -> f64;
-    fn input(&self, id: InputId, lane: usize) -> Timed<T, MAX_ORDER>;
+    fn input(&self, id: InputId, lane: usize) -> Timed<G::Real, MAX_ORDER>;
     fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
     fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
 }
@@ -130,9 +131,9 @@ pub(crate) struct Source<G, S> {
     model: PhantomData<G>,
 }
 
-impl<G: Model, S: Steady<G::Real>> Source<G, S> {
+impl<G: Model, S: Steady<G>> Source<G, S> {
     /// Whether its recurrences are far shorter once their orders are constants.
-    pub const IS_TINY: bool = G::States::LEN + G::Columns::LEN < BLOCK
+    pub const IS_TINY: bool = G::States::MOST + G::Columns::MOST < BLOCK
         && cfg!(all(feature = "std", not(debug_assertions)));
 
     #[inline(always)]
@@ -140,11 +141,16 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         Self { steady, model: PhantomData }
     }
 
+    #[inline(always)]
+    fn layout(&self) -> Layout<'_> {
+        G::layout(self.steady.data())
+    }
+
     /// Gives the time and the inputs their series, or just their values.
     #[inline(always)]
     fn seed<const L: usize>(&self, tape: &mut [f64], request: &Request<L>) {
         let (width, rows) =
-            (G::Columns::LEN * L, request.orders.start..request.orders.end.min(MAX_ORDER));
+            (self.layout().width * L, request.orders.start..request.orders.end.min(MAX_ORDER));
         if let Some(column) = G::LAYOUT.time {
             for (k, term) in [request.time, request.scale].into_iter().enumerate() {
                 if rows.contains(&k) {
@@ -152,7 +158,7 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
                 }
             }
         }
-        for slot in 0..G::Inputs::LEN {
+        for slot in 0..self.layout().unknowns.0 - G::LAYOUT.inputs {
             for lane in 0..L {
                 let Timed { start, terms } = self.steady.input(InputId(slot), lane);
                 let terms =
@@ -176,7 +182,7 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         let Range { mut start, end } = request.orders;
         if const { Self::IS_TINY && L == 1 }
             && start == 0
-            && end >= LEAST_DEGREE
+            && end.min(request.signals_from) >= LEAST_DEGREE
             && !request.keeps_states
         {
             self.fill_first::<LEAST_DEGREE, L>(states, tape, request);
@@ -213,7 +219,8 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
         request: &Request<L>,
         k: usize,
     ) {
-        let (len, width) = (G::States::LEN * L, G::Columns::LEN * L);
+        let (len, width) =
+            (G::States::len(request.tolerances.rel.len() / L) * L, self.layout().width * L);
         let (known, rest) = states.split_at_mut((k + 1) * len);
         let slopes = if L == 1 && request.keeps_states { rest.len() - len } else { 0 };
         let mut row = Row::<G, S, L> {
@@ -227,6 +234,7 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
             states: &known[k * len..],
             slopes: &mut rest[slopes..][..len],
             k,
+            width,
             factor: request.scale * RECIPROCALS[k + 1],
         };
         if k < request.signals_from {
@@ -247,10 +255,10 @@ impl<G: Model, S: Steady<G::Real>> Source<G, S> {
     }
 }
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
+impl<G: Model, S: Steady<G>, const L: usize> Passes<L> for Source<G, S> {
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        if const { (G::States::LEN + G::Columns::LEN) * L >= BLOCK } {
+        if const { (G::States::MOST + G::Columns::MOST) * L >= BLOCK } {
             vectors::widest_on(
                 states,
                 tape,
@@ -271,7 +279,7 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
     ) {
         if const { S::IS_IMPLICIT } {
             let point = Point { source: self, request, values, tape, lane: 0 };
-            for row in 0..G::States::LEN {
+            for row in 0..G::States::len(request.tolerances.rel.len()) {
                 G::jacobian(&point, StateId(row), |column, value| {
                     entry(row, column.0, value.wide())
                 });
@@ -284,7 +292,7 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Source<G, S> {
 /// They can only be expanded from the start to that degree, or evaluated.
 pub(super) struct Brief<'a, G, S>(pub &'a Source<G, S>);
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> Passes<L> for Brief<'_, G, S> {
+impl<G: Model, S: Steady<G>, const L: usize> Passes<L> for Brief<'_, G, S> {
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
         self.0.seed(tape, request);
@@ -317,11 +325,12 @@ struct Row<'a, G, S, const L: usize> {
     states: &'a [f64],
     slopes: &'a mut [f64],
     k: usize,
+    width: usize,
     /// What turns a coefficient of a right-hand side into the next one of its state.
     factor: Block<L>,
 }
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> {
+impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     const LANES: usize = L;
 
     #[inline(always)]
@@ -342,16 +351,16 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> 
     }
     #[inline(always)]
     fn term(&self, column: usize) -> f64 {
-        let width = G::Columns::LEN * L;
+        let width = self.width;
         self.point.tape[self.k * width..][..width][column * L + self.point.lane]
     }
     #[inline(always)]
     fn value(&self, column: usize) -> f64 {
-        self.point.tape[..G::Columns::LEN * L][column * L + self.point.lane]
+        self.point.tape[..self.width][column * L + self.point.lane]
     }
     #[inline(always)]
     fn set_term(&mut self, column: usize, term: f64) {
-        let width = G::Columns::LEN * L;
+        let width = self.width;
         self.point.tape[self.k * width..][..width][column * L + self.point.lane] = term;
     }
     #[inline(always)]
@@ -360,7 +369,7 @@ impl<G: Model, S: Steady<G::Real>, const L: usize> Pass<G> for Row<'_, G, S, L> 
     }
     #[inline(always)]
     fn apply(&mut self, operation: &Operation) {
-        let (operation, width) = (operation.in_lanes(L), G::Columns::LEN * L);
+        let (operation, width) = (operation.in_lanes(L), self.width);
         match const { G::LAYOUT.operations.len() <= MOST_INLINE } {
             true => operation.apply(self.point.tape, width, self.k),
             false => operation.apply_apart(self.point.tape, width, self.k),
@@ -379,6 +388,10 @@ macro_rules! point_view {
     (|$view:ident| $point:expr) => {
         const ORDER: usize = 1;
 
+        #[inline(always)]
+        fn data(&$view) -> &G::Data {
+            $point.source.steady.data()
+        }
         #[inline(always)]
         fn time(&$view) -> f64 {
             $point.request.time.0[$point.lane]
@@ -416,7 +429,7 @@ macro_rules! point_view {
             constant($point.tape[(G::LAYOUT.inputs + id.0) * L + $point.lane])
         }
         fn unknown(&$view, id: AlgebraicId) -> [G::Real; MAX_ORDER + 1] {
-            constant($point.tape[(G::LAYOUT.unknowns.0 + id.0) * L + $point.lane])
+            constant($point.tape[($point.source.layout().unknowns.0 + id.0) * L + $point.lane])
         }
         fn unknown_tolerance(&$view, id: AlgebraicId) -> G::Real {
             G::Real::of($point.request.tolerances.of_unknown($view.unknown(id)[0].wide()))
@@ -428,11 +441,11 @@ macro_rules! point_view {
     };
 }
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Row<'_, G, S, L> {
+impl<G: Model, S: Steady<G>, const L: usize> View<G> for Row<'_, G, S, L> {
     point_view!(|self| self.point);
 }
 
-impl<G: Model, S: Steady<G::Real>, const L: usize> View<G> for Point<'_, G, S, &[f64], L> {
+impl<G: Model, S: Steady<G>, const L: usize> View<G> for Point<'_, G, S, &[f64], L> {
     point_view!(|self| self);
 }
 

@@ -28,7 +28,9 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(always)]
     pub(super) fn is_confirmed(&mut self, id: CrossingId) -> bool {
         let crossing = &self.kernel.crossings[id];
-        if crossing.slides(M::is_switch(id)) || self.is_driven(id, crossing.heading()) {
+        if crossing.slides(M::is_switch(&self.kernel.data, id))
+            || self.is_driven(id, crossing.heading())
+        {
             return true;
         }
         !self.gather(id, Wanted::Behind)
@@ -71,7 +73,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Whether a state may rest on a q that x is not at: held by its own equation, or by a loop.
     #[inline(always)]
     pub(super) fn rests_on_q(&self, id: StateId, rest: Rest) -> bool {
-        let by_loop = rest == Rest::Any && M::feedback(id) == Feedback::Loop;
+        let by_loop = rest == Rest::Any && M::feedback(&self.kernel.data, id) == Feedback::Loop;
         K::RESTS && (by_loop || self.integrator.states[id].is_held())
     }
 
@@ -93,7 +95,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return K::RESTS;
         }
         let rest = self.rest_of(id, curve);
-        (0..M::States::LEN).any(|slot| self.rests_on_q(StateId(slot), rest))
+        (0..M::States::MOST).any(|slot| self.rests_on_q(StateId(slot), rest))
     }
 
     /// How far inside its edges a curve must stay for q to be of no account.
@@ -109,7 +111,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if planned <= now {
             return planned;
         }
-        let is_overdue = crossing.is_overdue(curve, now, M::is_switch(id));
+        let is_overdue = crossing.is_overdue(curve, now, M::is_switch(&self.kernel.data, id));
         if is_overdue && crossing.returns(curve) {
             return now;
         }
@@ -141,7 +143,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return f64::INFINITY;
         }
         let (low, high) = curve.stair.cell(self.mode(id));
-        // Where x is past the edge as well, as it is after a crossing that action not stand, q must get
+        // Where x is past the edge as well, as it is after a crossing that did not stand, q must get
         // further still.
         let value = if is_overdue { f64::NAN } else { along_x[0] };
         let (low, high) = (value.lesser(low) - margin, value.greater(high) + margin);
@@ -178,7 +180,11 @@ struct Gatherer<'a, M: Model, K: Rule> {
     has_found: bool,
 }
 
-impl<M: Model, K: Rule> Readers for Gatherer<'_, M, K> {
+impl<M: Model, K: Rule> Readers<M> for Gatherer<'_, M, K> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.engine.kernel.data
+    }
     fn unit(&self) -> usize {
         self.engine.kernel.unit
     }

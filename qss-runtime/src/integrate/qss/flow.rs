@@ -64,7 +64,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The same within the step of a small model, where the code is worth a copy for one flow.
     #[inline(always)]
     pub(super) fn expand_flows_in_step(&mut self) {
-        if M::Flows::LEN > 1 {
+        if M::Flows::MOST > 1 {
             self.expand_stale_flows();
         } else if self.integrator.flows.stale.take(0) {
             self.expand_flow_inline(FlowId(0));
@@ -273,7 +273,11 @@ struct Finder<'a, M: Model, K: Rule> {
     has_found: bool,
 }
 
-impl<M: Model, K: Rule> Readers for Finder<'_, M, K> {
+impl<M: Model, K: Rule> Readers<M> for Finder<'_, M, K> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.engine.kernel.data
+    }
     #[inline(always)]
     fn unit(&self) -> usize {
         self.engine.kernel.unit

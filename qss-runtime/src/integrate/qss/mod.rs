@@ -21,22 +21,21 @@ mod view;
 
 pub(crate) use flow::Flow;
 pub(crate) use pole::Side;
-pub use reduction::partials_len;
+
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
 
 use view::Shown;
 
 use crate::kernel::{
-    Account, Action, Change, Dependent, Due, Engine, Integrator, Probe, Quantizer, Segment, Shape,
-    Usage,
+    Account, Action, Change, Dependent, Due, Engine, Integrator, Probe, Quantizer, Shape, Usage,
 };
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    self, AlgebraicId, BlockId, CrossingId, DivisorId, FlowId, Kind, MAX_ORDER, Model, PartialId,
-    Reduction, StateId, View,
+    AlgebraicId, BlockId, CrossingId, DivisorId, FlowId, MAX_ORDER, Model, PartialId, Reduction,
+    StateId, View,
 };
-use crate::storage::{Agenda, Size, Table, Timetable, Zeroed, each_slot, zeroed};
+use crate::storage::{Agenda, Size, Table, Timetable, Zeroed, each_slot, owner};
 
 /// The share of a quantum that dropped terms may move a state by between two expansions.
 const DROPPED_SHARE: f64 = 0.125;
@@ -61,7 +60,7 @@ pub struct Qss<M: Model, K: Rule> {
     reductions: reduction::Reductions<M::Partials>,
 }
 
-zeroed!([M: Model, K: Rule] Qss<M, K> {
+owner!([M: Model, K: Rule] Qss<M, K> {
     rule, states, written, misaligned, unknowns, blocks, flows, sides, reductions,
 });
 
@@ -75,15 +74,9 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
         self.states[id].x(time)
     }
 
-    fn segment(&self, id: StateId, time: f64) -> Segment<M::Real> {
+    fn shape(&self, id: StateId, time: f64) -> Shape<M::Real> {
         let state = &self.states[id];
-        let shape = Shape::Quantized { order: K::N, x: state.x(time), q: state.q.at(K::N, time) };
-        Segment {
-            state: model::name::<M>(Kind::State, id.0),
-            start: time,
-            quantum: state.quantum,
-            shape,
-        }
+        Shape::Quantized { order: K::N, x: state.x(time), q: state.q.at(K::N, time) }
     }
 
     #[inline(always)]
@@ -117,10 +110,10 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
     #[inline(always)]
     fn next_time(&self) -> f64 {
         let mut time = self.states.queue.time();
-        if M::Blocks::LEN > 0 {
+        if M::Blocks::MOST > 0 {
             time = time.lesser(self.blocks.queue.time());
         }
-        if M::Flows::LEN > 0 {
+        if M::Flows::MOST > 0 {
             time = time.lesser(self.flows.queue.time());
         }
         time
@@ -237,10 +230,10 @@ impl<M: Model, K: Rule> Qss<M, K> {
 }
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
-    const HAS_BLOCKS: bool = M::Blocks::LEN > 0;
-    const HAS_FLOWS: bool = M::Flows::LEN > 0;
+    const HAS_BLOCKS: bool = M::Blocks::MOST > 0;
+    const HAS_FLOWS: bool = M::Flows::MOST > 0;
     /// Whether a block or a reduction may lie between a quantized state and the equations that read it.
-    const HAS_MIDDLE: bool = Self::HAS_BLOCKS || M::Partials::LEN > 0;
+    const HAS_MIDDLE: bool = Self::HAS_BLOCKS || M::Partials::MOST > 0;
 
     /// Serves the block, flow or state that is due.
     #[inline(always)]
@@ -296,7 +289,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Finds the next time of each zero crossing for which that is in doubt.
     #[inline(never)]
     fn plan_stale(&mut self) {
-        if const { Self::UNROLLS && M::Crossings::LEN <= 4 } {
+        if const { Self::UNROLLS && M::Crossings::MOST <= 4 } {
             // With constant slots, the compiler resolves what kind each is, and shares what they read.
             each_slot!(k in M::Crossings => {
                 if self.kernel.crossings.stale.take(k) {

@@ -65,7 +65,7 @@ pub(super) fn sign(value: f64) -> i8 {
 }
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
-    pub(super) const DIVIDES: bool = M::Divisors::LEN > 0;
+    pub(super) const DIVIDES: bool = M::Divisors::MOST > 0;
 
     /// Looks into the divisors of an expression, which fails if it has met a pole since its last
     /// expansion. Returns whether its series along q must give way to one along x.

@@ -8,16 +8,8 @@ use super::view::Shown;
 use super::{QssEngine, Rule};
 use crate::kernel::Change;
 use crate::math::poly;
-use crate::model::{Model, PartialId, Reduction, TERMS};
-use crate::storage::{Agenda, Size, Table, Tiers, zeroed};
-
-/// The number of children of an inner node.
-const WIDTH: usize = 4;
-
-/// The number of partial sums over `leaves` leaves, those included.
-pub const fn partials_len(leaves: usize) -> usize {
-    leaves + if leaves > 1 { Tiers::of(leaves, WIDTH).total() } else { 0 }
-}
+use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
+use crate::storage::{Agenda, Size, Table, owner, zeroed};
 
 /// A partial sum as it is stored.
 pub struct Partial {
@@ -51,7 +43,7 @@ pub struct Reductions<S: Size> {
     change: Change,
 }
 
-zeroed!([S: Size] Reductions<S> { partials, stale, change });
+owner!([S: Size] Reductions<S> { partials, stale, change });
 
 impl<S: Size> Reductions<S> {
     #[inline(always)]
@@ -77,7 +69,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Brings all reductions up to date, and marks their readers.
     #[inline(always)]
     pub(super) fn add_up(&mut self) {
-        if const { M::Partials::LEN > 0 } && !self.integrator.reductions.stale.is_empty() {
+        if const { M::Partials::MOST > 0 } && !self.integrator.reductions.stale.is_empty() {
             self.add_up_stale();
         }
     }
@@ -86,26 +78,18 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     fn add_up_stale(&mut self) {
         let (now, terms) = (self.now(), M::REDUCTION_TERMS[K::N - 1]);
         while let Some(slot) = self.integrator.reductions.stale.pop() {
-            // Each tree lies tier by tier from its leaves, so children come before parents.
-            let Some(tree) = M::REDUCTIONS.iter().rfind(|tree| tree.first <= slot) else {
+            // Children come before parents. A sum over edges has slots to spare.
+            let Some(tree) = Tree::holding(M::reductions(&self.kernel.data), slot) else {
                 continue;
             };
-            let (id, mut first, mut len, mut below) =
-                (PartialId(slot), tree.first, tree.leaves, None);
-            while slot >= first + len {
-                below = Some((first, len));
-                (first, len) = (first + len, len.div_ceil(WIDTH));
-            }
-            let position = slot - first;
-            let sum = |is_resting: bool| match below {
+            let id = PartialId(slot);
+            let sum = |is_resting: bool| match tree.children(slot) {
                 None if tree.is_quantized => M::quantized_terms(self, id),
                 None if const { K::RESTS } && is_resting => {
                     M::terms(&self.showing(Shown::Resting(Rest::Any)), id)
                 }
                 None => M::terms(self, id),
-                Some((first, len)) => {
-                    let children =
-                        first + WIDTH * position..first + len.min(WIDTH * (position + 1));
+                Some(children) => {
                     let partials: &[Partial] = &self.integrator.reductions.partials;
                     sum_of(&partials[children], terms, now, is_resting)
                 }
@@ -119,8 +103,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             if let Some(resting) = resting {
                 partial.resting[..terms].copy_from_slice(&resting.terms[..terms]);
             }
-            if len > 1 {
-                reductions.stale.insert(first + len + position / WIDTH);
+            if let Some(parent) = tree.parent(slot) {
+                reductions.stale.insert(parent);
             } else {
                 let change = reductions.change;
                 M::readers_of_reduction(&mut self.marker(change), id);

@@ -5,9 +5,9 @@ use super::singular::Stopgap;
 use super::stiffness::Forgiven;
 use super::view::Shown;
 use super::{QssEngine, Rule, State};
-use crate::kernel::{Action, Cause, Change, Integrator, Probe, clock, validity};
+use crate::kernel::{Action, Cause, Change, Probe, clock, validity};
 use crate::math::Scalar;
-use crate::model::{self, CrossingId, Extent, Kind, Model, Readers, Series, StateId, View};
+use crate::model::{CrossingId, Extent, Kind, Model, Readers, Series, StateId, View};
 use crate::storage::{Size, Zeroed, each_slot};
 
 /// After this many of its time constants, stiffness has magnified what an old series dropped too much.
@@ -40,17 +40,17 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let has_stalled = state.crawl.stalls(state.q.start, self.kernel.clock.now);
         // With a constant slot, the compiler resolves every lookup and loop of a small model.
         match id.0 {
-            0 if const { Self::UNROLLS && M::States::LEN > 1 } => {
+            0 if const { Self::UNROLLS && M::States::MOST > 1 } => {
                 self.step_state(StateId(0), probe)
             }
-            1 if const { Self::UNROLLS && M::States::LEN > 2 } => {
+            1 if const { Self::UNROLLS && M::States::MOST > 2 } => {
                 self.step_state(StateId(1), probe)
             }
-            2 if const { Self::UNROLLS && M::States::LEN > 3 } => {
+            2 if const { Self::UNROLLS && M::States::MOST > 3 } => {
                 self.step_state(StateId(2), probe)
             }
             _ if const { Self::UNROLLS } => {
-                self.step_state(StateId(M::States::LEN.saturating_sub(1)), probe)
+                self.step_state(StateId(M::States::MOST.saturating_sub(1)), probe)
             }
             _ => self.step_state(id, probe),
         }
@@ -114,7 +114,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     pub(super) fn count_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
         self.kernel.stats.steps += 1;
         probe.tell(|observer| {
-            observer.step(self.kernel.clock.now, model::name::<M>(Kind::State, id.0))
+            observer.step(self.kernel.clock.now, self.kernel.name(Kind::State, id.0))
         });
     }
 
@@ -216,7 +216,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             M::readers_of_x(&mut self.marker(Change::Course), id);
         }
         if P::PRESENT {
-            let segment = self.integrator.segment(id, self.kernel.clock.now);
+            let segment = self.segment(id);
             probe.tell(|observer| observer.segment(&segment));
         }
     }
@@ -318,7 +318,11 @@ struct Expander<'a, M: Model, K: Rule, P> {
     probe: &'a mut P,
 }
 
-impl<M: Model, K: Rule, P: Probe<M::Real>> Readers for Expander<'_, M, K, P> {
+impl<M: Model, K: Rule, P: Probe<M::Real>> Readers<M> for Expander<'_, M, K, P> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.engine.kernel.data
+    }
     #[inline(always)]
     fn unit(&self) -> usize {
         self.engine.kernel.unit

@@ -45,7 +45,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         wait: f64,
         size: impl FnOnce() -> f64,
     ) -> Option<Forgiven> {
-        if const { !K::IMPLICIT } || M::feedback(id) == Feedback::Loop {
+        if const { !K::IMPLICIT } || M::feedback(&self.kernel.data, id) == Feedback::Loop {
             return None;
         }
         let here = self.stiffness(id);
@@ -68,7 +68,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             here
         };
         let within_band = 0.5 * (lasting * self.tolerance(id)).wide();
-        let slope = match M::feedback(id) {
+        let slope = match M::feedback(&self.kernel.data, id) {
             Feedback::Unread => within_band,
             // For its readers, that must be no worse than an error in the terms' coefficients.
             _ => within_band
@@ -133,7 +133,11 @@ struct Clearance<'a, M: Model, K: Rule> {
     wait: f64,
 }
 
-impl<M: Model, K: Rule> Readers for Clearance<'_, M, K> {
+impl<M: Model, K: Rule> Readers<M> for Clearance<'_, M, K> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        &self.engine.kernel.data
+    }
     #[inline(always)]
     fn unit(&self) -> usize {
         self.engine.kernel.unit

@@ -83,7 +83,7 @@ impl Curve {
     pub(crate) fn is_well_inside(&self, mode: f64, extent: Extent, span: f64, margin: f64) -> bool {
         let cubic = Cubic { terms: self.cubic(), len: extent.terms, doubt: 0.0, span };
         let (value, (low, high)) = (self.value(), self.stair.cell(mode));
-        let stays = if self.stair.is_comparison() {
+        let stays = if self.stair.stair().is_comparison() {
             let outward = 1.0 - 2.0 * mode;
             outward * value + cubic.gain(outward) < -margin
         } else {
@@ -132,7 +132,7 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         renewal: f64,
         ahead: impl Fn(&Self, f64) -> Signal,
     ) -> f64 {
-        let (now, is_switch, mut lasts) = (self.now(), M::is_switch(id), f64::INFINITY);
+        let (now, is_switch, mut lasts) = (self.now(), self.is_switch(id), f64::INFINITY);
         if !(validity::is_finite(&curve.series, Self::CURVES)
             & (curve.rounding + curve.uncertainty).finite())
         {

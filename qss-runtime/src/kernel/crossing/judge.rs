@@ -3,7 +3,7 @@
 use super::Arrival;
 use crate::kernel::clock::SAME_TICK;
 use crate::kernel::{Clock, Due, ZeroCrossing};
-use crate::math::{Libm, Scalar, Stair, resolution};
+use crate::math::{Libm, Scalar, Staircase, resolution};
 use crate::model::{Curve, Signal};
 
 /// A crossing that was planned within this many resolutions of the clock was about to happen.
@@ -11,7 +11,7 @@ const IMMINENT: f64 = 1024.0;
 
 /// The times at which `offset + rate t` enters and leaves the cell of `mode`.
 #[inline(always)]
-pub(super) fn clock_times(stair: Stair, mode: f64, offset: f64, rate: f64) -> (f64, f64) {
+pub(super) fn clock_times(stair: Staircase, mode: f64, offset: f64, rate: f64) -> (f64, f64) {
     let (low, high) = stair.cell(mode);
     let (entry, exit) = if rate > 0.0 { (low, high) } else { (high, low) };
     ((entry - offset) / rate, (exit - offset) / rate)
@@ -61,7 +61,7 @@ impl ZeroCrossing {
     #[inline(always)]
     fn mode_of_clock(
         &self,
-        (stair, offset, rate): (Stair, f64, f64),
+        (stair, offset, rate): (Staircase, f64, f64),
         now: f64,
         is_running: bool,
     ) -> Option<f64> {

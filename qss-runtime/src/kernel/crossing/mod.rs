@@ -38,7 +38,7 @@ use super::validity::Trust;
 use super::{Change, Crawl};
 use crate::math::{Scalar, resolution};
 use crate::model::CrossingId;
-use crate::storage::{Agenda, Queue, Size, Table, zeroed};
+use crate::storage::{Agenda, Queue, Size, Table, owner, zeroed};
 
 /// A switch that has turned back this often without getting far is sliding.
 const SLIDES_AFTER: u8 = 3;
@@ -248,7 +248,7 @@ pub struct Crossings<S: Size> {
     pub(super) jumped: Agenda<S>,
 }
 
-zeroed!([S: Size] Crossings<S> { entries, queue, stale, jumped });
+owner!([S: Size] Crossings<S> { entries, queue, stale, jumped });
 
 impl<S: Size> core::ops::Index<CrossingId> for Crossings<S> {
     type Output = ZeroCrossing;

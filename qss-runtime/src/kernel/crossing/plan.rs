@@ -8,7 +8,7 @@ use super::CUBIC;
 use super::judge::clock_times;
 use super::{Arrival, Excursion, PILES_UP_AFTER};
 use crate::kernel::{Course, Due, ZeroCrossing, clock};
-use crate::math::{Scalar, Stair, poly, resolution, roots};
+use crate::math::{Scalar, Stair, Staircase, poly, resolution, roots};
 use crate::model::Curve;
 
 /// An event waits this many times as long as a switch on the same edge, which may stop the signal there.
@@ -32,7 +32,7 @@ impl ZeroCrossing {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::kernel) fn plan_clock(
         &mut self,
-        stair: Stair,
+        stair: Staircase,
         offset: f64,
         rate: f64,
         now: f64,
@@ -42,7 +42,7 @@ impl ZeroCrossing {
         }
         let (entry, time) = clock_times(stair, self.mode, offset, rate);
         // The cell of `sign` at zero has no width, so it alone is left as it is entered.
-        let passes = stair == Stair::Sign && time == entry;
+        let passes = stair.stair() == Stair::Sign && time == entry;
         let piles_up = self.since == now
             && self.strikes > 0
             && !passes
@@ -129,7 +129,7 @@ impl ZeroCrossing {
             && (is_lost || (self.strikes >= PILES_UP_AFTER && excursion < Excursion::Clear));
         self.heading = heading;
         self.due = if piles_up { Due::PileUp } else { Due::Crossing };
-        if curve.stair == Stair::AtLeast
+        if curve.stair.stair() == Stair::AtLeast
             && heading > 0
             && course.is_exact()
             && hysteresis == 0.0
@@ -175,7 +175,7 @@ impl ZeroCrossing {
 
     /// How far inside the edge that it came in by the signal is when it has `value`.
     #[inline(always)]
-    fn depth(&self, value: f64, stair: Stair) -> f64 {
+    fn depth(&self, value: f64, stair: Staircase) -> f64 {
         let (low, high) = stair.cell(self.mode);
         if self.came > 0 { value - low } else { high - value }
     }

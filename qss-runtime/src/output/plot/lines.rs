@@ -75,10 +75,10 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    /// Sorts events by label. The elements of a label in a loop count as one.
+    /// Sorts events by label. Those of a label in a loop are left to a raster.
     pub fn of(events: &[(f64, Name)]) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
-        for &(time, name) in events {
+        for &(time, name) in events.iter().filter(|(_, name)| name.subscripts().is_empty()) {
             match all.iter_mut().find(|marks| marks.label == name.base()) {
                 Some(marks) => marks.times.push(time),
                 None => all.push(Self { label: name.base(), times: vec![time] }),

@@ -4,6 +4,7 @@ mod axis;
 mod canvas;
 mod heat;
 mod lines;
+mod raster;
 
 use core::fmt;
 use std::format;
@@ -16,11 +17,17 @@ use std::vec::Vec;
 use axis::Axis;
 use canvas::{Area, Drawn, RIGHT, WIDTH};
 use lines::Marks;
+use raster::Raster;
 
 use super::trace::Trace;
 use crate::math::Real;
 use crate::model::handle::{ArrayHandle, Handle, kind};
 use crate::model::{Model, Name};
+
+/// The least room for the labels of an axis, and the heights of a raster alone and among other charts.
+const LEFT: i32 = 70;
+const HEIGHT_ALONE: i32 = 560;
+const HEIGHT_AMONG: i32 = 300;
 
 /// Why a plot was not written.
 #[derive(Debug)]
@@ -71,7 +78,8 @@ impl std::error::Error for PlotError {}
 /// are grey in a heat map.
 impl<T: Real> Trace<T> {
     /// Writes an SVG file with a chart of each variable against time, and marks the labelled
-    /// events. An array of more than eight elements is shown as by [`Trace::plot_heat_map`].
+    /// events. An array of more than eight elements is shown as by [`Trace::plot_heat_map`], and a label
+    /// in a loop as by [`Trace::plot_raster`].
     ///
     /// # Errors
     ///
@@ -102,10 +110,10 @@ impl<T: Real> Trace<T> {
     /// If no element was recorded, or the file is not named `.svg` or cannot be written.
     pub fn plot_heat_map<M: Model<Real = T>, const D: usize>(
         &self,
-        array: ArrayHandle<M, impl kind::Readable, D>,
+        array: ArrayHandle<M, impl kind::Readable, D, impl kind::Length>,
         path: impl AsRef<Path>,
     ) -> Result<(), PlotError> {
-        let first = array.iter().next().ok_or(PlotError::Empty)?.name();
+        let first = Name::element(array.base(), [0; 2], D as u8);
         self.with_table(|table| {
             let mut variables = table.variables();
             variables.retain(|variable| variable.columns[0].0 == array);
@@ -114,6 +122,24 @@ impl<T: Real> Trace<T> {
             }
             save(path.as_ref(), table.against_time(&variables, true)?)
         })
+    }
+
+    /// Writes an SVG file with a dot for each event of a label in a loop, at its time and its index.
+    ///
+    /// # Errors
+    ///
+    /// If the file is not named `.svg` or cannot be written.
+    pub fn plot_raster<M: Model<Real = T>, const D: usize>(
+        &self,
+        label: ArrayHandle<M, kind::Label, D, impl kind::Length>,
+        path: impl AsRef<Path>,
+    ) -> Result<(), PlotError> {
+        let (raster, time) = (
+            Raster::of(label.base(), self.events()),
+            Axis::covering(self.times().iter().copied(), 10),
+        );
+        let left = canvas::room_for(&raster.rows).max(LEFT);
+        save(path.as_ref(), canvas::page(HEIGHT_ALONE, |page| raster.draw(page, &time, left)))
     }
 
     fn with_table<R>(&self, work: impl FnOnce(&Table<'_>) -> R) -> R {
@@ -176,7 +202,9 @@ impl Table<'_> {
         let is_map = |variable: &Variable| as_maps || variable.columns.len() > lines::COLOURS.len();
         let scale = |variable| (!is_map(variable)).then(|| Axis::around(variable.values(), 6));
         let scales: Vec<Option<Axis>> = variables.iter().map(scale).collect();
-        let left = scales.iter().flatten().map(canvas::room_for).fold(70, i32::max);
+        let rasters = Raster::all(self.events);
+        let axes = scales.iter().flatten().chain(rasters.iter().map(|raster| &raster.rows));
+        let left = axes.map(canvas::room_for).fold(LEFT, i32::max);
         let height = |variable: &Variable| match variables.len() {
             _ if is_map(variable) && variable.columns[0].0.subscripts().len() == 2 => 270,
             1 => 420,
@@ -184,11 +212,20 @@ impl Table<'_> {
             _ => 180,
         };
         let above = lines::LINE * marks.len() as i32 + 6;
-        let below = if variables.is_empty() { canvas::TOP + canvas::BOTTOM + 4 } else { 0 };
-        let total = above + variables.iter().map(height).sum::<i32>() + below + 4;
+        let is_bare = variables.is_empty() && rasters.is_empty();
+        let below = if is_bare { canvas::TOP + canvas::BOTTOM + 4 } else { 0 };
+        let total = above
+            + HEIGHT_AMONG * rasters.len() as i32
+            + variables.iter().map(height).sum::<i32>()
+            + below
+            + 4;
         Ok(canvas::page(total, |page| {
             lines::ticks(page, &marks, &time, left)?;
             let mut top = above;
+            for raster in &rasters {
+                raster.draw(&canvas::part(page, (0, top), (WIDTH, HEIGHT_AMONG)), &time, left)?;
+                top += HEIGHT_AMONG;
+            }
             for (variable, scale) in variables.iter().zip(&scales) {
                 let area = canvas::part(page, (0, top), (WIDTH, height(variable)));
                 match scale {
@@ -197,7 +234,7 @@ impl Table<'_> {
                 }
                 top += height(variable);
             }
-            if variables.is_empty() {
+            if is_bare {
                 let frame = canvas::part(page, (0, top), (WIDTH - RIGHT, below));
                 canvas::chart(&frame, left, ["", "t"], (&time, &Axis::blank()))?;
             }

@@ -109,7 +109,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         writer: impl Write,
     ) -> Result<Outcome, StreamError> {
         recording.intervals(self.time())?;
-        let mut csv = Csv::begin(writer, &recording.names())?;
+        let mut csv = Csv::begin(writer, &recording.names(self.declarations())?)?;
         let outcome = self.sample(recording, &mut csv);
         csv.0.flush()?;
         outcome

@@ -2,13 +2,12 @@
 
 use alloc::vec::Vec;
 use core::marker::PhantomData;
-use core::ops::Range;
 
 use super::Trace;
 use crate::kernel::{Budget, Error, Halt, Pause, Unobserved};
 use crate::math::{Libm, Scalar};
-use crate::model::handle::{Selection, kind};
-use crate::model::{self, Kind, Model, Name};
+use crate::model::handle::{Place, Selection, kind};
+use crate::model::{self, Declaration, Kind, Model, Name};
 use crate::simulation::method::Method;
 use crate::simulation::{Outcome, Simulation};
 
@@ -36,7 +35,7 @@ pub struct Recording<M> {
     end: f64,
     interval: f64,
     event_sides: bool,
-    chosen: Vec<(Kind, Range<usize>)>,
+    chosen: Vec<(Kind, Place)>,
     model: PhantomData<fn() -> M>,
 }
 
@@ -49,7 +48,7 @@ impl<M: Model> Recording<M> {
     /// Adds a variable, an element or a whole array. If none is added, all that can change are
     /// recorded: states, inputs, discrete variables, algebraic unknowns and `let`s, in that order.
     pub fn variable<V: kind::Readable>(mut self, variable: impl Selection<M, V>) -> Self {
-        self.chosen.push((V::KIND, variable.slots()));
+        self.chosen.push((V::KIND, variable.place()));
         self
     }
 
@@ -58,16 +57,25 @@ impl<M: Model> Recording<M> {
         Self { event_sides: true, ..self }
     }
 
-    fn columns(&self) -> Vec<(Kind, usize)> {
-        let all = M::DECLARATIONS
-            .iter()
-            .filter(|d| d.kind <= Kind::Let && d.shown && self.chosen.is_empty());
-        let ranges = all.map(|d| (d.kind, d.slots())).chain(self.chosen.iter().cloned());
-        ranges.flat_map(|(kind, slots)| slots.map(move |slot| (kind, slot))).collect()
+    fn columns(&self, all: &[Declaration]) -> Result<Vec<(Kind, usize)>, Error> {
+        let is_wanted = |&number: &usize| {
+            all[number].kind <= Kind::Let && all[number].shown && self.chosen.is_empty()
+        };
+        let unasked =
+            (0..all.len()).filter(is_wanted).map(|number| (all[number].kind, Place::Whole(number)));
+        let mut columns = Vec::new();
+        for (kind, place) in unasked.chain(self.chosen.iter().copied()) {
+            columns.extend(place.slots(all).map_err(Error::missing)?.map(|slot| (kind, slot)));
+        }
+        Ok(columns)
     }
 
-    pub(super) fn names(&self) -> Vec<Name> {
-        self.columns().into_iter().map(|(kind, slot)| model::name::<M>(kind, slot)).collect()
+    pub(super) fn names(&self, all: &[Declaration]) -> Result<Vec<Name>, Error> {
+        Ok(self
+            .columns(all)?
+            .into_iter()
+            .map(|(kind, slot)| model::name_in(all, kind, slot))
+            .collect())
     }
 
     /// The number of intervals from `start`. A last one that only rounding makes is not counted.
@@ -128,7 +136,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// As for [`Simulation::record`].
     pub fn record_with(&mut self, recording: &Recording<M>) -> Result<Trace<M::Real>, Error> {
         let rows = usize::try_from(recording.intervals(self.time())? + 1).unwrap_or(usize::MAX);
-        let names = recording.names();
+        let names = recording.names(self.declarations())?;
         let (mut times, mut values) = (Vec::new(), Vec::new());
         let fits = times.try_reserve(rows).is_ok()
             && values.try_reserve(rows.saturating_mul(names.len())).is_ok();
@@ -146,7 +154,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<Outcome, S::Error> {
         let start = self.time();
         let intervals = recording.intervals(start)?;
-        let columns = recording.columns();
+        let columns = recording.columns(self.declarations())?;
         let mut row = Vec::with_capacity(columns.len());
         let read = |sim: &Self, row: &mut Vec<M::Real>| {
             row.clear();
@@ -191,7 +199,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<Halt, Error> {
         loop {
             match self.run(target, Pause::AfterLabel, budget, &mut Unobserved)? {
-                Halt::Label(id) => sink.event(self.time(), model::name::<M>(Kind::Event, id.0)),
+                Halt::Label(id) => sink.event(self.time(), self.kernel().name(Kind::Event, id.0)),
                 halt => return Ok(halt),
             }
         }

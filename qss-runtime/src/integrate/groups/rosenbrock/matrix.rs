@@ -7,15 +7,12 @@ use crate::math::Scalar;
 use crate::math::lu::Shape;
 #[cfg(feature = "sparse")]
 use crate::math::sparse::Sparse;
-use crate::model::{Pattern, Tape};
-use crate::storage::{Each, zeroed};
+use crate::model::{Data, Pattern, Tape};
+use crate::storage::{Each, Late, owner, zeroed};
 
 /// A pivot of a band must be above this share of the shift. One that is not means that a part of the
 /// model grows at just that rate, and another length of step will do.
 const LEAST_PIVOT: f64 = 1e-5;
-/// A guess at the products that factoring a sparse matrix takes, for each of its entries.
-#[cfg(feature = "sparse")]
-const SPARSE_WORK: f64 = 100.0;
 
 /// Gives each entry of a Jacobian, after its row and column.
 pub(crate) type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
@@ -41,9 +38,20 @@ pub struct Room<G: Tape> {
     positions: Each<G::States, usize>,
     pivots: Each<G::States, usize>,
     permuted: Each<G::States, f64>,
+    own: Each<<G::Data as Data>::IfAny, Late<Own>>,
 }
 
-zeroed!([G: Tape] Room<G> { layout, entries, positions, pivots, permuted });
+/// The sparse matrix of a model whose pattern is in its data. A clone makes its own when it needs one.
+#[derive(Default)]
+struct Own(#[cfg(feature = "sparse")] Option<alloc::boxed::Box<Sparse>>);
+
+impl Clone for Own {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+owner!([G: Tape] Room<G> { layout, entries, positions, pivots, permuted, own });
 
 pub struct Layout {
     form: Form,
@@ -60,23 +68,27 @@ impl<G: Tape> Room<G> {
     }
 
     #[inline(always)]
-    pub(crate) fn lend(&mut self) -> Matrix<'_> {
+    pub(crate) fn lend<'a>(&'a mut self, pattern: Pattern<'a>) -> Matrix<'a> {
         Matrix {
-            pattern: &G::PATTERN,
+            pattern,
             layout: &mut self.layout,
             entries: self.entries.as_mut(),
             positions: self.positions.as_mut(),
             pivots: self.pivots.as_mut(),
             permuted: self.permuted.as_mut(),
             #[cfg(feature = "sparse")]
-            sparse: Kept { model: TypeId::of::<G>(), matrix: None },
+            sparse: Kept {
+                model: TypeId::of::<G>(),
+                own: self.own.as_mut().first_mut(),
+                matrix: None,
+            },
         }
     }
 }
 
 /// A matrix in its room.
 pub(crate) struct Matrix<'a> {
-    pattern: &'static Pattern,
+    pattern: Pattern<'a>,
     layout: &'a mut Layout,
     entries: &'a mut [f64],
     /// The row and column of each state in a banded matrix.
@@ -84,13 +96,17 @@ pub(crate) struct Matrix<'a> {
     pivots: &'a mut [usize],
     permuted: &'a mut [f64],
     #[cfg(feature = "sparse")]
-    sparse: Kept,
+    sparse: Kept<'a>,
 }
 
 impl Matrix<'_> {
     /// About the number of products that factoring and solving take.
     pub fn work(&self) -> [f64; 2] {
         self.layout.work
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.layout.form == Form::Sparse
     }
 
     /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
@@ -101,10 +117,8 @@ impl Matrix<'_> {
         }
         #[cfg(feature = "sparse")]
         if self.layout.form == Form::Sparse {
-            let len =
-                self.sparse.fetch(self.positions.len(), jacobian).map(|matrix| matrix.len() as f64);
-            self.layout.work = [SPARSE_WORK, 4.0].map(|each| each * len.unwrap_or(0.0));
-            return len.is_some();
+            self.layout.work = self.sparse.fetch(self.positions.len(), jacobian).work;
+            return true;
         }
         self.layout.form != Form::Sparse
     }
@@ -128,7 +142,7 @@ impl Matrix<'_> {
     fn arrange(&mut self, folds: bool, jacobian: Entries) -> Shape {
         const UNPLACED: usize = usize::MAX;
         const IN_BORDER: usize = usize::MAX - 1;
-        let (Pattern { arrays, border, .. }, positions) = (*self.pattern, &mut *self.positions);
+        let (Pattern { arrays, border, .. }, positions) = (self.pattern, &mut *self.positions);
         positions.fill(IN_BORDER);
         arrays.iter().for_each(|array| positions[array.clone()].fill(UNPLACED));
         for &slot in border {
@@ -224,11 +238,12 @@ fn usable(derivative: f64) -> f64 {
     if derivative.finite() { derivative } else { 0.0 }
 }
 
-/// A sparse matrix that is in use. Its factors last for one step and its pattern is its model's, so
-/// each thread keeps one for each model, and a simulation stays a plain value.
+/// A sparse matrix that is in use. Its factors last for one step. Unless its model has data, so that the
+/// simulation has its [`Own`], each thread keeps one for each model, and a simulation stays a plain value.
 #[cfg(feature = "sparse")]
-struct Kept {
+struct Kept<'a> {
     model: TypeId,
+    own: Option<&'a mut Late<Own>>,
     matrix: Option<alloc::boxed::Box<Sparse>>,
 }
 
@@ -238,30 +253,34 @@ std::thread_local! {
 }
 
 #[cfg(feature = "sparse")]
-impl Kept {
-    fn fetch(&mut self, size: usize, jacobian: Entries) -> Option<&Sparse> {
-        let idle = || {
-            IDLE.with_borrow_mut(|idle| {
+impl Kept<'_> {
+    fn fetch(&mut self, size: usize, jacobian: Entries) -> &Sparse {
+        let idle = || match &mut self.own {
+            Some(Late::Set(own)) => own.0.take(),
+            Some(Late::Unset) => None,
+            None => IDLE.with_borrow_mut(|idle| {
                 let at = idle.iter().position(|(model, _)| *model == self.model)?;
                 Some(idle.swap_remove(at).1)
-            })
+            }),
         };
         let new = || {
             let mut entries = alloc::vec::Vec::new();
             jacobian(&mut |row, column, _| entries.push((column, row)));
-            Sparse::new(size, entries).map(Into::into)
+            Sparse::new(size, entries).into()
         };
-        self.matrix = self.matrix.take().or_else(idle).or_else(new);
-        self.matrix.as_deref()
+        self.matrix = self.matrix.take().or_else(idle);
+        self.matrix.get_or_insert_with(new)
     }
 }
 
 #[cfg(feature = "sparse")]
-impl Drop for Kept {
+impl Drop for Kept<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(matrix) = self.matrix.take() {
-            IDLE.with_borrow_mut(|idle| idle.push((self.model, matrix)));
+        match (self.matrix.take(), &mut self.own) {
+            (Some(matrix), Some(own)) => **own = Late::Set(Own(Some(matrix))),
+            (Some(matrix), None) => IDLE.with_borrow_mut(|idle| idle.push((self.model, matrix))),
+            (None, _) => {}
         }
     }
 }

@@ -16,11 +16,12 @@ use super::control::{Sheet, root};
 use super::group::{Step, StepKind};
 use super::tape::{END_ROW, NUDGED_ROW, Passes, Sides};
 use crate::kernel::clock::FLEETING;
+use crate::math::dense::LEAST_DEGREE;
 use crate::math::lu::FEW;
 use crate::math::vectors::{self, Block, Greatest, in_blocks};
 use crate::math::{Libm, Scalar, resolution, scattered};
-use crate::model::Tape;
-use crate::storage::{Each, zeroed};
+use crate::model::{Pattern, Tape};
+use crate::storage::{Each, owner};
 use matrix::{Matrix, Room};
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
@@ -56,7 +57,7 @@ pub struct Workspace<G: Tape> {
     room: Room<G>,
 }
 
-zeroed!([G: Tape] Workspace<G> { rows, room });
+owner!([G: Tape] Workspace<G> { rows, room });
 
 impl<G: Tape> Workspace<G> {
     pub fn form(&self) -> Form {
@@ -68,12 +69,13 @@ impl<G: Tape> Workspace<G> {
         &'a mut self,
         sheet: &'a mut Sheet<'s, 1>,
         source: &'a dyn Passes<1>,
+        pattern: Pattern<'a>,
     ) -> Rosenbrock<'a, 's> {
         Rosenbrock {
             sheet,
             source,
             rows: self.rows.as_mut().as_flattened_mut(),
-            matrix: self.room.lend(),
+            matrix: self.room.lend(pattern),
             attempts: 0,
         }
     }
@@ -123,6 +125,12 @@ impl Rosenbrock<'_, '_> {
         let (states, columns) = (self.sheet.len() as f64, self.sheet.tape().width as f64);
         0.25 * factoring
             + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
+    }
+
+    /// Whether an attempt can be risked in a run that has made this many `evaluations`. Sparse factors can cost
+    /// more than all the rest of it would, so they wait until it has cost as much.
+    pub fn is_affordable(&self, evaluations: u64) -> bool {
+        !self.matrix.is_sparse() || self.cost() <= (LEAST_DEGREE as u64 * evaluations) as f64
     }
 
     /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method.

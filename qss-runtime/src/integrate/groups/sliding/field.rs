@@ -14,7 +14,7 @@ use crate::math::dense::{Dense, ROWS};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, resolution, scattered};
 use crate::model::{Layout, Tape};
-use crate::storage::{Each, zeroed};
+use crate::storage::{Each, owner, zeroed};
 
 /// A step goes on until a share is this far outside its range, so that the next finds it there.
 const BEYOND: f64 = 1e-13;
@@ -58,7 +58,7 @@ pub struct Workspace<G: Tape> {
     pub slopes: Each<G::States, f64>,
 }
 
-zeroed!([G: Tape] Workspace<G> { far, probe_tape, probe_states, gaps, owners, surfaces, slopes });
+owner!([G: Tape] Workspace<G> { far, probe_tape, probe_states, gaps, owners, surfaces, slopes });
 
 impl<G: Tape> Workspace<G> {
     /// The field on the first `count` of its surfaces.
@@ -67,7 +67,7 @@ impl<G: Tape> Workspace<G> {
         &'a mut self,
         count: usize,
         source: &'a dyn Passes<1>,
-        sheet: &Sheet<1>,
+        sheet: &Sheet<'a, 1>,
     ) -> Field<'a> {
         let mix = Mix {
             source,
@@ -91,7 +91,7 @@ pub(super) struct Field<'a>(RefCell<(Mix<'a>, [&'a mut [f64]; 2])>);
 
 struct Mix<'a> {
     source: &'a dyn Passes<1>,
-    layout: &'static Layout,
+    layout: Layout<'a>,
     degree: usize,
     /// The tape of the far sides.
     far: &'a mut [f64],

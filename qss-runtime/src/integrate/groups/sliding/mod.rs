@@ -12,11 +12,11 @@ use super::group::{Step, StepKind};
 use super::outlook::Outlook;
 use super::signals::each_signal;
 use super::tape::Sides;
-use super::{GroupEngine, GroupId, Groups, Lent};
+use super::{GroupEngine, GroupId, Lent};
 use crate::kernel::{Change, Due, Side};
 use crate::math::vectors::Block;
-use crate::math::{Scalar, scattered};
-use crate::model::{CrossingId, Curve, Model, Readers, Signal};
+use crate::math::{Scalar, Stair, scattered};
+use crate::model::{CrossingId, Curve, Model, Readers, Signal, Tape};
 use crate::storage::Size;
 use field::{AGREEMENT, Leave, Surface};
 
@@ -27,8 +27,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     #[inline(always)]
     pub(crate) fn slides(&self, group: GroupId) -> bool {
         let is_pinned =
-            |(_, slot)| self.kernel.crossings[Groups::<M, W>::crossing_of(group, slot)].is_pinned();
-        each_signal(Groups::<M, W>::LAYOUT).any(is_pinned)
+            |(_, slot)| self.kernel.crossings[self.integrator.crossing_of(group, slot)].is_pinned();
+        each_signal(self.integrator.layout()).any(is_pinned)
     }
 
     /// Chooses a step along the surfaces of a group. If there is none, gives a switch to release.
@@ -38,10 +38,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         group: GroupId,
         projects: bool,
     ) -> Result<Step, CrossingId> {
-        let crossing_of = |slot: usize| Groups::<M, W>::crossing_of(group, slot);
         let mut count = 0;
-        for (signals, slot) in each_signal(Groups::<M, W>::LAYOUT) {
-            let crossing = &self.kernel.crossings[crossing_of(slot)];
+        for (signals, slot) in each_signal(M::Group::layout(&self.kernel.data)) {
+            let crossing = &self.kernel.crossings[self.integrator.crossing_of(group, slot)];
             if crossing.surface() as usize == slot + 1 {
                 let [near, far] = [Side::Near, Side::Far].map(|side| crossing.mode_on(side));
                 let (low, high) = signals.stair.cell(near);
@@ -58,18 +57,17 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         }
         let Lent { mut sheet, source, history, sliding, .. } = self.lend(group);
         let field = sliding[0].lend(count, &source, &sheet);
-        let step =
-            field.step(&mut sheet, history, projects, &|slot| M::is_switch(crossing_of(slot)));
+        let step = field.step(&mut sheet, history, projects, &|slot| source.steady.is_switch(slot));
         let passes = sheet.passes.0[0];
         self.count_passes(self.integrator.degree, 2.0 * passes);
-        step.map_err(|Leave(number)| crossing_of(number as usize - 1))
+        step.map_err(|Leave(number)| self.integrator.crossing_of(group, number as usize - 1))
     }
 
     /// Pins a switch and all on its surface, unless that cannot be followed.
     #[cold]
     pub(super) fn try_to_pin(&mut self, id: CrossingId) -> bool {
-        let Some((group, slot)) = Groups::<M, W>::signal_of(id) else { return false };
-        let (len, number) = (Groups::<M, W>::STATES, slot as u32 + 1);
+        let Some((group, slot)) = self.integrator.signal_of(id) else { return false };
+        let (len, number) = (self.integrator.states(), slot as u32 + 1);
         self.integrator.interrupt(group, self.kernel.clock.now);
         let Lent { sheet, sliding, .. } = self.lend(group);
         sliding[0].slopes.as_mut().copy_from_slice(&sheet.states[len..2 * len]);
@@ -104,10 +102,10 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         (lead, sides): (usize, Sides),
         normal: &mut Option<[f64; 2]>,
     ) -> bool {
-        let (now, layout) = (self.now(), Groups::<M, W>::LAYOUT);
+        let (now, first) = (self.now(), self.integrator.signals(0).column);
         let moment = self.kernel.quantizer.relative();
         let Lent { mut sheet, source, .. } = self.lend(group);
-        let (len, width, first) = (sheet.len(), sheet.tape().width, layout.signals[0].column);
+        let (len, width) = (sheet.len(), sheet.tape().width);
         let (unknowns, scale) = (sheet.unknowns(), sheet.scale);
         sheet.tape[unknowns.clone()].copy_from_slice(&sheet.guesses[..unknowns.len()]);
         // Time moves in one of the directions. The slopes of the first are kept a row further on.
@@ -124,26 +122,31 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             [1, 2].map(|k| engine.integrator.tape().term::<1>(k, column).0[0])
         };
         let normal = *normal.get_or_insert_with(|| {
-            let own = each_signal(layout).find(|&(_, slot)| slot == lead);
-            let heading = self.kernel.crossings[Groups::<M, W>::crossing_of(group, lead)].heading();
+            let own = self.integrator.signal_from(lead);
+            let heading = self.kernel.crossings[self.integrator.crossing_of(group, lead)].heading();
             own.map_or([0.0; 2], |(signals, _)| {
                 slopes(self, signals.column + lead - signals.first).map(|slope| slope * heading)
             })
         });
-        let mut has_found = false;
-        for (signals, slot) in each_signal(layout) {
+        let (mut has_found, mut next) = (false, 0);
+        while let Some((signals, slot)) = self.integrator.signal_from(next) {
+            next = slot + 1;
             let (id, [a, b]) = (
-                Groups::<M, W>::crossing_of(group, slot),
+                self.integrator.crossing_of(group, slot),
                 slopes(self, signals.column + slot - signals.first),
             );
             let size = a.abs() * (normal[0].abs() + normal[1].abs());
             let is_parallel = (a * normal[1] - b * normal[0]).abs() < AGREEMENT * size;
-            if !is_parallel || self.kernel.crossings[id].is_pinned() {
+            // The pieces of a table meet, so a knot is no surface.
+            if !is_parallel
+                || signals.stair == Stair::Knots
+                || self.kernel.crossings[id].is_pinned()
+            {
                 continue;
             }
             let Signal::Curve(curve) = self.signal(id) else { continue };
             let (edge, crossing) =
-                (curve.stair.nearest_edge(curve.value()), &mut self.kernel.crossings[id]);
+                (signals.stair.nearest_edge(curve.value()), &mut self.kernel.crossings[id]);
             // Hysteresis may have let it past the edge.
             let room = if crossing.slides(true) {
                 curve.clearance()
@@ -152,11 +155,11 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             };
             if (curve.value() - edge).abs() <= room + curve.edge_width(now) {
                 let [below, above] =
-                    [edge.next_down(), edge.next_up()].map(|value| curve.stair.mode(value));
+                    [edge.next_down(), edge.next_up()].map(|value| signals.stair.mode(value));
                 let modes = if a * normal[0] > 0.0 { [below, above] } else { [above, below] };
                 crossing.pin(
                     lead as u32 + 1,
-                    if M::is_switch(id) { modes } else { [crossing.mode; 2] },
+                    if M::is_switch(&self.kernel.data, id) { modes } else { [crossing.mode; 2] },
                 );
                 has_found = true;
             }
@@ -168,7 +171,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     #[cold]
     pub(super) fn unpin(&mut self, id: CrossingId) {
         let (number, now) = (self.kernel.crossings[id].surface(), self.now());
-        let Some((group, _)) = Groups::<M, W>::signal_of(id).filter(|_| number != 0) else {
+        let Some((group, _)) = self.integrator.signal_of(id).filter(|_| number != 0) else {
             return;
         };
         self.each_on(group, number, |engine, other| engine.tell_of_flip(other, other == id));
@@ -179,8 +182,10 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     }
 
     fn each_on(&mut self, group: GroupId, number: u32, visit: impl Fn(&mut Self, CrossingId)) {
-        for (_, slot) in each_signal(Groups::<M, W>::LAYOUT) {
-            let id = Groups::<M, W>::crossing_of(group, slot);
+        let mut next = 0;
+        while let Some((_, slot)) = self.integrator.signal_from(next) {
+            next = slot + 1;
+            let id = self.integrator.crossing_of(group, slot);
             if self.kernel.crossings[id].surface() == number {
                 visit(self, id);
             }
@@ -198,7 +203,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     ) -> f64 {
         let (now, progress) = (self.now(), &self.integrator.groups[group]);
         let (gap, room) = (
-            curve.value() - curve.stair.nearest_edge(curve.value()),
+            curve.value() - curve.stair.stair().nearest_edge(curve.value()),
             curve.clearance() + curve.edge_width(now),
         );
         self.kernel.crossings[id].due = Due::Release;

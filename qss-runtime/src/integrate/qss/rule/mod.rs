@@ -68,7 +68,7 @@ pub struct Step<T> {
 
 /// How a method of QSS steps.
 #[allow(unused_variables)]
-pub trait Rule: Zeroed {
+pub trait Rule: Zeroed + Copy {
     /// The order.
     const N: usize;
     /// Whether steps use the Jacobian's diagonal.
@@ -82,7 +82,7 @@ pub trait Rule: Zeroed {
     /// How closely a cubic's step time meets the edge of the band, in quanta.
     const SLACK: f64 = if Self::N > 2 { 0.006 } else { 0.0 };
     /// What the method remembers of each state. It is zeroed when the state jumps.
-    type Memory<T: Scalar>: Zeroed;
+    type Memory<T: Scalar>: Zeroed + Copy;
 
     /// Chooses a new q.
     fn step<T: Scalar>(&self, pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>);
