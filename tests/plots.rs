@@ -59,6 +59,12 @@ qss_model! {
         } }
     }
 
+    /// Element `i` rings once, at `t = i + 1`.
+    model Chime {
+        size N = 5;
+        for i in 0..N { ring: when t > i + 1 {} }
+    }
+
     model Bell { ring: every 0.25 {} }
     model Nothing { param k = 1; }
 }
@@ -195,6 +201,27 @@ fn events_are_marked_and_elements_are_named() {
     let svg = Svg::of("bell", |path| record::<Bell>(0.9, 0.1).plot(path));
     svg.assert_shows(&["ring", "t"]);
     assert_eq!(svg.lines(SECOND).len(), 4);
+}
+
+#[test]
+fn a_label_in_a_loop_is_a_raster() {
+    let trace = record::<Chime>(5.5, 0.5);
+    let alone = Svg::of("raster", |path| trace.plot_raster(Chime::ring, path));
+    for svg in [alone, Svg::of("chime", |path| trace.plot(path))] {
+        svg.assert_shows(&["ring[i]", "t"]);
+        let middle = |dot, from, size| number(dot, from) + number(dot, size) / 2.0;
+        let dots = svg.elements("rect").filter(|rect| rect.contains(CURVE));
+        let dots: Vec<_> =
+            dots.map(|dot| (middle(dot, "x", "width"), middle(dot, "y", "height"))).collect();
+        assert_eq!(dots.len(), 5);
+        assert_within(dots[4].0, svg.place("5").0, 8.0);
+        let (right, up) = (dots[1].0 - dots[0].0, dots[0].1 - dots[1].1);
+        assert!(right > 100.0 && up > 100.0);
+        for pair in dots.windows(2) {
+            assert_within(pair[1].0 - pair[0].0, right, 2.0);
+            assert_within(pair[0].1 - pair[1].1, up, 2.0);
+        }
+    }
 }
 
 #[test]
