@@ -4,7 +4,10 @@
 mod benchmarks;
 mod by_hand;
 mod classic;
+mod data;
 mod measure;
+#[path = "../../examples/models/networks.rs"]
+mod networks;
 mod ours;
 #[path = "../../examples/models/papers.rs"]
 mod papers;
@@ -28,6 +31,8 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   by-hand        the generated QSS2 solver beside one written by hand
   methods        every method on three models
   scale          the cost of a step, and memory, at ten times the size
+  networks       a spiking network, an epidemic beside diffsol, and that at ten times the size
+  data           sizes beside constants, and the knots of long tables
   threads        independent units on one thread and on two (needs --features parallel)
   once MODEL METHOD TOLERANCE   one run, for a profiler";
 
@@ -42,6 +47,8 @@ fn main() -> Outcome {
         ["by-hand"] => show(&by_hand::compare()),
         ["methods"] => methods(),
         ["scale"] => show(&scale::sizes()?),
+        ["networks"] => show(&[data::spikes()?, data::epidemic()?, data::growth()?].join("\n")),
+        ["data"] => show(&[data::sizes()?, data::knots()?].join("\n")),
         #[cfg(feature = "parallel")]
         ["threads"] => show(&scale::threads()?),
         ["instructions", ref models @ ..] => compare(models, true),

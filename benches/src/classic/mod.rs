@@ -7,6 +7,7 @@ use diffsol::{
     NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
 };
 
+use crate::networks::Epidemic;
 use crate::ours::COMMUTATIONS;
 use crate::problems::{Family, Samples, Solver, set_point, spread};
 
@@ -101,6 +102,34 @@ fn smooth(
     let plan = Plan { times, breaks, columns: 0..start.len(), restart: None };
     let problem = uncapped!(builder!(tolerance, start).rhs(rhs));
     drive(problem.tsit45().ok()?, &plan, rhs, event)
+}
+
+/// The infected shares of an epidemic, with its roads as compressed rows.
+pub fn epidemic(model: &Epidemic, rel: f64, abs: f64, times: &[f64]) -> Option<Samples> {
+    let (towns, mut starts) = (model.N, vec![0_u32; model.N + 1]);
+    model.roads.edges().iter().for_each(|&(_, to)| starts[to] += 1);
+    (0..towns).for_each(|town| starts[town + 1] += starts[town]);
+    let mut sources = vec![0_u32; model.roads.len()];
+    for &(from, to) in model.roads.edges() {
+        starts[to] -= 1;
+        sources[starts[to] as usize] = from as u32;
+    }
+    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
+        let ((s, x), (ds, dx)) = (y.split_at(towns), out.split_at_mut(towns));
+        for (i, row) in starts.windows(2).enumerate() {
+            let around: f64 = sources[row[0] as usize..row[1] as usize]
+                .iter()
+                .map(|&from| x[from as usize])
+                .sum();
+            let cases = model.infection * s[i] * (x[i] + around);
+            (ds[i], dx[i]) = (-cases, cases - model.recovery * x[i]);
+        }
+    };
+    let mut start = [vec![1.0; towns], vec![0.0; towns]].concat();
+    (start[0], start[towns]) = (0.9, 0.1);
+    let plan = Plan { times, breaks: &[], columns: towns..2 * towns, restart: None };
+    let problem = uncapped!(builder!(rel, start).atol([abs]).rhs(rhs));
+    drive(problem.tsit45().ok()?, &plan, rhs, |_, _, _| {})
 }
 
 fn adr_slopes(u: &[f64], du: &mut [f64]) {
