@@ -30,6 +30,8 @@ const REVIEW_STEPS: u64 = 8;
 const MARGINS: [f64; 2] = [2.0, 8.0];
 /// Groups are getting cheaper if their cost has fallen to this share since the last review.
 const FALLING: f64 = 0.7;
+/// They are not, if they meet this many events a step.
+const INTERRUPTED: f64 = 0.5;
 /// The most credit that QSS can have, in steps of a group.
 const MOST_CREDIT: f64 = 8.0;
 /// What it spends before the first trial, in series of a group.
@@ -117,14 +119,17 @@ impl Ledger {
         let (now, stats, cost) = (groups.now(), groups.kernel.stats, groups.integrator.cost);
         let (spent, steps) = (cost - self.cost, (stats.steps - self.stats.steps) as f64);
         let (rate, before) = (spent / (now - self.since), self.rate);
+        // Steps that events keep ending will not get longer.
+        let is_interrupted = (stats.events - self.stats.events) as f64 >= INTERRUPTED * steps;
         (self.since, self.stats, self.cost, self.rate, self.step) =
             (now, stats, cost, rate, spent / steps);
         (self.credit, self.spent, self.allowance) =
             (MOST_CREDIT * self.step, 0.0, self.allowance - spent);
-        let margin = MARGINS[usize::from(!(rate > FALLING * before && before > 0.0))];
+        let is_falling = !(is_interrupted || (rate > FALLING * before && before > 0.0));
+        let margin = MARGINS[usize::from(is_falling)];
         // A trial or a stiff stretch is not judged until groups have stopped getting cheaper.
         let is_on_trial = (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff)
-            && margin > MARGINS[0];
+            && is_falling;
         is_on_trial
             || self.allowance > 0.0
             || self.has_failed

@@ -216,6 +216,8 @@ impl<G: Structure> Group<G> {
     pub fn line(&self, number: usize, time: f64) -> (f64, f64) {
         let (rows, s) = (self.rows(), Block([self.scaled(time)]));
         let degree = self.degree();
+        // This one test spares those of all its coefficients.
+        assert!(number < self.len());
         let (value, slope) = match time == self.start {
             true => (rows.term(0, number), rows.term(1, number)),
             false => {

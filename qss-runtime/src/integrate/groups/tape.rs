@@ -79,12 +79,15 @@ impl Tolerances<'_> {
 
     /// The state whose last terms are the largest beside its tolerance, and that ratio.
     pub fn roughest(&self, states: Rows, degree: usize) -> (usize, f64) {
-        let size = |at: usize| {
-            let last = states.term::<1>(degree, at).abs() + states.term(degree - 1, at).abs();
-            (last / self.of_states(at, states.term(0, at))).0[0].lesser(f64::INFINITY)
-        };
-        (0..states.width)
-            .fold((0, 0.0), |most, at| if size(at) > most.1 { (at, size(at)) } else { most })
+        let row = |k: usize| &states.data[k * states.width..][..states.width];
+        let (values, before, last) = (row(0), row(degree - 1), row(degree));
+        let (rel, abs, mut most) = (&self.rel[..states.width], &self.abs[..states.width], (0, 0.0));
+        for at in 0..states.width {
+            let tolerance = (rel[at] * values[at].abs()).greater(abs[at]);
+            let size = ((last[at].abs() + before[at].abs()) / tolerance).lesser(f64::INFINITY);
+            most = if size > most.1 { (at, size) } else { most };
+        }
+        most
     }
 }
 

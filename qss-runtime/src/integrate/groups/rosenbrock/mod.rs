@@ -136,24 +136,27 @@ impl Rosenbrock<'_, '_> {
     /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method.
     pub fn spectral_radius(&mut self) -> f64 {
         let (len, Self { sheet, source, rows, .. }) = (self.sheet.len(), self);
-        let tolerance =
-            |sheet: &Sheet<1>, at| sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
-        for at in 0..len {
+        // The first stage is not in use yet.
+        let (weights, rest) = rows.split_at_mut(len);
+        for (at, weight) in weights.iter_mut().enumerate() {
+            let tolerance = sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
             let sign = if scattered(len + at) < 0.75 { 1.0 } else { -1.0 };
-            sheet.states[len + at] = sign * scattered(at) * tolerance(sheet, at);
+            (sheet.states[len + at], *weight) = (sign * scattered(at) * tolerance, 1.0 / tolerance);
         }
-        let (mut gains, rates) = ([0.0; POWERS], &rows[RATES * len..]);
+        let (mut gains, rates) = ([0.0; POWERS], &rest[(RATES - 1) * len..][..len]);
         for gain in &mut gains {
             sheet.along(*source, 1..2, Sides::NEAR);
-            for (at, rate) in rates[..len].iter().enumerate() {
-                let product = 2.0 * sheet.spare_row()[at] - rate;
-                *gain = (product.abs() / tolerance(sheet, at)).greater(*gain);
-                sheet.states[len + at] = product;
+            let (front, halves) = sheet.states.split_at_mut(sheet.states.len() - len);
+            let products = &mut front[len..2 * len];
+            for ((product, half), rate) in products.iter_mut().zip(&*halves).zip(rates) {
+                *product = 2.0 * half - rate;
             }
+            let sizes = products.iter().zip(&*weights).map(|(x, weight)| x.abs() * weight);
+            *gain = sizes.fold(0.0, |most, size| size.greater(most));
             if !(*gain > 0.0) {
                 return 0.0;
             }
-            sheet.states[len..2 * len].iter_mut().for_each(|product| *product /= *gain);
+            products.iter_mut().for_each(|product| *product /= *gain);
         }
         // A pair of complex eigenvalues gives its gain only over two products.
         Libm::sqrt(gains[POWERS - 2] * gains[POWERS - 1])
