@@ -22,6 +22,11 @@ const LEAST_GAIN: f64 = 4.0;
 const OVERHEAD: f64 = 400.0;
 /// After a jump, a series that is this many times shorter than the last implicit step is stiff.
 const COLLAPSE: f64 = 16.0;
+/// Once a jump has ended a stiff stretch, the next begins with a step of at most this many times its length.
+/// A longer one would mostly be thrown away, and be less accurate where it is used.
+const STRETCHES: f64 = 4.0;
+/// That cuts it to no less than this share, since the jump may have come early by chance.
+const LEAST_CUT: f64 = 1.0 / 32.0;
 
 /// Which steps a method takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +44,8 @@ zeroed!(enum Policy::Explicit);
 pub struct Choice {
     /// The length of the next implicit step, or zero if there has been none.
     proposal: f64,
+    /// When the present stiff stretch began.
+    since: f64,
     /// The step at which it is next looked at, less the first wait, and the last wait.
     next_look: u64,
     wait: u32,
@@ -47,7 +54,7 @@ pub struct Choice {
     pub is_held: bool,
 }
 
-zeroed!([] Choice { proposal, next_look, wait, is_stiff, is_held });
+zeroed!([] Choice { proposal, since, next_look, wait, is_stiff, is_held });
 
 impl Choice {
     /// The number of steps that a group which has made `steps` will begin as series without a look.
@@ -62,10 +69,13 @@ impl Choice {
         }
     }
 
-    /// A step of this `length` follows a jump, which may have ended the stiffness or brought it back.
+    /// A step of this `length` follows a jump `now`, which may have ended the stiffness or brought it back.
     #[inline(always)]
-    pub(super) fn note_jump(&mut self, length: f64, steps: u64) {
-        self.is_stiff = false;
+    pub(super) fn note_jump(&mut self, now: f64, length: f64, steps: u64) {
+        if core::mem::take(&mut self.is_stiff) {
+            let useful = (STRETCHES * (now - self.since)).greater(LEAST_CUT * self.proposal);
+            self.proposal = self.proposal.lesser(useful);
+        }
         if self.proposal > COLLAPSE * length {
             self.wait = 0;
             self.look_after(steps, 0);
@@ -82,14 +92,14 @@ impl Choice {
         self.next_look = (steps + wait).saturating_sub(FIRST_WAIT.into());
     }
 
-    /// An implicit step after one of the length `last`, if the policy calls for one and one passes. A
+    /// An implicit step `now`, after one of the length `last`, if the policy calls for one and one passes. A
     /// series would have this `degree` and `cost`, of which the group would bear a `share`.
     #[inline(never)]
     pub(super) fn implicit_step(
         &mut self,
         policy: Policy,
         method: &mut Rosenbrock,
-        (steps, evaluations, last): (u64, u64, f64),
+        (steps, evaluations, [now, last]): (u64, u64, [f64; 2]),
         (degree, cost, share): (usize, f64, f64),
     ) -> Option<Accepted> {
         let (can_factor, shortest) = (method.begin(), method.shortest());
@@ -121,6 +131,7 @@ impl Choice {
         match accepted {
             Some(Accepted { next, .. }) => {
                 if !self.is_stiff {
+                    self.since = now;
                     self.look_after(steps, IMPLICIT_WAIT);
                 }
                 (self.proposal, self.is_stiff) = (next, true);

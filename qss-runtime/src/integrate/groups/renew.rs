@@ -263,7 +263,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         if const { W::MOST > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
             let (now, group) = (self.now(), &mut self.integrator.groups[id]);
             let steps = group.steps;
-            group.choice.note_jump(end - now, steps);
+            group.choice.note_jump(now, end - now, steps);
         }
     }
 
@@ -294,7 +294,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     fn implicit_step(&mut self, id: GroupId) -> bool {
         let (policy, degree, group) =
             (self.integrator.policy, self.integrator.degree, &self.integrator.groups[id]);
-        let evaluations = self.kernel.stats.evaluations;
+        let (now, evaluations) = (self.now(), self.kernel.stats.evaluations);
         let (mut choice, steps, last, cells) =
             (group.choice, group.steps, group.last, self.cells());
         let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
@@ -302,7 +302,7 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let accepted = choice.implicit_step(
             policy,
             &mut method,
-            (steps, evaluations, last),
+            (steps, evaluations, [now, last]),
             (degree, (degree * cells) as f64, if Self::HAS_LANES { IN_LANES } else { 1.0 }),
         );
         let cost = f64::from(method.attempts) * method.cost();
