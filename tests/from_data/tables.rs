@@ -1,7 +1,7 @@
 //! Tables, and long lists in `interp`.
 
 use qss_runtime::prelude::*;
-use qss_runtime::{Method, Table};
+use qss_runtime::{Error, Method, Table};
 
 use crate::common::*;
 use crate::counting::allocations;
@@ -34,6 +34,23 @@ qss_model! {
         for i in 0..N {
             der(x[i]) = (1 + i / N) * interp(x[i], [0, 1, 2, 3, 4, 5, 6, 7, 8, 9], [1, 2, 1, 2, 1, 2, 1, 2, 1, 2]);
         }
+    }
+}
+
+qss_model! {
+    /// Two unknowns that are looked up in a table: one alone, and one in a cubic.
+    model Inverse {
+        table w;
+        param from = 1;
+        discrete offset = 0;
+        state u = from;
+        state area = 0;
+        algebraic z = 2;
+        algebraic y = 2;
+        der(u) = -1;
+        der(area) = z;
+        0 = interp(z, w) - u - offset;
+        0 = interp(y, w)^3 - (1 + u + offset)^3 + 1 + 3 * interp(y, w) * (1 + interp(y, w));
     }
 }
 
@@ -89,7 +106,33 @@ fn a_long_list_is_a_table<K: Method>(method: K) {
     assert_eq!(sim.stats().events, 9 * 20);
 }
 
-under!([Leqss2, Qss3, Groups] [integrals_are_those_of_the_trapezoids, a_long_list_is_a_table]);
+fn a_constraint_is_solved_through_a_table<K: Method>(method: K) {
+    // An S, on which Newton's method goes round in circles unless it searches along its steps.
+    let xs: Vec<_> = (0..=40).map(|k| 0.1 * f64::from(k)).collect();
+    let ys: Vec<_> = xs.iter().map(|x| (4.0 * (x - 1.0)).atan() + 2.0).collect();
+    let (w, inverse) = (Table::new(xs.clone(), ys.clone()), Table::new(ys.clone(), xs).unwrap());
+    let top = ys[39];
+    let model = Inverse { w: w.unwrap(), from: top };
+    let mut sim = Simulation::new(model, method, tolerance(1e-7)).unwrap();
+    assert_within(sim.get(Inverse::z), 3.9, 1e-9);
+    sim.advance_to(top - ys[3]).unwrap();
+    assert_within(sim.get(Inverse::area), area(&inverse, top) - area(&inverse, ys[3]), 1e-5);
+    for knot in [3, 30, 10, 39, 1] {
+        sim.set(Inverse::offset, ys[knot] - ys[3]).unwrap();
+        assert_within(sim.get(Inverse::z), 0.1 * knot as f64, 1e-5);
+        assert_within(sim.get(Inverse::y), 0.1 * knot as f64, 1e-5);
+    }
+    // Below the first point there is no solution.
+    let error = sim.advance_to(10.0).unwrap_err();
+    assert!(matches!(error, Error::Constraint { .. } | Error::Condition { .. }), "{error}");
+    assert_within(sim.time(), top - ys[3] + ys[1] - ys[0], 1e-5);
+}
+
+under!([Leqss2, Qss3, Groups] [
+    integrals_are_those_of_the_trapezoids,
+    a_long_list_is_a_table,
+    a_constraint_is_solved_through_a_table,
+]);
 
 #[test]
 fn static_data_needs_no_heap() {

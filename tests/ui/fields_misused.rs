@@ -16,11 +16,8 @@ qss_runtime::qss_model! {
 qss_runtime::qss_model! {
     model B {
         size N = 10;
-        table w;
         state u[N] = 0;
-        algebraic z = 0;
         for i in 1..N { der(u[i]) = u[i + 1]; }
-        0 = interp(z, w) - u[0];
     }
 }
 

@@ -6,8 +6,7 @@ use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
 use super::search::Values;
 use crate::calculus::{jacobian, with_unknowns};
-use crate::diagnostic::Diagnostics;
-use crate::ir::{Graph, Id, IndexId, Op, Stair, Tracking};
+use crate::ir::{Graph, Id, IndexId, Op, Tracking};
 use crate::model::Model;
 
 /// How the switches in constraints are read.
@@ -15,6 +14,9 @@ use crate::model::Model;
 pub enum Form {
     /// From their zero crossings, as during a run.
     Located,
+    /// The same, but a table that a block is solved through is searched. The piece that has the solution
+    /// is found so, because the line of another may be flat or lead anywhere.
+    Searching,
     /// From the values at hand.
     Plain,
 }
@@ -26,6 +28,7 @@ pub struct Block {
     pub unknowns: Vec<Id>,
     /// Their solutions in each form. These read the unknowns of earlier blocks as leaves.
     pub located: Vec<Id>,
+    searching: Vec<Id>,
     plain: Vec<Id>,
     /// The constraints, with their switches read from zero crossings.
     pub residuals: Vec<Id>,
@@ -37,13 +40,13 @@ pub struct Block {
 impl Block {
     /// The block that says `unknown = value` for each value of `index`.
     pub(super) fn given(index: IndexId, unknown: Id, value: Id) -> Self {
-        let (located, plain) = (vec![value], vec![value]);
         Self {
             indices: vec![index],
             texts: Vec::new(),
             unknowns: vec![unknown],
-            located,
-            plain,
+            located: vec![value],
+            searching: vec![value],
+            plain: vec![value],
             residuals: Vec::new(),
             is_linear: true,
             orientation: None,
@@ -74,31 +77,14 @@ impl Block {
             .iter_mut()
             .for_each(|residual| *residual = locator.locate(model, g, *residual, None));
         let (located, plain) = (solve(g, &residuals, &unknowns).0, solve(g, &plain, &unknowns).0);
+        let searched: Vec<_> =
+            residuals.iter().map(|&residual| locator.searched(g, residual, &reads_own)).collect();
+        let searching =
+            if searched == residuals { located.clone() } else { solve(g, &searched, &unknowns).0 };
         let root =
             g[located[0]].args.first().copied().filter(|&id| matches!(g[id].op, Op::Root(_)));
         let orientation = root.map(|root| g.make(Op::Orientation, &[root], &[]));
-        Self { indices, texts, unknowns, located, plain, residuals, is_linear, orientation }
-    }
-}
-
-/// Refuses a constraint that is solved through a table: the flat ends of that have no inverse.
-pub(super) fn check_tables(model: &Model, g: &Graph, groups: &[Group], errors: &mut Diagnostics) {
-    for (group, (constraint, _)) in
-        groups.iter().flat_map(|group| group.iter().map(move |member| (group, member)))
-    {
-        for id in g.reachable(&[constraint.value]) {
-            if let Op::Stair(Stair::Knots(table), _) = g[id].op
-                && g.reachable(&[id])
-                    .iter()
-                    .any(|part| group.iter().any(|(_, unknown)| unknown == part))
-            {
-                let what = format!(
-                    "this constraint is solved for an unknown that it looks up in the table `{}`",
-                    model[table].name
-                );
-                errors.error(constraint.location, what, "give the table its axes the other way round and use a `let`, or make the unknown a state");
-            }
-        }
+        Self { indices, texts, unknowns, located, searching, plain, residuals, is_linear, orientation }
     }
 }
 
@@ -168,8 +154,11 @@ impl Inliner {
                     continue;
                 }
                 if !self.done.contains_key(&unknown) {
-                    let solution =
-                        if self.form == Form::Plain { block.plain[k] } else { block.located[k] };
+                    let solution = match self.form {
+                        Form::Located => block.located[k],
+                        Form::Searching => block.searching[k],
+                        Form::Plain => block.plain[k],
+                    };
                     let solution = self.inline(g, &blocks[..number], solution);
                     self.done.insert(unknown, solution);
                 }

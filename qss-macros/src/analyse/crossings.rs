@@ -115,6 +115,20 @@ impl Locator {
         replace(g, root)
     }
 
+    /// `root` with the pieces of tables searched for again, where their argument is `chosen`.
+    pub fn searched(&self, g: &mut Graph, root: Id, chosen: &impl Fn(&Graph, Id) -> bool) -> Id {
+        g.rewrite(root, |g, _, node| {
+            let Op::Mode(crossing) = node.op else { return None };
+            let Crossing { table, signal, indices, .. } = &self.crossings[crossing.0];
+            let (&Some(table), &Signal::Stair(_, argument)) = (table, signal) else { return None };
+            let subscripts = indices.iter().copied().zip(node.ints.iter().cloned()).collect();
+            let argument = g.substitute(argument, &subscripts);
+            let argument = self.searched(g, argument, chosen);
+            let piece = Op::Stair(Stair::Knots(table), Tracking::Direct);
+            chosen(g, argument).then(|| g.make(piece, &[argument], &[]))
+        })
+    }
+
     pub fn timer(&mut self, g: &mut Graph, number: usize, event: &Event, first: Id, period: Id) {
         self.crossings.push(Crossing {
             name: event.name.clone(),
@@ -139,7 +153,8 @@ impl Locator {
             }
             crossing.guard = blocks::inline(g, blocks, crossing.guard, Form::Located);
             if let Signal::Stair(_, argument) = &mut crossing.signal {
-                *argument = blocks::inline(g, blocks, *argument, Form::Located);
+                let form = if crossing.table.is_some() { Form::Searching } else { Form::Located };
+                *argument = blocks::inline(g, blocks, *argument, form);
             }
         }
         self.crossings

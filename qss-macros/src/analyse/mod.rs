@@ -62,7 +62,6 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     claims::check_bounds(model, g, errors, &mut system.claims);
     claims::check_equations(model, g, errors, &mut system.claims);
     let groups = matching::match_constraints(model, g, errors, &mut system.claims);
-    blocks::check_tables(model, g, &groups, errors);
     if errors.any() {
         return None;
     }

@@ -372,6 +372,8 @@ impl Expander<'_> {
                 Some(singular) => (singular, 0.5, self.blur(singular, 1.0)),
                 None => (args[0], 0.5, self.g.number(1.0)),
             },
+            // Only the signal of a table searches it, and the knots are the edges of that.
+            Op::Stair(Stair::Knots(_), _) => return None,
             // A switch that is not tracked is closed in on, until it is within an uncertainty.
             Op::Compare(..) | Op::Stair(..) => {
                 let argument = if args.len() > 1 { self.g.sub(args[1], args[0]) } else { args[0] };

@@ -1,7 +1,7 @@
 //! `interp`: a short list as branches, and a table or a long list as one staircase.
 
 use super::{Global, Lowerer};
-use crate::ir::{Depends, Id, Op, Stair, TableId};
+use crate::ir::{Id, Op, Stair, TableId};
 use crate::model::{Points, Table};
 use crate::syntax::{Expr, Form, text};
 
@@ -51,9 +51,8 @@ impl Lowerer<'_> {
         if self.graph[holds].op == Op::Truth(false) {
             return self.graph.zero();
         }
-        // A constant is folded, and a constraint can be solved through branches but not through a table.
-        let suits_table =
-            self.graph.value(x).is_none() && !self.graph.depends(x, Depends::ALGEBRAIC);
+        // A constant is folded through branches.
+        let suits_table = self.graph.value(x).is_none();
         match suits_table.then(|| self.listed_table([&xs, &ys])).flatten() {
             Some(table) => self.along_table(expr, x, table),
             None => self.pieces(expr, x, &xs, &ys, 0..xs.len() + 1),

@@ -95,6 +95,11 @@ impl<T: Scalar, const N: usize> Residual<T, N> {
         let small = |k: usize| self.values[k].abs() <= T::of(4.0) * self.rounding[k];
         (0..N).all(|k| self.values[k] == T::ZERO || (small(k) && self.rounding[k].finite()))
     }
+
+    /// Whether no step leads on from here, as beyond the end of a table.
+    fn is_dead_end(&self) -> bool {
+        (0..N).any(|k| self.jacobian.iter().all(|row| row[k] == T::ZERO)) && !self.is_solved()
+    }
 }
 
 /// Newton's method with a line search, from `guess` until the residuals are down to rounding.
@@ -123,7 +128,8 @@ pub fn newton<T: Scalar, const N: usize>(
         };
         let trial = |share: T| {
             let there = residual(along(z, step, share));
-            (distance(linear(here.jacobian, there.values)), there)
+            let distance = distance(linear(here.jacobian, there.values));
+            (if there.is_dead_end() { T::INFINITY } else { distance }, there)
         };
         match search(distance(step), trial) {
             Some((share, there)) => (z, here) = (along(z, step, share), there),
