@@ -103,10 +103,8 @@ impl Choice {
         (degree, cost, share): (usize, f64, f64),
     ) -> Option<Accepted> {
         let (can_factor, shortest) = (method.begin(), method.shortest());
-        let (limit, gain) = (
-            stability_limit(degree),
-            (2.0 * (method.cost() + OVERHEAD) / (cost + OVERHEAD)).greater(LEAST_GAIN) / share,
-        );
+        let price = (method.cost() + OVERHEAD) / (cost + OVERHEAD);
+        let (limit, gain) = (stability_limit(degree), (2.0 * price).greater(LEAST_GAIN) / share);
         let accepted = if policy == Policy::Implicit && can_factor {
             method.step(
                 if self.is_stiff { self.proposal } else { self.proposal.greater(last) },
@@ -140,7 +138,10 @@ impl Choice {
                 if self.is_stiff || policy == Policy::Implicit {
                     self.proposal = 0.0;
                 }
-                let least = if self.proposal > 0.0 { 1 } else { FIRST_WAIT };
+                // Attempts that keep failing, as on a lossless line, cost only a share of the run.
+                let wasted = (f64::from(method.attempts) * price).greater(1.0);
+                let first = (f64::from(FIRST_WAIT) * wasted).lesser(LONGEST_WAIT.into()) as u32;
+                let least = if self.proposal > 0.0 { 1 } else { first };
                 (self.wait, self.is_stiff) = ((2 * self.wait).clamp(least, LONGEST_WAIT), false);
                 self.look_after(steps, (f64::from(self.wait) / share) as u64);
             }
