@@ -129,6 +129,7 @@ impl Describer<'_> {
         let mut lines = Vec::new();
         for (crossing, derived) in self.system.crossings.iter().zip(&self.derived.crossings) {
             let how = match derived.signal {
+                _ if crossing.records() => "recorded",
                 Signal::Curve { .. } => "located on the state polynomials",
                 _ => "scheduled exactly",
             };

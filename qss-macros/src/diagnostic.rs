@@ -38,6 +38,7 @@ pub struct Reported(());
 #[derive(Default)]
 pub struct Diagnostics {
     errors: Vec<(Location, String)>,
+    count: usize,
 }
 
 impl Diagnostics {
@@ -52,11 +53,16 @@ impl Diagnostics {
             "" => what.as_ref().to_owned(),
             help => format!("{}\nhelp: {help}", what.as_ref()),
         };
+        self.count += 1;
         // The body of a `fn` is checked at every call. The compiler drops the exact repeats.
         if self.errors.len() < 100 {
             self.errors.push((location.into(), text));
         }
         Reported(())
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
     }
 
     pub fn any(&self) -> bool {

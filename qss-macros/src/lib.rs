@@ -3,6 +3,7 @@
 //! | Stage | Module | Gives |
 //! |---|---|---|
 //! | parse | `syntax` | the items as written |
+//! | flatten | `flatten` | the same with its parts written out |
 //! | resolve | `lower` | declarations, and equations in one graph of expressions (`ir`) |
 //! | analyse | `analyse` | proofs of bounds and coverage, blocks of constraints, zero crossings, incidence |
 //! | differentiate | `differentiate` | all that is computed at run time, by the rules of `calculus` |
@@ -15,6 +16,7 @@ mod describe;
 mod diagnostic;
 mod differentiate;
 mod emit;
+mod flatten;
 #[cfg(test)]
 mod fuzz;
 mod ir;
@@ -23,10 +25,12 @@ mod model;
 #[cfg(test)]
 mod snapshot;
 mod syntax;
+mod vocabulary;
 
 use proc_macro2::{TokenStream, TokenTree};
 
 use diagnostic::Diagnostics;
+use flatten::Library;
 use syntax::Source;
 
 /// Compiles models. The input is the path of the runtime, a semicolon and the user's tokens.
@@ -43,16 +47,24 @@ fn expand(input: TokenStream) -> TokenStream {
 
     let mut errors = Diagnostics::default();
     let mut output = TokenStream::new();
-    for source in syntax::parse(tokens.collect(), &mut errors) {
-        output.extend(compile_model(&runtime, &source, &mut errors));
+    let sources = syntax::parse(tokens.collect(), &mut errors);
+    let mut library = Library::new(&sources);
+    for at in library.order() {
+        output.extend(compile_model(&runtime, &sources[at], &mut library, &mut errors));
     }
     output.extend(errors.into_tokens());
     output
 }
 
-fn compile_model(runtime: &TokenStream, source: &Source, errors: &mut Diagnostics) -> TokenStream {
-    let mut lowered = None;
+fn compile_model(
+    runtime: &TokenStream,
+    source: &Source,
+    library: &mut Library,
+    errors: &mut Diagnostics,
+) -> TokenStream {
+    let (mut flat, mut lowered, before) = (None, None, errors.count());
     let code = budget::within(|| {
+        let source = &*flat.insert(library.flatten(source, errors));
         let (model, graph) = lowered.insert(lower::lower(source, errors));
         let Some(system) = analyse::analyse(model, graph, errors) else {
             return emit::stub(runtime, source, model, graph);
@@ -61,6 +73,9 @@ fn compile_model(runtime: &TokenStream, source: &Source, errors: &mut Diagnostic
         let description = describe::describe(source, model, (&system, &derived), graph);
         emit::emit(runtime, source, model, (&system, &derived), graph, &description)
     });
+    let is_sound = code.is_ok() && errors.count() == before;
+    library
+        .keep(source, flat.filter(|flat| is_sound && flat.lost.is_empty()).map(|flat| flat.items));
     code.unwrap_or_else(|budget::Exhausted| {
         errors.error(
             source.name.span(),

@@ -1,10 +1,10 @@
 //! The model with its names resolved and its expressions in the graph.
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Span, TokenStream};
 
 use crate::diagnostic::Location;
 use crate::ir::{FieldId, Graph, Id, IndexId, Int, Kind, Op, TableId, VarId};
-use crate::syntax::Keyword;
+use crate::syntax::{Keyword, Name};
 
 #[derive(Default)]
 pub struct Model {
@@ -17,12 +17,16 @@ pub struct Model {
     pub fields: Vec<Field>,
     pub tables: Vec<Table>,
     pub rust: Vec<RustPath>,
+    /// The parts with their docs, each before those inside it.
+    pub parts: Vec<(Name, TokenStream)>,
     pub variables: Vec<Variable>,
     /// The `let`s that are computed once, each after those that it reads.
     pub stored: Vec<VarId>,
     pub equations: Vec<Equation>,
+    /// Until the analysis has solved for the `der`s, these are all other equations too.
     pub constraints: Vec<Constraint>,
     pub events: Vec<Event>,
+    pub delays: Vec<Delay>,
     pub accesses: Vec<Access>,
     pub requirements: Vec<Requirement>,
     /// Conditions on sizes that only rustc knows, each with what is wrong if it holds.
@@ -77,6 +81,58 @@ impl Model {
         (0..self.variables.len()).map(VarId).filter(move |&var| self[var].keyword == keyword)
     }
 
+    /// All expressions that may read a variable.
+    pub fn expressions(&mut self) -> Vec<&mut Id> {
+        let mut all: Vec<_> =
+            self.variables.iter_mut().map(|variable| &mut variable.value).collect();
+        all.extend(self.equations.iter_mut().map(|equation| &mut equation.value));
+        all.extend(self.constraints.iter_mut().map(|constraint| &mut constraint.value));
+        all.extend(self.delays.iter_mut().map(|delay| &mut delay.value));
+        let mut statements = Vec::new();
+        for event in &mut self.events {
+            match &mut event.trigger {
+                Trigger::When(condition) => all.push(condition),
+                Trigger::Cause { condition, wait } => all.extend([condition, wait]),
+                _ => {}
+            }
+            statements.extend(&mut event.body);
+        }
+        while let Some(statement) = statements.pop() {
+            match statement {
+                Statement::Assign(.., value) | Statement::Let(_, value) => all.push(value),
+                Statement::If(condition, then, otherwise) => {
+                    all.push(condition);
+                    statements.extend(then.iter_mut().chain(otherwise));
+                }
+                Statement::For(_, body) => statements.extend(body),
+                Statement::Stop => {}
+            }
+        }
+        all
+    }
+
+    /// The number of a named value, if it has the same wherever it is declared.
+    pub fn number_of_mode(&self, name: &Name) -> Option<usize> {
+        let mut numbers = self
+            .variables
+            .iter()
+            .filter_map(|variable| variable.modes.iter().position(|mode| mode == name));
+        numbers.next().filter(|&first| numbers.all(|other| other == first))
+    }
+
+    /// Whether an expression reads the input of a `delay`.
+    pub fn reads_history(&self, g: &Graph, root: Id) -> bool {
+        let is_delayed = |id: Id| {
+            self.delays.iter().any(|delay| g[id].op == Op::Variable(Kind::Input, delay.var))
+        };
+        !self.delays.is_empty() && g.reachable(&[root]).into_iter().any(is_delayed)
+    }
+
+    /// The events that only put off others. They come before the rest.
+    pub fn causes(&self) -> impl Iterator<Item = &Event> {
+        self.events.iter().take_while(|event| matches!(event.trigger, Trigger::Cause { .. }))
+    }
+
     /// Whether a node reads an element that may be in range only where the node is reached.
     pub fn may_be_out_of_range(&self, g: &Graph, id: Id) -> bool {
         match g[id].op {
@@ -102,14 +158,14 @@ impl Model {
 /// A `const`.
 pub struct Size {
     pub docs: TokenStream,
-    pub ident: Ident,
+    pub ident: Name,
     pub value: Int,
 }
 
 /// A `size` or a `graph`.
 pub struct Field {
     pub docs: TokenStream,
-    pub ident: Ident,
+    pub ident: Name,
     pub name: String,
     pub kind: FieldKind,
 }
@@ -141,7 +197,7 @@ pub struct Table {
 #[derive(Clone)]
 pub enum Points {
     /// Those of a `table`, with its docs.
-    Field(Ident, TokenStream),
+    Field(Name, TokenStream),
     /// The knots and values of a long list.
     Listed([Vec<f64>; 2]),
 }
@@ -151,22 +207,42 @@ pub struct RustPath {
     pub location: Location,
     pub is_call: bool,
     pub arity: usize,
+    /// Whether it stands in a `smooth`, and whether it is called on series for that.
+    pub is_smooth: bool,
+    pub is_generic: bool,
 }
 
 pub struct Variable {
     pub docs: TokenStream,
     /// The name of its handle or field. One that the compiler has added has none.
-    pub ident: Option<Ident>,
+    pub ident: Option<Name>,
     pub name: String,
     pub keyword: Keyword,
+    /// The named values of a `discrete`.
+    pub modes: Vec<Name>,
     pub sizes: Vec<Int>,
     /// An index over each size.
     pub indices: Vec<IndexId>,
     /// The default, the initial value or the definition, at `indices`.
     pub value: Id,
+    /// Whether its `der` has a factor that can change, or is solved for with others.
+    pub has_mass: bool,
+    /// Whether it is an unknown that only QSS has, for the terms of a long sum.
+    pub holds_terms: bool,
 }
 
 impl Variable {
+    /// One that the compiler adds.
+    pub fn hidden(
+        name: String,
+        keyword: Keyword,
+        (sizes, indices): (Vec<Int>, Vec<IndexId>),
+        value: Id,
+    ) -> Self {
+        let (docs, ident, modes, has_mass, holds_terms) = Default::default();
+        Self { docs, ident, name, keyword, modes, sizes, indices, value, has_mass, holds_terms }
+    }
+
     pub fn kind(&self) -> Option<Kind> {
         match self.keyword {
             Keyword::State => Some(Kind::State),
@@ -177,8 +253,12 @@ impl Variable {
         }
     }
 
+    pub fn mode_words(&self) -> Vec<String> {
+        self.modes.iter().map(Name::last).collect()
+    }
+
     pub fn location(&self) -> Location {
-        self.ident.as_ref().map_or_else(Span::call_site, Ident::span).into()
+        self.ident.as_ref().map_or_else(Span::call_site, Name::span).into()
     }
 
     /// Its own indices, as subscripts.
@@ -209,9 +289,17 @@ pub struct Constraint {
     pub value: Id,
 }
 
+/// The input `var` is `value` as it was a `time` ago. All are at the indices of that.
+pub struct Delay {
+    pub var: VarId,
+    pub value: Id,
+    pub time: Id,
+    pub before: Option<Id>,
+}
+
 pub struct Event {
     pub docs: TokenStream,
-    pub label: Option<Ident>,
+    pub label: Option<Name>,
     /// The label, or else the source text.
     pub name: String,
     pub indices: Vec<IndexId>,
@@ -222,7 +310,32 @@ pub struct Event {
 #[derive(Clone, Copy)]
 pub enum Trigger {
     When(Id),
-    Every { first: Id, period: Id },
+    /// The condition of a `when ... after`. It has no handler, and makes another event due after a `wait`.
+    Cause {
+        condition: Id,
+        wait: Id,
+    },
+    /// That other event, by the number of its cause.
+    After {
+        cause: usize,
+    },
+    Every {
+        first: Id,
+        period: Id,
+        last: Id,
+    },
+    At(Id),
+}
+
+impl Trigger {
+    /// The expressions that its times follow from.
+    pub fn times(self) -> Vec<Id> {
+        match self {
+            Self::Every { first, period, last } => vec![first, period, last],
+            Self::At(time) => vec![time],
+            _ => Vec::new(),
+        }
+    }
 }
 
 #[derive(Clone)]

@@ -113,12 +113,14 @@ pub mod prelude {
 /// | `const N = 10;`, `size N = 10;` | A size: fixed when compiling, or a field of the struct |
 /// | `param k = 1;`, `param c[N] = 1;` | A field that is fixed during a run: a number, or an [`Array`] |
 /// | `table w;`, `graph g[N];` | Fields: a [`Table`] for `interp(x, w)`, and a `Graph` among N nodes |
-/// | `state x = e;` and `der(x) = e;` | A continuous state and its equation |
+/// | `state x = e;` and `der(x) = e;` | A continuous state and its equation, which may be any that is linear in its `der`s |
 /// | `input u = e;`, `discrete on = e;` | Written by the host; the latter by handlers too |
+/// | `discrete mode: Idle \| Heat = Idle;` | One with named values, for `==` and `match` |
 /// | `algebraic z = guess;` and `0 = e;` | An unknown and a constraint |
 /// | `let a = e;`, `fn g(u, v) = e;` | A named expression, and a helper |
 /// | `for i in 0..N { .. }` | Equations and events for each index |
-/// | `label: when c { .. }`, `label: every p from t0 { .. }` | Events |
+/// | `part p = Pi { kp: 2 };` | Another model of this macro, whose variables are `p.u` and so on |
+/// | `label: when c { .. }`, `when c after d`, `every p`, `at e` | Events |
 ///
 /// Time is `t`, `^` is a power, and `model Name: f32` computes in `f32`. `docs/language.md` has the
 /// whole language, and [`describe`] shows what was derived from a model.
@@ -135,9 +137,10 @@ pub mod __private {
     pub use qss_macros::compile;
 
     pub use crate::math::index::*;
-    pub use crate::math::series::{Function, Operation};
+    pub use crate::math::jet;
+    pub use crate::math::series::{Function, Operation, Primitive};
     pub use crate::math::solve::{Residual, clearance, linear, newton, orientation};
-    pub use crate::math::{Libm, Scalar, Stair, Staircase, resolution};
+    pub use crate::math::{Draw, Libm, Scalar, Stair, Staircase, resolution};
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;
     #[cfg(feature = "alloc")]

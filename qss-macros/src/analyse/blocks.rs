@@ -84,7 +84,17 @@ impl Block {
         let root =
             g[located[0]].args.first().copied().filter(|&id| matches!(g[id].op, Op::Root(_)));
         let orientation = root.map(|root| g.make(Op::Orientation, &[root], &[]));
-        Self { indices, texts, unknowns, located, searching, plain, residuals, is_linear, orientation }
+        Self {
+            indices,
+            texts,
+            unknowns,
+            located,
+            searching,
+            plain,
+            residuals,
+            is_linear,
+            orientation,
+        }
     }
 }
 
@@ -162,7 +172,7 @@ impl Inliner {
                     let solution = self.inline(g, &blocks[..number], solution);
                     self.done.insert(unknown, solution);
                 }
-                let (values, applies) = align(g, block, unknown, leaf);
+                let (values, applies) = align(g, &block.indices, unknown, leaf);
                 let solution = g.substitute(self.done[&unknown], &values);
                 value = Some(
                     value.map_or(solution, |otherwise| g.select(applies, solution, otherwise)),
@@ -173,8 +183,8 @@ impl Inliner {
     }
 }
 
-/// The indices at which a block's `unknown` is the element `leaf`, and whether there are such.
-fn align(g: &mut Graph, block: &Block, unknown: Id, leaf: Id) -> (Values, Id) {
+/// The values of some `indices` at which `unknown` is the element `leaf`, and whether there are such.
+pub(super) fn align(g: &mut Graph, indices: &[IndexId], unknown: Id, leaf: Id) -> (Values, Id) {
     let (mut values, mut tests) = (Values::new(), Vec::new());
     for (own, wanted) in g[unknown].ints.clone().into_iter().zip(g[leaf].ints.clone()) {
         match own.indices().first().and_then(|&index| Some((index, own.split(index)?))) {
@@ -182,10 +192,11 @@ fn align(g: &mut Graph, block: &Block, unknown: Id, leaf: Id) -> (Values, Id) {
             None => tests.push(g.make(Op::IsZero, &[], &[own - wanted])),
         }
     }
-    for &index in &block.indices {
-        tests.extend(
-            g.binders.limits(index).map(|limit| g.at_least_zero(limit.substitute(&values))),
-        );
-    }
+    let limits = indices
+        .iter()
+        .flat_map(|&index| g.binders.limits(index))
+        .map(|limit| limit.substitute(&values));
+    let doubtful: Vec<_> = limits.filter(|limit| !g.binders.is_never_negative(limit)).collect();
+    tests.extend(doubtful.into_iter().map(|limit| g.at_least_zero(limit)));
     (values, g.all(tests))
 }

@@ -214,7 +214,7 @@ pub fn check_bounds(
     errors: &mut Diagnostics,
     claims: &mut Vec<Claim>,
 ) {
-    for variable in &model.variables {
+    for variable in model.variables.iter().filter(|variable| variable.ident.is_some()) {
         for size in variable
             .sizes
             .iter()

@@ -13,11 +13,8 @@ use crate::model::{Event, Model, Statement};
 pub enum Signal {
     /// A staircase, by its name in the runtime, and its argument.
     Stair(String, Id),
-    Timer {
-        event: usize,
-        first: Id,
-        period: Id,
-    },
+    /// The times of an `every`, an `at` or an `after`, by the number of that event.
+    Timer { event: usize },
 }
 
 /// A family of zero crossings.
@@ -31,10 +28,20 @@ pub struct Crossing {
     pub is_switch: bool,
     /// Whether its branches may fail to meet, so that it could slide.
     pub jumps: bool,
-    /// If its argument reads states: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
+    /// If its argument is on the tape of a group: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
     pub written: Option<Id>,
     /// The table whose knots are its edges, if any.
     pub table: Option<TableId>,
+}
+
+/// The staircase of a signal that is only recorded.
+const LEVEL: &str = "Level";
+
+impl Crossing {
+    /// Whether it records the history of a `delay`.
+    pub fn records(&self) -> bool {
+        matches!(&self.signal, Signal::Stair(name, _) if name == LEVEL)
+    }
 }
 
 /// Whether a switch is one whose branches meet.
@@ -129,12 +136,12 @@ impl Locator {
         })
     }
 
-    pub fn timer(&mut self, g: &mut Graph, number: usize, event: &Event, first: Id, period: Id) {
+    pub fn timer(&mut self, g: &mut Graph, number: usize, event: &Event) {
         self.crossings.push(Crossing {
             name: event.name.clone(),
             indices: event.indices.clone(),
             guard: g.within_ragged(&event.indices),
-            signal: Signal::Timer { event: number, first, period },
+            signal: Signal::Timer { event: number },
             is_switch: false,
             jumps: false,
             written: None,
@@ -142,14 +149,34 @@ impl Locator {
         });
     }
 
+    /// Adds the zero crossings that record the histories of `delay`s. They must be the last.
+    pub fn recorders(&mut self, model: &Model, g: &mut Graph) {
+        let located: Vec<_> =
+            model.delays.iter().map(|delay| self.locate(model, g, delay.value, None)).collect();
+        for (delay, argument) in model.delays.iter().zip(located) {
+            self.crossings.push(Crossing {
+                name: model[delay.var].name.clone(),
+                indices: model[delay.var].indices.clone(),
+                guard: g.truth(true),
+                signal: Signal::Stair(LEVEL.into(), argument),
+                is_switch: false,
+                jumps: false,
+                written: None,
+                table: None,
+            });
+        }
+    }
+
     /// The zero crossings. They read the states x, so they solve for algebraic unknowns by themselves.
-    pub fn finish(mut self, g: &mut Graph, blocks: &[Block]) -> Vec<Crossing> {
+    pub fn finish(mut self, model: &Model, g: &mut Graph, blocks: &[Block]) -> Vec<Crossing> {
         for crossing in &mut self.crossings {
             if let Signal::Stair(_, argument) = crossing.signal {
                 let (guard, zero) = (g.weaken(crossing.guard, |g, test| !g.moves(test)), g.zero());
-                crossing.written = g
-                    .depends(argument, Depends::STATE.and(Depends::ALGEBRAIC))
-                    .then(|| g.select(guard, argument, zero));
+                // A history has terms of a high order, and should be given them.
+                let is_on_tape = g.depends(argument, Depends::STATE.and(Depends::ALGEBRAIC))
+                    || model.reads_history(g, argument)
+                    || (crossing.records() && g.depends(argument, Depends::FLOW));
+                crossing.written = is_on_tape.then(|| g.select(guard, argument, zero));
             }
             crossing.guard = blocks::inline(g, blocks, crossing.guard, Form::Located);
             if let Signal::Stair(_, argument) = &mut crossing.signal {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::System;
-use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Tracking};
+use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Tracking, Wanted};
 use crate::model::Model;
 
 /// How many uncertainties from its zero an `abs` counts as near. That must be seen before its switch.
@@ -66,7 +66,10 @@ pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> AllDivisors
 fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId], by_edge: &mut Int) -> Divisors {
     let nodes = g.reachable(roots);
     let divides = |&id: &Id| {
-        matches!(g[id].op, Op::Div | Op::Call(Function::Tan | Function::Powf) | Op::Linear(_))
+        matches!(
+            g[id].op,
+            Op::Div | Op::Call(Function::Tan | Function::Powf) | Op::Linear(_) | Op::Smooth(..)
+        )
     };
     if !nodes.iter().any(|id| divides(id) && g.moves(*id)) {
         return Divisors::default();
@@ -125,6 +128,7 @@ fn divided_by(g: &mut Graph, id: Id) -> (Vec<Vec<Id>>, Id) {
     let (Node { op, args, .. }, always) = (g[id].clone(), g.truth(true));
     let (divisor, applies) = match op {
         Op::Div => (args[1], always),
+        Op::Smooth(rust, _) => (g.make(Op::Smooth(rust, Wanted::Clearance), &args, &[]), always),
         Op::Call(Function::Tan) => (g.call(Function::Cos, &args), always),
         Op::Call(Function::Powf) => {
             let zero = g.zero();

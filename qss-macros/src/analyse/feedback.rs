@@ -48,6 +48,8 @@ pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> BTreeMap<Va
             *feedback = Feedback::Loop;
         }
     }
+    let recorded = &system.signals[system.signals.len() - model.delays.len()..];
+    found.extend(states(g, recorded).map(|(state, _)| (state, Feedback::Loop)));
     found
 }
 

@@ -85,13 +85,13 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
         }
     }
     for (number, crossing) in system.crossings.iter().enumerate() {
-        if let Signal::Stair(_, argument) = crossing.signal {
-            let zero = g.zero();
-            roots.push((
-                Reader::Crossing(CrossingId(number)),
-                &crossing.indices,
-                g.select(crossing.guard, argument, zero),
-            ));
+        let (zero, read) = match crossing.signal {
+            Signal::Stair(_, argument) => (g.zero(), vec![argument]),
+            Signal::Timer { event } => (g.zero(), model.events[event].trigger.times()),
+        };
+        for root in read {
+            let reader = Reader::Crossing(CrossingId(number));
+            roots.push((reader, &crossing.indices, g.select(crossing.guard, root, zero)));
         }
     }
     for (number, event) in model.events.iter().enumerate() {

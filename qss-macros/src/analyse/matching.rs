@@ -9,12 +9,12 @@ use super::claims::{self, Claim, Definition};
 use super::search::{Search, Values};
 use crate::calculus;
 use crate::diagnostic::{Diagnostics, counted, list};
-use crate::ir::{Depends, Graph, Id, Int, Kind, Op, Printer, VarId};
+use crate::ir::{Depends, Graph, Id, IndexId, Int, Kind, Op, Printer, VarId};
 use crate::model::{Constraint, Element, Model};
 use crate::syntax::Keyword;
 
 /// The most unknowns that are unrolled.
-const MOST_UNROLLED: usize = 64;
+pub const MOST_UNROLLED: usize = 64;
 
 /// Constraints that are solved together, each with its unknown. They share their indices.
 pub type Group = Vec<(Constraint, Id)>;
@@ -27,7 +27,7 @@ pub fn unknown_of(g: &Graph, id: Id) -> Option<VarId> {
     }
 }
 
-/// Whether two algebraic leaves can be the same element, each for some values of its indices.
+/// Whether two leaves can be the same element, each for some values of its indices.
 pub fn may_meet(g: &Graph, a: Id, b: Id) -> bool {
     let is_below = |a: &Int, b: &Int| {
         (g.binders.interval(b).0 - g.binders.interval(a).1 - 1).is_never_negative()
@@ -91,7 +91,7 @@ impl Matching {
             let mut usable = leaves.clone();
             usable.retain(|&leaf| {
                 let slope = calculus::by_leaf(g, constraint.value, leaf);
-                !g.is_zero(slope) && moves_with(&g[leaf].ints, constraint)
+                !g.is_zero(slope) && moves_with(&g[leaf].ints, &constraint.indices)
             });
             usable.sort_by_key(|&leaf| {
                 g[leaf].ints.iter().filter(|subscript| subscript.0.len() > 1).count()
@@ -317,8 +317,8 @@ impl Matching {
     }
 }
 
-/// Whether the subscripts are the constraint's indices, each once, give or take a constant.
-fn moves_with(element: &[Int], constraint: &Constraint) -> bool {
+/// Whether the subscripts are these indices, each once, give or take a constant.
+pub fn moves_with(element: &[Int], indices: &[IndexId]) -> bool {
     let mut used = Vec::new();
     for subscript in element.iter().filter(|subscript| subscript.has_index()) {
         let is_step = |index| {
@@ -326,16 +326,16 @@ fn moves_with(element: &[Int], constraint: &Constraint) -> bool {
                 matches!(factor.known(), Some(1 | -1)) && !rest.has_index()
             })
         };
-        match constraint.indices.iter().find(|&&index| is_step(index)) {
+        match indices.iter().find(|&&index| is_step(index)) {
             Some(index) if !used.contains(index) => used.push(*index),
             _ => return false,
         }
     }
-    used.len() == constraint.indices.len()
+    used.len() == indices.len()
 }
 
 /// Every value of some indices, if their ranges are known and small.
-fn passes(g: &Graph, indices: &[crate::ir::IndexId], outer: &Values) -> Option<Vec<Values>> {
+fn passes(g: &Graph, indices: &[IndexId], outer: &Values) -> Option<Vec<Values>> {
     let (search, mut passes) = (Search::all(&g.binders, indices), Vec::new());
     let is_small = |&index: &_| {
         g.binders.extent(index).1.known().is_some_and(|len| len <= 2 * MOST_UNROLLED as i64)
@@ -365,14 +365,21 @@ fn unroll(model: &Model, g: &mut Graph) -> Option<Vec<Constraint>> {
     let unknowns: Option<usize> =
         model.declared(Keyword::Algebraic).map(|var| Some(elements(model, g, var)?.len())).sum();
     unknowns.filter(|&unknowns| unknowns <= MOST_UNROLLED)?;
+    unrolled(g, &model.constraints, Depends::ALGEBRAIC)
+}
+
+/// Some constraints with their loops written out, and the sums that depend on what is `sought`.
+pub fn unrolled(
+    g: &mut Graph,
+    constraints: &[Constraint],
+    sought: Depends,
+) -> Option<Vec<Constraint>> {
     let mut unrolled = Vec::new();
-    for constraint in &model.constraints {
+    for constraint in constraints {
         for values in passes(g, &constraint.indices, &Values::new())? {
             let mut value = g.substitute(constraint.value, &values);
             let is_due = |g: &Graph, id: Id| {
-                matches!(g[id].op, Op::Sum(_))
-                    && g.free(id).is_empty()
-                    && g.depends(id, Depends::ALGEBRAIC)
+                matches!(g[id].op, Op::Sum(_)) && g.free(id).is_empty() && g.depends(id, sought)
             };
             while let Some(sum) = g.reachable(&[value]).into_iter().find(|&id| is_due(g, id)) {
                 let (Op::Sum(index), term) = (g[sum].op, g[sum].args[0]) else { break };

@@ -10,6 +10,7 @@ mod feedback;
 mod flows;
 mod incidence;
 mod matching;
+mod rates;
 mod reductions;
 pub mod search;
 mod traversal;
@@ -60,6 +61,7 @@ pub struct System {
 pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Option<System> {
     let mut system = System::default();
     claims::check_bounds(model, g, errors, &mut system.claims);
+    rates::solve(model, g, errors);
     claims::check_equations(model, g, errors, &mut system.claims);
     let groups = matching::match_constraints(model, g, errors, &mut system.claims);
     if errors.any() {
@@ -74,20 +76,21 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     }
     for (number, event) in model.events.iter().enumerate() {
         let condition = match event.trigger {
-            Trigger::When(condition) => {
+            Trigger::When(condition) | Trigger::Cause { condition, .. } => {
                 let inside = g.within_ragged(&event.indices);
                 let condition = g.and(inside, condition);
                 locator.locate(model, g, condition, Some(number))
             }
-            Trigger::Every { first, period } => {
-                locator.timer(g, number, event, first, period);
+            _ => {
+                locator.timer(g, number, event);
                 g.truth(false)
             }
         };
         system.conditions.push(condition);
     }
+    locator.recorders(model, g);
     system.edges = std::mem::take(&mut locator.edges);
-    system.crossings = locator.finish(g, &system.blocks);
+    system.crossings = locator.finish(model, g, &system.blocks);
     for crossing in &system.crossings {
         system.signals.push(match crossing.signal {
             Signal::Stair(_, argument) => argument,

@@ -192,15 +192,9 @@ impl Finder<'_> {
     /// Makes each term an algebraic unknown of its own, which has a cubic and its own refreshes.
     fn hold(&mut self, g: &mut Graph, text: &str, index: IndexId, term: Id) -> Id {
         let (var, (start, len)) = (VarId(self.model.variables.len()), g.binders.extent(index));
-        self.model.variables.push(Variable {
-            docs: proc_macro2::TokenStream::new(),
-            ident: None,
-            name: text.to_owned(),
-            keyword: Keyword::Algebraic,
-            indices: vec![g.binders.fresh("term", 0.into(), len.clone())],
-            sizes: vec![len],
-            value: g.zero(),
-        });
+        let shape = (vec![len.clone()], vec![g.binders.fresh("term", 0.into(), len)]);
+        let variable = Variable::hidden(text.to_owned(), Keyword::Algebraic, shape, g.zero());
+        self.model.variables.push(Variable { holds_terms: true, ..variable });
         let unknown = g.make(Op::Variable(Kind::Algebraic, var), &[], &[Int::from(index) - start]);
         self.blocks.push(Block::given(index, unknown, term));
         unknown

@@ -21,6 +21,7 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let count = first.sizes.iter().fold(Int::from(1), |count, size| count * size.clone());
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
+        && model.delays.is_empty()
         && model.declared(Keyword::State).all(|var| model[var].indices == *indices)
         && model.declared(Keyword::State).count() <= MOST_SLOTS;
     let units = Units { model, g, system, indices };
@@ -62,8 +63,8 @@ impl Units<'_> {
 
     fn is_own(&self, crossing: &Crossing, element: &[Int]) -> bool {
         let parts = match crossing.signal {
-            Signal::Stair(_, argument) => [argument, crossing.guard],
-            Signal::Timer { first, period, .. } => [first, period],
+            Signal::Stair(_, argument) => vec![argument, crossing.guard],
+            Signal::Timer { event } => self.model.events[event].trigger.times(),
         };
         parts.into_iter().all(|part| self.keeps_to(part, element))
     }
@@ -87,6 +88,7 @@ pub(super) fn are_independent(
                 crossing.indices.is_empty()
                     || (fits(&crossing.indices) && units.is_own(crossing, &whole))
             })
+            && model.causes().next().is_none()
             && model.events.iter().all(|event| fits(&event.indices))
             && model
                 .declared(Keyword::Discrete)
@@ -114,6 +116,8 @@ pub(super) fn are_independent(
         .flat_map(|(crossing, &signal)| [crossing.guard, signal]))
     .chain(events.filter(|(event, _)| event.indices.is_empty()).map(|(_, &condition)| condition))
     .collect();
+    let times = model.events.iter().filter(|event| event.indices.is_empty());
+    let shared = [shared, times.flat_map(|event| event.trigger.times()).collect()].concat();
     let reads_a_unit =
         |id: Id| matches!(g[id].op, Op::Variable(..) | Op::Mode(_)) && !g[id].ints.is_empty();
     independent && !g.reachable(&shared).into_iter().any(reads_a_unit)

@@ -1,9 +1,9 @@
 //! Estimates that go with a series: how uncertain its value is, how far its arguments may move,
 //! and what happens at the edge of a function's domain.
 
-use super::derive::{complement, partial, squared_norm};
-use super::taylor::{Expander, Reading};
-use crate::ir::{Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking};
+use super::derive::{complement, partial, slope, squared_norm};
+use super::taylor::{Expander, FOREIGN_TERMS, Reading};
+use crate::ir::{Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking, Wanted};
 
 /// How many uncertainties an argument may be outside a domain before that is an error.
 const GRACE: f64 = 8.0;
@@ -124,6 +124,19 @@ impl Expander<'_> {
                 self.spread(product, kind)
             }
             Op::Call(function) => self.function_spread(id, function, &args, kind),
+            Op::Smooth(_, Wanted::Clearance) => {
+                self.g.number(f64::from(kind == Spread::Uncertainty))
+            }
+            Op::Smooth(..) => {
+                let size = self.size(id);
+                let mut terms = vec![self.one_rounding(id, size, kind)];
+                for (k, arg) in args.into_iter().enumerate() {
+                    let (slope, spread) = (slope(self.g, id, k), self.spread(arg, kind));
+                    let size = self.size(slope);
+                    terms.push(self.g.mul(size, spread));
+                }
+                self.g.sum_of(terms)
+            }
             Op::If => {
                 let (condition, then, otherwise) =
                     (self.value(args[0]), self.spread(args[1], kind), self.spread(args[2], kind));
@@ -156,7 +169,7 @@ impl Expander<'_> {
                         Function::Powf if k == 1 => None,
                         Function::Powf => Some(self.value(args[1])),
                         Function::Cbrt => Some(self.g.number(1.0 / 3.0)),
-                        Function::Ln | Function::Log10 | Function::Log2 => Some(self.g.zero()),
+                        _ if function.is_logarithm() => Some(self.g.zero()),
                         _ => Some(self.g.number(0.5)),
                     };
                     self.power_slope(away, power, size)
@@ -216,6 +229,7 @@ impl Expander<'_> {
             | Function::Ln
             | Function::Log10
             | Function::Log2 => Some(args[0]),
+            Function::Ln1p => Some(self.g.offset(1.0, args[0])),
             Function::Asin | Function::Acos => Some(complement(self.g, args[0])),
             Function::Hypot | Function::Atan2 => Some(squared_norm(self.g, args[0], args[1])),
             _ => None,
@@ -225,8 +239,9 @@ impl Expander<'_> {
     /// Whether a function is far enough from a singular point to have a series. Nearer than a
     /// small share of a quantum it counts as constant, until its argument has moved an uncertainty.
     pub(super) fn is_regular(&mut self, function: Function, args: &[Id]) -> Id {
-        let is_log = matches!(function, Function::Ln | Function::Log10 | Function::Log2);
-        let Some(singular) = self.singular_argument(function, args).filter(|_| !is_log) else {
+        let Some(singular) =
+            self.singular_argument(function, args).filter(|_| !function.is_logarithm())
+        else {
             return self.g.truth(true);
         };
         // An unbounded power must be followed as closely as rounding allows.
@@ -262,9 +277,10 @@ impl Expander<'_> {
                 )
             }
             // A logarithm has no value on the edge, but the state itself may be inside.
-            Function::Ln | Function::Log10 | Function::Log2 if self.reads_q() => {
+            _ if function.is_logarithm() && self.reads_q() => {
                 let exact = Expander::new(self.g, Reading::value(), self.is_f32).value(args[0]);
-                let inside = self.g.less(zero, value);
+                let edge = self.g.number(if function == Function::Ln1p { -1.0 } else { 0.0 });
+                let inside = self.g.less(edge, value);
                 return self.g.select(inside, value, exact);
             }
             _ => return value,
@@ -316,6 +332,9 @@ impl Expander<'_> {
                 vec![inner[0], [0, 1, 2].map(|k| self.g.select(condition, then[k], otherwise[k]))]
             }
             Op::Sum(index) => vec![inner[0].map(|term| self.g.make(Op::Peak(index), &[term], &[]))],
+            Op::Smooth(..) => {
+                [inner, vec![[self.foreign(id, FOREIGN_TERMS), none[1], none[2]]]].concat()
+            }
             // A high power sharpens the peaks of its base, by the root of that power.
             Op::Powi(power @ 5..) => {
                 let sharpness = f64::from(power).sqrt() / 2.0;

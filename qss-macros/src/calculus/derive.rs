@@ -1,9 +1,9 @@
 //! Derivatives by variables.
 
 use std::collections::HashMap;
-use std::f64::consts::{LN_2, LN_10};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
-use crate::ir::{Function, Graph, Id, IndexId, Int, Kind, Node, Op, VarId};
+use crate::ir::{Function, Graph, Id, IndexId, Int, Kind, Node, Op, VarId, Wanted};
 
 /// The derivative of a function node by its argument `k`. This one table serves the Jacobian,
 /// the Taylor series and the estimates of error.
@@ -47,6 +47,23 @@ pub(super) fn partial(g: &mut Graph, id: Id, function: Function, k: usize) -> Id
         }
         Function::Sinh => g.call(Function::Cosh, &[u]),
         Function::Cosh => g.call(Function::Sinh, &[u]),
+        Function::Asinh => {
+            let square = square(g, u);
+            let sum = g.offset(1.0, square);
+            let root = g.call(Function::Sqrt, &[sum]);
+            over(g, 1.0, root)
+        }
+        Function::ExpM1 => g.call(Function::Exp, &[u]),
+        Function::Ln1p => {
+            let sum = g.offset(1.0, u);
+            over(g, 1.0, sum)
+        }
+        Function::Erf | Function::Erfc => {
+            let square = square(g, u);
+            let exponent = g.neg(square);
+            let bell = g.call(Function::Exp, &[exponent]);
+            g.scale(if function == Function::Erf { FRAC_2_SQRT_PI } else { -FRAC_2_SQRT_PI }, bell)
+        }
         Function::Powf if k == 0 => {
             let lower = g.offset(-1.0, other);
             let power = g.call(Function::Powf, &[u, lower]);
@@ -63,6 +80,17 @@ pub(super) fn partial(g: &mut Graph, id: Id, function: Function, k: usize) -> Id
         }
         Function::Hypot => g.div(u, id),
         Function::Abs | Function::Greater | Function::Resolution => g.zero(),
+    }
+}
+
+/// The same for a built-in function or one of Rust.
+pub(super) fn slope(g: &mut Graph, id: Id, k: usize) -> Id {
+    match g[id].clone() {
+        Node { op: Op::Call(function), .. } => partial(g, id, function, k),
+        Node { op: Op::Smooth(rust, _), args, .. } => {
+            g.make(Op::Smooth(rust, Wanted::Slope(k)), &args, &[])
+        }
+        _ => g.zero(),
     }
 }
 
@@ -140,7 +168,7 @@ impl Deriver<'_> {
         let Node { op, args, .. } = g[id].clone();
         let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
         match op {
-            Op::Variable(..) | Op::Unknown(..) | Op::Flow(_) => (self.seed)(g, id),
+            Op::Variable(..) | Op::Rate(_) | Op::Unknown(..) | Op::Flow(_) => (self.seed)(g, id),
             Op::Pick(k) => self.solution(g, args[0]).get(k).copied().unwrap_or_else(|| g.zero()),
             _ if d.iter().all(|&d| g.is_zero(d)) => g.zero(),
             Op::Neg | Op::Add | Op::Sub => g.make(op, &d, &[]),
@@ -158,10 +186,10 @@ impl Deriver<'_> {
                 let slope = g.scale(f64::from(power), lower);
                 g.mul(slope, d[0])
             }
-            Op::Call(function) => {
+            Op::Call(_) | Op::Smooth(..) => {
                 let mut sum = g.zero();
                 for k in (0..args.len()).filter(|&k| !g.is_zero(d[k])).collect::<Vec<_>>() {
-                    let partial = partial(g, id, function, k);
+                    let partial = slope(g, id, k);
                     let term = g.mul(partial, d[k]);
                     sum = g.add(sum, term);
                 }

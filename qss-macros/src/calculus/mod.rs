@@ -11,4 +11,4 @@ mod tests;
 
 pub use derive::{by_element, by_leaf, by_leaves, jacobian, with_unknowns};
 pub use recurrences::{with_recurrences, with_signs};
-pub use taylor::{Expander, Reading, Series};
+pub use taylor::{Expander, FOREIGN_TERMS, Reading, Series};

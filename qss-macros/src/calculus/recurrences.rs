@@ -2,7 +2,8 @@
 
 use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
-use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Tracking};
+use super::{Expander, Reading};
+use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Tracking, Wanted};
 
 /// From this power on, the runtime is told to look for the peaks of the base.
 const HIGH_POWER: u32 = 6;
@@ -23,6 +24,23 @@ pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
                 apply(g, Recurrence::Peak, &[args[0], result])
             }
             Op::Call(function) => call(g, function, args),
+            Op::Smooth(rust, _) => {
+                let (written, zero) = (g[id].args.clone(), g.zero());
+                let mut given: Vec<_> =
+                    args.iter().map(|&arg| apply(g, Recurrence::Foreign, &[arg, zero])).collect();
+                given.extend(
+                    written
+                        .into_iter()
+                        .map(|arg| Expander::new(g, Reading::value(), false).uncertainty(arg)),
+                );
+                let call = g.make(Op::Smooth(rust, Wanted::Term), &given, &[]);
+                let results = g.picks(call, 3);
+                let parts = [
+                    apply(g, Recurrence::Foreign, &results[..2]),
+                    apply(g, Recurrence::ForeignPole, &[zero, results[2]]),
+                ];
+                g.sum_of(parts)
+            }
             Op::Compare(relation, _) => comparison(g, relation, args[0], args[1]),
             Op::Stair(stair, _) => apply(g, Recurrence::Stair(stair.variant()), args),
             _ => return None,
@@ -125,6 +143,15 @@ fn call(g: &mut Graph, function: Function, args: &[Id]) -> Id {
         Function::Sinh => apply(g, Recurrence::Sinh, args),
         Function::Cosh => companion(g, Recurrence::Sinh),
         Function::Tanh => apply(g, Recurrence::Tanh, args),
+        Function::Asinh | Function::ExpM1 | Function::Ln1p | Function::Erf | Function::Erfc => {
+            // The time stands in for the argument, which has been rewritten already.
+            let blank = g.leaf(Op::Time);
+            let value = g.call(function, &[blank]);
+            let slope = super::derive::partial(g, value, function, 0);
+            let slope = with_recurrences(g, slope);
+            let slope = g.rewrite(slope, |_, id, _| (id == blank).then_some(u));
+            apply(g, Recurrence::Chain(function), &[u, slope])
+        }
         Function::Tan => {
             let [sin, cos] = [Function::Sin, Function::Cos].map(|function| call(g, function, args));
             quotient(g, sin, cos)

@@ -5,10 +5,14 @@ use std::collections::HashMap;
 use super::derive::{jacobian, partial, with_unknowns};
 use crate::ir::{
     Finding, Function, Graph, Id, Kind, Node, Op, ReductionId, Source, Spread, Tracking, VarId,
+    Wanted,
 };
 
 /// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
 pub const MOST_TERMS: usize = 8;
+
+/// The terms that a Rust function is called on, which is as many as any open series has.
+pub const FOREIGN_TERMS: usize = 6;
 
 /// Which polynomials an expression is followed along, and their degrees.
 #[derive(Clone)]
@@ -161,6 +165,11 @@ impl<'g> Expander<'g> {
             Op::Reduction(reduction, _) => self.load(id, Op::LoadReduction(reduction), 0),
             Op::Guess(var) => self.load(id, Op::Load(Source::Unknown, var), 0),
             Op::Flow(flow) => self.load(id, Op::LoadFlow(flow), 0),
+            Op::Smooth(_, Wanted::Clearance) => {
+                let mut given: Vec<_> = args.iter().map(|&arg| self.value(arg)).collect();
+                given.extend(args.iter().map(|&arg| self.uncertainty(arg)));
+                self.g.make(op, &given, &[])
+            }
             Op::Truncated(_) => self.value(args[0]),
             Op::Root(_) => self.newton(id, Finding::Solution),
             Op::Orientation => self.newton(args[0], Finding::Orientation),
@@ -213,6 +222,7 @@ impl<'g> Expander<'g> {
                 let product = self.g.product_power(args[0], power);
                 self.coefficient(product, k)
             }
+            Op::Smooth(..) => self.foreign(id, k),
             Op::Call(function) => self.chain(id, function, k),
             Op::If => {
                 let (condition, then, otherwise) = (
@@ -225,6 +235,16 @@ impl<'g> Expander<'g> {
             Op::Pick(entry) => self.solution_term(args[0], k)[entry],
             _ => self.g.zero(),
         }
+    }
+
+    /// Entry `k` of what a Rust function gives when it is called on the series of its arguments.
+    pub(super) fn foreign(&mut self, id: Id, k: usize) -> Id {
+        let Node { op: Op::Smooth(rust, _), args, .. } = self.g[id].clone() else { return id };
+        let terms = args.iter().flat_map(|&arg| (0..FOREIGN_TERMS).map(move |order| (arg, order)));
+        let mut given: Vec<_> = terms.map(|(arg, order)| self.coefficient(arg, order)).collect();
+        given.extend(args.iter().map(|&arg| self.uncertainty(arg)));
+        let series = self.g.make(Op::Smooth(rust, Wanted::Series), &given, &[]);
+        self.g.make(Op::Pick(k), &[series], &[])
     }
 
     /// The sum of `weight(j) a[j] b[k - j]` over `range`.

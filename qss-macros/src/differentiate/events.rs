@@ -4,7 +4,7 @@ use super::{ByOrder, Deriver, Partial};
 use crate::analyse::{self, Form, leaves};
 use crate::calculus::{Reading, Series};
 use crate::ir::{Depends, Id, Kind, Op};
-use crate::model::Statement;
+use crate::model::{Statement, Trigger};
 
 /// The runtime follows a curve by a cubic.
 const CUBIC: usize = 4;
@@ -18,13 +18,17 @@ pub struct Crossing {
 
 /// What a zero crossing follows, as the runtime has it.
 pub enum Signal {
-    Timer { first: Id, period: Id },
+    Timer { first: Id, period: Id, last: Id },
+    Alarm(Id),
+    Postponed { cause: usize },
     Clock { offset: Id, rate: Id },
     Curve { series: Box<ByOrder<Series>>, rounding: Id, uncertainty: Id, anchor: Option<Id> },
 }
 
 pub struct Event {
     pub condition: Id,
+    /// For the cause of another event.
+    pub wait: Option<Id>,
     pub body: Vec<Statement>,
 }
 
@@ -42,13 +46,11 @@ impl Deriver<'_> {
     fn signal(&mut self, crossing: &analyse::Crossing, readings: &ByOrder<Reading>) -> Signal {
         let argument = match crossing.signal {
             analyse::Signal::Stair(_, argument) => argument,
-            analyse::Signal::Timer { first, period, .. } => {
-                let [first, period] =
-                    [first, period].map(|time| self.at_states(time, Form::Located));
-                return Signal::Timer { first, period };
+            analyse::Signal::Timer { event } => {
+                return self.timer(self.model.events[event].trigger);
             }
         };
-        if let Some(clock) = self.clock(argument) {
+        if let Some(clock) = self.clock(argument).filter(|_| !crossing.records()) {
             return clock;
         }
         let mut expander = self.expander(Reading::value());
@@ -64,6 +66,16 @@ impl Deriver<'_> {
             readings.clone().map(|reading| self.expander(reading).series(argument, CUBIC)),
         );
         Signal::Curve { series, rounding, uncertainty, anchor: anchor.map(|leaf| leaf.id) }
+    }
+
+    fn timer(&mut self, trigger: Trigger) -> Signal {
+        let times: Vec<_> =
+            trigger.times().into_iter().map(|time| self.at_states(time, Form::Located)).collect();
+        match trigger {
+            Trigger::After { cause } => Signal::Postponed { cause },
+            Trigger::At(_) => Signal::Alarm(times[0]),
+            _ => Signal::Timer { first: times[0], period: times[1], last: times[2] },
+        }
     }
 
     /// The signal as a clock, if nothing but time moves it, and evenly.
@@ -82,16 +94,22 @@ impl Deriver<'_> {
         let (model, system) = (self.model, self.system);
         let derive = |number: usize| Event {
             condition: self.at_states(system.conditions[number], Form::Located),
+            wait: match model.events[number].trigger {
+                Trigger::Cause { wait, .. } => Some(self.in_handler(wait, number)),
+                _ => None,
+            },
             body: self.statements(&model.events[number].body, number),
         };
         (0..model.events.len()).map(derive).collect()
     }
 
+    fn in_handler(&mut self, id: Id, event: usize) -> Id {
+        let value = self.system.edges.respected(self.g, id, Some(event));
+        self.at_states(value, Form::Located)
+    }
+
     fn statements(&mut self, statements: &[Statement], event: usize) -> Vec<Statement> {
-        let value = |this: &mut Self, id: Id| {
-            let value = this.system.edges.respected(this.g, id, Some(event));
-            this.at_states(value, Form::Located)
-        };
+        let value = |this: &mut Self, id: Id| this.in_handler(id, event);
         let derive = |statement: &Statement| match statement {
             Statement::Assign(var, element, id) => {
                 Statement::Assign(*var, element.clone(), value(self, *id))

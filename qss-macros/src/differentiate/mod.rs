@@ -12,7 +12,7 @@ pub use events::{Crossing, Event, Signal};
 use crate::analyse::{Form, Leaf, System, leaves};
 use crate::calculus::{self, Expander, Reading};
 use crate::ir::{Depends, Graph, Id, IndexId, Kind, Op, ReductionId, VarId};
-use crate::model::{Model, Statement};
+use crate::model::{Model, Statement, Trigger};
 use crate::syntax::Keyword;
 
 /// One value for each order of QSS, from one.
@@ -37,6 +37,8 @@ pub struct Derived {
     pub reductions: Vec<ByOrder<Reduction>>,
     pub crossings: Vec<Crossing>,
     pub events: Vec<Event>,
+    /// For each `delay`: its time, and its value before the start.
+    pub pasts: Vec<[Id; 2]>,
     pub tape: tape::Tape,
     pub pattern: pattern::Pattern,
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
@@ -85,7 +87,16 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
         reductions: this.reductions(&along_q, &along_x),
         crossings: this.crossings(&along_x),
         events: this.events(),
+        pasts: model
+            .delays
+            .iter()
+            .map(|delay| {
+                [delay.time, delay.before.unwrap_or(delay.value)]
+                    .map(|id| this.at_states(id, Form::Plain))
+            })
+            .collect(),
         is_linear: equations.iter().all(|equation| equation.is_linear)
+            && model.delays.is_empty()
             && this.has_no_feedback_through_events(),
         tape: tape::record(model, system, this.g),
         pattern: pattern::find(model, &equations, this.g),
@@ -187,6 +198,7 @@ impl Deriver<'_> {
         let feeds_back = |id: Id| self.g.depends(id, Depends::STATE.and(Depends::ALGEBRAIC));
         let mut is_free = !self.system.signals.iter().any(|&signal| feeds_back(signal));
         for event in &self.model.events {
+            is_free &= !matches!(event.trigger, Trigger::Cause { wait, .. } if feeds_back(wait));
             Statement::walk(&event.body, &mut |statement| {
                 is_free &= !statement.writes_state(self.model)
                     && !statement.expression().is_some_and(feeds_back);

@@ -112,7 +112,8 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
     for (crossing, root) in crossings.into_iter().zip(signals) {
         let is_curved =
             |id: Id| matches!(this.g[id].op, Op::Recurrence(_) | Op::Variable(Kind::Algebraic, _));
-        let is_affine = !this.g.reachable(&[root]).into_iter().any(is_curved);
+        let is_affine = !this.g.reachable(&[root]).into_iter().any(is_curved)
+            && !model.reads_history(this.g, root);
         let term = this.term(root);
         this.tape.signals.push(Signal { crossing, term, is_affine });
     }
@@ -268,6 +269,15 @@ impl Recorder<'_> {
                     &[],
                     &self.subscripts(operation),
                 )
+            }
+            Op::Smooth(..) => {
+                let (kept, uncertainties) = args.split_at(args.len() / 2);
+                let column = |arg: &Id| {
+                    let subscripts = self.subscripts(self.numbers[arg]);
+                    self.g.make(Op::Column(self.numbers[arg]), &[], &subscripts)
+                };
+                let columns: Vec<_> = kept.iter().map(column).collect();
+                self.g.make(op, &[&columns, uncertainties].concat(), &[])
             }
             Op::Mul => {
                 let moving = usize::from(self.g.moves(args[1]));

@@ -12,8 +12,10 @@ use quote::{format_ident, quote};
 use super::Emitter;
 use super::integers::{index, int, over_members, with_ends_at_hand};
 use crate::budget;
+use crate::calculus::FOREIGN_TERMS;
 use crate::ir::{
-    Column, Depends, Finding, Function, Id, IndexId, Kind, Op, Relation, Source, Spread, Stair,
+    Column, Depends, Distribution, Draw, Finding, Function, Id, IndexId, Kind, Op, Relation,
+    Source, Spread, Stair, Wanted,
 };
 
 /// What a statement costs here and in rustc, in steps of the budget.
@@ -34,6 +36,11 @@ pub fn local(number: usize) -> Ident {
 
 pub fn rust_function(number: usize) -> Ident {
     format_ident!("__rust{number}")
+}
+
+/// The same on series.
+pub fn generic_function(number: usize) -> Ident {
+    format_ident!("__generic{number}")
 }
 
 impl Emitter<'_> {
@@ -131,10 +138,12 @@ impl Writer<'_, '_> {
             Op::Pick(k) => of_load(g[id].args[0]).map(|name| format!("{name}{k}")),
             _ => of_load(id),
         };
-        // An unknown that holds the terms of a sum is named by the text of that.
-        let name =
-            name.or_else(|| g.names.get(&id).cloned()).filter(|name| !name.contains(['(', ' ']));
-        format_ident!("__{}_{}", name.unwrap_or_else(|| noun(g[id].op)), id.number())
+        // A hidden variable is named by the text of what it holds.
+        let name = name
+            .or_else(|| g.names.get(&id).cloned())
+            .filter(|name| !name.contains(['(', '[', ' ', '*', '-']));
+        let name = name.map_or_else(|| noun(g[id].op), |name| name.replace('.', "_"));
+        format_ident!("__{name}_{}", id.number())
     }
 
     fn args(&self, id: Id) -> &[Id] {
@@ -153,8 +162,15 @@ impl Writer<'_, '_> {
             )
     }
 
+    /// Whether it comes from a generic Rust function, which computes in `f64`.
+    fn is_foreign(&self, id: Id) -> bool {
+        let source = if let Op::Pick(_) = self.op(id) { self.emitter.g[id].args[0] } else { id };
+        matches!(self.op(source), Op::Smooth(..))
+    }
+
     fn type_of(&self, id: Id) -> Type {
-        let is_looked_up = matches!(self.op(id), Op::Line(..) | Op::Stair(Stair::Knots(_), _));
+        let is_looked_up = matches!(self.op(id), Op::Line(..) | Op::Stair(Stair::Knots(_), _))
+            || self.is_foreign(id);
         let is_narrow =
             self.emitter.g.depends(id, Depends::NARROW) && !self.is_hoisted(id) && !is_looked_up;
         if is_narrow { Type::Real } else { Type::Wide }
@@ -365,7 +381,7 @@ impl Writer<'_, '_> {
                 quote!(#points.line(#(#args)*)[#k])
             }
             Op::Steady => quote!(__v.steady(#(#args)*)),
-            Op::Call(function) => call(function.name()),
+            Op::Call(function) => call(function.name().into()),
             Op::Stair(stair, _) => call(stair.name()),
             Op::Pick(k) => quote!(#(#args)*[#k]),
             Op::Linear(n) => {
@@ -375,6 +391,25 @@ impl Writer<'_, '_> {
             Op::Clearance(n) => {
                 let (entries, uncertainties) = (rows(&args[..n * n], n), rows(&args[n * n..], n));
                 quote!(__rt::clearance(#entries, #uncertainties))
+            }
+            Op::Smooth(rust, wanted) => {
+                let (function, arity) =
+                    (generic_function(rust.0), self.emitter.model.rust[rust.0].arity);
+                let (given, uncertainties) = args.split_at(args.len() - arity);
+                match wanted {
+                    Wanted::Value => quote!(__rt::jet::value(#function, [#(#args),*])),
+                    Wanted::Slope(k) => quote!(__rt::jet::slope(#function, [#(#args),*], #k)),
+                    Wanted::Clearance => {
+                        quote!(__rt::jet::clearance(#function, [#(#given),*], [#(#uncertainties),*]))
+                    }
+                    Wanted::Series => {
+                        let series = rows(given, FOREIGN_TERMS);
+                        quote!(__rt::jet::short_series(#function, #series, [#(#uncertainties),*]))
+                    }
+                    Wanted::Term => {
+                        quote!(__rt::jet::term(#function, [#(#given),*], [#(#uncertainties),*], __v.order()))
+                    }
+                }
             }
             Op::Rust { id: rust, .. } => {
                 let name = rust_function(rust.0);
@@ -421,6 +456,10 @@ impl Writer<'_, '_> {
                 let column = layout.column(column, &node.ints);
                 quote!(__v.term(#column))
             }
+            Op::Column(operation) => {
+                let column = layout.column(Column::Result(operation), &node.ints);
+                quote!(__v.series(#column))
+            }
             Op::Value(operation) => {
                 let column = layout.column(Column::Result(operation), &node.ints);
                 quote!(__v.value(#column))
@@ -429,6 +468,14 @@ impl Writer<'_, '_> {
             Op::Side { is_by_edge } => {
                 let slot = super::quotients::slot(&node.ints[0], is_by_edge);
                 quote!(__v.side(#slot))
+            }
+            Op::Random(Draw { stream, distribution, is_of_event }) => {
+                let count = if is_of_event { quote!(__v.fired(__id)) } else { quote!(0) };
+                let function = match distribution {
+                    Distribution::Uniform => quote!(uniform::<__T>),
+                    Distribution::Normal => quote!(normal),
+                };
+                quote!(__rt::Draw::new(__v.seed(), #stream, #count, &[#(#ints),*]).#function())
             }
             Op::Start => quote!(__v.start()),
             Op::Time => quote!(__v.time()),
@@ -508,7 +555,7 @@ impl Writer<'_, '_> {
 
 fn noun(op: Op) -> String {
     let noun = match op {
-        Op::Call(function) => return function.name(),
+        Op::Call(function) => return function.name().into(),
         Op::Stair(stair, _) => return stair.name(),
         Op::Add | Op::Sum(_) => "sum",
         Op::Sub => "difference",

@@ -1,7 +1,7 @@
 //! Zero crossings, conditions and handlers.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 
 use super::Emitter;
 use super::code::{Type, local};
@@ -9,10 +9,13 @@ use super::data::with_sizes;
 use super::dispatch::{Dispatch, choose};
 use super::equations::{by_order, extents, parts, series_of};
 use super::integers::search;
+use super::layout::Family;
 use crate::analyse::search::Search;
 use crate::analyse::{self, Crossing};
 use crate::differentiate::Signal;
+use crate::ir::{Depends, Id, VarId};
 use crate::model::Statement;
+use crate::syntax::Keyword;
 
 /// The runtime's staircase of a zero crossing that is no timer.
 pub fn stair(crossing: &Crossing) -> Option<TokenStream> {
@@ -42,6 +45,73 @@ impl Emitter<'_> {
             Dispatch { access, ..Dispatch::reading("handler", "Event", quote!(()), quote!()) }
                 .emit(handlers);
         self.items.equations.extend([conditions, handlers]);
+        self.postponements();
+        self.named_values();
+        self.delays();
+    }
+
+    fn delays(&mut self) {
+        let mut arms = Vec::new();
+        for (delay, past) in self.model.delays.iter().zip(&self.derived.pasts) {
+            let family = self.layout.variables[delay.var.0].clone();
+            let (decode, past) = (
+                family.decode(&self.model[delay.var].indices),
+                self.with_terms(past, Type::Wide, |terms| quote!([#(#terms),*])),
+            );
+            arms.push((family, quote!(#decode #past)));
+        }
+        self.items.equations.extend(
+            Dispatch::reading("past", "Input", quote!([f64; 2]), quote!([f64::NAN; 2])).emit(arms),
+        );
+        let signals = self
+            .layout
+            .crossings
+            .iter()
+            .zip(&self.system.signals)
+            .skip(self.system.signals.len() - self.model.delays.len());
+        let arm = |(family, &signal): (&Family, &Id)| {
+            (family.clone(), self.g.depends(signal, Depends::STATE).into_token_stream())
+        };
+        let arms: Vec<_> = signals.map(arm).collect();
+        if !arms.is_empty() {
+            let body = with_sizes(&quote!(__data), &choose(&arms, &quote!(false)));
+            self.items.structure.extend(
+                quote!(fn records_states(__data: &__D, __id: __rt::CrossingId) -> bool { #body }),
+            );
+        }
+    }
+
+    /// For each cause of an `after`: its timer, and the wait.
+    fn postponements(&mut self) {
+        let mut arms = Vec::new();
+        for (timer, crossing) in self.derived.crossings.iter().enumerate() {
+            let Signal::Postponed { cause } = crossing.signal else { continue };
+            let (indices, family) =
+                (&self.model.events[cause].indices, self.layout.events[cause].clone());
+            let (decode, timer) =
+                (family.decode(indices), self.layout.crossings[timer].id_at("Crossing", indices));
+            let wait = self.derived.events[cause].wait.map(|wait| self.block(wait, Type::Wide));
+            arms.push((family, quote!(#decode (#timer, #wait))));
+        }
+        let function = Dispatch::reading(
+            "postponement",
+            "Event",
+            quote!((__rt::CrossingId, f64)),
+            quote!((__rt::CrossingId(0), f64::NAN)),
+        );
+        let access = (quote!(__rt::Effects<__M>), quote!(&__V));
+        self.items.equations.extend(Dispatch { access, ..function }.emit(arms));
+    }
+
+    fn named_values(&mut self) {
+        let arm = |var: VarId| (self.layout.variables[var.0].clone(), self.model[var].modes.len());
+        let arms: Vec<_> = self.model.declared(Keyword::Discrete).map(arm).collect();
+        if arms.iter().any(|&(_, len)| len > 0) {
+            let arms: Vec<_> =
+                arms.into_iter().map(|(family, len)| (family, quote!(#len))).collect();
+            let body = with_sizes(&quote!(__data), &choose(&arms, &quote!(0)));
+            self.items.structure.extend(quote!(#[inline(always)] fn named_values(__data: &__D, __id: __rt::DiscreteId) -> usize { #body }));
+        }
     }
 
     fn crossings(&mut self) {
@@ -92,11 +162,18 @@ impl Emitter<'_> {
             None => quote!(__rt::Staircase::Fixed(#stair)),
         };
         match *signal {
-            Signal::Timer { first, period } => {
-                self.with_terms(&[first, period], Type::Wide, |terms| {
-                    let (first, period) = (&terms[0], &terms[1]);
-                    quote!(__rt::Signal::Timer { first: #first, period: #period })
+            Signal::Timer { first, period, last } => {
+                self.with_terms(&[first, period, last], Type::Wide, |terms| {
+                    let (first, period, last) = (&terms[0], &terms[1], &terms[2]);
+                    quote!(__rt::Signal::Timer { first: #first, period: #period, last: #last })
                 })
+            }
+            Signal::Alarm(time) => {
+                self.with_terms(&[time], Type::Wide, |time| quote!(__rt::Signal::Alarm(#(#time)*)))
+            }
+            Signal::Postponed { cause } => {
+                let cause = self.layout.events[cause].id_at("Event", &crossing.indices);
+                quote!(__rt::Signal::Postponed(#cause))
             }
             Signal::Clock { offset, rate } => {
                 self.with_terms(&[offset, rate], Type::Wide, |terms| {

@@ -1,16 +1,15 @@
 //! What the user sees of a model, and what the model sees of the Rust code around it.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
 use super::Emitter;
-use super::code::{Type, rust_function};
+use super::code::{Type, generic_function, rust_function};
 use super::integers::{outside_size, unsigned};
-use super::layout::Declaration;
 use crate::model::{Field, FieldKind, Points};
 use crate::syntax::{Keyword, Source, text};
 
-fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
+pub fn documented(docs: &TokenStream, otherwise: String) -> TokenStream {
     if docs.is_empty() { quote!(#[doc = #otherwise]) } else { docs.clone() }
 }
 
@@ -99,12 +98,20 @@ impl Emitter<'_> {
                 true => quote_spanned!(rust.location.last=> { let __value: __T = #path(#(#args),*); __value }),
                 false => path.clone(),
             };
-            quote!(#[inline] fn #name(#(#args: __T),*) -> f64 { (#value) as f64 })
+            let (generic, arity) = (generic_function(number), rust.arity);
+            let generic = rust.is_generic.then(|| quote_spanned!(rust.location.last=>
+                fn #generic<'a, const __N: usize>([#(#args),*]: [__rt::jet::Jet<'a, __N>; #arity]) -> __rt::jet::Jet<'a, __N> {
+                    #path(#(#args),*)
+                }
+            ));
+            quote!(#[inline] fn #name(#(#args: __T),*) -> f64 { (#value) as f64 } #generic)
         });
-        let handles = self.handles(runtime);
+        let (handles, parts) = self.handles(runtime);
         quote! {
             #(#outside)*
             #(#paths)*
+
+            #parts
 
             impl __M {
                 #(#sizes)*
@@ -118,46 +125,5 @@ impl Emitter<'_> {
                 }
             }
         }
-    }
-
-    fn handles(&self, runtime: &TokenStream) -> TokenStream {
-        let model = self.model;
-        let variables = Keyword::ALL[1..].iter().flat_map(|&keyword| model.declared(keyword));
-        let variables = variables.map(|var| {
-            Some((model[var].ident.as_ref()?, &model[var].docs, model[var].keyword.text()))
-        });
-        let labels = model
-            .events
-            .iter()
-            .map(|event| event.label.as_ref().map(|label| (label, &event.docs, "event")));
-        let handle = |position: usize,
-                      declaration: Declaration,
-                      named: Option<(&Ident, _, &str)>| {
-            let (name, docs, noun) = named?;
-            let docs =
-                documented(docs, format!("The handle of the {noun} `{}`.", declaration.name));
-            let kind =
-                format_ident!("{}", if noun == "event" { "Label" } else { &declaration.kind });
-            let is_fixed = declaration
-                .family
-                .axes
-                .iter()
-                .all(|(origin, len)| origin.is_fixed() && len.is_fixed());
-            let (kind, length) = (
-                quote!(#runtime::kind::#kind),
-                (!is_fixed).then(|| quote!(, #runtime::kind::Measured)),
-            );
-            Some(match declaration.family.axes.len() {
-                0 => {
-                    quote!(#docs pub const #name: #runtime::Handle<Self, #kind> = __rt::handle(#position);)
-                }
-                axes => {
-                    quote!(#docs pub const #name: #runtime::ArrayHandle<Self, #kind, #axes #length> = __rt::array_handle(#position);)
-                }
-            })
-        };
-        let all = self.declarations().into_iter().zip(variables.chain(labels)).enumerate();
-        all.filter_map(|(position, (declaration, named))| handle(position, declaration, named))
-            .collect()
     }
 }

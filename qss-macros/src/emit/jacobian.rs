@@ -8,7 +8,7 @@ use super::data::Placing;
 use super::dispatch::Dispatch;
 use super::integers::unsigned;
 use crate::differentiate::pattern::Diagonals;
-use crate::ir::{Int, VarId};
+use crate::ir::{Id, Int, Op, VarId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
@@ -39,8 +39,15 @@ impl Emitter<'_> {
                 && (crossing.jumps || self.derived.tape.has_signs)
                 && crossing.written.is_some()
         };
-        let sliding =
-            if self.system.crossings.iter().any(may_slide) { quote!(One) } else { quote!(Empty) };
+        // A history would have one side of a switch that slides, and not the mean of both.
+        let recorded = &self.system.signals[self.system.signals.len() - self.model.delays.len()..];
+        let is_sliding = |id: Id| matches!(self.g[id].op, Op::Mode(crossing) if may_slide(&self.system.crossings[crossing.0]));
+        let is_recorded = self.g.reachable(recorded).into_iter().any(is_sliding);
+        let sliding = if self.system.crossings.iter().any(may_slide) && !is_recorded {
+            quote!(One)
+        } else {
+            quote!(Empty)
+        };
         self.items.tape.extend(quote! {
                     #pattern
         type Matrix = #matrix;

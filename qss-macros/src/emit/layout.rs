@@ -9,7 +9,7 @@ use crate::analyse::System;
 use crate::differentiate::Derived;
 use crate::ir::{Graph, IndexId, Int, IntOp, ReductionId, VarId};
 use crate::model::Model;
-use crate::syntax::Keyword;
+use crate::syntax::{Keyword, Name};
 
 /// The slots of a scalar or of a box of elements, row by row.
 #[derive(Clone, Default)]
@@ -195,6 +195,20 @@ impl Emitter<'_> {
             ("Divisors", layout.divisors.count.clone()),
             ("Crossings", layout.crossing_count.clone()),
             ("Events", layout.event_count.clone()),
+            (
+                "Causes",
+                layout
+                    .events
+                    .get(self.model.causes().count())
+                    .map_or(0.into(), |next| next.first.clone()),
+            ),
+            (
+                "Delays",
+                self.model
+                    .delays
+                    .iter()
+                    .fold(Int::default(), |len, delay| len + layout.variables[delay.var.0].len()),
+            ),
             ("Constants", count(Keyword::Param)),
         ];
         let sizes = sizes.map(|(name, len)| {
@@ -207,15 +221,16 @@ impl Emitter<'_> {
     /// The table of names.
     pub(super) fn names(&mut self) -> TokenStream {
         self.placed("declarations", quote!([__rt::Declaration]), |this, placing| {
-            let declaration = |Declaration { name, kind, family, shown }| {
+            let declaration = |Declaration { name, ident, kind, family, shown, has_mass }| {
                 let axes = if family.axes.len() <= 2 { &family.axes[..] } else { &[] };
                 let origin = [0, 1].map(|axis| placing.int(&axes.get(axis).map_or(0.into(), |(origin, _)| origin.clone())));
                 let columns = placing.unsigned(&axes.get(1).map_or(1.into(), |(_, len)| len.clone()));
                 let (kind, dimensions) = (format_ident!("{kind}"), axes.len() as u8);
                 let (first, len) = (placing.unsigned(&family.first), placing.unsigned(&family.len()));
+                let places = [0, 1].map(|axis| ident.and_then(|ident| ident.places.get(axis)).map_or(0, |&place| place as u8));
                 quote!(__rt::Declaration {
                     name: #name, kind: __rt::Kind::#kind, first: #first, len: #len,
-                    dimensions: #dimensions, origin: [#(#origin),*], columns: #columns, shown: #shown,
+                    dimensions: #dimensions, places: [#(#places),*], origin: [#(#origin),*], columns: #columns, shown: #shown, has_mass: #has_mass,
                 })
             };
             let all = this.declarations().into_iter().map(declaration).collect();
@@ -233,26 +248,32 @@ impl Emitter<'_> {
                 let shown = !is_fixed && model[var].ident.is_some();
                 all.push(Declaration {
                     name: &model[var].name,
+                    ident: model[var].ident.as_ref(),
                     kind: format!("{keyword:?}"),
                     family: &layout.variables[var.0],
                     shown,
+                    has_mass: model[var].has_mass,
                 });
             }
         }
         for (event, family) in model.events.iter().zip(&layout.events) {
             all.push(Declaration {
                 name: &event.name,
+                ident: event.label.as_ref(),
                 kind: "Event".into(),
                 family,
                 shown: event.label.is_some(),
+                has_mass: false,
             });
         }
         for (crossing, family) in self.system.crossings.iter().zip(&layout.crossings) {
             all.push(Declaration {
                 name: &crossing.name,
+                ident: None,
                 kind: "Crossing".into(),
                 family,
                 shown: false,
+                has_mass: false,
             });
         }
         all
@@ -261,7 +282,9 @@ impl Emitter<'_> {
 
 pub struct Declaration<'a> {
     pub name: &'a str,
+    pub ident: Option<&'a Name>,
     pub kind: String,
     pub family: &'a Family,
     shown: bool,
+    has_mass: bool,
 }

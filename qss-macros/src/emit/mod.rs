@@ -9,6 +9,7 @@ mod dispatch;
 mod equations;
 mod events;
 mod flows;
+mod handles;
 mod integers;
 mod interface;
 mod jacobian;

@@ -30,7 +30,8 @@ impl Emitter<'_> {
         let parts = g.reachable(&[id]);
         let is_slow = |&part: &Id| {
             let varies = g[part].args.last().is_some_and(|&last| !g.free(last).is_empty());
-            varies && matches!(g[part].op, Op::Div | Op::Call(_) | Op::Stair(..) | Op::Sum(_))
+            (varies && matches!(g[part].op, Op::Div | Op::Call(_) | Op::Stair(..) | Op::Sum(_)))
+                || matches!(g[part].op, Op::Linear(_))
         };
         // It is computed for every element, also where its branch is not taken.
         let is_safe = |&part: &Id| match g[part].op {

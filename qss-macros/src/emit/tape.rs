@@ -38,6 +38,10 @@ impl Batch {
                 let name = format_ident!("{name}");
                 quote!(Stair(__rt::Stair::#name))
             }
+            Recurrence::Chain(function) => {
+                let name = format_ident!("{}", format!("{function:?}"));
+                quote!(Chain(__rt::Primitive::#name))
+            }
             other => format!("{other:?}").parse().unwrap_or_default(),
         };
         let ([a, b, result, companion, _], len) =
@@ -62,7 +66,7 @@ impl Columns {
     pub fn new(model: &Model, tape: &Tape, layout: &Layout, g: &Graph) -> Self {
         let inputs = Int::from(i64::from(tape.reads_time));
         let first_unknown = inputs.clone() + layout.counts[Keyword::Input as usize].clone();
-        let declared = model.declared(Keyword::Algebraic).filter(|&var| model[var].ident.is_some());
+        let declared = model.declared(Keyword::Algebraic).filter(|&var| !model[var].holds_terms);
         let unknowns =
             declared.fold(Int::default(), |len, var| len + layout.variables[var.0].len());
         let mut this = Self {
@@ -192,11 +196,13 @@ impl Emitter<'_> {
         let [width, inputs, first_unknown, unknowns] =
             [&columns.count, &columns.inputs, &columns.unknowns.0, &columns.unknowns.1]
                 .map(|int| placing.unsigned(int));
+        let has_delays = !self.model.delays.is_empty();
         let are_affine = tape.signals.iter().all(|signal| signal.is_affine);
         quote!(__rt::Layout {
             width: #width,
             time: ::core::option::Option::#time,
             inputs: #inputs,
+            has_delays: #has_delays,
             unknowns: (#first_unknown, #unknowns),
             operations: #operations,
             signals: #signals,

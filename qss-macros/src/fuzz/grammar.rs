@@ -6,13 +6,26 @@ use super::{cases, errors, pick};
 
 /// Each capital after a `$` stands for one of the forms of its rule. The first few forms of a rule,
 /// as many as its number, lead to an end.
-const RULES: [(char, usize, &[&str]); 12] = [
+const RULES: [(char, usize, &[&str]); 16] = [
     ('N', 1, &["model M$T { size N = 3; size K = 2; table w; graph g[N]; graph h[N, K]; param p[g.len()] = |e| $F;
         state u[N] = 1; state v[K] = 0; state j[g.len()] = 0; discrete d[N] = 0; algebraic z[N] = 0;
         for e in 0..g.len() { der(j[e]) = sum(i in 0..N, $G); }
         for k in 0..K { der(v[k]) = sum(e in h.entering(k), u[h.from(e)]); }
         for i in 0..N { der(u[i]) = $H; 0 = z[i] - u[i] + sum(e in g.leaving(i), p[e] * z[i]);
             when $H > $F { for e in g.leaving($I) { d[g.to(e)] += $G; } } } }"]),
+    ('P', 1, &["model Lag { const N = 2; param k = 1; input e = 0; state a[N] = random(); discrete m: Off | On = Off;
+            for i in 0..N { let b = $L; (k + i) * der(a[i]) = b - a[i]; } flip: when a[0] > $L after $L { m = On; } }
+        model M$T { const N = $Z; const K = 2; param p = 2; state x = normal(); state y = 0; state u[N] = 0; algebraic z = 0;
+            discrete mode: Low | High = Low; discrete next = 0; 0 = z - $Q;
+            part one = Lag { k: $F, e: x }; part many[N] = |i| Lag { N: 3, k: p + i, e: u[$I] };
+            $R * (der(x) - der(y)) + $R * der(x) = $Q; $R * (der(y) - der(x)) = $Q - y;
+            for i in 0..N { let v = many[i].a[0]; $R * der(u[i]) = v + $Q * delay(u[$I], $F); }
+            at next { next += random() + $Q; match mode { Low => mode = High, _ => stop } }
+            every p until $F { u[0] = $Q * normal(); } }"]),
+    ('L', 4, &["e", "k", "t", "a[1]", "match m { On => $L, Off => $L }", "delay($L, k)", "erf($L)", "$L * $L"]),
+    ('R', 4, &["0", "1", "p", "2 * p", "(1 + x^2)", "if mode == Low { $R } else { $R }"]),
+    ('Q', 7, &["x", "y", "t", "next", "one.a[1]", "many[0].e", "$F", "($Q + $Q)", "$Q * $Q", "delay($Q, $F)", "delay($Q, p, sin(t))",
+        "match one.m { Off => $Q, On => $Q }", "smooth(self::call($Q))", "rem_euclid($Q, $Q)", "acosh($Q)", "ln_1p($Q)", "der(u[0])"]),
     ('H', 3, &["u[$I]", "z[i]", "sum(e in g.entering(i), $G)", "sum(e in g.leaving($I), $G)", "($H + $H)", "$H * $H",
         "interp($H, w)", "if i > 0 { $H } else { $F }", "sum(e in h.leaving(i), v[h.to(e)] * $H)"]),
     ('G', 7, &["u[g.from(e)]", "u[g.to(e)]", "u[i]", "j[e]", "p[e]", "d[g.from(e)]", "g.to(e)", "z[(g.to(e) + 1) % N]",
@@ -177,7 +190,7 @@ fn expand(rng: &mut Rng, form: &str, depth: usize) -> String {
 #[test]
 fn models_of_the_grammar_give_code_or_errors() {
     let of_form = |form, count| cases(count).map(move |mut rng| expand(&mut rng, form, 4));
-    let sources = of_form("$M", 60).chain(of_form("$N", 15));
+    let sources = of_form("$M", 60).chain(of_form("$N", 15)).chain(of_form("$P", 25));
     let (accepted, refused): (Vec<_>, Vec<_>) =
         sources.partition(|source| errors(source).is_empty());
     assert!(accepted.len() > refused.len() / 2, "{} to {}", accepted.len(), refused.len());

@@ -5,7 +5,16 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 
 use super::{cases, errors, pick};
 
-const MODELS: [&str; 5] = [
+const MODELS: [&str; 7] = [
+    "model P { const K = 2; param k = 1; table w; input e = 0; state z[K] = 0; fn g(a) = k * a; let u = g(z[0]) + interp(e, w);
+        for j in 0..K { let left = if j > 0 { z[j - 1] } else { e }; der(z[j]) = left; } hit: when u > 1 {} }
+    model F { size N = 3; table w; part a = P { w, K: 3, k: 2 }; part p[N] = |i| P { w: w, e: a.u - delay(x[i], 1, t), .. };
+        state x[N] = random(); for i in 0..N { 2 * der(x[i]) = p[i].u - p[i].z[1]; } at 1 { a.z[2] = normal(); } }",
+    "model G { param c = 1; state a = 0; state b = 0; state y[3] = 0; discrete m: Idle | Heat | Hold = Idle; discrete n = 0;
+        c * (der(a) - der(b)) = -a; c * (der(b) - der(a)) = match m { Idle => -b, Heat | Hold => 1 - b };
+        der(y[0]) = smooth(self::f(a, t)); for i in 1..3 { der(y[i]) + der(y[i - 1]) = erf(y[i]); }
+        when der(y[2]) < 0 && m != Idle after c + n { match m { Heat => { m = Hold; } _ => n += 1 } }
+        every 1 from 0 until 3 { m = Heat; } at n {} }",
     "model E { size N = 4; const M = 2 * N; table w; graph g[N, M]; param c[g.len()] = 1; state x[N] = 0; state y[M] = 0;
         for i in 0..N { der(x[i]) = interp(t, w) - sum(e in g.leaving(i), c[e] * x[i] / y[g.to(e)]); }
         for k in 0..M { der(y[k]) = 1; when y[k] > 1 { for e in g.entering(k) { x[g.from(e)] = 0; } } } }",
@@ -31,7 +40,7 @@ const MODELS: [&str; 5] = [
 
 const SPARE: &str = "0 1 2 -1 0.5 1e308 1e-320 2147483647 99999999999999999999 0x10 1u8 2x 'a' \"é\" \
     i j N t _ π r#fn PI true self Self crate in if else for let fn der sum state const algebraic \
-    when every size table graph smooth stop + - * / % ^ ! = == < && | , ; : :: . .. ..= # 'a () [] {} (i) [i] [0,0]";
+    when every size table graph smooth stop part model at after until match delay random Heat P => + - * / % ^ ! = == < && | , ; : :: . .. ..= # 'a () [] {} (i) [i] [0,0]";
 
 fn size(tokens: &[TokenTree]) -> usize {
     let inside = |token: &TokenTree| match token {

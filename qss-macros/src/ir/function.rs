@@ -2,7 +2,7 @@
 
 /// A function of one or two reals. `Abs`, `Greater` and `Resolution` only appear in estimates of error,
 /// and are never differentiated.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Function {
     Sqrt,
     Cbrt,
@@ -19,6 +19,11 @@ pub enum Function {
     Sinh,
     Cosh,
     Tanh,
+    Asinh,
+    ExpM1,
+    Ln1p,
+    Erf,
+    Erfc,
     Powf,
     Atan2,
     Hypot,
@@ -30,7 +35,7 @@ pub enum Function {
 
 impl Function {
     /// Those of one argument that a model can call.
-    pub const UNARY: [Self; 15] = [
+    pub const UNARY: [Self; 20] = [
         Self::Sqrt,
         Self::Cbrt,
         Self::Exp,
@@ -46,11 +51,47 @@ impl Function {
         Self::Sinh,
         Self::Cosh,
         Self::Tanh,
+        Self::Asinh,
+        Self::ExpM1,
+        Self::Ln1p,
+        Self::Erf,
+        Self::Erfc,
     ];
 
     /// Its name in a model and in the runtime.
-    pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sqrt => "sqrt",
+            Self::Cbrt => "cbrt",
+            Self::Exp => "exp",
+            Self::Ln => "ln",
+            Self::Log10 => "log10",
+            Self::Log2 => "log2",
+            Self::Sin => "sin",
+            Self::Cos => "cos",
+            Self::Tan => "tan",
+            Self::Asin => "asin",
+            Self::Acos => "acos",
+            Self::Atan => "atan",
+            Self::Sinh => "sinh",
+            Self::Cosh => "cosh",
+            Self::Tanh => "tanh",
+            Self::Asinh => "asinh",
+            Self::ExpM1 => "exp_m1",
+            Self::Ln1p => "ln_1p",
+            Self::Erf => "erf",
+            Self::Erfc => "erfc",
+            Self::Powf => "powf",
+            Self::Atan2 => "atan2",
+            Self::Hypot => "hypot",
+            Self::Abs => "abs",
+            Self::Greater => "greater",
+            Self::Resolution => "resolution",
+        }
+    }
+
+    pub fn is_logarithm(self) -> bool {
+        matches!(self, Self::Ln | Self::Log10 | Self::Log2 | Self::Ln1p)
     }
 
     /// Evaluates with libm, as the runtime does, so that folding changes no bit.
@@ -71,6 +112,11 @@ impl Function {
             Self::Sinh => libm::sinh(a),
             Self::Cosh => libm::cosh(a),
             Self::Tanh => libm::tanh(a),
+            Self::Asinh => libm::asinh(a),
+            Self::ExpM1 => libm::expm1(a),
+            Self::Ln1p => libm::log1p(a),
+            Self::Erf => libm::erf(a),
+            Self::Erfc => libm::erfc(a),
             Self::Powf => libm::pow(a, b),
             Self::Atan2 => libm::atan2(a, b),
             Self::Hypot => libm::hypot(a, b),
@@ -79,6 +125,21 @@ impl Function {
             Self::Resolution => a.abs() * f64::EPSILON + 1e-40,
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Distribution {
+    Uniform,
+    Normal,
+}
+
+/// A call of `random` or `normal`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Draw {
+    pub stream: u64,
+    pub distribution: Distribution,
+    /// Whether it gives another number each time that its event fires.
+    pub is_of_event: bool,
 }
 
 /// A function that rises in steps.
@@ -138,6 +199,12 @@ pub enum Recurrence {
     Ln,
     Atan,
     Asin,
+    /// A function whose derivative is its second argument.
+    Chain(Function),
+    /// Its first argument, which Rust code reads or has given. That holds for a time of one over its second.
+    Foreign,
+    /// Nothing. Rust code has a pole a time of one over its second argument ahead.
+    ForeignPole,
     /// A switch that is not tracked, by the name of its staircase in the runtime.
     Stair(&'static str),
     /// Its second argument, which is a high power of the first.
@@ -149,7 +216,17 @@ pub enum Recurrence {
 impl Recurrence {
     /// Whether it has a second operand on the tape.
     pub fn is_binary(self) -> bool {
-        matches!(self, Self::Product | Self::Quotient | Self::Power | Self::Atan | Self::Asin)
+        matches!(
+            self,
+            Self::Product
+                | Self::Quotient
+                | Self::Power
+                | Self::Atan
+                | Self::Asin
+                | Self::Chain(_)
+                | Self::Foreign
+                | Self::ForeignPole
+        )
     }
 
     pub fn has_companion(self) -> bool {
@@ -158,6 +235,9 @@ impl Recurrence {
             Self::Product
                 | Self::Square
                 | Self::Exp
+                | Self::Chain(_)
+                | Self::Foreign
+                | Self::ForeignPole
                 | Self::Stair(_)
                 | Self::Peak
                 | Self::Orientation

@@ -13,7 +13,7 @@ mod rewrite;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 pub use ends::Storage;
-pub use function::{Function, Recurrence, Stair};
+pub use function::{Distribution, Draw, Function, Recurrence, Stair};
 pub use int::{
     Among, Atom, Binder, Binders, End, FieldId, Grouping, IndexId, Int, IntOp, SizeId, Sorted,
 };
@@ -117,6 +117,21 @@ pub enum Finding {
     Orientation,
 }
 
+/// What is wanted of a generic Rust function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Wanted {
+    Value,
+    /// Its derivative by one argument.
+    Slope(usize),
+    /// The vector of its first terms, and then one over the time for which they hold. It is given those of
+    /// each argument, and then the uncertainty of each.
+    Series,
+    /// The same on a tape, with a column for each argument and only the term of the pass.
+    Term,
+    /// How many of its uncertainties its nearest divisor is from zero, with the sign of all together.
+    Clearance,
+}
+
 /// How a switch between branches is followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Tracking {
@@ -147,9 +162,15 @@ pub enum Op {
         id: RustId,
         effects: bool,
     },
+    /// A Rust function that is generic over its number type.
+    Smooth(RustId, Wanted),
+    /// A random number, for each value of its subscripts.
+    Random(Draw),
     Start,
     Time,
     Variable(Kind, VarId),
+    /// The derivative of a state, until the equations have been solved for those.
+    Rate(VarId),
     /// The last solution of an algebraic unknown. Reading it is no dependence.
     Guess(VarId),
     /// A `let` of a handler.
@@ -217,6 +238,8 @@ pub enum Op {
     Companion,
     /// A coefficient on a tape.
     Term(Column),
+    /// All its coefficients so far.
+    Column(OperationId),
     /// The value of an operation at the point of expansion.
     Value(OperationId),
     /// The coefficient of something that keeps the value of its argument.
@@ -255,6 +278,7 @@ impl Depends {
     /// It reads an element of a fixed array, which only its branch may keep in range.
     pub const ELEMENT: Self = Self(1 << 10);
     pub const INVALID: Self = Self(1 << 11);
+    pub const RATE: Self = Self(1 << 12);
 
     pub const MOVES: Self = Self::FLOW.and(Self::RAMP);
     pub const CONTINUOUS: Self = Self::STATE.and(Self::INPUT).and(Self::ALGEBRAIC);
@@ -371,6 +395,8 @@ impl Graph {
                 free.remove(&index);
                 free.extend(self.binders[index].reads());
             }
+            // A tape is `f64` in every model.
+            Op::Steady => depends.0 &= !Depends::NARROW.0,
             Op::Unknown(index, _) => drop(free.insert(index)),
             _ => {}
         }
@@ -391,6 +417,8 @@ impl Graph {
             Op::Invalid => D::INVALID,
             Op::Time => D::TIME.and(D::FLOW),
             Op::Variable(Kind::State, _) | Op::Flow(_) => D::STATE.and(D::FLOW).and(D::NARROW),
+            Op::Rate(_) => D::RATE.and(D::STATE).and(D::FLOW).and(D::NARROW),
+            Op::Random(draw) if draw.is_of_event => D::DISCRETE,
             Op::Variable(Kind::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
             Op::Variable(Kind::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
             Op::Variable(Kind::Discrete, _) | Op::Local(_) | Op::Mode(_) => D::DISCRETE,
@@ -402,7 +430,7 @@ impl Graph {
             Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side { .. } => {
                 D::DISCRETE
             }
-            Op::Term(_) | Op::Value(_) | Op::Steady => D::DISCRETE,
+            Op::Term(_) | Op::Column(_) | Op::Value(_) | Op::Steady => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

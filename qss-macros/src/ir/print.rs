@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use super::{
     Atom, Binder, End, Graph, Grouping, Id, IndexId, Int, IntOp, Op, Relation, Sorted, VarId,
+    Wanted,
 };
 use crate::model::Model;
 
@@ -27,12 +28,12 @@ impl<'a> Printer<'a> {
     }
 
     pub fn element(&self, var: VarId, subscripts: &[Int]) -> String {
-        let name = &self.model[var].name;
+        let variable = &self.model[var];
         let subscripts: Vec<_> = subscripts.iter().map(|int| self.int(int)).collect();
-        if subscripts.is_empty() {
-            name.clone()
-        } else {
-            format!("{name}[{}]", subscripts.join(", "))
+        match &variable.ident {
+            Some(name) => name.with(&subscripts),
+            None if subscripts.is_empty() => variable.name.clone(),
+            None => format!("{}[{}]", variable.name, subscripts.join(", ")),
         }
     }
 
@@ -140,7 +141,10 @@ impl<'a> Printer<'a> {
             Op::Constant(var) | Op::Variable(_, var) | Op::Guess(var) | Op::Load(_, var) => {
                 (self.element(var, &node.ints), 9)
             }
-            Op::Rust { id, .. } => {
+            Op::Smooth(id, Wanted::Slope(k)) => {
+                call(&format!("{}'{k}", self.model.rust[id.0].path.to_string().replace(' ', "")))
+            }
+            Op::Rust { id, .. } | Op::Smooth(id, _) => {
                 let path = self.model.rust[id.0].path.to_string().replace(' ', "");
                 if self.model.rust[id.0].is_call { call(&path) } else { (path, 9) }
             }
@@ -149,6 +153,7 @@ impl<'a> Printer<'a> {
                 let subscripts: Vec<_> = node.ints.iter().map(|int| self.int(int)).collect();
                 (format!("flow{}[{}]", flow.0, subscripts.join(", ")), 9)
             }
+            Op::Rate(var) => (format!("der({})", self.element(var, &node.ints)), 9),
             Op::Start => ("t0".into(), 9),
             Op::Time => ("t".into(), 9),
             Op::Neg => (format!("-{}", arg(0, 6)), 5),
@@ -157,7 +162,7 @@ impl<'a> Printer<'a> {
             Op::Mul => infix("*", 5),
             Op::Div => infix("/", 5),
             Op::Powi(power) => (format!("{}^{power}", arg(0, 8)), 7),
-            Op::Call(function) => call(&function.name()),
+            Op::Call(function) => call(function.name()),
             Op::Stair(stair, _) => call(&stair.name()),
             Op::Compare(Relation::Less, _) => infix("<", 3),
             Op::Compare(Relation::LessEqual, _) => infix("<=", 3),

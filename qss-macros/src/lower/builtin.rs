@@ -2,64 +2,38 @@
 
 use std::f64::consts::PI;
 
-use proc_macro2::Ident;
-
 use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer};
 use crate::diagnostic::nearest;
-use crate::ir::{Function, Id, Op, Relation, Stair, Tracking};
-use crate::syntax::{Expr, Operator, text};
-
-/// The name and parameters of each function that is not in [`Function::UNARY`].
-const OTHERS: [(&str, &str); 16] = [
-    ("atan2", "y, x"),
-    ("hypot", "x, y"),
-    ("powi", "x, n"),
-    ("powf", "x, p"),
-    ("abs", "x"),
-    ("sign", "x"),
-    ("min", "a, b"),
-    ("max", "a, b"),
-    ("clamp", "x, low, high"),
-    ("floor", "x"),
-    ("ceil", "x"),
-    ("round", "x"),
-    ("fract", "x"),
-    ("interp", "x, [x0, ...], [y0, ...]"),
-    ("smooth", "expression"),
-    ("sum", "i in 0..N, term"),
-];
+use crate::ir::{Distribution, Function, Id, Op, Relation, Stair, Tracking};
+use crate::syntax::{Expr, Name, Operator, text};
+use crate::vocabulary;
 
 /// Whole powers up to this are written out as products, which have exact series everywhere.
 const MAX_WHOLE_POWER: f64 = 64.0;
 
-pub fn names() -> Vec<String> {
-    Function::UNARY
-        .iter()
-        .map(|function| function.name())
-        .chain(OTHERS.iter().map(|(name, _)| (*name).into()))
-        .collect()
-}
-
 impl Lowerer<'_> {
-    pub(super) fn builtin(&mut self, expr: &Expr, name: &Ident, arguments: &[Expr]) -> Id {
-        let key = text(name);
-        if key == "interp" {
-            return self.interp(expr, arguments);
+    pub(super) fn builtin(&mut self, expr: &Expr, name: &Name, arguments: &[Expr]) -> Id {
+        let key = name.to_string();
+        match (key.as_str(), arguments) {
+            ("interp", _) => return self.interp(expr, arguments),
+            ("der", [target]) => return self.rate(target),
+            ("delay", [value, time]) => return self.delay(expr, [value, time], None),
+            ("delay", [value, time, before]) => {
+                return self.delay(expr, [value, time], Some(before));
+            }
+            ("random", []) => return self.draw(expr, Distribution::Uniform),
+            ("normal", []) => return self.draw(expr, Distribution::Normal),
+            _ => {}
         }
-        let unary = Function::UNARY.into_iter().find(|function| function.name() == key);
-        let other = OTHERS
-            .iter()
-            .find(|(other, _)| *other == key && key != "sum")
-            .map(|&(_, parameters)| parameters);
-        let Some(parameters) = other.or(unary.map(|_| "x")) else {
+        let Some(parameters) = vocabulary::parameters(&key).filter(|_| key != "sum") else {
             return self.unknown_function(name);
         };
         let values: Vec<_> = arguments.iter().map(|argument| self.real(argument)).collect();
-        if values.len() != parameters.split(", ").count() {
+        if values.len() != parameters.split_terminator(", ").count() {
             return self.wrong_arity(expr, name, parameters, values.len());
         }
-        match unary {
+        match Function::UNARY.into_iter().find(|function| function.name() == key) {
             Some(function) => self.graph.call(function, &values),
             None => self.compound(expr, &key, &values),
         }
@@ -77,6 +51,31 @@ impl Lowerer<'_> {
                 "write `x^p` or `powf(x, p)`",
             ),
             "powi" | "powf" => self.power(expr, x, y),
+            // These two forms lose no digits next to 1 and to 0.
+            "acosh" => {
+                let g = &mut self.graph;
+                let [below, above] = [-1.0, 1.0].map(|by| g.offset(by, x));
+                let [a, b] = [below, above].map(|side| g.call(Function::Sqrt, &[side]));
+                let root = g.mul(a, b);
+                let sum = g.add(below, root);
+                g.call(Function::Ln1p, &[sum])
+            }
+            "atanh" => {
+                let g = &mut self.graph;
+                let [a, b] = [x, g.neg(x)].map(|side| g.call(Function::Ln1p, &[side]));
+                let difference = g.sub(a, b);
+                g.scale(0.5, difference)
+            }
+            "rem_euclid" => {
+                if let (Some(a), Some(b)) = (self.graph.value(x), self.graph.value(y)) {
+                    return self.graph.number(a.rem_euclid(b));
+                }
+                let size = self.compound(expr, "abs", &[y]);
+                let quotient = self.operate(expr, Operator::Divide, x, size);
+                let whole = self.stair(expr, Stair::Floor, quotient);
+                let multiple = self.graph.mul(size, whole);
+                self.graph.sub(x, multiple)
+            }
             "abs" => {
                 let negated = self.graph.neg(x);
                 self.kink(expr, [x, zero], negated, x)
@@ -111,6 +110,11 @@ impl Lowerer<'_> {
                 self.graph.sub(x, whole)
             }
             _ => {
+                for id in self.graph.reachable(&[x]) {
+                    if let Op::Rust { id, .. } = self.graph[id].op {
+                        self.model.rust[id.0].is_smooth = true;
+                    }
+                }
                 self.graph.untrack(x, |g, id, _| !matches!(g[id].op, Op::Stair(Stair::Knots(_), _)))
             }
         }
@@ -159,40 +163,24 @@ impl Lowerer<'_> {
         }
     }
 
-    fn unknown_function(&mut self, name: &Ident) -> Id {
+    fn unknown_function(&mut self, name: &Name) -> Id {
         let key = text(name);
         let own =
             self.globals.iter().filter(|(_, (_, global))| matches!(global, Global::Function(_)));
-        let known: Vec<_> = names().into_iter().chain(own.map(|(name, _)| name.clone())).collect();
-        let help = match (key.as_str(), self.globals.get(&key)) {
-            (_, Some((_, Global::Variable(_, variable)))) if !variable.sizes.is_empty() => {
+        let near = nearest(&key, own.map(|(name, _)| name.as_str()));
+        let help = match (self.globals.get(&key), vocabulary::help_with_function(&key), near) {
+            _ if self.lost.contains(&key) => return self.graph.leaf(Op::Invalid),
+            (Some((_, Global::Variable(_, variable))), ..) if !variable.sizes.is_empty() => {
                 format!("an element is `{key}[i]`")
             }
-            (_, Some(_)) => {
+            (Some(_), ..) => {
                 format!("`{key}` is a value: write `{key}` alone, or `{key} * (...)` for a product")
             }
-            ("der", _) => {
-                "`der(x)` stands only on the left; name its right side with a `let` and use that"
-                    .into()
-            }
-            ("log", _) => {
-                "write `ln(x)` for the natural logarithm, or `log10(x)` or `log2(x)`".into()
-            }
-            ("pow", _) => "write `x^p`".into(),
-            ("mod" | "fmod" | "rem", _) => "write `a % b`".into(),
-            ("sgn" | "signum", _) => "write `sign(x)`".into(),
-            ("sum", _) => "write `sum(i in 0..N, term)`".into(),
-            ("pre", _) => {
-                "a handler reads the old value until it assigns a new one, so leave `pre` out"
-                    .into()
-            }
-            ("arcsin" | "arccos" | "arctan", _) => format!("write `a{}(x)`", &key[3..]),
-            _ => match nearest(&key, known.iter().map(String::as_str)) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => format!(
-                    "define it as `fn {key}(x) = ...;`, or name a Rust function by its path, as in `self::{key}`"
-                ),
-            },
+            (_, Some(help), _) => help,
+            (.., Some(near)) => format!("did you mean `{near}`?"),
+            _ => format!(
+                "define it as `fn {key}(x) = ...;`, or name a Rust function by its path, as in `smooth(self::{key}(x))`"
+            ),
         };
         self.wrong(name.span(), format!("cannot find a function `{key}`"), help)
     }

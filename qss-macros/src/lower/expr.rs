@@ -1,13 +1,14 @@
 //! Expressions and conditions.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::TokenStream;
 
 use super::divisor::{Part, without_false_zeros};
-use super::{Global, Lowerer, MAX_DEPTH, Scope, builtin};
+use super::{Global, Lowerer, MAX_DEPTH, Scope};
 use crate::diagnostic::{counted, nearest};
 use crate::ir::{Among, Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
 use crate::model::{Access, Element, RustPath};
-use crate::syntax::{self, Expr, Form, Keyword, Operator, text};
+use crate::syntax::{self, Expr, Form, Keyword, Name, Operator, text};
+use crate::vocabulary;
 
 impl Lowerer<'_> {
     pub(super) fn real(&mut self, expr: &Expr) -> Id {
@@ -90,11 +91,16 @@ impl Lowerer<'_> {
             Form::Binary(operator @ (Operator::And | Operator::Or), sides) => {
                 self.logic(*operator == Operator::And, sides)
             }
+            Form::Binary(operator @ (Operator::Equal | Operator::Unequal), sides) => {
+                let [a, b] = self.compared(sides);
+                self.operate(expr, *operator, a, b)
+            }
             Form::Binary(operator, sides) => {
                 let (a, b) = (self.real(&sides[0]), self.real(&sides[1]));
                 self.operate(expr, *operator, a, b)
             }
             Form::If(parts) => self.conditional(parts),
+            Form::Match(subject, arms) => self.match_value(subject, arms),
             Form::Sum(range, body) => self.sum(expr, range, body),
         }
     }
@@ -263,22 +269,19 @@ impl Lowerer<'_> {
                 location: expr.location,
                 is_call,
                 arity: args.len(),
+                is_smooth: false,
+                is_generic: false,
             });
             self.model.rust.len() - 1
         }));
         self.graph.make(Op::Rust { id, effects: is_call && self.scope.effects }, &args, &[])
     }
 
-    fn named(&mut self, expr: &Expr, name: &Ident, subscripts: &[Expr]) -> Id {
+    fn named(&mut self, expr: &Expr, name: &Name, subscripts: &[Expr]) -> Id {
         let key = text(name);
-        let local = self
-            .scope
-            .locals
-            .iter()
-            .rev()
-            .find(|(local, _)| *local == key)
-            .map(|&(_, value)| value);
-        let scalar = match (local, self.globals.get(&key).map(|&(_, global)| global)) {
+        let (local, global) = (self.local(name), self.global(name));
+        let is_word = local.is_none() && matches!(global, None | Some(Global::Mode));
+        let scalar = match (local.or_else(|| is_word.then(|| self.mode(name)).flatten()), global) {
             (Some(value), _) => value,
             (None, Some(Global::Variable(var, variable))) => {
                 return self.variable(expr, name, var, variable, subscripts);
@@ -303,7 +306,12 @@ impl Lowerer<'_> {
                 format!("`{key}` is the label of an event, and has no value"),
                 "count or mark the event in a `discrete`",
             ),
-            (None, None) => match key.as_str() {
+            (None, Some(Global::Part)) => self.wrong(
+                name.span(),
+                format!("`{key}` is a part, and has no value"),
+                format!("name one of its variables, as in `{}.x`", name.with(subscripts)),
+            ),
+            (None, None | Some(Global::Mode)) => match name.to_string().as_str() {
                 "t" => self.graph.leaf(Op::Time),
                 "PI" => self.graph.number(std::f64::consts::PI),
                 "TAU" => self.graph.number(std::f64::consts::TAU),
@@ -319,7 +327,7 @@ impl Lowerer<'_> {
     fn variable(
         &mut self,
         expr: &Expr,
-        name: &Ident,
+        name: &Name,
         var: VarId,
         variable: &syntax::Variable,
         subscripts: &[Expr],
@@ -348,21 +356,22 @@ impl Lowerer<'_> {
         subscripts: &[Expr],
     ) -> Option<Element> {
         let name = self.model[var].name.clone();
-        let dimensions = match self.globals.get(&name) {
-            Some((_, Global::Variable(_, variable))) => variable.sizes.len(),
-            _ => 0,
+        let &(declared, _) = self.globals.get(&name)?;
+        let dimensions = declared.places.len();
+        let is_as_declared = match &expr.form {
+            Form::Element(written, _) => dimensions > 0 && written.places == declared.places,
+            _ => dimensions == 0,
         };
-        if dimensions != subscripts.len() || (dimensions == 0) != matches!(expr.form, Form::Name(_))
-        {
+        if !is_as_declared {
             let (what, help) = match dimensions {
                 0 => (format!("`{name}` is not an array"), format!("write `{name}`")),
                 1 => (
                     format!("`{name}` is an array, and takes one subscript"),
-                    format!("write `{name}[i]`"),
+                    format!("write `{}`", declared.with(&["i"])),
                 ),
                 _ => (
                     format!("`{name}` is an array, and takes two subscripts"),
-                    format!("write `{name}[r, c]`"),
+                    format!("write `{}`", declared.with(&["r", "c"])),
                 ),
             };
             self.wrong(expr.location, what, help);
@@ -388,21 +397,43 @@ impl Lowerer<'_> {
         Some(element)
     }
 
-    pub(super) fn unknown_name(&mut self, name: &Ident) -> Id {
+    pub(super) fn unknown_name(&mut self, name: &Name) -> Id {
         let key = text(name);
-        if self.lost.contains(&key) {
+        let within = |outer: &String| {
+            key.strip_prefix(outer.as_str())
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        if self.lost.iter().any(within) {
             return self.graph.leaf(Op::Invalid);
         }
+        let (first, word) = (name.path[0].to_string(), name.last());
         let locals = self.scope.locals.iter().map(|(local, _)| local.as_str());
-        let near = nearest(&key, self.globals.keys().map(String::as_str).chain(locals));
-        let help = match (key.as_str(), near) {
-            ("pi" | "Pi" | "π" | "M_PI", _) => "write `PI`".into(),
-            ("time", _) => "the time is `t`".into(),
+        let part = key.strip_suffix(&word).unwrap_or_default();
+        let beside = self
+            .globals
+            .keys()
+            .map(String::as_str)
+            .chain(locals)
+            .filter_map(|other| other.strip_prefix(part));
+        let near = nearest(&word, beside).map(|near| format!("{part}{near}"));
+        let is_foreign = !name.is_of_part()
+            || (vocabulary::is_module(&first) && !self.globals.contains_key(&first));
+        let help = match (vocabulary::help_with_constant(&word).filter(|_| is_foreign), near) {
+            (Some(help), _) => help.into(),
             (_, Some(near)) => format!("did you mean `{near}`?"),
-            ("tau", _) => "write `TAU` for 2π, or declare `param tau = ...;`".into(),
-            ("e" | "E", _) => "write `exp(x)` for a power of e".into(),
-            _ if builtin::names().contains(&key) => format!("it is a function: write `{key}(x)`"),
-
+            _ if is_foreign && word == "tau" => {
+                "write `TAU` for 2π, or declare `param tau = ...;`".into()
+            }
+            _ if is_foreign && (word == "e" || word == "E") => {
+                "write `exp(x)` for a power of e".into()
+            }
+            _ if vocabulary::parameters(&word).is_some() => {
+                format!("it is a function: write `{word}(x)`")
+            }
+            _ if name.is_of_part() => match self.globals.get(&first) {
+                Some((_, Global::Part)) => format!("the model of the part declares no `{word}`"),
+                _ => format!("`{first}` is no `part`"),
+            },
             _ => format!(
                 "declare it, as in `param {key} = 1;`, or name a Rust constant by its path, as in `self::{key}`"
             ),
@@ -410,13 +441,23 @@ impl Lowerer<'_> {
         self.wrong(name.span(), format!("cannot find `{key}` in this model"), help)
     }
 
-    fn call(&mut self, expr: &Expr, name: &Ident, arguments: &[Expr]) -> Id {
+    fn call(&mut self, expr: &Expr, name: &Name, arguments: &[Expr]) -> Id {
         if let Some(receiver) = self.receiver(arguments) {
             let int = self.of_graph(expr, name, receiver);
             return match int {
                 Some(int) => self.graph.make(Op::Integer, &[], &[int]),
                 None => self.graph.leaf(Op::Invalid),
             };
+        }
+        if let [Expr { form: Form::Name(module), .. }, ..] = arguments
+            && vocabulary::is_module(&module.path[0].to_string())
+            && self.local(module).is_none()
+            && self.global(module).is_none()
+        {
+            let own = vocabulary::parameters(&name.last())
+                .map(|parameters| format!("write `{name}({parameters})`"));
+            let help = vocabulary::help_with_function(&name.last()).or(own).unwrap_or_default();
+            return self.wrong(expr.location, format!("a model has no module `{module}`"), help);
         }
         let Some(&(_, Global::Function(function))) = self.globals.get(&text(name)) else {
             return self.builtin(expr, name, arguments);
@@ -432,7 +473,7 @@ impl Lowerer<'_> {
     pub(super) fn wrong_arity(
         &mut self,
         expr: &Expr,
-        name: &Ident,
+        name: &Name,
         parameters: &str,
         given: usize,
     ) -> Id {
@@ -448,7 +489,7 @@ impl Lowerer<'_> {
     pub(super) fn inline(
         &mut self,
         function: &syntax::Function,
-        used_as: &Ident,
+        used_as: &Name,
         values: Vec<Id>,
     ) -> Id {
         let scope = Scope {

@@ -1,12 +1,10 @@
 //! Sizes and graphs that are fields of the model's struct.
 
-use proc_macro2::Ident;
-
 use super::{Global, Lowerer, Scope};
 use crate::diagnostic::{counted, nearest};
 use crate::ir::{Among, Atom, Binder, End, FieldId, Grouping, Id, IndexId, Int, IntOp, Op, Sorted};
 use crate::model::{Access, Field, FieldKind, Points, Table};
-use crate::syntax::{self, Expr, FieldForm, Form, GRAPH_METHODS, Range, text};
+use crate::syntax::{self, Expr, FieldForm, Form, GRAPH_METHODS, Name, Range, text};
 
 impl Lowerer<'_> {
     pub(super) fn declare_field(
@@ -45,7 +43,7 @@ impl Lowerer<'_> {
         };
     }
 
-    fn default_size(&mut self, name: &Ident, value: &Expr) -> Int {
+    fn default_size(&mut self, name: &Name, value: &Expr) -> Int {
         let (what, help) = match self.integer(value) {
             Some(size) if !size.is_fixed() => (
                 format!("the default of `{name}` reads another field"),
@@ -86,11 +84,11 @@ impl Lowerer<'_> {
     pub(super) fn of_graph(
         &mut self,
         expr: &Expr,
-        method: &Ident,
+        method: &Name,
         (graph, arguments): (FieldId, &[Expr]),
     ) -> Option<Int> {
         let (name, edges, key) =
-            (self.model[graph].name.clone(), Int::from(Atom::Field(graph)), text(method));
+            (self.model[graph].name.clone(), Int::from(Atom::Field(graph)), method.last());
         let (what, help) = match (key.as_str(), arguments) {
             ("len", []) => return Some(edges),
             ("from" | "to", [edge]) => {
@@ -154,7 +152,7 @@ impl Lowerer<'_> {
 
     /// A new index over the range of a sum, or of a loop in a handler.
     pub(super) fn fresh_index(&mut self, range: &Range) -> IndexId {
-        let name = text(&range.index);
+        let name = range.index.last();
         let among = range.end.is_none().then(|| self.edges_of(&range.start));
         let (start, end) = match &among {
             None => self.range(range),
@@ -187,7 +185,7 @@ impl Lowerer<'_> {
     }
 
     /// A `size` as a number.
-    pub(super) fn field_value(&mut self, name: &Ident, field: FieldId) -> Id {
+    pub(super) fn field_value(&mut self, name: &Name, field: FieldId) -> Id {
         if self.model[field].nodes().is_none() {
             return self.graph.make(Op::Integer, &[], &[Atom::Field(field).into()]);
         }

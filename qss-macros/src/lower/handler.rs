@@ -1,19 +1,21 @@
 //! The statements of handlers.
 
 use super::Lowerer;
+use super::random::Owner;
 use crate::ir::Op;
 use crate::model::Statement;
 use crate::syntax::{self, Expr, Keyword, Operator, text};
 
 impl Lowerer<'_> {
-    pub(super) fn handler(&mut self, body: &[syntax::Statement]) -> Vec<Statement> {
-        (self.scope.effects, self.scope.in_handler) = (true, true);
-        let body = self.block(body);
-        (self.scope.effects, self.scope.in_handler) = (false, false);
-        body
+    /// Runs `lower` on something that is evaluated each time that an event fires.
+    pub(super) fn in_handler<T>(&mut self, event: Owner, lower: impl FnOnce(&mut Self) -> T) -> T {
+        (self.scope.effects, self.scope.in_handler, self.scope.owner) = (true, true, Some(event));
+        let lowered = lower(self);
+        (self.scope.effects, self.scope.in_handler, self.scope.owner) = (false, false, None);
+        lowered
     }
 
-    fn block(&mut self, body: &[syntax::Statement]) -> Vec<Statement> {
+    pub(super) fn block(&mut self, body: &[syntax::Statement]) -> Vec<Statement> {
         let outer = self.scope.locals.len();
         let body = body.iter().filter_map(|statement| self.statement(statement)).collect();
         self.scope.locals.truncate(outer);
@@ -33,6 +35,7 @@ impl Lowerer<'_> {
                 }
                 self.locals += 1;
                 let mut local = self.graph.leaf(Op::Local(self.locals));
+                self.kept_modes.extend(self.modes_of(value).map(|var| (local, var)));
                 if self.graph.is_condition(value) {
                     let zero = self.graph.zero();
                     (value, local) = (self.graph.indicator(value), self.graph.less(zero, local));
@@ -53,6 +56,7 @@ impl Lowerer<'_> {
                     self.with_index(&range.index, index, |this| this.block(body)),
                 ))
             }
+            syntax::Statement::Match(subject, arms) => self.match_statement(subject, arms),
             syntax::Statement::Stop => Some(Statement::Stop),
         }
     }
@@ -64,7 +68,8 @@ impl Lowerer<'_> {
         value: &Expr,
     ) -> Option<Statement> {
         let resolved = self.target(target);
-        let mut new = self.real(value);
+        let var = resolved.as_ref().filter(|_| operator.is_none()).map(|&(var, _)| var);
+        let mut new = self.value_for(var, value);
         let (var, element) = resolved?;
         let variable = &self.model[var];
         let (name, keyword) = (variable.name.clone(), variable.keyword);

@@ -1,11 +1,11 @@
 //! Sizes, ranges and subscripts: the places where arithmetic is on integers.
 
-use proc_macro2::{Group, Ident, TokenStream, TokenTree};
+use proc_macro2::{Group, TokenStream, TokenTree};
 use quote::quote;
 
 use super::{Global, Lowerer, Scope};
 use crate::ir::{Atom, Id, Int, IntOp, Op, SizeId};
-use crate::syntax::{Expr, Form, Item, MAX_NESTING, Operator, Range, text};
+use crate::syntax::{Expr, Form, Item, MAX_NESTING, Name, Operator, Range, text};
 
 /// The largest integer that may be written, and the most terms of an integer expression.
 const LARGEST: f64 = i32::MAX as f64;
@@ -15,7 +15,7 @@ const FARTHEST: f64 = 1e15;
 
 impl Lowerer<'_> {
     /// The value of a `const`.
-    pub(super) fn size(&mut self, item: &Item, used_as: &Ident) -> Option<Int> {
+    pub(super) fn size(&mut self, item: &Item, used_as: &Name) -> Option<Int> {
         let Item::Size { name, tokens, value, .. } = item else {
             return None;
         };
@@ -38,6 +38,17 @@ impl Lowerer<'_> {
                 Some(size)
             }
             _ => {
+                let Some(tokens) = tokens else {
+                    let help = "write it with `+ - * / %` and `^`, or give it to the part too";
+                    this.wrong(
+                        name.span(),
+                        format!(
+                            "only Rust can compute `{name}`, and it reads a size that is given here"
+                        ),
+                        help,
+                    );
+                    return None;
+                };
                 if let Some(field) = this.field_among(tokens.clone(), name, 0) {
                     let help =
                         "write it with `+ - * / %` and `^`, which the model computes with itself";
@@ -62,7 +73,7 @@ impl Lowerer<'_> {
 
     /// Whether a `const` is for this language to evaluate. Anything else is left to Rust, except a
     /// `^`, which Rust would silently take for an exclusive or.
-    fn is_own_arithmetic(&self, expr: &Expr, own_name: &Ident) -> bool {
+    fn is_own_arithmetic(&self, expr: &Expr, own_name: &Name) -> bool {
         match &expr.form {
             Form::Number { .. } | Form::Rust(_, None) | Form::Binary(Operator::Power, _) => true,
             Form::Name(name) => name != own_name && self.globals.contains_key(&text(name)),
@@ -80,18 +91,21 @@ impl Lowerer<'_> {
     fn field_among(
         &mut self,
         tokens: TokenStream,
-        own_name: &Ident,
+        own_name: &Name,
         nesting: usize,
-    ) -> Option<Ident> {
+    ) -> Option<Name> {
         let mut follows_path = false;
         tokens.into_iter().find_map(|token| {
             let is_path = matches!(&token, TokenTree::Punct(p) if ":.".contains(p.as_char()));
             match (std::mem::replace(&mut follows_path, is_path), token) {
-                (false, TokenTree::Ident(name)) if name != *own_name => match self.global(&name)? {
-                    Global::Field(..) => Some(name),
-                    Global::Size(item) => (!self.size(item, &name)?.is_fixed()).then_some(name),
-                    _ => None,
-                },
+                (false, TokenTree::Ident(word)) => {
+                    let name = Some(Name::from(word)).filter(|name| name != own_name)?;
+                    match self.global(&name)? {
+                        Global::Field(..) => Some(name),
+                        Global::Size(item) => (!self.size(item, &name)?.is_fixed()).then_some(name),
+                        _ => None,
+                    }
+                }
                 (_, TokenTree::Group(group)) if nesting < MAX_NESTING => {
                     self.field_among(group.stream(), own_name, nesting + 1)
                 }
@@ -101,10 +115,10 @@ impl Lowerer<'_> {
     }
 
     /// Makes the model's other sizes visible to Rust code.
-    fn qualify(&self, tokens: TokenStream, own_name: &Ident, nesting: usize) -> TokenStream {
+    fn qualify(&self, tokens: TokenStream, own_name: &Name, nesting: usize) -> TokenStream {
         let (model, mut follows_path) = (self.name, false);
         let qualify = |token: TokenTree| {
-            let is_size = |name: &Ident| {
+            let is_size = |name: &Name| {
                 name != own_name
                     && matches!(self.globals.get(&text(name)), Some((_, Global::Size(_))))
             };
@@ -113,7 +127,9 @@ impl Lowerer<'_> {
                 matches!(&token, TokenTree::Punct(p) if ":.".contains(p.as_char())),
             );
             match token {
-                TokenTree::Ident(name) if !follows && is_size(&name) => quote!(#model::#name),
+                TokenTree::Ident(name) if !follows && is_size(&name.clone().into()) => {
+                    quote!(#model::#name)
+                }
                 TokenTree::Group(group) if nesting < MAX_NESTING => {
                     let mut inner = Group::new(
                         group.delimiter(),
@@ -182,18 +198,13 @@ impl Lowerer<'_> {
                 }
             }
             Form::Invalid => return None,
-            Form::Name(name) => {
-                let is_local = self.scope.locals.iter().any(|(local, _)| *local == text(name));
-                if is_local
-                    || !matches!(self.globals.get(&text(name)), Some((_, Global::Variable(..))))
-                {
-                    let value = self.lower(expr);
-                    if self.is_invalid(value) {
-                        return None;
-                    }
-                    if let Some((int, 1)) = self.as_fraction(value) {
-                        return Some(int);
-                    }
+            Form::Name(name) if !matches!(self.global(name), Some(Global::Variable(..))) => {
+                let value = self.lower(expr);
+                if self.is_invalid(value) {
+                    return None;
+                }
+                if let Some((int, 1)) = self.as_fraction(value) {
+                    return Some(int);
                 }
             }
             _ => {}

@@ -1,10 +1,11 @@
-//! Definitions, equations and events.
+//! Definitions: sizes, initial values and `let`s.
 
+use super::random::Owner;
 use super::{Global, Lowerer, Scope};
 use crate::diagnostic::counted;
-use crate::ir::{Depends, Id, IndexId, Int, Op, VarId};
-use crate::model::{self, Constraint, Equation, Requirement, Trigger};
-use crate::syntax::{self, Expr, Form, Item, Keyword, text};
+use crate::ir::{Id, IndexId, Int, Op, VarId};
+use crate::model::{self, Requirement};
+use crate::syntax::{self, Expr, Form, Item, Keyword, Name, text};
 
 impl<'a> Lowerer<'a> {
     /// Gives every declaration its sizes and its value.
@@ -16,6 +17,9 @@ impl<'a> Lowerer<'a> {
         }
         for &global in declared {
             match global {
+                Global::Size(item @ Item::Size { name, .. }) if name.is_of_part() => {
+                    _ = self.size(item, name)
+                }
                 Global::Size(item @ Item::Size { docs, name, .. }) => {
                     let value = self.size(item, name).unwrap_or_else(|| 1.into());
                     self.model.sizes.push(model::Size {
@@ -37,7 +41,11 @@ impl<'a> Lowerer<'a> {
                 Global::Function(function) => {
                     // Checked once with blank arguments, in case it is never called.
                     let blanks = vec![self.graph.leaf(Op::Invalid); function.parameters.len()];
-                    self.inline(function, &function.name, blanks);
+                    // That of a part has been, with its own model.
+                    if !function.name.is_of_part() {
+                        let scope = Scope { owner: Some(Owner::new("", true)), ..Scope::default() };
+                        self.apart(scope, |this| this.inline(function, &function.name, blanks));
+                    }
                 }
                 _ => {}
             }
@@ -47,7 +55,11 @@ impl<'a> Lowerer<'a> {
     fn shape(&mut self, var: VarId, variable: &syntax::Variable) {
         let name = &variable.name;
         if let Some(size) = variable.sizes.get(2) {
-            self.wrong(size.location, "an array has one or two dimensions", "");
+            let help = match name.is_of_part() {
+                true => format!("`{name}` has those of its parts too"),
+                false => String::new(),
+            };
+            self.wrong(size.location, "an array has one or two dimensions", help);
         }
         if let Some(index) =
             variable.indices.first().filter(|_| variable.indices.len() != variable.sizes.len())
@@ -79,14 +91,21 @@ impl<'a> Lowerer<'a> {
             // Without its size, nothing can be said about the subscripts of an array.
             self.model.incomplete |= size.is_none();
             let size = size.unwrap_or_else(|| 1.into());
-            let label = variable.indices.get(axis).map_or(["i", "j"][axis.min(1)].into(), text);
+            let label = variable.indices.get(axis).filter(|&index| index != "_");
+            let label = label.map_or(["i", "j"][axis.min(1)].into(), Name::last);
             indices.push(self.shared_index(&label, &indices, 0.into(), size.clone()));
             self.model.variables[var.0].sizes.push(size);
         }
         self.model.variables[var.0].indices = indices;
     }
 
-    fn shared_index(&mut self, name: &str, outer: &[IndexId], start: Int, end: Int) -> IndexId {
+    pub(super) fn shared_index(
+        &mut self,
+        name: &str,
+        outer: &[IndexId],
+        start: Int,
+        end: Int,
+    ) -> IndexId {
         let key = (outer.to_vec(), start.clone(), end.clone());
         *self.loops.entry(key).or_insert_with(|| self.graph.binders.fresh(name, start, end))
     }
@@ -94,7 +113,8 @@ impl<'a> Lowerer<'a> {
     /// Lowers the right side of a declaration, with its indices in scope.
     fn element_value(&mut self, var: VarId, variable: &syntax::Variable, effects: bool) -> Id {
         let indices = self.model[var].indices.clone();
-        let mut scope = Scope { indices: indices.clone(), effects, ..Scope::default() };
+        let owner = Some(Owner::new(&self.model[var].name, false));
+        let mut scope = Scope { indices: indices.clone(), effects, owner, ..Scope::default() };
         for (axis, name) in variable.indices.iter().enumerate() {
             let value = match indices.get(axis) {
                 Some(&index) => self.graph.make(Op::Integer, &[], &[index.into()]),
@@ -102,10 +122,13 @@ impl<'a> Lowerer<'a> {
             };
             scope.locals.push((text(name), value));
         }
+        // All of an array of parts have the same list.
+        let shared = variable.name.places.iter().filter(|&&place| place > 0).count();
         self.apart(scope, |this| match variable.keyword {
-            _ if matches!(variable.value.form, Form::List(_)) && !indices.is_empty() => {
-                this.listed(&variable.value, &indices)
+            _ if matches!(variable.value.form, Form::List(_)) && indices.len() > shared => {
+                this.listed(&variable.value, &indices[shared..])
             }
+            Keyword::Discrete => this.value_for(Some(var), &variable.value),
             Keyword::Let => this.lower(&variable.value),
             _ => this.real(&variable.value),
         })
@@ -149,7 +172,7 @@ impl<'a> Lowerer<'a> {
         &mut self,
         var: VarId,
         variable: &syntax::Variable,
-        used_as: &proc_macro2::Ident,
+        used_as: &Name,
     ) -> Id {
         if let Some(&value) = self.lets.get(&var) {
             return value;
@@ -159,9 +182,24 @@ impl<'a> Lowerer<'a> {
         else {
             return self.graph.leaf(Op::Invalid);
         };
+        let (is_drawn, is_condition) = (self.has_draw(value), self.graph.is_condition(value));
+        if is_drawn && !self.graph.is_static(value) {
+            value = self.misplaced_draw(&variable.value);
+        } else if variable.is_fixed && !self.graph.is_static(value) {
+            let what =
+                format!("`{}` is a param, but `{}` can change", variable.name, variable.value);
+            value = self.wrong(
+                variable.value.location,
+                what,
+                "give it an expression of params, or make it an `input`",
+            );
+        } else if is_drawn && is_condition {
+            // Only a setup can draw it, and only numbers are stored.
+            value = self.graph.indicator(value);
+        }
         self.model.variables[var.0].value = value;
-        let is_trivial =
-            self.graph[value].args.is_empty() && !matches!(self.graph[value].op, Op::Rust { .. });
+        let is_trivial = self.graph[value].args.is_empty()
+            && !matches!(self.graph[value].op, Op::Rust { .. } | Op::Random(_));
         if !is_trivial {
             self.graph.names.entry(value).or_insert_with(|| self.model[var].name.clone());
         }
@@ -169,6 +207,10 @@ impl<'a> Lowerer<'a> {
         if self.graph.is_static(value) && !is_trivial && !is_structure {
             self.model.stored.push(var);
             value = self.graph.make(Op::Constant(var), &[], &self.model[var].whole());
+        }
+        if is_drawn && is_condition {
+            let zero = self.graph.zero();
+            value = self.graph.less(zero, value);
         }
         self.lets.insert(var, value);
         value
@@ -186,7 +228,8 @@ impl<'a> Lowerer<'a> {
             self.model[var].keyword == Keyword::Param && self.model[var].sizes.is_empty()
         };
         let forbidden = |id: Id| match self.graph[id].op {
-            Op::Variable(_, var) => Some(named(var)),
+            Op::Variable(_, var) | Op::Rate(var) => Some(named(var)),
+            Op::Random(_) if is_early => Some("a random number".into()),
             Op::Constant(var) if is_early || (is_param && !is_scalar_param(var)) => {
                 Some(named(var))
             }
@@ -211,95 +254,6 @@ impl<'a> Lowerer<'a> {
         self.model.variables[var.0].value = value;
     }
 
-    /// Lowers the equations, constraints and events among `items`.
-    pub(super) fn equations(&mut self, items: &[Item]) {
-        for item in items {
-            match item {
-                Item::Derivative { target, value } => self.derivative(target, value),
-                Item::Constraint { location, value } => {
-                    let (text, indices) = (format!("0 = {value}"), self.scope.indices.clone());
-                    let value = self.continuous(value, Self::real);
-                    self.model.constraints.push(Constraint {
-                        location: *location,
-                        text,
-                        indices,
-                        value,
-                    });
-                }
-                Item::Loop(range, items) => {
-                    let (start, end) = self.range(range);
-                    let index = self.shared_index(
-                        &text(&range.index),
-                        &self.scope.indices.clone(),
-                        start,
-                        end,
-                    );
-                    self.with_index(&range.index, index, |this| this.equations(items));
-                }
-                Item::Event(event) => self.event(event),
-                _ => {}
-            }
-        }
-    }
-
-    /// Lowers something that is followed through time, and so must have derivatives.
-    fn continuous(&mut self, expr: &Expr, lower: fn(&mut Self, &Expr) -> Id) -> Id {
-        let value = lower(self, expr);
-        let moving_call =
-            self.graph.reachable(&[value]).into_iter().find_map(|id| match self.graph[id].op {
-                Op::Rust { id: rust, .. }
-                    if self.graph.depends(id, Depends::OPAQUE) && self.graph.moves(id) =>
-                {
-                    Some(rust)
-                }
-                _ => None,
-            });
-        let Some(rust) = moving_call else {
-            return value;
-        };
-        let call = &self.model.rust[rust.0];
-        let (location, path) = (call.location, call.path.to_string().replace(' ', ""));
-        self.wrong(
-            location,
-            format!("`{path}` is Rust code, so it cannot be differentiated"),
-            "use the built-in functions, or write it in the model as `fn f(x) = ...;`",
-        )
-    }
-
-    fn derivative(&mut self, target: &Expr, value: &Expr) {
-        let resolved = match self.target(target) {
-            Some((state, element)) if self.model[state].keyword == Keyword::State => {
-                Some((state, element))
-            }
-            Some((var, _)) => {
-                let (name, keyword) =
-                    (self.model[var].name.clone(), self.model[var].keyword.text());
-                let what = format!("`{name}` is declared with `{keyword}`, so it has no `der`");
-                self.wrong(
-                    target.location,
-                    what,
-                    format!("declare it as `state {name} = ...;` if it is to be integrated"),
-                );
-                None
-            }
-            None => {
-                self.model.incomplete = true;
-                None
-            }
-        };
-        let value = self.continuous(value, Self::real);
-        if let Some((state, element)) = resolved {
-            let indices = self.scope.indices.clone();
-            self.model.equations.push(Equation {
-                location: target.location,
-                indices,
-                state,
-                element,
-                value,
-            });
-        }
-    }
-
     /// The variable that `der(...)` or an assignment names.
     pub(super) fn target(&mut self, target: &Expr) -> Option<(VarId, model::Element)> {
         let (name, subscripts) = match &target.form {
@@ -320,7 +274,7 @@ impl<'a> Lowerer<'a> {
                 return None;
             }
         };
-        let is_local = self.scope.locals.iter().any(|(local, _)| *local == text(name));
+        let is_local = self.local(name).is_some();
         match self.globals.get(&text(name)) {
             Some(&(_, Global::Variable(var, _))) if !is_local => {
                 Some((var, self.element(var, target, subscripts)?))
@@ -338,67 +292,6 @@ impl<'a> Lowerer<'a> {
                 None
             }
         }
-    }
-
-    fn event(&mut self, event: &syntax::Event) {
-        let name = event.label.as_ref().map_or_else(|| event.trigger.to_string(), text);
-        let indices = self.scope.indices.clone();
-        if event.label.is_some() && indices.len() > 2 {
-            self.wrong(event.location, "a labelled event can be inside two loops at most", "");
-        }
-        let trigger = match &event.trigger {
-            syntax::Trigger::When(condition) => {
-                Trigger::When(self.continuous(condition, Self::condition))
-            }
-            syntax::Trigger::Every { period: written, from } => {
-                let period = self.fixed(written);
-                let first =
-                    from.as_ref().map_or(self.graph.leaf(Op::Start), |from| self.fixed(from));
-                let zero = self.graph.zero();
-                let holds = self.graph.less(zero, period);
-                self.require(
-                    holds,
-                    written,
-                    format!("{written}"),
-                    "greater than 0, as the period of a timer",
-                );
-                for (value, written) in [(period, Some(written)), (first, from.as_ref())] {
-                    let (size, limit) = (self.graph.abs(value), self.graph.number(f64::MAX));
-                    let holds = self.graph.less(size, limit);
-                    written.inspect(|written| {
-                        self.require(holds, written, written.to_string(), "finite")
-                    });
-                }
-                Trigger::Every { first, period }
-            }
-        };
-        let body = self.handler(&event.body);
-        let label = event.label.clone().filter(|label| {
-            // A label that was refused gets no handle.
-            self.globals.get(&name).is_some_and(|&(ident, _)| {
-                event.label.as_ref().is_some_and(|own| std::ptr::eq(ident, own))
-            }) && *label != "t"
-        });
-        self.model.events.push(model::Event {
-            docs: event.docs.clone(),
-            label,
-            name,
-            indices,
-            trigger,
-            body,
-        });
-    }
-
-    fn fixed(&mut self, expr: &Expr) -> Id {
-        let value = self.real(expr);
-        if self.graph.is_static(value) {
-            return value;
-        }
-        self.wrong(
-            expr.location,
-            format!("the times of a timer are fixed, but `{expr}` can change"),
-            "write `discrete next = 0;` and `when t >= next { next += ...; }`",
-        )
     }
 
     /// Demands something of a fixed value: now if it is known, else when a simulation starts.

@@ -1,22 +1,25 @@
 //! Resolving names, and turning what was written into the graph.
 
 mod builtin;
+mod delay;
 mod divisor;
+mod equation;
+mod event;
 mod expr;
 mod field;
 mod handler;
 mod integer;
 mod interp;
 mod item;
+mod modes;
+mod random;
 
 use std::collections::{BTreeMap, HashMap};
-
-use proc_macro2::Ident;
 
 use crate::diagnostic::{Diagnostics, Location};
 use crate::ir::{Depends, FieldId, Graph, Id, IndexId, Int, Op, TableId, VarId};
 use crate::model::{self, Element, Model};
-use crate::syntax::{self, Expr, FieldForm, Item, Source, text};
+use crate::syntax::{self, Expr, FieldForm, Item, Name, Source, text};
 
 /// How deep an expression may be with its `let`s and `fn`s written out.
 const MAX_DEPTH: usize = 1000;
@@ -24,6 +27,9 @@ const MAX_DEPTH: usize = 1000;
 const MAX_RECURSION: usize = 600;
 /// How many operations a model may have with its `fn`s written out.
 const MAX_OPERATIONS: usize = 200_000;
+
+const CYCLE: &str =
+    "break the cycle; to solve for a value, use an `algebraic` and a constraint `0 = ...;`";
 
 /// What a name at the top of the model stands for.
 #[derive(Clone, Copy)]
@@ -35,6 +41,9 @@ enum Global<'a> {
     Variable(VarId, &'a syntax::Variable),
     Function(&'a syntax::Function),
     Label,
+    /// A named value of one or more discretes.
+    Mode,
+    Part,
 }
 
 /// The names and conditions that hold where an expression stands.
@@ -49,16 +58,20 @@ struct Scope {
     effects: bool,
     /// Whether the value is evaluated at instants only, so that nothing needs a derivative.
     in_handler: bool,
+    /// The discrete whose named values are expected.
+    modes: Option<VarId>,
+    /// What random numbers are drawn for, if any may be.
+    owner: Option<random::Owner>,
 }
 
 struct Lowerer<'a> {
-    name: &'a Ident,
+    name: &'a Name,
     /// Names whose declarations were refused, and which are not reported again at each use.
     lost: Vec<String>,
     model: Model,
     graph: Graph,
     errors: &'a mut Diagnostics,
-    globals: BTreeMap<String, (&'a Ident, Global<'a>)>,
+    globals: BTreeMap<String, (&'a Name, Global<'a>)>,
     scope: Scope,
     sizes: HashMap<String, Int>,
     /// What stands for each `let` at its own indices, and at the subscripts seen so far.
@@ -68,6 +81,12 @@ struct Lowerer<'a> {
     resolving: Vec<String>,
     /// Loops of one depth and range share an index, so that their equal parts are one node.
     loops: HashMap<(Vec<IndexId>, Int, Int), IndexId>,
+    /// The `let`s of handlers that keep the value of a discrete with named values.
+    kept_modes: HashMap<Id, VarId>,
+    /// The input of each `delay`, by its arguments and its guard.
+    delays: HashMap<(Vec<Id>, Id), VarId>,
+    /// The number of streams of each owner so far.
+    draws: HashMap<u64, u64>,
     recursion: usize,
     operations: usize,
     overwhelmed: bool,
@@ -92,6 +111,9 @@ pub fn lower<'a>(source: &'a Source, errors: &'a mut Diagnostics) -> (Model, Gra
         let_uses: HashMap::new(),
         resolving: Vec::new(),
         loops: HashMap::new(),
+        kept_modes: HashMap::new(),
+        delays: HashMap::new(),
+        draws: HashMap::new(),
         recursion: 0,
         operations: 0,
         overwhelmed: false,
@@ -121,10 +143,41 @@ impl<'a> Lowerer<'a> {
     }
 
     /// What a name stands for, unless a local one hides it.
-    fn global(&self, name: &Ident) -> Option<Global<'a>> {
+    fn global(&self, name: &Name) -> Option<Global<'a>> {
+        self.globals
+            .get(&text(name))
+            .filter(|_| self.local(name).is_none())
+            .map(|&(_, global)| global)
+    }
+
+    fn local(&self, name: &Name) -> Option<Id> {
         let name = text(name);
-        let is_hidden = self.scope.locals.iter().any(|(local, _)| *local == name);
-        self.globals.get(&name).filter(|_| !is_hidden).map(|&(_, global)| global)
+        self.scope.locals.iter().rev().find(|(local, _)| *local == name).map(|&(_, value)| value)
+    }
+
+    /// Enters a name, unless it is taken. Returns whether it has.
+    fn enter(&mut self, ident: &'a Name, global: Global<'a>) -> bool {
+        let name = text(ident);
+        match (self.globals.get(&name), global) {
+            _ if name == "t" => {
+                self.wrong(
+                    ident.span(),
+                    "`t` is the time, and cannot be declared",
+                    "choose another name",
+                );
+            }
+            (Some((_, Global::Mode)), Global::Mode) => {}
+            (Some(&(first, _)), _) => {
+                self.wrong(
+                    ident.span(),
+                    format!("`{name}` is declared twice"),
+                    "rename one of them",
+                );
+                self.wrong(first.span(), format!("the first declaration of `{name}` is here"), "");
+            }
+            (None, _) => return self.globals.insert(name, (ident, global)).is_none(),
+        }
+        false
     }
 
     /// Enters every name, and lists those that are sound in the order of the source.
@@ -132,6 +185,8 @@ impl<'a> Lowerer<'a> {
         for item in items {
             let next = VarId(self.model.variables.len());
             let (ident, global) = match item {
+                _ if in_loop && item.as_plain_let().is_some() => continue,
+                Item::Part(part) => (&part.name, Global::Part),
                 Item::Size { name, .. } => (name, Global::Size(item)),
                 Item::Field(field) => (
                     &field.name,
@@ -150,35 +205,18 @@ impl<'a> Lowerer<'a> {
                 _ => continue,
             };
             let name = text(ident);
-            if name == "t" {
-                self.wrong(
-                    ident.span(),
-                    "`t` is the time, and cannot be declared",
-                    "choose another name",
-                );
+            if !self.enter(ident, global) {
                 continue;
             }
-            if let Some(&(first, _)) = self.globals.get(&name) {
-                self.wrong(
-                    ident.span(),
-                    format!("`{name}` is declared twice"),
-                    "rename one of them",
-                );
-                self.wrong(first.span(), format!("the first declaration of `{name}` is here"), "");
-                continue;
-            }
-            if matches!(global, Global::Function(_)) && builtin::names().contains(&name) {
-                self.wrong(
-                    ident.span(),
-                    format!("`{name}` is a built-in function"),
-                    "choose another name",
-                );
-                continue;
-            }
-            self.globals.insert(name.clone(), (ident, global));
             if in_loop && !matches!(global, Global::Label) {
-                let help =
-                    format!("declare an array outside the loop, as in `let {name}[N] = |i| ...;`");
+                let keyword = match global {
+                    Global::Variable(_, variable) => variable.keyword.text(),
+                    Global::Part => "part",
+                    _ => "let",
+                };
+                let help = format!(
+                    "declare an array outside the loop, as in `{keyword} {name}[N] = |i| ...;`"
+                );
                 self.wrong(ident.span(), format!("`{name}` is declared inside a loop"), help);
                 self.globals.remove(&name);
                 self.lost.push(name);
@@ -188,15 +226,32 @@ impl<'a> Lowerer<'a> {
             if let Item::Field(field) = item {
                 self.declare_field(field);
             }
+            if let Item::Part(part) = item {
+                self.model.parts.push((part.name.clone(), part.docs.clone()));
+            }
             if let Global::Variable(_, variable) = global {
-                self.model.variables.push(model::Variable {
-                    docs: variable.docs.clone(),
-                    ident: Some(ident.clone()),
+                for (at, mode) in variable.modes.iter().enumerate() {
+                    if variable.modes[..at].contains(mode) {
+                        self.wrong(
+                            mode.span(),
+                            format!("`{name}` has the value `{mode}` twice"),
+                            "remove one",
+                        );
+                    }
+                    self.enter(mode, Global::Mode);
+                }
+                let blank = model::Variable::hidden(
                     name,
-                    keyword: variable.keyword,
-                    sizes: Vec::new(),
-                    indices: Vec::new(),
-                    value: self.graph.leaf(Op::Invalid),
+                    variable.keyword,
+                    Default::default(),
+                    self.graph.leaf(Op::Invalid),
+                );
+                let (docs, modes) = (variable.docs.clone(), variable.modes.clone());
+                self.model.variables.push(model::Variable {
+                    docs,
+                    ident: Some(ident.clone()),
+                    modes,
+                    ..blank
                 });
             }
             declared.push(global);
@@ -204,11 +259,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Resolves the definition of `name` by `resolve`, unless it is already under way.
-    fn unless_cyclic<T>(
-        &mut self,
-        name: &Ident,
-        resolve: impl FnOnce(&mut Self) -> T,
-    ) -> Option<T> {
+    fn unless_cyclic<T>(&mut self, name: &Name, resolve: impl FnOnce(&mut Self) -> T) -> Option<T> {
         let key = text(name);
         if let Some(start) = self.resolving.iter().position(|other| *other == key) {
             let cycle =
@@ -217,7 +268,7 @@ impl<'a> Lowerer<'a> {
                 "`{key}` is defined in terms of itself: {}",
                 cycle.collect::<Vec<_>>().join(" -> ")
             );
-            self.wrong(name.span(), what, "break the cycle; to solve for a value, use an `algebraic` and a constraint `0 = ...;`");
+            self.wrong(name.span(), what, CYCLE);
             return None;
         }
         self.resolving.push(key);
@@ -237,7 +288,7 @@ impl<'a> Lowerer<'a> {
     /// Runs `lower` with `name` standing for `index`.
     fn with_index<T>(
         &mut self,
-        name: &Ident,
+        name: &Name,
         index: IndexId,
         lower: impl FnOnce(&mut Self) -> T,
     ) -> T {

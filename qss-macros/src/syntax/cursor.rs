@@ -3,7 +3,7 @@
 use proc_macro2::{Delimiter, Group, Ident, Spacing, Span, TokenStream, TokenTree};
 use syn::parse::{Parse, ParseStream, Parser};
 
-use super::MAX_NESTING;
+use super::{MAX_NESTING, Name};
 use crate::diagnostic::{Diagnostics, Location, Reported};
 
 pub type Parsed<T> = Result<T, Reported>;
@@ -61,6 +61,18 @@ impl<'a> Cursor<'a> {
 
     pub fn peek(&self, ahead: usize) -> Option<&TokenTree> {
         self.tokens.get(self.position + ahead)
+    }
+
+    /// The text of the token that was taken this many `back`, or none.
+    pub fn text_behind(&self, back: usize) -> String {
+        self.position.checked_sub(back).map(|at| self.tokens[at].to_string()).unwrap_or_default()
+    }
+
+    /// Whether `parse` would succeed from here. It takes no token and reports nothing.
+    pub fn would(&self, parse: impl FnOnce(&mut Cursor) -> Parsed<bool>) -> bool {
+        let (tokens, mut ignored) = (&self.tokens[self.position..], Diagnostics::default());
+        let tokens = tokens.iter().take_while(|token| token.to_string() != ";").cloned().collect();
+        parse(&mut Cursor::new(tokens, self.end, self.nesting, &mut ignored)).unwrap_or(false)
     }
 
     pub fn is_done(&self) -> bool {
@@ -142,6 +154,15 @@ impl<'a> Cursor<'a> {
 
     /// Reports that the next token is not `what`.
     pub fn expected<T>(&mut self, what: &str, help: &str) -> Parsed<T> {
+        if let Some((symbol, help)) = self.foreign_symbol() {
+            let first = self.span();
+            self.position += symbol.len();
+            return Err(self.errors.error(
+                self.since(first),
+                format!("`{symbol}` is not an operator"),
+                help,
+            ));
+        }
         let found = match self.peek(0) {
             None => String::new(),
             Some(TokenTree::Group(group)) => match group.delimiter() {
@@ -159,7 +180,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A name that is being declared.
-    pub fn name(&mut self) -> Parsed<Ident> {
+    pub fn name(&mut self) -> Parsed<Name> {
         let Some(name) = self.word(0).cloned() else {
             return self.expected("a name", "");
         };
@@ -171,13 +192,13 @@ impl<'a> Cursor<'a> {
                 "choose another name",
             ));
         }
-        Ok(name)
+        Ok(name.into())
     }
 
     /// An index or a parameter, which may be `_`.
-    pub fn binding(&mut self) -> Parsed<Ident> {
+    pub fn binding(&mut self) -> Parsed<Name> {
         let span = self.span();
-        if self.eat_word("_") { Ok(Ident::new("_", span)) } else { self.name() }
+        if self.eat_word("_") { Ok(Ident::new("_", span).into()) } else { self.name() }
     }
 
     /// Runs `parse` one level deeper.

@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Ident, Literal, TokenTree};
 use syn::{Lit, Path};
 
 use super::cursor::{Cursor, Parsed};
-use super::{Expr, Form, MAX_CHAIN, MAX_NESTING, Operator, Range};
+use super::{Arm, Expr, Form, MAX_CHAIN, MAX_NESTING, Name, Operator, Range};
 
 /// How tightly `-` and `!` bind: above `*` and below `^`.
 const UNARY: u8 = 6;
@@ -23,14 +23,8 @@ impl Cursor<'_> {
         let mut left = self.unary()?;
         let (mut length, mut compared) = (0, false);
         loop {
-            if self.sees("**") {
-                let span = self.span();
-                self.position += 2;
-                return Err(self.errors.error(
-                    self.since(span),
-                    "`**` is not an operator",
-                    "write a power as `x^2`",
-                ));
+            if self.sees("**") || self.sees("<>") {
+                return self.expected("an operator", "");
             }
             let next =
                 Operator::TABLE.iter().find(|&&(_, text, binds)| binds >= floor && self.sees(text));
@@ -86,8 +80,20 @@ impl Cursor<'_> {
         let first = self.span();
         let mut receiver = Expr { form: self.primary()?, location: self.since(first) };
         let mut length = 0;
-        while !self.sees("..") && self.eat(".") {
-            let name = self.name()?;
+        while !self.sees("..") && self.sees(".") {
+            if self.foreign_symbol().is_some() {
+                return self.expected("an operator", "");
+            }
+            if let Some(help) = self.help_with_dot() {
+                return Err(self.errors.error(
+                    self.span(),
+                    "a number needs a digit after its dot",
+                    help,
+                ));
+            }
+            self.position += 1;
+            let name = self.word(0).cloned().map_or_else(|| self.name(), |word| Ok(word.into()))?;
+            self.position += 1;
             let Some(mut arguments) = self.arguments(Delimiter::Parenthesis)? else {
                 return self.expected("`(`", "a function is called as `sin(x)` or `x.sin()`");
             };
@@ -131,7 +137,8 @@ impl Cursor<'_> {
             _ if self.sees("|") => {
                 self.expected("an expression", "write `abs(x)` for `|x|`; `|i| ...` fills an array")
             }
-            _ => self.expected("an expression", ""),
+            _ if self.sees("%") => self.expected("an expression", "a comment begins with `//`"),
+            _ => self.expected("an expression", &self.help_with_dot().unwrap_or_default()),
         }
     }
 
@@ -153,7 +160,7 @@ impl Cursor<'_> {
                 return Ok(Form::Number { value, is_integer });
             }
             (_, "" | "f64" | "f32" | "usize") => ("too large for a number", String::new()),
-            (_, name) => ("not a number", format!("write a product as `{digits} * {name}`")),
+            (_, name) => ("not a number", self.help_with_suffix(digits, name)),
         };
         Err(self.errors.error(span, format!("`{literal}` is {what}"), help))
     }
@@ -177,6 +184,10 @@ impl Cursor<'_> {
         if word == "if" {
             return self.nested(|this| this.conditional(&word));
         }
+        if word == "match" {
+            let mode = self.nested(Self::expression)?;
+            return Ok(Form::Match(Box::new(mode), self.arms(|inner| inner.arm_value())?));
+        }
         if word == "true" || word == "false" {
             return Ok(Form::Truth(word == "true"));
         }
@@ -192,22 +203,49 @@ impl Cursor<'_> {
             });
         }
         if let Some(arguments) = self.arguments(Delimiter::Parenthesis)? {
-            return Ok(Form::Call(word, arguments));
+            return Ok(Form::Call(word.into(), arguments));
         }
-        match self.arguments(Delimiter::Bracket)? {
-            Some(_) if self.sees_group(0, Delimiter::Bracket) => Err(self.errors.error(
-                self.span(),
-                "an element has one pair of brackets",
-                format!("write `{word}[r, c]`"),
-            )),
-            Some(subscripts) => Ok(Form::Element(word, subscripts)),
-            None => Ok(Form::Name(word)),
+        self.variable_named(word.into())
+    }
+
+    /// The rest of `x`, `u[i]` or `p[i].u[j]`, after its first word.
+    fn variable_named(&mut self, mut name: Name) -> Parsed<Form> {
+        let (mut subscripts, mut has_brackets) = (Vec::new(), false);
+        loop {
+            if let Some(own) = self.arguments(Delimiter::Bracket)? {
+                if self.sees_group(0, Delimiter::Bracket) {
+                    let help = format!("write `{name}[r, c]`");
+                    return Err(self.errors.error(
+                        self.span(),
+                        "an element has one pair of brackets",
+                        help,
+                    ));
+                }
+                (name, has_brackets) = (name.subscripted(own.len()), true);
+                subscripts.extend(own);
+            }
+            let is_member = self.sees(".") && !self.sees_group(2, Delimiter::Parenthesis);
+            let Some(member) = self.word(1).filter(|_| is_member).cloned() else {
+                return Ok(if has_brackets {
+                    Form::Element(name, subscripts)
+                } else {
+                    Form::Name(name)
+                });
+            };
+            if name.path.len() >= MAX_NESTING {
+                return self.too_long(name.span());
+            }
+            self.position += 2;
+            name = Name::from(member).within(&name);
         }
     }
 
     fn conditional(&mut self, keyword: &Ident) -> Parsed<Form> {
         let condition = self.expression()?;
         let then = self.braced(|inner| inner.expression())?;
+        if self.word(0).is_some_and(|word| word == "elif" || word == "elseif" || word == "elsif") {
+            return self.expected("`else`", "write `else if`");
+        }
         if !self.eat_word("else") {
             let location = self.since(keyword.span());
             return Err(self.errors.error(
@@ -224,6 +262,38 @@ impl Cursor<'_> {
             _ => self.braced(|inner| inner.expression())?,
         };
         Ok(Form::If(Box::new([condition, then, otherwise])))
+    }
+
+    /// The arms of a `match`, each of whose bodies is read by `body`.
+    pub fn arms<T>(&mut self, body: fn(&mut Cursor) -> Parsed<T>) -> Parsed<Vec<Arm<T>>> {
+        self.braced(|inner| {
+            let mut arms = Vec::new();
+            while !inner.is_done() {
+                let mut names = Vec::new();
+                while names.is_empty() || inner.eat("|") {
+                    names.push(inner.binding()?);
+                    // `p.Heat` is `Heat` of the mode that is matched.
+                    while inner.eat(".") {
+                        names.pop();
+                        names.push(inner.name()?);
+                    }
+                }
+                inner.expect("=>", "write `match mode { Idle => a, Heat => b }`")?;
+                let is_block = inner.sees_group(0, Delimiter::Brace);
+                arms.push(Arm { names, body: body(inner)? });
+                if !inner.eat(",") && !is_block {
+                    break;
+                }
+            }
+            Ok(arms)
+        })
+    }
+
+    fn arm_value(&mut self) -> Parsed<Expr> {
+        match self.sees_group(0, Delimiter::Brace) {
+            true => self.braced(|inner| inner.expression()),
+            false => self.expression(),
+        }
     }
 
     pub fn range(&mut self, help: &str) -> Parsed<Range> {
@@ -246,22 +316,6 @@ impl Cursor<'_> {
 
     /// Reports what follows a complete expression, with help for the habits of other languages.
     pub fn expected_after_expression<T>(&mut self, what: &str) -> Parsed<T> {
-        let help = match self.peek(0).map(ToString::to_string).as_deref() {
-            Some("as") => "every value in a model is a real number, so there is no need for `as`",
-            Some("and" | "&") => "write `&&`",
-            Some("or" | "|") => "write `||`",
-            Some("mod") => "write `%`",
-            Some("?" | "then" | "if") => "write `if condition { a } else { b }`",
-            Some("=") if what == "`{`" => "a test for equality is `==`",
-            _ if what == "`;`" && self.starts_item() => "",
-            Some(_)
-                if matches!(self.peek(0), Some(TokenTree::Ident(_) | TokenTree::Literal(_))) =>
-            {
-                "a product needs a `*`"
-            }
-            _ if self.sees_group(0, Delimiter::Parenthesis) => "a product needs a `*`",
-            _ => "",
-        };
-        self.expected(what, help)
+        self.expected(what, &self.help_after_expression(what))
     }
 }

@@ -1,18 +1,18 @@
 //! Parsing models, their items and the statements of handlers.
 
-use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::parse::Parse;
 use syn::{Attribute, Visibility};
 
 use super::cursor::{Cursor, Parsed};
 use super::{
-    Event, Expr, Field, FieldForm, Form, Function, Item, Keyword, Operator, Source, Statement,
-    Trigger, Variable,
+    Binding, Expr, Field, FieldForm, Form, Function, Item, Keyword, Name, Part, Source, Variable,
+    text,
 };
 use crate::diagnostic::{Diagnostics, nearest};
 
-const ITEMS: [&str; 15] = [
+const ITEMS: [&str; 17] = [
     "const",
     "size",
     "param",
@@ -24,12 +24,14 @@ const ITEMS: [&str; 15] = [
     "algebraic",
     "let",
     "fn",
+    "part",
     "der",
     "for",
     "when",
     "every",
+    "at",
 ];
-const LOOP: &str = "write a loop as `for i in 0..N { ... }`";
+pub(super) const LOOP: &str = "write a loop as `for i in 0..N { ... }`";
 
 /// The models in the macro's input. One with mistakes is given as far as it could be read.
 pub fn parse(tokens: TokenStream, errors: &mut Diagnostics) -> Vec<Source> {
@@ -111,11 +113,17 @@ impl Cursor<'_> {
             self.peek(0).is_some_and(|zero| zero.to_string() == "0") && self.sees_at(1, "=");
         let goes_on = self.word(1).is_some()
             || matches!(self.peek(1), Some(TokenTree::Literal(_) | TokenTree::Group(_)));
-        self.sees("#") || self.sees_label() || is_constraint || (is_keyword && goes_on)
+        (self.sees("#") && self.sees_group(1, Delimiter::Bracket))
+            || self.sees_label()
+            || is_constraint
+            || (is_keyword && goes_on)
     }
 
     fn sees_label(&self) -> bool {
-        self.word(0).is_some() && self.sees_at(1, ":") && !self.sees_at(1, "::")
+        self.word(0).is_some()
+            && self.sees_at(1, ":")
+            && !self.sees_at(1, "::")
+            && !self.sees_at(1, ":=")
     }
 
     fn items(&mut self, lost: &mut Vec<String>) -> Vec<Item> {
@@ -125,8 +133,14 @@ impl Cursor<'_> {
                 continue;
             }
             let docs = self.attributes(true).iter().map(ToTokens::to_token_stream).collect();
+            if self.sees("#") || self.sees("%") {
+                self.skip_foreign_comment();
+                lost.push(String::new());
+                continue;
+            }
             let start = self.position;
             let has_body = self.sees_label()
+                || self.sees_at_event()
                 || self
                     .word(0)
                     .is_some_and(|w| w == "for" || w == "when" || w == "every" || w == "if");
@@ -135,7 +149,9 @@ impl Cursor<'_> {
                 Err(_) => {
                     self.position = start;
                     self.eat_word("pub");
-                    lost.push(self.word(1).map(super::text).unwrap_or_default());
+                    lost.push(
+                        self.word(1).map(|word| text(&word.clone().into())).unwrap_or_default(),
+                    );
                     self.recover(start, has_body);
                 }
             }
@@ -143,15 +159,25 @@ impl Cursor<'_> {
         items
     }
 
+    /// Reports a comment of Python or MATLAB. Lines cannot be seen here, so it lasts up to the next item.
+    fn skip_foreign_comment(&mut self) {
+        self.errors.error(self.span(), "this is no comment", "a comment begins with `//`");
+        self.position += 1;
+        let is_item =
+            |this: &mut Cursor| this.item(TokenStream::new(), &mut Vec::new()).map(|_| true);
+        while !(self.is_done() || (self.starts_item() && self.would(is_item)) || self.eat(";")) {
+            self.position += 1;
+        }
+    }
+
     fn item(&mut self, docs: TokenStream, lost: &mut Vec<String>) -> Parsed<Item> {
-        let first = self.span();
         if self.sees_label() {
             let label = self.name()?;
             self.eat(":");
             return self.event(docs, Some(label));
         }
-        let is_equation = self.sees_at(1, "=")
-            || (self.sees_group(1, Delimiter::Bracket) && self.sees_at(2, "="));
+        let is_equation = ["=", "*", "/", "+"].iter().any(|symbol| self.sees_at(1, symbol))
+            || (self.sees_group(1, Delimiter::Bracket) && self.word(2).is_none());
         let word = self.word(0).map(ToString::to_string).unwrap_or_default();
         if let Some(keyword) =
             Keyword::ALL.into_iter().find(|keyword| keyword.text() == word && !is_equation)
@@ -166,23 +192,12 @@ impl Cursor<'_> {
             }
             "fn" => self.function().map(Item::Function),
             "when" | "every" if !is_equation => self.event(docs, None),
+            "at" if self.sees_at_event() => self.event(docs, None),
+            "part" if self.word(1).is_some() => self.part(docs).map(Item::Part),
             "for" => {
                 self.position += 1;
                 let range = self.range(LOOP)?;
                 Ok(Item::Loop(range, self.braced(|inner| Ok(inner.items(lost)))?))
-            }
-            "der" if self.sees_group(1, Delimiter::Parenthesis) => {
-                self.position += 1;
-                match self.arguments(Delimiter::Parenthesis)?.map(<[Expr; 1]>::try_from) {
-                    Some(Ok([target])) => {
-                        Ok(Item::Derivative { target, value: self.definition()? })
-                    }
-                    _ => Err(self.errors.error(
-                        self.since(first),
-                        "`der` takes one state",
-                        "write `der(x) = ...;`",
-                    )),
-                }
             }
             "if" => self.expected(
                 "an item",
@@ -197,9 +212,17 @@ impl Cursor<'_> {
         let known = match word {
             "parameter" | "constant" => Some("param"),
             "var" | "variable" | "Real" => Some("state"),
+            "Integer" | "Boolean" => Some("discrete"),
+            "def" | "function" => Some("fn"),
+            "output" => Some("let"),
             _ => nearest(word, ITEMS),
         };
         let help = match known {
+            _ if matches!(word, "equation" | "algorithm" | "initial" | "end") => {
+                format!(
+                    "a model has no sections, and its items come in any order: leave `{word}` out"
+                )
+            }
             _ if word == "pub" => "items need no `pub`: the model's visibility covers them".into(),
             Some(known) => format!("did you mean `{known}`?"),
             None => format!(
@@ -210,25 +233,18 @@ impl Cursor<'_> {
         self.expected("an item", &help)
     }
 
-    /// A constraint, or an equation in a form that the language does not have.
     fn equation(&mut self) -> Parsed<Item> {
         let left = self.expression()?;
-        if matches!(left.form, Form::Number { value: 0.0, .. }) {
-            let value = self.definition()?;
-            return Ok(Item::Constraint { location: left.location.to(value.location), value });
+        if !self.sees("=") {
+            return self.expected("`=`", "a state's equation is `der(x) = ...;`");
         }
-        let help = match &left.form {
-            _ if !self.sees("=") => return self.expected("`=`", "a state's equation is `der(x) = ...;`"),
-            Form::Name(_) | Form::Element(..) => format!(
-                "write `der({left}) = ...;` for the derivative of a state, or `let {left} = ...;` to name an expression"
-            ),
-            _ => "write `der(x) = ...;` with `der(x)` alone on the left, or a constraint as `0 = ...;`".into(),
-        };
-        Err(self.errors.error(
-            left.location,
-            format!("`{left} = ...` is not an equation of a model"),
-            help,
-        ))
+        let right = self.definition()?;
+        Ok(match left.form {
+            Form::Call(name, mut states) if name == *"der" && states.len() == 1 => {
+                Item::Derivative { target: states.remove(0), value: right }
+            }
+            _ => Item::Equation { left, right },
+        })
     }
 
     /// `= value;`
@@ -258,7 +274,10 @@ impl Cursor<'_> {
     /// Reports and skips `: Type`.
     fn refuse_type(&mut self, help: &str) {
         let first = self.span();
-        if self.eat(":") {
+        if self.sees(":=") {
+            _ = self.expected::<()>("`=`", "");
+            self.position -= 1;
+        } else if self.eat(":") {
             while !self.is_done() && !self.sees("=") && !self.sees(";") && !self.sees(",") {
                 self.position += 1;
             }
@@ -291,7 +310,7 @@ impl Cursor<'_> {
             let help = "a size is a constant expression, in this language or in Rust";
             return Err(self.errors.error(error.span(), error.to_string(), help));
         }
-        Ok(Item::Size { docs, name, tokens, value })
+        Ok(Item::Size { docs, name, tokens: Some(tokens), value })
     }
 
     fn field(&mut self, docs: TokenStream, keyword: &str) -> Parsed<Field> {
@@ -335,19 +354,19 @@ impl Cursor<'_> {
         if self.sees_group(0, Delimiter::Bracket) {
             return self.expected("`=`", &format!("write two sizes as `{name}[R, C]`"));
         }
-        self.refuse_type(
-            "every value has the model's number type; `model Name: f32 { ... }` chooses `f32`",
-        );
+        let (name, mut modes) = (name.subscripted(sizes.len()), Vec::new());
+        if keyword == Keyword::Discrete && self.sees_at(2, "|") && self.eat(":") {
+            while modes.is_empty() || self.eat("|") {
+                modes.push(self.name()?);
+            }
+        }
+        self.refuse_type(match keyword {
+            Keyword::Discrete => "a `discrete` is a number, or has named values: `discrete mode: Idle | Heat = Idle;`",
+            _ => "every value has the model's number type; `model Name: f32 { ... }` chooses `f32`",
+        });
         let mut indices = Vec::new();
         let value = if self.eat("=") {
-            if self.eat("|") {
-                while !self.eat("|") {
-                    indices.push(self.binding()?);
-                    if !self.sees("|") {
-                        self.expect(",", "write `|i| ...` or `|r, c| ...`")?;
-                    }
-                }
-            }
+            indices = self.indices()?;
             self.value()
         } else {
             let example = format!(
@@ -363,7 +382,58 @@ impl Cursor<'_> {
             self.recover(self.position, false);
             Expr { location: name.span().into(), form: Form::Invalid }
         };
-        Ok(Variable { docs, keyword, name, sizes, indices, value })
+        Ok(Variable { docs, keyword, name, sizes, indices, value, modes, is_fixed: false })
+    }
+
+    /// Those of `|i|` or `|r, c|`, if that comes next.
+    fn indices(&mut self) -> Parsed<Vec<Name>> {
+        let mut indices = Vec::new();
+        if self.eat("|") {
+            while !self.eat("|") {
+                indices.push(self.binding()?);
+                if !self.sees("|") {
+                    self.expect(",", "write `|i| ...` or `|r, c| ...`")?;
+                }
+            }
+        }
+        Ok(indices)
+    }
+
+    fn part(&mut self, docs: TokenStream) -> Parsed<Part> {
+        const HELP: &str =
+            "write `part p = Model { gain: 2 };`, or `part p[N] = |i| Model { .. };`";
+        self.position += 1;
+        let name = self.name()?;
+        let sizes = self.arguments(Delimiter::Bracket)?.unwrap_or_default();
+        self.expect("=", HELP)?;
+        let indices = self.indices()?;
+        if self.sees_at(1, "::") {
+            return self.expected(
+                "the name of a model",
+                "a part is a model of the same `qss_model!`, named without a path",
+            );
+        }
+        let (model, mut bindings) = (self.name()?, Vec::new());
+        if self.sees_group(0, Delimiter::Brace) {
+            let binding =
+                |inner: &mut Cursor| (!inner.eat("..")).then(|| inner.part_binding()).transpose();
+            bindings.extend(self.braced(|inner| inner.separated(binding))?.into_iter().flatten());
+        }
+        self.expect(";", HELP)?;
+        Ok(Part { docs, name: name.subscripted(sizes.len()), sizes, indices, model, bindings })
+    }
+
+    /// `name: value`, or `name` alone for the value of that name.
+    fn part_binding(&mut self) -> Parsed<Binding> {
+        let (mut start, name) = (self.position, self.name()?);
+        let mut indices = Vec::new();
+        let mut value = Expr { location: name.span().into(), form: Form::Name(name.clone()) };
+        if !self.is_done() && !self.sees(",") {
+            self.expect(":", &format!("write `{name}: value`"))?;
+            indices = self.indices()?;
+            (start, value) = (self.position, self.expression()?);
+        }
+        Ok(Binding { name, indices, value, tokens: self.taken(start) })
     }
 
     fn function(&mut self) -> Parsed<Function> {
@@ -389,78 +459,5 @@ impl Cursor<'_> {
             }
         };
         Ok(Function { name, parameters, body })
-    }
-
-    fn event(&mut self, docs: TokenStream, label: Option<Ident>) -> Parsed<Item> {
-        let first = self.span();
-        let trigger = if self.eat_word("when") {
-            Trigger::When(self.expression()?)
-        } else if self.eat_word("every") {
-            let period = self.expression()?;
-            Trigger::Every {
-                period,
-                from: self.eat_word("from").then(|| self.expression()).transpose()?,
-            }
-        } else {
-            return self.expected("`when` or `every`", "only events have labels");
-        };
-        let location = self.since(first);
-        Ok(Item::Event(Event { docs, location, label, trigger, body: self.block()? }))
-    }
-
-    fn block(&mut self) -> Parsed<Vec<Statement>> {
-        self.braced(|inner| {
-            let mut statements = Vec::new();
-            while !inner.is_done() {
-                let (start, has_body) =
-                    (inner.position, inner.word(0).is_some_and(|w| w == "if" || w == "for"));
-                if !inner.eat(";") {
-                    match inner.statement() {
-                        Ok(statement) => statements.push(statement),
-                        Err(_) => inner.recover(start, has_body),
-                    }
-                }
-            }
-            Ok(statements)
-        })
-    }
-
-    fn statement(&mut self) -> Parsed<Statement> {
-        if self.eat_word("if") {
-            let (condition, then) = (self.expression()?, self.block()?);
-            let otherwise = match self.eat_word("else") {
-                true if self.word(0).is_some_and(|word| word == "if") => {
-                    vec![self.nested(Self::statement)?]
-                }
-                true => self.block()?,
-                false => Vec::new(),
-            };
-            return Ok(Statement::If(condition, then, otherwise));
-        }
-        if self.eat_word("for") {
-            return Ok(Statement::For(self.range(LOOP)?, self.block()?));
-        }
-        let statement = if self.eat_word("let") {
-            let name = self.name()?;
-            self.expect("=", "")?;
-            Statement::Let(name, self.expression()?)
-        } else if (self.sees_at(1, ";") || self.peek(1).is_none()) && self.eat_word("stop") {
-            Statement::Stop
-        } else {
-            let target = self.expression()?;
-            let compound =
-                [Operator::Add, Operator::Subtract, Operator::Multiply, Operator::Divide];
-            let operator =
-                compound.into_iter().find(|operator| self.eat(&format!("{}=", operator.text())));
-            if operator.is_none() {
-                self.expect("=", "a handler holds assignments such as `v = -v;`, and `let`, `if`, `for` and `stop;`")?;
-            }
-            Statement::Assign { target, operator, value: self.expression()? }
-        };
-        if self.is_done() || self.eat(";") {
-            Ok(statement)
-        } else {
-            self.expected_after_expression("`;`")
-        }
     }
 }

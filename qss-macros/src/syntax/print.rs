@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-use super::{Expr, Form, GRAPH_METHODS, Operator, Trigger};
+use super::{Arm, Expr, Form, GRAPH_METHODS, Operator, Trigger};
 
 struct Commas<'a>(&'a [Expr]);
 
@@ -41,13 +41,13 @@ impl Display for Expr {
             Form::Number { value, .. } => write!(f, "{value:?}"),
             Form::Truth(truth) => truth.fmt(f),
             Form::Name(name) => name.fmt(f),
-            Form::Element(name, subscripts) => write!(f, "{name}[{}]", Commas(subscripts)),
+            Form::Element(name, subscripts) => f.write_str(&name.with(subscripts)),
             Form::Rust(path, arguments) => {
                 f.write_str(&path.to_string().replace(' ', ""))?;
                 arguments.iter().try_for_each(|arguments| write!(f, "({})", Commas(arguments)))
             }
             Form::Call(name, arguments)
-                if GRAPH_METHODS.iter().any(|method| name == method)
+                if GRAPH_METHODS.iter().any(|&method| name == method)
                     && matches!(arguments[..], [Expr { form: Form::Name(_), .. }, ..]) =>
             {
                 write!(f, "{}.{name}({})", arguments[0], Commas(&arguments[1..]))
@@ -64,6 +64,17 @@ impl Display for Expr {
             Form::If(parts) => {
                 write!(f, "if {} {{ {} }} else {{ {} }}", parts[0], parts[1], parts[2])
             }
+            Form::Match(mode, arms) => {
+                let arm = |Arm { names, body }: &Arm<Expr>| {
+                    let names: Vec<_> = names.iter().map(ToString::to_string).collect();
+                    format!("{} => {body}", names.join(" | "))
+                };
+                write!(
+                    f,
+                    "match {mode} {{ {} }}",
+                    arms.iter().map(arm).collect::<Vec<_>>().join(", ")
+                )
+            }
             Form::Sum(range, body) => {
                 let dots = if range.inclusive { "..=" } else { ".." };
                 match (&range.index, &range.start, &range.end) {
@@ -79,10 +90,18 @@ impl Display for Expr {
 
 impl Display for Trigger {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::When(condition) => write!(f, "when {condition}"),
-            Self::Every { period, from: None } => write!(f, "every {period}"),
-            Self::Every { period, from: Some(from) } => write!(f, "every {period} from {from}"),
-        }
+        let (first, clauses) = match self {
+            Self::When { condition, after } => {
+                (format!("when {condition}"), vec![("after", after)])
+            }
+            Self::Every { period, from, until } => {
+                (format!("every {period}"), vec![("from", from), ("until", until)])
+            }
+            Self::At(time) => (format!("at {time}"), Vec::new()),
+        };
+        f.write_str(&first)?;
+        clauses.iter().try_for_each(|(word, value)| {
+            value.iter().try_for_each(|value| write!(f, " {word} {value}"))
+        })
     }
 }

@@ -128,8 +128,8 @@ impl Ledger {
         let is_falling = !(is_interrupted || (rate > FALLING * before && before > 0.0));
         let margin = MARGINS[usize::from(is_falling)];
         // A trial or a stiff stretch is not judged until groups have stopped getting cheaper.
-        let is_on_trial = (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff)
-            && is_falling;
+        let is_on_trial =
+            (self.trials > 0 || groups.integrator.groups[GroupId(0)].choice.is_stiff) && is_falling;
         is_on_trial
             || self.allowance > 0.0
             || self.has_failed

@@ -17,11 +17,13 @@ pub struct Clock {
     pub start: f64,
     pub max_step: f64,
     pub step_limit: u64,
+    /// The seed of the random numbers.
+    pub seed: u64,
     /// Whether the first advance has begun. Before it, no condition fires.
     pub has_started: bool,
 }
 
-zeroed!([] Clock { now, start, max_step, step_limit, has_started });
+zeroed!([] Clock { now, start, max_step, step_limit, seed, has_started });
 
 impl Clock {
     /// Moves on to `time`, with nothing happening on the way.

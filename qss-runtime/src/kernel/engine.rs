@@ -95,11 +95,15 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         }
     }
 
-    /// The next time at which an event may fire or a zero crossing is due.
+    /// The next time at which an event may fire, or a zero crossing or a history is due.
     #[inline(always)]
     fn next_event_time(&self) -> f64 {
-        let Kernel { rounds, crossings, .. } = &self.kernel;
-        if rounds.is_over() { crossings.queue.time() } else { self.now() }
+        let Kernel { rounds, crossings, lines, .. } = &self.kernel;
+        match rounds.is_over() {
+            true if Self::HAS_DELAYS => crossings.queue.time().lesser(lines.queue.time()),
+            true => crossings.queue.time(),
+            false => self.now(),
+        }
     }
 
     /// The time of the next transition.

@@ -67,6 +67,30 @@ pub enum Error {
         /// When.
         time: f64,
     },
+    /// A `discrete` with named values was given a number that is none of them. It keeps its old one.
+    #[non_exhaustive]
+    Mode {
+        /// The variable.
+        variable: Name,
+        /// When.
+        time: f64,
+    },
+    /// The wait of an `after` is negative, NaN or infinite.
+    #[non_exhaustive]
+    Wait {
+        /// The event.
+        event: Name,
+        /// When its condition turned true.
+        time: f64,
+    },
+    /// There is no room for one more pending event of an `after`, or for more of the history of a `delay`.
+    #[non_exhaustive]
+    Capacity {
+        /// The event or the `delay`.
+        name: Name,
+        /// When.
+        time: f64,
+    },
     /// The right-hand side of a state is NaN or infinite.
     #[non_exhaustive]
     Derivative {
@@ -109,6 +133,16 @@ pub enum Error {
         /// An unknown of the block that failed.
         unknown: Name,
         /// When.
+        time: f64,
+        /// Whether the run has yet to begin, so that the guess may be to blame.
+        is_at_start: bool,
+    },
+    /// The factors of the `der`s in an equation no longer determine them.
+    #[non_exhaustive]
+    Singular {
+        /// A state or a derivative in that equation.
+        variable: Name,
+        /// When it was seen, which is within a step of the singular point.
         time: f64,
     },
     /// An event comes ever faster, without end.
@@ -157,11 +191,15 @@ impl Error {
             | Self::Sparse => None,
             Self::Target { time, .. }
             | Self::Value { time, .. }
+            | Self::Mode { time, .. }
+            | Self::Wait { time, .. }
+            | Self::Capacity { time, .. }
             | Self::Derivative { time, .. }
             | Self::Condition { time, .. }
             | Self::Stalled { time, .. }
             | Self::Pole { time, .. }
             | Self::Constraint { time, .. }
+            | Self::Singular { time, .. }
             | Self::Zeno { time, .. }
             | Self::Unsettled { time, .. }
             | Self::StepLimit { time, .. } => Some(time),
@@ -178,11 +216,15 @@ impl Error {
             | Self::Element { name, .. }
             | Self::StepLimit { busiest: name, .. }
             | Self::Value { variable: name, .. }
+            | Self::Mode { variable: name, .. }
+            | Self::Wait { event: name, .. }
+            | Self::Capacity { name, .. }
             | Self::Derivative { state: name, .. }
             | Self::Condition { condition: name, .. }
             | Self::Stalled { name, .. }
             | Self::Pole { variable: name, .. }
             | Self::Constraint { unknown: name, .. }
+            | Self::Singular { variable: name, .. }
             | Self::Zeno { event: name, .. }
             | Self::Unsettled { event: name, .. } => Some(name),
         }
@@ -246,6 +288,19 @@ impl fmt::Display for Error {
                     "`{variable}` cannot be set to NaN or infinity at t = {time:?}; give it a finite value"
                 )
             }
+            Self::Mode { variable, time } => write!(
+                f,
+                "`{variable}` cannot be set to a number that is none of its named values at t = {time:?}; those count from 0"
+            ),
+            Self::Wait { event, time } => write!(
+                f,
+                "the delay of `{event}` is negative or not finite at t = {time:?}; keep what follows `after` at 0 or above"
+            ),
+            Self::Capacity { name, time } => write!(
+                f,
+                "there is no room for more of what `{name}` must remember at t = {time:?}; without the feature `alloc` \
+                 that room is fixed, so turn it on, shorten the delay, or loosen the tolerance"
+            ),
             Self::Stalled { name: state, time, is_unresolved: true } => write!(
                 f,
                 "`{state}` fell below `abs`, changed sign against its equation, and runs away at t = {time:?}; \
@@ -284,11 +339,21 @@ impl fmt::Display for Error {
                     ),
                 }
             }
-            Self::Constraint { unknown, time } => write!(
+            Self::Constraint { unknown, time, is_at_start: true } => write!(
                 f,
-                "the constraints have no solution for `{unknown}` at t = {time:?}; check that one exists and \
-                 is unique there, or start from a better guess; where two solutions nearly meet, QSS needs a \
+                "the constraints have no solution for `{unknown}` near its guess at t = {time:?}; check that one \
+                 exists and is unique there, or start from a better guess"
+            ),
+            Self::Constraint { unknown, time, .. } => write!(
+                f,
+                "the constraints turn singular at t = {time:?}, and have no solution for `{unknown}` near the last \
+                 one; check that it goes on and is unique there; where two solutions nearly meet, QSS needs a \
                  tighter tolerance, and `Auto` does not"
+            ),
+            Self::Singular { variable, time } => write!(
+                f,
+                "the equation of `{variable}` turns singular near t = {time:?}, and gives no finite derivative; unless \
+                 the solution blows up there, keep the factors of its `der`s, and any divisor, clear of zero"
             ),
             Self::Zeno { event, time } => write!(
                 f,

@@ -4,7 +4,7 @@
 //! hot path carries no `Result`. What failed is left due at the present time: once the host has
 //! written something and the fault is cleared, it is tried again.
 
-use super::Error;
+use super::{Clock, Error};
 use crate::model::{self, Declaration, Kind};
 use crate::storage::zeroed;
 
@@ -23,6 +23,10 @@ pub enum Cause {
     Zeno,
     Unsettled,
     Sparse,
+    Unnamed,
+    Wait,
+    Capacity,
+    Past,
 }
 
 zeroed!(enum Cause::None);
@@ -39,6 +43,11 @@ pub struct Fault {
 zeroed!([] Fault { cause, kind, slot, other, has_other });
 
 impl Fault {
+    /// That of the thing in a slot.
+    pub fn of(cause: Cause, kind: Kind, slot: usize) -> Self {
+        Self { cause, kind, slot, other: 0, has_other: false }
+    }
+
     #[inline(always)]
     pub fn stands(&self) -> bool {
         self.cause != Cause::None
@@ -75,11 +84,16 @@ impl Fault {
     }
 
     #[cold]
-    pub fn error(&self, names: &[Declaration], time: f64) -> Error {
-        let Self { cause, kind, slot, other, has_other } = *self;
+    pub fn error(&self, names: &[Declaration], clock: &Clock) -> Error {
+        let (Self { cause, kind, slot, other, has_other }, time) = (*self, clock.now);
         let (name, other) = (model::name_in(names, kind, slot), has_other.then_some(other));
         let named = |kind| move |slot| model::name_in(names, kind, slot);
         match cause {
+            Cause::Derivative | Cause::Pole | Cause::Stalled | Cause::Constraint
+                if model::declaration(names, kind, slot).has_mass =>
+            {
+                Error::Singular { variable: name, time }
+            }
             Cause::None | Cause::Value => Error::Value { variable: name, time },
             Cause::Derivative => Error::Derivative { state: name, time },
             Cause::Condition => Error::Condition { condition: name, time },
@@ -89,7 +103,16 @@ impl Fault {
             Cause::Pole => {
                 Error::Pole { variable: name, time, near: other.map(named(Kind::State)) }
             }
-            Cause::Constraint => Error::Constraint { unknown: name, time },
+            Cause::Constraint => {
+                Error::Constraint { unknown: name, time, is_at_start: !clock.has_started }
+            }
+            Cause::Unnamed => Error::Mode { variable: name, time },
+            Cause::Past => Error::Parameter {
+                name,
+                rule: "given its value before the start, since it reads itself",
+            },
+            Cause::Wait => Error::Wait { event: name, time },
+            Cause::Capacity => Error::Capacity { name, time },
             Cause::Sparse => Error::Sparse,
             Cause::Zeno => Error::Zeno { event: name, time },
             Cause::Unsettled => {

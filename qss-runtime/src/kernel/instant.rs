@@ -23,14 +23,26 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         let is_endless = self.kernel.rounds.cascade.is_endless(now, size);
         let mut action = Action::Fire(EventId(0));
         if Self::HAS_CROSSINGS && self.kernel.rounds.is_over() {
-            action = self.serve_crossings();
+            let crosses = !Self::HAS_DELAYS || self.kernel.crossings.queue.time() <= now;
+            if crosses {
+                action = self.serve_crossings();
+            }
+            if const { Self::HAS_DELAYS }
+                && let Some(id) = self.replay_due().filter(|_| !crosses)
+            {
+                action = Action::Look(id);
+            }
             self.read_conditions(Occasion::Transition);
         }
         if let Some(id) = self.kernel.rounds.take() {
-            action = Action::Fire(id);
-            self.kernel.stats.events += 1;
-            M::handler(self, id);
-            probe.tell(|observer| observer.event(now, self.kernel.name(Kind::Event, id.0)));
+            if const { Self::POSTPONES } && id.0 < self.kernel.pending.len() {
+                action = self.postpone(id);
+            } else {
+                action = Action::Fire(id);
+                self.kernel.stats.events += 1;
+                M::handler(self, id);
+                probe.tell(|observer| observer.event(now, self.kernel.name(Kind::Event, id.0)));
+            }
             if self.kernel.rounds.is_over() {
                 self.read_conditions(Occasion::Transition);
             }
@@ -127,6 +139,9 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             Due::Return => self.serve_return(id),
             Due::Tick => {
                 crossing.tick(now);
+                if const { Self::POSTPONES } {
+                    self.strike_off(id);
+                }
                 self.mark(
                     Change::Jump,
                     #[inline(always)]
@@ -218,7 +233,15 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         let crossing = &mut self.kernel.crossings[id];
         let time = match signal {
             Signal::Idle => f64::INFINITY,
-            Signal::Timer { first, period } => crossing.plan_timer(first, period, now),
+            Signal::Timer { first, period, last } => {
+                crossing.plan_timer([first, period, last], now)
+            }
+            Signal::Alarm(time) if time.is_nan() => self.reject(id),
+            Signal::Alarm(time) => crossing.plan_alarm(time, now),
+            Signal::Postponed(cause) => {
+                crossing.due = Due::Tick;
+                self.kernel.pending[cause].get(0).unwrap_or(f64::INFINITY)
+            }
             Signal::Clock { offset, rate, .. } if !(offset + rate).is_finite() => self.reject(id),
             Signal::Clock { stair, offset, rate } => crossing.plan_clock(stair, offset, rate, now),
             Signal::Curve(curve) => match of_curve(self, &curve) {

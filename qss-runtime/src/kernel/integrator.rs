@@ -14,6 +14,8 @@ use crate::storage::{Zeroed, zeroed};
 pub trait Integrator<M: Model>: Zeroed {
     /// The degree of the polynomials that conditions are shown, from 1 to 3.
     const DEGREE: usize;
+    /// The number of terms that it follows of the history of a `delay`.
+    const REPLAYED: usize = if Self::DEGREE > 2 { Self::DEGREE } else { 2 };
     /// Whether it ever pins a zero crossing.
     const PINS: bool = false;
 

@@ -12,9 +12,11 @@ pub(crate) mod crossing;
 mod engine;
 mod error;
 mod fault;
+pub(crate) mod history;
 mod instant;
 mod integrator;
 mod observer;
+mod postponed;
 mod rounds;
 mod settings;
 mod setup;
@@ -38,9 +40,10 @@ pub(crate) use view::{Elsewhere, kernel_view};
 
 use crate::math::Timed;
 use crate::model::{
-    self, ConstantId, Declaration, DiscreteId, InputId, Kind, MAX_ORDER, Model, Name,
+    self, ConstantId, Declaration, DelayId, DiscreteId, EventId, InputId, Kind, MAX_ORDER, Model,
+    Name,
 };
-use crate::storage::{Size, Table, owner, zeroed};
+use crate::storage::{Size, Table, Timetable, owner, zeroed};
 
 /// All that changes during a run, apart from the states and what the integrator keeps for them.
 pub struct Kernel<M: Model> {
@@ -59,10 +62,14 @@ pub struct Kernel<M: Model> {
     pub discretes: Table<M::Discretes, DiscreteId, f64>,
     pub crossings: Crossings<M::Crossings>,
     pub rounds: Rounds<M::Events>,
+    /// For each cause of an `after`, the times for which it has made that due.
+    pub pending: Table<M::Causes, EventId, postponed::Pending>,
+    pub lines: Timetable<M::Delays, DelayId, history::Line>,
 }
 
 owner!([M: Model] Kernel<M> {
     data, clock, stats, fault, quantizer, unit, side, constants, inputs, discretes, crossings, rounds,
+    pending, lines,
 });
 
 impl<M: Model> Kernel<M> {
@@ -91,7 +98,7 @@ impl<M: Model> Kernel<M> {
     #[inline(always)]
     pub fn check(&self) -> Result<(), Error> {
         if self.fault.stands() {
-            Err(self.fault.error(self.declarations(), self.clock.now))
+            Err(self.fault.error(self.declarations(), &self.clock))
         } else {
             Ok(())
         }

@@ -40,7 +40,7 @@ pub trait Observer<T: Real = f64> {
     /// A state takes a step. Its new segment follows.
     fn step(&mut self, time: f64, state: Name) {}
 
-    /// A `when` or an `every` has fired, with a label or without.
+    /// A `when`, an `every` or an `at` has fired, with a label or without.
     fn event(&mut self, time: f64, event: Name) {}
 }
 

@@ -9,7 +9,7 @@ use crate::storage::{Agenda, Size, Table, Zeroed, owner, zeroed};
 const LONGEST_CASCADE: usize = 10_000;
 const TRANSITIONS_EACH: usize = 32;
 
-/// A `when` or an `every`.
+/// A `when`, an `every` or an `at`.
 pub struct Event {
     pub fired: u64,
     /// Whether the condition was true when last read.
@@ -88,6 +88,12 @@ impl<S: Size> Rounds<S> {
         }
         *has_fired = true;
         Some(id)
+    }
+
+    /// Undoes the taking of an event.
+    pub(super) fn put_back(&mut self, id: EventId) {
+        self.events[id].fired -= 1;
+        self.firing.insert(id.0);
     }
 }
 

@@ -71,11 +71,12 @@ pub struct Settings {
     pub(crate) start: f64,
     pub(crate) max_step: f64,
     pub(crate) step_limit: u64,
+    pub(crate) seed: u64,
 }
 
 impl From<Tolerance> for Settings {
     fn from(tolerance: Tolerance) -> Self {
-        Self { tolerance, start: 0.0, max_step: f64::INFINITY, step_limit: u64::MAX }
+        Self { tolerance, start: 0.0, max_step: f64::INFINITY, step_limit: u64::MAX, seed: 0 }
     }
 }
 
@@ -95,6 +96,11 @@ impl Settings {
     /// the next call goes on from there. The default is no limit.
     pub fn step_limit(self, transitions: u64) -> Self {
         Self { step_limit: transitions, ..self }
+    }
+
+    /// Sets the seed of `random()` and `normal()`. The default is 0.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

@@ -8,8 +8,8 @@ use super::{
 };
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    AlgebraicId, ConstantId, DiscreteId, Effects, InputId, Kind, MAX_ORDER, Model, Setup, StateId,
-    View,
+    AlgebraicId, ConstantId, DiscreteId, Effects, EventId, InputId, Kind, MAX_ORDER, Model, Setup,
+    StateId, View,
 };
 
 impl<M: Model, I: Integrator<M>> Engine<M, I> {
@@ -17,15 +17,17 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     pub fn set_up(&mut self, model: &M, settings: Settings) -> Result<(), Error> {
         self.kernel.quantizer = Quantizer::new(settings.tolerance)?;
         settings.check()?;
-        let Settings { start, max_step, step_limit, .. } = settings;
-        self.kernel.clock = Clock { now: start, start, max_step, step_limit, has_started: false };
+        let Settings { start, max_step, step_limit, seed, .. } = settings;
+        self.kernel.clock =
+            Clock { now: start, start, max_step, step_limit, seed, has_started: false };
         model.setup(self).map_err(Error::refused)?;
         self.check()
     }
 
     /// Gives everything its first polynomial, mode and time.
     pub fn wake(&mut self) -> Result<(), Error> {
-        let Kernel { crossings, rounds, .. } = &mut self.kernel;
+        let Kernel { crossings, rounds, lines, .. } = &mut self.kernel;
+        lines.queue.clear();
         crossings.queue.clear();
         crossings.jumped.fill();
         rounds.unread.fill();
@@ -38,6 +40,9 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         self.kernel.crossings.queue.clear();
         self.kernel.crossings.stale.fill();
         self.integrator.begin();
+        if const { Self::HAS_DELAYS } {
+            self.replay_all();
+        }
         self.read_conditions(Occasion::Transition);
         I::restart(self, probe);
         self.kernel.crossings.queue.settle();
@@ -49,6 +54,9 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         self.kernel.fault.clear();
         self.kernel.rounds.cascade.forget();
         let has_started = self.kernel.clock.has_started;
+        if const { Self::HAS_DELAYS } && !has_started {
+            self.find_pasts();
+        }
         self.read_conditions(if has_started { Occasion::HostWrite } else { Occasion::Start });
         I::restart(self, &mut Unobserved);
         self.kernel.crossings.queue.settle();
@@ -80,11 +88,24 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     /// Whether `value` can be stored. If not, that is a fault.
     #[inline(always)]
     fn accepts(&mut self, kind: Kind, slot: usize, value: f64) -> bool {
-        let finite = M::Real::of(value).finite();
-        if !finite {
-            self.kernel.fault.raise(Cause::Value, kind, slot);
+        let flaw = self.kernel.flaw_of(kind, slot, value);
+        if let Some(cause) = flaw {
+            self.kernel.fault.raise(cause, kind, slot);
         }
-        finite
+        flaw.is_none()
+    }
+}
+
+impl<M: Model> Kernel<M> {
+    /// What keeps a variable from taking a `value`, if anything.
+    #[inline(always)]
+    pub fn flaw_of(&self, kind: Kind, slot: usize, value: f64) -> Option<Cause> {
+        let named =
+            if kind == Kind::Discrete { M::named_values(&self.data, DiscreteId(slot)) } else { 0 };
+        if !M::Real::of(value).finite() {
+            return Some(Cause::Value);
+        }
+        (named > 0 && (value as usize).min(named - 1) as f64 != value).then_some(Cause::Unnamed)
     }
 }
 
@@ -116,6 +137,16 @@ impl<M: Model, I: Integrator<M>> Effects<M> for Engine<M, I> {
     #[inline]
     fn stop(&mut self) {
         self.kernel.rounds.is_stopping = true;
+    }
+
+    #[inline]
+    fn seed(&self) -> u64 {
+        self.kernel.clock.seed
+    }
+
+    #[inline]
+    fn fired(&self, id: EventId) -> u64 {
+        self.kernel.rounds.events[id].fired
     }
 }
 

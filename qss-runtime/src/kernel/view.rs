@@ -32,7 +32,7 @@ macro_rules! kernel_view {
         }
         #[inline(always)]
         fn input(&$view, id: $crate::model::InputId) -> [M::Real; MAX_ORDER] {
-            $engine.kernel.inputs[id].at(Self::ORDER.max(2), $view.time())
+            $engine.input_at(id, Self::ORDER.max(2), $view.time())
         }
         #[inline(always)]
         fn discrete(&$view, id: $crate::model::DiscreteId) -> f64 {
@@ -207,6 +207,9 @@ impl<M: Model, I: Integrator<M>> Readers<M> for Marker<'_, M, I> {
     }
     #[inline(always)]
     fn crossing(&mut self, id: CrossingId) {
+        if self.change != Change::Course {
+            self.engine.note_jump(id);
+        }
         self.engine.kernel.crossings.invalidate(id, self.change);
         self.engine.integrator.invalidate(Dependent::Signal(id), self.change);
     }

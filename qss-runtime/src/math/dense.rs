@@ -228,6 +228,25 @@ impl Dense {
         Self { terms: core::array::from_fn(term), degree: self.degree.saturating_sub(1) }
     }
 
+    /// The same without its last terms that are zero.
+    #[inline(always)]
+    pub(crate) fn trimmed(mut self) -> Self {
+        while self.degree > 0 && self.terms[self.degree] == 0.0 {
+            self.degree -= 1;
+        }
+        self
+    }
+
+    /// Its value at `factor` times its argument.
+    pub(crate) fn stretched(mut self, factor: f64) -> Self {
+        let mut power = 1.0;
+        for term in &mut self.terms[..=self.degree] {
+            *term = if *term == 0.0 { 0.0 } else { *term * power };
+            power *= factor;
+        }
+        self
+    }
+
     /// The same polynomial, expanded about `s`.
     pub(crate) fn shifted(mut self, s: f64) -> Self {
         let terms = &mut self.terms[..=self.degree];
@@ -245,9 +264,7 @@ impl Dense {
     /// zero, that is where it rises through its starting value.
     #[inline(never)]
     pub(crate) fn first_rise(mut self, span: f64) -> f64 {
-        while self.degree > 0 && self.terms[self.degree] == 0.0 {
-            self.degree -= 1;
-        }
+        self = self.trimmed();
         self.terms[0] = self.terms[0].lesser(0.0);
         let first_motion = self.terms[1..=self.degree].iter().find(|&&term| term != 0.0);
         match first_motion {
@@ -340,18 +357,19 @@ pub struct Scaled {
 }
 
 impl Scaled {
+    /// One of the time itself.
+    pub(crate) fn of(given: &[f64]) -> Self {
+        let terms = core::array::from_fn(|k| given.get(k).copied().unwrap_or(0.0));
+        Self { polynomial: Dense { terms, degree: given.len() - 1 }, rate: 1.0 }
+    }
+
     pub(crate) fn value(&self, time: f64) -> f64 {
         self.polynomial.rows().value(0, self.polynomial.degree, Block([time * self.rate])).0[0]
     }
 
     /// Its coefficients as a polynomial of the time itself.
     pub(crate) fn unscaled(&self) -> [f64; ROWS] {
-        let mut power = 1.0;
-        self.polynomial.terms.map(|term| {
-            let unscaled = if term == 0.0 { 0.0 } else { term * power };
-            power *= self.rate;
-            unscaled
-        })
+        self.polynomial.stretched(self.rate).terms
     }
 }
 

@@ -5,9 +5,11 @@ pub(crate) mod dense;
 #[cfg(feature = "sparse")]
 mod fill;
 pub(crate) mod index;
+pub mod jet;
 pub(crate) mod lu;
 pub(crate) mod poly;
 pub(crate) mod power_law;
+mod random;
 mod real;
 pub(crate) mod roots;
 pub(crate) mod series;
@@ -18,6 +20,7 @@ mod stair;
 pub(crate) mod vectors;
 
 pub(crate) use poly::Timed;
+pub use random::Draw;
 pub use real::{Libm, Real, Scalar, resolution};
 pub(crate) use real::{power_of_two_below, scattered};
 pub use stair::{Stair, Staircase};

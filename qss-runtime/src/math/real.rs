@@ -186,7 +186,8 @@ macro_rules! libm {
 libm! {
     cbrt cbrtf cbrt, exp expf exp, ln logf log, log10 log10f log10, log2 log2f log2,
     sin sinf sin, cos cosf cos, tan tanf tan, asin asinf asin, acos acosf acos, atan atanf atan,
-    sinh sinhf sinh, cosh coshf cosh, tanh tanhf tanh,
+    sinh sinhf sinh, cosh coshf cosh, tanh tanhf tanh, asinh asinhf asinh,
+    exp_m1 expm1f expm1, ln_1p log1pf log1p, erf erff erf, erfc erfcf erfc,
     floor floorf floor, trunc truncf trunc, round roundf round;
     pow powf pow, atan2 atan2f atan2, hypot hypotf hypot
 }

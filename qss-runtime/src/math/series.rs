@@ -41,12 +41,46 @@ pub enum Function {
     Atan,
     /// `asin a`, given `b = √(1 - a²)`.
     Asin,
+    /// A function of `a`, given its derivative `b`. The operations that make up `b` answer for its features.
+    Chain(Primitive),
+    /// `a`, which Rust code reads or has given. That holds for a time of one over `b`.
+    Foreign,
+    /// `a`, which is zero. Rust code has a pole a time of one over `b` ahead.
+    ForeignPole,
     /// The mode of `a` at the point of expansion, for a switch that is no event.
     Stair(Stair),
     /// Nothing. `a` is the base of a high power, whose peaks are narrower than those of `a`.
     Peak,
     /// Nothing. The value of `a` is the orientation of a block of constraints that is not linear.
     Orientation,
+}
+
+/// A function with no recurrence of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Primitive {
+    /// `asinh a`
+    Asinh,
+    /// `exp a - 1`
+    ExpM1,
+    /// `ln(1 + a)`
+    Ln1p,
+    /// `erf a`
+    Erf,
+    /// `1 - erf a`
+    Erfc,
+}
+
+impl Primitive {
+    #[inline]
+    fn value(self, a: f64) -> f64 {
+        match self {
+            Self::Asinh => Libm::asinh(a),
+            Self::ExpM1 => Libm::exp_m1(a),
+            Self::Ln1p => Libm::ln_1p(a),
+            Self::Erf => Libm::erf(a),
+            Self::Erfc => Libm::erfc(a),
+        }
+    }
 }
 
 /// A function of `len` neighbouring columns of a tape. Each field is the first of as many.
@@ -138,6 +172,8 @@ impl Operation {
                 Function::Atan => (Libm::atan(a), Some(1.0 / b)),
                 // The root in `b` answers for the domain, so its NaN must come through.
                 Function::Asin => (Libm::asin(a.clamp(-1.0, 1.0)) + 0.0 * b, Some(over(1.0, b))),
+                Function::Chain(function) => (function.value(a), None),
+                Function::Foreign | Function::ForeignPole => (a, None),
                 Function::Stair(stair) => (stair.mode(a), None),
                 Function::Peak | Function::Orientation => return,
             };
@@ -182,6 +218,8 @@ impl Operation {
             Function::Ln | Function::Atan | Function::Asin => {
                 ((rows.term(k, a) - sum.chain(y, b, k - 1) * share) * rows.term(0, z), None)
             }
+            Function::Foreign | Function::ForeignPole => (rows.term(k, a), None),
+            Function::Chain(_) => (sum.chain(a, b, k) * share, None),
             Function::Stair(_) | Function::Peak | Function::Orientation => return,
         };
         result.store(tape, k * width + y);

@@ -19,6 +19,8 @@ pub enum Stair {
     Round,
     /// The piece of a table. Only its [`Staircase`] knows the knots, so here every value is on an edge.
     Knots,
+    /// One value everywhere, for a signal that is only recorded.
+    Level,
 }
 
 /// The function of a signal that is tracked.
@@ -77,6 +79,7 @@ impl Stair {
             Self::Trunc => Libm::trunc(value),
             Self::Round => Libm::round(value),
             Self::Knots => value,
+            Self::Level => 0.0,
         }
     }
 
@@ -107,6 +110,7 @@ impl Stair {
             ),
             Self::Round => (mode - 0.5, mode + 0.5),
             Self::Knots => (mode, mode),
+            Self::Level => (-FAR, FAR),
         }
     }
 }

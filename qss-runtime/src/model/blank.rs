@@ -25,6 +25,8 @@ impl<T: Real, D: Data> Structure for Blank<T, D> {
     type Divisors = Empty;
     type Crossings = Empty;
     type Events = Empty;
+    type Causes = Empty;
+    type Delays = Empty;
     type Constants = Empty;
     type Origins = Empty;
     type Unit = Self;

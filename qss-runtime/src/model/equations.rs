@@ -35,6 +35,14 @@ pub trait Equations: Structure {
     }
     /// Runs the handler of an event.
     fn handler<E: Effects<Self>>(effects: &mut E, id: EventId) {}
+    /// For the cause of an `after`: the timer of that, and how long it is to wait.
+    fn postponement<E: Effects<Self>>(effects: &E, id: EventId) -> (CrossingId, f64) {
+        (CrossingId(0), f64::NAN)
+    }
+    /// For the input of a `delay`: that time, and its value until the history begins.
+    fn past<V: View<Self>>(view: &V, id: InputId) -> [f64; 2] {
+        [f64::NAN; 2]
+    }
     /// The sum of the terms of a leaf, in a reduction that is along x.
     fn terms<V: View<Self>>(view: &V, id: PartialId) -> Reduction {
         Reduction::default()
@@ -163,10 +171,14 @@ pub trait Effects<M: Structure>: View<M> {
     fn set_discrete(&mut self, id: DiscreteId, value: f64);
     /// Ends the advance once this instant has settled.
     fn stop(&mut self);
+    /// The seed of the random numbers.
+    fn seed(&self) -> u64;
+    /// How often an event has fired, this time included.
+    fn fired(&self, id: EventId) -> u64;
 }
 
 /// Receives the values that a run starts from.
-pub trait Setup<M: Structure>: View<M> {
+pub trait Setup<M: Structure>: Effects<M> {
     /// Stores the data, before anything else.
     fn start_data(&mut self, data: M::Data);
     /// Stores a parameter or a value computed from parameters.
@@ -192,7 +204,13 @@ pub enum Signal {
         first: f64,
         /// The time between ticks.
         period: f64,
+        /// The time after which there are none.
+        last: f64,
     },
+    /// It ticks at this time.
+    Alarm(f64),
+    /// It ticks at each time that this cause has made it due for.
+    Postponed(EventId),
     /// It follows `offset + rate t`.
     Clock {
         /// The function of the signal that is tracked.

@@ -118,9 +118,9 @@ impl Place {
             Self::Slot(slot) => Ok(slot..slot + 1),
             Self::Whole(number) => Ok(all[number].slots()),
             Self::Element(number, subscripts) => {
-                let declaration @ Declaration { name, dimensions, len, .. } = &all[number];
+                let declaration = &all[number];
                 let missing =
-                    || Missing { element: Name::element(name, subscripts, *dimensions), len: *len };
+                    || Missing { element: declaration.element(subscripts), len: declaration.len };
                 declaration.slot(subscripts).map(|slot| slot..slot + 1).ok_or_else(missing)
             }
         }
@@ -215,8 +215,7 @@ impl<M: Model, K: sealed::Tag> Handle<M, K> {
         let Some(subscripts) = self.subscripts else {
             return model::name_in(M::DECLARATIONS, K::KIND, self.number);
         };
-        let Declaration { name, dimensions, .. } = M::DECLARATIONS[self.number];
-        Name::element(name, subscripts, dimensions)
+        M::DECLARATIONS[self.number].element(subscripts)
     }
 
     /// That of a slot among `all` the declarations of a run.

@@ -4,7 +4,7 @@ use core::fmt;
 
 use crate::storage::zeroed;
 
-/// A variable or event, or one element of an array of them. It prints as `y`, `u[17]` or `u[2, 3]`.
+/// A variable or event, or one element of an array of them. It prints as `y`, `u[17]`, `u[2, 3]` or `p[3].u`.
 ///
 /// A name can be compared with a handle: `name == Stairs::touch`. It equals an array's handle if
 /// it is any element of that array.
@@ -13,16 +13,17 @@ pub struct Name {
     text: &'static str,
     index: [isize; 2],
     dimensions: u8,
+    places: [u8; 2],
 }
 
 impl Name {
     pub(crate) const fn scalar(text: &'static str) -> Self {
-        Self { text, index: [0; 2], dimensions: 0 }
+        Self { text, index: [0; 2], dimensions: 0, places: [0; 2] }
     }
 
     /// That of an element.
     pub(crate) const fn element(text: &'static str, index: [isize; 2], dimensions: u8) -> Self {
-        Self { text, index, dimensions }
+        Self { text, index, dimensions, places: [0; 2] }
     }
 
     /// The name without subscripts. An event with no label is named by its source text.
@@ -44,6 +45,20 @@ impl fmt::Display for Name {
         let (text, gap) = (self.text, if self.text.contains([' ', '(']) { " at " } else { "" });
         match self.subscripts() {
             [] => f.pad(text),
+            &[i, ref rest @ ..] if self.places[0] > 0 => {
+                let cut = |place: u8| {
+                    text.rmatch_indices('.')
+                        .nth(usize::from(place).wrapping_sub(1))
+                        .map_or(text.len(), |(at, _)| at)
+                };
+                let [first, second] = self.places.map(cut);
+                write!(f, "{}[{i}", &text[..first])?;
+                match rest {
+                    [] => write!(f, "]{}", &text[first..]),
+                    [j, ..] if first == second => write!(f, ", {j}]{}", &text[first..]),
+                    [j, ..] => write!(f, "]{}[{j}]{}", &text[first..second], &text[second..]),
+                }
+            }
             [i] => write!(f, "{text}{gap}[{i}]"),
             [r, c, ..] => write!(f, "{text}{gap}[{r}, {c}]"),
         }
@@ -70,7 +85,7 @@ pub enum Kind {
     Algebraic,
     /// A `let`.
     Let,
-    /// A `when` or an `every`.
+    /// A `when`, an `every` or an `at`.
     Event,
     /// A zero crossing.
     Crossing,
@@ -91,12 +106,16 @@ pub struct Declaration {
     pub len: usize,
     /// The number of subscripts in its elements' names.
     pub dimensions: u8,
+    /// For each of those, how many words of the name follow it: `p[i].u[j]` has `[1, 0]`.
+    pub places: [u8; 2],
     /// The subscripts of its first element.
     pub origin: [isize; 2],
     /// The length of a row, with two dimensions.
     pub columns: usize,
     /// Whether it is reported unasked: an event with a label, or a variable that can change.
     pub shown: bool,
+    /// Whether its equation has been solved for a derivative whose factor may come to zero.
+    pub has_mass: bool,
 }
 
 impl Declaration {
@@ -133,6 +152,12 @@ impl Declaration {
 
     #[inline]
     pub(crate) fn name_of(&self, slot: usize) -> Name {
-        Name::element(self.name, self.subscripts(slot), self.dimensions)
+        self.element(self.subscripts(slot))
+    }
+
+    /// The name of the element with some subscripts.
+    #[inline]
+    pub(crate) fn element(&self, index: [isize; 2]) -> Name {
+        Name { text: self.name, index, dimensions: self.dimensions, places: self.places }
     }
 }

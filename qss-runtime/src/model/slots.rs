@@ -36,6 +36,8 @@ slots! {
     PartialId,
     /// The slot of a flow: a term that several equations share, and that is expanded once for all.
     FlowId,
+    /// The slot of a `delay`.
+    DelayId,
     /// The slot of a divisor.
     DivisorId,
     /// The slot of a `let`.

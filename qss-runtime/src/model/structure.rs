@@ -36,6 +36,10 @@ pub trait Structure: Sized + 'static {
     type Crossings: Size;
     /// The events.
     type Events: Size;
+    /// The first of those, which have no handler and only make the event of an `after` due.
+    type Causes: Size;
+    /// The `delay`s. Each has an input and a zero crossing, which come last in the same order.
+    type Delays: Size;
     /// The parameters and what is computed from them.
     type Constants: Size;
 
@@ -76,6 +80,15 @@ pub trait Structure: Sized + 'static {
     /// Whether a zero crossing switches a piecewise expression, and so may slide instead of piling up.
     fn is_switch(data: &Self::Data, id: CrossingId) -> bool {
         false
+    }
+    /// Whether the zero crossing of a `delay` reads a state.
+    fn records_states(data: &Self::Data, id: CrossingId) -> bool {
+        false
+    }
+    /// The number of named values of a discrete variable. If it has none, it can be any number.
+    #[inline(always)]
+    fn named_values(data: &Self::Data, id: DiscreteId) -> usize {
+        0
     }
     /// Where an error in the slope of a state ends up.
     fn feedback(data: &Self::Data, id: StateId) -> Feedback {
@@ -124,7 +137,7 @@ pub trait Readers<M: Structure> {
     fn crossing(&mut self, id: CrossingId) {}
     /// The condition of a `when` reads it.
     fn condition(&mut self, id: EventId) {}
-    /// It is the timer of an `every`.
+    /// It is the timer of an `every`, an `at` or an `after`.
     fn timer(&mut self, id: EventId) {}
 }
 

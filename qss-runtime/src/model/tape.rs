@@ -6,6 +6,7 @@
 
 use super::{Column, Equations, Model, Pattern, StateId, Structure, View};
 use crate::math::Stair;
+use crate::math::dense::ROWS;
 use crate::math::series::{Function, Operation};
 use crate::storage::Size;
 
@@ -71,6 +72,8 @@ pub struct Layout<'a> {
     pub time: Option<usize>,
     /// The column of the first input.
     pub inputs: usize,
+    /// Whether any input is that of a `delay`, and so has terms of any order.
+    pub has_delays: bool,
     /// The column of the first algebraic unknown, and their number.
     pub unknowns: (usize, usize),
     /// The operations, in the order in which a pass applies them.
@@ -87,6 +90,7 @@ impl Layout<'_> {
         width: 0,
         time: None,
         inputs: 0,
+        has_delays: false,
         unknowns: (0, 0),
         operations: &[],
         signals: &[],
@@ -106,10 +110,10 @@ impl Layout<'_> {
         self.operations.iter().any(|operation| operation.function == Function::Orientation)
     }
 
-    /// Whether everything on the tape is affine in the states, the inputs and the time.
+    /// Whether everything on the tape is affine in the states, the time and inputs of low degree.
     #[inline(always)]
     pub(crate) const fn is_affine(&self) -> bool {
-        self.operations.is_empty() && self.unknowns.1 == 0
+        self.operations.is_empty() && self.unknowns.1 == 0 && !self.has_delays
     }
 }
 
@@ -145,6 +149,10 @@ pub trait Pass<M: Structure>: View<M> {
     fn term(&self, column: usize) -> f64;
     /// The value of a column at the point of expansion.
     fn value(&self, column: usize) -> f64;
+    /// The order of this row.
+    fn order(&self) -> usize;
+    /// The coefficients of a column up to that.
+    fn series(&self, column: usize) -> [f64; ROWS];
     /// Stores the coefficient of a column.
     fn set_term(&mut self, column: usize, term: f64);
     /// Stores the coefficient of a right-hand side.

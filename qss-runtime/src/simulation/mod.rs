@@ -14,8 +14,8 @@ use core::ops::Range;
 use crate::batch::Origin;
 use crate::integrate::auto::Rivals;
 use crate::kernel::{
-    Action, Engine, Error, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer, Segment,
-    Stats, Tolerance, Unobserved,
+    Action, Engine, Error, Fault, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer,
+    Segment, Stats, Tolerance, Unobserved,
 };
 use crate::math::Scalar;
 use crate::model::handle::{ArrayHandle, Handle, Selection, kind};
@@ -244,7 +244,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// # Errors
     ///
-    /// If `value` is not finite, in which case nothing changes, or the model fails with it.
+    /// If `value` is not finite or is none of the named values, in which case nothing changes, or the model fails with it.
     #[inline]
     pub fn set<V: kind::Writable>(
         &mut self,
@@ -252,7 +252,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         value: M::Real,
     ) -> Result<(), Error> {
         let slot = variable.slot(self.declarations()).map_err(Error::missing)?;
-        self.refuse_unless_finite(V::KIND, slot, value)?;
+        self.refuse_unless_sound(V::KIND, slot, value)?;
         self.origin.is_lost = true;
         let outcome = with_engine!(&mut self, |engine| {
             match V::KIND {
@@ -288,7 +288,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         terms: [M::Real; MAX_ORDER],
     ) -> Result<(), Error> {
         for term in terms {
-            self.refuse_unless_finite(Kind::Input, input.0, term)?;
+            self.refuse_unless_sound(Kind::Input, input.0, term)?;
         }
         self.origin.is_lost = true;
         let outcome = with_engine!(&mut self, |engine| {
@@ -299,11 +299,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 
     #[inline]
-    fn refuse_unless_finite(&self, kind: Kind, slot: usize, value: M::Real) -> Result<(), Error> {
-        if value.finite() {
-            return Ok(());
-        }
-        Err(Error::Value { variable: self.kernel().name(kind, slot), time: self.time() })
+    fn refuse_unless_sound(&self, kind: Kind, slot: usize, value: M::Real) -> Result<(), Error> {
+        let Some(cause) = self.kernel().flaw_of(kind, slot, value.wide()) else { return Ok(()) };
+        Err(Fault::of(cause, kind, slot).error(self.declarations(), &self.kernel().clock))
     }
 
     /// Sets the tolerance of a state, of an element, or of a whole array, from now on.

@@ -181,7 +181,7 @@ impl<'a> Shaper<'a> {
         let operands: Vec<_> = args.iter().map(|&arg| (self.shape(g, arg), 1)).collect();
         // Each call of a Rust function has a number of its own.
         let op = match op {
-            Op::Rust { id, effects: false } => {
+            Op::Rust { id, effects: false } | Op::Smooth(id, _) => {
                 let path = |k: usize| self.model.rust[k].path.to_string();
                 let first = (0..id.0).find(|&k| path(k) == path(id.0)).unwrap_or(id.0);
                 Op::Rust { id: RustId(first), effects: false }

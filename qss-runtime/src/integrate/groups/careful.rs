@@ -147,7 +147,8 @@ impl Sheet<'_, 1> {
     /// Whether nothing moves, and nothing that is read will.
     fn is_at_rest(&self) -> bool {
         let (tape, Layout { time, inputs, unknowns, .. }) = (self.tape(), self.layout);
-        let is_flat = |column| tape.motion(column, MAX_ORDER - 1, Block([1.0])).0[0] == 0.0;
+        let degree = if self.layout.has_delays { self.degree - 1 } else { MAX_ORDER - 1 };
+        let is_flat = |column| tape.motion(column, degree, Block([1.0])).0[0] == 0.0;
         time.is_none()
             && self.max_step == f64::INFINITY
             && (inputs..unknowns.0).all(is_flat)

@@ -348,6 +348,10 @@ impl<'a, const L: usize> Sheet<'a, L> {
     pub(super) fn within_features(&self, mut span: Block<L>) -> Block<L> {
         for operation in self.layout.operations {
             let share = match operation.function {
+                Function::Foreign => {
+                    span = self.within_foreign(operation.in_lanes(L), span);
+                    continue;
+                }
                 Function::Sin => 0.0,
                 Function::Exp | Function::Sinh | Function::Tanh | Function::Atan => APPROACH,
                 _ => continue,
@@ -366,6 +370,15 @@ impl<'a, const L: usize> Sheet<'a, L> {
                 }
                 span = span.zip(worst, cut);
             }
+        }
+        span
+    }
+
+    /// `span`, or less if the series that Rust code has given do not hold for so long.
+    fn within_foreign(&self, Operation { b, len, .. }: Operation, mut span: Block<L>) -> Block<L> {
+        for at in 0..len {
+            let rate = self.tape().term::<1>(self.degree - 1, b + at).0[0];
+            span.0[at % L] = (1.0 / rate).lesser(span.0[at % L]);
         }
         span
     }

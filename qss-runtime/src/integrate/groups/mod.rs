@@ -39,7 +39,7 @@ use crate::kernel::{
     Account, Action, Change, Dependent, Engine, Integrator, Probe, Quantizer, Shape, Usage,
 };
 use crate::math::Scalar;
-use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, Rows};
+use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Rows};
 use crate::math::vectors::Block;
 use crate::model::{
     AlgebraicId, CrossingId, FlowId, Layout, MAX_ORDER, Model, PartialId, Reduction, StateId,
@@ -177,6 +177,7 @@ impl<M: Model, W: Size> Groups<M, W> {
 impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     // Signals that read states are followed on the tape, so only an input needs more than its slope.
     const DEGREE: usize = if M::Inputs::MOST > 0 { MAX_ORDER } else { 1 };
+    const REPLAYED: usize = ROWS;
     const PINS: bool = <M::Group as Tape>::IfSliding::MOST > 0;
 
     #[inline(always)]

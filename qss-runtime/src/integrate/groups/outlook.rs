@@ -4,6 +4,7 @@
 //! its last terms, and by what it misses the true signal by at the end of the step. Where that doubt
 //! matters the step is ended early, and the next starts near enough to the edge to have none.
 
+use super::control::root;
 use super::tape::END_ROW;
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, ZeroCrossing};
@@ -15,6 +16,8 @@ use crate::storage::zeroed;
 
 /// A signal whose tangent gets to an edge within this share of a step does not shorten it.
 const ON_EDGE: f64 = 1.0 / 1024.0;
+/// The share that is taken of a span that comes from a rough root.
+const SAFETY: f64 = 0.875;
 
 /// The series of the signals over a step, in each lane.
 #[derive(Clone, Copy)]
@@ -89,6 +92,15 @@ impl<const L: usize> Outlook<'_, L> {
             let (low, high) = signals.stair.cell(modes.0[lane]);
             !(value.0[lane] - fall.0[lane] > low && value.0[lane] + rise.0[lane] < high)
         })
+    }
+}
+
+impl Outlook<'_, 1> {
+    /// The span for which a signal that is not affine is within `error` of its series, unless that is the
+    /// whole step.
+    pub fn span_within(&self, at: usize, error: f64) -> Option<f64> {
+        let excess = (self.doubt(at, 0.0).0[0] / error).lesser(f64::MAX);
+        (excess > 1.0).then(|| self.span.0[0] * SAFETY * root(excess, self.degree - 1))
     }
 }
 

@@ -8,6 +8,7 @@ use super::group::{BRIEF_MARGIN, History, Step};
 use super::singular::{Culprit, Trouble};
 use super::tape::{Brief, Passes, Sides, Source, Steady, Tolerances};
 use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
+use crate::kernel::history::Line;
 use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE};
 use crate::math::vectors::{self, BLOCK, Block};
@@ -298,15 +299,16 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let (mut choice, steps, last, cells) =
             (group.choice, group.steps, group.last, self.cells());
         let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
-        let mut method = implicit[0].lend(&mut sheet, &source, pattern);
-        let accepted = choice.implicit_step(
-            policy,
-            &mut method,
-            (steps, evaluations, [now, last]),
-            (degree, (degree * cells) as f64, if Self::HAS_LANES { IN_LANES } else { 1.0 }),
-        );
-        let cost = f64::from(method.attempts) * method.cost();
-        drop(method);
+        let (accepted, cost) = {
+            let mut method = implicit[0].lend(&mut sheet, &source, pattern);
+            let accepted = choice.implicit_step(
+                policy,
+                &mut method,
+                (steps, evaluations, [now, last]),
+                (degree, (degree * cells) as f64, if Self::HAS_LANES { IN_LANES } else { 1.0 }),
+            );
+            (accepted, f64::from(method.attempts) * method.cost())
+        };
         let (degree, passes) = (sheet.degree, sheet.passes.0[0]);
         self.kernel.stats.evaluations += passes as u64 * self.integrator.states() as u64;
         self.integrator.cost += cost;
@@ -409,9 +411,10 @@ fn leap<G: Tape>(
     source: &dyn Passes<1>,
     history: History,
 ) -> Result<Step, Trouble> {
-    let mut method = workspace.lend(sheet, source, pattern);
-    let step = method.begin().then(|| method.leap()).flatten();
-    drop(method);
+    let step = {
+        let mut method = workspace.lend(sheet, source, pattern);
+        method.begin().then(|| method.leap()).flatten()
+    };
     step.map_or_else(
         || {
             sheet.scale = Block([history.scale()]);
@@ -467,6 +470,10 @@ impl<M: Model, W: Size> Steady<M::Group> for Within<'_, M, W> {
         // All inputs are put on the tape, and an array of them that no unit reads may be empty.
         let slot = self.slot(M::units(self.data()).inputs, id.0);
         self.kernel.inputs.get(slot).copied().unwrap_or(Zeroed::ZERO)
+    }
+    #[inline(always)]
+    fn lines(&self) -> &[Line] {
+        &self.kernel.lines.entries
     }
     #[inline(always)]
     fn discrete(&self, id: DiscreteId, _: usize) -> f64 {

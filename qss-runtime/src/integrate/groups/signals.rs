@@ -3,11 +3,11 @@
 use super::group::{Progress, StepKind};
 use super::outlook::{OnTape, Outlook, Sought};
 use super::{GroupEngine, GroupId, Groups, Lane, Lent, Occasion};
-use crate::kernel::{Due, Elsewhere, Integrator, Probe};
+use crate::kernel::{Due, Elsewhere, Integrator, Probe, clock};
 use crate::math::Scalar;
-use crate::math::dense::Root;
+use crate::math::dense::{Root, Scaled};
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, Layout, Model, Signals, Structure, View};
+use crate::model::{CrossingId, Curve, DelayId, Layout, Model, Signals, Structure, View};
 use crate::storage::{Size, each_slot};
 
 impl<M: Model, W: Size> Groups<M, W> {
@@ -194,6 +194,13 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                     return Some(engine.reject(id));
                 }
                 let column = signals.column + slot - signals.first;
+                if let Some(line) = engine.line_of(id) {
+                    return Some(engine.record_from_tape(
+                        (id, line),
+                        *curve,
+                        (column, signals.is_affine),
+                    ));
+                }
                 if const { Groups::<M, W>::PINS } && engine.kernel.crossings[id].is_pinned() {
                     return Some(engine.plan_pinned(group, (id, column), curve));
                 }
@@ -228,6 +235,36 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                 })
             },
         );
+    }
+
+    /// Records the series of a signal. Returns the time at which that must be done again, if the step goes on.
+    fn record_from_tape(
+        &mut self,
+        ids: (CrossingId, DelayId),
+        mut curve: Curve,
+        (column, is_affine): (usize, bool),
+    ) -> f64 {
+        let (Progress { kind, rate, .. }, now) = (*self.integrator.groups[GroupId(0)], self.now());
+        if !(curve.rounding + curve.uncertainty).finite() {
+            (curve.rounding, curve.uncertainty) = (0.0, 0.0);
+        }
+        self.kernel.crossings[ids.0].due = Due::Refresh;
+        if !kind.has_series() {
+            let slope = Some(curve.series.terms[1])
+                .filter(|slope| slope.finite() && kind != StepKind::Rest);
+            self.record(ids, &curve, Scaled::of(&[curve.value(), slope.unwrap_or(0.0)]));
+            return f64::INFINITY;
+        }
+        let outlook = Self::outlook(&self.integrator, GroupId(0));
+        let mut polynomial = outlook.tape.polynomial(column, outlook.degree);
+        polynomial.terms[0] = curve.value();
+        let lasts = if is_affine {
+            None
+        } else {
+            outlook.span_within(column, self.tolerance_of_history(ids.0, &curve))
+        };
+        self.record(ids, &curve, Scaled { polynomial, rate });
+        lasts.map_or(f64::INFINITY, |span| clock::after(now, span / rate))
     }
 
     /// Plans the zero crossings that are still stale once all groups are up to date.

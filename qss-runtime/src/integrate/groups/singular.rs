@@ -98,6 +98,9 @@ impl Sheet<'_, 1> {
             return Err(Trouble::new(Cause::Stalled, Culprit::State(at)));
         }
         let (undefined, roughest) = (self.undefined_at_start(), self.roughest());
+        if has_series && self.nears_foreign_pole() {
+            return Err(Trouble::new(Cause::Pole, roughest));
+        }
         let verdict = match history.crawl {
             0 if history.bridges < MOST_BRIDGES => self.bridge(source, history),
             0 => return Err(self.pole(source).unwrap_or(Trouble::new(Cause::Stalled, roughest))),
@@ -141,6 +144,19 @@ impl Sheet<'_, 1> {
                 }
             }
         }
+    }
+
+    /// Whether Rust code has a pole that the clock can barely tell from the present.
+    fn nears_foreign_pole(&self) -> bool {
+        let poles = self
+            .layout
+            .operations
+            .iter()
+            .filter(|operation| operation.function == Function::ForeignPole);
+        let near = self.ticks(4.0 * FLEETING).0[0];
+        poles
+            .flat_map(|operation| operation.b..operation.b + operation.len)
+            .any(|column| self.tape().term::<1>(self.degree - 1, column).0[0] * near >= 1.0)
     }
 
     /// An unknown or a slope that has no value at the start.

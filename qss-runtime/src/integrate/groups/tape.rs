@@ -4,6 +4,7 @@ use core::marker::PhantomData;
 use core::ops::Range;
 
 use crate::kernel::Side;
+use crate::kernel::history::Line;
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
@@ -35,6 +36,10 @@ pub(crate) trait Steady<G: Model> {
     fn unit(&self, lane: usize) -> usize;
     fn constant(&self, id: ConstantId, lane: usize) -> f64;
     fn input(&self, id: InputId, lane: usize) -> Timed<G::Real, MAX_ORDER>;
+    /// The lines of the `delay`s, whose inputs are the last.
+    fn lines(&self) -> &[Line] {
+        &[]
+    }
     fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
     fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
 }
@@ -161,7 +166,18 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
                 }
             }
         }
-        for slot in 0..self.layout().unknowns.0 - G::LAYOUT.inputs {
+        let first_delayed = self.layout().unknowns.0 - self.steady.lines().len();
+        for (column, line) in (first_delayed..).zip(self.steady.lines()) {
+            let (time, orders) =
+                (request.time.0[0], request.orders.start..request.orders.end.min(ROWS));
+            if orders == (0..1) {
+                tape[column] = line.shown.value(time);
+            } else {
+                let series = line.shown.series(time, request.scale.0[0]);
+                orders.for_each(|k| tape[k * width + column] = series.terms[k]);
+            }
+        }
+        for slot in 0..first_delayed - G::LAYOUT.inputs {
             for lane in 0..L {
                 let Timed { start, terms } = self.steady.input(InputId(slot), lane);
                 let terms =
@@ -179,7 +195,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
 
     #[inline(always)]
     fn fill<const L: usize>(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        if request.orders.start < MAX_ORDER {
+        if request.orders.start < MAX_ORDER || G::LAYOUT.has_delays {
             self.seed(tape, request);
         }
         let Range { mut start, end } = request.orders;
@@ -360,6 +376,15 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     #[inline(always)]
     fn value(&self, column: usize) -> f64 {
         self.point.tape[..self.width][column * L + self.point.lane]
+    }
+    #[inline(always)]
+    fn order(&self) -> usize {
+        self.k
+    }
+    fn series(&self, column: usize) -> [f64; ROWS] {
+        Rows { data: self.point.tape, width: self.width }
+            .polynomial(column * L + self.point.lane, self.k)
+            .terms
     }
     #[inline(always)]
     fn set_term(&mut self, column: usize, term: f64) {

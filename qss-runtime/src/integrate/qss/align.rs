@@ -13,7 +13,7 @@ use super::view::Shown;
 use super::{QssEngine, Rule};
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Change, Due, Probe, validity};
-use crate::math::{Scalar, roots};
+use crate::math::{Scalar, Stair, roots};
 use crate::model::{CrossingId, Curve, Feedback, Model, Readers, Signal, StateId, View};
 use crate::storage::Size;
 
@@ -108,7 +108,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(always)]
     pub(super) fn unless_held(&mut self, id: CrossingId, curve: &Curve, planned: f64) -> f64 {
         let (now, crossing) = (self.kernel.clock.now, &mut self.kernel.crossings[id]);
-        if planned <= now {
+        if planned <= now || curve.stair.stair() == Stair::Level {
             return planned;
         }
         let is_overdue = crossing.is_overdue(curve, now, M::is_switch(&self.kernel.data, id));

@@ -5,7 +5,8 @@
 
 use super::CUBIC;
 use crate::kernel::validity::Allowance;
-use crate::kernel::{Cause, Course, Engine, Integrator, ZeroCrossing, clock, validity};
+use crate::kernel::{Cause, Course, Due, Engine, Integrator, ZeroCrossing, clock, validity};
+use crate::math::dense::Scaled;
 use crate::math::{Scalar, poly, roots};
 use crate::model::{CrossingId, Curve, Extent, Kind, MAX_ORDER, Model, Series, Signal, View};
 
@@ -143,11 +144,24 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             curve.series = Series::closed([curve.value()]);
             (curve.rounding, curve.uncertainty) = (0.0, 0.0);
         }
+        if let Some(line) = self.line_of(id) {
+            let tolerance = self.tolerance_of_history(id, &curve);
+            if const { Self::CUTS_CURVES } {
+                lasts = self
+                    .curve_lasts(id, &curve, [tolerance, 0.0, 0.0, 0.0], renewal, ahead)
+                    .lesser(lasts);
+            }
+            self.record((id, line), &curve, Scaled::of(&curve.cubic()));
+            self.kernel.crossings[id].due = Due::Refresh;
+            return if lasts < renewal { clock::after(now, lasts) } else { f64::INFINITY };
+        }
         if self.kernel.crossings[id].turns_at_once(&curve, now, is_switch) {
             return now;
         }
         if const { Self::CUTS_CURVES } {
-            lasts = self.curve_lasts(id, &curve, renewal, ahead).lesser(lasts);
+            let ([value, b, c, d], (low, high)) = (curve.cubic(), curve.stair.cell(self.mode(id)));
+            let room = (value - low).lesser(high - value).greater(0.0) + curve.noise();
+            lasts = self.curve_lasts(id, &curve, [room, b, c, d], renewal, ahead).lesser(lasts);
         }
         let crossing = &mut self.kernel.crossings[id];
         let time = crossing.plan_cubic(&curve, Self::CURVES, (lasts, renewal), now, is_switch);
@@ -157,17 +171,17 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         time
     }
 
-    /// How long the curve's series can be trusted. It need not last longer than `renewal`.
+    /// How long the curve's series can be trusted, if its errors must be small beside some `room` or beside
+    /// the other terms given. It need not last longer than `renewal`.
     #[inline(always)]
     fn curve_lasts(
         &mut self,
         id: CrossingId,
         curve: &Curve,
+        [room, b, c, d]: [f64; CUBIC],
         renewal: f64,
         ahead: impl Fn(&Self, f64) -> Signal,
     ) -> f64 {
-        let ([value, b, c, d], (low, high)) = (curve.cubic(), curve.stair.cell(self.mode(id)));
-        let room = (value - low).lesser(high - value).greater(0.0) + curve.noise();
         let allowance = Allowance([0.0, room, b, c, d].map(|term| DROPPED_SHARE * term.abs()));
         let lasts = validity::limit(&curve.series, CUBIC, Self::CURVES, allowance);
         if !(const { Self::CURVES.open } && curve.series.open) {

@@ -31,7 +31,8 @@ impl ZeroCrossing {
         let (now, is_running) = (clock.now, self.is_awake() && clock.has_started);
         let mode = match *signal {
             Signal::Idle => None,
-            Signal::Timer { first, period } => {
+            Signal::Alarm(_) | Signal::Postponed(_) => return None,
+            Signal::Timer { first, period, .. } => {
                 (self.mode, self.arrival) = (next_tick(first, period, now), Arrival::Jump);
                 return None;
             }

@@ -19,14 +19,40 @@ const CLEAR_SHARE: f64 = 1e-3;
 const CERTAIN_SHARE: f64 = 0.25;
 /// The cells of a clock cannot be told apart if they last for no more resolutions than this.
 const SHORTEST_CELL: f64 = 16.0;
+/// An alarm that is moved on by no more resolutions than this, as it ticks, is piling up.
+const SHORTEST_WAIT: f64 = 64.0;
 
 impl ZeroCrossing {
     #[inline(always)]
-    pub(in crate::kernel) fn plan_timer(&mut self, first: f64, period: f64, now: f64) -> f64 {
-        let time = first + self.mode * period;
+    pub(in crate::kernel) fn plan_timer(
+        &mut self,
+        [first, period, last]: [f64; 3],
+        now: f64,
+    ) -> f64 {
+        let mut time = first + self.mode * period;
+        if time > last {
+            // A tick that only rounding has put after the end is at the end.
+            let slack = clock::SAME_TICK * resolution(last.abs().greater(first.abs()));
+            if time - last > slack || now > last || self.has_just_crossed(now) && now == last {
+                return f64::INFINITY;
+            }
+            time = last;
+        }
         let is_stuck = time < now || (time == now && self.arrival == Arrival::Crossing);
         self.due = if is_stuck { Due::PileUp } else { Due::Tick };
         time.greater(now)
+    }
+
+    #[inline(always)]
+    pub(in crate::kernel) fn plan_alarm(&mut self, time: f64, now: f64) -> f64 {
+        let has_ticked = self.has_just_crossed(now);
+        if time < now || (time == now && has_ticked) {
+            return f64::INFINITY;
+        }
+        // Waits that keep shrinking would be lost in rounding next, and end unnoticed.
+        let piles_up = has_ticked && time - now <= SHORTEST_WAIT * resolution(now);
+        self.due = if piles_up { Due::PileUp } else { Due::Tick };
+        time
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

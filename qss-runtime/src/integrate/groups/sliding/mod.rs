@@ -137,9 +137,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             );
             let size = a.abs() * (normal[0].abs() + normal[1].abs());
             let is_parallel = (a * normal[1] - b * normal[0]).abs() < AGREEMENT * size;
-            // The pieces of a table meet, so a knot is no surface.
+            // The pieces of a table meet, and a history has no edge, so neither is a surface.
             if !is_parallel
-                || signals.stair == Stair::Knots
+                || matches!(signals.stair, Stair::Knots | Stair::Level)
                 || self.kernel.crossings[id].is_pinned()
             {
                 continue;

@@ -1,0 +1,320 @@
+//! The histories behind `delay`.
+//!
+//! Each `delay` has a *line*, a zero crossing and an input, the last of their kinds. The zero crossing has no
+//! edges. It is planned whenever what it follows gets a new polynomial, and then records that as a *piece*.
+//! A delay later the piece is replayed, as the polynomial that the input *shows*.
+//!
+//! If each piece were shown, each would end a step and so make another, and steps could never get longer.
+//! So the input keeps its polynomial for as long as that stays near the pieces. One that will not last through a
+//! piece is replaced at the start of that, which is where a kink would be. A jump is always replayed as one.
+
+use super::{Cause, Change, Engine, Integrator, clock};
+use crate::math::dense::{Dense, ROWS, Scaled};
+use crate::math::{Scalar, Timed};
+use crate::model::{CrossingId, Curve, DelayId, InputId, Kind, MAX_ORDER, Model, View};
+use crate::storage::{Full, Ring, Size, owner, zeroed};
+
+/// The numbers that a line has room for without `alloc`.
+const ROOM: usize = 1024;
+/// The numbers of a piece that come before its coefficients.
+const HEADER: usize = 5;
+/// The share of its tolerance by which an input may miss its history: under QSS, and if it shows whole pieces.
+const MISSED_SHARES: [f64; 2] = [0.25, 1.0 / 16.0];
+/// The share of `abs` below which no tolerance of a history falls.
+const LEAST_SHARE: f64 = 1e-6;
+
+/// A polynomial that holds from the time `start` of its replay until the next one does.
+struct Piece {
+    start: f64,
+    course: Scaled,
+    tolerance: f64,
+    has_jumped: bool,
+}
+
+/// The polynomial of an input, in a time that passes at some `rate` from `start` on.
+pub struct Shown {
+    start: f64,
+    rate: f64,
+    terms: [f64; ROWS],
+    degree: usize,
+}
+
+zeroed!([] Shown { start, rate, terms, degree });
+
+impl Shown {
+    fn polynomial(&self) -> Dense {
+        Dense { terms: self.terms, degree: self.degree }
+    }
+
+    #[inline]
+    pub fn value(&self, time: f64) -> f64 {
+        crate::math::poly::value(&self.terms, self.degree + 1, (time - self.start) * self.rate)
+    }
+
+    /// Its series about `time`, in units of `scale`.
+    pub fn series(&self, time: f64, scale: f64) -> Dense {
+        self.polynomial().shifted((time - self.start) * self.rate).stretched(scale * self.rate)
+    }
+}
+
+/// The history of one `delay`.
+pub struct Line {
+    /// The pieces, from the one that is being replayed on.
+    pieces: Ring<ROOM>,
+    /// Where the last of them begins, counted from the end.
+    last_len: usize,
+    delay: f64,
+    pub shown: Shown,
+    /// Whether the first piece has been reached.
+    is_under_way: bool,
+    /// Whether what it records may have jumped since the last piece.
+    has_jumped: bool,
+}
+
+owner!([] Line { pieces, last_len, delay, shown, is_under_way, has_jumped });
+
+impl Line {
+    fn first_len(&self) -> usize {
+        HEADER + 1 + self.pieces[HEADER - 1] as usize
+    }
+
+    fn first(&self) -> Piece {
+        let [start, rate, tolerance, has_jumped, degree] =
+            core::array::from_fn(|at| self.pieces[at]);
+        let mut polynomial = Dense { terms: [0.0; ROWS], degree: degree as usize };
+        (0..=polynomial.degree).for_each(|k| polynomial.terms[k] = self.pieces[HEADER + k]);
+        Piece {
+            start,
+            course: Scaled { polynomial, rate },
+            tolerance,
+            has_jumped: has_jumped > 0.0,
+        }
+    }
+
+    /// Appends a piece, in place of any that starts at the same time.
+    fn push(
+        &mut self,
+        Piece { start, course, tolerance, mut has_jumped }: Piece,
+    ) -> Result<(), Full> {
+        let (last, polynomial) = (self.pieces.len() - self.last_len, course.polynomial.trimmed());
+        let replaces = self.pieces.get(last) == Some(start);
+        has_jumped |= self.pieces.len() == 0 || (replaces && self.pieces[last + 3] > 0.0);
+        let (mut numbers, len) = ([0.0; HEADER + ROWS], HEADER + 1 + polynomial.degree);
+        numbers[..HEADER].copy_from_slice(&[
+            start,
+            course.rate,
+            tolerance,
+            has_jumped.into(),
+            polynomial.degree as f64,
+        ]);
+        numbers[HEADER..].copy_from_slice(&polynomial.terms);
+        let is_constant = |len: usize| len == HEADER + 1;
+        if is_constant(len)
+            && is_constant(self.last_len)
+            && self.pieces[last + HEADER] == numbers[HEADER]
+            && !has_jumped
+        {
+            return Ok(());
+        }
+        self.pieces.replace_last(if replaces { self.last_len } else { 0 }, &numbers[..len])?;
+        self.last_len = len;
+        Ok(())
+    }
+
+    /// The start of the piece that is replayed next.
+    fn next_start(&self) -> f64 {
+        self.pieces
+            .get(if self.is_under_way { self.first_len() } else { 0 })
+            .unwrap_or(f64::INFINITY)
+    }
+
+    /// How long from `now` the input stays within a `share` of the tolerance of a piece, if that is below `span`.
+    fn stays_near(&self, piece: &Piece, share: f64, now: f64, span: f64) -> f64 {
+        let Scaled { polynomial, rate } = piece.course;
+        let (shown, mut miss) =
+            (self.shown.series(now, 1.0 / rate), polynomial.shifted((now - piece.start) * rate));
+        miss.degree = miss.degree.max(shown.degree);
+        miss.terms.iter_mut().zip(shown.terms).for_each(|(own, shown)| *own -= shown);
+        let allowed = share * piece.tolerance;
+        if !(miss.terms[0].abs() < allowed && miss.terms.iter().sum::<f64>().finite()) {
+            return 0.0;
+        }
+        let leave = |heading: f64| {
+            miss.beyond(heading, heading * allowed).first_rise((span * rate).lesser(f64::MAX))
+        };
+        leave(1.0).lesser(leave(-1.0)) / rate
+    }
+
+    /// Serves it at its time, for an input of some number of `terms`. Gives what has happened to that, and
+    /// the next time.
+    #[inline(never)]
+    fn replay(&mut self, now: f64, terms: usize, mut must_change: bool) -> (Option<Change>, f64) {
+        let (mut is_new, mut has_jumped) = (false, false);
+        while self.next_start() <= now {
+            if core::mem::replace(&mut self.is_under_way, true) {
+                self.pieces.drop_first(self.first_len());
+            }
+            (is_new, has_jumped) = (true, has_jumped || self.first().has_jumped);
+        }
+        if !self.is_under_way {
+            return (None, self.next_start());
+        }
+        let (piece, end, share) =
+            (self.first(), self.next_start(), MISSED_SHARES[usize::from(terms == ROWS)]);
+        must_change |= has_jumped || !is_new;
+        let mut wait =
+            if must_change { 0.0 } else { self.stays_near(&piece, share, now, end - now) };
+        // A piece that has no end yet has lasted for a delay.
+        let change = (wait <= (end - now).lesser(self.delay)).then(|| {
+            let Scaled { polynomial, rate } = piece.course;
+            let mut whole = polynomial.shifted((now - piece.start) * rate);
+            whole.terms[terms..].fill(0.0);
+            self.shown =
+                Shown { start: now, rate, terms: whole.terms, degree: whole.degree.min(terms - 1) };
+            wait = if whole.degree < terms {
+                f64::INFINITY
+            } else {
+                self.stays_near(&piece, share, now, end - now)
+            };
+            if has_jumped { Change::Jump } else { Change::Course }
+        });
+        (change, clock::after(now, wait).lesser(end))
+    }
+}
+
+impl<M: Model, I: Integrator<M>> Engine<M, I> {
+    pub const HAS_DELAYS: bool = M::Delays::MOST > 0;
+
+    /// The line that has a slot among some `count` inputs or zero crossings.
+    #[inline(always)]
+    fn line_at(&self, slot: usize, count: usize) -> Option<DelayId> {
+        (slot + self.kernel.lines.entries.len())
+            .checked_sub(count)
+            .filter(|_| Self::HAS_DELAYS)
+            .map(DelayId)
+    }
+
+    /// The line that a zero crossing records for, if any.
+    #[inline(always)]
+    pub fn line_of(&self, id: CrossingId) -> Option<DelayId> {
+        self.line_at(id.0, self.kernel.crossings.entries.len())
+    }
+
+    fn input_of(&self, id: DelayId) -> InputId {
+        InputId(self.kernel.inputs.len() - self.kernel.lines.entries.len() + id.0)
+    }
+
+    /// The first `len` terms of an input about `time`.
+    #[inline(always)]
+    pub fn input_at(&self, id: InputId, len: usize, time: f64) -> [M::Real; MAX_ORDER] {
+        if const { Self::HAS_DELAYS && I::REPLAYED > MAX_ORDER }
+            && let Some(line) = self.line_at(id.0, self.kernel.inputs.len())
+        {
+            let series = self.kernel.lines[line].shown.series(time, 1.0);
+            return core::array::from_fn(|k| M::Real::of(series.terms[k]));
+        }
+        self.kernel.inputs[id].at(len, time)
+    }
+
+    /// Notes that what a zero crossing follows may have jumped.
+    #[inline(always)]
+    pub(super) fn note_jump(&mut self, id: CrossingId) {
+        if let Some(line) = self.line_of(id) {
+            self.kernel.lines[line].has_jumped = true;
+        }
+    }
+
+    /// The error that the history of a curve may have.
+    pub fn tolerance_of_history(&self, id: CrossingId, curve: &Curve) -> f64 {
+        let (rel, abs) = (self.kernel.quantizer.rel.wide(), self.kernel.quantizer.abs.wide());
+        // The tolerances of its states hold in its own units, which `abs` may not.
+        let least = if M::records_states(&self.kernel.data, id) { LEAST_SHARE * abs } else { abs };
+        (rel * curve.value().abs()).greater(curve.uncertainty).greater(least)
+            + 64.0 * curve.rounding
+    }
+
+    /// Records the `course` of a curve from now on.
+    #[inline(never)]
+    pub fn record(&mut self, (id, line): (CrossingId, DelayId), curve: &Curve, course: Scaled) {
+        let (now, tolerance) = (self.now(), self.tolerance_of_history(id, curve));
+        let (lines, own) = (&mut self.kernel.lines, line);
+        let (start, has_jumped) = (clock::after(now, lines[own].delay), lines[own].has_jumped);
+        match lines[own].push(Piece { start, course, tolerance, has_jumped }) {
+            Ok(()) => lines[own].has_jumped = false,
+            Err(Full) => self.kernel.fault.raise(Cause::Capacity, Kind::Crossing, id.0),
+        }
+        let time = lines[own].next_start();
+        if time < lines.queue.get(own.0) {
+            lines.queue.set(own.0, time);
+            lines.queue.settle();
+        }
+    }
+
+    /// Serves the lines that are due. Returns the zero crossing of one, if any is.
+    pub(super) fn replay_due(&mut self) -> Option<CrossingId> {
+        let (now, mut served) = (self.now(), None);
+        while self.kernel.lines.queue.time() <= now {
+            let id = DelayId(self.kernel.lines.queue.first(now));
+            self.replay(id, false);
+            served = Some(CrossingId(
+                self.kernel.crossings.entries.len() - self.kernel.lines.entries.len() + id.0,
+            ));
+        }
+        served
+    }
+
+    /// Has each input show its history as this integrator takes it.
+    pub(super) fn replay_all(&mut self) {
+        (0..self.kernel.lines.entries.len()).for_each(|slot| self.replay(DelayId(slot), true));
+    }
+
+    fn replay(&mut self, id: DelayId, must_change: bool) {
+        let (now, lines) = (self.kernel.clock.now, &mut self.kernel.lines);
+        let before = lines[id].shown.value(now);
+        let (change, next) = lines[id].replay(now, I::REPLAYED, must_change);
+        lines.queue.set(id.0, next);
+        lines.queue.settle();
+        if let Some(change) = change {
+            let is_event = change == Change::Jump && lines[id].shown.terms[0] != before;
+            *(if is_event {
+                &mut self.kernel.stats.events
+            } else {
+                &mut self.kernel.stats.refreshes
+            }) += 1;
+            self.show(id, change);
+        }
+    }
+
+    /// Gives an input the polynomial of its line.
+    fn show(&mut self, id: DelayId, change: Change) {
+        let (input, start) = (self.input_of(id), self.now());
+        let series = self.kernel.lines[id].shown.series(start, 1.0);
+        self.kernel.inputs[input] =
+            Timed { start, terms: core::array::from_fn(|k| M::Real::of(series.terms[k])) };
+        self.mark(change, |readers| M::readers_of_input(readers, input));
+    }
+
+    /// Gives each line its delay and its value before the start, which may read those of others.
+    pub(super) fn find_pasts(&mut self) {
+        let (len, mut changed) = (self.kernel.lines.entries.len(), None);
+        for _ in 0..=len {
+            changed = None;
+            for id in (0..len).map(DelayId) {
+                let input = self.input_of(id);
+                let ([delay, value], old) = (M::past(self, input), self.input(input)[0]);
+                self.kernel.lines[id].delay = delay;
+                // One that has no value may be waiting for another. If not, its zero crossing reports it.
+                if value.finite() && M::Real::of(value) != old {
+                    (self.kernel.lines[id].shown.terms[0], changed) = (value, Some(input));
+                    self.show(id, Change::Jump);
+                }
+            }
+            if changed.is_none() {
+                break;
+            }
+        }
+        if let Some(input) = changed {
+            self.kernel.fault.raise(Cause::Past, Kind::Input, input.0);
+        }
+    }
+}
