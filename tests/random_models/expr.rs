@@ -83,6 +83,10 @@ const SMOOTH: &[(&str, &str)] = &[
     ("sinh(sin(#0)) / cosh(#1)", "#0.sin().sinh() / #1.cosh()"),
     ("hypot(#0, 2 + sin(#1)) - 2", "#0.hypot(2.0 + #1.sin()) - 2.0"),
     ("(1.5 + sin(#0))^cos(#1)", "(1.5 + #0.sin()).powf(#1.cos())"),
+    ("asinh(#0) + exp_m1(sin(#1))", "#0.asinh() + #1.sin().exp_m1()"),
+    ("ln_1p(#0^2) * atanh(sin(#1) / 2)", "#0.powi(2).ln_1p() * (#1.sin() / 2.0).atanh()"),
+    ("acosh(2 + sin(#0))", "(2.0 + #0.sin()).acosh()"),
+    ("smooth(crate::reference::wave(#0, #1))", "wave(#0, #1)"),
     ("(1 + #0^2)^-2", "(1.0 + #0.powi(2)).powi(-2)"),
 ];
 
@@ -104,6 +108,7 @@ const JUMPING: &[(&str, &str)] = &[
     ("ceil(#0 + 0.12371)", "(#0 + 0.12371).ceil()"),
     ("round(#0 + 0.12371)", "(#0 + 0.12371).round()"),
     ("fract(#0 + 0.12371)", "(#0 + 0.12371).fract()"),
+    ("rem_euclid(#0 + 0.12371, 0.7)", "(#0 + 0.12371).rem_euclid(0.7)"),
     ("(#0 + 0.12371) % 0.7", "(#0 + 0.12371) % 0.7"),
     ("atan2(#0 + 0.12371, #1 + 0.05713) / 4", "(#0 + 0.12371).atan2(#1 + 0.05713) / 4.0"),
 ];
@@ -114,6 +119,8 @@ pub struct Generator {
     /// What an expression may read: variables, and other values.
     pub variables: Vec<Variable>,
     pub values: Vec<Text>,
+    /// The discrete with named values, once it may be read.
+    pub mode: Option<Text>,
     /// The number of `fn`s so far.
     pub functions: usize,
     /// How many of the polynomial, smooth, kinked and jumping kinds of function are in use.
@@ -149,6 +156,15 @@ impl Generator {
             6 if self.functions > 0 => {
                 let (name, parts) = (self.rng.usize(..self.functions), self.pair(scope, depth));
                 Text::fill(&format!("g{name}(#0, #1)"), &format!("g{name}(t, v, #0, #1)"), &parts)
+            }
+            7 if self.mode.is_some() => {
+                let parts: Vec<_> =
+                    self.pair(scope, depth).into_iter().chain(self.mode.clone()).collect();
+                Text::fill(
+                    "match #2 { High => #0, Low => #1 }",
+                    "if #2 == 1.0 { #0 } else { #1 }",
+                    &parts,
+                )
             }
             _ => {
                 let kind = self.pick(&[POLYNOMIAL, SMOOTH, KINKED, JUMPING][..self.kinds]);

@@ -69,6 +69,27 @@ impl Module {
         (g.values, g.functions) = (outer, name + 1);
     }
 
+    /// A `let` that is the output of a part, or of an array of them.
+    fn part(&mut self, g: &mut Generator, shape: Vec<Int>) {
+        let (variable, scope) = (self.variable("let", shape.clone()), Scope::whole(&shape));
+        let (name, sizes, own) = (&variable.name, brackets(&shape), brackets(&scope.own));
+        let (indices, [gain, input]) =
+            (["", "|i0|", "|i0, i1|"][scope.depth], [g.number(), g.real(&scope, 2)]);
+        self.items.push(format!(
+            "part of_{name}{sizes} = {indices} Limiter {{ gain: {}, input: {} }};",
+            gain.model, input.model
+        ));
+        self.items.push(format!("let {name}{sizes} = {indices} of_{name}{own}.output;"));
+        let rust = format!(
+            "{} = ({} * {}).tanh();",
+            variable.element(&scope.own).rust,
+            gain.rust,
+            input.rust
+        );
+        self.derive += &scope.looped(0, String::new(), rust).1;
+        g.variables.extend([variable.clone(), variable]);
+    }
+
     /// One or two unknowns, each equal to a contraction of both plus a random expression.
     fn constraints(&mut self, g: &mut Generator, shape: &[Int]) {
         let unknowns: Vec<_> =
@@ -102,11 +123,21 @@ impl Module {
             let (own, depth) = (state.element(&scope.own), g.rng.u32(1..4));
             let parts = [g.real(&scope, depth), g.real(&scope, 1), own.clone()];
             let value = Text::fill("#0 + #1 - #2", "#0 + #1 - #2", &parts);
-            let (model, rust) = scope.looped(
-                0,
-                format!("der({}) = {};", own.model, value.model),
-                format!("out[{}] = {};", state.slot(&scope.own), value.rust),
-            );
+            let mass = Text::fill("2 + sin(#0)", "2.0 + #0.sin()", &[g.real(&scope, 0)]);
+            let (own, right, name) = (&own.model, &value.model, &state.name);
+            let (equation, slope) = match g.rng.u8(..4) {
+                0 => (
+                    format!("{} * der({own}) = {right};", mass.model),
+                    format!("{} / {}", value.rust, mass.rust),
+                ),
+                1 if scope.depth > 0 => (
+                    format!("rest_{name} = 2 * der({own}); let rest_{name} = {right};"),
+                    format!("{} / 2.0", value.rust),
+                ),
+                _ => (format!("der({own}) = {right};"), value.rust),
+            };
+            let (model, rust) =
+                scope.looped(0, equation, format!("out[{}] = {slope};", state.slot(&scope.own)));
             self.items.push(model);
             self.slopes += &(rust + "\n");
         }
@@ -204,6 +235,7 @@ pub fn generate(seed: u64) -> String {
         sizes,
         variables: vec![],
         values: vec![],
+        mode: None,
         functions: 0,
         kinds,
         is_local,
@@ -233,11 +265,22 @@ pub fn generate(seed: u64) -> String {
     let ramp = input.first;
     g.variables.extend(states.iter().chain(&states).chain([&input, &discrete]).cloned());
     g.values.push(Text::same("t".into()));
+    let mode = m.variable("discrete", Vec::new()).element(&[]);
+    m.items.push(format!("discrete {}: Low | High = Low;", mode.model));
+    g.mode = Some(mode.clone());
+    if g.rng.u8(..3) == 0 {
+        g.values.push(Text::fill(
+            "delay(sin(3 * t), 0.4, sin(3 * t))",
+            "(3.0 * (t - 0.4)).sin()",
+            &[],
+        ));
+    }
 
     for _ in 0..g.rng.u8(..4) {
-        match (g.rng.u8(..4), shape(g)) {
+        match (g.rng.u8(..5), shape(g)) {
             (0, _) => m.function(g),
             (1, shape) if !is_local => m.constraints(g, &shape),
+            (2, shape) => m.part(g, shape),
             (_, shape) => {
                 let variable = m.variable("let", shape);
                 let code = m.define(g, "let", &variable, 2);
@@ -257,8 +300,20 @@ pub fn generate(seed: u64) -> String {
     let targets = [&states[..], &[discrete]].concat();
     if g.rng.bool() {
         let body = Module::statement(g, &Scope::top(), &targets, 2);
-        m.items.push(format!("every 0.375 from 0.25 {{ {} }}", body.model));
-        m.ticks = body.rust;
+        // Each comes at 0.25 and at 0.625.
+        let trigger = g.pick(&[
+            "every 0.375 from 0.25",
+            "every 0.375 from 0.25 until 0.625",
+            "at match #0 { Low => 0.25, High => 0.625 }",
+            "when t >= 0.125 + 0.375 * #0 after 0.125",
+        ]);
+        m.items.push(format!(
+            "{} {{ {} {2} = 1 - {2}; }}",
+            trigger.replace("#0", &mode.model),
+            body.model,
+            mode.model
+        ));
+        m.ticks = format!("{} {1} = 1.0 - {1}; derive(t, v);", body.rust, mode.rust);
     }
     let has_events = g.rng.u8(..3) == 0;
     if has_events {
@@ -286,7 +341,8 @@ pub fn generate(seed: u64) -> String {
         (if is_f32 { "f32" } else { "f64" }, m.items.join("\n"), kinds > 3);
     format!(
         "use qss_runtime::prelude::*;\nuse crate::reference::*;\n{outside}\
-         qss_model! {{ model Random: {real} {{\n{items}\n}} }}\n{functions}\
+         qss_model! {{ model Random: {real} {{\n{items}\n}}\n\
+         model Limiter {{ param gain = 1; input input = 0; let output = tanh(gain * input); }} }}\n{functions}\
          fn start(t: f64, v: &mut [f64]) {{ {start} }}\n\
          fn derive(t: f64, v: &mut [f64]) {{ v[{ramp}] = 0.1 + 0.7 * t; {derive} }}\n\
          fn slopes(t: f64, v: &[f64], out: &mut [f64]) {{ {slopes} }}\n\

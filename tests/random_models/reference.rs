@@ -27,6 +27,10 @@ pub fn interp(x: f64, xs: [f64; 3], ys: [f64; 3]) -> f64 {
     ys[k] + (ys[k + 1] - ys[k]) * (x - xs[k]) / (xs[k + 1] - xs[k])
 }
 
+pub fn wave<T: qss_runtime::num_traits::Float>(a: T, b: T) -> T {
+    (a + b.cos()).sin() / (T::one() + b * b)
+}
+
 pub fn agree(what: &str, found: &[f64], expected: &[f64], limit: f64) -> Result<(), String> {
     let is_close = |k: usize| (found[k] - expected[k]).abs() <= limit * (1.0 + expected[k].abs());
     match (0..found.len()).find(|&k| !is_close(k)) {
