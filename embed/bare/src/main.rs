@@ -16,6 +16,9 @@ unsafe extern "C" {
 extern "C" fn main() -> c_int {
     let mut places = models::Places::EMPTY;
     let Ok(prints) = places.run_all() else { return 1 };
+    if !models::belt::runs_out_of_room(&mut core::mem::MaybeUninit::uninit()) {
+        return 1;
+    }
     let mut bytes = prints.into_iter().flat_map(|print| models::line(print.0));
     c_int::from(bytes.any(|byte| putchar(byte.into()) < 0))
 }

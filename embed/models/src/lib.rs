@@ -3,6 +3,7 @@
 //! Each run is a control loop that gives a fingerprint of all the bits that it read.
 #![no_std]
 
+pub mod belt;
 pub mod oven;
 pub mod pendulum;
 
@@ -18,6 +19,7 @@ pub struct Places {
     explicit: MaybeUninit<Simulation<Pendulum, Qss3>>,
     implicit: MaybeUninit<Simulation<Pendulum, Liqss2>>,
     grouped: MaybeUninit<Simulation<Pendulum, Auto>>,
+    belt: belt::Place,
     oven: oven::Place,
 }
 
@@ -27,15 +29,17 @@ impl Places {
         explicit: MaybeUninit::uninit(),
         implicit: MaybeUninit::uninit(),
         grouped: MaybeUninit::uninit(),
+        belt: MaybeUninit::uninit(),
         oven: MaybeUninit::uninit(),
     };
 
     /// Makes the runs, the oven's last.
-    pub fn run_all(&mut self) -> Result<[Fingerprint; 4], Error> {
+    pub fn run_all(&mut self) -> Result<[Fingerprint; 5], Error> {
         Ok([
             pendulum::run(&mut self.explicit)?,
             pendulum::run(&mut self.implicit)?,
             pendulum::run(&mut self.grouped)?,
+            belt::run(&mut self.belt)?,
             oven::run(&mut self.oven)?,
         ])
     }
