@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use common::*;
 use qss_runtime::prelude::*;
-use qss_runtime::{Model, PlotError, Recording, Trace};
+use qss_runtime::{Figure, Model, PlotError, Recording, Trace};
 
 qss_model! {
     /// A circle, once round in `period`.
@@ -308,4 +308,80 @@ fn csv_reads_back_exactly_or_fails() {
     record::<Plate>(1.0, 0.5).write_csv(&mut csv).unwrap();
     assert!(csv.starts_with(br#"t,"u[0, 0]","u[0, 1]","#));
     std::fs::write(file("plate.csv"), csv).unwrap();
+}
+
+#[test]
+fn a_power_law_is_straight_on_logarithmic_axes_and_lies_where_their_labels_say() {
+    let points = (0..=40).map(|k| 10_f64.powf(f64::from(k - 20) / 5.0)).map(|x| (x, x * x));
+    let figure = Figure::new().log_x().log_y().line([(0.0, 0.0)].into_iter().chain(points), "");
+    let svg = Svg::of("power", |path| figure.x_range(1e-4..=1e4).y_range(1e-12..=1e12).save(path));
+    let ([left, right], [low, high]) = (
+        ["10⁻²", "10²"].map(|label| svg.place(label).0),
+        ["10⁻⁹", "10⁹"].map(|label| svg.place(label).1),
+    );
+    let [curve] = &svg.lines(CURVE)[..] else { panic!("one curve") };
+    assert_eq!(curve.len(), 41);
+    for (k, (x, y)) in (-20..).zip(curve) {
+        assert_within(4.0 * (x - left) / (right - left) - 2.0, f64::from(k) / 5.0, 0.01);
+        assert_within(18.0 * (y - low) / (high - low) - 9.0, f64::from(k) / 2.5, 0.03);
+    }
+}
+
+#[test]
+fn chosen_curves_share_axes_and_are_cut_at_a_range() {
+    let trace = record::<Circle>(1.0, 0.01);
+    let figure =
+        Figure::new().size(400, 500).title("A circle").x_label("time (s)").y_label("place (m)");
+    let figure = figure.curve(&trace, Circle::x, "across").curve(&trace, Circle::y, "up");
+    let figure = figure.next_chart().y_range(-0.5..=0.5).line([(0.0, -2.0), (1.0, 2.0)], "");
+    let svg = Svg::of("figure", |path| figure.save(path));
+    svg.assert_shows(&["A circle", "time (s)", "place (m)", "across", "up"]);
+    assert!(svg.0.contains(r#"width="400" height="500""#));
+    // Each colour's first line is that of the legend.
+    let ([_, cosine, cut], [_, sine]) = (&svg.lines(CURVE)[..], &svg.lines(SECOND)[..]) else {
+        panic!("three curves")
+    };
+    assert_eq!((cosine[0].1, cosine[50].0), (sine[25].1, sine[50].0));
+    let time = |x: f64| (x - sine[0].0) / (sine[100].0 - sine[0].0);
+    assert_eq!(cut.len(), 2);
+    assert_within(time(cut[0].0), 0.375, 1e-3);
+    assert_within(time(cut[1].0), 0.625, 1e-3);
+}
+
+#[test]
+fn the_text_of_a_figure_stays_text() {
+    let text = "</text><a>&lt;\"µ\0\n";
+    let figure = Figure::new().title(text).x_label(text).y_label(text).dots([(1.0, 1.0)], text);
+    let svg = Svg::of("escaped", |path| figure.save(path));
+    let escaped = "&lt;/text&gt;&lt;a&gt;&amp;lt;&quot;µ";
+    assert_eq!(svg.texts().iter().filter(|&&shown| shown == escaped).count(), 4);
+    assert!(!svg.0.contains("<a>") && !svg.0.contains('\0'));
+}
+
+#[test]
+fn a_figure_that_would_mislead_is_refused() {
+    let trace = start::<Circle, _>(Qss3, TIGHT)
+        .record_with(&Recording::new(1.0, 0.1).variable(Circle::x))
+        .unwrap();
+    let (sound, path) = (|| Figure::new().curve(&trace, Circle::x, "x"), file("refused.svg"));
+    let refusal = |figure: Figure| figure.save(&path).unwrap_err();
+    assert!(
+        matches!(refusal(sound().curve(&trace, Circle::y, "y")), PlotError::NotRecorded { variable, .. } if variable == Circle::y)
+    );
+    assert!(matches!(refusal(sound().next_chart()), PlotError::Empty));
+    assert!(
+        matches!(refusal(sound().log_y().line([(1.0, -1.0)], "loss")), PlotError::Invisible { legend, .. } if legend == "loss")
+    );
+    for figure in [
+        sound().log_x().x_range(0.0..=1.0),
+        sound().y_range(1.0..=1.0),
+        sound().y_range(0.0..=f64::NAN),
+    ] {
+        assert!(matches!(refusal(figure), PlotError::Range { .. }));
+    }
+    for figure in
+        [sound().size(0, 0), sound().size(u32::MAX, 400), sound().title("long ".repeat(99))]
+    {
+        assert!(matches!(refusal(figure), PlotError::Size { .. }));
+    }
 }

@@ -65,7 +65,7 @@ pub use model::handle::{ArrayHandle, Handle, Selection, kind};
 pub use model::{Array, Flaw, Model, Name, Table, describe};
 pub use num_traits;
 #[cfg(feature = "plot")]
-pub use output::plot::PlotError;
+pub use output::plot::{Figure, PlotError};
 #[cfg(feature = "std")]
 pub use output::trace::StreamError;
 #[cfg(feature = "alloc")]

@@ -15,6 +15,7 @@ pub(super) struct Axis {
     pub low: f64,
     pub high: f64,
     ticks: Vec<f64>,
+    is_log: bool,
 }
 
 impl Axis {
@@ -31,6 +32,33 @@ impl Axis {
         Self::new((low - room).max(f64::MIN), (high + room).min(f64::MAX), marks, 0.0)
     }
 
+    /// Covers `values` that are finite and positive, with room at both ends if it `is_padded`.
+    pub fn logarithmic(values: impl Iterator<Item = f64>, marks: u32, is_padded: bool) -> Self {
+        let (low, high) = values
+            .fold((f64::MAX, 0.0_f64), |(low, high), value| (low.min(value), high.max(value)));
+        let room = match (high.ln() - low.ln(), is_padded) {
+            (..1e-12, _) => 2.0,
+            (span, true) => (0.05 * span).exp(),
+            (_, false) => 1.0,
+        };
+        let (low, high) = ((low / room).max(f64::from_bits(1)), (high * room).min(f64::MAX));
+        let (first, last) = (low.log10().floor() as i64, high.log10().ceil() as i64);
+        let ticks = |digits: &[i64], stride: i64| -> Vec<f64> {
+            let powers = (first..=last).filter(|power| power % stride == 0);
+            let all =
+                powers.flat_map(|power| digits.iter().map(move |&digit| number(digit, power)));
+            all.filter(|tick| (low..=high).contains(tick)).collect()
+        };
+        let decades = ticks(&[1], 1).len();
+        let ticks = match decades {
+            3.. => ticks(&[1], decades.div_ceil(marks as usize + 1) as i64),
+            _ => Some(ticks(&[1, 2, 5], 1))
+                .filter(|ticks| ticks.len() > 2)
+                .unwrap_or_else(|| Self::new(low, high, marks, 0.0).ticks),
+        };
+        Self { low, high, ticks, is_log: true }
+    }
+
     /// Gives each of the subscripts from `first` to `last` a width of one.
     pub fn of_subscripts(first: isize, last: isize, marks: u32) -> Self {
         Self::new(first as f64 - 0.5, last as f64 + 0.5, marks, 1.0)
@@ -38,13 +66,11 @@ impl Axis {
 
     /// The range from 0 to 1, with no ticks.
     pub fn blank() -> Self {
-        Self { low: 0.0, high: 1.0, ticks: Vec::new() }
+        Self { low: 0.0, high: 1.0, ticks: Vec::new(), is_log: false }
     }
 
     fn new(low: f64, high: f64, marks: u32, least_step: f64) -> Self {
         let rough = (high / f64::from(marks) - low / f64::from(marks)).max(least_step);
-        // Ticks are read from decimal text, which makes them print with the fewest digits.
-        let number = |digits: i64, power: i64| format!("{digits}e{power}").parse().unwrap_or(0.0);
         let power = rough.log10().floor() as i64;
         let unit = [1, 2, 5].into_iter().find(|&unit| number(unit, power) >= 0.99 * rough);
         let unit = unit.unwrap_or(10);
@@ -52,7 +78,7 @@ impl Axis {
         let ticks = (first..=first + i64::from(marks) + 2).map(|k| number(k * unit, power));
         let mut ticks: Vec<f64> = ticks.filter(|tick| (low..=high).contains(tick)).collect();
         ticks.dedup();
-        Self { low, high, ticks }
+        Self { low, high, ticks, is_log: false }
     }
 
     /// Drops ticks until their labels fit side by side in a line of so many characters.
@@ -64,23 +90,47 @@ impl Axis {
 
     /// How far along the axis a value is, from 0 to 1.
     pub fn share(&self, value: f64) -> f64 {
-        (0.5 * value - 0.5 * self.low) / (0.5 * self.high - 0.5 * self.low)
+        let [value, low, high] = [value, self.low, self.high]
+            .map(|value| if self.is_log { value.ln() } else { 0.5 * value });
+        (value - low) / (high - low)
     }
 
     /// The value at a share of the axis.
     pub fn at(&self, share: f64) -> f64 {
-        (1.0 - share) * self.low + share * self.high
+        match self.is_log {
+            true => ((1.0 - share) * self.low.ln() + share * self.high.ln()).exp().min(self.high),
+            false => (1.0 - share) * self.low + share * self.high,
+        }
     }
 
     /// The characters of the longest label.
     pub fn label_width(&self) -> usize {
-        self.ticks.iter().map(|&tick| self.label(tick).len()).max().unwrap_or(0)
+        self.ticks.iter().map(|&tick| self.label(tick).chars().count()).max().unwrap_or(0)
     }
 
     fn label(&self, tick: f64) -> String {
-        let is_plain = tick == 0.0 || (1e-3..1e5).contains(&self.low.abs().max(self.high.abs()));
-        if is_plain { format!("{tick}") } else { format!("{tick:e}") }
+        let is_plain = match self.is_log {
+            true => self.low > 1e-3 && self.high < 1e4,
+            false => tick == 0.0 || (1e-3..1e5).contains(&self.low.abs().max(self.high.abs())),
+        };
+        let label = if is_plain { format!("{tick}") } else { format!("{tick:e}") };
+        match label.split_once('e').filter(|_| self.is_log) {
+            Some(("1", power)) => format!("10{}", raised(power)),
+            Some((digits, power)) => format!("{digits}×10{}", raised(power)),
+            None => label,
+        }
     }
+}
+
+/// Ticks are read from decimal text, which makes them print with the fewest digits.
+fn number(digits: i64, power: i64) -> f64 {
+    format!("{digits}e{power}").parse().unwrap_or(0.0)
+}
+
+/// An integer as a superscript.
+fn raised(integer: &str) -> String {
+    const DIGITS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    integer.chars().map(|c| c.to_digit(10).map_or('⁻', |digit| DIGITS[digit as usize])).collect()
 }
 
 /// The least and greatest finite value, moved apart if they differ by rounding at most.

@@ -12,7 +12,7 @@ use super::axis::Axis;
 
 /// Units of drawing in a pixel. Plotters rounds to whole units, which would make curves ragged.
 pub(super) const FINE: i32 = 8;
-/// The width of a page, in pixels like all other lengths.
+/// The width of the page of a whole trace, in pixels like all other lengths.
 pub(super) const WIDTH: i32 = 900;
 /// The room right of a chart, for a legend or a colour bar.
 pub(super) const RIGHT: i32 = 130;
@@ -22,6 +22,7 @@ pub(super) const TOP: i32 = 24;
 pub(super) const BOTTOM: i32 = 38;
 /// About the width of a digit.
 pub(super) const CHARACTER: i32 = 7;
+pub(super) const TEXT_SIZE: i32 = 13;
 
 pub(super) const INK: RGBColor = RGBColor(50, 50, 50);
 
@@ -30,8 +31,11 @@ pub(super) type Chart<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Axis, Axis>>
 pub(super) type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<io::Error>>;
 
 /// The SVG text of a white page with what `draw` puts on it.
-pub(super) fn page(height: i32, draw: impl FnOnce(&Area<'_>) -> Drawn) -> io::Result<String> {
-    let (mut svg, size) = (String::new(), ((WIDTH * FINE) as u32, (height * FINE) as u32));
+pub(super) fn page(
+    (width, height): (i32, i32),
+    draw: impl FnOnce(&Area<'_>) -> Drawn,
+) -> io::Result<String> {
+    let (mut svg, size) = (String::new(), ((width * FINE) as u32, (height * FINE) as u32));
     let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     let drawn = area.fill(&WHITE).and_then(|()| draw(&area)).and_then(|()| area.present());
     drop(area);
@@ -39,7 +43,7 @@ pub(super) fn page(height: i32, draw: impl FnOnce(&Area<'_>) -> Drawn) -> io::Re
     // Plotters' own header would show the page at one pixel for each unit.
     let body = svg.split_once('>').map_or("", |(_, body)| body);
     Ok(format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
          viewBox=\"0 0 {} {}\" stroke-linejoin=\"round\">\n\
          <style>rect {{ shape-rendering: crispEdges }}</style>{body}",
         size.0, size.1
@@ -67,7 +71,46 @@ pub(super) fn font(size: i32) -> TextStyle<'static> {
 
 /// Writes a line of text, centred on the height `y`.
 pub(super) fn text(area: &Area<'_>, words: &str, (x, y): (i32, i32), anchor: HPos) -> Drawn {
-    area.draw_text(words, &font(13).pos(Pos::new(anchor, VPos::Center)), (x * FINE, y * FINE))
+    styled(area, words, (x, y), &font(TEXT_SIZE).pos(Pos::new(anchor, VPos::Center)))
+}
+
+/// Writes a line of text. Plotters escapes markup, but not the characters that XML cannot hold at all.
+pub(super) fn styled(
+    area: &Area<'_>,
+    words: &str,
+    (x, y): (i32, i32),
+    style: &TextStyle<'_>,
+) -> Drawn {
+    let words =
+        words.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
+    if words.is_empty() { Ok(()) } else { area.draw_text(&words, style, (x * FINE, y * FINE)) }
+}
+
+/// About the width of a line of text. The font is that of the viewer, and so is not known.
+pub(super) fn width_of(words: &str) -> i32 {
+    let hundredths = |c: char| match c {
+        ' '
+        | '!'
+        | '\''..=')'
+        | ','
+        | '.'
+        | '/'
+        | ':'
+        | ';'
+        | 'I'
+        | '['
+        | ']'
+        | 'f'
+        | 'i'
+        | 'j'
+        | 'l'
+        | 'r'
+        | 't' => 35,
+        'A'..='Z' => 72,
+        'm' | 'w' | '\u{2e80}'.. => 100,
+        _ => 62,
+    };
+    (words.chars().map(hundredths).sum::<u64>() * TEXT_SIZE as u64 / 100).min(1 << 24) as i32
 }
 
 /// Fills `area` with a chart that has `left` for its labels, a title above and a name below.
@@ -78,10 +121,22 @@ pub(super) fn chart<'a>(
     (x, y): (&Axis, &Axis),
 ) -> Drawn<Chart<'a>> {
     let (width, height) = size(area);
-    let x = x.clone().fitted(((width - left) / CHARACTER).max(1) as usize);
+    let chart = frame(area, [left, TOP, BOTTOM], (x, y))?;
+    text(area, title, (left, TOP / 2), HPos::Left)?;
+    text(area, below, ((left + width) / 2, height - 9), HPos::Center)?;
+    Ok(chart)
+}
+
+/// Fills `area` with axes and a grid, which have some room on the left, above and below.
+pub(super) fn frame<'a>(
+    area: &Area<'a>,
+    [left, top, bottom]: [i32; 3],
+    (x, y): (&Axis, &Axis),
+) -> Drawn<Chart<'a>> {
+    let x = x.clone().fitted(((size(area).0 - left) / CHARACTER).max(1) as usize);
     let mut chart = ChartBuilder::on(area)
-        .margin_top(TOP * FINE)
-        .x_label_area_size(BOTTOM * FINE)
+        .margin_top(top * FINE)
+        .x_label_area_size(bottom * FINE)
         .y_label_area_size(left * FINE)
         .build_cartesian_2d(x, y.clone())?;
     chart
@@ -91,8 +146,6 @@ pub(super) fn chart<'a>(
         .axis_style(INK.stroke_width(FINE as u32))
         .bold_line_style(RGBColor(232, 232, 232).stroke_width(FINE as u32))
         .draw()?;
-    text(area, title, (left, TOP / 2), HPos::Left)?;
-    text(area, below, ((left + width) / 2, height - 9), HPos::Center)?;
     Ok(chart.plotting_area().clone())
 }
 

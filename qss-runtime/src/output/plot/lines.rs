@@ -1,9 +1,12 @@
 //! Curves and event marks.
 
+use std::collections::BTreeSet;
 use std::string::ToString;
 use std::vec;
 use std::vec::Vec;
 
+use plotters::coord::CoordTranslate;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
@@ -26,19 +29,98 @@ pub(super) const COLOURS: [RGBColor; 8] = [
 /// The height of a line of a legend, or of one label's events.
 pub(super) const LINE: i32 = 16;
 
-type Point = (f64, f64);
+pub(super) type Point = (f64, f64);
 
-/// Draws a curve, broken where it is not finite.
-pub(super) fn curve(chart: &Chart<'_>, points: &[Point], colour: RGBColor) -> Drawn {
+const GAP: Point = (f64::NAN, f64::NAN);
+
+fn colour_of(number: usize) -> RGBColor {
+    COLOURS[number % COLOURS.len()]
+}
+
+/// Draws a path as the curve with a `number`. Once the colours have run out it has dashes, ever shorter ones.
+fn stroke<C: CoordTranslate<From: Clone>>(
+    area: &DrawingArea<SVGBackend<'_>, C>,
+    path: Vec<C::From>,
+    number: usize,
+) -> Drawn {
+    let style = colour_of(number).stroke_width(3 * FINE as u32 / 2);
+    match (number / COLOURS.len()) as i32 {
+        0 => area.draw(&PathElement::new(path, style)),
+        round => {
+            area.draw(&DashedPathElement::new(path, (6 * FINE / round).max(FINE), 3 * FINE, style))
+        }
+    }
+}
+
+/// Draws the curve with a `number`, broken where it is not finite.
+pub(super) fn curve(chart: &Chart<'_>, points: &[Point], number: usize) -> Drawn {
     for piece in points.split(|(x, y)| !(x.is_finite() && y.is_finite())) {
         let piece = thin(chart, piece);
         match piece[..] {
             [] => {}
-            [point] => chart.draw(&Circle::new(point, 2 * FINE, colour.filled()))?,
-            _ => chart.draw(&PathElement::new(piece, colour.stroke_width(3 * FINE as u32 / 2)))?,
+            [point] => chart.draw(&Circle::new(point, 2 * FINE, colour_of(number).filled()))?,
+            _ => stroke(chart, piece, number)?,
         }
     }
     Ok(())
+}
+
+/// The parts of a curve that lie within the axes, with gaps between them.
+pub(super) fn clipped(points: &[Point], (x, y): (&Axis, &Axis)) -> Vec<Point> {
+    let (mut kept, mut before) = (Vec::new(), [f64::NAN; 2]);
+    for &point in points {
+        let shares = [x.share(point.0), y.share(point.1)];
+        let between = |along: f64| {
+            let share = |k: usize| (before[k] + along * (shares[k] - before[k])).clamp(0.0, 1.0);
+            (x.at(share(0)), y.at(share(1)))
+        };
+        let (mut enters, mut leaves) = (0.0_f64, 1.0_f64);
+        for (from, to) in before.into_iter().zip(shares) {
+            let [low, high] = [0.0, 1.0].map(|edge| (edge - from) / (to - from));
+            (enters, leaves) = match from == to {
+                true if (0.0..=1.0).contains(&to) => (enters, leaves),
+                false if (to - from).is_finite() => {
+                    (enters.max(low.min(high)), leaves.min(low.max(high)))
+                }
+                _ => (f64::INFINITY, leaves),
+            };
+        }
+        if enters <= leaves {
+            kept.extend(
+                (enters > 0.0)
+                    .then(|| between(enters))
+                    .into_iter()
+                    .chain((leaves < 1.0).then(|| between(leaves))),
+            );
+        }
+        kept.push(if is_within(point, (x, y)) { point } else { GAP });
+        before = shares;
+    }
+    kept
+}
+
+fn is_within(point: Point, (x, y): (&Axis, &Axis)) -> bool {
+    (x.low..=x.high).contains(&point.0) && (y.low..=y.high).contains(&point.1)
+}
+
+/// Draws those points of the curve with a `number` that lie within the axes.
+pub(super) fn dots(
+    chart: &Chart<'_>,
+    points: &[Point],
+    axes: (&Axis, &Axis),
+    number: usize,
+) -> Drawn {
+    let mut taken = BTreeSet::new();
+    let is_new = |point: &&Point| {
+        let (x, y) = chart.map_coordinate(point);
+        is_within(**point, axes) && taken.insert((x / FINE, y / FINE))
+    };
+    points.iter().filter(is_new).try_for_each(|&point| chart.draw(&dot(point, number)))
+}
+
+fn dot<P>(point: P, number: usize) -> Circle<P, i32> {
+    let style = colour_of(number).stroke_width(FINE as u32);
+    Circle::new(point, 5 * FINE / 2, if number < COLOURS.len() { style.filled() } else { style })
 }
 
 /// Of each run of points within half a pixel's width, keeps the ends and the extremes.
@@ -59,13 +141,30 @@ fn thin(chart: &Chart<'_>, points: &[Point]) -> Vec<Point> {
 
 /// Names the curves of a chart, in the room to its right.
 pub(super) fn legend(area: &Area<'_>, names: impl Iterator<Item = Name>) -> Drawn {
-    for ((line, name), colour) in (0..).zip(names).zip(COLOURS) {
-        let (x, y) = (WIDTH - RIGHT + 12, TOP + 6 + LINE * line);
-        let stroke = vec![(x * FINE, y * FINE), ((x + 16) * FINE, y * FINE)];
-        area.draw(&PathElement::new(stroke, colour.stroke_width(2 * FINE as u32)))?;
-        canvas::text(area, &name.to_string(), (x + 22, y), HPos::Left)?;
+    names.enumerate().try_for_each(|(number, name)| {
+        entry(
+            area,
+            (WIDTH - RIGHT + 12, TOP + 6 + LINE * number as i32),
+            &name.to_string(),
+            number,
+            true,
+        )
+    })
+}
+
+/// Draws the entry of a legend for the curve with a `number`.
+pub(super) fn entry(
+    area: &Area<'_>,
+    (x, y): (i32, i32),
+    words: &str,
+    number: usize,
+    is_joined: bool,
+) -> Drawn {
+    match is_joined {
+        true => stroke(area, vec![(x * FINE, y * FINE), ((x + 16) * FINE, y * FINE)], number)?,
+        false => area.draw(&dot(((x + 8) * FINE, y * FINE), number))?,
     }
-    Ok(())
+    canvas::text(area, words, (x + 22, y), HPos::Left)
 }
 
 /// The times at which one label fired.

@@ -2,6 +2,7 @@
 
 mod axis;
 mod canvas;
+mod figure;
 mod heat;
 mod lines;
 mod raster;
@@ -16,6 +17,7 @@ use std::vec::Vec;
 
 use axis::Axis;
 use canvas::{Area, Drawn, RIGHT, WIDTH};
+pub use figure::Figure;
 use lines::Marks;
 use raster::Raster;
 
@@ -45,8 +47,30 @@ pub enum PlotError {
         /// The variable, or the first element of the array.
         variable: Name,
     },
-    /// There are no variables and no events to show.
+    /// There are no variables and no events to show, or a chart of a [`Figure`] has no curve.
     Empty,
+    /// No point of a curve is finite, and positive where an axis is logarithmic.
+    #[non_exhaustive]
+    Invisible {
+        /// The text of the curve in the legend.
+        legend: String,
+    },
+    /// The range of an axis does not rise, is not finite, or is not positive on a logarithmic one.
+    #[non_exhaustive]
+    Range {
+        /// Its first end.
+        low: f64,
+        /// Its last.
+        high: f64,
+    },
+    /// A [`Figure`] is too small for its charts and text, or too large to draw.
+    #[non_exhaustive]
+    Size {
+        /// Its width.
+        width: u32,
+        /// Its height.
+        height: u32,
+    },
     /// The file could not be written, and may be incomplete.
     #[non_exhaustive]
     Io {
@@ -66,7 +90,21 @@ impl fmt::Display for PlotError {
             Self::NotRecorded { variable } => {
                 write!(f, "`{variable}` is not in the trace; add it to the recording")
             }
-            Self::Empty => f.write_str("there is nothing to plot; record a variable"),
+            Self::Empty => f.write_str(
+                "there is nothing to plot; record a variable, or give each chart a curve",
+            ),
+            Self::Invisible { legend } => write!(
+                f,
+                "the curve \"{legend}\" has no point to show; its values must be finite, and positive on a logarithmic axis"
+            ),
+            Self::Range { low, high } => write!(
+                f,
+                "an axis cannot run from {low:?} to {high:?}; its ends must be finite and rise, and be positive if it is logarithmic"
+            ),
+            Self::Size { width, height } => write!(
+                f,
+                "the figure does not fit in {width} by {height} pixels; shorten its text or give it more room, up to 100000 a side"
+            ),
             Self::Io { path, error } => write!(f, "cannot write `{}`: {error}", path.display()),
         }
     }
@@ -139,7 +177,10 @@ impl<T: Real> Trace<T> {
             Axis::covering(self.times().iter().copied(), 10),
         );
         let left = canvas::room_for(&raster.rows).max(LEFT);
-        save(path.as_ref(), canvas::page(HEIGHT_ALONE, |page| raster.draw(page, &time, left)))
+        save(
+            path.as_ref(),
+            canvas::page((WIDTH, HEIGHT_ALONE), |page| raster.draw(page, &time, left)),
+        )
     }
 
     fn with_table<R>(&self, work: impl FnOnce(&Table<'_>) -> R) -> R {
@@ -219,7 +260,7 @@ impl Table<'_> {
             + variables.iter().map(height).sum::<i32>()
             + below
             + 4;
-        Ok(canvas::page(total, |page| {
+        Ok(canvas::page((WIDTH, total), |page| {
             lines::ticks(page, &marks, &time, left)?;
             let mut top = above;
             for raster in &rasters {
@@ -250,12 +291,12 @@ impl Table<'_> {
         let points: Vec<(f64, f64)> = self.column(find(x)?).zip(self.column(find(y)?)).collect();
         let across = Axis::around(points.iter().map(|point| point.0), 10);
         let up = Axis::around(points.iter().map(|point| point.1), 10);
-        Ok(canvas::page(640, |page| {
+        Ok(canvas::page((WIDTH, 640), |page| {
             let frame = canvas::part(page, (0, 4), (WIDTH - 60, 630));
             let names = [&y.to_string()[..], &x.to_string()];
             let chart = canvas::chart(&frame, canvas::room_for(&up), names, (&across, &up))?;
-            lines::curve(&chart, &points, lines::COLOURS[0])?;
-            lines::curve(&chart, &points[..1], lines::COLOURS[1])
+            lines::curve(&chart, &points, 0)?;
+            lines::curve(&chart, &points[..1], 1)
         }))
     }
 }
@@ -282,12 +323,12 @@ impl Variable<'_> {
         let frame = canvas::part(area, (0, 0), (WIDTH - RIGHT, canvas::size(area).1));
         let chart = canvas::chart(&frame, left, [&self.title(""), "t"], axes)?;
         lines::rules(&chart, marks, axes.1)?;
-        for (&(_, column), colour) in self.columns.iter().zip(lines::COLOURS) {
+        for (number, &(_, column)) in self.columns.iter().enumerate() {
             let times = self.table.times.iter().copied();
             lines::curve(
                 &chart,
                 &times.zip(self.table.column(column)).collect::<Vec<_>>(),
-                colour,
+                number,
             )?;
         }
         let elements = self.columns.iter().map(|&(name, _)| name);
