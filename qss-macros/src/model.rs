@@ -9,6 +9,7 @@ use crate::syntax::{Keyword, Name};
 #[derive(Default)]
 pub struct Model {
     pub is_f32: bool,
+    pub is_random: bool,
     /// Whether an item could not be read, so that what seems missing may be there.
     pub incomplete: bool,
     pub sizes: Vec<Size>,

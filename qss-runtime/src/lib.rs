@@ -29,6 +29,7 @@
 //! | `alloc` | `Simulation::boxed`, sizes and graphs from data, traces and the module `devs` |
 //! | `std` (default) | That, CSV and vector lanes |
 //! | `plot` | Plots of traces |
+//! | `serde` | Snapshots, from which a run goes on in another process |
 //! | `analysis` | The module `analysis`, with error bounds |
 //! | `sparse` | Implicit steps for large models whose Jacobian is not banded |
 //! | `parallel` | `sweep`, and threads for models of independent units |
@@ -58,6 +59,8 @@ mod simulation;
 mod storage;
 
 pub use kernel::{Error, Observer, Segment, Settings, Stats, Tolerance};
+#[cfg(feature = "serde")]
+pub use kernel::{Snapshot, SnapshotError};
 pub use math::Real;
 #[cfg(feature = "alloc")]
 pub use model::Graph;
@@ -131,7 +134,7 @@ macro_rules! qss_model {
     };
 }
 
-/// What generated code refers to. It is no part of the public interface, and changes freely.
+/// What generated code and the crates in `interop/` refer to. It is no part of the public interface, and changes freely.
 #[doc(hidden)]
 pub mod __private {
     pub use qss_macros::compile;
@@ -143,6 +146,7 @@ pub mod __private {
     pub use crate::math::{Draw, Libm, Scalar, Stair, Staircase, resolution};
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;
+    pub use crate::simulation::by_slot::{BySlot, tolerance_and_seed};
     #[cfg(feature = "alloc")]
     pub use crate::storage::Measured;
     pub use crate::storage::{Count, Empty, One, UNKNOWN, bits_len, tree_len};

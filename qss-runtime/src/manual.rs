@@ -17,6 +17,8 @@ pages! {
     events "docs/events.md",
     equations "docs/equations.md",
     methods "docs/methods.md",
+    #[cfg(feature = "serde")]
+    snapshots "docs/snapshots.md",
     devs "docs/devs.md",
     embedding "docs/embedding.md",
     #[cfg(all(feature = "plot", feature = "parallel"))]

@@ -15,7 +15,7 @@ use crate::analyse::{self, Crossing};
 use crate::differentiate::Signal;
 use crate::ir::{Depends, Id, VarId};
 use crate::model::Statement;
-use crate::syntax::Keyword;
+use crate::syntax::{Keyword, Name};
 
 /// The runtime's staircase of a zero crossing that is no timer.
 pub fn stair(crossing: &Crossing) -> Option<TokenStream> {
@@ -104,13 +104,16 @@ impl Emitter<'_> {
     }
 
     fn named_values(&mut self) {
-        let arm = |var: VarId| (self.layout.variables[var.0].clone(), self.model[var].modes.len());
+        let arm = |var: VarId| (self.layout.variables[var.0].clone(), &self.model[var].modes);
         let arms: Vec<_> = self.model.declared(Keyword::Discrete).map(arm).collect();
-        if arms.iter().any(|&(_, len)| len > 0) {
-            let arms: Vec<_> =
-                arms.into_iter().map(|(family, len)| (family, quote!(#len))).collect();
-            let body = with_sizes(&quote!(__data), &choose(&arms, &quote!(0)));
-            self.items.structure.extend(quote!(#[inline(always)] fn named_values(__data: &__D, __id: __rt::DiscreteId) -> usize { #body }));
+        if arms.iter().any(|(_, names)| !names.is_empty()) {
+            let listed = |(family, names): (Family, &Vec<Name>)| {
+                let names = names.iter().map(ToString::to_string);
+                (family, quote!(&[#(#names),*]))
+            };
+            let arms: Vec<_> = arms.into_iter().map(listed).collect();
+            let body = with_sizes(&quote!(__data), &choose(&arms, &quote!(&[])));
+            self.items.structure.extend(quote!(#[inline(always)] fn named_values(__data: &__D, __id: __rt::DiscreteId) -> &'static [&'static str] { #body }));
         }
     }
 

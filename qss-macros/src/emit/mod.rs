@@ -3,6 +3,7 @@
 //! All but the parameter struct lies in an unnamed constant, and every name made here begins with
 //! two underscores. Only fields and associated constants have the user's names unchanged.
 
+mod account;
 mod code;
 mod data;
 mod dispatch;
@@ -58,18 +59,20 @@ struct Items {
     quantized: TokenStream,
     tape: TokenStream,
     hints: TokenStream,
+    interface: TokenStream,
 }
 
 impl Items {
     /// The implementations for the type `__M`.
     fn implement(self) -> TokenStream {
-        let Self { structure, equations, quantized, tape, hints } = self;
+        let Self { structure, equations, quantized, tape, hints, interface } = self;
         quote! {
             #[automatically_derived] impl __rt::Structure for __M { type Real = __T; type Data = __D; #structure }
             #[automatically_derived] impl __rt::Equations for __M { #equations }
             #[automatically_derived] impl __rt::Quantized for __M { #quantized }
             #[automatically_derived] impl __rt::Tape for __M { #tape }
             #[automatically_derived] impl __rt::Hints for __M { #hints }
+            #[automatically_derived] impl __rt::Interface for __M { #interface }
         }
     }
 }
@@ -140,6 +143,7 @@ impl<'a> Emitter<'a> {
             (self.structure(runtime, source, &real), self.interface(runtime));
         let (names, claims) = (self.names(), self.claims());
         self.items.structure.extend(names);
+        self.items.interface = self.account(source);
         let data = self.data(runtime, &setup);
         let implementations = self.items.implement();
         quote! {

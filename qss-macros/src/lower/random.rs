@@ -36,6 +36,7 @@ impl Lowerer<'_> {
         *count += 1;
         let draw = Draw { stream: key.wrapping_add(*count), distribution, is_of_event: is_event };
         let subscripts: Vec<Int> = self.scope.indices.iter().map(|&index| index.into()).collect();
+        self.model.is_random = true;
         self.graph.make(Op::Random(draw), &[], &subscripts)
     }
 

@@ -51,6 +51,9 @@ pub enum Error {
     },
     /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `sparse` is off.
     Sparse,
+    /// A run cannot go on from a snapshot.
+    #[cfg(feature = "serde")]
+    Snapshot(super::SnapshotError),
     /// The target of an advance is in the past or is not finite.
     #[non_exhaustive]
     Target {
@@ -189,6 +192,8 @@ impl Error {
             | Self::Data { .. }
             | Self::Element { .. }
             | Self::Sparse => None,
+            #[cfg(feature = "serde")]
+            Self::Snapshot(_) => None,
             Self::Target { time, .. }
             | Self::Value { time, .. }
             | Self::Mode { time, .. }
@@ -211,6 +216,8 @@ impl Error {
     pub fn name(&self) -> Option<Name> {
         match *self {
             Self::Setting { .. } | Self::Target { .. } | Self::Sparse => None,
+            #[cfg(feature = "serde")]
+            Self::Snapshot(_) => None,
             Self::Parameter { name, .. }
             | Self::Data { name, .. }
             | Self::Element { name, .. }
@@ -278,6 +285,8 @@ impl fmt::Display for Error {
                 "this model has more than 256 states, and its Jacobian is not a band with a few dense rows and columns; \
                  turn on the feature `sparse` of `qss-runtime` for `Rodas5p` to factor it"
             ),
+            #[cfg(feature = "serde")]
+            Self::Snapshot(error) => error.fmt(f),
             Self::Target { target, time } => write!(
                 f,
                 "cannot advance from t = {time:?} to {target:?}; the target time must be finite and not in the past"

@@ -58,10 +58,14 @@ impl Fault {
         self.cause = Cause::None;
     }
 
-    /// Clears a fault that has stopped an integrator with all states still right, so that another can
-    /// try. Returns whether it has.
+    /// Whether it has stopped an integrator with all states still right, so that another can try.
+    pub fn is_stuck(&self) -> bool {
+        matches!(self.cause, Cause::Derivative | Cause::Condition | Cause::Stalled | Cause::Sparse)
+    }
+
+    /// Clears such a fault. Returns whether it has.
     pub fn clear_if_stuck(&mut self) -> bool {
-        let is_stuck = matches!(self.cause, Cause::Derivative | Cause::Condition | Cause::Stalled);
+        let is_stuck = self.is_stuck();
         if is_stuck {
             self.clear();
         }

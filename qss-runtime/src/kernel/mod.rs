@@ -20,6 +20,8 @@ mod postponed;
 mod rounds;
 mod settings;
 mod setup;
+#[cfg(feature = "serde")]
+mod snapshot;
 pub(crate) mod validity;
 mod view;
 
@@ -36,6 +38,8 @@ pub use observer::{Observer, Segment};
 pub(crate) use rounds::{Event, Rounds};
 pub(crate) use settings::Quantizer;
 pub use settings::{Settings, Tolerance};
+#[cfg(feature = "serde")]
+pub use snapshot::{Snapshot, SnapshotError};
 pub(crate) use view::{Elsewhere, kernel_view};
 
 use crate::math::Timed;

@@ -13,9 +13,9 @@ const TRANSITIONS_EACH: usize = 32;
 pub struct Event {
     pub fired: u64,
     /// Whether the condition was true when last read.
-    holds: bool,
+    pub(super) holds: bool,
     /// Whether it is to fire because of a host write, which another write may still take back.
-    is_tentative: bool,
+    pub(super) is_tentative: bool,
 }
 
 zeroed!([] Event { fired, holds, is_tentative });

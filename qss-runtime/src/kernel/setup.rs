@@ -100,8 +100,11 @@ impl<M: Model> Kernel<M> {
     /// What keeps a variable from taking a `value`, if anything.
     #[inline(always)]
     pub fn flaw_of(&self, kind: Kind, slot: usize, value: f64) -> Option<Cause> {
-        let named =
-            if kind == Kind::Discrete { M::named_values(&self.data, DiscreteId(slot)) } else { 0 };
+        let named = if kind == Kind::Discrete {
+            M::named_values(&self.data, DiscreteId(slot)).len()
+        } else {
+            0
+        };
         if !M::Real::of(value).finite() {
             return Some(Cause::Value);
         }

@@ -1,6 +1,7 @@
 //! How generated code reads the engine, and how it reports what reads a change.
 
 use super::{Change, Dependent, Engine, Integrator, Kernel, Side};
+use crate::math::Scalar;
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, Edge, EventId, FlowId, MAX_ORDER, Model, PartialId, Readers,
     Reduction, Signal, StateId, View,
@@ -127,6 +128,14 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     pub fn mode_of(&self, id: CrossingId) -> f64 {
         let crossing = &self.kernel.crossings[id];
         if const { I::PINS } { crossing.mode_on(self.kernel.side) } else { crossing.mode }
+    }
+
+    /// The present value of an algebraic unknown. Where its constraint has just lost its solution, the last one is
+    /// what is known.
+    #[inline(always)]
+    pub fn algebraic(&self, id: AlgebraicId) -> M::Real {
+        let value = M::algebraic_value(self, id);
+        if value.finite() { value } else { self.unknown(id)[0] }
     }
 
     /// Marks the `readers` of something, on both sides of any sliding surface.

@@ -2,7 +2,7 @@
 
 use core::marker::PhantomData;
 
-use super::{Data, Equations, Hints, Quantized, Structure, Tape};
+use super::{Data, Equations, Hints, Interface, Quantized, Structure, Tape};
 use crate::math::Real;
 use crate::storage::{Empty, One};
 
@@ -35,6 +35,7 @@ impl<T: Real, D: Data> Structure for Blank<T, D> {
 impl<T: Real, D: Data> Equations for Blank<T, D> {}
 impl<T: Real, D: Data> Quantized for Blank<T, D> {}
 impl<T, D> Hints for Blank<T, D> {}
+impl<T: Real, D: Data> Interface for Blank<T, D> {}
 
 impl<T: Real, D: Data> Tape for Blank<T, D> {
     type Group = Self;

@@ -7,6 +7,7 @@
 //! | [`Quantized`] | Right-hand sides along the quantized states | QSS |
 //! | [`Tape`] | Right-hand sides as recurrences of Taylor coefficients, and their Jacobian | Groups |
 //! | [`Hints`] | What lets the compiler leave code out, or copy it | All |
+//! | [`Interface`] | Its name, doc comments and parameters | Snapshots and exports |
 //!
 //! The things of each kind (states, inputs, zero crossings, ...) are numbered from zero, array by
 //! array. These numbers are called slots, and each kind has a type of its own for them.
@@ -20,6 +21,7 @@ mod equations;
 #[cfg(feature = "alloc")]
 mod graph;
 pub(crate) mod handle;
+mod interface;
 mod name;
 mod pattern;
 mod quantized;
@@ -34,6 +36,7 @@ pub use data::*;
 pub use equations::*;
 #[cfg(feature = "alloc")]
 pub use graph::*;
+pub use interface::*;
 pub use name::{Declaration, Kind, Name};
 pub use pattern::*;
 pub use quantized::*;
@@ -46,9 +49,9 @@ pub use tape::*;
 /// A model written with [`qss_model!`](crate::qss_model), which is the only way to implement this.
 ///
 /// Its number type is `M::Real`, so generic code can ask for `M: Model<Real = f64>`.
-pub trait Model: Structure + Equations + Quantized + Tape + Hints {}
+pub trait Model: Structure + Equations + Quantized + Tape + Hints + Interface {}
 
-impl<M: Structure + Equations + Quantized + Tape + Hints> Model for M {}
+impl<M: Structure + Equations + Quantized + Tape + Hints + Interface> Model for M {}
 
 /// What the macro derived from a model: equations, derivatives, incidence and switches.
 ///

@@ -85,10 +85,10 @@ pub trait Structure: Sized + 'static {
     fn records_states(data: &Self::Data, id: CrossingId) -> bool {
         false
     }
-    /// The number of named values of a discrete variable. If it has none, it can be any number.
+    /// The named values of a discrete variable. If it has none, it can be any number.
     #[inline(always)]
-    fn named_values(data: &Self::Data, id: DiscreteId) -> usize {
-        0
+    fn named_values(data: &Self::Data, id: DiscreteId) -> &'static [&'static str] {
+        &[]
     }
     /// Where an error in the slope of a state ends up.
     fn feedback(data: &Self::Data, id: StateId) -> Feedback {

@@ -1,10 +1,13 @@
 //! A running model, and the calls that advance, read and write it.
 
+pub(crate) mod by_slot;
 mod inspect;
 pub(crate) mod method;
 mod place;
 mod report;
 mod run;
+#[cfg(feature = "serde")]
+mod snapshot;
 #[cfg(feature = "parallel")]
 pub(crate) mod sweep;
 
@@ -230,11 +233,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
             Kind::State => engine.x(StateId(slot))[0],
             Kind::Input => engine.input(InputId(slot))[0],
             Kind::Discrete => Scalar::of(engine.discrete(DiscreteId(slot))),
-            Kind::Algebraic => {
-                // Where the constraint has just lost its solution, the last one is what is known.
-                let value = M::algebraic_value(engine, AlgebraicId(slot));
-                if value.finite() { value } else { engine.unknown(AlgebraicId(slot))[0] }
-            }
+            Kind::Algebraic => engine.algebraic(AlgebraicId(slot)),
             Kind::Let | Kind::Event | Kind::Crossing => M::let_value(engine, LetId(slot)),
         }
     }

@@ -77,6 +77,17 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     #[inline]
     fn start(&mut self, settings: Settings) -> Result<(), Error> {
+        self.set_up(settings)?;
+        let Self { engine, origin, .. } = self;
+        origin.keep(engine);
+        engine.wake()?;
+        origin.note_work(engine);
+        Ok(())
+    }
+
+    /// Gives a zeroed one its room, its settings and its initial values.
+    #[inline]
+    pub(super) fn set_up(&mut self, settings: Settings) -> Result<(), Error> {
         let Self { model, engine, rivals, origin } = self;
         #[cfg(feature = "alloc")]
         if const { M::HAS_SIZES } {
@@ -89,13 +100,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
             };
             model.measure(allocate).map_err(Error::refused)?;
         }
-        let _ = rivals;
+        let _ = (rivals, origin);
         K::prepare(&mut engine.integrator);
-        engine.set_up(model, settings)?;
-        origin.keep(engine);
-        engine.wake()?;
-        origin.note_work(engine);
-        Ok(())
+        engine.set_up(model, settings)
     }
 
     /// A checkpoint on the heap. Unlike `clone`, it does not pass through the stack.
@@ -105,11 +112,18 @@ impl<M: Model, K: Method> Simulation<M, K> {
     where
         M: Clone,
     {
-        let mut place = Box::new_uninit();
-        let copy = Self::zeroed(&mut place, self.model.clone());
+        let mut copy = Self::zeroed_box(self.model.clone());
         copy.engine.assign(&self.engine);
         copy.rivals.assign(&self.rivals);
         copy.origin.assign(&self.origin);
+        copy
+    }
+
+    /// One with `model`, and zeros for the rest.
+    #[cfg(feature = "alloc")]
+    pub(super) fn zeroed_box(model: M) -> Box<Self> {
+        let mut place = Box::new_uninit();
+        Self::zeroed(&mut place, model);
         // SAFETY: `zeroed` has initialized it.
         unsafe { place.assume_init() }
     }

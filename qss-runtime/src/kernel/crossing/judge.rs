@@ -118,7 +118,7 @@ impl ZeroCrossing {
 }
 
 /// The number of the first tick that is not before `now`.
-fn next_tick(first: f64, period: f64, now: f64) -> f64 {
+pub(super) fn next_tick(first: f64, period: f64, now: f64) -> f64 {
     // The quotient is rounded, so it only says where to look.
     let near = (-Libm::floor((first - now) / period) - 1.0).greater(0.0);
     [near, near + 1.0].into_iter().find(|tick| first + tick * period >= now).unwrap_or(near + 2.0)

@@ -28,6 +28,8 @@ mod curve;
 mod judge;
 mod pinned;
 mod plan;
+#[cfg(feature = "serde")]
+mod saved;
 mod together;
 
 pub(crate) use curve::{CUBIC, Course};
@@ -179,7 +181,7 @@ impl ZeroCrossing {
 
     /// Whether it has crossed an edge in this instant.
     #[inline(always)]
-    fn has_just_crossed(&self, now: f64) -> bool {
+    pub(super) fn has_just_crossed(&self, now: f64) -> bool {
         self.since == now && !matches!(self.arrival, Arrival::Asleep | Arrival::Jump)
     }
 

@@ -8,6 +8,9 @@
 //! So the input keeps its polynomial for as long as that stays near the pieces. One that will not last through a
 //! piece is replaced at the start of that, which is where a kink would be. A jump is always replayed as one.
 
+#[cfg(feature = "serde")]
+mod saved;
+
 use super::{Cause, Change, Engine, Integrator, clock};
 use crate::math::dense::{Dense, ROWS, Scaled};
 use crate::math::{Scalar, Timed};
@@ -78,11 +81,12 @@ impl Line {
         HEADER + 1 + self.pieces[HEADER - 1] as usize
     }
 
-    fn first(&self) -> Piece {
+    /// The piece whose numbers begin `at` some place.
+    fn piece(&self, at: usize) -> Piece {
         let [start, rate, tolerance, has_jumped, degree] =
-            core::array::from_fn(|at| self.pieces[at]);
+            core::array::from_fn(|k| self.pieces[at + k]);
         let mut polynomial = Dense { terms: [0.0; ROWS], degree: degree as usize };
-        (0..=polynomial.degree).for_each(|k| polynomial.terms[k] = self.pieces[HEADER + k]);
+        (0..=polynomial.degree).for_each(|k| polynomial.terms[k] = self.pieces[at + HEADER + k]);
         Piece {
             start,
             course: Scaled { polynomial, rate },
@@ -98,7 +102,7 @@ impl Line {
     ) -> Result<(), Full> {
         let (last, polynomial) = (self.pieces.len() - self.last_len, course.polynomial.trimmed());
         let replaces = self.pieces.get(last) == Some(start);
-        has_jumped |= self.pieces.len() == 0 || (replaces && self.pieces[last + 3] > 0.0);
+        has_jumped |= replaces && self.pieces[last + 3] > 0.0;
         let (mut numbers, len) = ([0.0; HEADER + ROWS], HEADER + 1 + polynomial.degree);
         numbers[..HEADER].copy_from_slice(&[
             start,
@@ -154,13 +158,13 @@ impl Line {
             if core::mem::replace(&mut self.is_under_way, true) {
                 self.pieces.drop_first(self.first_len());
             }
-            (is_new, has_jumped) = (true, has_jumped || self.first().has_jumped);
+            (is_new, has_jumped) = (true, has_jumped || self.piece(0).has_jumped);
         }
         if !self.is_under_way {
             return (None, self.next_start());
         }
         let (piece, end, share) =
-            (self.first(), self.next_start(), MISSED_SHARES[usize::from(terms == ROWS)]);
+            (self.piece(0), self.next_start(), MISSED_SHARES[usize::from(terms == ROWS)]);
         must_change |= has_jumped || !is_new;
         let mut wait =
             if must_change { 0.0 } else { self.stays_near(&piece, share, now, end - now) };
@@ -238,7 +242,8 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     pub fn record(&mut self, (id, line): (CrossingId, DelayId), curve: &Curve, course: Scaled) {
         let (now, tolerance) = (self.now(), self.tolerance_of_history(id, curve));
         let (lines, own) = (&mut self.kernel.lines, line);
-        let (start, has_jumped) = (clock::after(now, lines[own].delay), lines[own].has_jumped);
+        let start = clock::after(now, lines[own].delay);
+        let has_jumped = lines[own].has_jumped || lines[own].pieces.len() == 0;
         match lines[own].push(Piece { start, course, tolerance, has_jumped }) {
             Ok(()) => lines[own].has_jumped = false,
             Err(Full) => self.kernel.fault.raise(Cause::Capacity, Kind::Crossing, id.0),

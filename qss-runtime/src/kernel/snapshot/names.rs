@@ -1,0 +1,93 @@
+//! The names by which the entries of a snapshot find their slots.
+//!
+//! What has no label is named by its source text, in which spacing does not count. If several have one name,
+//! the second is `name #2`, and so on.
+
+use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::{String, ToString};
+
+use super::error::{Problem, require};
+use super::format::Section;
+use crate::kernel::{Engine, Error, Integrator};
+use crate::model::{CrossingId, DelayId, Model, Name, Signal};
+
+/// Names the entries of one section in turn.
+#[derive(Default)]
+struct Names(BTreeMap<String, usize>);
+
+impl Names {
+    fn next(&mut self, name: Name) -> String {
+        let name = name.to_string();
+        let count = self.0.entry(unspaced(&name)).or_default();
+        *count += 1;
+        if *count == 1 { name } else { format!("{name} #{count}") }
+    }
+}
+
+fn unspaced(name: &str) -> String {
+    name.split_whitespace().collect()
+}
+
+/// Fills a section.
+pub struct Writer<'a, T>(&'a mut Section<T>, Names);
+
+impl<'a, T> Writer<'a, T> {
+    pub fn of(section: &'a mut Section<T>) -> Self {
+        Self(section, Names::default())
+    }
+
+    pub fn put(&mut self, name: Name, entry: T) {
+        self.0.0.push((self.1.next(name), entry));
+    }
+}
+
+/// Takes the entries of a section, each once.
+pub struct Reader<'a, T> {
+    title: &'static str,
+    left: BTreeMap<String, &'a (String, T)>,
+    names: Names,
+}
+
+impl<'a, T> Reader<'a, T> {
+    pub fn of(section: &'a Section<T>, title: &'static str) -> Result<Self, Error> {
+        let mut left = BTreeMap::new();
+        for entry in &section.0 {
+            require(left.insert(unspaced(&entry.0), entry).is_none(), &entry.0, "come only once")?;
+        }
+        Ok(Self { title, left, names: Names::default() })
+    }
+
+    pub fn take(&mut self, name: Name) -> Result<&'a (String, T), Error> {
+        let name = self.names.next(name);
+        self.left.remove(&unspaced(&name)).ok_or_else(|| Problem::Missing(self.title).of(&name))
+    }
+
+    /// Refuses any that is left.
+    pub fn finish(self) -> Result<(), Error> {
+        self.left
+            .values()
+            .next()
+            .map_or(Ok(()), |(name, _)| Err(Problem::Unknown(self.title).of(name)))
+    }
+}
+
+/// The section that a zero crossing goes in.
+pub enum Role {
+    History(DelayId),
+    Timer(Signal),
+    Switch(Signal),
+    /// None: it is the timer of an `after`, which follows from the times that are pending.
+    Implied,
+}
+
+impl<M: Model, I: Integrator<M>> Engine<M, I> {
+    pub(super) fn role_of(&self, id: CrossingId) -> Role {
+        match (self.line_of(id), M::signal(self, id)) {
+            (Some(line), _) => Role::History(line),
+            (_, signal @ (Signal::Timer { .. } | Signal::Alarm(_))) => Role::Timer(signal),
+            (_, Signal::Postponed(_)) => Role::Implied,
+            (_, signal) => Role::Switch(signal),
+        }
+    }
+}
