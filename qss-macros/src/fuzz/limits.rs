@@ -2,11 +2,15 @@
 
 use super::errors;
 
-/// The errors of a model, compiled on a stack as large as rustc's.
-fn outcome(items: &str) -> String {
+/// What a `compiler` gives for a model, on a stack as large as rustc's.
+fn compiled(items: &str, compiler: fn(&str) -> String) -> String {
     let source = format!("model M {{ state x = 1; {items} }}");
     let thread = std::thread::Builder::new().stack_size(8 << 20);
-    thread.spawn(move || errors(&source)).unwrap().join().unwrap()
+    thread.spawn(move || compiler(&source)).unwrap().join().unwrap()
+}
+
+fn outcome(items: &str) -> String {
+    compiled(items, errors)
 }
 
 #[track_caller]
@@ -52,7 +56,7 @@ fn depth_through_definitions_is_limited() {
 #[test]
 fn work_is_limited_and_the_handles_remain() {
     let items = chain(300, "let NEXT = sqrt(LAST + t);").concat();
-    let code = super::code(&format!("model M {{ state x = 1; {items} }}"));
+    let code = compiled(&items, super::code);
     assert!(code.contains("too large to compile") && code.contains("pub const a300"));
 }
 
