@@ -3,6 +3,8 @@
 
 mod common;
 
+use std::f64::consts::TAU;
+
 use common::*;
 use qss_runtime::prelude::*;
 use qss_runtime::{Method, Model};
@@ -115,6 +117,80 @@ fn a_block_sticks_and_is_let_go_in_time(method: impl Method) {
     }
 }
 
+/// A slip starts as the push gets to the friction, 1. So its time is known, however the slip before it has ended.
+fn events_see_a_state_that_slides_as_on_its_threshold(method: impl Method) {
+    qss_model! {
+        model Slips {
+            param bias = 0;
+            param level = 0;
+            state a = level; state b = level; state c = level; state d = level; state e = 0;
+            let push = 1.2 * sin(t) + bias;
+            let curved = exp(e + 0.1 * sin(t)) - 1;
+            der(a) = push - sign(a - level);
+            der(b) = push - if b > level { 1 } else { -1 };
+            der(c) = push - if c >= level { 1 } else { -1 };
+            der(d) = push - if d > level { 1 } else if d < level { -1 } else { 0 };
+            der(e) = push - sign(curved) - 0.1 * cos(t);
+            let moves = b > level;
+            up_a: when a > level {} up_b: when b > level {} up_c: when c > level {}
+            up_d: when d > level {} up_e: when curved > 0 {}
+            down_a: when a < level {} down_b: when b < level {} down_c: when c < level {}
+            down_d: when d < level {} down_e: when curved < 0 {}
+            rests: when a >= level && a <= level {}
+            held: when !(d > level) && !(d < level) && a + t > level + 0.1 {}
+            stuck: when sign(curved) == 0 && e + t > 0.2 {}
+        }
+    }
+    let ups = [Slips::up_a, Slips::up_b, Slips::up_c, Slips::up_d, Slips::up_e];
+    let downs = [Slips::down_a, Slips::down_b, Slips::down_c, Slips::down_d, Slips::down_e];
+    for (rel, (bias, level)) in RELS.into_iter().flat_map(|rel| {
+        [(0.0, 0.0), (0.0, 0.5), (0.21, 0.0), (-0.21, -0.3)].map(|case| (rel, case))
+    }) {
+        let settings = Settings::from(Tolerance { rel, abs: rel }).step_limit(1000);
+        let mut sim = Simulation::boxed(Slips { bias, level }, method, settings).unwrap();
+        while let Outcome::Event(event) = sim.advance_to_event(10.0 * TAU + 0.5).unwrap() {
+            let push = 1.2 * sim.time().sin() + bias;
+            for (labels, friction) in [(ups, 1.0), (downs, -1.0)] {
+                if labels.iter().any(|&label| event == label) {
+                    assert_within(push, friction, 1e-3 + 3.0 * rel.sqrt());
+                }
+            }
+        }
+        let slips = [bias >= 0.0, bias <= 0.0].map(|slips| 10 * u64::from(slips));
+        assert_eq!(
+            [ups, downs].map(|all| all.map(|label| sim.fired(label))),
+            slips.map(|n| [n; 5]),
+            "{rel} {bias}"
+        );
+        // The last two also turn true soon after the start.
+        let rests = [Slips::rests, Slips::held, Slips::stuck].map(|label| sim.fired(label));
+        assert_eq!(rests, [0, 1, 1].map(|first| first + slips[0] + slips[1]), "{rel} {bias}");
+        assert_eq!(sim.get(Slips::moves), 0.0);
+    }
+}
+
+fn a_condition_that_the_sides_disagree_on_gets_hysteresis(method: impl Method) {
+    qss_model! {
+        model Heater {
+            param limit = 0;
+            state x = 0.5;
+            let heat = if x < 0 { 3 } else { 0 };
+            der(x) = heat - 1;
+            lit: when heat + x > limit {}
+        }
+    }
+    let flips = |limit| {
+        let mut sim =
+            Simulation::new(Heater { limit }, method, Tolerance { rel: 0.0, abs: 1e-3 }).unwrap();
+        sim.advance_to(2.0).unwrap();
+        assert_within(sim.get(Heater::x), 0.0, 2e-3);
+        (sim.fired(Heater::lit), sim.stats().events)
+    };
+    // A cycle through a band of two tolerances takes 3e-3.
+    assert_within(flips(1.0).0 as f64, 500.0, 10.0);
+    assert!(matches!(flips(4.0), (0, ..5)));
+}
+
 fn a_write_ends_a_slide(method: impl Method) {
     let mut sim = within::<Friction, _>(method, 1e-8, 300, 2.0);
     sim.set(Friction::a, -1.0).unwrap();
@@ -211,6 +287,8 @@ under!([Groups] [
     friction_in_a_plane_is_an_error_once_it_rests,
     the_cost_does_not_grow_as_the_tolerance_shrinks,
     a_block_sticks_and_is_let_go_in_time,
+    events_see_a_state_that_slides_as_on_its_threshold,
+    a_condition_that_the_sides_disagree_on_gets_hysteresis,
     a_write_ends_a_slide,
     a_curved_surface_is_kept,
     surfaces_on_different_states_slide_at_once,

@@ -1,6 +1,6 @@
 //! Turning the switches of an expression into zero crossings.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::blocks::{self, Block, Form};
 use super::claims::in_range;
@@ -26,6 +26,8 @@ pub struct Crossing {
     pub signal: Signal,
     /// Whether it switches a piecewise expression.
     pub is_switch: bool,
+    /// Whether the condition of an event reads it, or else one of its states.
+    pub is_watched: bool,
     /// Whether its branches may fail to meet, so that it could slide.
     pub jumps: bool,
     /// If its argument is on the tape of a group: that where the guard holds and zero elsewhere, with unknowns and long sums as written.
@@ -97,6 +99,7 @@ impl Locator {
                         guard,
                         signal: Signal::Stair(stair, argument),
                         is_switch: false,
+                        is_watched: false,
                         jumps: !is_kink(op),
                         written: None,
                         table,
@@ -105,6 +108,7 @@ impl Locator {
                     CrossingId(self.crossings.len() - 1)
                 });
             self.crossings[crossing.0].is_switch |= !is_own;
+            self.crossings[crossing.0].is_watched |= event.is_some();
             let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
             let (zero, mode) = (g.zero(), g.make(Op::Mode(crossing), &[], &subscripts));
             self.edges.note(g, id, mode, number);
@@ -143,6 +147,7 @@ impl Locator {
             guard: g.within_ragged(&event.indices),
             signal: Signal::Timer { event: number },
             is_switch: false,
+            is_watched: false,
             jumps: false,
             written: None,
             table: None,
@@ -160,6 +165,7 @@ impl Locator {
                 guard: g.truth(true),
                 signal: Signal::Stair(LEVEL.into(), argument),
                 is_switch: false,
+                is_watched: false,
                 jumps: false,
                 written: None,
                 table: None,
@@ -184,7 +190,25 @@ impl Locator {
                 *argument = blocks::inline(g, blocks, *argument, form);
             }
         }
+        self.spread_watch(g);
         self.crossings
+    }
+
+    /// An event may have its threshold where any zero crossing on the same states has an edge.
+    fn spread_watch(&mut self, g: &Graph) {
+        let states = |crossing: &Crossing| {
+            let Signal::Stair(_, argument) = crossing.signal else { return Vec::new() };
+            let state = |id: Id| match g[id].op {
+                Op::Variable(Kind::State, var) => Some(var),
+                _ => None,
+            };
+            Vec::from_iter(g.reachable(&[argument]).into_iter().filter_map(state))
+        };
+        let watched: HashSet<_> =
+            self.crossings.iter().filter(|crossing| crossing.is_watched).flat_map(states).collect();
+        for crossing in self.crossings.iter_mut().filter(|_| !watched.is_empty()) {
+            crossing.is_watched |= states(crossing).iter().any(|var| watched.contains(var));
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Zero crossings, conditions and handlers.
 
+use std::iter::zip;
+
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 
@@ -156,6 +158,16 @@ impl Emitter<'_> {
         self.items.structure.extend(
             quote!(#[inline(always)] fn is_switch(__data: &__D, __id: __rt::CrossingId) -> bool { #switches }),
         );
+        let is_watched = |crossing: &Crossing| crossing.is_watched && self.may_slide(crossing);
+        let watched = Vec::from_iter(self.system.crossings.iter().map(is_watched));
+        if watched.contains(&true) {
+            let arms = zip(self.layout.crossings.clone(), watched.iter().map(|is| quote!(#is)));
+            let watched =
+                with_sizes(&quote!(__data), &choose(&Vec::from_iter(arms), &quote!(false)));
+            self.items.structure.extend(
+                quote!(#[inline(always)] fn is_watched(__data: &__D, __id: __rt::CrossingId) -> bool { #watched }),
+            );
+        }
     }
 
     fn signal(&mut self, signal: &Signal, crossing: &Crossing) -> TokenStream {

@@ -21,6 +21,12 @@ impl Emitter<'_> {
         )
     }
 
+    pub(super) fn may_slide(&self, crossing: &crate::analyse::Crossing) -> bool {
+        crossing.is_switch
+            && (crossing.jumps || self.derived.tape.has_signs)
+            && crossing.written.is_some()
+    }
+
     pub(super) fn jacobian(&mut self) {
         let (equations, g) = (&self.derived.equations, self.g);
         let count = self.layout.counts[Keyword::State as usize].clone();
@@ -34,11 +40,7 @@ impl Emitter<'_> {
                 true => quote!(__rt::Count<{ #direct.room(#room) }, 0, 0>),
                 false => self.data.measured(quote!(#direct.room(#room))),
             };
-        let may_slide = |crossing: &crate::analyse::Crossing| {
-            crossing.is_switch
-                && (crossing.jumps || self.derived.tape.has_signs)
-                && crossing.written.is_some()
-        };
+        let may_slide = |crossing| self.may_slide(crossing);
         // A history would have one side of a switch that slides, and not the mean of both.
         let recorded = &self.system.signals[self.system.signals.len() - self.model.delays.len()..];
         let is_sliding = |id: Id| matches!(self.g[id].op, Op::Mode(crossing) if may_slide(&self.system.crossings[crossing.0]));

@@ -120,10 +120,11 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
     fn serve(&mut self, id: CrossingId) {
         let (now, crossing) = (self.now(), &self.kernel.crossings[id]);
         if const { I::PINS } && crossing.due != Due::Release {
-            let chatters = crossing.due.passes_edge()
+            // To cross and turn back is the cheap way to find a slide, but would fire the events on its surface.
+            let may_slide = crossing.due.passes_edge()
                 && M::is_switch(&self.kernel.data, id)
-                && crossing.chatters(now);
-            if crossing.is_pinned() || (chatters && I::pins(self, id)) {
+                && (crossing.chatters(now) || M::is_watched(&self.kernel.data, id));
+            if crossing.is_pinned() || (may_slide && I::pins(self, id)) {
                 return;
             }
         }
@@ -209,6 +210,10 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
                 continue;
             }
             let signal = self.signal(id);
+            if const { I::PINS } && I::joins(self, id, &signal) {
+                I::settle_reductions(self);
+                continue;
+            }
             let Kernel { crossings, clock, data, .. } = &mut self.kernel;
             let planned = crossings.queue.get(slot);
             if let Some(was_awake) =

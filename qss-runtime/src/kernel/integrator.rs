@@ -2,7 +2,8 @@
 
 use super::{Account, Action, Engine, Probe, Quantizer, Shape, Usage};
 use crate::model::{
-    AlgebraicId, BlockId, CrossingId, FlowId, MAX_ORDER, Model, PartialId, Reduction, StateId,
+    AlgebraicId, BlockId, CrossingId, FlowId, MAX_ORDER, Model, PartialId, Reduction, Signal,
+    StateId,
 };
 use crate::storage::{Zeroed, zeroed};
 
@@ -67,6 +68,10 @@ pub trait Integrator<M: Model>: Zeroed {
     }
     /// Pins a switch that chatters, and all on its surface, if it can follow that. Returns whether it has.
     fn pins(engine: &mut Engine<M, Self>, id: CrossingId) -> bool {
+        false
+    }
+    /// Pins one that is about to be judged, if its `signal` lies on a surface that is followed. Returns whether it has.
+    fn joins(engine: &mut Engine<M, Self>, id: CrossingId, signal: &Signal) -> bool {
         false
     }
     /// Serves a zero crossing that the integrator made due for [`Due::Release`](super::Due::Release).

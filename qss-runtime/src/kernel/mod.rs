@@ -59,7 +59,7 @@ pub struct Kernel<M: Model> {
     pub quantizer: Quantizer<M::Real>,
     /// Which unit this is, in the kernel of one.
     pub unit: usize,
-    /// The side of the sliding surfaces that modes are read on. It is the far one only for a moment.
+    /// Where modes are read: on the sliding surfaces, or for a moment beside them.
     pub side: Side,
     pub constants: Table<M::Constants, ConstantId, f64>,
     pub inputs: Table<M::Inputs, InputId, Timed<M::Real, MAX_ORDER>>,

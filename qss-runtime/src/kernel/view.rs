@@ -138,10 +138,10 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         if value.finite() { value } else { self.unknown(id)[0] }
     }
 
-    /// Marks the `readers` of something, on both sides of any sliding surface.
+    /// Marks the `readers` of something, on any sliding surface and on both its sides.
     #[inline(always)]
     pub fn mark(&mut self, change: Change, readers: impl Fn(&mut Marker<M, I>)) {
-        self.on_either_side(
+        self.on_any_side(
             #[inline(always)]
             |engine| {
                 readers(&mut engine.marker(change));
@@ -150,29 +150,42 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         );
     }
 
-    /// What a zero crossing follows, on either side of any sliding surface.
+    /// What a zero crossing follows, beside any sliding surface or else on it.
     #[inline(always)]
     pub fn signal(&mut self, id: CrossingId) -> Signal {
         if const { !I::PINS } {
             return M::signal(self, id);
         }
-        self.on_either_side(
+        self.on_any_side(
             #[inline(always)]
             |engine| Some(M::signal(engine, id)).filter(|signal| !matches!(signal, Signal::Idle)),
         )
         .unwrap_or(Signal::Idle)
     }
 
-    /// What `read` gives on the near side, or else on the far one.
+    /// The same on one `side` alone.
+    #[inline(never)]
+    pub fn signal_on(&mut self, side: Side, id: CrossingId) -> Signal {
+        self.kernel.side = side;
+        let signal = M::signal(self, id);
+        self.kernel.side = Side::On;
+        signal
+    }
+
+    /// What `read` gives on the near side, or else on the far one, or else on the surface.
     #[inline(always)]
-    fn on_either_side<R>(&mut self, read: impl Fn(&mut Self) -> Option<R>) -> Option<R> {
+    fn on_any_side<R>(&mut self, read: impl Fn(&mut Self) -> Option<R>) -> Option<R> {
+        if const { I::PINS } {
+            self.kernel.side = Side::Near;
+        }
         loop {
             let result = read(self);
             if const { !I::PINS } {
                 return result;
             }
-            let is_done = result.is_some() || self.kernel.side == Side::Far;
-            self.kernel.side = if is_done { Side::Near } else { Side::Far };
+            let is_done = result.is_some() || self.kernel.side == Side::On;
+            let is_near = self.kernel.side == Side::Near;
+            self.kernel.side = if is_near && !is_done { Side::Far } else { Side::On };
             if is_done {
                 return result;
             }

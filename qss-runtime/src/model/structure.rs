@@ -81,6 +81,10 @@ pub trait Structure: Sized + 'static {
     fn is_switch(data: &Self::Data, id: CrossingId) -> bool {
         false
     }
+    /// Whether a switch could slide along the threshold of an event.
+    fn is_watched(data: &Self::Data, id: CrossingId) -> bool {
+        false
+    }
     /// Whether the zero crossing of a `delay` reads a state.
     fn records_states(data: &Self::Data, id: CrossingId) -> bool {
         false

@@ -42,8 +42,8 @@ use crate::math::Scalar;
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Rows};
 use crate::math::vectors::Block;
 use crate::model::{
-    AlgebraicId, CrossingId, FlowId, Layout, MAX_ORDER, Model, PartialId, Reduction, StateId,
-    Structure, Tape,
+    AlgebraicId, CrossingId, FlowId, Layout, MAX_ORDER, Model, PartialId, Reduction, Signal,
+    StateId, Structure, Tape,
 };
 use crate::storage::{Each, Size, Table, Timetable, Zeroed, owner};
 
@@ -311,6 +311,13 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     #[inline(always)]
     fn pins(engine: &mut GroupEngine<M, W>, id: CrossingId) -> bool {
         engine.try_to_pin(id)
+    }
+
+    #[inline(always)]
+    fn joins(engine: &mut GroupEngine<M, W>, id: CrossingId, signal: &Signal) -> bool {
+        engine.kernel.clock.has_started
+            && sliding::is_near_edge(signal, engine.now())
+            && engine.try_to_join(id)
     }
 
     #[inline(always)]

@@ -44,21 +44,28 @@ pub(crate) trait Steady<G: Model> {
     fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
 }
 
-/// Which side of each sliding surface the equations are read on: the far one where its number has
-/// the value `bits` under the `mask`.
+/// Where the equations are read, about the sliding surfaces.
 #[derive(Clone, Copy)]
-pub(crate) struct Sides {
-    pub mask: u32,
-    pub bits: u32,
+pub(crate) enum Sides {
+    On,
+    /// On the far side of each whose number has the value `bits` under the `mask`, and the near side of the others.
+    Beside {
+        mask: u32,
+        bits: u32,
+    },
 }
 
 impl Sides {
-    pub const NEAR: Self = Self { mask: 0, bits: 1 };
-    pub const FAR: Self = Self { mask: 0, bits: 0 };
+    pub const NEAR: Self = Self::Beside { mask: 0, bits: 1 };
+    pub const FAR: Self = Self::Beside { mask: 0, bits: 0 };
 
     #[inline(always)]
     pub fn of(self, surface: u32) -> Side {
-        if surface & self.mask == self.bits { Side::Far } else { Side::Near }
+        match self {
+            Self::On => Side::On,
+            Self::Beside { mask, bits } if surface & mask == bits => Side::Far,
+            Self::Beside { .. } => Side::Near,
+        }
     }
 }
 

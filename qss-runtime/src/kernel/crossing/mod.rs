@@ -14,8 +14,8 @@
 //! | `cross` | The same or `Rebound`, against a crossing of this instant | One back | `Rebound` |
 //! | `give_way` | `Return` is due | By the value | `Jump` |
 //! | `tick` | `Tick` is due | The next tick | `Crossing` |
-//! | `pin` | It turns back, and the integrator can follow its edge | One on each side | Stays |
-//! | `unpin` | `Release` is due | That of the near side | `Jump` |
+//! | `pin` | It turns back, or would fire an event, and the integrator can follow its edge | That of the edge, and one on each side | Stays |
+//! | `unpin` | `Release` is due | That of the edge | `Jump` |
 //!
 //! `Refresh` and `Written` lead to `judge`, and `PileUp` to an error. Each transition is followed by
 //! a plan, and only a plan chooses what is due, unless a write or the integrator overrules it.
@@ -279,6 +279,12 @@ impl<S: Size> Crossings<S> {
             self[id].due = Due::Written;
         }
         self.jumped.insert(id.0);
+    }
+
+    /// Lets one that has been marked for a jump keep its mode, and only be planned.
+    pub fn spare_judging(&mut self, id: CrossingId) {
+        self.jumped.remove(id.0);
+        self.stale.insert(id.0);
     }
 
     /// Whether a curve is far from its last crossing, and has no next one planned. A plan that finds

@@ -1,6 +1,6 @@
 //! Zero crossings whose signal an integrator keeps on an edge, because both sides push towards it.
 //!
-//! Those on one *surface* are pinned together. Each then has two modes, one for each side, and whatever
+//! Those on one *surface* are pinned together. Each then has the mode of its edge, and one for each side, and whatever
 //! is read on either side is kept up to date. A pinned one is neither judged nor planned.
 
 use super::{Arrival, Excursion, SLIDES_AFTER};
@@ -8,15 +8,16 @@ use crate::kernel::clock::makes_headway;
 use crate::kernel::{Due, ZeroCrossing};
 use crate::storage::zeroed;
 
-/// A side of a surface. Conditions and the host read the near one.
+/// A surface or one of its sides. Conditions, handlers and the host read on it, and equations and signals beside it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Side {
+    On,
     Near,
     Far,
 }
 
-zeroed!(enum Side::Near);
+zeroed!(enum Side::On);
 
 /// It is packed so that it fits in the padding of its zero crossing.
 #[repr(Rust, packed)]
@@ -43,7 +44,8 @@ impl ZeroCrossing {
 
     #[inline(always)]
     pub fn mode_on(&self, side: Side) -> f64 {
-        self.mode + f64::from(self.pin.shifts[side as usize])
+        let [near, far] = self.pin.shifts;
+        self.mode + f64::from([0, near, far][side as usize])
     }
 
     /// Whether the crossing that is due shows a switch to be chattering.
@@ -61,24 +63,33 @@ impl ZeroCrossing {
         self.pin = Pin { surface, shifts: modes.map(|mode| (mode - self.mode) as i8) };
     }
 
+    /// Gives its surface another number.
+    pub fn move_pin(&mut self, surface: u32) {
+        self.pin.surface = surface;
+    }
+
     /// Takes back a pin that nothing has been told of.
     pub fn drop_pin(&mut self) {
         self.pin = Pin { surface: 0, shifts: [0; 2] };
     }
 
-    /// Keeps a pin.
-    pub fn hold(&mut self, now: f64) {
+    /// Keeps a pin, on an edge that has this `mode`. Only a switch has others beside it.
+    pub fn hold(&mut self, now: f64, mode: f64, is_switch: bool) {
+        let shift = |side| if is_switch { (self.mode_on(side) - mode) as i8 } else { 0 };
+        (self.pin.shifts, self.mode) = ([Side::Near, Side::Far].map(shift), mode);
         (self.since, self.excursion, self.due) = (now, Excursion::Noise, Due::Dismissed);
+        self.arrival = Arrival::Jump;
     }
 
-    /// Lets it go on the near side. If it is bound for the far one, it crosses like any other. But slides
+    /// Lets it go on its edge, from which it crosses like any other. But slides
     /// that make no headway are closing in on a corner of two surfaces, which only hysteresis gets past.
     pub fn unpin(&mut self, now: f64) {
         let [near, far] = self.pin.shifts;
         let is_stuck = !makes_headway(self.since, now);
-        (self.came, self.strikes) =
-            if is_stuck { ((near - far).signum(), SLIDES_AFTER) } else { (0, 0) };
-        self.mode = self.mode_on(Side::Near);
+        (self.mode, self.came, self.strikes) = match is_stuck {
+            true => (self.mode_on(Side::Near), (near - far).signum(), SLIDES_AFTER),
+            false => (self.mode, 0, 0),
+        };
         self.drop_pin();
         (self.since, self.arrival) = (now, Arrival::Jump);
     }

@@ -5,9 +5,9 @@
 
 use super::judge::next_tick;
 use super::{Arrival, Excursion, SLIDES_AFTER};
+use crate::kernel::ZeroCrossing;
 use crate::kernel::clock::{SAME_INSTANT, SAME_TICK};
 use crate::kernel::snapshot::format::{Standing, Switch, Timer};
-use crate::kernel::{Side, ZeroCrossing};
 use crate::math::{Libm, Scalar, Stair, Staircase, resolution};
 use crate::model::Signal;
 
@@ -44,14 +44,12 @@ impl ZeroCrossing {
         is_switch: bool,
         is_disturbed: bool,
     ) -> Switch {
-        let (value, came) = (self.mode_on(Side::Near), self.came);
+        let (value, came) = (self.mode, self.came);
         let (standing, direction) = match self.arrival {
             Arrival::Asleep => (Standing::Unused, 0),
             // One on the far side of a surface is of no use until that is pinned again.
             _ if matches!(signal, Signal::Idle) && !is_disturbed => (Standing::Unused, 0),
-            _ if self.is_pinned() => {
-                (Standing::Sliding, (value - self.mode_on(Side::Far)).sign() as i8)
-            }
+            _ if self.is_pinned() => (Standing::Sliding, 0),
             _ if self.slides(is_switch) => (Standing::Chattering, came),
             _ if self.since != now => (Standing::Inside, 0),
             Arrival::Jump => (Standing::Placed, came),
@@ -83,9 +81,9 @@ impl ZeroCrossing {
         (self.mode, self.came, self.since) = (value, direction, now);
         self.arrival = match standing {
             Standing::Unused => Arrival::Asleep,
-            Standing::Inside | Standing::Placed => Arrival::Jump,
-            // One that slides turns back at once, which pins it again.
-            Standing::Crossed | Standing::Sliding | Standing::Chattering => Arrival::Crossing,
+            // One that slides is pinned again as it heads over its edge.
+            Standing::Inside | Standing::Placed | Standing::Sliding => Arrival::Jump,
+            Standing::Crossed | Standing::Chattering => Arrival::Crossing,
             Standing::Rebounded => Arrival::Rebound,
         };
         match standing {

@@ -49,6 +49,7 @@ impl Surface {
 /// What the sliding steps of the model `G` work in. Nothing in it outlasts a step.
 pub struct Workspace<G: Tape> {
     far: Each<G::Columns, [f64; TAPE_ROWS]>,
+    on: Each<G::Columns, [f64; TAPE_ROWS]>,
     probe_tape: Each<G::Columns, [f64; 2]>,
     probe_states: Each<G::States, [f64; 3]>,
     gaps: Each<G::States, [f64; ROWS]>,
@@ -58,7 +59,7 @@ pub struct Workspace<G: Tape> {
     pub slopes: Each<G::States, f64>,
 }
 
-owner!([G: Tape] Workspace<G> { far, probe_tape, probe_states, gaps, owners, surfaces, slopes });
+owner!([G: Tape] Workspace<G> { far, on, probe_tape, probe_states, gaps, owners, surfaces, slopes });
 
 impl<G: Tape> Workspace<G> {
     /// The field on the first `count` of its surfaces.
@@ -74,6 +75,7 @@ impl<G: Tape> Workspace<G> {
             layout: sheet.layout,
             degree: sheet.degree,
             far: self.far.as_mut().as_flattened_mut(),
+            on: self.on.as_mut().as_flattened_mut(),
             gaps: self.gaps.as_mut().as_flattened_mut(),
             owners: self.owners.as_mut(),
             surfaces: &mut self.surfaces.as_mut()[..count],
@@ -95,6 +97,8 @@ struct Mix<'a> {
     degree: usize,
     /// The tape of the far sides.
     far: &'a mut [f64],
+    /// The tape on the surfaces, for signals that only a condition such as `sign(v) == 0 && x > 1` reads.
+    on: &'a mut [f64],
     /// The series of the far slopes less the near ones.
     gaps: &'a mut [f64],
     /// First the position of each state's surface, which is out of range if it has none.
@@ -129,10 +133,12 @@ impl Mix<'_> {
         is_probe: bool,
     ) {
         let (len, width) = (self.owners.len(), self.far.len() / TAPE_ROWS);
-        let far = &mut self.far[if is_probe { END_ROW * width } else { 0 }..];
+        let [far, on] = [&mut *self.far, self.on]
+            .map(|tape| &mut tape[if is_probe { END_ROW * width } else { 0 }..]);
         if k == 0 {
             let (first, unknowns) = self.layout.unknowns;
             far[first..][..unknowns].copy_from_slice(&tape[first..][..unknowns]);
+            on[first..][..unknowns].copy_from_slice(&tape[first..][..unknowns]);
         }
         let pass = |sides, keeps_states| Request {
             orders: k..k + 1,
@@ -140,11 +146,17 @@ impl Mix<'_> {
             keeps_states,
             ..request.clone()
         };
+        self.source.run(states, on, &pass(Sides::On, true));
         self.source.run(states, far, &pass(Sides::FAR, true));
         self.source.run(states, tape, &pass(Sides::NEAR, k == self.degree));
         // A signal whose branch is not taken is zero.
         for column in (self.layout.signals[0].column..width).map(|column| k * width + column) {
-            tape[column] = if tape[column] == 0.0 { far[column] } else { tape[column] };
+            let terms = [
+                tape[column],
+                far[column],
+                Some(on[column]).filter(|term| term.finite()).unwrap_or(0.0),
+            ];
+            tape[column] = terms.into_iter().find(|&term| term != 0.0).unwrap_or(0.0);
         }
         if k == self.degree {
             return;
@@ -231,7 +243,7 @@ impl Mix<'_> {
             (&self.gaps[..len], &self.gaps[len..], u32::MAX >> last.leading_zeros());
         for mask in (0..=last.ilog2()).map(|bit| 1 << bit) {
             for (half, bits) in [mask, 0].into_iter().enumerate() {
-                slopes_on(sheet, Sides { mask, bits });
+                slopes_on(sheet, Sides::Beside { mask, bits });
                 for (at, &slope) in
                     sheet.probe[len..].iter().enumerate().filter(|&(at, &slope)| slope != near[at])
                 {
