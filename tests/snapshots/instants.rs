@@ -1,7 +1,7 @@
 //! Snapshots at the moments that are easy to get wrong, and under new parameters.
 
 use qss_runtime::prelude::*;
-use qss_runtime::{Error, Method, Model};
+use qss_runtime::{Error, Method, Model, Table};
 
 use crate::common::*;
 use crate::stored;
@@ -192,4 +192,72 @@ fn a_state_that_slides_stays_on_its_threshold() {
     }
     assert_within(sim.get(Block::v), 0.0, 1e-14);
     assert_eq!(sim.fired(Block::slips), 0);
+}
+
+#[test]
+fn a_block_breaks_away_once_however_often_it_is_resumed_at_rest() {
+    qss_model! {
+        model Nudged {
+            state v = 0.3;
+            der(v) = 1.2 * sin(t) + 0.21 - if v > 0.3 { 1 } else { -1 };
+            starts: when v > 0.3 {}
+            backs: when v < 0.3 {}
+            rests: when v <= 0.3 {}
+        }
+    }
+    let mut sim = start::<Nudged, _>(Auto, TIGHT);
+    while sim.time() < 18.0 {
+        sim.advance_to_event(sim.time() + 0.125).unwrap();
+        sim = again(&sim);
+    }
+    // The push is above the friction once in each period, and never below it.
+    assert_eq!(
+        [Nudged::starts, Nudged::backs, Nudged::rests].map(|label| sim.fired(label)),
+        [3, 0, 3]
+    );
+}
+
+#[test]
+fn a_new_table_may_have_other_knots() {
+    qss_model! { model Ramp { table line; state sum = 0; der(sum) = interp(t, line); } }
+    let ramp = |knots: &[f64]| Ramp { line: Table::new(knots.to_vec(), knots.to_vec()).unwrap() };
+    let mut sim =
+        Simulation::new(ramp(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 10.0]), Auto, TIGHT).unwrap();
+    sim.advance_to(4.5).unwrap();
+    let fine = Vec::from_iter((0..=40).map(|knot| f64::from(knot) / 4.0));
+    for knots in [&[0.0, 10.0][..], &[4.0, 5.0, 10.0], &[4.5, 6.0, 7.0, 10.0], &fine] {
+        let mut sim = Simulation::resume(ramp(knots), Auto, TIGHT, &sim.snapshot()).unwrap();
+        sim.advance_to(10.0).unwrap();
+        assert_within(sim.get(Ramp::sum), 50.0, 1e-9);
+    }
+}
+
+#[test]
+fn the_delays_of_one_fn_keep_their_own_histories_when_reordered() {
+    let snapshot = {
+        qss_model! {
+            model Lags { fn late(u) = delay(u, 1); state a = 0; state b = 0; der(a) = late(t); der(b) = late(9 * t); }
+        }
+        run::<Lags, _>(Qss3, TIGHT, 3.0).snapshot()
+    };
+    qss_model! {
+        model Lags { fn late(u) = delay(u, 1); state b = 0; state a = 0; der(b) = late(9 * t); der(a) = late(t); }
+    }
+    let mut sim = Simulation::resume(Lags::default(), Qss3, TIGHT, &snapshot).unwrap();
+    sim.advance_to(4.0).unwrap();
+    assert_within(sim.get(Lags::a), 4.5, 1e-9);
+    assert_within(sim.get(Lags::b), 40.5, 1e-9);
+}
+
+#[test]
+fn a_state_that_only_the_old_tolerance_keeps_in_its_domain_is_explained() {
+    qss_model! { model Tank { state h = 0; der(h) = -sqrt(h); } }
+    let loose = Tolerance { rel: 1e-3, abs: 1e-3 };
+    let mut sim = run::<Tank, _>(Qss2, loose, 1.0);
+    sim.set(Tank::h, -5e-4).unwrap();
+    let error = Simulation::resume(Tank::default(), Qss2, TIGHT, &sim.snapshot()).unwrap_err();
+    assert!(error.to_string().contains("`h`") && error.to_string().contains("the old tolerance"));
+    let mut sim = Simulation::resume(Tank::default(), Qss2, loose, &sim.snapshot()).unwrap();
+    sim.set(Tank::h, 0.0).and_then(|()| sim.set_tolerance(Tank::h, TIGHT)).unwrap();
+    assert_eq!((sim.advance_to(2.0), sim.get(Tank::h)), (Ok(Outcome::Reached), 0.0));
 }

@@ -119,7 +119,7 @@ impl Lowerer<'_> {
                 before: before.map(own),
             });
             self.model.variables.push(Variable::hidden(
-                expr.abridged(),
+                self.scope.name_of(expr),
                 Keyword::Input,
                 (sizes, indices),
                 zero,

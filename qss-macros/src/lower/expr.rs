@@ -249,7 +249,7 @@ impl Lowerer<'_> {
     fn with_text(&mut self, expr: &Expr, op: Op, args: &[Id]) -> Id {
         let id = self.graph.make(op, args, &[]);
         if !self.scope.in_handler {
-            self.graph.texts.entry(id).or_insert_with(|| expr.abridged());
+            self.graph.texts.entry(id).or_insert_with(|| self.scope.name_of(expr));
         }
         id
     }
@@ -467,7 +467,10 @@ impl Lowerer<'_> {
             let parameters: Vec<_> = function.parameters.iter().map(text).collect();
             return self.wrong_arity(expr, name, &parameters.join(", "), values.len());
         }
-        self.inline(function, name, values)
+        self.scope.calls.push(expr.abridged().into());
+        let body = self.inline(function, name, values);
+        self.scope.calls.pop();
+        body
     }
 
     pub(super) fn wrong_arity(
@@ -496,6 +499,7 @@ impl Lowerer<'_> {
             locals: function.parameters.iter().map(text).zip(values).collect(),
             indices: self.scope.indices.clone(),
             path: self.scope.path.clone(),
+            calls: self.scope.calls.clone(),
             ..self.scope
         };
         let body = self

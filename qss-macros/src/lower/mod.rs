@@ -15,6 +15,7 @@ mod modes;
 mod random;
 
 use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
 
 use crate::diagnostic::{Diagnostics, Location};
 use crate::ir::{Depends, FieldId, Graph, Id, IndexId, Int, Op, TableId, VarId};
@@ -54,6 +55,8 @@ struct Scope {
     indices: Vec<IndexId>,
     /// The conditions of the branches around.
     path: Vec<Id>,
+    /// The calls of the `fn`s around, as text and innermost last.
+    calls: Vec<Rc<str>>,
     /// Whether Rust calls must run each time that they are reached.
     effects: bool,
     /// Whether the value is evaluated at instants only, so that nothing needs a derivative.
@@ -62,6 +65,13 @@ struct Scope {
     modes: Option<VarId>,
     /// What random numbers are drawn for, if any may be.
     owner: Option<random::Owner>,
+}
+
+impl Scope {
+    /// The name of a switch or a `delay`, in errors and in snapshots. Its calls tell it from others in the same `fn`.
+    fn name_of(&self, expr: &Expr) -> String {
+        self.calls.iter().rfold(expr.abridged(), |name, call| name + " in " + call)
+    }
 }
 
 struct Lowerer<'a> {

@@ -382,7 +382,8 @@ impl fmt::Display for Error {
             Self::StepLimit { limit, time, busiest, is_switch } => {
                 let advice = match is_switch {
                     true => {
-                        "if it chatters, give it hysteresis, loosen the tolerance of the states that it reads, or take `Auto` in place of QSS"
+                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads; QSS chatters on \
+                         any switch that slides, and `Auto` mainly where two of them hold the same state"
                     }
                     false => {
                         "loosen its tolerance, or if it is stiff take `Auto` in place of `Taylor` or QSS"

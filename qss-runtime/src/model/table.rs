@@ -119,17 +119,17 @@ impl<'a> Points<'a> {
     #[inline]
     #[must_use]
     pub fn staircase(self, piece: f64, x: f64) -> Staircase {
-        let edge = |knot: Option<usize>, far: f64| {
-            knot.and_then(|knot| self.xs.get(knot).copied()).unwrap_or(far)
+        // A piece that the table does not have, as from the snapshot of a longer one, holds no value.
+        let edge = |back: usize| match (piece as usize).checked_sub(back) {
+            Some(knot) => self.xs.get(knot).copied().unwrap_or(f64::INFINITY),
+            None => f64::NEG_INFINITY,
         };
-        let end = piece as usize;
-        let (low, high) =
-            (edge(end.checked_sub(1), f64::NEG_INFINITY), edge(Some(end), f64::INFINITY));
+        let (low, high) = (edge(1), edge(0));
         // Rounding can leave a signal just short of the knot that it has crossed.
         let found = match () {
             () if x >= high => self.piece(x),
             () if x >= low => piece,
-            () if x >= edge(end.checked_sub(2), f64::NEG_INFINITY) => piece - 1.0,
+            () if x >= edge(2) => piece - 1.0,
             () => self.piece(x),
         };
         Staircase::Piece { low, high, found }

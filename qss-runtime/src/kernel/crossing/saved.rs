@@ -29,11 +29,8 @@ fn reading(signal: &Signal, now: f64) -> Option<(Staircase, f64, f64)> {
 
 /// How far `value` is outside the cell of `mode`.
 fn overshoot(stair: Staircase, mode: f64, value: f64) -> f64 {
-    match stair.cell(mode) {
-        // It is a piece that the table does not have.
-        (f64::NEG_INFINITY, f64::INFINITY) => f64::MAX,
-        (low, high) => (low - value).greater(value - high).greater(0.0),
-    }
+    let (low, high) = stair.cell(mode);
+    (low - value).greater(value - high).greater(0.0)
 }
 
 impl ZeroCrossing {

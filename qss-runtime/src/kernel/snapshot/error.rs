@@ -25,6 +25,8 @@ pub enum Problem {
     Unknown(&'static str),
     /// The entry is not as this rule says.
     Broken(&'static str),
+    /// The equation or condition of this name is not finite.
+    NoValue,
     Failed,
 }
 
@@ -66,6 +68,12 @@ impl fmt::Display for SnapshotError {
                 "`{name}{cut}` is among the {section} of the snapshot, but not of the model; {ADVICE}"
             ),
             Problem::Broken(rule) => write!(f, "`{name}{cut}` in the snapshot must {rule}"),
+            Problem::NoValue => write!(
+                f,
+                "`{name}{cut}` has no finite derivative or value at the states of the snapshot; if one of them has \
+                 strayed out of a domain, as below 0 under a root, resume at the old tolerance, and `set` that state \
+                 right before `set_tolerance`"
+            ),
             Problem::Failed => write!(
                 f,
                 "the snapshot was taken after the run of `{name}{cut}` had failed; resume from an earlier one"

@@ -3,6 +3,8 @@
 //! Nothing jumps, so switches keep their values, as when one integrator takes over from another. But the
 //! parameters may be new. A switch whose argument is now clearly elsewhere is judged afresh.
 
+use alloc::string::{String, ToString};
+
 use super::Snapshot;
 use super::error::{Problem, require};
 use super::format::{Contents, Event, Phase, Turn};
@@ -61,13 +63,17 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             I::restart(self, &mut Unobserved);
         }
         self.kernel.crossings.queue.settle();
-        self.check()
+        self.check().map_err(|error| match (error, error.name()) {
+            (Error::Derivative { .. } | Error::Condition { .. }, Some(name)) => {
+                Problem::NoValue.of(&name.to_string())
+            }
+            _ => error,
+        })
     }
 
     fn restore_variables(&mut self, contents: &Contents) -> Result<(), Error> {
         let (Self { kernel, integrator }, now) = (self, contents.time);
-        let number = |(name, value): &(_, f64)| {
-            let name: &alloc::string::String = name;
+        let number = |(name, value): &(String, f64)| {
             require(M::Real::of(*value).finite(), name, FINITE).map(|()| *value)
         };
         let mut states = Reader::of(&contents.states, "states")?;
