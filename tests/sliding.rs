@@ -169,6 +169,16 @@ fn events_see_a_state_that_slides_as_on_its_threshold(method: impl Method) {
     }
 }
 
+fn a_slide_begins_where_rounding_is_as_large_as_the_tolerance(method: impl Method) {
+    qss_model! {
+        model Narrow: f32 { state v = 0; der(v) = 1.2 * sin(t) - sign(v); up: when v > 0 {} }
+    }
+    for rel in [1e-7, 6e-8, 4e-8] {
+        let sim = run::<Narrow, _>(method, Tolerance { rel, abs: rel }, 10.0 * TAU);
+        assert_eq!(sim.fired(Narrow::up), 10);
+    }
+}
+
 fn a_condition_that_the_sides_disagree_on_gets_hysteresis(method: impl Method) {
     qss_model! {
         model Heater {
@@ -289,6 +299,7 @@ under!([Groups] [
     a_block_sticks_and_is_let_go_in_time,
     events_see_a_state_that_slides_as_on_its_threshold,
     a_condition_that_the_sides_disagree_on_gets_hysteresis,
+    a_slide_begins_where_rounding_is_as_large_as_the_tolerance,
     a_write_ends_a_slide,
     a_curved_surface_is_kept,
     surfaces_on_different_states_slide_at_once,

@@ -1,6 +1,7 @@
 //! Finding the zero crossings that lie on a surface, and pinning them to it.
 
 use super::field::AGREEMENT;
+use super::gap_and_room;
 use crate::integrate::groups::tape::Sides;
 use crate::integrate::groups::{GroupEngine, GroupId, Lent};
 use crate::kernel::{Change, Side};
@@ -14,6 +15,15 @@ const TOGETHER: f64 = 0.5;
 
 /// The slopes of a signal in two directions.
 type Slopes = [f64; 2];
+
+/// A surface as its lead sees it.
+#[derive(Clone, Copy)]
+struct Normal {
+    /// Towards the far side.
+    slopes: Slopes,
+    /// How far its signal is from the edge, which the rounding of a crossing can make more than a tolerance.
+    gap: f64,
+}
 
 impl<M: Model, W: Size> GroupEngine<M, W> {
     /// Pins a switch and all on its surface, unless that cannot be followed.
@@ -54,7 +64,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
                     let leader =
                         &engine.kernel.crossings[engine.integrator.crossing_of(group, lead)];
                     if leader.surface() as usize == next
-                        && engine.pin_parallel(group, slot, lead, engine.normal(group, lead))
+                        && let normal = engine.normal(group, lead)
+                        && engine.pin_parallel(group, slot, lead, normal)
                     {
                         return true;
                     }
@@ -141,18 +152,23 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         })
     }
 
-    /// The slopes of the surface that the switch in the slot `lead` has come to, towards the far side.
-    fn normal(&self, group: GroupId, lead: usize) -> Slopes {
-        let crossing = &self.kernel.crossings[self.integrator.crossing_of(group, lead)];
+    /// That of the surface which the switch in the slot `lead` has come to.
+    fn normal(&mut self, group: GroupId, lead: usize) -> Normal {
+        let id = self.integrator.crossing_of(group, lead);
+        let gap = match self.signal(id) {
+            Signal::Curve(curve) => gap_and_room(&curve, self.now()).0.abs(),
+            _ => 0.0,
+        };
+        let crossing = &self.kernel.crossings[id];
         let heading = match crossing.is_pinned() {
             true => crossing.mode_on(Side::Far) - crossing.mode_on(Side::Near),
             false => crossing.heading(),
         };
-        self.slopes(lead).map(|slope| slope * heading)
+        Normal { slopes: self.slopes(lead).map(|slope| slope * heading), gap }
     }
 
     /// Returns whether there were any more to pin.
-    fn pin_all_parallel(&mut self, group: GroupId, lead: usize, normal: Slopes) -> bool {
+    fn pin_all_parallel(&mut self, group: GroupId, lead: usize, normal: Normal) -> bool {
         let (mut has_found, mut next) = (false, 0);
         while let Some((_, slot)) = self.integrator.signal_from(next) {
             next = slot + 1;
@@ -162,7 +178,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
     }
 
     /// Pins the zero crossing in a `slot`, if it is free and lies on the surface of the one in `lead`.
-    fn pin_parallel(&mut self, group: GroupId, slot: usize, lead: usize, normal: Slopes) -> bool {
+    fn pin_parallel(&mut self, group: GroupId, slot: usize, lead: usize, normal: Normal) -> bool {
+        let Normal { slopes: normal, gap } = normal;
         let (id, [a, b]) = (self.integrator.crossing_of(group, slot), self.slopes(slot));
         let size = a.abs() * (normal[0].abs() + normal[1].abs());
         let is_parallel = (a * normal[1] - b * normal[0]).abs() < AGREEMENT * size;
@@ -179,7 +196,8 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         // Hysteresis may have let it past the edge.
         let room =
             if crossing.slides(true) { curve.clearance() } else { TOGETHER * curve.uncertainty };
-        let is_on_edge = (curve.value() - edge).abs() <= room + curve.edge_width(now);
+        let late = gap * (a / normal[0]).abs();
+        let is_on_edge = (curve.value() - edge).abs() <= room + late + curve.edge_width(now);
         if is_on_edge {
             let [below, above] = [edge.next_down(), edge.next_up()].map(|value| stair.mode(value));
             let modes = if a * normal[0] > 0.0 { [below, above] } else { [above, below] };
