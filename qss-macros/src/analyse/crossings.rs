@@ -26,7 +26,7 @@ pub struct Crossing {
     pub signal: Signal,
     /// Whether it switches a piecewise expression.
     pub is_switch: bool,
-    /// Whether the condition of an event reads it, or else one of its states.
+    /// Whether the condition of an event reads it, until [`watch`] has chosen.
     pub is_watched: bool,
     /// Whether its branches may fail to meet, so that it could slide.
     pub jumps: bool,
@@ -190,25 +190,32 @@ impl Locator {
                 *argument = blocks::inline(g, blocks, *argument, form);
             }
         }
-        self.spread_watch(g);
         self.crossings
     }
+}
 
-    /// An event may have its threshold where any zero crossing on the same states has an edge.
-    fn spread_watch(&mut self, g: &Graph) {
-        let states = |crossing: &Crossing| {
-            let Signal::Stair(_, argument) = crossing.signal else { return Vec::new() };
-            let state = |id: Id| match g[id].op {
-                Op::Variable(Kind::State, var) => Some(var),
-                _ => None,
-            };
-            Vec::from_iter(g.reachable(&[argument]).into_iter().filter_map(state))
+/// Leaves those `crossings` watched that could slide along the threshold of an event: they share a state with its
+/// condition, and the right-hand side of that, among the `derivatives`, can jump.
+pub(super) fn watch(model: &Model, g: &Graph, derivatives: &[Id], crossings: &mut [Crossing]) {
+    let states = |crossing: &Crossing| {
+        let Signal::Stair(_, argument) = crossing.signal else { return Vec::new() };
+        let state = |id: Id| match g[id].op {
+            Op::Variable(Kind::State, var) => Some(var),
+            _ => None,
         };
-        let watched: HashSet<_> =
-            self.crossings.iter().filter(|crossing| crossing.is_watched).flat_map(states).collect();
-        for crossing in self.crossings.iter_mut().filter(|_| !watched.is_empty()) {
-            crossing.is_watched |= states(crossing).iter().any(|var| watched.contains(var));
-        }
+        Vec::from_iter(g.reachable(&[argument]).into_iter().filter_map(state))
+    };
+    let tested: HashSet<_> =
+        crossings.iter().filter(|crossing| crossing.is_watched).flat_map(states).collect();
+    let may_jump = |id: Id| matches!(g[id].op, Op::Mode(_) | Op::Variable(Kind::Algebraic, _));
+    let watched: HashSet<_> = std::iter::zip(&model.equations, derivatives)
+        .filter(|(equation, _)| tested.contains(&equation.state))
+        .filter(|&(_, &value)| g.reachable(&[value]).into_iter().any(may_jump))
+        .map(|(equation, _)| equation.state)
+        .collect();
+    for crossing in crossings {
+        crossing.is_watched =
+            !watched.is_empty() && states(crossing).iter().any(|var| watched.contains(var));
     }
 }
 

@@ -91,6 +91,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     locator.recorders(model, g);
     system.edges = std::mem::take(&mut locator.edges);
     system.crossings = locator.finish(model, g, &system.blocks);
+    crossings::watch(model, g, &system.derivatives, &mut system.crossings);
     for crossing in &system.crossings {
         system.signals.push(match crossing.signal {
             Signal::Stair(_, argument) => argument,

@@ -1,8 +1,8 @@
 //! Sliding: following a switch along its edge, while the equations on both sides push towards that.
 //!
-//! When a switch turns back at once, or is about to cross where an event watches, it is pinned with all that lie on the same surface, if a step
-//! along that can be made. Each later step checks the same, and asks for a release if it fails. A
-//! surface has the number of its *lead*, which is one of its switches, counted from one within the group.
+//! When a switch turns back at once, or is about to cross where an event watches, it is pinned with all that lie on
+//! the same surface, if a step along that can be made. Each later step checks the same, and asks for a release if it
+//! fails. A surface has the number of its *lead*, which is one of its switches, counted from one within the group.
 
 mod field;
 mod pinning;
@@ -70,10 +70,9 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
         let step = field.step(&mut sheet, history, projects, &|slot| source.steady.is_switch(slot));
         let (passes, any) = (sheet.passes.0[0], sliding[0].surfaces.as_ref()[0].number);
         let step =
-            step.and_then(
-                |step| if self.splits_a_condition(group) { Err(Leave(any)) } else { Ok(step) },
-            );
-        self.count_passes(self.integrator.degree, 2.0 * passes);
+            if step.is_ok() && self.splits_a_condition(group) { Err(Leave(any)) } else { step };
+        // Each is made on the surfaces and on both their sides.
+        self.count_passes(self.integrator.degree, 3.0 * passes);
         step.map_err(|Leave(number)| self.integrator.crossing_of(group, number as usize - 1))
     }
 
