@@ -13,12 +13,34 @@ pub enum Late<T> {
     Set(T),
 }
 
-// SAFETY: with this representation the first byte is the variant, and zero is one without fields. A `T`
-// that can be cloned and has nothing to drop is plain data in every use that is made of this.
+// Whatever holds one then has something to drop, and so is cloned. A copy of the bytes of a `T` need not be a `T`.
+impl<T> Drop for Late<T> {
+    fn drop(&mut self) {}
+}
+
+// SAFETY: with this representation the first byte is the variant, and zero is one without fields. It has
+// something to drop.
 unsafe impl<T: Clone + Send + Sync + 'static> Zeroed for Late<T> {
     const ZERO: Self = Self::Unset;
 
     fn assign_parts(&mut self, source: &Self) {
         self.clone_from(source);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_with_nothing_to_drop_is_still_cloned() {
+        struct Generation(u32);
+
+        impl Clone for Generation {
+            fn clone(&self) -> Self {
+                Self(self.0 + 1)
+            }
+        }
+        assert!(matches!([Late::Set(Generation(1))].duplicate(), [Late::Set(Generation(2))]));
     }
 }
