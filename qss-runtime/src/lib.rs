@@ -47,6 +47,7 @@ pub mod analysis;
 mod batch;
 #[cfg(feature = "alloc")]
 pub mod devs;
+mod engine;
 mod integrate;
 mod kernel;
 #[cfg(all(doctest, feature = "std"))]

@@ -154,7 +154,7 @@ impl Emitter<'_> {
         }
     }
 
-    /// The type of the data. It also ends the `setup`, which must give that first.
+    /// The type of the data. It also ends the `setup`, which may read the sizes.
     pub(super) fn data(&mut self, runtime: &TokenStream, setup: &TokenStream) -> TokenStream {
         let (model, mut items, mut start) = (self.model, TokenStream::new(), TokenStream::new());
         let mut own = Vec::new();
@@ -188,11 +188,14 @@ impl Emitter<'_> {
                 type __D = __rt::Fields<#len, __Data>;
             });
             let given = self.given_sizes();
-            start = quote! {
-                #(let #sizes = #given as isize;)*
-                #(let #names = #values;)*
-                __v.start_data(__rt::Fields::new([#(#sizes),*], __Data { #(#names),* }));
-            };
+            start = quote!(#(let #sizes = #given as isize;)*);
+            self.items.equations.extend(quote! {
+                fn data(&self) -> ::core::result::Result<__D, __rt::Refusal> {
+                    #start
+                    #(let #names = #values;)*
+                    ::core::result::Result::Ok(__rt::Fields::new([#(#sizes),*], __Data { #(#names),* }))
+                }
+            });
         } else {
             items.extend(quote!(
                 type __D = ();

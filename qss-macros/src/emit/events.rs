@@ -120,8 +120,7 @@ impl Emitter<'_> {
     }
 
     fn crossings(&mut self) {
-        let (mut arms, mut switches, mut curves, mut has_stateless) =
-            (Vec::new(), Vec::new(), Vec::new(), false);
+        let (mut arms, mut switches, mut curves) = (Vec::new(), Vec::new(), Vec::new());
         for ((crossing, derived), family) in self
             .system
             .crossings
@@ -131,7 +130,6 @@ impl Emitter<'_> {
         {
             if let Signal::Curve { series, .. } = &derived.signal {
                 curves.push(&**series);
-                has_stateless |= crossing.written.is_none();
             }
             let (signal, is_switch) = (self.signal(&derived.signal, crossing), crossing.is_switch);
             let (decode, signal) = (
@@ -149,11 +147,6 @@ impl Emitter<'_> {
         );
         self.items.equations.extend(signals.hot().emit(arms));
         self.items.hints.extend(extents("CURVES", curves.into_iter()));
-        self.items.hints.extend(has_stateless.then(|| {
-            quote!(
-                const HAS_STATELESS_CURVES: bool = true;
-            )
-        }));
         let switches = with_sizes(&quote!(__data), &choose(&switches, &quote!(false)));
         self.items.structure.extend(
             quote!(#[inline(always)] fn is_switch(__data: &__D, __id: __rt::CrossingId) -> bool { #switches }),

@@ -97,9 +97,11 @@ impl<M: Model, K: Method> Analysis<M, K> {
         }
         let (mut a, mut b) = (Vec::new(), Vec::new());
         for row in 0..len {
-            M::gradient(&sim.engine, StateId(row), |column, value| match column {
-                Column::State(id) => a.push((row, id.0, value.wide())),
-                Column::Input(id) => b.push((row, id.0, value.wide())),
+            sim.engine.read(|view| {
+                M::gradient(view, StateId(row), |column, value| match column {
+                    Column::State(id) => a.push((row, id.0, value.wide())),
+                    Column::Input(id) => b.push((row, id.0, value.wide())),
+                })
             });
         }
         if let Some(&(row, ..)) = a.iter().chain(&b).find(|entry| !entry.2.is_finite()) {
@@ -110,7 +112,7 @@ impl<M: Model, K: Method> Analysis<M, K> {
             Quantized {
                 rel: if least_rel > 2.0 * M::Real::EPSILON.wide() { least_rel } else { 0.0 },
                 least_rel,
-                quantum: sim.engine.tolerance(StateId(slot)).wide(),
+                quantum: sim.engine.tolerance_of(StateId(slot)).wide(),
                 magnitude: sim.value(Kind::State, slot).wide().abs(),
                 peak: None,
             }

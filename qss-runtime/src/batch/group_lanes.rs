@@ -1,23 +1,23 @@
 //! The series of many units at once, in vector lanes, each on its own clock.
 //!
-//! Each unit has an engine, which runs until it needs a series and then awaits its lane. The code that
+//! Each unit has an engine, which runs until it needs a series and then enters its lane. The code that
 //! expands those, chooses their steps and finds their roots is the one that a unit runs alone, with more
 //! lanes. The engine then takes the result, and serves the events. Steps in which nothing can happen are
 //! made without it.
 
 use super::units::{Batch, Tally};
+use crate::engine::Engine;
+use crate::integrate::groups::compiled::{Source, Steady};
 use crate::integrate::groups::control::Sheet;
-use crate::integrate::groups::group::{History, Step, next_reach};
+use crate::integrate::groups::group::{Past, Phase, Step, next_reach};
 use crate::integrate::groups::outlook::{Outlook, Sought};
-use crate::integrate::groups::tape::{
-    END_ROW, PROBE_ROWS, Sides, Source, Steady, TAPE_ROWS, Tolerances,
-};
-use crate::integrate::groups::{GroupEngine, GroupId, Groups, Lane, Occasion};
-use crate::kernel::{Clock, Engine, Unobserved};
+use crate::integrate::groups::system::{END_ROW, PROBE_ROWS, Sides, TAPE_ROWS, Tolerances};
+use crate::integrate::groups::{Family, GroupEngine, GroupId, Groups, Occasion, Renewer};
+use crate::kernel::{Accuracy, Clock, Input, instant};
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Root, unrolled};
 use crate::math::vectors::{BLOCK, Block};
-use crate::math::{Scalar, Stair, Timed, vectors};
-use crate::model::{ConstantId, CrossingId, DiscreteId, InputId, MAX_ORDER, Model};
+use crate::math::{Scalar, Stair, UNROLLS, vectors};
+use crate::model::{ConstantId, CrossingId, DiscreteId, InputId, Model};
 use crate::storage::{Each, Size, Zeroed, owner};
 
 const LANES: usize = BLOCK;
@@ -41,7 +41,7 @@ struct Fixed<U: Model> {
     modes: Each<U::Crossings, Lanes<f64>>,
     /// One for a zero crossing whose branch is taken, else zero.
     awake: Each<U::Crossings, Lanes<f64>>,
-    inputs: Each<U::Inputs, Lanes<Timed<U::Real, MAX_ORDER>>>,
+    inputs: Each<U::Inputs, Lanes<Input>>,
     rel: Each<U::States, Lanes<f64>>,
     abs: Each<U::States, Lanes<f64>>,
     unit: Lanes<usize>,
@@ -98,7 +98,7 @@ impl<U: Model> Steady<U> for &Fixed<U> {
         self.constants.as_ref()[id.0][lane]
     }
     #[inline(always)]
-    fn input(&self, id: InputId, lane: usize) -> Timed<U::Real, MAX_ORDER> {
+    fn input(&self, id: InputId, lane: usize) -> Input {
         self.inputs.as_ref()[id.0][lane]
     }
     #[inline(always)]
@@ -113,76 +113,132 @@ impl<U: Model> Steady<U> for &Fixed<U> {
 
 /// Advances all the units of a batch.
 #[inline(never)]
-pub(super) fn advance<M: Model, W: Size>(batch: &mut Batch<M, Groups<M, W>>, tally: &mut Tally) {
+pub(super) fn advance<M: Model, F: Family>(batch: &mut Batch<M, Groups<M, F>>, tally: &mut Tally) {
     let mut engines: Lanes<_> = core::array::from_fn(|_| batch.blank.duplicate());
     let (mut fixed, mut moving) = (Fixed::<M::Unit>::ZERO, Moving::<M::Unit>::ZERO);
-    (fixed.clock, fixed.degree) = (batch.blank.kernel.clock, batch.blank.integrator.degree);
-    fixed.data.assign(&batch.blank.kernel.data);
-    let (mut waiting, mut is_busy, mut taken) =
-        (0..batch.len, [false; LANES], Block::<LANES>::ZERO);
-    let mut busy = 0;
+    (fixed.clock, fixed.degree) =
+        (batch.blank.kernel.run.clock, batch.blank.integrator.common.degree);
+    fixed.data.assign(batch.blank.kernel.data());
+    // A lane has a unit if that has an occasion for a series.
+    let (mut waiting, mut occasions, mut taken) =
+        (0..batch.len, [None; LANES], Block::<LANES>::ZERO);
+    let (mut busy, mut roots) = (0, Roots::<M::Unit>::ZERO);
     loop {
         for (lane, engine) in
             engines.iter_mut().enumerate().filter(|&(lane, _)| taken.0[lane] == 0.0)
         {
-            let mut is_loaded = core::mem::take(&mut is_busy[lane]);
-            if is_loaded {
+            let mut expansion = occasions[lane].take().map(|occasion| {
                 busy -= 1;
-                leave(engine, lane, &moving);
-                tally.note_failure(engine);
-            }
+                Expansion {
+                    occasion,
+                    step: leave(engine, lane, &moving, &mut roots),
+                    roots: roots.as_ref(),
+                }
+            });
             fixed.limit[lane] = f64::NEG_INFINITY;
-            while is_loaded || waiting.any(|at| batch.load(engine, at, tally.end)) {
-                if runs_until_series(engine, tally, !waiting.is_empty() || busy >= FEWEST) {
-                    enter(engine, lane, &mut fixed, &mut moving, tally.end);
-                    (is_busy[lane], busy) = (true, busy + 1);
+            while expansion.is_some() || waiting.any(|at| batch.load(engine, at, tally.end)) {
+                let may_enter = !waiting.is_empty() || busy >= FEWEST;
+                occasions[lane] = run_until_series(engine, expansion.take(), tally, may_enter);
+                if let Some(occasion) = occasions[lane] {
+                    enter(engine, (lane, occasion), &mut fixed, &mut moving, tally.end);
+                    busy += 1;
                     break;
                 }
                 batch.store(engine, tally);
-                is_loaded = false;
             }
         }
         if busy == 0 {
             return;
         }
-        taken = vectors::widest_on(
-            &mut fixed,
-            &mut moving,
-            #[inline(always)]
-            |fixed, moving| match fixed.degree {
-                LEAST_DEGREE if cfg!(not(debug_assertions)) => step(fixed, moving, LEAST_DEGREE),
-                degree => step(fixed, moving, degree.clamp(LEAST_DEGREE, MAX_DEGREE)),
-            },
-        );
+        taken = step_on_this_cpu(&mut fixed, &mut moving);
     }
+}
+
+#[inline(never)]
+fn step_on_this_cpu<U: Model>(fixed: &mut Fixed<U>, moving: &mut Moving<U>) -> Block<LANES> {
+    vectors::widest_on(
+        fixed,
+        moving,
+        #[inline(always)]
+        |fixed, moving| match fixed.degree {
+            LEAST_DEGREE if const { UNROLLS } => step(fixed, moving, LEAST_DEGREE),
+            degree => step(fixed, moving, degree.clamp(LEAST_DEGREE, MAX_DEGREE)),
+        },
+    )
 }
 
 const GROUP: GroupId = GroupId(0);
 
-/// Runs a unit to the end of the window, or until it awaits a lane if it `may_enter` one. Returns whether it does.
-#[inline(always)]
-fn runs_until_series<U: Model, W: Size>(
-    engine: &mut GroupEngine<U, W>,
-    tally: &mut Tally,
-    may_enter: bool,
-) -> bool {
-    while !engine.awaits_lane() {
-        engine.integrator.lane = if may_enter { Lane::Open } else { Lane::None };
-        let time = engine.next_time();
-        if time >= tally.end {
-            return false;
-        }
-        engine.transition(time, &mut Unobserved);
-        tally.note_failure(engine);
-    }
-    true
+type Roots<U> = Each<<U as crate::model::Structure>::Crossings, Sought>;
+
+/// What a lane has made of the series that a unit needed. With no `step` it needs care, which the unit takes itself.
+struct Expansion<'a> {
+    occasion: Occasion,
+    step: Option<Step>,
+    roots: &'a [Sought],
 }
 
-/// Puts a unit in the lane that it awaits.
+/// Runs a unit on from an `expansion`, if it has had one, to the end of the window. If it `may_enter` a lane, it stops
+/// where it needs a series, and gives the occasion of that.
 #[inline(always)]
-fn enter<U: Model, W: Size>(
-    engine: &mut GroupEngine<U, W>,
-    lane: usize,
+fn run_until_series<U: Model, F: Family>(
+    engine: &mut GroupEngine<U, F>,
+    expansion: Option<Expansion>,
+    tally: &mut Tally,
+    may_enter: bool,
+) -> Option<Occasion> {
+    match expansion {
+        Some(Expansion { occasion, step: None, .. }) => renew_alone(engine, occasion),
+        Some(Expansion { occasion, step, roots }) => {
+            engine.take_series(GROUP, occasion, (engine.integrator.common.degree, step), roots);
+        }
+        None => {}
+    }
+    loop {
+        let occasion =
+            match if engine.kernel.rounds.is_over() { engine.next_renewal() } else { None } {
+                Some((_, occasion)) => occasion,
+                None => {
+                    engine.kernel.crossings.queue.settle();
+                    tally.note_failure(&engine.kernel.run);
+                    let time = engine.next_time();
+                    if time >= tally.end {
+                        return None;
+                    }
+                    let is_event = engine.is_event_at(time);
+                    engine.kernel.run.clock.now = time;
+                    if is_event {
+                        serve_event(engine);
+                        continue;
+                    }
+                    Occasion::Step
+                }
+            };
+        if !engine.renew_without_series(GROUP, occasion) {
+            if may_enter {
+                engine.kernel.crossings.queue.settle();
+                return Some(occasion);
+            }
+            renew_alone(engine, occasion);
+        }
+    }
+}
+
+#[inline(never)]
+fn serve_event<U: Model, F: Family>(engine: &mut GroupEngine<U, F>) {
+    instant::event_transition(engine);
+}
+
+#[inline(never)]
+fn renew_alone<U: Model, F: Family>(engine: &mut GroupEngine<U, F>, occasion: Occasion) {
+    engine.renew_by_series(GROUP, occasion);
+}
+
+/// Puts a unit that needs a series in a lane.
+#[inline(always)]
+fn enter<U: Model, F: Family>(
+    Engine { kernel, integrator }: &GroupEngine<U, F>,
+    (lane, occasion): (usize, Occasion),
     fixed: &mut Fixed<U>,
     moving: &mut Moving<U>,
     end: f64,
@@ -191,25 +247,26 @@ fn enter<U: Model, W: Size>(
     fn put<X: Copy>(lanes: &mut [Lanes<X>], lane: usize, values: &[X]) {
         lanes.iter_mut().zip(values).for_each(|(lanes, &value)| lanes[lane] = value);
     }
-    let Engine { kernel, integrator } = engine;
     (moving.steps[lane], moving.passes[lane]) = (0.0, 0.0);
-    let (group, crossings) = (&mut integrator.groups[GROUP], &kernel.crossings);
-    let History { reach, has_jumped, follows_bridge, crawl, bridges } = group.history();
-    (moving.start[lane], moving.reach[lane]) = (group.start, reach);
-    (fixed.unit[lane], fixed.jumps[lane]) = (kernel.unit, f64::from(has_jumped));
-    let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, group.start);
-    if integrator.occasion == Occasion::Step
-        && !(has_jumped || follows_bridge || crawl > 0 || bridges > 0)
+    let (group, crossings) = (integrator.group(GROUP), &kernel.crossings);
+    let (start, past) = (group.progress.start, group.progress.past);
+    (moving.start[lane], moving.reach[lane]) = (start, past.reach);
+    (fixed.unit[lane], fixed.jumps[lane]) = (kernel.run.unit, f64::from(past.has_jumped));
+    let is_quiet = |id| !crossings[id].is_awake() || crossings.has_no_plans(id, start);
+    if occasion == Occasion::Step
+        && !past.has_jumped
+        && past.phase != Phase::Bridge
+        && past.stalls.is_empty()
         && U::LAYOUT.signals.iter().all(|signals| is_quiet(CrossingId(signals.first)))
     {
         // The step after the last of these must be a series too.
         fixed.most_steps[lane] =
-            group.choice.series_ahead(integrator.policy, group.steps + 1) as f64;
+            group.progress.choice.series_ahead(F::POLICY, group.progress.counts.steps + 1) as f64;
         fixed.limit[lane] = end.lesser(crossings.queue.time());
-        put(moving.peaks.as_mut(), lane, group.peaks.as_ref());
+        put(moving.peaks.as_mut(), lane, group.peaks());
     }
-    let (values, rel, abs) = group.parts();
-    put(&mut moving.states.as_mut().as_flattened_mut()[..rel.len()], lane, values);
+    let [rel, abs] = group.settings();
+    put(moving.states.as_mut().as_flattened_mut(), lane, group.row(0));
     put(fixed.rel.as_mut(), lane, rel);
     put(fixed.abs.as_mut(), lane, abs);
     put(fixed.constants.as_mut(), lane, &kernel.constants);
@@ -221,85 +278,84 @@ fn enter<U: Model, W: Size>(
     }
 }
 
-/// Gives an engine the steps that its lane has made, and the series of the next.
+/// Gives an engine the steps that its lane has made. If that has a next one, the engine gets its series too.
 #[inline(never)]
-fn leave<U: Model, W: Size>(engine: &mut GroupEngine<U, W>, lane: usize, moving: &Moving<U>) {
-    let Engine { kernel, integrator } = engine;
-    let (group, states) = (&mut integrator.groups[GROUP], moving.states.as_ref().as_flattened());
+fn leave<U: Model, F: Family>(
+    Engine { kernel, integrator }: &mut GroupEngine<U, F>,
+    lane: usize,
+    moving: &Moving<U>,
+    roots: &mut Roots<U>,
+) -> Option<Step> {
+    let (degree, states) = (integrator.common.degree, moving.states.as_ref().as_flattened());
+    let (mut group, tape) = (integrator.group_mut(GROUP), moving.tape.as_ref().as_flattened());
     let [steps, passes] = [&moving.steps, &moving.passes].map(|count| count[lane] as i64 as u64);
-    kernel.stats.evaluations += passes * U::States::MOST as u64;
+    kernel.run.stats.evaluations += passes * U::States::MOST as u64;
     if steps > 0 {
         for (number, peaks) in moving.peaks.as_ref().iter().enumerate() {
-            (group.parts().0[number], group.peaks.as_mut()[number]) =
+            (group.row_mut(0)[number], group.peaks_mut()[number]) =
                 (states[number][lane], peaks[lane]);
         }
-        (group.start, group.reach, group.last) =
+        let progress = &mut *group.progress;
+        (progress.start, progress.past.reach, progress.past.length) =
             (moving.start[lane], moving.reach[lane], moving.last[lane]);
-        group.steps += steps;
-        kernel.stats.steps += steps;
-        kernel.clock.now = group.start;
+        progress.past.phase = Phase::Series;
+        progress.counts.steps += steps;
+        kernel.run.stats.steps += steps;
+        kernel.run.clock.now = progress.start;
     }
-    let step =
-        (moving.span[lane] > 0.0).then(|| Step::series(moving.span[lane], moving.scale[lane]));
-    if step.is_some() {
-        let (degree, tape) = (integrator.degree, moving.tape.as_ref().as_flattened());
-        unrolled!(degree => for k in 0..degree + 1 {
-            let row = &mut integrator.groups[GROUP].parts().0[k * U::States::MOST..][..U::States::MOST];
-            row.iter_mut().zip(&states[k * U::States::MOST..]).for_each(|(term, lanes)| *term = lanes[lane]);
-            for signals in U::LAYOUT.signals {
-                integrator.set_term(k, signals.column, tape[k * U::Columns::MOST + signals.column][lane]);
-            }
-        });
-        for signals in U::LAYOUT.signals {
-            let (slot, column) = (signals.first, signals.column);
-            if !signals.is_affine {
-                integrator.set_term(
-                    END_ROW,
-                    column,
-                    tape[END_ROW * U::Columns::MOST + column][lane],
-                );
-            }
-            integrator.roots.as_mut()[slot] = Sought {
-                root: moving.roots.as_ref()[slot].lane(lane),
-                is_sought: moving.sought.as_ref()[slot][lane] > 0.0,
-            };
+    if !(moving.span[lane] > 0.0) {
+        return None;
+    }
+    unrolled!(degree => for k in 0..degree.min(MAX_DEGREE) + 1 {
+        let mut group = integrator.group_mut(GROUP);
+        group.row_mut(k).iter_mut().zip(&states[k * U::States::MOST..]).for_each(|(term, lanes)| *term = lanes[lane]);
+        for at in U::LAYOUT.signals.iter().map(|signals| k * U::Columns::MOST + signals.column) {
+            integrator.tape.as_mut().as_flattened_mut()[at] = tape[at][lane];
         }
+    });
+    for signals in U::LAYOUT.signals {
+        let (slot, at) = (signals.first, END_ROW * U::Columns::MOST + signals.column);
+        if !signals.is_affine {
+            integrator.tape.as_mut().as_flattened_mut()[at] = tape[at][lane];
+        }
+        roots.as_mut()[slot] = Sought {
+            root: moving.roots.as_ref()[slot].lane(lane),
+            is_sought: moving.sought.as_ref()[slot][lane] > 0.0,
+        };
     }
-    engine.resume(step);
+    Some(Step::series(moving.span[lane], moving.scale[lane]))
 }
 
 /// Expands the series in each lane, and makes the steps that need no engine. Returns one where it has.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Block<LANES> {
     let (start, reach, one) = (Block(moving.start), Block(moving.reach), Block::<LANES>::all(1.0));
-    let history = |lane: usize| History {
+    let past = |lane: usize| Past {
         reach: reach.0[lane],
         has_jumped: fixed.jumps[lane] > 0.0,
-        follows_bridge: false,
-        crawl: 0,
-        bridges: 0,
+        ..Past::ZERO
     };
     let (rel, abs) = (fixed.rel.as_ref().as_flattened(), fixed.abs.as_ref().as_flattened());
     let mut sheet = Sheet {
-        layout: U::LAYOUT,
+        layout: &U::LAYOUT,
         states: moving.states.as_mut().as_flattened_mut().as_flattened_mut(),
         probe: moving.probe.as_mut().as_flattened_mut().as_flattened_mut(),
         tape: moving.tape.as_mut().as_flattened_mut().as_flattened_mut(),
         guesses: &[],
-        tolerances: Tolerances { rel, abs, of_unknowns: [0.0; 2] },
+        tolerances: Tolerances { rel, abs, of_unknowns: &Accuracy::ZERO },
         largest: <U::Real as Scalar>::MAX.wide(),
         degree,
         start,
         scale: Block::of(
             #[inline(always)]
-            |lane| history(lane).scale(),
+            |lane| past(lane).scale(),
         ),
         max_step: fixed.clock.max_step,
         passes: Block::ZERO,
     };
     let shortest = Block::of(
         #[inline(always)]
-        |lane| history(lane).shortest(start.0[lane]),
+        |lane| past(lane).shortest(start.0[lane]),
     );
     let span = sheet.plain_step(&Source::<U, _>::new(fixed), shortest);
     let end = start + span * sheet.scale;

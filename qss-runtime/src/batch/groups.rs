@@ -2,30 +2,32 @@
 
 use super::units::{Batch, Tally};
 use super::{Divisible, Part};
-use crate::integrate::groups::{Group, GroupId, Groups};
+use crate::integrate::groups::group::{GroupMut, GroupRef, Progress};
+use crate::integrate::groups::{Family, GroupId, Groups};
 use crate::model::Model;
-use crate::storage::{Size, Zeroed};
+use crate::storage::Zeroed;
 
-pub struct GroupPart<'a, M: Model> {
-    groups: &'a mut [Group<M::Group>],
+pub struct GroupPart<'a> {
+    groups: &'a mut [Progress],
+    numbers: &'a mut [f64],
     ends: &'a mut [f64],
 }
 
-impl<M: Model, W: Size> Divisible<M> for Groups<M, W> {
-    const HAS_UNITS: bool = M::STEPS_BY_UNIT && M::UNITS.are_independent;
-    type Unit = Groups<M::Unit, W>;
-    type Part<'a> = GroupPart<'a, M>;
+impl<M: Model, F: Family> Divisible<M> for Groups<M, F> {
+    const IS_BY_UNIT: bool = M::STEPS_BY_UNIT && M::UNITS.are_independent;
+    type Unit = Groups<M::Unit, F>;
+    type Part<'a> = GroupPart<'a>;
 
     fn blank(&self) -> Self::Unit {
         let mut blank = Self::Unit::ZERO;
-        (blank.degree, blank.policy) = (self.degree, self.policy);
-        blank.data.assign(&self.data);
+        blank.common.degree = self.common.degree;
         blank.groups.queue.clear();
         blank
     }
 
-    fn part(&mut self, _: usize) -> GroupPart<'_, M> {
-        GroupPart { groups: &mut self.groups.entries, ends: self.groups.queue.times_mut() }
+    fn part(&mut self, _: usize) -> GroupPart<'_> {
+        let numbers = self.numbers.as_mut().as_flattened_mut();
+        GroupPart { groups: &mut self.groups.entries, numbers, ends: self.groups.queue.times_mut() }
     }
 
     fn rejoin(&mut self) {
@@ -34,7 +36,7 @@ impl<M: Model, W: Size> Divisible<M> for Groups<M, W> {
     }
 
     fn reset(&mut self) {
-        self.groups.entries.iter_mut().for_each(Group::reset);
+        (0..self.groups.entries.len()).for_each(|id| self.group_mut(GroupId(id)).reset());
     }
 
     fn advance(batch: &mut Batch<M, Self>, tally: &mut Tally) {
@@ -46,28 +48,32 @@ impl<M: Model, W: Size> Divisible<M> for Groups<M, W> {
     }
 }
 
-impl<M: Model, W: Size> Part<Groups<M::Unit, W>> for GroupPart<'_, M> {
+impl<U: Model, F: Family> Part<Groups<U, F>> for GroupPart<'_> {
     #[inline(always)]
-    fn load_times(&self, unit: &mut Groups<M::Unit, W>, at: usize) {
+    fn load_times(&self, unit: &mut Groups<U, F>, at: usize) {
         unit.groups.queue.set(0, self.ends[at]);
     }
 
     #[inline(always)]
-    fn load(&self, unit: &mut Groups<M::Unit, W>, at: usize) {
-        unit.groups[GroupId(0)].copy_from(&self.groups[at]);
+    fn load(&self, unit: &mut Groups<U, F>, at: usize) {
+        let own = GroupRef::of(self.groups, self.numbers, unit.len(), GroupId(at));
+        unit.group_mut(GroupId(0)).copy_from(&own);
         unit.forget_tape();
     }
 
     #[inline(always)]
-    fn store(&mut self, unit: &mut Groups<M::Unit, W>, at: usize) {
-        self.groups[at].copy_from(&unit.groups[GroupId(0)]);
+    fn store(&mut self, unit: &mut Groups<U, F>, at: usize) {
+        GroupMut::of(self.groups, self.numbers, unit.len(), GroupId(at))
+            .copy_from(&unit.group(GroupId(0)));
         self.ends[at] = unit.groups.queue.get(0);
     }
 
     #[cfg(feature = "parallel")]
     fn split_off(&mut self, at: usize) -> Self {
+        let each = self.numbers.len() / self.groups.len();
         Self {
             groups: self.groups.split_off_mut(at..).unwrap_or_default(),
+            numbers: self.numbers.split_off_mut(at * each..).unwrap_or_default(),
             ends: self.ends.split_off_mut(at..).unwrap_or_default(),
         }
     }

@@ -19,15 +19,22 @@ mod window;
 
 pub(crate) use window::{Origin, Window};
 
-use crate::kernel::Integrator;
+use crate::engine::{Engine, Integration};
 use crate::model::Model;
 
+/// The bytes of the largest engine of a unit that runs alone.
+const LARGEST_ALONE: usize = 1 << 17;
+
 /// An integrator whose data can be taken apart by unit.
-pub trait Divisible<M: Model>: Integrator<M> {
-    /// Whether the units of `M` can be advanced alone.
-    const HAS_UNITS: bool;
+pub trait Divisible<M: Model>: Integration<M> {
+    /// Whether it steps the units of `M` independently.
+    const IS_BY_UNIT: bool;
+    /// Whether it advances them alone. That takes the engines of some units on the stack, and saves only the work of a
+    /// queue, which is nothing beside the steps of a large unit.
+    const HAS_UNITS: bool =
+        Self::IS_BY_UNIT && size_of::<Engine<M::Unit, Self::Unit>>() <= LARGEST_ALONE;
     /// The integrator of one unit.
-    type Unit: Integrator<M::Unit>;
+    type Unit: Integration<M::Unit>;
     /// Its data for a range of units.
     type Part<'a>: Part<Self::Unit>;
 

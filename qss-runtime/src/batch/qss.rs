@@ -7,16 +7,16 @@ use crate::model::{Model, Structure, Units};
 use crate::storage::{Size, Zeroed};
 
 pub struct QssPart<'a, M: Model, K: Rule> {
-    states: Columns<'a, State<M::Real, K>>,
-    state_times: Columns<'a, f64>,
-    flows: Columns<'a, Flow<M::Real>>,
-    flow_times: Columns<'a, f64>,
+    states: Columns<'a, <M::Unit as Structure>::States, State<M::Real, K>>,
+    state_times: Columns<'a, <M::Unit as Structure>::States, f64>,
+    flows: Columns<'a, <M::Unit as Structure>::Flows, Flow<M::Real>>,
+    flow_times: Columns<'a, <M::Unit as Structure>::Flows, f64>,
     /// These lie unit by unit.
     sides: &'a mut [Side],
 }
 
 impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {
-    const HAS_UNITS: bool = M::UNITS.are_independent;
+    const IS_BY_UNIT: bool = M::UNITS.are_independent;
     type Unit = Qss<M::Unit, K>;
     type Part<'a> = QssPart<'a, M, K>;
 

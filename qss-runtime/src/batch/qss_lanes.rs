@@ -10,7 +10,7 @@ use core::marker::PhantomData;
 
 use super::units::{Batch, Tally};
 use crate::integrate::qss::{Qss, QssEngine, Rule, State};
-use crate::kernel::{Action, Crawl, validity};
+use crate::kernel::{Action, Crawl, Input, validity};
 use crate::math::{Real, Scalar, Timed, roots, vectors};
 use crate::model::{
     AlgebraicId, ConstantId, CrossingId, DiscreteId, DivisorId, FlowId, InputId, MAX_ORDER, Model,
@@ -102,7 +102,7 @@ struct Fixed<U: Model> {
     limit: Lanes<f64>,
     tolerances: Each<U::States, [Lanes<U::Real>; 2]>,
     constants: Each<U::Constants, Lanes<f64>>,
-    inputs: Each<U::Inputs, Lanes<Timed<U::Real, MAX_ORDER>>>,
+    inputs: Each<U::Inputs, Lanes<Input>>,
     discretes: Each<U::Discretes, Lanes<f64>>,
     modes: Each<U::Crossings, Lanes<f64>>,
 }
@@ -134,10 +134,10 @@ owner!([U: Model] Round<U> { now, due, refused, expansions, evaluations, stepped
 pub(super) fn advance<M: Model, K: Rule>(batch: &mut Batch<M, Qss<M, K>>, tally: &mut Tally) {
     let mut engines: Lanes<_> = core::array::from_fn(|_| batch.blank.duplicate());
     let mut fixed = Fixed::<M::Unit>::ZERO;
-    fixed.data.assign(&batch.blank.kernel.data);
+    fixed.data.assign(batch.blank.kernel.data());
     (fixed.start, fixed.max_step, fixed.limit) = (
-        batch.blank.kernel.clock.start,
-        batch.blank.kernel.clock.max_step,
+        batch.blank.kernel.run.clock.start,
+        batch.blank.kernel.run.clock.max_step,
         [f64::NEG_INFINITY; LANES],
     );
     let (mut first, mut second, mut round) =
@@ -197,7 +197,11 @@ impl<U: Model, K: Rule> QssEngine<U, K> {
             !matches!(U::signal(self, id), Signal::Curve(_))
                 || self.kernel.crossings.has_no_plans(id, self.now())
         };
-        self.integrator.states.entries.iter().all(|state| !state.refreshes && state.crawl.is_idle())
+        self.integrator
+            .states
+            .entries
+            .iter()
+            .all(|state| !state.refreshes && state.crawl.is_empty())
             && (0..U::Crossings::MOST).map(CrossingId).all(is_quiet)
     }
 
@@ -206,7 +210,7 @@ impl<U: Model, K: Rule> QssEngine<U, K> {
             lanes.iter_mut().zip(values).for_each(|(lanes, &value)| lanes[lane] = value);
         }
         (fixed.unit[lane], fixed.limit[lane]) =
-            (self.kernel.unit, end.lesser(self.kernel.crossings.queue.time()));
+            (self.kernel.run.unit, end.lesser(self.kernel.crossings.queue.time()));
         put(fixed.constants.as_mut(), lane, &self.kernel.constants);
         put(fixed.inputs.as_mut(), lane, &self.kernel.inputs);
         put(fixed.discretes.as_mut(), lane, &self.kernel.discretes);
@@ -231,11 +235,11 @@ impl<U: Model, K: Rule> QssEngine<U, K> {
         round: &mut Round<U>,
     ) {
         fixed.limit[lane] = f64::NEG_INFINITY;
-        self.kernel.stats.evaluations += core::mem::take(&mut round.evaluations[lane]);
+        self.kernel.run.stats.evaluations += core::mem::take(&mut round.evaluations[lane]);
         for (slot, (state, moving)) in
             self.integrator.states.entries.iter_mut().zip(states.as_ref()).enumerate()
         {
-            self.kernel.stats.steps += moving.steps[lane] - state.steps;
+            self.kernel.run.stats.steps += moving.steps[lane] - state.steps;
             moving.read_into(lane, state);
             self.integrator.states.queue.set(slot, moving.next[lane]);
         }
@@ -418,7 +422,7 @@ impl<U: Model, K: Rule> View<U> for Lane<'_, U, K> {
     }
     #[inline(always)]
     fn input(&self, id: InputId) -> [U::Real; MAX_ORDER] {
-        self.fixed.inputs.as_ref()[id.0][self.lane].at(K::N.max(2), self.now)
+        self.fixed.inputs.as_ref()[id.0][self.lane].narrowed().at(K::N.max(2), self.now)
     }
     #[inline(always)]
     fn discrete(&self, id: DiscreteId) -> f64 {

@@ -1,14 +1,11 @@
 //! Copying units out of an engine, advancing them, and copying them back.
 
-use core::array;
-
 use super::{Divisible, Part};
-use crate::kernel::{
-    Action, Clock, Engine, Event, Integrator, Kernel, Stats, Unobserved, ZeroCrossing,
-};
-use crate::math::{Scalar, Timed};
-use crate::model::{ConstantId, InputId, MAX_ORDER, Model, UnitSlot, Units};
-use crate::storage::Zeroed;
+use crate::engine::{Engine, Integration, Tables};
+use crate::kernel::{Action, Clock, Event, Input, Run, Stats, ZeroCrossing};
+use crate::math::Scalar;
+use crate::model::{ConstantId, InputId, Model, Structure, UnitSlot};
+use crate::storage::{Size, Zeroed};
 
 /// With fewer units than this, a batch is not worth sharing between threads.
 #[cfg(feature = "parallel")]
@@ -25,7 +22,7 @@ impl Tally {
     /// Makes the transitions of a unit before the end until one fails, or `yields` says so before it,
     /// given the last one. Returns whether the unit is done.
     #[inline(always)]
-    pub fn run<U: Model, I: Integrator<U>>(
+    pub fn run<U: Model, I: Integration<U>>(
         &mut self,
         engine: &mut Engine<U, I>,
         mut yields: impl FnMut(&Engine<U, I>, f64, Option<Action>) -> bool,
@@ -39,16 +36,16 @@ impl Tally {
             if yields(engine, time, last) {
                 return false;
             }
-            last = Some(engine.transition(time, &mut Unobserved));
-            self.note_failure(engine);
+            last = Some(engine.transition(time));
+            self.note_failure(&engine.kernel.run);
         }
     }
 
     /// Ends the window at the time of a unit, if that has failed.
     #[inline(always)]
-    pub fn note_failure<U: Model, I: Integrator<U>>(&mut self, engine: &Engine<U, I>) {
-        if engine.kernel.fault.stands() {
-            self.end = self.end.lesser(engine.now());
+    pub fn note_failure(&mut self, run: &Run) {
+        if run.fault.stands() {
+            self.end = self.end.lesser(run.clock.now);
         }
     }
 }
@@ -61,11 +58,13 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
     keeps: bool,
 ) -> f64 {
     let Engine { kernel, integrator } = engine;
-    let units = M::units(&kernel.data);
-    let mut blank = Engine { kernel: Kernel::<M::Unit>::ZERO, integrator: integrator.blank() };
-    blank.kernel.clock = Clock { has_started: true, ..kernel.clock };
-    blank.kernel.quantizer = kernel.quantizer;
-    blank.kernel.data.assign(&kernel.data);
+    let units = M::units(&kernel.logic.data);
+    let mut blank = Engine { kernel: Tables::<M::Unit>::ZERO, integrator: integrator.blank() };
+    blank.kernel.run.clock = Clock { has_started: true, ..kernel.run.clock };
+    (blank.kernel.run.accuracy, blank.kernel.run.has_slid) =
+        (kernel.run.accuracy, kernel.run.has_slid);
+    blank.kernel.logic.data.assign(kernel.data());
+    blank.integrator.learn(kernel.data());
     blank.kernel.crossings.queue.clear();
     share(&mut blank.kernel.constants, &kernel.constants, units.constants);
     share(&mut blank.kernel.inputs, &kernel.inputs, units.inputs);
@@ -91,7 +90,9 @@ pub(super) fn advance<M: Model, I: Divisible<M>>(
     };
     let tally = batch.advance(end);
     if keeps {
-        kernel.stats.include(tally.stats);
+        kernel.run.stats.include(tally.stats);
+        kernel.run.has_slid |=
+            kernel.crossings.entries.iter().any(|crossing| I::PINS && crossing.is_pinned());
         kernel.crossings.queue.rebuild();
         integrator.rejoin();
     }
@@ -106,36 +107,33 @@ fn share<X: Copy>(unit: &mut [X], whole: &[X], slots: &[UnitSlot]) {
     }
 }
 
-/// The slots that a range of units have to themselves, array by array.
-pub struct Columns<'a, X>([&'a mut [X]; Units::MOST_SLOTS]);
+/// The slots that a range of units have to themselves, array by array. A unit has `S` slots of their kind.
+pub struct Columns<'a, S: Size, X: Send + 'a>(S::List<&'a mut [X]>);
 
-impl<'a, X: Copy> Columns<'a, X> {
+impl<'a, S: Size, X: Copy + Send> Columns<'a, S, X> {
     pub fn of(mut whole: &'a mut [X], slots: &[UnitSlot], count: usize) -> Self {
-        Self(array::from_fn(|k| match slots.get(k) {
-            Some(slot) => {
-                whole.split_off_mut(..if slot.is_own { count } else { 1 }).unwrap_or_default()
-            }
-            None => &mut [],
-        }))
+        let len = |k: usize| if slots[k].is_own { count } else { 1 };
+        Self(S::collect(slots.len(), |k| whole.split_off_mut(..len(k)).unwrap_or_default()))
     }
 
     #[inline(always)]
     pub fn load(&self, unit: &mut [X], slots: &[UnitSlot], at: usize) {
         for k in (0..slots.len()).filter(|&k| slots[k].is_own) {
-            unit[k] = self.0[k][at];
+            unit[k] = self.0.as_ref()[k][at];
         }
     }
 
     #[inline(always)]
     pub fn store(&mut self, unit: &[X], slots: &[UnitSlot], at: usize) {
         for k in (0..slots.len()).filter(|&k| slots[k].is_own) {
-            self.0[k][at] = unit[k];
+            self.0.as_mut()[k][at] = unit[k];
         }
     }
 
     #[cfg(feature = "parallel")]
     pub fn split_off(&mut self, at: usize) -> Self {
-        Self(array::from_fn(|k| self.0[k].split_off_mut(at..).unwrap_or_default()))
+        let all = self.0.as_mut();
+        Self(S::collect(all.len(), |k| all[k].split_off_mut(at..).unwrap_or_default()))
     }
 }
 
@@ -147,11 +145,11 @@ pub struct Batch<'a, M: Model, I: Divisible<M>> {
     first: usize,
     pub len: usize,
     constants: &'a [f64],
-    inputs: &'a [Timed<M::Real, MAX_ORDER>],
-    discretes: Columns<'a, f64>,
-    crossings: Columns<'a, ZeroCrossing>,
-    crossing_times: Columns<'a, f64>,
-    events: Columns<'a, Event>,
+    inputs: &'a [Input],
+    discretes: Columns<'a, <M::Unit as Structure>::Discretes, f64>,
+    crossings: Columns<'a, <M::Unit as Structure>::Crossings, ZeroCrossing>,
+    crossing_times: Columns<'a, <M::Unit as Structure>::Crossings, f64>,
+    events: Columns<'a, <M::Unit as Structure>::Events, Event>,
     part: I::Part<'a>,
 }
 
@@ -159,7 +157,8 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
     fn advance(mut self, end: f64) -> Tally {
         #[cfg(feature = "parallel")]
         if self.len >= FEWEST_SHARED
-            && self.len * 2 * rayon::current_num_threads() > M::units(&self.blank.kernel.data).count
+            && self.len * 2 * rayon::current_num_threads()
+                > M::units(self.blank.kernel.data()).count
         {
             let at = self.len / 2;
             let rest = Self {
@@ -207,11 +206,11 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
         }
         self.part.load(&mut engine.integrator, at);
         let kernel = &mut engine.kernel;
-        (kernel.unit, kernel.rounds.cascade) = (unit, Zeroed::ZERO);
+        (kernel.run.unit, kernel.run.cascade) = (unit, Zeroed::ZERO);
         self.discretes.load(&mut kernel.discretes, units.discretes, at);
         self.crossings.load(&mut kernel.crossings.entries, units.crossings, at);
         self.events.load(&mut kernel.rounds.events, units.events, at);
-        let placed = M::units(&self.blank.kernel.data);
+        let placed = M::units(self.blank.kernel.data());
         for k in (0..units.constants.len()).filter(|&k| units.constants[k].is_own) {
             kernel.constants[ConstantId(k)] = self.constants[placed.constants[k].first + unit];
         }
@@ -225,9 +224,9 @@ impl<M: Model, I: Divisible<M>> Batch<'_, M, I> {
     #[inline]
     pub fn store(&mut self, engine: &mut Engine<M::Unit, I::Unit>, tally: &mut Tally) {
         let (units, kernel) = (M::UNITS, &mut engine.kernel);
-        let at = kernel.unit - self.first;
-        tally.stats.include(core::mem::replace(&mut kernel.stats, Zeroed::ZERO));
-        if kernel.fault.stands() || !kernel.rounds.is_over() {
+        let at = kernel.run.unit - self.first;
+        tally.stats.include(core::mem::replace(&mut kernel.run.stats, Zeroed::ZERO));
+        if kernel.run.fault.stands() || !kernel.rounds.is_over() {
             // It failed or was cut short by a failure, and may be in the middle of a round.
             engine.assign(self.blank);
         } else if self.keeps {

@@ -1,9 +1,10 @@
 //! When units run ahead of each other, and how a failure is put back in the order of time.
 
 use super::Divisible;
-use crate::kernel::{Engine, Kernel, Unobserved};
+use crate::engine::{Engine, Tables};
+use crate::kernel::ZeroCrossing;
 use crate::math::Scalar;
-use crate::model::{Model, StateId, View};
+use crate::model::{Model, StateId};
 use crate::storage::{Each, Zeroed, owner};
 
 /// A visit to each unit pays once a window has had a transition for every this many of them.
@@ -26,10 +27,9 @@ impl<M: Model> Origin<M> {
     pub fn keep<I: Divisible<M>>(&mut self, engine: &Engine<M, I>) {
         if const { I::HAS_UNITS } {
             let (states, discretes) = self.values.as_mut().split_at_mut(engine.kernel.states());
-            states
-                .iter_mut()
-                .enumerate()
-                .for_each(|(slot, value)| *value = engine.x(StateId(slot))[0].wide());
+            states.iter_mut().enumerate().for_each(|(slot, value)| {
+                *value = engine.integrator.value(StateId(slot), engine.now()).wide()
+            });
             discretes.copy_from_slice(&engine.kernel.discretes);
         }
     }
@@ -37,8 +37,8 @@ impl<M: Model> Origin<M> {
     /// Notes the work that an engine has done, if its first advance has not begun.
     #[inline(always)]
     pub fn note_work<I: Divisible<M>>(&mut self, engine: &Engine<M, I>) {
-        if I::HAS_UNITS && !engine.kernel.clock.has_started {
-            self.evaluations = engine.kernel.stats.evaluations;
+        if I::HAS_UNITS && !engine.kernel.run.clock.has_started {
+            self.evaluations = engine.kernel.run.stats.evaluations;
         }
     }
 
@@ -47,25 +47,32 @@ impl<M: Model> Origin<M> {
     fn replay<I: Divisible<M>>(&self, engine: &mut Engine<M, I>, end: f64) {
         let Engine { kernel, integrator } = engine;
         let (start, (states, discretes)) =
-            (kernel.clock.start, self.values.as_ref().split_at(kernel.states()));
-        (kernel.clock.now, kernel.clock.has_started, kernel.stats) = (start, false, Zeroed::ZERO);
+            (kernel.run.clock.start, self.values.as_ref().split_at(kernel.states()));
+        (kernel.run.clock.now, kernel.run.clock.has_started, kernel.run.stats) =
+            (start, false, Zeroed::ZERO);
         kernel.discretes.copy_from_slice(discretes);
-        kernel.crossings.entries.fill(Zeroed::ZERO);
+        kernel
+            .crossings
+            .entries
+            .iter_mut()
+            .for_each(|crossing| *crossing = ZeroCrossing::new(crossing.role));
         kernel.rounds.events.fill(Zeroed::ZERO);
         integrator.reset();
-        for (slot, &value) in states.iter().enumerate() {
-            integrator.jump(StateId(slot), Scalar::of(value), start);
-        }
         // This succeeded the first time.
-        let _ = engine.wake();
-        (engine.kernel.stats.evaluations, engine.kernel.clock.has_started) =
+        let _ = engine.write(|kernel, integrator| {
+            (0..)
+                .zip(states)
+                .for_each(|(slot, &value)| integrator.jump(StateId(slot), value, None, start));
+            kernel.wake(integrator);
+        });
+        (engine.kernel.run.stats.evaluations, engine.kernel.run.clock.has_started) =
             (self.evaluations, true);
         let mut window = Window::new(true, end.next_down());
         while engine.next_time() < end {
             let time = engine.next_time();
             if !window.skips(engine, self, time) {
-                engine.transition(time, &mut Unobserved);
-                engine.kernel.rounds.is_stopping = false;
+                engine.transition(time);
+                engine.kernel.run.clock.is_stopping = false;
             }
         }
     }
@@ -96,8 +103,8 @@ impl Window {
         origin: &Origin<M>,
         time: f64,
     ) -> bool {
-        let Kernel { rounds, crossings, data, .. } = &engine.kernel;
-        if !self.is_open || !rounds.is_over() || rounds.is_stopping {
+        let (Tables { rounds, crossings, run, .. }, data) = (&engine.kernel, engine.kernel.data());
+        if !self.is_open || !rounds.is_over() || run.clock.is_stopping {
             return false;
         }
         if time >= self.end {

@@ -10,7 +10,8 @@ use super::error::Cause;
 use super::key;
 use super::polynomial::Polynomial;
 use super::port::{Input, Output, Port};
-use crate::kernel::{Halt, Observer, Pause, Segment, Shape};
+use crate::engine::Halt;
+use crate::kernel::{Observer, Polynomials, Segment};
 use crate::math::{Real, Scalar, Timed, resolution};
 use crate::model::handle::sealed::Slots;
 use crate::model::handle::{Handle, kind};
@@ -118,7 +119,7 @@ impl<T: Real> Taps<T> {
 impl<T: Real> Observer<T> for Taps<T> {
     fn segment(&mut self, segment: &Segment<T>) {
         // Most segments change x alone. Steps and jumps are those whose q is not the last one sent.
-        if let Shape::Quantized { order, q, .. } = segment.shape
+        if let Polynomials::Quantized { order, q, .. } = segment.polynomials
             && let Some(&place) = self.by_tag.get(&tag(STATE, segment.state))
             && self.all[place].q.at(order, segment.start) != q
         {
@@ -185,9 +186,8 @@ impl<M: Model, K: Method> Solver<M, K> {
 
     /// Makes all the transitions at `time`.
     fn settle(&mut self, time: f64) -> Result<(), Cause> {
-        let (mut budget, mut taps) =
-            (self.simulation.budget(), &mut self.taps as &mut dyn Observer<M::Real>);
-        while let Halt::Stopped = self.simulation.run(time, Pause::Never, &mut budget, &mut taps)? {
+        let mut budget = self.simulation.budget();
+        while let Halt::Stopped = self.simulation.run_observed(time, &mut budget, &mut self.taps)? {
             self.stopping = true;
         }
         if core::mem::take(&mut self.taps.handled) {

@@ -7,13 +7,15 @@
 //! A review comes just before a step, so it does not depend on where an advance ends.
 
 use super::groups::control::root;
+use super::groups::families::Adaptive;
 use super::groups::{GroupEngine, GroupId, Groups};
 use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
-use super::qss::{Qss, QssEngine, Rule};
-use crate::kernel::{Engine, Integrator, Probe, Quantizer, Stats};
+use super::qss::{QssEngine, Rule};
+use crate::engine::Integration;
+use crate::kernel::{Accuracy, Quantizer, Stats, ZeroCrossing};
 use crate::math::Scalar;
-use crate::model::{self, AlgebraicId, Kind, LARGE, Model, StateId};
-use crate::storage::{Size, Zeroed, owner, zeroed};
+use crate::model::{LARGE, Model};
+use crate::storage::{Size, owner, zeroed};
 
 /// The share of its tolerance that a state's quantum is. The error of a step of a group is mostly far
 /// below its bound, and that of QSS is not.
@@ -40,6 +42,9 @@ const FIRST_TRIAL: f64 = 1024.0;
 const TRIAL_SHARE: f64 = 1.0 / 16.0;
 /// Each time that QSS overdraws, its promises count for this much less.
 const DISTRUST: f64 = 4.0;
+
+/// The engine in which a run begins.
+pub type AutoEngine<M> = GroupEngine<M, Adaptive>;
 
 /// The engine that has the run.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,12 +116,9 @@ impl Ledger {
     }
 
     /// Whether groups are to go on, if QSS `promises` a rate.
-    fn keeps_groups<W: Size, M: Model>(
-        &mut self,
-        groups: &GroupEngine<M, W>,
-        promises: f64,
-    ) -> bool {
-        let (now, stats, cost) = (groups.now(), groups.kernel.stats, groups.integrator.cost);
+    fn keeps_groups<M: Model>(&mut self, groups: &AutoEngine<M>, promises: f64) -> bool {
+        let (now, stats, cost) =
+            (groups.now(), groups.kernel.run.stats, groups.integrator.common.cost);
         let (spent, steps) = (cost - self.cost, (stats.steps - self.stats.steps) as f64);
         let (rate, before) = (spent / (now - self.since), self.rate);
         // Steps that events keep ending will not get longer.
@@ -140,28 +142,24 @@ impl Ledger {
 impl<M: Model> Rivals<M> {
     /// Reviews a run whose step is due now, and hands it over if that pays. Returns whether it has.
     #[inline(never)]
-    pub fn review<W: Size>(
-        &mut self,
-        groups: &mut GroupEngine<M, W>,
-        probe: &mut impl Probe<M::Real>,
-    ) -> bool {
-        let (Self { second, third, ledger }, states) = (&mut *self, groups.integrator.states());
+    pub fn review(&mut self, groups: &mut AutoEngine<M>) -> bool {
+        let (Self { second, third, ledger }, states) = (&mut *self, groups.integrator.len());
         let price =
             EVALUATION * (1.0 + groups.kernel.crossings.entries.len() as f64 / states as f64);
         if ledger.active != Active::Groups {
             let kernel =
                 if ledger.active == Active::Second { &second.kernel } else { &third.kernel };
-            let series = ((groups.integrator.degree + 1) * groups.cells()) as f64;
-            let leaves = !ledger.keeps_qss(kernel.clock.now, kernel.stats, [price, series]);
+            let series = ((groups.integrator.common.degree + 1) * groups.integrator.cells()) as f64;
+            let leaves = !ledger.keeps_qss(kernel.run.clock.now, kernel.run.stats, [price, series]);
             if leaves {
-                self.give_back(groups, probe);
+                self.give_back(groups);
             }
             return leaves;
         }
         if ledger.stats.steps == 0 {
-            ledger.since = groups.kernel.clock.start;
+            ledger.since = groups.kernel.run.clock.start;
         }
-        let order = if groups.kernel.quantizer.relative() >= COARSE { 2 } else { 3 };
+        let order = if groups.kernel.run.accuracy.relative >= COARSE { 2 } else { 3 };
         let promises = price * EVALUATIONS_A_STEP * foretold_steps(groups, order);
         if ledger.keeps_groups(groups, promises) {
             return false;
@@ -170,101 +168,72 @@ impl<M: Model> Rivals<M> {
             // An error with a mean puts each crossing off the same way, and those add up.
             let rule = if M::Crossings::MOST > 0 { LEGENDRE_2 } else { CHEBYSHEV_2 };
             (ledger.active, second.integrator.rule) = (Active::Second, rule);
-            quantize(groups, second, probe);
+            quantize(groups, second);
         } else {
             (ledger.active, third.integrator.rule) = (Active::Third, LEGENDRE_3);
-            quantize(groups, third, probe);
+            quantize(groups, third);
         }
         true
     }
 
     /// Lets groups try for good where QSS has got stuck. Returns whether it had.
     #[cold]
-    pub fn rescue<W: Size>(
-        &mut self,
-        groups: &mut GroupEngine<M, W>,
-        probe: &mut impl Probe<M::Real>,
-    ) -> bool {
+    pub fn rescue(&mut self, groups: &mut AutoEngine<M>) -> bool {
         let is_rescued = match self.ledger.active {
             Active::Groups => false,
-            Active::Second => self.second.kernel.fault.clear_if_stuck(),
-            Active::Third => self.third.kernel.fault.clear_if_stuck(),
+            Active::Second => self.second.kernel.run.fault.clear_if_stuck(),
+            Active::Third => self.third.kernel.run.fault.clear_if_stuck(),
         };
         if is_rescued {
             self.ledger.has_failed = true;
-            self.give_back(groups, probe);
+            self.give_back(groups);
         }
         is_rescued
     }
 
     /// Hands the run to groups, if they do not have it.
-    pub fn give_back<W: Size>(
-        &mut self,
-        groups: &mut GroupEngine<M, W>,
-        probe: &mut impl Probe<M::Real>,
-    ) {
+    pub fn give_back(&mut self, groups: &mut AutoEngine<M>) {
         let active = core::mem::replace(&mut self.ledger.active, Active::Groups);
         let now = match active {
             Active::Groups => return,
             Active::Second => self.second.now(),
             Active::Third => self.third.now(),
         };
-        groups.integrator.groups[GroupId(0)].take_over(now);
+        groups.integrator.group_mut(GroupId(0)).take_over(now);
         match active {
-            Active::Second => hand_over(&self.second, groups, probe),
-            _ => hand_over(&self.third, groups, probe),
+            Active::Second => groups.take_over(&self.second, &|_| None),
+            _ => groups.take_over(&self.third, &|_| None),
         }
-        (self.ledger.since, self.ledger.stats, self.ledger.rate) = (now, groups.kernel.stats, 0.0);
+        (self.ledger.since, self.ledger.stats, self.ledger.rate) =
+            (now, groups.kernel.run.stats, 0.0);
     }
 }
 
 /// About the steps that QSS of an `order` would take in a unit of time, going by the polynomials of the group.
-fn foretold_steps<M: Model, W: Size>(engine: &GroupEngine<M, W>, order: usize) -> f64 {
-    let (group, states) = (&engine.integrator.groups[GroupId(0)], engine.integrator.states());
+fn foretold_steps<M: Model>(engine: &AutoEngine<M>, order: usize) -> f64 {
+    let (group, states) = (engine.integrator.group(GroupId(0)), engine.integrator.len());
     // A quantum can take QSS from one solution of a block to another, and it is slow next to a singular point.
     if states < LARGE
-        || Groups::<M, W>::LAYOUT.has_branches()
-        || engine.integrator.has_been_singular
-        || !group.kind.has_series()
-        || engine.slides(GroupId(0))
+        || Groups::<M, Adaptive>::LAYOUT.has_branches()
+        || engine.integrator.common.has_been_singular
+        || !group.progress.phase.has_series()
+        || engine.kernel.crossings.entries.iter().any(ZeroCrossing::is_pinned)
     {
         return f64::INFINITY;
     }
-    let terms = &group.rows().data[order * states..][..states];
+    let terms = group.row(order);
     let steps = |(number, term): (usize, &f64)| {
         root(QUANTUM_SHARE * group.tolerance(number) / term.abs().greater(f64::MIN_POSITIVE), order)
     };
-    terms.iter().enumerate().map(steps).sum::<f64>() * group.rate
+    terms.iter().enumerate().map(steps).sum::<f64>() * group.progress.rate
 }
 
-fn quantize<M: Model, W: Size, K: Rule>(
-    groups: &GroupEngine<M, W>,
-    qss: &mut Engine<M, Qss<M, K>>,
-    probe: &mut impl Probe<M::Real>,
-) {
+fn quantize<M: Model, K: Rule>(groups: &AutoEngine<M>, qss: &mut QssEngine<M, K>) {
     qss.integrator.forget(true);
-    for slot in 0..groups.integrator.states() {
-        let [rel, abs] = groups.integrator.groups[GroupId(0)]
-            .setting(slot)
-            .map(|share| M::Real::of(QUANTUM_SHARE * share));
-        qss.integrator.set_tolerance(StateId(slot), Quantizer::at_least(rel, abs));
-    }
-    hand_over(groups, qss, probe);
-}
-
-/// Goes on with a run in another engine. The modes stay, because no state jumps.
-fn hand_over<M: Model, A: Integrator<M>, B: Integrator<M>>(
-    from: &Engine<M, A>,
-    to: &mut Engine<M, B>,
-    probe: &mut impl Probe<M::Real>,
-) {
-    let now = from.now();
-    to.kernel.assign(&from.kernel);
-    for id in (0..from.kernel.states()).map(StateId) {
-        to.integrator.jump(id, from.integrator.x(id, now)[0], now);
-    }
-    for id in (0..model::count(from.kernel.declarations(), Kind::Algebraic)).map(AlgebraicId) {
-        to.integrator.guess(id, from.integrator.unknown(id, now)[0], now);
-    }
-    to.take_over(probe);
+    qss.integrator.learn(groups.kernel.data());
+    let group = groups.integrator.group(GroupId(0));
+    qss.take_over(groups, &|id| {
+        let [rel, abs] = group.settings().map(|all| M::Real::of(QUANTUM_SHARE * all[id.0]));
+        Some(Accuracy::of(Quantizer::at_least(rel, abs)))
+    });
 }

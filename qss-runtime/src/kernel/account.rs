@@ -7,6 +7,7 @@ use crate::math::Scalar;
 pub struct Account {
     pub quantized: u64,
     pub series: u64,
+    pub explicit: u64,
     pub implicit: u64,
     /// Those among the series that followed a sliding switch.
     pub sliding: u64,
@@ -17,8 +18,10 @@ pub struct Account {
 /// The part that one state has had in that.
 #[derive(Clone, Copy, Debug)]
 pub struct Usage {
-    /// Its own steps, or about those of its group that it has limited.
+    /// Its own steps, or those of its group.
     pub steps: u64,
+    /// About how many of them it has limited.
+    pub limited: u64,
     pub abs: f64,
     /// Whether it has been [resolved](Usage::is_resolved) at any step.
     pub has_risen: bool,

@@ -26,12 +26,12 @@ impl Budget {
     }
 
     #[inline(always)]
-    pub(super) fn is_spent(&self) -> bool {
+    pub fn is_spent(&self) -> bool {
         self.spent == self.limit
     }
 
     #[inline(never)]
-    pub(super) fn spend(&mut self, action: Action) {
+    pub fn spend(&mut self, action: Action) {
         self.spent += 1;
         let (kind, slot) = action.subject();
         let weight = if matches!(action, Action::Switch(_) | Action::Fire(_)) {
@@ -48,7 +48,7 @@ impl Budget {
     }
 
     #[cold]
-    pub(super) fn error(&self, names: &[Declaration], time: f64) -> Error {
+    pub fn error(&self, names: &[Declaration], time: f64) -> Error {
         // A limit is at least one, so something has been noted.
         let busiest = self.busiest.iter().flatten().max_by_key(|entry| entry.2);
         let &(kind, slot, _) = busiest.unwrap_or(&(Kind::State, 0, 0));

@@ -1,15 +1,40 @@
-//! Time, and what counts as the same instant and as no progress.
+//! Time, and which differences of it count.
 
 use crate::math::{Scalar, resolution};
 use crate::storage::zeroed;
 
-/// Crossings this many resolutions of the clock apart are one instant, seen through different roundings.
-pub(crate) const SAME_INSTANT: f64 = 32.0;
-/// The same for conditions that are affine in time, whose times are one quotient and far more exact.
-pub(crate) const SAME_TICK: f64 = 4.0;
-/// A series that lasts for no more resolutions than this just after a jump may lie next to a
-/// singularity, because a switch is a few of them late.
-pub(crate) const FLEETING: f64 = 64.0;
+/// The differences of time that the runtime tells apart. Each is a number of resolutions of the clock, so none
+/// depends on the unit of time.
+#[derive(Clone, Copy)]
+pub enum Gap {
+    /// The error of a time that takes a few operations to compute. No step is shorter.
+    Rounding = 4,
+    /// The error of a root. Crossings that are this close are one instant, seen through different roundings.
+    Instant = 32,
+    /// The way from one end of an instant to the other. What lasts no longer may begin at the last event.
+    Fleeting = 64,
+    /// The error of a root that is met at a shallow angle. What is this near is about to happen.
+    Imminent = 1024,
+    /// A move that gets somewhere: a billion of them double the time.
+    Headway = 4_000_000,
+}
+
+impl Gap {
+    /// Its length near a `time`.
+    #[inline(always)]
+    pub fn at(self, time: f64) -> f64 {
+        f64::from(self as u32) * resolution(time)
+    }
+}
+
+/// The lengths to try for a bridge from a singular point at `now`, from the `least` up. They are powers of two, which
+/// are added without rounding. After the shortest, a series lasts for longer than [`Gap::Rounding`]: a second bridge
+/// would take the point for its own, and count what lies behind it again.
+pub fn bridge_lengths(now: f64, least: f64) -> impl Iterator<Item = f64> {
+    let first = crate::math::power_of_two_below(Gap::Instant.at(now).greater(least));
+    core::iter::successors(Some(first), |gap| Some(4.0 * gap))
+        .take_while(move |&gap| gap < 1.0 + now.abs())
+}
 
 /// The time of a run, and the limits that the settings put on its steps.
 pub struct Clock {
@@ -21,9 +46,11 @@ pub struct Clock {
     pub seed: u64,
     /// Whether the first advance has begun. Before it, no condition fires.
     pub has_started: bool,
+    /// Whether a `stop;` has yet to be reported.
+    pub is_stopping: bool,
 }
 
-zeroed!([] Clock { now, start, max_step, step_limit, seed, has_started });
+zeroed!([] Clock { now, start, max_step, step_limit, seed, has_started, is_stopping });
 
 impl Clock {
     /// Moves on to `time`, with nothing happening on the way.
@@ -37,65 +64,4 @@ impl Clock {
 #[inline(always)]
 pub(crate) fn after(now: f64, wait: f64) -> f64 {
     now + wait.greater(resolution(now))
-}
-
-/// Whether a run would get anywhere by moves such as that from `before` to `now`.
-#[inline(always)]
-pub(crate) fn makes_headway(before: f64, now: f64) -> bool {
-    /// A billion moves of this many resolutions double the time.
-    const HEADWAY: f64 = 4e6;
-    now - before >= HEADWAY * resolution(now)
-}
-
-/// Counts transitions in a row that the clock can barely tell apart.
-pub struct Crawl {
-    count: u8,
-}
-
-zeroed!([] Crawl { count });
-
-impl Crawl {
-    /// Whether the clock tells `now` well apart from `before`.
-    #[inline(always)]
-    pub fn is_clear(before: f64, now: f64) -> bool {
-        now - before > 2.0 * f64::EPSILON * before.abs()
-    }
-
-    /// Whether the last transition was clear of the one before it.
-    #[cfg(feature = "std")]
-    pub fn is_idle(self) -> bool {
-        self.count == 0
-    }
-
-    /// Notes a transition at `now` after one at `before`. Returns whether the clock has stalled,
-    /// which it has from then on until [`Crawl::end`].
-    #[inline(always)]
-    pub fn stalls(&mut self, before: f64, now: f64) -> bool {
-        if Self::is_clear(before, now) && self.count != u8::MAX {
-            self.count = 0;
-            return false;
-        }
-        self.count = self.count.saturating_add(1);
-        self.has_stalled()
-    }
-
-    #[inline(always)]
-    pub fn has_stalled(self) -> bool {
-        self.count == u8::MAX
-    }
-
-    #[inline(always)]
-    pub fn end(&mut self) {
-        self.count = 0;
-    }
-
-    /// Whether something that has stalled may go on, one tick at a time. It may while it runs away:
-    /// its errors then only put off by a few ticks the event that is to end that, such as the reset
-    /// of a spike. The crawl is over if it may not, or if its `next` time is clear of `now` again.
-    pub fn goes_on(&mut self, runs_away: bool, now: f64, next: f64) -> bool {
-        if !runs_away || Self::is_clear(now, next) {
-            self.end();
-        }
-        runs_away
-    }
 }

@@ -1,111 +1,162 @@
-//! What every integrator shares: the clock, zero crossings, rounds of events and faults.
+//! What every integrator shares: the clock, zero crossings, rounds of events, histories and faults.
 //!
-//! An [`Engine`] is a [`Kernel`] and an [`Integrator`]. At each time the zero crossings that are due
-//! come first, and then the integrator's own transitions. A change that reaches many things at once
-//! puts them on agendas, which are worked off within the instant: first the modes of the zero
-//! crossings, then the events, and last the integrator's polynomials.
+//! A [`Kernel`] borrows the tables of a run as slices. It knows its model only as a [`Logic`], and the states only
+//! as an [`Integrator`], so it is compiled once.
+//!
+//! At each time the zero crossings that are due come first, and then the integrator's own transitions. A change
+//! that reaches many things at once puts them on agendas, which are worked off within the instant: first the modes
+//! of the zero crossings, then the events, and last the integrator's polynomials.
 
 mod account;
 mod budget;
 pub(crate) mod clock;
 pub(crate) mod crossing;
-mod engine;
 mod error;
 mod fault;
 pub(crate) mod history;
-mod instant;
+mod host;
+pub(crate) mod instant;
 mod integrator;
+mod logic;
 mod observer;
 mod postponed;
+pub(crate) mod progress;
 mod rounds;
 mod settings;
-mod setup;
 #[cfg(feature = "serde")]
-mod snapshot;
+pub(crate) mod snapshot;
+mod start;
 pub(crate) mod validity;
-mod view;
 
 pub(crate) use account::{Account, Usage};
 pub(crate) use budget::Budget;
-pub(crate) use clock::{Clock, Crawl};
-pub(crate) use crossing::{Course, Crossings, Due, Side, ZeroCrossing};
-pub(crate) use engine::{Action, Engine, Halt, Pause, Turn};
+pub(crate) use clock::{Clock, Gap};
+pub(crate) use crossing::{Course, Crossings, Due, Role, Side, ZeroCrossing};
 pub use error::Error;
 pub(crate) use fault::{Cause, Fault};
-pub(crate) use integrator::{Change, Dependent, Integrator};
-pub(crate) use observer::{Observed, Probe, Shape, Unobserved};
+pub(crate) use host::{Erased, Host};
+pub(crate) use instant::Action;
+pub(crate) use integrator::{Change, Dependent, Integrator, States};
+pub(crate) use logic::{Frame, Input, Logic, Moment, Variable};
+pub(crate) use observer::{News, Polynomials};
 pub use observer::{Observer, Segment};
+pub(crate) use postponed::Pending;
+pub(crate) use progress::{Cascade, Crawl};
 pub(crate) use rounds::{Event, Rounds};
-pub(crate) use settings::Quantizer;
+pub(crate) use settings::{Accuracy, Quantizer};
 pub use settings::{Settings, Tolerance};
 #[cfg(feature = "serde")]
 pub use snapshot::{Snapshot, SnapshotError};
-pub(crate) use view::{Elsewhere, kernel_view};
 
-use crate::math::Timed;
-use crate::model::{
-    self, ConstantId, Declaration, DelayId, DiscreteId, EventId, InputId, Kind, MAX_ORDER, Model,
-    Name,
-};
-use crate::storage::{Size, Table, Timetable, owner, zeroed};
+use crate::model::{ConstantId, CrossingId, DiscreteId, EventId, InputId};
+use crate::storage::{Borrowed, Table, zeroed};
 
 /// All that changes during a run, apart from the states and what the integrator keeps for them.
-pub struct Kernel<M: Model> {
-    pub data: M::Data,
+pub struct Kernel<'a> {
+    pub logic: &'a dyn Logic,
+    pub features: &'static Features,
+    pub run: &'a mut Run,
+    pub constants: Table<Borrowed<'a>, ConstantId, f64>,
+    pub inputs: Table<Borrowed<'a>, InputId, Input>,
+    pub discretes: Table<Borrowed<'a>, DiscreteId, f64>,
+    pub crossings: Crossings<Borrowed<'a>>,
+    pub rounds: Rounds<Borrowed<'a>>,
+    /// For each cause of an `after`, the times for which it has made that due.
+    pub pending: Table<Borrowed<'a>, EventId, Pending>,
+    pub histories: history::Histories<Borrowed<'a>>,
+    /// What an observer has yet to be told, if there is one.
+    pub news: Option<News<Borrowed<'a>>>,
+}
+
+/// The part of a kernel whose size is the same for all models.
+pub struct Run {
     pub clock: Clock,
     pub stats: Stats,
     pub fault: Fault,
+    pub cascade: Cascade,
     /// The tolerance of the settings, which is that of the algebraic unknowns.
-    pub quantizer: Quantizer<M::Real>,
+    pub accuracy: Accuracy,
     /// Which unit this is, in the kernel of one.
     pub unit: usize,
-    /// Where modes are read: on the sliding surfaces, or for a moment beside them.
-    pub side: Side,
-    pub constants: Table<M::Constants, ConstantId, f64>,
-    pub inputs: Table<M::Inputs, InputId, Timed<M::Real, MAX_ORDER>>,
-    pub discretes: Table<M::Discretes, DiscreteId, f64>,
-    pub crossings: Crossings<M::Crossings>,
-    pub rounds: Rounds<M::Events>,
-    /// For each cause of an `after`, the times for which it has made that due.
-    pub pending: Table<M::Causes, EventId, postponed::Pending>,
-    pub lines: Timetable<M::Delays, DelayId, history::Line>,
+    /// Whether any zero crossing has been pinned, so that surfaces may have sides.
+    pub has_slid: bool,
 }
 
-owner!([M: Model] Kernel<M> {
-    data, clock, stats, fault, quantizer, unit, side, constants, inputs, discretes, crossings, rounds,
-    pending, lines,
-});
+zeroed!([] Run { clock, stats, fault, cascade, accuracy, unit, has_slid });
 
-impl<M: Model> Kernel<M> {
+impl Run {
+    /// The host is about to write, which may mend whatever has failed.
     #[inline(always)]
-    pub fn declarations(&self) -> &[Declaration] {
-        M::declarations(&self.data)
+    pub fn begin_writes(&mut self) {
+        self.fault.clear();
+        self.cascade.forget();
+    }
+}
+
+/// What a model and its integrator need of the kernel.
+pub struct Features {
+    /// The number of terms that the integrator follows of an input.
+    pub input_terms: usize,
+    /// Whether it ever pins a zero crossing.
+    pub pins: bool,
+    pub has_reductions: bool,
+    /// Whether the model falls into units that nothing passes between.
+    pub has_independent_units: bool,
+    /// [`Kernel::replay_due`], if the model has a `delay`. Firmware without one is spared its code.
+    pub replay: Option<Replay>,
+}
+
+type Replay = fn(&mut Kernel, &mut dyn Integrator) -> Option<CrossingId>;
+
+impl Kernel<'_> {
+    #[inline(always)]
+    pub fn now(&self) -> f64 {
+        self.run.clock.now
     }
 
-    /// The name of a slot.
-    #[inline]
-    pub fn name(&self, kind: Kind, slot: usize) -> Name {
-        model::name_in(self.declarations(), kind, slot)
-    }
-
-    /// The number of states.
+    /// The same for a shorter time.
     #[inline(always)]
-    pub fn states(&self) -> usize {
-        if M::States::IS_FIXED {
-            M::States::MOST
-        } else {
-            model::count(self.declarations(), Kind::State)
+    pub fn lend(&mut self) -> Kernel<'_> {
+        Kernel {
+            logic: self.logic,
+            features: self.features,
+            run: self.run,
+            constants: self.constants.lend(),
+            inputs: self.inputs.lend(),
+            discretes: self.discretes.lend(),
+            crossings: self.crossings.lend(),
+            rounds: self.rounds.lend(),
+            pending: self.pending.lend(),
+            histories: self.histories.lend(),
+            news: match &mut self.news {
+                Some(news) => Some(news.lend()),
+                None => None,
+            },
         }
     }
 
-    /// The fault that stands, if any.
+    /// What generated code reads of it.
     #[inline(always)]
-    pub fn check(&self) -> Result<(), Error> {
-        if self.fault.stands() {
-            Err(self.fault.error(self.declarations(), &self.clock))
-        } else {
-            Ok(())
+    pub fn frame(&self) -> Frame<'_> {
+        Frame {
+            run: self.run,
+            unit: self.run.unit,
+            constants: &self.constants,
+            inputs: &self.inputs,
+            discretes: &self.discretes,
+            crossings: &self.crossings.entries,
+            events: &self.rounds.events,
+            jumped: self.crossings.jumped.members(),
+            histories: self.features.followed_whole(&self.histories.entries),
         }
+    }
+}
+
+impl Features {
+    /// Those of some `histories` of which the integrator follows more terms than an [`Input`] has.
+    #[inline(always)]
+    pub fn followed_whole<'a>(&self, histories: &'a [history::History]) -> &'a [history::History] {
+        if self.input_terms > crate::model::MAX_ORDER { histories } else { &[] }
     }
 }
 

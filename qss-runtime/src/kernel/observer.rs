@@ -4,7 +4,8 @@
 use crate::math::Scalar;
 use crate::math::dense::{ROWS, Scaled};
 use crate::math::{Real, poly};
-use crate::model::{MAX_ORDER, Name};
+use crate::model::{MAX_ORDER, Name, StateId};
+use crate::storage::{Agenda, Borrowed, Memory, Size, owner};
 
 /// Sees every polynomial segment and event of
 /// [`Simulation::advance_with`](crate::Simulation::advance_with), in the order of time.
@@ -50,13 +51,13 @@ pub struct Segment<T = f64> {
     pub(crate) state: Name,
     pub(crate) start: f64,
     pub(crate) quantum: T,
-    pub(crate) shape: Shape<T>,
+    pub(crate) polynomials: Polynomials<T>,
 }
 
 /// The polynomials of a segment.
 #[derive(Clone, Copy, Debug)]
 #[allow(clippy::large_enum_variant)]
-pub enum Shape<T> {
+pub enum Polynomials<T> {
     Quantized {
         order: usize,
         x: [T; MAX_ORDER + 1],
@@ -82,36 +83,38 @@ impl<T: Real> Segment<T> {
 
     /// The state's value at `time`.
     pub fn x(&self, time: f64) -> T {
-        match &self.shape {
-            Shape::Quantized { order, x, .. } => {
+        match &self.polynomials {
+            Polynomials::Quantized { order, x, .. } => {
                 poly::value(x, order + 1, T::of(time - self.start))
             }
-            Shape::Dense { scaled, .. } => T::of(scaled.value(time - self.start)),
+            Polynomials::Dense { scaled, .. } => T::of(scaled.value(time - self.start)),
         }
     }
 
     /// The quantized state's value at `time`.
     pub fn q(&self, time: f64) -> T {
-        match &self.shape {
-            Shape::Quantized { order, q, .. } => poly::value(q, *order, T::of(time - self.start)),
-            Shape::Dense { .. } => self.x(time),
+        match &self.polynomials {
+            Polynomials::Quantized { order, q, .. } => {
+                poly::value(q, *order, T::of(time - self.start))
+            }
+            Polynomials::Dense { .. } => self.x(time),
         }
     }
 
     /// The state as a polynomial of the time since [`Segment::start`], the constant first. Those of
     /// high degree can overflow an `f32`, which [`Segment::x`] does not.
     pub fn x_coefficients(&self) -> &[T] {
-        match &self.shape {
-            Shape::Quantized { order, x, .. } => &x[..=*order],
-            Shape::Dense { x, scaled } => &x[..=scaled.polynomial.degree],
+        match &self.polynomials {
+            Polynomials::Quantized { order, x, .. } => &x[..=*order],
+            Polynomials::Dense { x, scaled } => &x[..=scaled.polynomial.degree],
         }
     }
 
     /// The quantized state likewise. Under QSS it has one coefficient less.
     pub fn q_coefficients(&self) -> &[T] {
-        match &self.shape {
-            Shape::Quantized { order, q, .. } => &q[..*order],
-            Shape::Dense { .. } => self.x_coefficients(),
+        match &self.polynomials {
+            Polynomials::Quantized { order, q, .. } => &q[..*order],
+            Polynomials::Dense { .. } => self.x_coefficients(),
         }
     }
 
@@ -129,7 +132,8 @@ impl<T: Real> Segment<T> {
     /// For how long x stays within a quantum of a `parabola`, or infinity if that is all of `span`.
     #[cfg(feature = "alloc")]
     pub(crate) fn time_near(&self, parabola: [T; MAX_ORDER], span: f64) -> f64 {
-        let Shape::Dense { scaled: Scaled { mut polynomial, rate }, .. } = self.shape else {
+        let Polynomials::Dense { scaled: Scaled { mut polynomial, rate }, .. } = self.polynomials
+        else {
             return f64::INFINITY;
         };
         // At rest there is no scale, and any will do.
@@ -150,42 +154,26 @@ impl<T: Real> Segment<T> {
     }
 }
 
-/// An observer as the engine sees it: one that is absent leaves no code behind.
-pub trait Probe<T: Real> {
-    /// Whether there is an observer.
-    const PRESENT: bool;
-    /// Calls `tell` with the observer, if there is one.
-    fn tell(&mut self, tell: impl FnOnce(&mut dyn Observer<T>));
+/// What has happened to the `S` states since an observer was last told, which is after each transition.
+pub struct News<S: Memory> {
+    /// Those that follow a new polynomial, and those of them that have taken a step.
+    pub renewed: Agenda<S>,
+    pub stepped: Agenda<S>,
 }
 
-/// No observer.
-pub struct Unobserved;
+owner!([S: Size] News<S> { renewed, stepped });
 
-impl<T: Real> Probe<T> for Unobserved {
-    const PRESENT: bool = false;
+impl<S: Memory> News<S> {
     #[inline(always)]
-    fn tell(&mut self, _: impl FnOnce(&mut dyn Observer<T>)) {}
-}
-
-impl<T: Real> Probe<T> for &mut dyn Observer<T> {
-    const PRESENT: bool = true;
-    #[inline(always)]
-    fn tell(&mut self, tell: impl FnOnce(&mut dyn Observer<T>)) {
-        tell(&mut **self);
+    pub fn lend(&mut self) -> News<Borrowed<'_>> {
+        News { renewed: self.renewed.lend(), stepped: self.stepped.lend() }
     }
-}
 
-/// Any observer as one with a size, so that all share one copy of the engine's code.
-pub struct Observed<'a, O: ?Sized>(pub &'a mut O);
-
-impl<T: Real, O: Observer<T> + ?Sized> Observer<T> for Observed<'_, O> {
-    fn segment(&mut self, segment: &Segment<T>) {
-        self.0.segment(segment);
-    }
-    fn step(&mut self, time: f64, state: Name) {
-        self.0.step(time, state);
-    }
-    fn event(&mut self, time: f64, event: Name) {
-        self.0.event(time, event);
+    #[cold]
+    pub fn note(&mut self, id: StateId, has_stepped: bool) {
+        self.renewed.insert(id.0);
+        if has_stepped {
+            self.stepped.insert(id.0);
+        }
     }
 }

@@ -54,6 +54,31 @@ impl<T: Scalar> Quantizer<T> {
     }
 }
 
+/// A [`Quantizer`] of either number type, for code that is compiled once.
+pub struct Accuracy {
+    pub rel: f64,
+    pub abs: f64,
+    /// See [`Quantizer::relative`].
+    pub relative: f64,
+}
+
+zeroed!([] Accuracy { rel, abs, relative });
+
+impl Accuracy {
+    pub fn of<T: Scalar>(quantizer: Quantizer<T>) -> Self {
+        Self {
+            rel: quantizer.rel.wide(),
+            abs: quantizer.abs.wide(),
+            relative: quantizer.relative(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn quantizer<T: Scalar>(&self) -> Quantizer<T> {
+        Quantizer { rel: T::of(self.rel), abs: T::of(self.abs) }
+    }
+}
+
 /// The settings of a run. Where settings are asked for, a [`Tolerance`] will do.
 ///
 /// ```

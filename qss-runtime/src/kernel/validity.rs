@@ -5,7 +5,8 @@
 //! radius of an open series may only double unless the true function confirms it, because all
 //! known terms can vanish together, as those of `sin(t)^9` do at 0.
 
-use crate::math::{Scalar, poly, resolution};
+use super::Gap;
+use crate::math::{Scalar, poly};
 use crate::model::{Extent, Series, TERMS};
 use crate::storage::zeroed;
 
@@ -15,8 +16,6 @@ const FAR_AHEAD: f64 = 1e6;
 const FADING: f64 = 0.9;
 /// The factor by which a radius is cut when the true function does not confirm it.
 const RETREAT: f64 = 0.25;
-/// The shortest radius, in resolutions of the clock. It leaves room to halve a step twice.
-pub(crate) const SHORTEST: f64 = 8.0;
 
 /// The error that may be made after a time `s`: the largest of `self.0[k] s^(k - 1)`.
 #[derive(Clone, Copy)]
@@ -133,9 +132,7 @@ impl Trust {
                 self.forget();
                 return radius;
             }
-            if miss <= allowance.at(s)
-                || (miss.is_nan() && has_drift)
-                || s <= SHORTEST * resolution(now)
+            if miss <= allowance.at(s) || (miss.is_nan() && has_drift) || s <= Gap::Rounding.at(now)
             {
                 break;
             }
@@ -154,7 +151,7 @@ impl Trust {
     /// short as the clock allows, and doubles.
     #[cold]
     pub fn leave_singularity(&mut self, now: f64) -> f64 {
-        let radius = (-2.0 * self.radius).greater(SHORTEST * resolution(now));
+        let radius = (-2.0 * self.radius).greater(Gap::Rounding.at(now));
         self.radius = -radius;
         radius
     }

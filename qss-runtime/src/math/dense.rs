@@ -22,9 +22,7 @@ const MOST_CORRECTIONS: usize = 4;
 /// Runs `$body` with a copy of its code for the least degree, at which short loops cost the most.
 macro_rules! unrolled {
     ($degree:ident => $body:expr) => {
-        if cfg!(all(feature = "std", not(debug_assertions)))
-            && $degree == $crate::math::dense::LEAST_DEGREE
-        {
+        if $crate::math::UNROLLS && $degree == $crate::math::dense::LEAST_DEGREE {
             let $degree = $crate::math::dense::LEAST_DEGREE;
             $body
         } else {

@@ -17,7 +17,7 @@ macro_rules! with_size {
     };
     (@[$($small:literal)*] $size:ident, $body:expr) => {
         match $size {
-            _ if cfg!(any(debug_assertions, not(feature = "std"))) => $body,
+            _ if !super::UNROLLS => $body,
             $($small => {
                 let $size = $small;
                 $body
@@ -130,7 +130,7 @@ impl Shape {
     #[inline(always)]
     fn specialized<R>(self, mut work: impl FnMut(Self) -> R) -> R {
         match (self.lower, self.upper) {
-            _ if cfg!(debug_assertions) => work(self),
+            _ if !super::UNROLLS => work(self),
             (1, 1) => work(Self { lower: 1, upper: 1, ..self }),
             (2, 2) => work(Self { lower: 2, upper: 2, ..self }),
             _ => work(self),

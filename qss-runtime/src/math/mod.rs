@@ -19,6 +19,10 @@ pub(crate) mod sparse;
 mod stair;
 pub(crate) mod vectors;
 
+/// Whether short loops get a copy of their body for each turn. Without `std` memory counts for more, and in a debug
+/// build the time to compile does. The results are the same bits either way.
+pub(crate) const UNROLLS: bool = cfg!(all(feature = "std", not(debug_assertions)));
+
 pub(crate) use poly::Timed;
 pub use random::Draw;
 pub use real::{Libm, Real, Scalar, resolution};

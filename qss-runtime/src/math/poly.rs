@@ -53,6 +53,15 @@ pub struct Timed<T, const N: usize> {
 
 zeroed!([T: Scalar, const N: usize] Timed<T, N> { start, terms });
 
+impl Timed<f64, 3> {
+    /// The same in a number type that may be narrower.
+    #[inline(always)]
+    pub fn narrowed<T: Scalar>(&self) -> Timed<T, 3> {
+        let [a, b, c] = self.terms;
+        Timed { start: self.start, terms: [T::of(a), T::of(b), T::of(c)] }
+    }
+}
+
 impl<T: Scalar, const N: usize> Timed<T, N> {
     /// The first `len` terms, expanded about `time`.
     #[inline(always)]

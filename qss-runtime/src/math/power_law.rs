@@ -1,6 +1,6 @@
 //! The mean of a function next to a point where it has no value, from samples beyond that point.
 
-use super::{Libm, Scalar, power_of_two_below, resolution};
+use super::{Libm, Scalar};
 
 /// A singularity like `s^-p` is taken to have no integral from this `p` on.
 const DIVERGENT: f64 = 0.98;
@@ -62,11 +62,4 @@ impl Mean {
             diverges,
         }
     }
-}
-
-/// The first `s` to try from the time `now`. It is a power of two, which is added without rounding.
-pub(crate) fn first_gap(now: f64) -> f64 {
-    /// The samples must be well clear of the rounding of the time, in resolutions.
-    const CLEAR: f64 = 16.0;
-    power_of_two_below(CLEAR * resolution(now))
 }

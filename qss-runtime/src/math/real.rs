@@ -48,6 +48,8 @@ pub trait Scalar:
     const EPSILON: Self;
     /// The largest finite number.
     const MAX: Self;
+    /// The same as an `f64`.
+    const WIDE_MAX: f64;
     /// The least number with full precision.
     const LEAST: Self;
     /// Infinity.
@@ -97,6 +99,7 @@ macro_rules! scalar {
             const ONE: Self = 1.0;
             const EPSILON: Self = $t::EPSILON;
             const MAX: Self = $t::MAX;
+            const WIDE_MAX: f64 = $t::MAX as f64;
             const LEAST: Self = $t::MIN_POSITIVE;
             const INFINITY: Self = $t::INFINITY;
             const SAFE: Self = $safe;

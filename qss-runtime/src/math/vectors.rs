@@ -32,7 +32,7 @@ pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
     ) -> R {
         work(a, b)
     }
-    #[cfg(all(target_arch = "x86_64", feature = "std", not(debug_assertions)))]
+    #[cfg(all(target_arch = "x86_64", feature = "std"))]
     {
         #[target_feature(enable = "avx2")]
         #[inline(never)]
@@ -43,7 +43,7 @@ pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
         ) -> R {
             work(a, b)
         }
-        if std::is_x86_feature_detected!("avx2") {
+        if const { super::UNROLLS } && std::is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has just been found to have what the function is compiled for.
             return unsafe { with_avx2(a, b, work) };
         }
@@ -66,8 +66,9 @@ macro_rules! in_blocks {
         let (len, mut $at) = ($len, 0);
         #[cfg(feature = "std")]
         in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK]);
-        #[cfg(all(feature = "std", not(debug_assertions)))]
-        in_blocks!(@each len $at $size $body [4]);
+        if const { $crate::math::UNROLLS } {
+            in_blocks!(@each len $at $size $body [4]);
+        }
         in_blocks!(@each len $at $size $body [1]);
     }};
     (@each $len:ident $at:ident $size:ident $body:block [$($each:expr),*]) => {$(

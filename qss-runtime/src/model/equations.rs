@@ -5,6 +5,7 @@ use super::{
     PartialId, Reduction, Series, StateId, Structure,
 };
 use crate::math::{Scalar, Staircase};
+use crate::storage::Zeroed;
 
 /// Initial values, events and plain values. Functions that a model has no use for keep their defaults.
 #[allow(unused_variables)]
@@ -17,7 +18,15 @@ pub trait Equations: Structure {
     fn measure(&self, allocate: impl FnOnce(&[usize]) -> bool) -> Result<(), Refusal> {
         Ok(())
     }
-    /// Gives the data, and then computes constants and initial values.
+    /// What a run keeps of the fields.
+    ///
+    /// # Errors
+    ///
+    /// If a table or a graph is unusable.
+    fn data(&self) -> Result<Self::Data, Refusal> {
+        Ok(Zeroed::ZERO)
+    }
+    /// Computes constants and initial values.
     ///
     /// # Errors
     ///
@@ -179,8 +188,6 @@ pub trait Effects<M: Structure>: View<M> {
 
 /// Receives the values that a run starts from.
 pub trait Setup<M: Structure>: Effects<M> {
-    /// Stores the data, before anything else.
-    fn start_data(&mut self, data: M::Data);
     /// Stores a parameter or a value computed from parameters.
     fn start_constant(&mut self, id: ConstantId, value: f64);
     /// Gives a state its first value.

@@ -78,8 +78,6 @@ pub trait Hints {
     const FLOWS: ByOrder<Extent> = [Extent::CONSTANT; MAX_ORDER];
     /// The extent of the zero crossings' curves.
     const CURVES: ByOrder<Extent> = [Extent::CONSTANT; MAX_ORDER];
-    /// Whether any curve reads no state.
-    const HAS_STATELESS_CURVES: bool = false;
     /// The most coefficients of any reduction.
     const REDUCTION_TERMS: ByOrder<usize> = [1; MAX_ORDER];
 }

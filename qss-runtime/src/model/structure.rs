@@ -258,9 +258,6 @@ impl Units<'_> {
         can_replay: false,
     };
 
-    /// The most slots of one kind that a unit can have to itself.
-    pub const MOST_SLOTS: usize = 12;
-
     /// The zero crossings of the same unit as `id`, or all the shared ones if it is shared.
     #[inline(always)]
     pub(crate) fn crossings_beside(self, id: CrossingId) -> impl Iterator<Item = CrossingId> {

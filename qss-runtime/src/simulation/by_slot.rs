@@ -3,9 +3,9 @@
 use super::Simulation;
 use super::method::Method;
 use super::run::with_engine;
-use crate::kernel::{Error, Settings, Tolerance};
+use crate::kernel::{Error, Host, Settings, Tolerance};
+use crate::math::Scalar;
 use crate::model::{ConstantId, Declaration, DiscreteId, EventId, InputId, Kind, Model, Parameter};
-use crate::storage::Zeroed;
 
 /// A simulation, seen through the slots that its declarations give.
 pub trait BySlot {
@@ -46,11 +46,11 @@ impl<M: Model, K: Method> BySlot for Simulation<M, K> {
     }
 
     fn visit_parameters(&self, model: &mut M, visit: impl FnMut(Parameter<'_, M::Real>)) {
-        model.parameters(&self.engine.kernel.data, visit);
+        model.parameters(self.engine.kernel.data(), visit);
     }
 
     fn names_of(&self, id: DiscreteId) -> &'static [&'static str] {
-        M::named_values(&self.engine.kernel.data, id)
+        M::named_values(self.engine.kernel.data(), id)
     }
 
     fn constant_at(&self, id: ConstantId) -> f64 {
@@ -70,12 +70,10 @@ impl<M: Model, K: Method> BySlot for Simulation<M, K> {
             .iter()
             .try_for_each(|&(id, value)| self.refuse_unless_sound(Kind::Input, id.0, value))?;
         self.origin.is_lost = true;
-        let outcome = with_engine!(&mut self, |engine| {
-            values
-                .iter()
-                .for_each(|&(id, value)| engine.set_input(id, [value, Zeroed::ZERO, Zeroed::ZERO]));
-            engine.absorb_writes()
-        });
+        let outcome = with_engine!(&mut self, |engine| engine.write(|kernel, integrator| {
+            let host = &mut kernel.with(integrator);
+            values.iter().for_each(|&(id, value)| host.set_input(id, [value.wide(), 0.0, 0.0]));
+        }));
         self.or_rescue(outcome)
     }
 }

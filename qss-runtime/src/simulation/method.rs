@@ -3,16 +3,18 @@
 use core::fmt::Debug;
 
 use crate::batch::Divisible;
-use crate::integrate::groups::{GroupEngine, Groups, Policy};
+use crate::engine::Engine;
+use crate::integrate::auto::AutoEngine;
+use crate::integrate::groups::families::{Adaptive, Implicit, SeriesOnly};
+use crate::integrate::groups::{Groups, Policy};
 use crate::integrate::qss::rule::{
     CHEBYSHEV_2, Cell, Explicit, Extended, LEGENDRE_2, LEGENDRE_3, Meeting, Perturbed, power,
 };
 use crate::integrate::qss::{Qss, Rule};
-use crate::kernel::Engine;
 use crate::math::Scalar;
 use crate::math::dense::MAX_DEGREE;
 use crate::model::{Model, StateId};
-use crate::storage::{Empty, One, Size};
+use crate::storage::{Empty, Size};
 
 /// An integration method, such as [`Auto`] or [`Qss3`]. This trait is sealed.
 pub trait Method: Scheme + Copy + Default + Debug + Send + Sync + 'static {
@@ -35,9 +37,7 @@ pub trait Scheme {
     const POLICY: Option<Policy> = None;
 
     /// Its engine as one that rivals can take over from.
-    fn groups<M: Model>(
-        _: &mut Engine<M, Self::Integrator<M>>,
-    ) -> Option<&mut GroupEngine<M, One>> {
+    fn groups<M: Model>(_: &mut Engine<M, Self::Integrator<M>>) -> Option<&mut AutoEngine<M>> {
         None
     }
     /// Prepares a zeroed integrator.
@@ -81,8 +81,8 @@ impl Method for Taylor {}
 
 impl Scheme for Taylor {
     const DEGREE: usize = MAX_DEGREE;
-    const POLICY: Option<Policy> = Some(Policy::Explicit);
-    type Integrator<M: Model> = Groups<M, Empty>;
+    const POLICY: Option<Policy> = Some(Policy::Series);
+    type Integrator<M: Model> = Groups<M, SeriesOnly>;
     type Rivals<M: Model> = Empty;
 }
 
@@ -114,12 +114,8 @@ impl Method for Rodas5p {}
 impl Scheme for Rodas5p {
     const DEGREE: usize = 5;
     const POLICY: Option<Policy> = Some(Policy::Implicit);
-    type Integrator<M: Model> = Groups<M, One>;
+    type Integrator<M: Model> = Groups<M, Implicit>;
     type Rivals<M: Model> = Empty;
-
-    fn prepare<M: Model>(integrator: &mut Groups<M, One>) {
-        integrator.policy = Policy::Implicit;
-    }
 }
 
 /// Chooses among [`Taylor`], [`Rodas5p`] and QSS as the run goes. It is the method to start with.
@@ -135,14 +131,10 @@ impl Method for Auto {}
 impl Scheme for Auto {
     const DEGREE: usize = MAX_DEGREE;
     const POLICY: Option<Policy> = Some(Policy::Adaptive);
-    type Integrator<M: Model> = Groups<M, One>;
+    type Integrator<M: Model> = Groups<M, Adaptive>;
     type Rivals<M: Model> = M::IfLarge;
 
-    fn prepare<M: Model>(integrator: &mut Groups<M, One>) {
-        integrator.policy = Policy::Adaptive;
-    }
-
-    fn groups<M: Model>(engine: &mut GroupEngine<M, One>) -> Option<&mut GroupEngine<M, One>> {
+    fn groups<M: Model>(engine: &mut AutoEngine<M>) -> Option<&mut AutoEngine<M>> {
         Some(engine)
     }
 }

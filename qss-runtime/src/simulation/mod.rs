@@ -15,21 +15,20 @@ use core::fmt;
 use core::ops::Range;
 
 use crate::batch::Origin;
+use crate::engine::{Engine, Halt, Integration, Pause, Write, flaw_of};
 use crate::integrate::auto::Rivals;
 use crate::kernel::{
-    Action, Engine, Error, Fault, Halt, Integrator, Observed, Observer, Pause, Probe, Quantizer,
-    Segment, Stats, Tolerance, Unobserved,
+    Accuracy, Action, Error, Fault, Observer, Quantizer, Segment, Stats, Tolerance,
 };
 use crate::math::Scalar;
 use crate::model::handle::{ArrayHandle, Handle, Selection, kind};
 use crate::model::{
-    AlgebraicId, Declaration, DiscreteId, Effects, EventId, InputId, Kind, LetId, MAX_ORDER, Model,
-    Name, StateId, View,
+    Declaration, DiscreteId, EventId, InputId, Kind, MAX_ORDER, Model, Name, StateId,
 };
 use crate::storage::{Each, Zeroed};
 use method::Method;
 pub use report::Report;
-use run::with_engine;
+use run::{Observed, with_engine};
 
 /// The model `M` being simulated with the method `K`.
 ///
@@ -82,7 +81,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         if with_engine!(&mut self, |engine| engine.idles_until(time)) {
             return Ok(Outcome::Reached);
         }
-        self.advance(time, Pause::Never, &mut Unobserved)
+        self.advance(time, Pause::Never)
     }
 
     /// Like [`Simulation::advance_to`], but also returns after each labelled event.
@@ -94,7 +93,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// As for [`Simulation::advance_to`].
     pub fn advance_to_event(&mut self, time: f64) -> Result<Outcome, Error> {
-        self.advance(time, Pause::AfterLabel, &mut Unobserved)
+        self.advance(time, Pause::AfterLabel)
     }
 
     /// Like [`Simulation::advance_to`], and shows every segment and event to `observer`.
@@ -109,11 +108,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
         for slot in 0..self.kernel().states() {
             observer.segment(&self.segment(StateId(slot)));
         }
-        self.advance(
-            time,
-            Pause::Never,
-            &mut (&mut Observed(observer) as &mut dyn Observer<M::Real>),
-        )
+        let halt = self.run_observed(time, &mut self.budget(), &mut Observed(observer))?;
+        Ok(self.outcome(halt))
     }
 
     /// The segment that a state is on, from the present.
@@ -122,17 +118,17 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 
     #[inline]
-    fn advance(
-        &mut self,
-        time: f64,
-        pause: Pause,
-        probe: &mut impl Probe<M::Real>,
-    ) -> Result<Outcome, Error> {
-        Ok(match self.run(time, pause, &mut self.budget(), probe)? {
+    fn advance(&mut self, time: f64, pause: Pause) -> Result<Outcome, Error> {
+        self.run(time, pause, &mut self.budget()).map(|halt| self.outcome(halt))
+    }
+
+    #[inline(always)]
+    fn outcome(&self, halt: Halt) -> Outcome {
+        match halt {
             Halt::Stopped => Outcome::Stopped,
             Halt::Label(id) => Outcome::Event(self.kernel().name(Kind::Event, id.0)),
             _ => Outcome::Reached,
-        })
+        }
     }
 
     /// Makes the next transition, whenever it is, and says what it was. Gives `None` if nothing
@@ -165,7 +161,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     /// The present time.
     pub fn time(&self) -> f64 {
-        self.kernel().clock.now
+        self.kernel().run.clock.now
     }
 
     /// The parameters.
@@ -224,18 +220,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     #[inline]
     pub(crate) fn value(&self, kind: Kind, slot: usize) -> M::Real {
-        with_engine!(&self, |engine| Self::value_in(engine, kind, slot))
-    }
-
-    #[inline(always)]
-    fn value_in<I: Integrator<M>>(engine: &Engine<M, I>, kind: Kind, slot: usize) -> M::Real {
-        match kind {
-            Kind::State => engine.x(StateId(slot))[0],
-            Kind::Input => engine.input(InputId(slot))[0],
-            Kind::Discrete => Scalar::of(engine.discrete(DiscreteId(slot))),
-            Kind::Algebraic => engine.algebraic(AlgebraicId(slot)),
-            Kind::Let | Kind::Event | Kind::Crossing => M::let_value(engine, LetId(slot)),
-        }
+        with_engine!(&self, |engine| engine.value(kind, slot))
     }
 
     /// Writes a state, an input or a discrete variable, and refreshes all that depends on it.
@@ -252,15 +237,18 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<(), Error> {
         let slot = variable.slot(self.declarations()).map_err(Error::missing)?;
         self.refuse_unless_sound(V::KIND, slot, value)?;
+        let value = value.wide();
+        self.write(match V::KIND {
+            Kind::State => Write::State(StateId(slot), value),
+            Kind::Input => Write::Input(InputId(slot), [value, 0.0, 0.0]),
+            _ => Write::Discrete(DiscreteId(slot), value),
+        })
+    }
+
+    #[inline(always)]
+    fn write(&mut self, write: Write) -> Result<(), Error> {
         self.origin.is_lost = true;
-        let outcome = with_engine!(&mut self, |engine| {
-            match V::KIND {
-                Kind::State => engine.set_state(StateId(slot), value),
-                Kind::Input => engine.set_input(InputId(slot), [value, Zeroed::ZERO, Zeroed::ZERO]),
-                _ => engine.set_discrete(DiscreteId(slot), value.wide()),
-            }
-            engine.absorb_writes()
-        });
+        let outcome = with_engine!(&mut self, |engine| engine.set(write));
         self.or_rescue(outcome)
     }
 
@@ -289,18 +277,15 @@ impl<M: Model, K: Method> Simulation<M, K> {
         for term in terms {
             self.refuse_unless_sound(Kind::Input, input.0, term)?;
         }
-        self.origin.is_lost = true;
-        let outcome = with_engine!(&mut self, |engine| {
-            engine.set_input(input, terms);
-            engine.absorb_writes()
-        });
-        self.or_rescue(outcome)
+        self.write(Write::Input(input, terms.map(Scalar::wide)))
     }
 
     #[inline]
     fn refuse_unless_sound(&self, kind: Kind, slot: usize, value: M::Real) -> Result<(), Error> {
-        let Some(cause) = self.kernel().flaw_of(kind, slot, value.wide()) else { return Ok(()) };
-        Err(Fault::of(cause, kind, slot).error(self.declarations(), &self.kernel().clock))
+        let Some(cause) = flaw_of::<M>(self.engine.kernel.data(), kind, slot, value.wide()) else {
+            return Ok(());
+        };
+        Err(Fault::of(cause, kind, slot).error(self.declarations(), &self.kernel().run.clock))
     }
 
     /// Sets the tolerance of a state, of an element, or of a whole array, from now on.
@@ -313,34 +298,32 @@ impl<M: Model, K: Method> Simulation<M, K> {
         states: impl Selection<M, kind::State>,
         tolerance: Tolerance,
     ) -> Result<(), Error> {
-        let (quantizer, slots) = (Quantizer::new(tolerance)?, self.slots(states)?);
+        let (quantizer, slots) = (Quantizer::<M::Real>::new(tolerance)?, self.slots(states)?);
         self.give_back();
-        self.engine.set_tolerance(slots, quantizer);
-        self.origin.is_lost |= self.engine.kernel.clock.has_started;
-        let outcome = self.engine.absorb_writes();
+        self.origin.is_lost |= self.engine.kernel.run.clock.has_started;
+        let outcome = self.engine.set_tolerance(slots, Accuracy::of(quantizer));
         self.origin.note_work(&self.engine);
         outcome
     }
 
     /// The work done so far.
     pub fn stats(&self) -> Stats {
-        self.kernel().stats
+        self.kernel().run.stats
     }
 
     /// The number of steps of a state, or of all the states of an array.
     #[track_caller]
     pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
         let of_rivals = |id| {
-            self.rivals
-                .as_ref()
-                .iter()
-                .map(move |all| all.second.integrator.steps(id) + all.third.integrator.steps(id))
+            self.rivals.as_ref().iter().map(move |all| {
+                all.second.integrator.usage(id).steps + all.third.integrator.usage(id).steps
+            })
         };
         states
             .place()
             .expect_slots(self.declarations())
             .map(StateId)
-            .map(|id| self.engine.integrator.steps(id) + of_rivals(id).sum::<u64>())
+            .map(|id| self.engine.integrator.usage(id).steps + of_rivals(id).sum::<u64>())
             .sum()
     }
 

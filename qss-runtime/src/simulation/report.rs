@@ -4,8 +4,9 @@ use core::fmt;
 
 use super::Simulation;
 use super::method::Method;
+use crate::engine::Integration;
 use crate::integrate::groups::Policy;
-use crate::kernel::{Account, Integrator, Stats, Usage};
+use crate::kernel::{Account, Stats, Usage};
 use crate::math::Scalar;
 use crate::model::{Kind, Model, Name, StateId};
 
@@ -79,12 +80,13 @@ impl<M: Model, K: Method> Simulation<M, K> {
         }
         let [mut states, mut switches, mut unresolved] = [(); 3].map(|()| Leaders::default());
         for id in (0..kernel.states()).map(StateId) {
-            let Usage { mut steps, abs, mut has_risen } = self.engine.integrator.usage(id);
+            let Usage { limited: mut steps, abs, mut has_risen, .. } =
+                self.engine.integrator.usage(id);
             for usage in rivals
                 .iter()
                 .flat_map(|all| [all.second.integrator.usage(id), all.third.integrator.usage(id)])
             {
-                (steps, has_risen) = (steps + usage.steps, has_risen || usage.has_risen);
+                (steps, has_risen) = (steps + usage.limited, has_risen || usage.has_risen);
             }
             let name = || kernel.name(Kind::State, id.0);
             if steps > 0 {
@@ -106,11 +108,11 @@ impl<M: Model, K: Method> Simulation<M, K> {
         for (slot, (kind, count)) in flips.chain(fired).filter(|(_, (_, count))| *count > 0) {
             switches.note(count, || kernel.name(kind, slot));
         }
-        let times = [kernel.clock.start, kernel.clock.now];
+        let times = [kernel.run.clock.start, kernel.run.clock.now];
         Report {
             policy: K::POLICY,
             times,
-            stats: kernel.stats,
+            stats: kernel.run.stats,
             account,
             states,
             switches,
@@ -136,9 +138,13 @@ impl fmt::Display for Report {
 
 impl Report {
     fn methods(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Account { quantized, series, implicit, sliding, lacks_sparse } = self.account;
-        let kinds =
-            [(quantized, "QSS, each of one state"), (series, "Taylor"), (implicit, "Rodas5p")];
+        let Account { quantized, series, explicit, implicit, sliding, lacks_sparse } = self.account;
+        let kinds = [
+            (quantized, "QSS, each of one state"),
+            (series, "Taylor"),
+            (explicit, "Runge-Kutta"),
+            (implicit, "Rodas5p"),
+        ];
         for (count, method) in kinds.into_iter().filter(|&(count, _)| count > 0) {
             writeln!(f, "  {count} steps of {method}")?;
         }
@@ -158,7 +164,8 @@ impl Report {
         if self.states.len == 0 {
             return Ok(());
         }
-        let is_quantized = self.account.quantized > self.account.series + self.account.implicit;
+        let is_quantized = self.account.quantized
+            > self.account.series + self.account.explicit + self.account.implicit;
         writeln!(f, "Busiest states:")?;
         for (steps, name) in self.states.iter() {
             let share = (100 * steps).div_ceil(self.stats.steps.max(1)).min(100);
@@ -170,7 +177,7 @@ impl Report {
         let advice = match self.policy {
             Some(Policy::Adaptive) => "",
             Some(Policy::Implicit) => "`Auto` if the model is not stiff throughout, or else ",
-            Some(Policy::Explicit) | None => {
+            Some(Policy::Series) | None => {
                 "`Auto` if they step more than their curves seem to need, or else "
             }
         };

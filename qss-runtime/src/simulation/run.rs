@@ -3,11 +3,11 @@
 use super::Simulation;
 use super::method::Method;
 use crate::batch::{Divisible, Origin, Window};
+use crate::engine::{Engine, Halt, Integration, Pause, Tables, Turn};
 use crate::integrate::auto::{Active, Ledger};
-use crate::kernel::{
-    Action, Budget, Engine, Error, Halt, Integrator, Kernel, Pause, Probe, Turn, Unobserved,
-};
-use crate::model::{Model, StateId};
+use crate::kernel::{Action, Budget, Error, Observer, Segment};
+use crate::math::Real;
+use crate::model::{Model, Name, StateId};
 use crate::storage::Size;
 
 /// Evaluates `$body` with the engine that has the run.
@@ -42,94 +42,98 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 
     #[inline(always)]
-    pub(crate) fn kernel(&self) -> &Kernel<M> {
+    pub(crate) fn kernel(&self) -> &Tables<M> {
         with_engine!(&self, |engine| &engine.kernel)
     }
 
     /// Moves the clock to a `time` that is not after the next transition.
     #[cfg(feature = "alloc")]
     pub(crate) fn move_to(&mut self, time: f64) {
-        with_engine!(&mut self, |engine| engine.kernel.clock.move_to(time));
+        with_engine!(&mut self, |engine| engine.kernel.run.clock.move_to(time));
     }
 
     /// A budget for the transitions of one call.
     #[inline(always)]
     pub(crate) fn budget(&self) -> Budget {
-        Budget::new(self.engine.kernel.clock.step_limit)
+        Budget::new(self.engine.kernel.run.clock.step_limit)
     }
 
-    /// Makes the transitions up to and including `target`, taking each from `budget`.
+    /// Makes the transitions up to and including `target`, taking each from `budget`. Handing the run over is one.
     #[inline(always)]
     pub(crate) fn run(
         &mut self,
         target: f64,
         pause: Pause,
         budget: &mut Budget,
-        probe: &mut impl Probe<M::Real>,
     ) -> Result<Halt, Error> {
         if const { !Self::HAS_RIVALS } {
-            return run(&mut self.engine, &self.origin, (target, pause), budget, probe);
+            return run(&mut self.engine, &self.origin, (target, pause), budget);
         }
         loop {
             let ledger = self.rivals.as_ref()[0].ledger;
-            match with_engine!(&mut self, |engine| run_until_review(
+            let is_handed_over = match with_engine!(&mut self, |engine| run_until_review(
                 engine,
                 &ledger,
                 (target, pause),
-                budget,
-                probe
+                budget
             )) {
-                Ok(Halt::Yielded) => _ = self.review(probe),
-                Err(_) if self.is_rescued(probe) => {}
+                Ok(Halt::Yielded) => self.review(),
+                Err(_) if self.is_rescued() => true,
                 outcome => return outcome,
+            };
+            if is_handed_over && pause == Pause::AfterEach {
+                return Ok(Halt::After(Action::Refresh(StateId(0))));
             }
         }
     }
 
-    /// Makes the next transition, as [`Engine::step`] does. Handing the run over is one.
+    /// The same, and tells an `observer` of each.
+    pub(crate) fn run_observed(
+        &mut self,
+        target: f64,
+        budget: &mut Budget,
+        observer: &mut dyn Observer<M::Real>,
+    ) -> Result<Halt, Error> {
+        loop {
+            // It is set for one transition at a time, so that an observer which panics does not leave it so.
+            with_engine!(&mut self, |engine| engine.kernel.is_observed = true);
+            let halt = self.run(target, Pause::AfterEach, budget);
+            with_engine!(&mut self, |engine| engine.kernel.is_observed = false);
+            let Ok(Halt::After(action)) = halt else { return halt };
+            with_engine!(&mut self, |engine| engine.tell(action, observer));
+        }
+    }
+
+    /// Makes the next transition, if there is one. A pending stop gives `Some(None)`.
     pub(super) fn transition(&mut self) -> Result<Option<Option<Action>>, Error> {
-        const HANDED_OVER: Option<Option<Action>> = Some(Some(Action::Refresh(StateId(0))));
-        if const { Self::HAS_RIVALS } {
-            let ledger = self.rivals.as_ref()[0].ledger;
-            let is_due = with_engine!(&mut self, |engine| {
-                let time = engine.next_time();
-                engine.check().is_ok()
-                    && !engine.stops()
-                    && time < f64::INFINITY
-                    && yields(engine, &ledger, time)
-            });
-            if is_due && self.review(&mut Unobserved) {
-                let outcome = self.kernel().check();
-                return self.or_rescue(outcome).map(|()| HANDED_OVER);
+        let target = if self.next_time() == f64::INFINITY { self.time() } else { f64::MAX };
+        Ok(match self.run(target, Pause::AfterEach, &mut self.budget())? {
+            Halt::After(action) => {
+                let action = with_engine!(&self, |engine| engine.integrator.blame(action));
+                self.or_rescue(self.kernel().check())?;
+                Some(Some(action))
             }
-        }
-        match with_engine!(&mut self, |engine| engine.step()) {
-            Err(error) => self.or_rescue(Err(error)).map(|()| HANDED_OVER),
-            outcome => outcome,
-        }
+            Halt::Stopped => Some(None),
+            _ => None,
+        })
     }
 
     /// The `outcome` of the engine that has the run, or that of groups if they take over from its failure.
     #[inline(always)]
     pub(super) fn or_rescue(&mut self, outcome: Result<(), Error>) -> Result<(), Error> {
-        if outcome.is_err() && self.is_rescued(&mut Unobserved) {
-            self.kernel().check()
-        } else {
-            outcome
-        }
+        if outcome.is_err() && self.is_rescued() { self.kernel().check() } else { outcome }
     }
 
     #[inline(always)]
-    fn is_rescued(&mut self, probe: &mut impl Probe<M::Real>) -> bool {
+    fn is_rescued(&mut self) -> bool {
         (const { Self::HAS_RIVALS })
             && K::groups(&mut self.engine)
-                .is_some_and(|groups| self.rivals.as_mut()[0].rescue(groups, probe))
+                .is_some_and(|groups| self.rivals.as_mut()[0].rescue(groups))
     }
 
     /// Returns whether another engine has the run now.
-    fn review(&mut self, probe: &mut impl Probe<M::Real>) -> bool {
-        K::groups(&mut self.engine)
-            .is_some_and(|groups| self.rivals.as_mut()[0].review(groups, probe))
+    fn review(&mut self) -> bool {
+        K::groups(&mut self.engine).is_some_and(|groups| self.rivals.as_mut()[0].review(groups))
     }
 
     /// Hands the run back to the engine that it began in.
@@ -137,29 +141,27 @@ impl<M: Model, K: Method> Simulation<M, K> {
         if const { Self::HAS_RIVALS }
             && let Some(groups) = K::groups(&mut self.engine)
         {
-            self.rivals.as_mut()[0].give_back(groups, &mut Unobserved);
+            self.rivals.as_mut()[0].give_back(groups);
         }
     }
 }
 
 /// [`Engine::run`], with units running ahead of each other where nothing could tell.
 #[inline(never)]
-fn run<M: Model, I: Divisible<M>, P: Probe<M::Real>>(
+fn run<M: Model, I: Divisible<M>>(
     engine: &mut Engine<M, I>,
     origin: &Origin<M>,
     (target, pause): (f64, Pause),
     budget: &mut Budget,
-    probe: &mut P,
 ) -> Result<Halt, Error> {
     let pauses = pause != Pause::Never && (pause != Pause::AfterLabel || M::UNITS.are_labelled);
-    let mut window = Window::new(!pauses && engine.kernel.clock.step_limit == u64::MAX, target);
+    let mut window = Window::new(!pauses && engine.kernel.run.clock.step_limit == u64::MAX, target);
     engine.run(
         (target, pause),
         budget,
-        probe,
         #[inline(always)]
         |engine, time| {
-            if const { I::HAS_UNITS && !P::PRESENT } && window.skips(engine, origin, time) {
+            if const { I::HAS_UNITS } && window.skips(engine, origin, time) {
                 Turn::Skips
             } else {
                 Turn::Passes
@@ -169,17 +171,15 @@ fn run<M: Model, I: Divisible<M>, P: Probe<M::Real>>(
 }
 
 #[inline(never)]
-fn run_until_review<M: Model, I: Integrator<M>, P: Probe<M::Real>>(
+fn run_until_review<M: Model, I: Integration<M>>(
     engine: &mut Engine<M, I>,
     ledger: &Ledger,
     goal: (f64, Pause),
     budget: &mut Budget,
-    probe: &mut P,
 ) -> Result<Halt, Error> {
     engine.run(
         goal,
         budget,
-        probe,
         #[inline(always)]
         |engine, time| if yields(engine, ledger, time) { Turn::Yields } else { Turn::Passes },
     )
@@ -187,14 +187,29 @@ fn run_until_review<M: Model, I: Integrator<M>, P: Probe<M::Real>>(
 
 /// Whether a review comes before the transition at `time`. If so, the clock is moved to that.
 #[inline(always)]
-fn yields<M: Model, I: Integrator<M>>(
+fn yields<M: Model, I: Integration<M>>(
     engine: &mut Engine<M, I>,
     ledger: &Ledger,
     time: f64,
 ) -> bool {
-    let is_due = ledger.is_due(&engine.kernel.stats) && !engine.is_event_at(time);
+    let is_due = ledger.is_due(&engine.kernel.run.stats) && !engine.is_event_at(time);
     if is_due {
-        engine.kernel.clock.now = time;
+        engine.kernel.run.clock.now = time;
     }
     is_due
+}
+
+/// Any observer as one with a size.
+pub(super) struct Observed<'a, O: ?Sized>(pub &'a mut O);
+
+impl<T: Real, O: Observer<T> + ?Sized> Observer<T> for Observed<'_, O> {
+    fn segment(&mut self, segment: &Segment<T>) {
+        self.0.segment(segment);
+    }
+    fn step(&mut self, time: f64, state: Name) {
+        self.0.step(time, state);
+    }
+    fn event(&mut self, time: f64, event: Name) {
+        self.0.event(time, event);
+    }
 }

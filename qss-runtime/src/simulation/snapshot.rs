@@ -44,7 +44,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         snapshot: &Snapshot,
     ) -> Result<Box<Self>, Error> {
         let (mut sim, _) = (Self::zeroed_box(model), method);
-        sim.set_up(snapshot.settings::<M>(settings.into())?)?;
+        sim.set_up(snapshot.settings(M::NAME, settings.into())?)?;
         sim.origin.is_lost = true;
         sim.engine.restore(snapshot)?;
         Ok(sim)

@@ -1,19 +1,44 @@
 //! A set of members that await work at the present instant, taken in ascending order.
 
-use super::{Size, Tiered, owner};
+use super::{Borrowed, Memory, Size, Tiered, owner};
 
 /// The number of members to a word.
 pub(crate) const WIDTH: usize = 64;
 
 /// A bit for each member of `C`, under a tree of bits that marks the words in use.
-pub struct Agenda<C: Size> {
+pub struct Agenda<C: Memory> {
     words: C::Bits,
     tiers: C::Tiers<WIDTH>,
 }
 
 owner!([C: Size] Agenda<C> { words, tiers });
 
-impl<C: Size> Agenda<C> {
+/// The members of an agenda, to be read.
+#[derive(Clone, Copy)]
+pub struct Members<'a>(&'a [u64]);
+
+impl Members<'_> {
+    #[inline(always)]
+    pub fn contains(self, member: usize) -> bool {
+        self.0[member / WIDTH] >> (member % WIDTH) & 1 == 1
+    }
+}
+
+impl<C: Memory> Agenda<C> {
+    #[inline(always)]
+    pub fn lend(&mut self) -> Agenda<Borrowed<'_>> {
+        Agenda { words: self.words.as_mut(), tiers: self.tiers.get() }
+    }
+
+    /// Its word, if it has just one and its type does not say so. Most agendas of events are that small.
+    #[inline(always)]
+    fn only_word(&mut self) -> Option<&mut u64> {
+        match self.words.as_mut() {
+            [word] if !C::IS_FIXED => Some(word),
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.words.as_ref().last().is_none_or(|&root| root == 0)
@@ -21,6 +46,9 @@ impl<C: Size> Agenda<C> {
 
     #[inline(always)]
     pub fn insert(&mut self, mut member: usize) {
+        if let Some(word) = self.only_word() {
+            return *word |= 1 << (member % WIDTH);
+        }
         let words = self.words.as_mut();
         if !C::IS_FIXED {
             // The tiers above a word in use need no visit, which matters where their number is no constant.
@@ -42,6 +70,9 @@ impl<C: Size> Agenda<C> {
 
     #[inline(always)]
     pub fn remove(&mut self, mut member: usize) {
+        if let Some(word) = self.only_word() {
+            return *word &= !(1 << (member % WIDTH));
+        }
         if !C::IS_FIXED {
             let word = &mut self.words.as_mut()[member / WIDTH];
             *word &= !(1 << (member % WIDTH));
@@ -60,8 +91,13 @@ impl<C: Size> Agenda<C> {
     }
 
     #[inline(always)]
+    pub fn members(&self) -> Members<'_> {
+        Members(self.words.as_ref())
+    }
+
+    #[inline(always)]
     pub fn contains(&self, member: usize) -> bool {
-        self.words.as_ref()[member / WIDTH] >> (member % WIDTH) & 1 == 1
+        self.members().contains(member)
     }
 
     /// Takes out a member, and says whether it was there.
@@ -78,14 +114,31 @@ impl<C: Size> Agenda<C> {
         if self.is_empty() {
             return None;
         }
+        if let Some(word) = self.only_word() {
+            let member = word.trailing_zeros();
+            *word &= *word - 1;
+            return Some(member as usize);
+        }
         let member = self.descend(self.tiers.get().depth, 0);
         self.remove(member);
         Some(member)
     }
 
     /// The lowest member that is `from` or higher.
+    #[inline(always)]
+    pub fn next(&self, from: usize) -> Option<usize> {
+        match *self.words.as_ref() {
+            [] => None,
+            [word] => {
+                let rest = if from < WIDTH { word >> from } else { 0 };
+                (rest != 0).then(|| from + rest.trailing_zeros() as usize)
+            }
+            _ => self.next_in_tree(from),
+        }
+    }
+
     #[inline]
-    pub fn next(&self, mut from: usize) -> Option<usize> {
+    fn next_in_tree(&self, mut from: usize) -> Option<usize> {
         for tier in 0..self.tiers.get().depth {
             let words = &self.words.as_ref()
                 [self.tiers.get().start[tier]..self.tiers.get().start[tier + 1]];
@@ -116,22 +169,31 @@ mod tests {
     use crate::storage::{Count, bits_len};
     use std::collections::BTreeSet;
 
-    #[test]
-    fn behaves_as_an_ordered_set() {
-        const N: usize = 2 * 64 * 64;
-        let mut rng = fastrand::Rng::with_seed(3);
-        let mut agenda = Agenda::<Count<N, 0, { bits_len(N) }>>::ZERO;
-        let mut set = BTreeSet::new();
+    fn agrees_with_a_set(agenda: &mut Agenda<impl Memory>, len: usize) {
+        let (mut rng, mut set) = (fastrand::Rng::with_seed(3), BTreeSet::new());
         for _ in 0..20_000 {
-            let member = rng.usize(..N);
-            match rng.u8(..3) {
-                0 => {
+            let member = rng.usize(..len);
+            match rng.u8(..5) {
+                0 | 1 => {
                     agenda.insert(member);
                     set.insert(member);
                 }
-                1 => assert_eq!(agenda.pop(), set.pop_first()),
+                2 => assert_eq!(agenda.pop(), set.pop_first()),
+                3 => assert_eq!(agenda.take(member), set.remove(&member)),
                 _ => assert_eq!(agenda.next(member + 1), set.range(member + 1..).next().copied()),
             }
         }
+    }
+
+    fn owned_and_lent<const N: usize, const BITS: usize>() {
+        let [mut owned, mut lent] = <[Agenda<Count<N, 0, BITS>>; 2]>::ZERO;
+        agrees_with_a_set(&mut owned, N);
+        agrees_with_a_set(&mut lent.lend(), N);
+    }
+
+    #[test]
+    fn behaves_as_an_ordered_set() {
+        owned_and_lent::<64, { bits_len(64) }>();
+        owned_and_lent::<8192, { bits_len(8192) }>();
     }
 }

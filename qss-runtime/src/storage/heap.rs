@@ -17,9 +17,14 @@ impl<const K: usize> Size for Measured<K> {
     const MOST: usize = UNKNOWN;
     const IS_FIXED: bool = false;
     type Each<X: Zeroed> = Heap<X, K, 1>;
+    type List<X: Send> = Vec<X>;
     type Tree = Heap<[f64; queue::WIDTH], K, { queue::WIDTH }>;
     type Bits = Heap<u64, K, { agenda::WIDTH }>;
     type Tiers<const WIDTH: usize> = MeasuredTiers<K, WIDTH>;
+
+    fn collect<X: Send>(len: usize, make: impl FnMut(usize) -> X) -> Vec<X> {
+        (0..len).map(make).collect()
+    }
 }
 
 /// An `X` for each member of the size `K`, or for each group of a tree over them if `WIDTH` is above one.

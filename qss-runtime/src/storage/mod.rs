@@ -4,6 +4,7 @@ mod agenda;
 #[cfg(feature = "alloc")]
 mod heap;
 mod late;
+mod memory;
 mod queue;
 mod ring;
 mod shared;
@@ -11,10 +12,11 @@ mod size;
 mod table;
 mod zeroed;
 
-pub(crate) use agenda::Agenda;
+pub(crate) use agenda::{Agenda, Members};
 #[cfg(feature = "alloc")]
 pub use heap::Measured;
 pub use late::Late;
+pub(crate) use memory::{Borrowed, Memory};
 pub(crate) use queue::Queue;
 pub(crate) use ring::{Full, Ring};
 pub(crate) use shared::Shared;

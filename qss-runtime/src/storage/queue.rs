@@ -4,7 +4,9 @@
 //! put off until another group is touched, so they share it too. Up to [`WIDTH`] members need no
 //! tree at all.
 
-use super::{Size, Tiered, owner};
+use core::borrow::{Borrow, BorrowMut};
+
+use super::{Borrowed, Memory, Size, Tiered, owner};
 
 /// The number of children of a node: one cache line.
 pub const WIDTH: usize = 8;
@@ -20,16 +22,31 @@ const HIDING: &[[f64; WIDTH]; WIDTH] = &{
 };
 
 /// The next time of each member of `C`. Ties go to the lowest member.
-pub struct Queue<C: Size> {
+pub struct Queue<C: Memory> {
     tree: C::Tree,
     tiers: C::Tiers<WIDTH>,
     /// One more than the group of leaves that has changed since its last climb, or zero.
-    unsettled: usize,
+    unsettled: C::Word,
 }
 
 owner!([C: Size] Queue<C> { tree, tiers, unsettled });
 
-impl<C: Size> Queue<C> {
+impl<C: Memory> Queue<C> {
+    #[inline(always)]
+    pub fn lend(&mut self) -> Queue<Borrowed<'_>> {
+        Queue {
+            tree: self.tree.as_mut(),
+            tiers: self.tiers.get(),
+            unsettled: self.unsettled.borrow_mut(),
+        }
+    }
+
+    /// Whether it has more than one group of leaves.
+    #[inline(always)]
+    fn is_tree(&self) -> bool {
+        if C::IS_FIXED { C::MOST > WIDTH } else { self.tree.as_ref().len() > 1 }
+    }
+
     pub fn clear(&mut self) {
         self.tree.as_mut().fill([f64::INFINITY; WIDTH]);
     }
@@ -41,9 +58,9 @@ impl<C: Size> Queue<C> {
 
     #[inline(always)]
     pub fn set(&mut self, member: usize, time: f64) {
-        if C::MOST > WIDTH && self.unsettled != member / WIDTH + 1 {
+        if self.is_tree() && *self.unsettled.borrow() != member / WIDTH + 1 {
             self.settle();
-            self.unsettled = member / WIDTH + 1;
+            *self.unsettled.borrow_mut() = member / WIDTH + 1;
         }
         self.tree.as_mut().as_flattened_mut()[member] = time;
     }
@@ -66,14 +83,14 @@ impl<C: Size> Queue<C> {
     /// Brings the inner nodes up to date. [`Queue::time`] and [`Queue::first`] rely on it.
     #[inline(always)]
     pub fn settle(&mut self) {
-        if C::MOST > WIDTH && self.unsettled != 0 {
+        if self.is_tree() && *self.unsettled.borrow() != 0 {
             self.climb();
         }
     }
 
     #[inline]
     fn climb(&mut self) {
-        let mut group = core::mem::take(&mut self.unsettled) - 1;
+        let mut group = core::mem::take(self.unsettled.borrow_mut()) - 1;
         let tree = self.tree.as_mut();
         let mut time = least(&tree[group]);
         for start in self.tiers.get().inner() {
@@ -92,7 +109,7 @@ impl<C: Size> Queue<C> {
     /// The earliest time.
     #[inline(always)]
     pub fn time(&self) -> f64 {
-        debug_assert_eq!(self.unsettled, 0);
+        debug_assert_eq!(*self.unsettled.borrow(), 0);
         let Some(root) = self.tree.as_ref().last() else {
             return f64::INFINITY;
         };
@@ -186,13 +203,14 @@ mod tests {
                 times[member] = time;
                 queue.set(member, time);
             }
-            queue.settle();
+            queue.lend().settle();
             let least = times.into_iter().fold(f64::INFINITY, f64::min);
             assert_eq!(queue.time(), least);
             let first = queue.first(least);
+            assert_eq!((queue.lend().time(), queue.lend().first(least)), (least, first));
             assert_eq!(Some(first), times.iter().position(|&time| time == least));
             times[first] = f64::INFINITY;
-            queue.set(first, f64::INFINITY);
+            queue.lend().set(first, f64::INFINITY);
         }
     }
 

@@ -13,12 +13,17 @@ pub trait Size: 'static {
     const IS_FIXED: bool;
     /// One `X` for each member.
     type Each<X: Zeroed>: Zeroed + AsRef<[X]> + AsMut<[X]>;
+    /// The same for a type that is not valid when zeroed.
+    type List<X: Send>: Send + AsRef<[X]> + AsMut<[X]>;
     /// The groups of a queue over the members.
     type Tree: Zeroed + AsRef<[[f64; queue::WIDTH]]> + AsMut<[[f64; queue::WIDTH]]>;
     /// The words of an agenda over the members.
     type Bits: Zeroed + AsRef<[u64]> + AsMut<[u64]>;
     /// The shape of a tree over the members, with this many children to a node.
-    type Tiers<const WIDTH: usize>: Tiered;
+    type Tiers<const WIDTH: usize>: Tiered + Zeroed;
+
+    /// One `X` of any type for each of `len` members, made in turn.
+    fn collect<X: Send>(len: usize, make: impl FnMut(usize) -> X) -> Self::List<X>;
 
     /// The number of members, which has been `measured`. It is a constant if it can be.
     #[inline(always)]
@@ -54,13 +59,18 @@ impl<const N: usize, const TREE: usize, const BITS: usize> Size for Count<N, TRE
     const MOST: usize = N;
     const IS_FIXED: bool = true;
     type Each<X: Zeroed> = [X; N];
+    type List<X: Send> = [X; N];
     type Tree = [[f64; queue::WIDTH]; TREE];
     type Bits = [u64; BITS];
     type Tiers<const WIDTH: usize> = FixedTiers<N, WIDTH>;
+
+    fn collect<X: Send>(_: usize, make: impl FnMut(usize) -> X) -> [X; N] {
+        core::array::from_fn(make)
+    }
 }
 
 /// Something that knows the shape of a tree.
-pub trait Tiered: Zeroed {
+pub trait Tiered {
     /// That shape.
     fn get(&self) -> &Tiers;
 }

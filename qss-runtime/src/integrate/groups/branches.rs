@@ -1,7 +1,7 @@
 //! Ending a step where a block of constraints would go over to another solution: see [`branch`].
 
 use super::control::Sheet;
-use super::tape::{END_ROW, Passes};
+use super::system::{END_ROW, Passes};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, branch};
@@ -9,11 +9,7 @@ use crate::math::{Scalar, branch};
 impl<const L: usize> Sheet<'_, L> {
     /// `span`, or less so that each block keeps to its solution. A model with blocks has one lane.
     #[inline(always)]
-    pub(super) fn on_branches(
-        &mut self,
-        source: &(impl Passes<L> + ?Sized),
-        span: Block<L>,
-    ) -> Block<L> {
+    pub(super) fn on_branches(&mut self, source: &impl Passes<L>, span: Block<L>) -> Block<L> {
         if L > 1 || self.unknowns().is_empty() || !self.layout.has_branches() {
             return span;
         }
@@ -24,7 +20,7 @@ impl<const L: usize> Sheet<'_, L> {
     }
 
     #[inline(never)]
-    fn span_on_branches(&mut self, source: &(impl Passes<L> + ?Sized), span: f64) -> f64 {
+    fn span_on_branches(&mut self, source: &impl Passes<L>, span: f64) -> f64 {
         let width = self.tape().width;
         let is_wanted = |operation: &&Operation| operation.function == Function::Orientation;
         let all = self.layout.operations.iter().filter(is_wanted);
@@ -48,7 +44,7 @@ impl<const L: usize> Sheet<'_, L> {
     }
 
     #[inline(never)]
-    fn sample_at(&mut self, source: &(impl Passes<L> + ?Sized), at: f64) {
+    fn sample_at(&mut self, source: &impl Passes<L>, at: f64) {
         self.evaluate_end(source, Block::all(at));
         self.passes = self.passes + 1.0;
     }

@@ -6,10 +6,10 @@
 //! state would move it. From there the root counts as constant, until the argument has moved that far.
 
 use super::control::{APPROACH, HIGH_POWER, Sheet};
-use super::group::{History, Step, StepKind};
+use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
-use super::tape::{END_ROW, NUDGED_ROW, Passes};
-use crate::kernel::clock::FLEETING;
+use super::system::{END_ROW, Field, NUDGED_ROW};
+use crate::kernel::Gap;
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, resolution, scattered};
@@ -46,7 +46,7 @@ pub(super) struct Site {
     companion: usize,
 }
 
-pub(super) fn sites(layout: Layout<'_>) -> impl Iterator<Item = Site> + use<'_> {
+pub(super) fn sites<'a>(layout: &'a Layout) -> impl Iterator<Item = Site> + use<'a> {
     let is_risky = |operation: &&Operation| {
         use Function::{Cbrt, Ln, Peak, Power, Quotient, Sqrt, Stair};
         matches!(operation.function, Quotient | Ln | Sqrt | Cbrt | Power | Stair(_) | Peak)
@@ -69,34 +69,28 @@ pub(super) fn sites(layout: Layout<'_>) -> impl Iterator<Item = Site> + use<'_> 
 impl Sheet<'_, 1> {
     /// Chooses a step for which [`Sheet::plain_step`] has not sufficed.
     #[inline(never)]
-    pub(super) fn careful_step(
-        &mut self,
-        source: &dyn Passes<1>,
-        history: History,
-    ) -> Result<Step, Trouble> {
+    pub(super) fn careful_step(&mut self, source: &Field, past: Past) -> Result<Step, Trouble> {
         if sites(self.layout).next().is_some() {
             self.nudge(source);
             self.check_domains(source)?;
             if self.is_on_a_pole(source) {
-                return self.singular_step(source, history, false);
+                return self.singular_step(source, past, false);
             }
         }
-        let span = self.series_span(source, history);
+        let span = self.series_span(source, past);
         let scale = self.scale.0[0];
         match span {
-            Some(f64::INFINITY) => {
-                Ok(Step { kind: StepKind::Rest, span: f64::INFINITY, scale, crawls: false })
-            }
-            Some(span) if span * scale >= history.shortest(self.start.0[0]) => {
+            Some(f64::INFINITY) => Ok(Step { phase: Phase::Rest, span: f64::INFINITY, scale }),
+            Some(span) if span * scale >= past.shortest(self.start.0[0]) => {
                 Ok(Step::series(span, scale))
             }
-            _ => self.singular_step(source, history, span.is_some()),
+            _ => self.singular_step(source, past, span.is_some()),
         }
     }
 
     /// Expands the series with roots near zero held constant, and gives the span of a step by it. That
     /// is infinite at rest, and there is none if the series fails.
-    pub(super) fn series_span(&mut self, source: &dyn Passes<1>, history: History) -> Option<f64> {
+    pub(super) fn series_span(&mut self, source: &Field, past: Past) -> Option<f64> {
         let tail = loop {
             if self.freeze() {
                 self.expand(source, 1);
@@ -109,7 +103,7 @@ impl Sheet<'_, 1> {
             if self.undefined_at_start().is_some()
                 || self.scale.0[0] < LEAST_SCALE * resolution(self.start.0[0])
             {
-                self.scale = Block([history.scale()]);
+                self.scale = Block([past.scale()]);
                 return None;
             }
             self.expand(source, 0);
@@ -122,7 +116,7 @@ impl Sheet<'_, 1> {
             return Some(self.countable(self.stable(&tail, span).lesser(self.longest())).0[0]);
         }
         if tail.is_blind(0) {
-            let trusted = history.reach.greater(FLEETING * resolution(self.start.0[0]));
+            let trusted = past.reach.greater(Gap::Fleeting.at(self.start.0[0]));
             span = span.lesser(Block([BLIND_GROWTH * trusted / scale]));
         }
         let (span, is_noisy) =
@@ -146,7 +140,7 @@ impl Sheet<'_, 1> {
 
     /// Whether nothing moves, and nothing that is read will.
     fn is_at_rest(&self) -> bool {
-        let (tape, Layout { time, inputs, unknowns, .. }) = (self.tape(), self.layout);
+        let (tape, Layout { time, inputs, unknowns, .. }) = (self.tape(), *self.layout);
         let degree = if self.layout.has_delays { self.degree - 1 } else { MAX_ORDER - 1 };
         let is_flat = |column| tape.motion(column, degree, Block([1.0])).0[0] == 0.0;
         time.is_none()
@@ -156,17 +150,17 @@ impl Sheet<'_, 1> {
     }
 
     /// Evaluates the tape about one tolerance away from the start, and a moment later.
-    pub(super) fn nudge(&mut self, source: &dyn Passes<1>) {
+    pub(super) fn nudge(&mut self, source: &Field) {
         for at in 0..self.len() {
             let value = Block([self.states[at]]);
             (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
         }
-        let time = self.start + FLEETING * resolution(self.start.0[0]);
+        let time = self.start + Gap::Fleeting.at(self.start.0[0]);
         self.evaluate_from_guesses(source, time.0[0], NUDGED_ROW, None);
     }
 
     /// Whether a divisor is as near to zero as the rounding of the states lets it come.
-    pub(super) fn is_on_a_pole(&mut self, source: &dyn Passes<1>) -> bool {
+    pub(super) fn is_on_a_pole(&mut self, source: &Field) -> bool {
         if !sites(self.layout).any(|site| self.is_near_pole(site)) {
             return false;
         }
@@ -183,7 +177,7 @@ impl Sheet<'_, 1> {
 
     pub(super) fn evaluate_from_guesses(
         &mut self,
-        source: &dyn Passes<1>,
+        source: &Field,
         time: f64,
         row: usize,
         spoiled: Option<usize>,
@@ -252,7 +246,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Fails if the argument of a root that counts for anything is well below zero.
-    pub(super) fn check_domains(&mut self, source: &dyn Passes<1>) -> Result<(), Trouble> {
+    pub(super) fn check_domains(&mut self, source: &Field) -> Result<(), Trouble> {
         for site in sites(self.layout) {
             let (value, uncertainty) = self.argument(site);
             if self.is_frozen(site)

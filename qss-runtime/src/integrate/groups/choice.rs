@@ -4,8 +4,11 @@
 //! of its signal, and only a series has those exactly. It also gives the next step its scale.
 
 use super::control::stability_limit;
-use super::rosenbrock::{Accepted, Rosenbrock};
+use super::group::Step;
+use super::stepper::{Accepted, Point, Policy, Stepper, Wish};
+use crate::kernel::Gap;
 use crate::math::Scalar;
+use crate::math::dense::LEAST_DEGREE;
 use crate::storage::zeroed;
 
 /// The steps before the first look at stiffness, and the most between two looks.
@@ -28,18 +31,6 @@ const STRETCHES: f64 = 4.0;
 /// That cuts it to no less than this share, since the jump may have come early by chance.
 const LEAST_CUT: f64 = 1.0 / 32.0;
 
-/// Which steps a method takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Policy {
-    Explicit,
-    Implicit,
-    /// Implicit ones while a group is stiff.
-    Adaptive,
-}
-
-zeroed!(enum Policy::Explicit);
-
 /// What a group remembers of its stiffness.
 pub struct Choice {
     /// The length of the next implicit step, or zero if there has been none.
@@ -61,7 +52,7 @@ impl Choice {
     #[inline(always)]
     pub fn series_ahead(&self, policy: Policy, steps: u64) -> u64 {
         match policy {
-            Policy::Explicit => u64::MAX,
+            Policy::Series => u64::MAX,
             Policy::Adaptive if !self.is_stiff => {
                 (self.next_look + u64::from(FIRST_WAIT)).saturating_sub(steps)
             }
@@ -92,60 +83,68 @@ impl Choice {
         self.next_look = (steps + wait).saturating_sub(FIRST_WAIT.into());
     }
 
-    /// An implicit step `now`, after one of the length `last`, if the policy calls for one and one passes. A
-    /// series would have this `degree` and `cost`, of which the group would bear a `share`.
+    /// An implicit step, if the policy calls for one and one passes. The group has made some `steps`, and would bear
+    /// a `share` of the cost of a series.
     #[inline(never)]
     pub(super) fn implicit_step(
         &mut self,
         policy: Policy,
-        method: &mut Rosenbrock,
-        (steps, evaluations, [now, last]): (u64, u64, [f64; 2]),
-        (degree, cost, share): (usize, f64, f64),
-    ) -> Option<Accepted> {
-        let (can_factor, shortest) = (method.begin(), method.shortest());
-        let price = (method.cost() + OVERHEAD) / (cost + OVERHEAD);
-        let (limit, gain) = (stability_limit(degree), (2.0 * price).greater(LEAST_GAIN) / share);
-        let accepted = if policy == Policy::Implicit && can_factor {
-            method.step(
-                if self.is_stiff { self.proposal } else { self.proposal.greater(last) },
-                shortest,
-                true,
-            )
-        } else if self.is_stiff && can_factor {
+        (stepper, point): (&mut dyn Stepper, &mut Point),
+        steps: u64,
+        share: f64,
+    ) -> Option<Step> {
+        let (now, last, limit) =
+            (point.sheet.start.0[0], point.past.length, stability_limit(point.sheet.degree));
+        let (series, price) = (point.sheet.degree as f64 * point.cells(), stepper.prepare(point));
+        let cost = price.map_or(0.0, |price| price.cost);
+        let ratio = (cost + OVERHEAD) / (series + OVERHEAD);
+        let (gain, least) = ((2.0 * ratio).greater(LEAST_GAIN) / share, Gap::Fleeting.at(now));
+        let persisting = |length| Wish { length, least, persists: true, continues: false };
+        let wish = if policy == Policy::Implicit && price.is_some() {
+            Some(persisting(if self.is_stiff {
+                self.proposal
+            } else {
+                self.proposal.greater(last)
+            }))
+        } else if self.is_stiff && price.is_some() {
             let is_due = steps >= self.next_look + u64::from(FIRST_WAIT);
             if is_due {
                 self.look_after(steps, IMPLICIT_WAIT);
             }
-            let is_worth = !is_due || self.proposal * method.spectral_radius() > 0.5 * gain * limit;
-            is_worth.then(|| method.step(self.proposal, shortest, true)).flatten()
+            let is_worth = !is_due
+                || self.proposal * point.sheet.spectral_radius(&point.field) > 0.5 * gain * limit;
+            is_worth.then_some(persisting(self.proposal))
         } else {
-            self.is_held =
-                self.proposal > COLLAPSE * last || last * method.spectral_radius() > HELD * limit;
-            let least = (gain * last).greater(shortest);
-            (self.is_held && can_factor && method.is_affordable(evaluations))
-                .then(|| method.step(self.proposal.greater(least), least, false))
-                .flatten()
+            self.is_held = self.proposal > COLLAPSE * last
+                || last * point.sheet.spectral_radius(&point.field) > HELD * limit;
+            // Sparse factors can cost more than all the rest of a run would, so they wait until it has cost as much.
+            let spent = (LEAST_DEGREE as u64 * point.field.frame.run.stats.evaluations) as f64;
+            let is_affordable = price.is_some_and(|price| !price.is_uncertain || cost <= spent);
+            let least = (gain * last).greater(least);
+            (self.is_held && is_affordable).then_some(Wish {
+                length: self.proposal.greater(least),
+                least,
+                ..Wish::default()
+            })
         };
-        match accepted {
-            Some(Accepted { next, .. }) => {
-                if !self.is_stiff {
-                    self.since = now;
-                    self.look_after(steps, IMPLICIT_WAIT);
-                }
-                (self.proposal, self.is_stiff) = (next, true);
+        let before = point.cost;
+        if let Some(Accepted { step, next }) = wish.and_then(|wish| stepper.step(point, wish)) {
+            if !self.is_stiff {
+                self.since = now;
+                self.look_after(steps, IMPLICIT_WAIT);
             }
-            None => {
-                if self.is_stiff || policy == Policy::Implicit {
-                    self.proposal = 0.0;
-                }
-                // Attempts that keep failing, as on a lossless line, cost only a share of the run.
-                let wasted = (f64::from(method.attempts) * price).greater(1.0);
-                let first = (f64::from(FIRST_WAIT) * wasted).lesser(LONGEST_WAIT.into()) as u32;
-                let least = if self.proposal > 0.0 { 1 } else { first };
-                (self.wait, self.is_stiff) = ((2 * self.wait).clamp(least, LONGEST_WAIT), false);
-                self.look_after(steps, (f64::from(self.wait) / share) as u64);
-            }
+            (self.proposal, self.is_stiff) = (next, true);
+            return Some(step);
         }
-        accepted
+        if self.is_stiff || policy == Policy::Implicit {
+            self.proposal = 0.0;
+        }
+        // Attempts that keep failing, as on a lossless line, cost only a share of the run.
+        let wasted = ((point.cost - before) / cost * ratio).greater(1.0);
+        let first = (f64::from(FIRST_WAIT) * wasted).lesser(LONGEST_WAIT.into()) as u32;
+        let least = if self.proposal > 0.0 { 1 } else { first };
+        (self.wait, self.is_stiff) = ((2 * self.wait).clamp(least, LONGEST_WAIT), false);
+        self.look_after(steps, (f64::from(self.wait) / share) as u64);
+        None
     }
 }

@@ -11,18 +11,16 @@
 
 use core::ops::Range;
 
-use super::group::SHORT;
-use super::tape::{END_ROW, Passes, Request, Sides, TAPE_ROWS, Tolerances};
+use super::system::{END_ROW, Field, Passes, Request, Sides, TAPE_ROWS, Tolerances};
+use crate::kernel::Gap;
 use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::{Block, Greatest, in_blocks};
-use crate::math::{Libm, Scalar, resolution};
+use crate::math::{Libm, Scalar, vectors};
 use crate::model::Layout;
 
 /// The rule of decay keeps this share of the limit of stability on the real axis, `1.3 + 0.375 p`.
 const STABLE_SHARE: f64 = 0.85;
-/// That rule does not cut a step below this many resolutions of the clock.
-const LEAST_FOR_DECAY: f64 = 1024.0;
 /// Last terms below this share of the tolerance have underflowed or vanished, and say nothing.
 const BLIND: f64 = 1e-280;
 /// An argument may move by this share of its distance from zero.
@@ -39,8 +37,8 @@ const HOPELESS: f64 = 1.0 / 64.0;
 
 /// A group's polynomials and its tape, while its step is chosen. In each row, the `L` lanes of one
 /// state or column lie side by side.
-pub(crate) struct Sheet<'a, const L: usize> {
-    pub layout: Layout<'a>,
+pub struct Sheet<'a, const L: usize> {
+    pub layout: &'a Layout<'a>,
     pub states: &'a mut [f64],
     pub probe: &'a mut [f64],
     pub tape: &'a mut [f64],
@@ -152,12 +150,12 @@ impl<'a, const L: usize> Sheet<'a, L> {
     }
 
     #[inline(always)]
-    pub fn states(&self) -> Rows<'_> {
+    pub(crate) fn states(&self) -> Rows<'_> {
         Rows { data: self.states, width: self.len() }
     }
 
     #[inline(always)]
-    pub fn tape(&self) -> Rows<'_> {
+    pub(crate) fn tape(&self) -> Rows<'_> {
         Rows { data: self.tape, width: self.tape.len() / TAPE_ROWS }
     }
 
@@ -171,11 +169,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
     /// Expands the series, and gives the span of a step in scaled time. That is zero in the lanes where it
     /// would be below `shortest`, or needs care.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn plain_step(
-        &mut self,
-        source: &(impl Passes<L> + ?Sized),
-        shortest: Block<L>,
-    ) -> Block<L> {
+    pub fn plain_step(&mut self, source: &impl Passes<L>, shortest: Block<L>) -> Block<L> {
         self.expand(source, 0);
         let (tail, scale) = (self.tail(), self.scale);
         let long_enough =
@@ -212,17 +206,13 @@ impl<'a, const L: usize> Sheet<'a, L> {
 
     /// Runs the passes from the order `first` on.
     #[inline(always)]
-    pub(super) fn expand(&mut self, source: &(impl Passes<L> + ?Sized), first: usize) {
+    pub(super) fn expand(&mut self, source: &impl Passes<L>, first: usize) {
         self.expand_orders(source, first..self.degree + usize::from(self.layout.reads_top()));
     }
 
     #[inline(always)]
-    pub(super) fn expand_orders(
-        &mut self,
-        source: &(impl Passes<L> + ?Sized),
-        orders: Range<usize>,
-    ) {
-        let Layout { are_signals_affine, unknowns: (column, unknowns), .. } = self.layout;
+    pub(super) fn expand_orders(&mut self, source: &impl Passes<L>, orders: Range<usize>) {
+        let Layout { are_signals_affine, unknowns: (column, unknowns), .. } = *self.layout;
         if orders.start == 0 {
             self.tape[column..column + unknowns].copy_from_slice(&self.guesses[..unknowns]);
             self.passes = self.passes + 1.0;
@@ -233,7 +223,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
     }
 
     /// Runs passes along the states as they are. The last leaves its slopes in the spare row.
-    pub(super) fn along(&mut self, source: &dyn Passes<L>, orders: Range<usize>, sides: Sides) {
+    pub(super) fn along(&mut self, source: &impl Passes<L>, orders: Range<usize>, sides: Sides) {
         let request = Request { keeps_states: true, sides, ..self.request(orders) };
         source.run(self.states, self.tape, &request);
     }
@@ -247,7 +237,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
     #[inline(always)]
     pub(super) fn evaluate(
         &mut self,
-        source: &(impl Passes<L> + ?Sized),
+        source: &impl Passes<L>,
         time: Block<L>,
         row: usize,
         spoiled: Option<usize>,
@@ -257,7 +247,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
     }
 
     /// Evaluates the signals at the end of a step of `span`, if their series are in doubt.
-    pub(super) fn note_end(&mut self, source: &dyn Passes<L>, span: f64) {
+    pub(super) fn note_end(&mut self, source: &impl Passes<L>, span: f64) {
         if !self.layout.are_signals_affine {
             self.evaluate_end(source, Block::all(span));
             self.passes = self.passes + 1.0;
@@ -266,7 +256,7 @@ impl<'a, const L: usize> Sheet<'a, L> {
 
     /// Evaluates the equations on the polynomials at `span`, into the row for the end of the step.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn evaluate_end(&mut self, source: &(impl Passes<L> + ?Sized), span: Block<L>) {
+    pub(super) fn evaluate_end(&mut self, source: &impl Passes<L>, span: Block<L>) {
         in_blocks!(self.len(), |at, B| {
             self.states().value::<B>(at, self.degree, Block::repeat(span)).store(self.probe, at);
         });
@@ -308,10 +298,10 @@ impl<'a, const L: usize> Sheet<'a, L> {
         Tail { sizes: [a.by_lane(len), b.by_lane(len), c.by_lane(len)], flaws: flaws.by_lane(len) }
     }
 
-    /// `span`, or less by the rule of decay.
+    /// `span`, or less by the rule of decay, unless that would be too short for the clock to get anywhere.
     #[inline(always)]
     pub(super) fn stable(&self, tail: &Tail<L>, span: Block<L>) -> Block<L> {
-        span.lesser(tail.decaying_span(self.degree).greater(self.ticks(LEAST_FOR_DECAY)))
+        span.lesser(tail.decaying_span(self.degree).greater(self.ticks(Gap::Imminent)))
     }
 
     /// The span of `max_step`.
@@ -324,16 +314,16 @@ impl<'a, const L: usize> Sheet<'a, L> {
     #[inline(always)]
     pub(super) fn countable(&self, span: Block<L>) -> Block<L> {
         let rounded = (self.start + span * self.scale - self.start) * self.rate();
-        let short = self.ticks(SHORT);
+        let short = self.ticks(Gap::Rounding);
         rounded.or_else(|lane| span.0[lane] >= short.0[lane], span)
     }
 
-    /// The span of some resolutions of the clock.
+    /// The span of a `gap` of the clock.
     #[inline(always)]
-    pub(super) fn ticks(&self, count: f64) -> Block<L> {
+    pub(super) fn ticks(&self, gap: Gap) -> Block<L> {
         Block::of(
             #[inline(always)]
-            |lane| count * resolution(self.start.0[lane]),
+            |lane| gap.at(self.start.0[lane]),
         ) * self.rate()
     }
 
@@ -454,12 +444,12 @@ impl<'a, const L: usize> Sheet<'a, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn without_defect(
         &mut self,
-        source: &(impl Passes<L> + ?Sized),
+        source: &impl Passes<L>,
         mut span: Block<L>,
     ) -> Block<L> {
         let (len, degree, mut is_tried) = (self.len(), self.degree, Block::<L>::all(1.0));
         span = self.on_branches(source, span);
-        let least = span.lesser(self.ticks(SHORT)) * HOPELESS;
+        let least = span.lesser(self.ticks(Gap::Rounding)) * HOPELESS;
         loop {
             span = self.countable(span);
             self.evaluate_end(source, span);
@@ -484,6 +474,20 @@ impl<'a, const L: usize> Sheet<'a, L> {
             is_tried = Block::all(1.0).only(fails);
             span = span.zip(ratio, cut).only(|lane| !fails(lane) | (span.0[lane] > least.0[lane]));
         }
+    }
+}
+
+impl Sheet<'_, 1> {
+    /// [`Sheet::plain_step`], with one copy of the code for all systems.
+    #[inline(never)]
+    pub fn plain_step_of(&mut self, field: &Field, shortest: f64) -> f64 {
+        let span = vectors::widest_on(
+            self,
+            &mut (),
+            #[inline(always)]
+            |sheet, ()| sheet.plain_step(field, Block([shortest])),
+        );
+        span.0[0]
     }
 }
 

@@ -1,15 +1,15 @@
 //! The integrator whose states step in *groups*, all of a group together, each by a polynomial.
 //!
-//! A group is the whole model, or one of its independent units. Its equations are passes over a `tape`.
+//! A group is the whole model, or one of its units. The [`Driver`] ends and begins their steps, and plans their zero
+//! crossings. It knows its model only as a [`System`], and its methods only as [`Stepper`](stepper::Stepper)s, so
+//! it is compiled once. Only `memory`, `families` and `compiled` have the model in their types.
 //!
 //! | Step | Module | Taken |
 //! |---|---|---|
-//! | A Taylor series | `control` | Nearly always, unless the group is stiff |
+//! | A Taylor series | `taylor`, `control` | After each jump, and wherever no other is better |
 //! | The same with care | `careful`, `singular` | Near a singular point, or where the series says nothing |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
-//! | A series of two fields | `sliding` | While a switch is pinned |
-//!
-//! The zero crossings of the group are then planned along the series of their `signals`.
+//! | A series of a mix of two systems | `sliding` | While a switch is pinned |
 //!
 //! Series are in a time that is scaled by about the last step, so their coefficients stay in range
 //! whatever the units. The scale is a power of two, and changes no bit. All arithmetic is in `f64`.
@@ -17,8 +17,11 @@
 mod branches;
 mod careful;
 mod choice;
+pub(crate) mod compiled;
 pub(crate) mod control;
+pub(crate) mod families;
 pub(crate) mod group;
+mod memory;
 pub(crate) mod outlook;
 mod reduction;
 mod renew;
@@ -26,26 +29,32 @@ mod rosenbrock;
 mod signals;
 mod singular;
 mod sliding;
-pub(crate) mod tape;
+mod states;
+mod stepper;
+mod stiffness;
+pub(crate) mod system;
+mod taylor;
+mod trace;
 
-pub(crate) use choice::Policy;
-pub(crate) use group::{Group, GroupId};
-pub(crate) use renew::{Lane, Occasion};
+pub(crate) use group::GroupId;
+pub(crate) use memory::{GroupEngine, Groups};
+#[cfg(feature = "std")]
+pub(crate) use renew::{Occasion, Renewer};
+pub(crate) use stepper::{Family, Policy};
 
-use renew::Lent;
-use tape::{PROBE_ROWS, TAPE_ROWS};
+use group::{GroupMut, GroupRef, Phase, Progress};
+use reduction::Reductions;
+use states::{Trajectories, locate};
+use stepper::Steppers;
+use system::System;
 
-use crate::kernel::{
-    Account, Action, Change, Dependent, Engine, Integrator, Probe, Quantizer, Shape, Usage,
-};
-use crate::math::Scalar;
-use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Rows};
-use crate::math::vectors::Block;
+use crate::kernel::{Accuracy, Change, Dependent, Integrator, Kernel, States};
+use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, Rows};
 use crate::model::{
-    AlgebraicId, CrossingId, FlowId, Layout, MAX_ORDER, Model, PartialId, Reduction, Signal,
-    StateId, Structure, Tape,
+    AlgebraicId, CrossingId, Extent, FlowId, Layout, MAX_ORDER, PartialId, Reduction, Signal,
+    StateId, Tree,
 };
-use crate::storage::{Each, Size, Table, Timetable, Zeroed, owner};
+use crate::storage::{Borrowed, Timetable, zeroed};
 
 /// Each degree serves down to this relative tolerance. That is about the digits wanted plus four,
 /// where the cost is least. Even degrees keep the sign of a state that decays.
@@ -54,71 +63,90 @@ const DEGREES: [(usize, f64); 3] = [(LEAST_DEGREE, 5e-6), (12, 5e-10), (16, 5e-1
 /// and a step has much else to do.
 const MANY_STATES: usize = 16;
 
-/// The integrator. `W` is one if it has room for implicit steps, else none.
-pub struct Groups<M: Model, W: Size> {
-    pub data: M::Data,
-    pub groups: Timetable<M::Groups, GroupId, Group<M::Group>>,
-    pub policy: Policy,
+/// What all groups of a run have in common.
+pub struct Common {
     /// The degree of each series from now on.
     pub degree: usize,
     /// The cost of all steps, in coefficients of a series.
     pub cost: f64,
     /// Whether an argument has ever been within its uncertainty of a singular point.
     pub has_been_singular: bool,
-    /// The tape of the last expansion, and the group that it was of.
-    tape: Each<<M::Group as Tape>::Columns, [f64; TAPE_ROWS]>,
+    /// The group whose series are on the tape, or any other number.
     expanded: usize,
-    /// The states and slopes of a probe.
-    probe: Each<<M::Group as Structure>::States, [f64; PROBE_ROWS]>,
-    /// The algebraic unknowns at the start of the step, or when they last had a solution.
-    guesses: Table<M::Algebraics, AlgebraicId, f64>,
-    reductions: reduction::Reductions<M::Partials>,
-    /// How many steps each state has limited, going by a sample. Units go by their steps alone.
-    limited: Each<<M::Group as Structure>::States, u64>,
-    /// For a unit: who expands it, why it last awaited that, and the roots that its lane has found.
-    pub lane: Lane,
-    pub occasion: Occasion,
-    pub(crate) roots: Each<<M::Unit as Structure>::Crossings, outlook::Sought>,
-    implicit: Each<W, rosenbrock::Workspace<M::Group>>,
-    sliding: Each<<M::Group as Tape>::IfSliding, sliding::Workspace<M::Group>>,
 }
 
-owner!([M: Model, W: Size] Groups<M, W> {
-    data, groups, policy, degree, cost, has_been_singular, tape, expanded, probe, guesses, reductions, limited, lane, occasion,
-    roots, implicit, sliding,
-});
+zeroed!([] Common { degree, cost, has_been_singular, expanded });
 
-pub(crate) type GroupEngine<M, W> = Engine<M, Groups<M, W>>;
+/// What the types of a model and a method say of its groups.
+pub struct Profile {
+    pub policy: Policy,
+    /// The largest value that a state can have.
+    largest: f64,
+    /// Whether they are units, and whether lanes may expand their series.
+    is_divided: bool,
+    has_lanes: bool,
+    /// The most that the series of any curve has.
+    curves: Extent,
+    /// The code of sliding, if a switch could slide. Firmware without one is spared it.
+    sliding: Option<&'static sliding::Code>,
+}
 
-impl<M: Model, W: Size> Groups<M, W> {
-    /// What kinds of things are on the tape. [`Groups::layout`] says where.
-    pub const LAYOUT: &'static Layout<'static> = &<M::Group as Tape>::LAYOUT;
-    /// The most states in a group.
-    pub const MOST_STATES: usize = <M::Group as Structure>::States::MOST;
+/// The groups of a run, with the memory that it has lent.
+pub struct Driver<'a> {
+    system: &'a dyn System,
+    pub profile: &'static Profile,
+    pub layout: &'a Layout<'a>,
+    pub common: &'a mut Common,
+    pub groups: Timetable<Borrowed<'a>, GroupId, Progress>,
+    /// The number of states in a group, and the numbers of all groups.
+    len: usize,
+    numbers: &'a mut [f64],
+    crossings: signals::CrossingSlots<'a>,
+    pub tape: &'a mut [f64],
+    /// The states and slopes of an evaluation away from the start.
+    probe: &'a mut [f64],
+    /// The algebraic unknowns at the start of the step, or when they last had a solution.
+    guesses: &'a mut [f64],
+    reductions: Reductions<Borrowed<'a>>,
+    trees: &'a [Tree],
+    /// How many steps each state has limited, going by a sample. Units go by their steps alone.
+    limited: &'a mut [u64],
+    steppers: &'a mut dyn Steppers,
+    sliding: &'a mut dyn sliding::Lender,
+}
 
+impl Driver<'_> {
+    /// The same for a shorter time.
     #[inline(always)]
-    pub fn layout(&self) -> Layout<'_> {
-        M::Group::layout(&self.data)
+    fn lend(&mut self) -> Driver<'_> {
+        Driver {
+            common: self.common,
+            groups: self.groups.lend(),
+            numbers: self.numbers,
+            tape: self.tape,
+            probe: self.probe,
+            guesses: self.guesses,
+            reductions: self.reductions.lend(),
+            limited: self.limited,
+            steppers: self.steppers,
+            sliding: self.sliding,
+            system: self.system,
+            profile: self.profile,
+            layout: self.layout,
+            len: self.len,
+            crossings: signals::CrossingSlots(self.crossings.0),
+            trees: self.trees,
+        }
     }
 
-    /// The number of states in a group.
     #[inline(always)]
-    pub fn states(&self) -> usize {
-        self.limited.as_ref().len()
+    pub fn group(&self, id: GroupId) -> GroupRef<'_> {
+        GroupRef::of(&self.groups.entries, self.numbers, self.len, id)
     }
 
-    /// The group of a state, or of a flow, and its number there. Those of units lie array by array.
     #[inline(always)]
-    fn locate(&self, mut slot: usize) -> (GroupId, usize) {
-        let (groups, mut number) = (self.groups.entries.len().max(1), 0);
-        if M::Groups::IS_FIXED {
-            return (GroupId(slot % groups), slot / groups);
-        }
-        // A unit has few states, and this is quicker than a division.
-        while slot >= groups {
-            (slot, number) = (slot - groups, number + 1);
-        }
-        (GroupId(slot), number)
+    pub fn group_mut(&mut self, id: GroupId) -> GroupMut<'_> {
+        GroupMut::of(&mut self.groups.entries, self.numbers, self.len, id)
     }
 
     /// The state with a number in a group.
@@ -129,122 +157,85 @@ impl<M: Model, W: Size> Groups<M, W> {
 
     #[inline(always)]
     fn tape(&self) -> Rows<'_> {
-        Rows { data: self.tape.as_ref().as_flattened(), width: self.tape.as_ref().len() }
+        Rows { data: self.tape, width: self.layout.width }
+    }
+
+    #[inline(always)]
+    fn trajectories(&self) -> Trajectories<'_> {
+        Trajectories {
+            unknowns: self.layout.unknowns,
+            groups: &self.groups.entries,
+            len: self.len,
+            numbers: self.numbers,
+            tape: self.tape,
+            guesses: self.guesses,
+            sums: &self.reductions.sums,
+            has_stale_sums: self.reductions.has_stale(),
+        }
     }
 
     /// Moves the start of a group's step up to `now`, for a jump or another step.
     #[inline(always)]
-    pub fn elapse(&mut self, id: GroupId, now: f64, keeps_slopes: bool) {
+    fn elapse(&mut self, id: GroupId, now: f64, keeps_slopes: bool) {
         if self.groups[id].start == now {
             return;
         }
-        for unknown in (0..self.layout().unknowns.1).map(AlgebraicId) {
-            self.guesses[unknown] = self.guess_at(unknown, now);
+        for unknown in 0..self.layout.unknowns.1 {
+            self.guesses[unknown] = self.trajectories().unknown(AlgebraicId(unknown), now)[0];
         }
-        self.groups[id].elapse(now, keeps_slopes);
+        self.group_mut(id).elapse(now, keeps_slopes);
     }
 
     /// Ends the step of a group now, for a use of its rows. It is renewed at the next restart.
     fn interrupt(&mut self, id: GroupId, now: f64) {
         self.elapse(id, now, true);
-        self.groups[id].kind = group::StepKind::Pending;
+        self.groups[id].phase = Phase::Open;
         self.groups.stale.insert(id.0);
-    }
-
-    /// Puts a coefficient on the tape.
-    #[cfg(feature = "std")]
-    #[inline(always)]
-    pub fn set_term(&mut self, k: usize, column: usize, term: f64) {
-        self.tape.as_mut().as_flattened_mut()[k * <M::Group as Tape>::Columns::MOST + column] =
-            term;
-    }
-
-    /// Notes that the tape may be of another step than the present one of its group.
-    #[inline(always)]
-    pub fn forget_tape(&mut self) {
-        self.expanded = self.groups.entries.len();
-    }
-
-    fn guess_at(&self, id: AlgebraicId, time: f64) -> f64 {
-        let (group, (first, len)) = (&self.groups[GroupId(0)], self.layout().unknowns);
-        if id.0 >= len || !group.kind.has_series() {
-            return self.guesses[id];
-        }
-        self.tape().value(first + id.0, group.degree, Block([group.scaled(time)])).0[0]
     }
 }
 
-impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
-    // Signals that read states are followed on the tape, so only an input needs more than its slope.
-    const DEGREE: usize = if M::Inputs::MOST > 0 { MAX_ORDER } else { 1 };
-    const REPLAYED: usize = ROWS;
-    const PINS: bool = <M::Group as Tape>::IfSliding::MOST > 0;
-
-    #[inline(always)]
-    fn x(&self, id: StateId, time: f64) -> [M::Real; MAX_ORDER + 1] {
-        let (group, number) = self.locate(id.0);
-        let (value, slope) = self.groups[group].line(number, time);
-        [M::Real::of(value), M::Real::of(slope), Zeroed::ZERO, Zeroed::ZERO]
+impl States for Driver<'_> {
+    fn x(&self, id: StateId, time: f64) -> [f64; MAX_ORDER + 1] {
+        self.trajectories().x(id, time)
     }
-
-    fn shape(&self, id: StateId, time: f64) -> Shape<M::Real> {
-        let (group, number) = self.locate(id.0);
-        let scaled = self.groups[group].polynomial(number, time);
-        Shape::Dense { x: scaled.unscaled().map(M::Real::of), scaled }
+    fn tolerance(&self, id: StateId) -> f64 {
+        self.trajectories().tolerance(id)
     }
-
-    #[inline(always)]
-    fn tolerance(&self, id: StateId) -> M::Real {
-        let (group, number) = self.locate(id.0);
-        M::Real::of(self.groups[group].tolerance(number))
+    #[inline(never)]
+    fn unknown(&self, id: AlgebraicId, time: f64) -> [f64; MAX_ORDER + 1] {
+        self.trajectories().unknown(id, time)
     }
-
-    fn unknown(&self, id: AlgebraicId, time: f64) -> [M::Real; MAX_ORDER + 1] {
-        [M::Real::of(self.guess_at(id, time)), Zeroed::ZERO, Zeroed::ZERO, Zeroed::ZERO]
-    }
-
-    #[inline(always)]
     fn reduction(&self, id: PartialId, time: f64) -> Reduction {
-        self.reductions.at(id, time)
+        self.trajectories().reduction(id, time)
     }
-
-    fn steps(&self, id: StateId) -> u64 {
-        self.groups[self.locate(id.0).0].steps
+    fn has_stale_reductions(&self) -> bool {
+        self.reductions.has_stale()
     }
+}
 
+impl Integrator for Driver<'_> {
     #[inline(always)]
-    fn next_time(&self) -> f64 {
-        self.groups.queue.time()
-    }
-
-    #[inline(always)]
-    fn learn(&mut self, data: &M::Data) {
-        self.data.assign(data);
-    }
-
-    #[inline]
-    fn set_tolerance(&mut self, id: StateId, quantizer: Quantizer<M::Real>) {
-        let (group, number) = self.locate(id.0);
-        self.groups[group].set_tolerance(number, quantizer.rel.wide(), quantizer.abs.wide());
-        let is_cheap = Self::LAYOUT.is_affine() && self.states() >= MANY_STATES;
-        let enough = DEGREES.iter().find(|&&(_, least)| !is_cheap && quantizer.relative() >= least);
-        self.degree = self.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
-    }
-
-    #[inline]
-    fn jump(&mut self, id: StateId, value: M::Real, now: f64) {
-        let (group, number) = self.locate(id.0);
+    fn jump(&mut self, id: StateId, value: f64, accuracy: Option<&Accuracy>, now: f64) {
+        let (group, number) = locate(id.0, self.groups.entries.len());
+        if let Some(accuracy) = accuracy {
+            self.group_mut(group).set_tolerance(number, accuracy);
+            let is_cheap = self.layout.is_affine() && self.len >= MANY_STATES;
+            let enough =
+                DEGREES.iter().find(|&&(_, least)| !is_cheap && accuracy.relative >= least);
+            self.common.degree =
+                self.common.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
+        }
         self.elapse(group, now, true);
-        self.groups[group].set_value(number, value.wide());
+        self.group_mut(group).set_value(number, value);
         self.groups.stale.insert(group.0);
     }
 
-    fn guess(&mut self, id: AlgebraicId, value: M::Real, _: f64) {
-        self.guesses[id] = value.wide();
+    fn guess(&mut self, id: AlgebraicId, value: f64, _: f64) {
+        self.guesses[id.0] = value;
     }
 
     fn begin(&mut self) {
-        self.degree = self.degree.max(DEGREES[0].0);
+        self.common.degree = self.common.degree.max(LEAST_DEGREE);
         self.groups.queue.clear();
         self.groups.stale.fill();
         self.reductions.begin();
@@ -253,12 +244,10 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
     #[inline(always)]
     fn invalidate(&mut self, dependent: Dependent, change: Change) {
         let group = match dependent {
-            Dependent::State(StateId(slot)) | Dependent::Flow(FlowId(slot)) => self.locate(slot).0,
-            Dependent::Partial(id)
-                if self.reductions.invalidate(M::reductions(&self.data), id, change) =>
-            {
-                return;
+            Dependent::State(StateId(slot)) | Dependent::Flow(FlowId(slot)) => {
+                locate(slot, self.groups.entries.len()).0
             }
+            Dependent::Partial(id) if self.reductions.invalidate(self.trees, id, change) => return,
             Dependent::Partial(_) | Dependent::Block(_) => GroupId(0),
             Dependent::Signal(id) => match self.signal_of(id) {
                 Some((group, _)) => group,
@@ -268,95 +257,21 @@ impl<M: Model, W: Size> Integrator<M> for Groups<M, W> {
         self.groups.stale.insert(group.0);
     }
 
-    #[inline(always)]
-    fn has_stale_reductions(&self) -> bool {
-        self.reductions.has_stale()
+    fn settle_reductions(&mut self, kernel: &mut Kernel) {
+        self.form_reductions(kernel);
     }
 
-    #[inline(always)]
-    fn settle_reductions(engine: &mut GroupEngine<M, W>) {
-        if const { M::Partials::MOST > 0 } {
-            engine.form_reductions();
+    fn confirms(&mut self, kernel: &mut Kernel, id: CrossingId) -> bool {
+        self.heads_over(kernel, id)
+    }
+
+    fn pins(&mut self, kernel: &mut Kernel, id: CrossingId, signal: Option<&Signal>) -> bool {
+        self.profile.sliding.is_some_and(|code| (code.pin)(self, kernel, id, signal))
+    }
+
+    fn release(&mut self, kernel: &mut Kernel, id: CrossingId) {
+        if let Some(code) = self.profile.sliding {
+            (code.unpin)(self, kernel, id);
         }
-    }
-
-    #[inline]
-    fn restart<P: Probe<M::Real>>(engine: &mut GroupEngine<M, W>, probe: &mut P) {
-        while let Some(id) = engine.integrator.groups.stale.pop().map(GroupId) {
-            engine.renew(id, Occasion::Jump, probe);
-        }
-        if const { M::Crossings::MOST > 0 } && !engine.awaits_lane() {
-            engine.plan_stale(probe);
-        }
-        engine.integrator.groups.queue.settle();
-    }
-
-    #[inline(always)]
-    fn step<P: Probe<M::Real>>(engine: &mut GroupEngine<M, W>, probe: &mut P) -> Action {
-        let id = GroupId(engine.integrator.groups.queue.first(engine.now()));
-        engine.renew(id, Occasion::Step, probe);
-        engine.integrator.groups.queue.settle();
-        engine.kernel.crossings.queue.settle();
-        match engine.integrator.states() {
-            0 => Action::Solve(AlgebraicId(0)),
-            _ => Action::Step(engine.integrator.state_of(id, 0)),
-        }
-    }
-
-    #[inline(always)]
-    fn confirms(engine: &mut GroupEngine<M, W>, id: CrossingId) -> bool {
-        if const { W::MOST > 0 } { engine.heads_over(id) } else { true }
-    }
-
-    #[inline(always)]
-    fn pins(engine: &mut GroupEngine<M, W>, id: CrossingId) -> bool {
-        engine.try_to_pin(id)
-    }
-
-    #[inline(always)]
-    fn joins(engine: &mut GroupEngine<M, W>, id: CrossingId, signal: &Signal) -> bool {
-        engine.kernel.clock.has_started
-            && sliding::is_near_edge(signal, engine.now())
-            && engine.try_to_join(id)
-    }
-
-    #[inline(always)]
-    fn release(engine: &mut GroupEngine<M, W>, id: CrossingId) {
-        if const { Self::PINS } {
-            engine.unpin(id);
-        }
-    }
-
-    fn usage(&self, id: StateId) -> Usage {
-        let (group, number) = self.locate(id.0);
-        let group = &self.groups[group];
-        let steps = match M::STEPS_BY_UNIT {
-            true if number == group.roughest() => group.steps,
-            true => 0,
-            false => self.limited.as_ref()[number],
-        };
-        let abs = group.setting(number)[1];
-        Usage { steps, abs, has_risen: Usage::is_resolved(group.peaks.as_ref()[number], abs) }
-    }
-
-    fn account(&self, account: &mut Account) {
-        for group in self.groups.entries.iter() {
-            // The step under way is not among the steps yet.
-            let implicit = group.implicit_steps.min(group.steps);
-            account.series += group.steps - implicit;
-            account.implicit += implicit;
-            account.sliding += group.sliding_steps.min(group.steps);
-        }
-        let is_sparse =
-            |workspace: &rosenbrock::Workspace<_>| workspace.form() == rosenbrock::Form::Sparse;
-        account.lacks_sparse = !cfg!(feature = "sparse")
-            && self.implicit.as_ref().iter().any(is_sparse)
-            && self.groups[GroupId(0)].choice.is_held;
-    }
-
-    fn blame(&self, action: Action) -> Action {
-        let Action::Step(first) = action else { return action };
-        let id = self.locate(first.0).0;
-        Action::Step(self.state_of(id, self.groups[id].roughest()))
     }
 }

@@ -5,7 +5,7 @@
 //! matters the step is ended early, and the next starts near enough to the edge to have none.
 
 use super::control::root;
-use super::tape::END_ROW;
+use super::system::END_ROW;
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, ZeroCrossing};
 use crate::math::dense::{Dense, Root, Rows, unrolled};
@@ -121,7 +121,7 @@ struct Followed<'a> {
     doubt: f64,
     rate: f64,
     /// Its root, if a lane has looked for that.
-    root: Option<Root<1>>,
+    root: Option<&'a Root<1>>,
 }
 
 impl Followed<'_> {
@@ -151,7 +151,7 @@ impl Course for Followed<'_> {
         let Outlook { tape, degree, .. } = self.outlook;
         if self.is_exact() && heading * tape.term::<1>(1, self.column).0[0] > 0.0 {
             let root = match self.root {
-                Some(root) => root,
+                Some(&root) => root,
                 None => {
                     unrolled!(degree => tape.root(self.column, degree, Block([edge]), Block([1.0])))
                 }
@@ -188,24 +188,23 @@ impl Course for Followed<'_> {
 /// A curve whose series is on a tape, and the state of its zero crossing.
 pub(super) struct OnTape<'a> {
     pub crossing: &'a mut ZeroCrossing,
-    pub curve: Curve,
+    pub curve: &'a mut Curve,
     pub outlook: Outlook<'a, 1>,
     pub rate: f64,
     pub column: usize,
     pub is_affine: bool,
-    pub is_switch: bool,
-    pub root: Option<Root<1>>,
+    pub root: Option<&'a Root<1>>,
 }
 
 impl OnTape<'_> {
     /// The time of its next crossing within the step, or of a look at it, or else infinity.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn plan(self, now: f64) -> f64 {
-        let Self { crossing, mut curve, outlook, rate, column, is_affine, is_switch, root } = self;
+        let Self { crossing, curve, outlook, rate, column, is_affine, root } = self;
         let term = |k: usize| outlook.tape.term::<1>(k, column).0[0];
         let terms = [term(1) * rate, term(2) * rate * rate, term(3) * rate * rate * rate];
         curve.series.terms[1..CUBIC].copy_from_slice(&terms);
-        if crossing.turns_at_once(&curve, now, is_switch) {
+        if crossing.turns_at_once(curve, now) {
             return now;
         }
         let mut doubt = 0.0;
@@ -214,17 +213,11 @@ impl OnTape<'_> {
             doubt = (1..outlook.degree).fold(at_end, |doubt, _| doubt / span).0[0].lesser(f64::MAX);
         }
         let course = Followed { outlook, column, value: curve.value(), doubt, rate, root };
-        let time = crossing.find_crossing(&curve, &course, now, is_switch);
+        let time = crossing.find_crossing(curve, &course, now);
         let is_later = time.is_none_or(|time| time > now);
-        if is_later && crossing.is_overdue(&curve, now, is_switch) && crossing.returns(&curve) {
+        if is_later && crossing.is_overdue(curve, now) && crossing.returns(curve) {
             return now;
         }
         time.unwrap_or(f64::INFINITY)
-    }
-
-    /// The same without a copy of the code.
-    #[inline(never)]
-    pub fn plan_apart(self, now: f64) -> f64 {
-        self.plan(now)
     }
 }

@@ -1,38 +1,48 @@
 //! The long sums that conditions read. All states move at each step, so each is formed whole.
 
-use super::GroupEngine;
-use crate::kernel::Change;
+use super::Driver;
+use crate::kernel::{Change, Host, Kernel, Moment, States, Variable};
 use crate::math::{Libm, Timed};
-use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
-use crate::storage::{Agenda, Size, Table, Zeroed, owner, zeroed};
+use crate::model::{PartialId, Reduction, TERMS, Tree};
+use crate::storage::{Agenda, Borrowed, Memory, Size, Table, Zeroed, owner, zeroed};
 
 /// The sums of a model with `S` partial sums. Only the slots of the roots are used.
-pub struct Reductions<S: Size> {
-    sums: Table<S, PartialId, Sum>,
+pub struct Reductions<S: Memory> {
+    pub sums: Table<S, PartialId, Sum>,
     /// The roots of those with a term that has jumped.
     stale: Agenda<S>,
-    /// The most that has happened to any of those terms.
-    change: Change,
 }
 
-owner!([S: Size] Reductions<S> { sums, stale, change });
+owner!([S: Size] Reductions<S> { sums, stale });
 
 pub struct Sum {
     polynomial: Timed<f64, TERMS>,
     uncertainty: f64,
     rounding: f64,
+    /// The most that has happened to any of its terms since it was formed.
+    change: Change,
 }
 
-zeroed!([] Sum { polynomial, uncertainty, rounding });
+zeroed!([] Sum { polynomial, uncertainty, rounding, change });
 
-impl<S: Size> Reductions<S> {
-    pub fn begin(&mut self) {
-        self.stale.fill();
+impl Sum {
+    pub fn at(&self, time: f64) -> Reduction {
+        Reduction {
+            terms: self.polynomial.at(TERMS, time),
+            uncertainty: self.uncertainty,
+            rounding: self.rounding,
+        }
+    }
+}
+
+impl<S: Memory> Reductions<S> {
+    #[inline(always)]
+    pub fn lend(&mut self) -> Reductions<Borrowed<'_>> {
+        Reductions { sums: self.sums.lend(), stale: self.stale.lend() }
     }
 
-    pub fn at(&self, id: PartialId, time: f64) -> Reduction {
-        let Sum { polynomial, uncertainty, rounding } = self.sums[id];
-        Reduction { terms: polynomial.at(TERMS, time), uncertainty, rounding }
+    pub fn begin(&mut self) {
+        self.stale.fill();
     }
 
     #[inline(always)]
@@ -45,28 +55,28 @@ impl<S: Size> Reductions<S> {
         let tree = Tree::holding(trees, id.0).filter(|tree| !tree.is_quantized);
         if let Some(tree) = tree {
             self.stale.insert(tree.root);
-            self.change = self.change.max(change);
+            let sum = &mut self.sums[PartialId(tree.root)];
+            sum.change = sum.change.max(change);
         }
         tree.is_some()
     }
 }
 
-impl<M: Model, W: Size> GroupEngine<M, W> {
+impl Driver<'_> {
     #[inline(never)]
-    pub(super) fn form_reductions(&mut self) {
-        let now = self.now();
-        for number in 0..M::reductions(&self.kernel.data).len() {
-            let tree = M::reductions(&self.kernel.data)[number];
-            let (root, reductions) = (PartialId(tree.root), &self.integrator.reductions);
-            let has_changed = reductions.stale.contains(root.0);
-            if tree.is_quantized || (!has_changed && reductions.sums[root].polynomial.start == now)
-            {
+    pub(super) fn form_reductions(&mut self, kernel: &mut Kernel) {
+        let now = kernel.now();
+        for tree in self.trees.iter().filter(|tree| !tree.is_quantized) {
+            let (root, has_changed) =
+                (PartialId(tree.root), self.reductions.stale.contains(tree.root));
+            if !has_changed && self.reductions.sums[root].polynomial.start == now {
                 continue;
             }
             let mut sum =
                 Sum { polynomial: Timed { start: now, terms: [0.0; TERMS] }, ..Sum::ZERO };
+            let at = Moment::now(kernel.frame(), self as &dyn States);
             for leaf in tree.first..tree.first + tree.leaves {
-                let part = M::terms(self, PartialId(leaf));
+                let part = kernel.logic.terms(&at, PartialId(leaf));
                 sum.polynomial
                     .terms
                     .iter_mut()
@@ -77,18 +87,11 @@ impl<M: Model, W: Size> GroupEngine<M, W> {
             }
             // The terms are added in a row, so the roundings of the sums on the way add up too.
             sum.rounding *= Libm::sqrt(tree.leaves as f64);
-            self.integrator.reductions.sums[root] = sum;
+            let change = core::mem::replace(&mut self.reductions.sums[root], sum).change;
             if has_changed {
-                let change = self.integrator.reductions.change;
-                self.mark(
-                    change,
-                    #[inline(always)]
-                    |readers| M::readers_of_reduction(readers, root),
-                );
+                kernel.with(self).mark(Variable::Reduction(root), change);
             }
         }
-        let reductions = &mut self.integrator.reductions;
-        while reductions.stale.pop().is_some() {}
-        reductions.change = Change::Course;
+        while self.reductions.stale.pop().is_some() {}
     }
 }

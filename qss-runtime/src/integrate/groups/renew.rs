@@ -1,492 +1,379 @@
 //! Ending the step of a group, and beginning the next.
 
-use core::marker::PhantomData;
-
-use super::choice::Policy;
 use super::control::Sheet;
-use super::group::{BRIEF_MARGIN, History, Step};
+use super::group::{GroupMut, Phase, Step};
+use super::outlook::Sought;
 use super::singular::{Culprit, Trouble};
-use super::tape::{Brief, Passes, Sides, Source, Steady, Tolerances};
-use super::{GroupEngine, GroupId, Groups, rosenbrock, sliding};
-use crate::kernel::history::Line;
-use crate::kernel::{Cause, Due, Integrator, Kernel, Probe};
-use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE};
-use crate::math::vectors::{self, BLOCK, Block};
-use crate::math::{Scalar, Timed};
-use crate::model::{
-    ConstantId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, Pattern, Tape, UnitSlot,
-};
-use crate::storage::{Size, Zeroed, zeroed};
+use super::stepper::{Point, Policy, Steppers};
+use super::system::{Field, Tolerances};
+use super::taylor::Taylor;
+use super::{Driver, GroupId, signals, sliding};
+use crate::engine::Work;
+use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel};
+use crate::math::vectors::Block;
+use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
 /// One step in this many is put down to the state that limits it.
 const SAMPLED: u64 = 8;
-/// The share of its cost that the series of a unit has in a lane, where no implicit step is made.
+/// The share of its cost that the series of a unit has in a lane, where no other step is made.
 const IN_LANES: f64 = 0.25;
 
-/// Why a group is expanded.
+/// Why a group gets new polynomials.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
 pub enum Occasion {
     /// Its step has run out.
     Step,
     /// One of its zero crossings was due, and nothing has jumped.
     Crossing,
     Jump,
-    /// Its tape has been used for another group. This must give the step that it has.
-    Again,
 }
 
-zeroed!(enum Occasion::Step);
+/// A driver with its kernel. As with a [`Host`](crate::kernel::Host), most models share the code for a [`Driven`]
+/// one, and a unit or a tiny model has its own.
+pub trait Renewer: Sized {
+    /// Both. They cost nothing to lend, so long as all that uses them is inlined.
+    fn parts(&mut self) -> (Driver<'_>, Kernel<'_>);
+    /// Lends them to some `work` that is compiled once.
+    fn driven<R>(&mut self, work: impl FnOnce(&mut Driver, &mut Kernel) -> R) -> R;
+    /// What a zero crossing follows.
+    fn read_signal(&mut self, id: CrossingId) -> Signal;
 
-/// Who expands the plain series of a unit.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Lane {
-    /// It has no lane, and does that itself.
-    None,
-    /// It has a lane, to which it leaves its next one.
-    Open,
-    /// It is in the middle of a transition, until the lane has expanded it.
-    Awaited,
-    /// The lane has, and has also found the roots of its signals.
-    Served,
-}
+    /// See [`System::plain_step`](super::System::plain_step).
+    fn plain_step(point: &mut Point, shortest: f64) -> f64;
 
-zeroed!(enum Lane::None);
-
-/// What choosing the step of a group takes.
-pub(super) struct Lent<'a, M: Model, W> {
-    pub sheet: Sheet<'a, 1>,
-    pub source: Source<M::Group, Within<'a, M, W>>,
-    pub history: History,
-    pub pattern: Pattern<'a>,
-    pub implicit: &'a mut [rosenbrock::Workspace<M::Group>],
-    pub sliding: &'a mut [sliding::Workspace<M::Group>],
-}
-
-impl<M: Model, W: Size> GroupEngine<M, W> {
-    /// The most coefficients of one order in a group.
-    const MOST_CELLS: usize = Groups::<M, W>::MOST_STATES + <M::Group as Tape>::Columns::MOST;
-
-    /// Whether it is a unit, or a model whose units are its groups.
-    const IS_DIVIDED: bool = M::STEPS_BY_UNIT || M::UNITS.count == 1;
-    /// Whether lanes may expand its series.
-    const HAS_LANES: bool = Self::IS_DIVIDED && M::UNITS.are_independent;
-    const IS_TINY: bool =
-        Source::<M::Group, Within<M, W>>::IS_TINY && !Self::HAS_LANES && M::Algebraics::MOST == 0;
-
-    /// The coefficients of one order in a group.
+    /// Renews the group that is due.
     #[inline(always)]
-    pub(crate) fn cells(&self) -> usize {
-        self.integrator.states() + self.integrator.tape().width
-    }
-
-    /// Whether it is a unit that can do nothing until [`Self::resume`].
-    #[inline(always)]
-    pub(crate) fn awaits_lane(&self) -> bool {
-        (const { M::UNITS.count == 1 }) && self.integrator.lane == Lane::Awaited
-    }
-
-    /// Finishes the transition of a unit that has awaited its lane. If that has a `step` for it, the
-    /// series are in its rows and on its tape, and the roots have been given.
-    #[cfg(feature = "std")]
-    #[inline(always)]
-    pub(crate) fn resume(&mut self, step: Option<Step>) {
-        let (id, occasion) = (GroupId(0), self.integrator.occasion);
-        if step.is_some() {
-            (self.integrator.lane, self.integrator.expanded) = (Lane::Served, id.0);
-            let end = self.begin_step(id, self.integrator.degree, step);
-            self.note_series(id, occasion, end);
+    fn step_group(&mut self) -> Action {
+        let (driver, kernel) = self.parts();
+        let id = GroupId(driver.groups.queue.first(kernel.now()));
+        let action = if driver.len == 0 {
+            Action::Solve(AlgebraicId(0))
         } else {
-            self.integrator.lane = Lane::Open;
-            self.series_step(id, occasion);
+            Action::Step(driver.state_of(id, 0))
+        };
+        self.renew(id, Occasion::Step);
+        let (mut driver, mut kernel) = self.parts();
+        driver.groups.queue.settle();
+        kernel.crossings.queue.settle();
+        action
+    }
+
+    /// Renews the groups that an instant has spoiled, and plans each zero crossing that is stale.
+    #[inline(always)]
+    fn restart_groups(&mut self) {
+        while let Some((id, occasion)) = self.next_renewal() {
+            self.renew(id, occasion);
         }
-        if const { !Groups::<M, W>::LAYOUT.signals.is_empty() } {
-            self.plan_group(id);
+        self.parts().0.groups.queue.settle();
+    }
+
+    /// The next group that must be renewed within this instant. When there is none, all zero crossings are planned.
+    #[inline(always)]
+    fn next_renewal(&mut self) -> Option<(GroupId, Occasion)> {
+        let (mut driver, kernel) = self.parts();
+        match driver.groups.stale.pop() {
+            Some(slot) => Some((GroupId(slot), Occasion::Jump)),
+            None if kernel.crossings.stale.is_empty() => None,
+            None => signals::plan_stale(self).map(|id| (id, Occasion::Crossing)),
         }
-        self.integrator.lane = Lane::Open;
-        if !self.kernel.crossings.stale.is_empty() {
-            self.plan_stale(&mut crate::kernel::Unobserved);
-        }
-        self.kernel.crossings.queue.settle();
     }
 
     /// Ends the step of a group now, begins the next, and plans its zero crossings.
     #[inline(never)]
-    pub(crate) fn renew<P: Probe<M::Real>>(
+    fn renew(&mut self, id: GroupId, occasion: Occasion) {
+        if !self.renew_without_series(id, occasion) {
+            self.renew_by_series(id, occasion);
+        }
+    }
+
+    /// The first half of that. It is done unless the next step is to be a series of the model's own system.
+    #[inline(always)]
+    fn renew_without_series(&mut self, id: GroupId, occasion: Occasion) -> bool {
+        let (mut driver, mut kernel) = self.parts();
+        driver.end_step(&mut kernel, id, occasion);
+        let (policy, progress) = (driver.profile.policy, &driver.groups[id]);
+        let has_begun = if driver.slides(&kernel, id) {
+            self.driven(|driver, kernel| driver.renew_sliding(kernel, id));
+            return true;
+        } else if policy == Policy::Implicit && !kernel.run.clock.has_started && id.0 == 0 {
+            self.driven(|driver, kernel| driver.check_matrix(kernel, id));
+            false
+        } else {
+            occasion == Occasion::Step
+                && progress.past.phase != Phase::Bridge
+                && progress.choice.series_ahead(policy, progress.counts.steps) == 0
+                && self.driven(|driver, kernel| driver.renew_by_choice(kernel, id))
+        };
+        if has_begun {
+            signals::plan_group(self, id, &[]);
+        }
+        has_begun
+    }
+
+    /// The second half.
+    #[inline(always)]
+    fn renew_by_series(&mut self, id: GroupId, occasion: Occasion) {
+        let (mut driver, mut kernel) = self.parts();
+        let (degree, mut step) = driver.plain_series(&mut kernel, id, Self::plain_step);
+        if step.is_none() {
+            step = self.driven(|driver, kernel| driver.careful_series(kernel, id));
+        }
+        self.take_series(id, occasion, (degree, step), &[]);
+    }
+
+    /// Begins a step by the series that are in the rows and on the tape. The `roots` of some signals may be known.
+    #[inline(always)]
+    fn take_series(
         &mut self,
         id: GroupId,
         occasion: Occasion,
-        probe: &mut P,
+        (degree, step): (usize, Option<Step>),
+        roots: &[Sought],
     ) {
-        let now = self.now();
-        let Groups { groups, limited, .. } = &mut self.integrator;
-        if const { !Self::IS_DIVIDED }
-            && occasion == Occasion::Step
-            && groups[id].steps % SAMPLED == SAMPLED / 2
-            && let Some(count) = limited.as_mut().get_mut(groups[id].roughest())
+        let mut driver = self.parts().0;
+        let (end, progress) = (driver.begin_step(id, degree, step), &mut driver.groups.entries[id]);
+        if occasion != Occasion::Step && driver.profile.policy != Policy::Series {
+            progress.choice.note_jump(progress.start, end - progress.start, progress.counts.steps);
+        }
+        signals::plan_group(self, id, roots);
+    }
+}
+
+/// The renewer that does not know its model.
+pub struct Driven<'a, 'd, 'k> {
+    driver: &'a mut Driver<'d>,
+    kernel: &'a mut Kernel<'k>,
+}
+
+impl Renewer for Driven<'_, '_, '_> {
+    #[inline(always)]
+    fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
+        (self.driver.lend(), self.kernel.lend())
+    }
+    #[inline(always)]
+    fn driven<R>(&mut self, work: impl FnOnce(&mut Driver, &mut Kernel) -> R) -> R {
+        work(self.driver, self.kernel)
+    }
+    #[inline(always)]
+    fn read_signal(&mut self, id: CrossingId) -> Signal {
+        self.kernel.with(self.driver).signal(id)
+    }
+    #[inline(always)]
+    fn plain_step(point: &mut Point, shortest: f64) -> f64 {
+        point.plain_step(shortest)
+    }
+}
+
+impl Driver<'_> {
+    /// [`Renewer::step_group`], compiled once.
+    pub fn step(&mut self, kernel: &mut Kernel) -> Action {
+        Driven { driver: self, kernel }.step_group()
+    }
+
+    /// Does some `work`, and restarts if that asks for it.
+    pub fn work(&mut self, kernel: &mut Kernel, work: Work) {
+        if work(kernel, self) {
+            Driven { driver: self, kernel }.restart_groups();
+        }
+        kernel.crossings.queue.settle();
+    }
+
+    #[inline(always)]
+    fn end_step(&mut self, kernel: &mut Kernel, id: GroupId, occasion: Occasion) {
+        if occasion == Occasion::Step
+            && self.groups[id].counts.steps % SAMPLED == SAMPLED / 2
+            && !self.profile.is_divided
+            && let roughest = self.group(id).roughest()
+            && let Some(count) = self.limited.get_mut(roughest)
         {
             *count += SAMPLED;
         }
-        self.integrator.elapse(id, now, false);
-        let group = &mut self.integrator.groups[id];
-        let has_stepped = core::mem::take(&mut group.has_uncounted_step);
-        group.has_jumped = occasion == Occasion::Jump || (group.has_jumped && !has_stepped);
-        self.kernel.stats.steps += u64::from(has_stepped);
-        let to_release = self.expand(id, occasion);
-        if self.awaits_lane() {
-            return;
-        }
-        if const { !Groups::<M, W>::LAYOUT.signals.is_empty() } {
-            self.plan_group(id);
-        }
-        if let Some(crossing) = to_release {
-            self.kernel.crossings[crossing].due = Due::Release;
-            self.kernel.crossings.queue.set(crossing.0, now);
-        }
-        for number in (0..self.integrator.states()).filter(|_| P::PRESENT) {
-            let segment = self.segment(self.integrator.state_of(id, number));
-            probe.tell(|observer| {
-                if has_stepped {
-                    observer.step(now, segment.state);
-                }
-                observer.segment(&segment);
-            });
-        }
-    }
-
-    /// Gives a group whose step starts now its polynomials, and finds its end. If it cannot slide on,
-    /// this gives a switch to release first.
-    #[inline(always)]
-    pub(super) fn expand(&mut self, id: GroupId, occasion: Occasion) -> Option<CrossingId> {
-        let (degree, stats) = (self.integrator.degree, self.kernel.stats);
-        if const { Groups::<M, W>::PINS } && self.slides(id) {
-            let step = self.sliding_step(id, occasion != Occasion::Again);
-            self.integrator.groups[id].sliding_steps +=
-                u64::from(step.is_ok() && occasion != Occasion::Again);
-            self.begin_step(id, degree, step.ok());
-            self.uncount(occasion, stats.evaluations);
-            return step.err();
-        }
-        if const { W::MOST > 0 } && self.steps_implicitly(id, occasion) {
-            return None;
-        }
-        if const { M::UNITS.count == 1 }
-            && self.integrator.lane == Lane::Open
-            && occasion != Occasion::Again
-        {
-            (self.integrator.lane, self.integrator.occasion) = (Lane::Awaited, occasion);
-            return None;
-        }
-        self.series_step(id, occasion);
-        self.uncount(occasion, stats.evaluations);
-        None
-    }
-
-    /// Begins a step by a series, or else one over a point that has none.
-    #[inline(never)]
-    fn series_step(&mut self, id: GroupId, occasion: Occasion) {
-        let group = &self.integrator.groups[id];
-        let (history, mut degree, mut span) = (group.history(), BRIEF_DEGREE, 0.0);
-        let shortest = history.shortest(group.start);
-        // Lanes have one degree for all their units, and the events of coupled ones come too unevenly.
-        if const { !Self::IS_DIVIDED } && group.is_hurried {
-            span = self.brief_span(id, shortest.greater(BRIEF_MARGIN * history.reach));
-        }
-        if span == 0.0 {
-            degree = self.integrator.degree;
-            span = self.plain_span(id, degree, shortest);
-        }
-        let mut step = Ok(Step::series(span, history.scale()));
-        if span == 0.0 {
-            step = self.unusual_step(id);
-        }
-        let end = self.begin_step(id, degree, step.ok());
-        self.note_series(id, occasion, end);
-        if let Err(trouble) = step {
-            self.report(id, trouble);
-        }
-    }
-
-    /// [`Sheet::plain_step`] at the lowest degree. For a tiny model that is a few dozen instructions.
-    #[inline(always)]
-    fn brief_span(&mut self, id: GroupId, shortest: f64) -> f64 {
-        if const { !Self::IS_TINY } {
-            return self.plain_span(id, BRIEF_DEGREE, shortest);
-        }
-        let Lent { mut sheet, source, .. } = self.lend(GroupId(0));
-        sheet.degree = BRIEF_DEGREE;
-        let span = sheet.plain_step(&Brief(&source), Block([shortest]));
-        let passes = sheet.passes.0[0];
-        self.count_passes(BRIEF_DEGREE, passes);
-        span.0[0]
-    }
-
-    /// The same at any degree.
-    #[inline(never)]
-    fn plain_span(&mut self, id: GroupId, degree: usize, shortest: f64) -> f64 {
-        let Lent { mut sheet, source, .. } = self.lend(id);
-        sheet.degree = degree;
-        let span = match const { Self::MOST_CELLS >= BLOCK } {
-            true => vectors::widest(
-                #[inline(always)]
-                || sheet.plain_step(&source, Block([shortest])),
-            ),
-            false if const { Self::IS_TINY } && degree == LEAST_DEGREE => {
-                sheet.degree = LEAST_DEGREE;
-                sheet.plain_step(&source, Block([shortest]))
+        self.elapse(id, kernel.now(), false);
+        let progress = &mut self.groups[id];
+        let has_stepped = core::mem::take(&mut progress.counts.is_unreported);
+        progress.past.has_jumped |= occasion == Occasion::Jump;
+        kernel.run.stats.steps += u64::from(has_stepped);
+        if let Some(news) = &mut kernel.news {
+            for number in 0..self.len {
+                news.lend().note(self.state_of(id, number), has_stepped);
             }
-            false => sheet.plain_step(&source, Block([shortest])),
-        };
-        let passes = sheet.passes.0[0];
-        self.count_passes(degree, passes);
-        span.0[0]
-    }
-
-    /// The step of a group whose series has been expanded, and is not plain.
-    #[inline(never)]
-    fn unusual_step(&mut self, id: GroupId) -> Result<Step, Trouble> {
-        let Lent { mut sheet, source, history, implicit, pattern, .. } = self.lend(id);
-        let mut step = sheet.careful_step(&source, history);
-        if const { W::MOST > 0 } && outruns_clock(step) {
-            step = leap((&mut implicit[0], pattern), &mut sheet, &source, history);
         }
-        let (passes, is_singular) =
-            (sheet.passes.0[0], M::IfLarge::MOST > 0 && sheet.is_singular());
-        self.count_passes(0, passes);
-        self.integrator.has_been_singular |= is_singular;
-        step
-    }
-
-    /// Tells the choice of steps that a series lasts until `end`.
-    #[inline(always)]
-    fn note_series(&mut self, id: GroupId, occasion: Occasion, end: f64) {
-        if const { W::MOST > 0 } && matches!(occasion, Occasion::Jump | Occasion::Crossing) {
-            let (now, group) = (self.now(), &mut self.integrator.groups[id]);
-            let steps = group.steps;
-            group.choice.note_jump(now, end - now, steps);
-        }
-    }
-
-    /// Begins an implicit step, if the policy calls for one and one passes. Returns whether it has.
-    #[inline(always)]
-    fn steps_implicitly(&mut self, id: GroupId, occasion: Occasion) -> bool {
-        let (policy, group) = (self.integrator.policy, &self.integrator.groups[id]);
-        if policy == Policy::Implicit && !self.kernel.clock.has_started && id.0 == 0 {
-            self.check_matrix(id);
-        } else if occasion == Occasion::Step
-            && !group.history().follows_bridge
-            && group.choice.series_ahead(policy, group.steps) == 0
-        {
-            return self.implicit_step(id);
-        }
-        false
-    }
-
-    #[cold]
-    fn check_matrix(&mut self, id: GroupId) {
-        let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
-        if !implicit[0].lend(&mut sheet, &source, pattern).begin() {
-            self.kernel.fault.raise(Cause::Sparse, Kind::State, 0);
-        }
-    }
-
-    #[inline(never)]
-    fn implicit_step(&mut self, id: GroupId) -> bool {
-        let (policy, degree, group) =
-            (self.integrator.policy, self.integrator.degree, &self.integrator.groups[id]);
-        let (now, evaluations) = (self.now(), self.kernel.stats.evaluations);
-        let (mut choice, steps, last, cells) =
-            (group.choice, group.steps, group.last, self.cells());
-        let Lent { mut sheet, source, implicit, pattern, .. } = self.lend(id);
-        let (accepted, cost) = {
-            let mut method = implicit[0].lend(&mut sheet, &source, pattern);
-            let accepted = choice.implicit_step(
-                policy,
-                &mut method,
-                (steps, evaluations, [now, last]),
-                (degree, (degree * cells) as f64, if Self::HAS_LANES { IN_LANES } else { 1.0 }),
-            );
-            (accepted, f64::from(method.attempts) * method.cost())
-        };
-        let (degree, passes) = (sheet.degree, sheet.passes.0[0]);
-        self.kernel.stats.evaluations += passes as u64 * self.integrator.states() as u64;
-        self.integrator.cost += cost;
-        self.integrator.groups[id].choice = choice;
-        if let Some(accepted) = accepted {
-            self.integrator.groups[id].implicit_steps += 1;
-            self.begin_step(id, degree, Some(accepted.step));
-        }
-        accepted.is_some()
     }
 
     /// Returns the end of the step.
     #[inline(always)]
     fn begin_step(&mut self, id: GroupId, degree: usize, step: Option<Step>) -> f64 {
-        let groups = &mut self.integrator.groups;
-        let end = groups[id].begin_step(degree, step);
-        groups.queue.set(id.0, end);
+        let end = self.group_mut(id).begin_step(degree, step);
+        self.groups.queue.set(id.0, end);
+        self.common.expanded = id.0;
         end
     }
 
-    /// Counts an expansion to a degree, in which the right-hand sides were evaluated this many times.
+    /// Expands the series of a group. Gives their degree, and their step if that needs no care.
     #[inline(always)]
-    pub(super) fn count_passes(&mut self, degree: usize, passes: f64) {
-        self.kernel.stats.evaluations += passes as u64 * self.integrator.states() as u64;
-        if const { M::IfLarge::MOST > 0 } {
-            self.integrator.cost += (degree as f64 + passes) * self.cells() as f64;
+    fn plain_series(
+        &mut self,
+        kernel: &mut Kernel,
+        id: GroupId,
+        plain_step: impl Fn(&mut Point, f64) -> f64,
+    ) -> (usize, Option<Step>) {
+        // Lanes have one degree for all their units, and the events of coupled ones come too unevenly.
+        let taylor =
+            Taylor { is_brief: self.groups[id].past.was_cut_short && !self.profile.is_divided };
+        let (mut point, ..) = self.point(kernel, id);
+        let step = taylor.plain(&mut point, plain_step);
+        let (degree, passes) = (point.sheet.degree, point.sheet.passes.0[0]);
+        let cost = point.cost + passes * point.cells();
+        self.count(kernel, passes, cost);
+        (degree, step)
+    }
+
+    /// The step for series that do need care, or one over a point that has none. If there is none, that is a fault.
+    #[inline(never)]
+    fn careful_series(&mut self, kernel: &mut Kernel, id: GroupId) -> Option<Step> {
+        let (mut point, steppers, _) = self.point(kernel, id);
+        let step = unless_too_fast(Taylor::careful(&mut point), &mut point, steppers);
+        let (passes, is_singular) =
+            (point.sheet.passes.0[0], point.sheet.len() >= LARGE && point.sheet.is_singular());
+        let cost = point.cost + passes * point.cells();
+        self.common.has_been_singular |= is_singular;
+        self.count(kernel, passes, cost);
+        step.inspect_err(|&trouble| self.report(kernel, id, trouble)).ok()
+    }
+
+    /// Puts the series of a group on the tape again, after that has been used for another. Whether it has depends on
+    /// the order in which units are taken, so this is not counted as work.
+    #[inline(never)]
+    pub(super) fn expand_again(&mut self, kernel: &mut Kernel, id: GroupId) {
+        let (span, stats) = (self.groups[id].span, kernel.run.stats);
+        let (degree, step) = match self.profile.sliding.filter(|_| self.slides(kernel, id)) {
+            Some(code) => (self.common.degree, (code.step)(self, kernel, id, false).ok()),
+            None => {
+                let (degree, step) = self.plain_series(kernel, id, Driven::plain_step);
+                (degree, step.or_else(|| self.careful_series(kernel, id)))
+            }
+        };
+        kernel.run.stats = stats;
+        self.begin_step(id, degree, step);
+        if let Some(end) = self.groups[id].shorten(span) {
+            self.groups.queue.set(id.0, end);
         }
     }
 
-    /// Whether a tape is lost depends on the order in which units are taken, and the counts must not.
-    #[inline(always)]
-    fn uncount(&mut self, occasion: Occasion, evaluations: u64) {
-        if occasion == Occasion::Again {
-            self.kernel.stats.evaluations = evaluations;
+    #[inline(never)]
+    fn renew_sliding(&mut self, kernel: &mut Kernel, id: GroupId) {
+        let Some(code) = self.profile.sliding else { return };
+        let step = (code.step)(self, kernel, id, true);
+        self.groups[id].counts.sliding += u64::from(step.is_ok());
+        self.begin_step(id, self.common.degree, step.ok());
+        signals::plan_group(&mut Driven { driver: self, kernel }, id, &[]);
+        if let Err(switch) = step {
+            kernel.crossings[switch].due = Due::Release;
+            kernel.crossings.queue.set(switch.0, kernel.now());
         }
     }
 
-    /// Lends what a step of a group works on. The tape is that group's from then on.
+    /// Begins a step by another stepper, if the choice calls for one and one passes. Returns whether it has.
+    #[inline(never)]
+    fn renew_by_choice(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
+        let (policy, share) =
+            (self.profile.policy, if self.profile.has_lanes { IN_LANES } else { 1.0 });
+        let (mut choice, steps) = (self.groups[id].choice, self.groups[id].counts.steps);
+        let (mut point, steppers, _) = self.point(kernel, id);
+        let step = steppers
+            .lend()
+            .implicit
+            .and_then(|stepper| choice.implicit_step(policy, (stepper, &mut point), steps, share));
+        let (degree, passes, cost) = (point.sheet.degree, point.sheet.passes.0[0], point.cost);
+        self.count(kernel, passes, cost);
+        self.groups[id].choice = choice;
+        if step.is_some() {
+            self.groups[id].counts.implicit += 1;
+            self.begin_step(id, degree, step);
+        }
+        step.is_some()
+    }
+
+    /// Fails at the start if implicit steps, which are all that is wanted, cannot be made.
+    #[cold]
+    fn check_matrix(&mut self, kernel: &mut Kernel, id: GroupId) {
+        let (mut point, steppers, _) = self.point(kernel, id);
+        if steppers.lend().implicit.and_then(|stepper| stepper.prepare(&mut point)).is_none() {
+            kernel.run.fault.raise(Cause::Sparse, Kind::State, 0);
+        }
+    }
+
+    /// Counts some evaluations of all the right-hand sides of a group, and the `cost` of the work on it.
     #[inline(always)]
-    pub(super) fn lend(&mut self, id: GroupId) -> Lent<'_, M, W> {
-        let Groups { groups, degree, tape, expanded, probe, guesses, implicit, sliding, .. } =
-            &mut self.integrator;
-        let (kernel, group) = (&self.kernel, &mut groups.entries[id]);
-        let (history, start) = (group.history(), group.start);
-        let (states, rel, abs) = group.parts();
-        *expanded = id.0;
+    pub(super) fn count(&mut self, kernel: &mut Kernel, passes: f64, cost: f64) {
+        kernel.run.stats.evaluations += passes as i64 as u64 * self.len as u64;
+        if self.len >= LARGE {
+            self.common.cost += cost;
+        }
+    }
+
+    /// Lends the start of a group's step, and the memory of what may step from it. The tape is that group's now.
+    #[inline(always)]
+    pub(super) fn point<'p>(
+        &'p mut self,
+        kernel: &'p Kernel,
+        id: GroupId,
+    ) -> (Point<'p>, &'p mut dyn Steppers, &'p mut dyn sliding::Lender) {
+        let group = GroupMut::of(&mut self.groups.entries, self.numbers, self.len, id);
+        let (past, start) = (group.progress.past, group.progress.start);
+        let (states, rel, abs) = group.into_parts();
+        self.common.expanded = id.0;
         let sheet = Sheet {
-            layout: M::Group::layout(&kernel.data),
+            layout: self.layout,
             states,
-            probe: probe.as_mut().as_flattened_mut(),
-            tape: tape.as_mut().as_flattened_mut(),
-            guesses,
-            tolerances: Tolerances {
-                rel,
-                abs,
-                of_unknowns: [kernel.quantizer.rel.wide(), kernel.quantizer.abs.wide()],
-            },
-            largest: <M::Real as Scalar>::MAX.wide(),
-            degree: *degree,
+            probe: self.probe,
+            tape: self.tape,
+            guesses: self.guesses,
+            tolerances: Tolerances { rel, abs, of_unknowns: &kernel.run.accuracy },
+            largest: self.profile.largest,
+            degree: self.common.degree,
             start: Block([start]),
-            scale: Block([history.scale()]),
-            max_step: kernel.clock.max_step,
+            scale: Block([past.scale()]),
+            max_step: kernel.run.clock.max_step,
             passes: Block::ZERO,
         };
-        let source = Source::new(Within { kernel, group: id, room: PhantomData });
-        let pattern = M::Group::pattern(&kernel.data);
-        Lent {
-            sheet,
-            source,
-            history,
-            pattern,
-            implicit: implicit.as_mut(),
-            sliding: sliding.as_mut(),
-        }
+        // The kernel of a unit has one group, and that of a whole model is of no unit.
+        let field = Field {
+            system: self.system,
+            frame: Frame { unit: kernel.run.unit + id.0, ..kernel.frame() },
+        };
+        (Point { sheet, field, past, cost: 0.0 }, self.steppers, self.sliding)
     }
 
     #[cold]
-    fn report(&mut self, group: GroupId, Trouble { cause, culprit, near }: Trouble) {
-        let state = |number| self.integrator.state_of(group, number).0;
+    fn report(
+        &self,
+        kernel: &mut Kernel,
+        group: GroupId,
+        Trouble { cause, culprit, near }: Trouble,
+    ) {
+        let state = |number| self.state_of(group, number).0;
         let subject = match culprit {
             Culprit::State(number) => (Kind::State, state(number)),
             Culprit::Unknown(number) => (Kind::Algebraic, number),
-            Culprit::Signal(slot) => (Kind::Crossing, self.integrator.crossing_of(group, slot).0),
+            Culprit::Signal(slot) => (Kind::Crossing, self.crossing_of(group, slot).0),
         };
-        self.kernel.fault.raise_with(cause, subject, near.map(state));
+        kernel.run.fault.raise_with(cause, subject, near.map(state));
     }
 }
 
-/// Whether a series is too short for the clock, with no pole to blame.
-#[inline(always)]
-fn outruns_clock(step: Result<Step, Trouble>) -> bool {
-    step.map_or_else(|trouble| trouble.cause == Cause::Stalled, |step| step.crawls)
-}
-
-/// A step over a mode that decays faster than the clock can follow, or else what a series does there.
+/// The `step` of a series. If that is too short for the clock with no pole to blame, the cause may be a mode that
+/// decays faster than the clock can follow, which an implicit stepper gets past.
 #[cold]
-fn leap<G: Tape>(
-    (workspace, pattern): (&mut rosenbrock::Workspace<G>, Pattern),
-    sheet: &mut Sheet<1>,
-    source: &dyn Passes<1>,
-    history: History,
+fn unless_too_fast(
+    step: Result<Step, Trouble>,
+    point: &mut Point,
+    steppers: &mut dyn Steppers,
 ) -> Result<Step, Trouble> {
-    let step = {
-        let mut method = workspace.lend(sheet, source, pattern);
-        method.begin().then(|| method.leap()).flatten()
-    };
-    step.map_or_else(
-        || {
-            sheet.scale = Block([history.scale()]);
-            sheet.expand(source, 0);
-            sheet.careful_step(source, history)
-        },
-        Ok,
-    )
-}
-
-/// What stays as it is during a step, for one group of a model.
-pub(super) struct Within<'a, M: Model, W> {
-    kernel: &'a Kernel<M>,
-    group: GroupId,
-    room: PhantomData<W>,
-}
-
-impl<M: Model, W> Within<'_, M, W> {
-    /// Whether the zero crossing in a slot of the group is a switch.
-    pub(super) fn is_switch(&self, slot: usize) -> bool {
-        let data = &self.kernel.data;
-        M::is_switch(data, CrossingId(self.slot(M::units(data).crossings, slot)))
-    }
-
-    /// The slot in the model of a slot in the group.
-    #[inline(always)]
-    fn slot(&self, slots: &[UnitSlot], slot: usize) -> usize {
-        if M::STEPS_BY_UNIT { slots[slot].of_unit(self.group.0) } else { slot }
-    }
-}
-
-impl<M: Model, W: Size> Steady<M::Group> for Within<'_, M, W> {
-    const IS_IMPLICIT: bool = W::MOST > 0;
-
-    #[inline(always)]
-    fn data(&self) -> &M::Data {
-        &self.kernel.data
-    }
-    #[inline(always)]
-    fn start(&self) -> f64 {
-        self.kernel.clock.start
-    }
-    #[inline(always)]
-    fn unit(&self, _: usize) -> usize {
-        if M::STEPS_BY_UNIT { self.group.0 } else { self.kernel.unit }
-    }
-    #[inline(always)]
-    fn constant(&self, id: ConstantId, _: usize) -> f64 {
-        self.kernel.constants[ConstantId(self.slot(M::units(self.data()).constants, id.0))]
-    }
-    #[inline(always)]
-    fn input(&self, id: InputId, _: usize) -> Timed<M::Real, MAX_ORDER> {
-        // All inputs are put on the tape, and an array of them that no unit reads may be empty.
-        let slot = self.slot(M::units(self.data()).inputs, id.0);
-        self.kernel.inputs.get(slot).copied().unwrap_or(Zeroed::ZERO)
-    }
-    #[inline(always)]
-    fn lines(&self) -> &[Line] {
-        &self.kernel.lines.entries
-    }
-    #[inline(always)]
-    fn discrete(&self, id: DiscreteId, _: usize) -> f64 {
-        self.kernel.discretes[DiscreteId(self.slot(M::units(self.data()).discretes, id.0))]
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId, _: usize, sides: Sides) -> f64 {
-        let crossing =
-            &self.kernel.crossings[CrossingId(self.slot(M::units(self.data()).crossings, id.0))];
-        if const { Groups::<M, W>::PINS } {
-            crossing.mode_on(sides.of(crossing.surface()))
-        } else {
-            crossing.mode
-        }
+    let is_too_fast = step
+        .map_or_else(|trouble| trouble.cause == Cause::Stalled, |step| step.phase == Phase::Crawl);
+    match steppers.lend().implicit.filter(|_| is_too_fast) {
+        Some(stepper) => stepper.skip_transient(point).map_or_else(|| Taylor::retry(point), Ok),
+        None => step,
     }
 }

@@ -1,348 +1,353 @@
 //! Planning the zero crossings of a group along the series of their signals.
 
-use super::group::{Progress, StepKind};
+use super::group::{Phase, Progress};
 use super::outlook::{OnTape, Outlook, Sought};
-use super::{GroupEngine, GroupId, Groups, Lane, Lent, Occasion};
-use crate::kernel::{Due, Elsewhere, Integrator, Probe, clock};
-use crate::math::Scalar;
-use crate::math::dense::{Root, Scaled};
+use super::renew::Renewer;
+use super::{Driver, GroupId};
+use crate::kernel::crossing::Lookahead;
+use crate::kernel::{Cause, Due, Kernel, Moment, States, clock};
+use crate::math::dense::Scaled;
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, Curve, DelayId, Layout, Model, Signals, Structure, View};
-use crate::storage::{Size, each_slot};
+use crate::math::{Scalar, Stair};
+use crate::model::{CrossingId, Curve, Layout, Signal, Signals, UnitSlot};
 
-impl<M: Model, W: Size> Groups<M, W> {
-    /// The group of a zero crossing and its slot there, if its signal is on the tape.
+/// Where the zero crossings of a group lie in the model, if that has several groups.
+#[derive(Clone, Copy)]
+pub(super) struct CrossingSlots<'a>(pub Option<&'a [UnitSlot]>);
+
+impl CrossingSlots<'_> {
     #[inline(always)]
-    pub(super) fn signal_of(&self, id: CrossingId) -> Option<(GroupId, usize)> {
-        let all = self.layout().signals;
-        if !M::STEPS_BY_UNIT {
-            return signals_at(all, id.0).map(|_| (GroupId(0), id.0));
-        }
-        all.iter().find_map(|signals| {
-            let unit = id.0.wrapping_sub(M::units(&self.data).crossings[signals.first].first);
-            (unit < self.groups.entries.len()).then_some((GroupId(unit), signals.first))
-        })
+    pub fn of(self, group: GroupId, slot: usize) -> CrossingId {
+        CrossingId(self.0.map_or(slot, |slots| slots[slot].of_unit(group.0)))
+    }
+}
+
+/// A zero crossing whose signal is on the tape.
+#[derive(Clone, Copy)]
+pub(super) struct Traced<'a> {
+    /// Its array, and its slot in its group.
+    pub signals: &'a Signals,
+    pub slot: usize,
+}
+
+impl Traced<'_> {
+    #[inline(always)]
+    pub fn column(self) -> usize {
+        self.signals.column + self.slot - self.signals.first
+    }
+}
+
+impl<'a> Layout<'a> {
+    /// All the zero crossings whose signals are on the tape.
+    #[inline(always)]
+    pub(super) fn traced(&self) -> impl Iterator<Item = Traced<'a>> + use<'a> {
+        let of_array = |signals: &'a Signals| {
+            (signals.first..signals.first + signals.len).map(move |slot| Traced { signals, slot })
+        };
+        self.signals.iter().flat_map(of_array)
     }
 
-    /// The root that the lane of a unit has just found for the signal in a slot.
+    /// The one in a slot.
     #[inline(always)]
-    fn root_from_lane(&self, slot: usize) -> Option<Root<1>> {
-        if const { M::UNITS.count != 1 } || self.lane != Lane::Served {
-            return None;
+    pub(super) fn traced_at(&self, slot: usize) -> Option<Traced<'a>> {
+        let mut all = self.signals;
+        while all.len() > 1 {
+            let (low, high) = all.split_at(all.len() / 2);
+            all = if slot < high[0].first { low } else { high };
         }
-        let Sought { root, is_sought } = self.roots.as_ref()[slot];
-        is_sought.then_some(root)
+        all.first()
+            .filter(|only| slot.wrapping_sub(only.first) < only.len)
+            .map(|signals| Traced { signals, slot })
+    }
+}
+
+impl<'a> Driver<'a> {
+    /// The group of a zero crossing and its place there, if its signal is on the tape.
+    #[inline(always)]
+    pub(super) fn signal_of(&self, id: CrossingId) -> Option<(GroupId, Traced<'a>)> {
+        let Some(slots) = self.crossings.0 else {
+            return Some((GroupId(0), self.layout.traced_at(id.0)?));
+        };
+        self.layout.signals.iter().find_map(|signals| {
+            let unit = id.0.wrapping_sub(slots[signals.first].first);
+            (unit < self.groups.entries.len())
+                .then_some((GroupId(unit), Traced { signals, slot: signals.first }))
+        })
     }
 
     /// The zero crossing that has a slot in a group.
     #[inline(always)]
     pub(super) fn crossing_of(&self, group: GroupId, slot: usize) -> CrossingId {
-        CrossingId(if M::STEPS_BY_UNIT {
-            M::units(&self.data).crossings[slot].of_unit(group.0)
-        } else {
-            slot
-        })
-    }
-
-    /// The array of signals with this number. It borrows nothing, so the engine can go on changing.
-    #[inline(always)]
-    pub(super) fn signals(&self, number: usize) -> Signals {
-        self.layout().signals[number]
-    }
-
-    /// The zero crossing in `slot` or the next one whose signal is on the tape: its array, and its slot.
-    #[inline]
-    pub(super) fn signal_from(&self, slot: usize) -> Option<(Signals, usize)> {
-        let all = self.layout().signals;
-        let rest = &all[all.partition_point(|signals| signals.first + signals.len <= slot)..];
-        rest.iter()
-            .find(|signals| signals.len > 0)
-            .map(|&signals| (signals, slot.max(signals.first)))
-    }
-}
-
-/// Each signal on a tape: its array, and its slot.
-#[inline(always)]
-pub(super) fn each_signal(layout: Layout<'_>) -> impl Iterator<Item = (&Signals, usize)> {
-    layout.signals.iter().flat_map(|signals| {
-        (signals.first..signals.first + signals.len).map(move |slot| (signals, slot))
-    })
-}
-
-/// The array among `all` that holds a slot.
-#[inline(always)]
-const fn signals_at(mut all: &[Signals], slot: usize) -> Option<&Signals> {
-    while all.len() > 1 {
-        let (low, high) = all.split_at(all.len() / 2);
-        all = if slot < high[0].first { low } else { high };
-    }
-    match all {
-        [only] if slot.wrapping_sub(only.first) < only.len => Some(only),
-        _ => None,
-    }
-}
-
-impl<M: Model, W: Size> GroupEngine<M, W> {
-    /// Whether the code that plans a signal is copied for each.
-    const UNROLLS_SIGNALS: bool =
-        Self::UNROLLS && M::Groups::MOST == 1 && <M::Group as Structure>::Crossings::MOST <= 4;
-
-    /// Plans the zero crossings of a group that has just been expanded.
-    #[inline(always)]
-    pub(super) fn plan_group(&mut self, group: GroupId) {
-        Groups::settle_reductions(self);
-        if const { Groups::<M, W>::LAYOUT.are_signals_affine } {
-            self.shorten_to_edges(group);
-        }
-        if const { Self::UNROLLS_SIGNALS } {
-            each_slot!(slot in <M::Group as Structure>::Crossings => {
-                if let Some(signals) = const { signals_at(Groups::<M, W>::LAYOUT.signals, slot) } {
-                    self.plan_after_step(group, signals, slot);
-                }
-            });
-        } else {
-            for number in 0..Groups::<M, W>::LAYOUT.signals.len() {
-                let signals = &self.integrator.signals(number);
-                for slot in signals.first..signals.first + signals.len {
-                    self.plan_after_step(group, signals, slot);
-                }
-            }
-        }
+        self.crossings.of(group, slot)
     }
 
     #[inline(always)]
-    fn plan_after_step(&mut self, group: GroupId, signals: &Signals, slot: usize) {
-        let id = self.integrator.crossing_of(group, slot);
-        let is_stale = self.kernel.crossings.stale.take(id.0);
-        let crossings = &self.kernel.crossings;
-        let is_settled = match crossings[id].is_awake() {
-            true => crossings.has_no_plans(id, self.now()) && self.stays(group, signals, slot, id),
-            false => !is_stale,
-        };
-        if is_settled {
-            self.kernel.crossings[id].due = Due::Refresh;
-        } else {
-            self.plan_on_tape(group, slot);
-        }
+    pub(super) fn outlook(&self, group: GroupId) -> Outlook<'_, 1> {
+        let Progress { degree, span, .. } = self.groups[group];
+        Outlook { tape: self.tape(), degree, span: Block([span]) }
     }
 
     #[inline(always)]
-    fn shorten_to_edges(&mut self, id: GroupId) {
-        let (outlook, mut span) = (Self::outlook(&self.integrator, id), f64::INFINITY);
-        for signals in self.integrator.layout().signals {
+    fn shorten_to_edges(&mut self, kernel: &Kernel, id: GroupId) {
+        let (outlook, mut span) = (self.outlook(id), f64::INFINITY);
+        for signals in self.layout.signals {
             for at in 0..signals.len {
-                let crossing =
-                    &self.kernel.crossings[self.integrator.crossing_of(id, signals.first + at)];
-                if crossing.is_awake() && !(Groups::<M, W>::PINS && crossing.is_pinned()) {
-                    let own =
-                        outlook.span_to_edge(signals, signals.column + at, Block([crossing.mode]));
-                    span = span.lesser(own.0[0]);
+                let crossing = &kernel.crossings[self.crossing_of(id, signals.first + at)];
+                if crossing.is_awake() && !crossing.is_pinned() {
+                    span = span.lesser(
+                        outlook
+                            .span_to_edge(signals, signals.column + at, Block([crossing.mode]))
+                            .0[0],
+                    );
                 }
             }
         }
-        if let Some(end) = self.integrator.groups[id].shorten(span) {
-            self.integrator.groups.queue.set(id.0, end);
+        if let Some(end) = self.groups[id].shorten(span) {
+            self.groups.queue.set(id.0, end);
         }
     }
 
+    /// Whether the plan of a zero crossing would change nothing, just after a step.
     #[inline(always)]
-    pub(super) fn outlook(integrator: &Groups<M, W>, group: GroupId) -> Outlook<'_, 1> {
-        let Progress { degree, span, .. } = *integrator.groups[group];
-        Outlook { tape: integrator.tape(), degree, span: Block([span]) }
-    }
-
-    #[inline(always)]
-    fn stays(&self, group: GroupId, signals: &Signals, slot: usize, id: CrossingId) -> bool {
-        let (column, mode) = (signals.column + slot - signals.first, Block([self.mode(id)]));
-        self.integrator.groups[group].kind.has_series()
-            && Self::outlook(&self.integrator, group).may_leave(signals, column, mode).0[0] == 0.0
-    }
-
-    #[inline(always)]
-    fn plan_on_tape(&mut self, group: GroupId, slot: usize) {
-        if const { Self::UNROLLS_SIGNALS } {
-            each_slot!(own in <M::Group as Structure>::Crossings => {
-                if slot == own {
-                    self.plan_slot::<own>(group);
-                }
-            });
-        } else {
-            self.plan_any_slot(group, slot);
+    fn is_settled(
+        &self,
+        kernel: &mut Kernel,
+        (group, id): (GroupId, CrossingId),
+        traced: Traced,
+    ) -> bool {
+        let (is_stale, crossing) = (kernel.crossings.stale.take(id.0), &kernel.crossings[id]);
+        if !crossing.is_awake() {
+            return !is_stale;
         }
+        kernel.crossings.has_no_plans(id, kernel.now())
+            && self.groups[group].phase.has_series()
+            && self
+                .outlook(group)
+                .may_leave(traced.signals, traced.column(), Block([crossing.mode]))
+                .0[0]
+                == 0.0
     }
 
-    /// With a constant slot, the compiler resolves what kind of zero crossing it is.
+    /// The next time of a zero crossing that is pinned or records, or whose group has no series.
     #[inline(never)]
-    fn plan_slot<const SLOT: usize>(&mut self, group: GroupId) {
-        self.plan_signal(group, SLOT);
-    }
-
-    #[inline(never)]
-    fn plan_any_slot(&mut self, group: GroupId, slot: usize) {
-        self.plan_signal(group, slot);
-    }
-
-    #[inline(always)]
-    fn plan_signal(&mut self, group: GroupId, slot: usize) {
-        let Some(&signals) = signals_at(self.integrator.layout().signals, slot) else { return };
-        let id = self.integrator.crossing_of(group, slot);
-        self.plan(
-            id,
-            #[inline(always)]
-            |engine, curve| {
-                if !curve.value().is_finite() {
-                    return Some(engine.reject(id));
-                }
-                let column = signals.column + slot - signals.first;
-                if let Some(line) = engine.line_of(id) {
-                    return Some(engine.record_from_tape(
-                        (id, line),
-                        *curve,
-                        (column, signals.is_affine),
-                    ));
-                }
-                if const { Groups::<M, W>::PINS } && engine.kernel.crossings[id].is_pinned() {
-                    return Some(engine.plan_pinned(group, (id, column), curve));
-                }
-                let (now, Progress { kind, rate, .. }) =
-                    (engine.now(), &*engine.integrator.groups[group]);
-                let crossing = &mut engine.kernel.crossings[id];
-                if !kind.has_series() {
-                    // There is no series to follow, so the signal is judged at the end.
-                    crossing.due = Due::Refresh;
-                    return Some(engine.integrator.groups.queue.get(group.0));
-                }
-                let mut curve = *curve;
-                if !(curve.rounding + curve.uncertainty).finite() {
-                    (curve.rounding, curve.uncertainty) = (0.0, 0.0);
-                }
-                let outlook = Self::outlook(&engine.integrator, group);
-                let is_affine = signals.is_affine;
-                let on_tape = OnTape {
-                    crossing,
-                    curve,
-                    outlook,
-                    rate: *rate,
-                    column,
-                    is_affine,
-                    is_switch: M::is_switch(&engine.kernel.data, id),
-                    root: engine.integrator.root_from_lane(slot),
-                };
-                Some(if const { Self::UNROLLS_SIGNALS } {
-                    on_tape.plan(now)
-                } else {
-                    on_tape.plan_apart(now)
-                })
-            },
-        );
+    fn plan_unusual(
+        &mut self,
+        kernel: &mut Kernel,
+        (group, id): (GroupId, CrossingId),
+        column: usize,
+        mut curve: Curve,
+    ) -> f64 {
+        let (now, crossing) = (kernel.now(), &mut kernel.crossings[id]);
+        if let Some(code) = self.profile.sliding.filter(|_| crossing.is_pinned()) {
+            return (code.plan)(self, crossing, (group, column), &curve, now);
+        }
+        crossing.due = Due::Refresh;
+        if !crossing.is_recorder() {
+            // There is no series to follow, so the signal is judged at the end.
+            return self.groups.queue.get(group.0);
+        }
+        curve.drop_unknown_errors();
+        self.layout
+            .traced_at(id.0)
+            .map_or(f64::INFINITY, |traced| self.record_from_tape(kernel, id, &curve, traced))
     }
 
     /// Records the series of a signal. Returns the time at which that must be done again, if the step goes on.
+    #[inline(never)]
     fn record_from_tape(
         &mut self,
-        ids: (CrossingId, DelayId),
-        mut curve: Curve,
-        (column, is_affine): (usize, bool),
+        kernel: &mut Kernel,
+        id: CrossingId,
+        curve: &Curve,
+        traced: Traced,
     ) -> f64 {
-        let (Progress { kind, rate, .. }, now) = (*self.integrator.groups[GroupId(0)], self.now());
-        if !(curve.rounding + curve.uncertainty).finite() {
-            (curve.rounding, curve.uncertainty) = (0.0, 0.0);
-        }
-        self.kernel.crossings[ids.0].due = Due::Refresh;
-        if !kind.has_series() {
-            let slope = Some(curve.series.terms[1])
-                .filter(|slope| slope.finite() && kind != StepKind::Rest);
-            self.record(ids, &curve, Scaled::of(&[curve.value(), slope.unwrap_or(0.0)]));
+        let (Progress { phase, rate, .. }, outlook) =
+            (self.groups[GroupId(0)], self.outlook(GroupId(0)));
+        if !phase.has_series() {
+            let slope =
+                Some(curve.series.terms[1]).filter(|slope| slope.finite() && phase != Phase::Rest);
+            kernel.record(id, curve, Scaled::of(&[curve.value(), slope.unwrap_or(0.0)]));
             return f64::INFINITY;
         }
-        let outlook = Self::outlook(&self.integrator, GroupId(0));
-        let mut polynomial = outlook.tape.polynomial(column, outlook.degree);
+        let mut polynomial = outlook.tape.polynomial(traced.column(), outlook.degree);
         polynomial.terms[0] = curve.value();
-        let lasts = if is_affine {
+        let tolerance = kernel.crossings[id].tolerance_of_history(curve, &kernel.run.accuracy);
+        let lasts = if traced.signals.is_affine {
             None
         } else {
-            outlook.span_within(column, self.tolerance_of_history(ids.0, &curve))
+            outlook.span_within(traced.column(), tolerance)
         };
-        self.record(ids, &curve, Scaled { polynomial, rate });
-        lasts.map_or(f64::INFINITY, |span| clock::after(now, span / rate))
+        kernel.record(id, curve, Scaled { polynomial, rate });
+        lasts.map_or(f64::INFINITY, |span| clock::after(kernel.now(), span / rate))
     }
 
-    /// Plans the zero crossings that are still stale once all groups are up to date.
-    #[inline(always)]
-    pub(super) fn plan_stale<P: Probe<M::Real>>(&mut self, probe: &mut P) {
-        while let Some(id) = self.kernel.crossings.stale.next(0).map(CrossingId) {
-            let on_tape = self.integrator.signal_of(id);
-            if let Some((group, _)) = on_tape
-                && let Progress { start, kind, .. } = *self.integrator.groups[group]
-                && (start != self.now() || kind == StepKind::Implicit)
-            {
-                self.renew(group, Occasion::Crossing, probe);
-                if self.awaits_lane() {
-                    return;
-                }
-                continue;
-            }
-            self.kernel.crossings.stale.remove(id.0);
-            let Some((group, slot)) = on_tape else {
-                self.plan_in_time(id);
-                continue;
-            };
-            if self.integrator.expanded != group.0 {
-                let span = self.integrator.groups[group].span;
-                self.expand(group, Occasion::Again);
-                if let Some(end) = self.integrator.groups[group].shorten(span) {
-                    self.integrator.groups.queue.set(group.0, end);
-                }
-            }
-            self.plan_on_tape(group, slot);
+    /// Plans a curve that reads no state, and so is not on the tape.
+    #[inline(never)]
+    fn plan_stateless(&self, kernel: &mut Kernel, id: CrossingId, mut curve: Curve) {
+        let (mut crossing, present) =
+            (kernel.crossings[id], Moment::now(kernel.frame(), self as &dyn States));
+        let signal =
+            |s: f64| kernel.logic.signal(&Moment { time: present.time + s, ..present }, id);
+        let ahead = Lookahead {
+            extent: self.profile.curves,
+            run: kernel.run,
+            renewal: f64::INFINITY,
+            signal,
+        };
+        let planned = crossing.plan_cubic(&mut curve, &ahead);
+        kernel.crossings[id] = crossing;
+        if crossing.is_recorder() && planned.is_ok() {
+            kernel.record(id, &curve, Scaled::of(&curve.cubic()));
         }
+        schedule(kernel, id, planned);
     }
 
-    /// Whether the equations take a signal over its edge, as an implicit step has it. The slopes of a
+    /// Whether the equations take a signal over its edge, as a sampled step has it. The slopes of a
     /// quartic are only as good as the tolerance, and a signal that has just left an edge is nearer.
     #[inline(always)]
-    pub(super) fn heads_over(&mut self, id: CrossingId) -> bool {
-        let is_implicit = |group| {
-            matches!(self.integrator.groups[group].kind, StepKind::Implicit | StepKind::Tangent)
-        };
-        (M::Groups::MOST == 1 && !is_implicit(GroupId(0)))
-            || self
-                .integrator
-                .signal_of(id)
-                .filter(|&(group, _)| is_implicit(group))
-                .is_none_or(|(group, slot)| self.tangent_heads_over(id, group, slot))
+    pub(super) fn heads_over(&mut self, kernel: &mut Kernel, id: CrossingId) -> bool {
+        let sampled =
+            self.signal_of(id).filter(|&(group, _)| self.groups[group].phase.is_approximate());
+        sampled.is_none_or(|(group, traced)| self.tangent_heads_over(kernel, (group, id), traced))
     }
 
     #[inline(never)]
-    fn tangent_heads_over(&mut self, id: CrossingId, group: GroupId, slot: usize) -> bool {
-        let kind = self.integrator.groups[group].kind;
-        if kind == StepKind::Implicit || self.integrator.expanded != group.0 {
-            self.integrator.interrupt(group, self.kernel.clock.now);
-            let Lent { mut sheet, source, .. } = self.lend(group);
-            sheet.expand_orders(&source, 0..2);
-            let rate = 1.0 / sheet.scale.0[0];
-            let progress = &mut self.integrator.groups[group];
-            (progress.kind, progress.rate) = (StepKind::Tangent, rate);
-            self.count_passes(1, f64::from(kind == StepKind::Implicit));
+    fn tangent_heads_over(
+        &mut self,
+        kernel: &mut Kernel,
+        (group, id): (GroupId, CrossingId),
+        traced: Traced,
+    ) -> bool {
+        let is_new = self.groups[group].phase == Phase::Sampled;
+        if is_new || self.common.expanded != group.0 {
+            self.interrupt(group, kernel.now());
+            let (mut point, ..) = self.point(kernel, group);
+            point.sheet.expand_orders(&point.field, 0..2);
+            let (rate, cells, passes) =
+                (1.0 / point.sheet.scale.0[0], point.cells(), f64::from(is_new));
+            self.groups[group].take_tangent(rate);
+            self.count(kernel, passes, (1.0 + passes) * cells);
         }
-        signals_at(self.integrator.layout().signals, slot).is_none_or(|signals| {
-            let slope = self.integrator.tape().term::<1>(1, signals.column + slot - signals.first);
-            !(self.kernel.crossings[id].heading() * slope.0[0] < 0.0)
-        })
+        !(kernel.crossings[id].heading() * self.tape().term::<1>(1, traced.column()).0[0] < 0.0)
     }
+}
 
-    /// Plans a zero crossing that reads no state.
-    #[inline(never)]
-    fn plan_in_time(&mut self, id: CrossingId) {
-        self.plan(id, |engine, curve| {
-            let ahead = |engine: &Self, s: f64| {
-                M::signal(&Elsewhere { engine, time: engine.now() + s, states: None }, id)
-            };
-            if const { M::HAS_STATELESS_CURVES } {
-                Some(engine.plan_cubic(id, *curve, f64::INFINITY, ahead))
-            } else {
-                None
-            }
-        });
+/// Plans the zero crossings of a group that has just been expanded. The `roots` of some may be known.
+#[inline(always)]
+pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[Sought]) {
+    let (mut driver, kernel) = renewer.parts();
+    let arrays = driver.layout.signals.len();
+    if arrays == 0 {
+        return;
     }
+    if driver.layout.are_signals_affine && driver.groups[group].phase == Phase::Series {
+        driver.shorten_to_edges(&kernel, group);
+    }
+    if kernel.features.has_reductions {
+        renewer.driven(|driver, kernel| driver.form_reductions(kernel));
+    }
+    for array in 0..arrays {
+        let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
+        for slot in first..first + len {
+            let (driver, mut kernel) = renewer.parts();
+            let (id, traced) = (
+                driver.crossing_of(group, slot),
+                Traced { signals: &driver.layout.signals[array], slot },
+            );
+            match driver.is_settled(&mut kernel, (group, id), traced) {
+                true => kernel.crossings[id].due = Due::Refresh,
+                false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
+            }
+        }
+    }
+}
+
+/// Plans the zero crossing in a slot of a group, which lies in some array of signals.
+#[inline(never)]
+fn plan_on_tape(
+    renewer: &mut impl Renewer,
+    group: GroupId,
+    [array, slot]: [usize; 2],
+    root: Option<&Sought>,
+) {
+    let id = renewer.parts().0.crossing_of(group, slot);
+    let (signal, (driver, mut kernel)) = (renewer.read_signal(id), renewer.parts());
+    // One that is on the tape is a curve, unless its branch is not taken.
+    let Signal::Curve(mut curve) = signal else {
+        return kernel.crossings.schedule(id, f64::INFINITY);
+    };
+    if !curve.value().is_finite() {
+        return schedule(&mut kernel, id, Err(Cause::Condition));
+    }
+    let (traced, Progress { phase, rate, .. }) =
+        (Traced { signals: &driver.layout.signals[array], slot }, driver.groups[group]);
+    let (now, column, is_affine) = (kernel.now(), traced.column(), traced.signals.is_affine);
+    let crossing = &mut kernel.crossings[id];
+    let is_pinned = driver.profile.sliding.is_some() && crossing.is_pinned();
+    let time = if phase.has_series() && !is_pinned && curve.stair.stair() != Stair::Level {
+        curve.drop_unknown_errors();
+        let root = root.filter(|root| root.is_sought).map(|root| &root.root);
+        OnTape {
+            crossing,
+            curve: &mut curve,
+            outlook: driver.outlook(group),
+            rate,
+            column,
+            is_affine,
+            root,
+        }
+        .plan(now)
+    } else {
+        renewer
+            .driven(move |driver, kernel| driver.plan_unusual(kernel, (group, id), column, curve))
+    };
+    renewer.parts().1.crossings.schedule(id, time);
+}
+
+/// Plans the zero crossings that are still stale once all groups are up to date. Stops at a group that must
+/// be renewed first, because its series do not start now.
+#[inline(never)]
+pub(super) fn plan_stale(renewer: &mut impl Renewer) -> Option<GroupId> {
+    loop {
+        let (driver, mut kernel) = renewer.parts();
+        let id = CrossingId(kernel.crossings.stale.next(0)?);
+        let Some((group, Traced { slot, .. })) = driver.signal_of(id) else {
+            kernel.crossings.stale.remove(id.0);
+            plan_off_tape(renewer, id);
+            continue;
+        };
+        if driver.groups[group].start != kernel.now()
+            || driver.groups[group].phase == Phase::Sampled
+        {
+            return Some(group);
+        }
+        kernel.crossings.stale.remove(id.0);
+        let array =
+            driver.layout.signals.partition_point(|signals| signals.first + signals.len <= slot);
+        if driver.common.expanded != group.0 {
+            renewer.driven(|driver, kernel| driver.expand_again(kernel, group));
+        }
+        plan_on_tape(renewer, group, [array, slot], None);
+    }
+}
+
+/// Plans a zero crossing that reads no state.
+#[inline(always)]
+fn plan_off_tape(renewer: &mut impl Renewer, id: CrossingId) {
+    let signal = renewer.read_signal(id);
+    if let Signal::Curve(curve) = signal {
+        return renewer.driven(move |driver, kernel| driver.plan_stateless(kernel, id, curve));
+    }
+    let mut kernel = renewer.parts().1;
+    let planned = kernel.crossings[id].plan_in_time(&signal, kernel.run.clock.now, &kernel.pending);
+    schedule(&mut kernel, id, planned);
+}
+
+#[inline(always)]
+fn schedule(kernel: &mut Kernel, id: CrossingId, planned: Result<f64, Cause>) {
+    let time = planned.unwrap_or_else(|cause| {
+        kernel.crossings[id].reject(id, cause, &mut kernel.run.fault);
+        kernel.run.clock.now
+    });
+    kernel.crossings.schedule(id, time);
 }

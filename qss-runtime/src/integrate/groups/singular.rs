@@ -6,20 +6,16 @@
 
 use super::careful::{ROUNDINGS, Site, sites};
 use super::control::Sheet;
-use super::group::{History, Step, StepKind};
-use super::tape::{END_ROW, Passes};
-use crate::kernel::Cause;
-use crate::kernel::clock::FLEETING;
+use super::group::{Past, Phase, Step};
+use super::system::{END_ROW, Field};
+use crate::kernel::clock::bridge_lengths;
+use crate::kernel::{Cause, Gap};
 use crate::math::power_law::Mean;
 use crate::math::series::Function;
 use crate::math::vectors::Block;
-use crate::math::{Scalar, power_law, power_of_two_below, resolution};
+use crate::math::{Scalar, power_of_two_below};
 use crate::model::Signals;
 
-/// A crawl of this many steps is a stall. A state that blows up overflows well before.
-const LONGEST_CRAWL: u32 = 8192;
-/// So many bridges with no headway between them show states that are drawn to a singular point.
-const MOST_BRIDGES: u32 = 8192;
 /// The share of its tolerance that a bridge may put a state off by.
 const BRIDGE_SHARE: f64 = 0.125;
 /// A slope is unbounded towards a point only if it falls by this share from one sample to the next.
@@ -33,7 +29,7 @@ const UNLUCKY: f64 = 4096.0;
 
 /// What a failure is put down to: a state or an unknown by its number, or a signal by its slot.
 #[derive(Clone, Copy)]
-pub(super) enum Culprit {
+pub enum Culprit {
     State(usize),
     Unknown(usize),
     Signal(usize),
@@ -41,7 +37,7 @@ pub(super) enum Culprit {
 
 /// Why a group cannot step.
 #[derive(Clone, Copy)]
-pub(super) struct Trouble {
+pub struct Trouble {
     pub cause: Cause,
     pub culprit: Culprit,
     /// A state that is at a pole.
@@ -88,8 +84,8 @@ impl Sheet<'_, 1> {
     #[cold]
     pub(super) fn singular_step(
         &mut self,
-        source: &dyn Passes<1>,
-        history: History,
+        source: &Field,
+        past: Past,
         has_series: bool,
     ) -> Result<Step, Trouble> {
         if let Some(at) =
@@ -101,21 +97,16 @@ impl Sheet<'_, 1> {
         if has_series && self.nears_foreign_pole() {
             return Err(Trouble::new(Cause::Pole, roughest));
         }
-        let verdict = match history.crawl {
-            0 if history.bridges < MOST_BRIDGES => self.bridge(source, history),
-            0 => return Err(self.pole(source).unwrap_or(Trouble::new(Cause::Stalled, roughest))),
-            _ => Verdict::Fails,
-        };
-        if verdict == Verdict::Holds {
-            return Ok(Step {
-                kind: StepKind::Bridge,
-                span: 1.0,
-                scale: self.scale.0[0],
-                crawls: false,
-            });
+        let has_crawled = past.phase == Phase::Crawl;
+        if past.stalls.has_stalled() && !has_crawled {
+            return Err(self.pole(source).unwrap_or(Trouble::new(Cause::Stalled, roughest)));
         }
-        if let Some(culprit) = undefined
-            .filter(|_| history.crawl == 0 && (history.has_jumped || verdict == Verdict::Fails))
+        let verdict = if has_crawled { Verdict::Fails } else { self.bridge(source, past) };
+        if verdict == Verdict::Holds {
+            return Ok(Step { phase: Phase::Bridge, span: 1.0, scale: self.scale.0[0] });
+        }
+        if let Some(culprit) =
+            undefined.filter(|_| !has_crawled && (past.has_jumped || verdict == Verdict::Fails))
         {
             return Err(Trouble::undefined(culprit));
         }
@@ -128,17 +119,14 @@ impl Sheet<'_, 1> {
             }
             (Verdict::Diverges(at), _) => Err(Trouble::new(Cause::Stalled, Culprit::State(at))),
             (_, culprit) => {
-                self.scale = Block([history.scale()]);
+                self.scale = Block([past.scale()]);
                 self.expand(source, 0);
-                let span = (has_series && history.crawl < LONGEST_CRAWL)
-                    .then(|| self.series_span(source, history));
+                let span = (has_series && !past.stalls.has_stalled())
+                    .then(|| self.series_span(source, past));
                 match (span.flatten(), culprit) {
-                    (Some(span), _) => Ok(Step {
-                        kind: StepKind::Series,
-                        span,
-                        scale: self.scale.0[0],
-                        crawls: true,
-                    }),
+                    (Some(span), _) => {
+                        Ok(Step { phase: Phase::Crawl, span, scale: self.scale.0[0] })
+                    }
                     (None, Culprit::Unknown(_)) => Err(Trouble::undefined(culprit)),
                     (None, _) => Err(Trouble::new(Cause::Stalled, culprit)),
                 }
@@ -153,7 +141,7 @@ impl Sheet<'_, 1> {
             .operations
             .iter()
             .filter(|operation| operation.function == Function::ForeignPole);
-        let near = self.ticks(4.0 * FLEETING).0[0];
+        let near = 4.0 * self.ticks(Gap::Fleeting).0[0];
         poles
             .flat_map(|operation| operation.b..operation.b + operation.len)
             .any(|column| self.tape().term::<1>(self.degree - 1, column).0[0] * near >= 1.0)
@@ -190,7 +178,7 @@ impl Sheet<'_, 1> {
     }
 
     /// The first unknown, slope or signal that reads the result of an operation.
-    pub(super) fn reader_of(&mut self, source: &dyn Passes<1>, site: Site) -> Option<Culprit> {
+    pub(super) fn reader_of(&mut self, source: &Field, site: Site) -> Option<Culprit> {
         let len = self.len();
         self.probe[..len].copy_from_slice(&self.states[..len]);
         self.evaluate_from_guesses(source, self.start.0[0], END_ROW, Some(site.result));
@@ -206,7 +194,7 @@ impl Sheet<'_, 1> {
     }
 
     /// The failure at a divisor or a logarithm whose argument is within its uncertainty of zero.
-    fn pole(&mut self, source: &dyn Passes<1>) -> Option<Trouble> {
+    fn pole(&mut self, source: &Field) -> Option<Trouble> {
         for site in sites(self.layout) {
             if !self.is_near_pole(site) {
                 continue;
@@ -229,7 +217,7 @@ impl Sheet<'_, 1> {
     }
 
     /// A state that an argument reads, found by spoiling ever fewer of them.
-    fn state_in(&mut self, source: &dyn Passes<1>, site: Site) -> Option<usize> {
+    fn state_in(&mut self, source: &Field, site: Site) -> Option<usize> {
         let mut reads = |spoiled: core::ops::Range<usize>| {
             let len = self.len();
             self.probe[..len].copy_from_slice(&self.states[..len]);
@@ -249,25 +237,24 @@ impl Sheet<'_, 1> {
     }
 
     /// Looks for a bridge. If one holds, the states get its lines, and the scale is its length.
-    fn bridge(&mut self, source: &dyn Passes<1>, history: History) -> Verdict {
+    fn bridge(&mut self, source: &Field, past: Past) -> Verdict {
         let (len, start, scale) = (self.len(), self.start.0[0], self.scale.0[0]);
         self.expand(source, 0);
         let is_defined = self.undefined_at_start().is_none();
-        let is_lost = !history.has_jumped && self.is_on_a_pole(source);
+        let is_lost = !past.has_jumped && self.is_on_a_pole(source);
         // What lies behind a bridge has been integrated already.
-        let delay = if history.has_jumped && !history.follows_bridge { self.delay() } else { 0.0 };
+        let delay = if past.has_jumped && past.phase != Phase::Bridge { self.delay() } else { 0.0 };
         for slope in &mut self.states[SLOPES * len..][..len] {
             *slope = if slope.finite() { *slope / scale } else { 0.0 };
         }
         self.scale = Block([1.0]);
         // Bridges in a row grow, so that a long stretch with values and no series is got over.
-        let first = power_law::first_gap(start).greater(power_of_two_below(4.0 * delay));
+        let mut longer = bridge_lengths(start, 4.0 * delay).peekable();
+        let first = longer.peek().copied().unwrap_or(f64::INFINITY);
         let longest =
-            if history.follows_bridge { power_of_two_below(2.0 * history.reach) } else { 0.0 };
+            if past.phase == Phase::Bridge { power_of_two_below(2.0 * past.reach) } else { 0.0 };
         let shorter = core::iter::successors(Some(longest), |gap| Some(0.25 * gap))
             .take_while(|&gap| gap > first);
-        let longer = core::iter::successors(Some(first), |gap| Some(4.0 * gap))
-            .take_while(|&gap| gap < 1.0 + start.abs());
         let max_step = self.max_step;
         for gap in shorter.filter(|&gap| gap <= max_step).chain(longer) {
             let length = match self.try_bridge(source, gap, delay) {
@@ -289,7 +276,7 @@ impl Sheet<'_, 1> {
 
     /// Lengthens a bridge that holds, for as long as it does and no signal changes its mode on the way.
     /// States that rest where a quotient is 0 / 0 to rounding would never get on by short ones.
-    fn longest_bridge(&mut self, source: &dyn Passes<1>, mut gap: f64, delay: f64) -> f64 {
+    fn longest_bridge(&mut self, source: &Field, mut gap: f64, delay: f64) -> f64 {
         let (len, start) = (self.len(), self.start.0[0]);
         self.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
         // A sample can fall on the very zero, so one failure does not end the search.
@@ -317,13 +304,13 @@ impl Sheet<'_, 1> {
         };
         let is_singular =
             |site: &Site| !matches!(site.function, Function::Stair(_) | Function::Peak);
-        let recent = 0.0..=FLEETING * resolution(self.start.0[0]);
+        let recent = 0.0..=Gap::Fleeting.at(self.start.0[0]);
         let ages = sites(self.layout).filter(is_singular).map(age);
         ages.filter(|age| recent.contains(age)).reduce(Scalar::lesser).unwrap_or(0.0)
     }
 
     /// Tries a bridge over `gap`, from a point that was passed a `delay` ago.
-    fn try_bridge(&mut self, source: &dyn Passes<1>, gap: f64, delay: f64) -> Verdict {
+    fn try_bridge(&mut self, source: &Field, gap: f64, delay: f64) -> Verdict {
         let len = self.len();
         for (k, times) in [1.0, 4.0, 16.0, 64.0].into_iter().enumerate() {
             if !self.sample(source, SLOPES, times * gap - delay) {
@@ -388,7 +375,7 @@ impl Sheet<'_, 1> {
 
     /// Evaluates the slopes a time `ahead`, along the lines with the slopes in a `row` of the states.
     /// Returns whether all have values.
-    fn sample(&mut self, source: &dyn Passes<1>, row: usize, ahead: f64) -> bool {
+    fn sample(&mut self, source: &Field, row: usize, ahead: f64) -> bool {
         let len = self.len();
         for at in 0..len {
             self.probe[at] = self.states[at] + self.states[row * len + at] * ahead;

@@ -9,11 +9,11 @@
 //! - A state that rests on its q is aligned when that q takes a signal over an edge. It then moves
 //!   to where its equation has it, and so crosses the edge itself.
 
-use super::view::Shown;
-use super::{QssEngine, Rule};
+use super::view::{At, Shown};
+use super::{Qss, QssEngine, Rule};
 use crate::kernel::crossing::CUBIC;
-use crate::kernel::{Change, Due, Probe, validity};
-use crate::math::{Scalar, Stair, roots};
+use crate::kernel::{Change, Due, Frame, validity};
+use crate::math::{Scalar, roots};
 use crate::model::{CrossingId, Curve, Feedback, Model, Readers, Signal, StateId, View};
 use crate::storage::Size;
 
@@ -23,64 +23,62 @@ const FLAT: f64 = 1.0 / 1024.0;
 /// A curve moves briskly if it would cover this many uncertainties in the time since its last crossing.
 const BRISK: f64 = 256.0;
 
-impl<M: Model, K: Rule> QssEngine<M, K> {
+impl<M: Model, K: Rule> Qss<M, K> {
     /// Whether the crossing that is due stands. If not, states have been marked to be aligned.
     #[inline(always)]
-    pub(super) fn is_confirmed(&mut self, id: CrossingId) -> bool {
-        let crossing = &self.kernel.crossings[id];
-        if crossing.slides(M::is_switch(&self.kernel.data, id))
-            || self.is_driven(id, crossing.heading())
-        {
-            return true;
-        }
-        !self.gather(id, Wanted::Behind)
+    pub(super) fn is_confirmed(&mut self, frame: Frame, id: CrossingId) -> bool {
+        frame.crossings[id.0].slides()
+            || self.is_driven(frame, id)
+            || !self.gather(frame, id, Wanted::Behind)
     }
 
-    /// Whether the equations, read at x, move a signal in the direction `heading`.
-    #[inline(never)]
-    fn is_driven(&self, id: CrossingId, heading: f64) -> bool {
-        let mut correction = 0.0;
-        M::signal_gradient(self, id, |state, weight| {
-            correction += (weight * (M::rate(self, state) - self.x(state)[1])).wide();
+    /// Whether the equations, read at x, move a signal the way that it is about to cross.
+    #[inline(always)]
+    fn is_driven(&self, frame: Frame, id: CrossingId) -> bool {
+        let (view, mut correction) = (At::new(frame, self, Shown::Own), 0.0);
+        M::signal_gradient(&view, id, |state, weight| {
+            correction += (weight * (M::rate(&view, state) - view.x(state)[1])).wide();
         });
-        let Signal::Curve(curve) = M::signal(self, id) else { return true };
+        let Signal::Curve(curve) = M::signal(&view, id) else { return true };
         let slope = curve.series.terms[1];
-        heading * (slope + correction) > FLAT * slope.abs()
+        frame.crossings[id.0].heading() * (slope + correction) > FLAT * slope.abs()
     }
 
     /// Marks states of a signal to be aligned. Returns whether any is not so already.
-    #[cold]
-    pub(super) fn gather(&mut self, id: CrossingId, wanted: Wanted) -> bool {
-        let mut gatherer = Gatherer { engine: self, wanted, has_found: false };
-        M::states_of_signal(&mut gatherer, id);
+    #[inline(always)]
+    pub(super) fn gather(&mut self, frame: Frame, id: CrossingId, wanted: Wanted) -> bool {
+        let mut gatherer = Gatherer { frame, qss: self, wanted, has_found: false };
+        gatherer.search(id);
         gatherer.has_found
-    }
-
-    /// Aligns the states that are marked.
-    #[inline(never)]
-    pub(super) fn align_marked<P: Probe<M::Real>>(&mut self, probe: &mut P) {
-        while let Some(slot) = self.integrator.misaligned.pop() {
-            let id = StateId(slot);
-            let diagonal =
-                if const { K::IMPLICIT } { -self.stiffness(id) } else { Scalar::of(0.0) };
-            self.integrator.states[StateId(slot)].align(self.kernel.clock.now, diagonal);
-            self.count_step(id, probe);
-            self.integrator.states.stale.insert(slot);
-            M::readers_of_q(&mut self.marker(Change::Course), id);
-        }
     }
 
     /// Whether a state may rest on a q that x is not at: held by its own equation, or by a loop.
     #[inline(always)]
     pub(super) fn rests_on_q(&self, id: StateId, rest: Rest) -> bool {
-        let by_loop = rest == Rest::Any && M::feedback(&self.kernel.data, id) == Feedback::Loop;
-        K::RESTS && (by_loop || self.integrator.states[id].is_held())
+        let by_loop = rest == Rest::Any && M::feedback(&self.data, id) == Feedback::Loop;
+        K::RESTS && (by_loop || self.states[id].is_held())
+    }
+}
+
+impl<M: Model, K: Rule> QssEngine<M, K> {
+    /// Aligns the states that are marked.
+    #[inline(never)]
+    pub(super) fn align_marked(&mut self) {
+        while let Some(slot) = self.integrator.misaligned.pop() {
+            let id = StateId(slot);
+            let diagonal =
+                if const { K::IMPLICIT } { -self.stiffness(id) } else { Scalar::of(0.0) };
+            self.integrator.states[StateId(slot)].align(self.kernel.run.clock.now, diagonal);
+            self.count_step(id);
+            self.integrator.states.stale.insert(slot);
+            M::readers_of_q(&mut self.marker(Change::Course), id);
+        }
     }
 
     /// How the states of a curve may be resting. A loop is not at rest while the curve moves briskly.
     #[inline(always)]
     fn rest_of(&self, id: CrossingId, curve: &Curve) -> Rest {
-        let age = self.kernel.crossings[id].age(self.kernel.clock.now);
+        let age = self.kernel.crossings[id].age(self.kernel.run.clock.now);
         if curve.series.terms[1].abs() * age > BRISK * curve.uncertainty {
             Rest::Held
         } else {
@@ -95,7 +93,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return K::RESTS;
         }
         let rest = self.rest_of(id, curve);
-        (0..M::States::MOST).any(|slot| self.rests_on_q(StateId(slot), rest))
+        (0..M::States::MOST).any(|slot| self.integrator.rests_on_q(StateId(slot), rest))
     }
 
     /// How far inside its edges a curve must stay for q to be of no account.
@@ -107,11 +105,11 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The time `planned` for a curve, or an earlier one from which its mode would hold it back.
     #[inline(always)]
     pub(super) fn unless_held(&mut self, id: CrossingId, curve: &Curve, planned: f64) -> f64 {
-        let (now, crossing) = (self.kernel.clock.now, &mut self.kernel.crossings[id]);
-        if planned <= now || curve.stair.stair() == Stair::Level {
+        let (now, crossing) = (self.kernel.run.clock.now, &mut self.kernel.crossings[id]);
+        if planned <= now {
             return planned;
         }
-        let is_overdue = crossing.is_overdue(curve, now, M::is_switch(&self.kernel.data, id));
+        let is_overdue = crossing.is_overdue(curve, now);
         if is_overdue && crossing.returns(curve) {
             return now;
         }
@@ -138,7 +136,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let Signal::Curve(curve) = M::signal(&self.showing(Shown::Resting(rest)), id) else {
             return f64::INFINITY;
         };
-        let (cubic, margin) = (curve.cubic(), curve.edge_width(self.kernel.clock.now));
+        let (cubic, margin) = (curve.cubic(), curve.edge_width(self.kernel.run.clock.now));
         if cubic == along_x || !validity::is_finite(&curve.series, Self::CURVES) {
             return f64::INFINITY;
         }
@@ -148,8 +146,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let value = if is_overdue { f64::NAN } else { along_x[0] };
         let (low, high) = (value.lesser(low) - margin, value.greater(high) + margin);
         match (low..=high).contains(&cubic[0]) {
-            true => self.kernel.clock.now + roots::cubic_exit(cubic, low, high, 0.0),
-            false => self.kernel.clock.now,
+            true => self.kernel.run.clock.now + roots::cubic_exit(cubic, low, high, 0.0),
+            false => self.kernel.run.clock.now,
         }
     }
 }
@@ -175,27 +173,35 @@ pub(super) enum Wanted {
 }
 
 struct Gatherer<'a, M: Model, K: Rule> {
-    engine: &'a mut QssEngine<M, K>,
+    frame: Frame<'a>,
+    qss: &'a mut Qss<M, K>,
     wanted: Wanted,
     has_found: bool,
+}
+
+impl<M: Model, K: Rule> Gatherer<'_, M, K> {
+    #[cold]
+    fn search(&mut self, id: CrossingId) {
+        M::states_of_signal(self, id);
+    }
 }
 
 impl<M: Model, K: Rule> Readers<M> for Gatherer<'_, M, K> {
     #[inline(always)]
     fn data(&self) -> &M::Data {
-        &self.engine.kernel.data
+        &self.qss.data
     }
     fn unit(&self) -> usize {
-        self.engine.kernel.unit
+        self.frame.unit
     }
     fn mode(&self, id: CrossingId) -> f64 {
-        self.engine.mode(id)
+        self.frame.crossings[id.0].mode
     }
     fn state(&mut self, id: StateId) {
-        let state = &self.engine.integrator.states[id];
-        let is_wanted = self.wanted != Wanted::Resting || self.engine.rests_on_q(id, Rest::Any);
-        if is_wanted && !state.is_aligned(self.engine.now()) {
-            self.engine.integrator.misaligned.insert(id.0);
+        let state = &self.qss.states[id];
+        let is_wanted = self.wanted != Wanted::Resting || self.qss.rests_on_q(id, Rest::Any);
+        if is_wanted && !state.is_aligned(self.frame.run.clock.now) {
+            self.qss.misaligned.insert(id.0);
             self.has_found = true;
         }
         if self.wanted == Wanted::Behind {

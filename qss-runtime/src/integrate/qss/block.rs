@@ -67,11 +67,11 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Solves a block whose refresh is due. Returns one of its unknowns.
     pub(super) fn refresh_block(&mut self, id: BlockId) -> AlgebraicId {
         let block = &mut self.integrator.blocks[id];
-        let stalled = block.crawl.stalls(block.solved, self.kernel.clock.now);
+        let stalled = block.crawl.stalls(block.solved, self.kernel.run.clock.now);
         let unknown = self.solve_block(id);
         if stalled {
             self.integrator.blocks[id].crawl.end();
-            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
         }
         unknown
     }
@@ -84,8 +84,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Solves a block along q, or along x.
     #[inline(never)]
     fn solve_block_along(&mut self, id: BlockId, shown: Shown<M::Real>) -> AlgebraicId {
-        self.kernel.stats.evaluations += 1;
-        let now = self.kernel.clock.now;
+        self.kernel.run.stats.evaluations += 1;
+        let now = self.kernel.run.clock.now;
         let mut solved = <Each<M::Unknowns, Solved<M::Real>>>::ZERO;
         let (mut count, mut lasts, mut failed) = (0, f64::INFINITY, None);
         let before = self.integrator.blocks[id].trust;
@@ -122,7 +122,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return self.solve_block_along(id, Shown::Exact);
         }
         if let Some(unknown) = failed {
-            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
             self.integrator.blocks.queue.set(id.0, now);
             return unknown;
         }
@@ -157,7 +157,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return lasts;
         }
         if block.orientation * sign(here) < 0 {
-            self.kernel.fault.raise(Cause::Constraint, Kind::Algebraic, first.0);
+            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, first.0);
             return 0.0;
         }
         let span = lasts.lesser(if block.pace > 0.0 { LOOKOUT * block.pace } else { f64::MAX });
@@ -179,23 +179,23 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         at_most: f64,
         trust: &mut Trust,
     ) -> f64 {
-        let share = SHARE * self.kernel.quantizer.quantum(series.terms[0]).wide();
+        let share = SHARE * self.kernel.run.accuracy.quantizer().quantum(series.terms[0]).wide();
         let allowance = Allowance([0.0, share, 0.0, 0.0, 0.0]);
         // An unknown may be far smaller than the states that the tolerance was chosen for, and yet
         // count for much in their equations. So its error is also small beside itself, or beside
         // what the quanta do to it anyway.
-        let own = SHARE * self.kernel.quantizer.relative();
+        let own = SHARE * self.kernel.run.accuracy.relative;
         let [a, b, c, d, ..] = series.terms.map(|term| own * term.wide().abs());
         let a = (SHARE * uncertainty.wide()).greater(a);
         let limit = |allowance| validity::limit(series, MAX_ORDER + 1, WHOLE, allowance);
         let lasts = limit(allowance).lesser(limit(Allowance([0.0, a, b, c, d]))).lesser(at_most);
-        if !series.open || trust.extend(lasts.lesser(self.kernel.clock.max_step)) {
-            return if series.open { lasts.lesser(self.kernel.clock.max_step) } else { lasts };
+        if !series.open || trust.extend(lasts.lesser(self.kernel.run.clock.max_step)) {
+            return if series.open { lasts.lesser(self.kernel.run.clock.max_step) } else { lasts };
         }
         trust.confirm(
             series,
-            self.kernel.clock.now,
-            lasts.lesser(self.kernel.clock.max_step),
+            self.kernel.run.clock.now,
+            lasts.lesser(self.kernel.run.clock.max_step),
             allowance,
             &|s| {
                 let mut truth = f64::NAN;

@@ -7,14 +7,13 @@
 use super::owner::{Owner, Phase};
 use super::singular::Stopgap;
 use super::stiffness::Forgiven;
-use super::view::Shown;
+use super::view::{Shown, engine_readers};
 use super::{NEGLIGIBLE, QssEngine, Rule};
 use crate::kernel::validity::{Allowance, Trust};
 use crate::kernel::{Cause, Change, Crawl, clock, validity};
 use crate::math::{Scalar, Timed};
 use crate::model::{
     CrossingId, Extent, FlowId, MAX_ORDER, Model, QuantizedView, Readers, Series, StateId, TERMS,
-    View,
 };
 use crate::storage::{Size, Zeroed, zeroed};
 
@@ -103,7 +102,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Expands a flow whose refresh is due. Returns a state that takes it.
     #[inline(never)]
     pub(super) fn refresh_flow(&mut self, id: FlowId) -> StateId {
-        let (now, flow) = (self.kernel.clock.now, &mut self.integrator.flows[id]);
+        let (now, flow) = (self.kernel.run.clock.now, &mut self.integrator.flows[id]);
         let has_stalled = flow.crawl.stalls(flow.polynomial.start, now);
         self.expand_flow(id);
         if has_stalled {
@@ -142,7 +141,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn expand_flow_inline(&mut self, id: FlowId) {
-        let (now, owner, need) = (self.kernel.clock.now, Owner::Flow(id), self.need(id));
+        let (now, owner, need) = (self.kernel.run.clock.now, Owner::Flow(id), self.need(id));
         let flow = &mut self.integrator.flows.entries[id];
         let phase = flow.phase;
         if const { Self::FLOWS.open }
@@ -220,7 +219,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         if const { Self::FLOWS.open } && series.open {
             let (mut trust, lasts) =
-                (self.integrator.flows[id].trust, lasts.lesser(self.kernel.clock.max_step));
+                (self.integrator.flows[id].trust, lasts.lesser(self.kernel.run.clock.max_step));
             let lasts =
                 self.confirmed((Owner::Flow(id), shown), series, (lasts, allowance), &mut trust);
             self.integrator.flows[id].trust = trust;
@@ -238,7 +237,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if let Some(stopgap) = stopgap {
             return self.hold_stopgap(id, &stopgap, change);
         }
-        self.integrator.flows.queue.set(id.0, self.kernel.clock.now);
+        self.integrator.flows.queue.set(id.0, self.kernel.run.clock.now);
         self.hold(id, Zeroed::ZERO, change);
         // At first order the states have no slopes yet to find a limit along, so it is tried again.
         if K::N > 1 || change != Change::Jump {
@@ -261,7 +260,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(always)]
     fn hold(&mut self, id: FlowId, terms: [M::Real; TERMS], change: Change) {
         let polynomial = &mut self.integrator.flows[id].polynomial;
-        polynomial.start = self.kernel.clock.now;
+        polynomial.start = self.kernel.run.clock.now;
         polynomial.terms[..K::N].copy_from_slice(&terms[..K::N]);
         M::readers_of_flow(&mut self.marker(change), id);
     }
@@ -274,18 +273,8 @@ struct Finder<'a, M: Model, K: Rule> {
 }
 
 impl<M: Model, K: Rule> Readers<M> for Finder<'_, M, K> {
-    #[inline(always)]
-    fn data(&self) -> &M::Data {
-        &self.engine.kernel.data
-    }
-    #[inline(always)]
-    fn unit(&self) -> usize {
-        self.engine.kernel.unit
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.engine.mode(id)
-    }
+    engine_readers!();
+
     #[inline(always)]
     fn flow(&mut self, id: FlowId) {
         self.engine.integrator.flows.stale.insert(id.0);

@@ -27,13 +27,17 @@ pub(crate) use state::State;
 
 use view::Shown;
 
+use crate::engine::{Engine, Integration, Work};
+use crate::kernel::crossing::Lookahead;
 use crate::kernel::{
-    Account, Action, Change, Dependent, Due, Engine, Integrator, Probe, Quantizer, Shape, Usage,
+    Account, Accuracy, Action, Cause, Change, Dependent, Due, Host, Integrator, Kernel,
+    Polynomials, States, Usage, Variable,
 };
+use crate::math::dense::Scaled;
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    AlgebraicId, BlockId, CrossingId, DivisorId, FlowId, MAX_ORDER, Model, PartialId, Reduction,
-    StateId, View,
+    AlgebraicId, BlockId, CrossingId, DivisorId, Extent, FlowId, MAX_ORDER, Model, PartialId,
+    Reduction, Signal, StateId, View,
 };
 use crate::storage::{Agenda, Size, Table, Timetable, Zeroed, each_slot, owner};
 
@@ -46,6 +50,7 @@ const NEGLIGIBLE: f64 = 1.0 / 256.0;
 /// The integrator of the rule `K`.
 pub struct Qss<M: Model, K: Rule> {
     pub rule: K,
+    pub data: M::Data,
     /// A stale state is one whose right-hand side must be expanded again.
     pub states: Timetable<M::States, StateId, State<M::Real, K>>,
     /// States that have jumped, and whose q has yet to get its slopes.
@@ -61,50 +66,18 @@ pub struct Qss<M: Model, K: Rule> {
 }
 
 owner!([M: Model, K: Rule] Qss<M, K> {
-    rule, states, written, misaligned, unknowns, blocks, flows, sides, reductions,
+    rule, data, states, written, misaligned, unknowns, blocks, flows, sides, reductions,
 });
 
 pub(crate) type QssEngine<M, K> = Engine<M, Qss<M, K>>;
 
-impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
-    const DEGREE: usize = K::N;
+impl<M: Model, K: Rule> Integration<M> for Qss<M, K> {
+    const INPUT_TERMS: usize = if K::N > 2 { K::N } else { 2 };
+    const PINS: bool = false;
 
     #[inline(always)]
-    fn x(&self, id: StateId, time: f64) -> [M::Real; MAX_ORDER + 1] {
-        self.states[id].x(time)
-    }
-
-    fn shape(&self, id: StateId, time: f64) -> Shape<M::Real> {
-        let state = &self.states[id];
-        Shape::Quantized { order: K::N, x: state.x(time), q: state.q.at(K::N, time) }
-    }
-
-    #[inline(always)]
-    fn tolerance(&self, id: StateId) -> M::Real {
-        self.states[id].quantum
-    }
-
-    #[inline(always)]
-    fn unknown(&self, id: AlgebraicId, time: f64) -> [M::Real; MAX_ORDER + 1] {
-        self.unknowns[id].at(MAX_ORDER + 1, time)
-    }
-
-    #[inline(always)]
-    fn reduction(&self, id: PartialId, time: f64) -> Reduction {
-        self.reductions.partials[id].at(M::REDUCTION_TERMS[K::N - 1], time, false)
-    }
-
-    fn steps(&self, id: StateId) -> u64 {
-        self.states[id].steps
-    }
-
-    fn usage(&self, id: StateId) -> Usage {
-        let State { steps, quantizer, has_risen, .. } = self.states[id];
-        Usage { steps, abs: quantizer.abs.wide(), has_risen }
-    }
-
-    fn account(&self, account: &mut Account) {
-        account.quantized += self.states.entries.iter().map(|state| state.steps).sum::<u64>();
+    fn learn(&mut self, data: &M::Data) {
+        self.data.assign(data);
     }
 
     #[inline(always)]
@@ -120,18 +93,110 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
     }
 
     #[inline(always)]
-    fn set_tolerance(&mut self, id: StateId, quantizer: Quantizer<M::Real>) {
-        self.states[id].quantizer = quantizer;
+    fn step(engine: &mut QssEngine<M, K>) -> Action {
+        engine.own_transition()
+    }
+
+    #[inline(never)]
+    fn lend(engine: &mut QssEngine<M, K>, work: Work) {
+        if work(&mut engine.kernel.lend(QssEngine::<M, K>::FEATURES), &mut engine.integrator) {
+            engine.restart();
+        }
+        engine.kernel.crossings.queue.settle();
     }
 
     #[inline(always)]
-    fn jump(&mut self, id: StateId, value: M::Real, now: f64) {
-        self.states[id].jump_to(value, now);
+    fn restart(engine: &mut QssEngine<M, K>) {
+        engine.restart();
+    }
+
+    #[inline(always)]
+    fn jump(&mut self, id: StateId, value: f64, now: f64) {
+        Integrator::jump(self, id, value, None, now);
+    }
+
+    #[inline(always)]
+    fn invalidate(&mut self, dependent: Dependent, change: Change) {
+        Integrator::invalidate(self, dependent, change);
+    }
+
+    #[inline(always)]
+    fn confirms(engine: &mut QssEngine<M, K>, id: CrossingId) -> bool {
+        engine.integrator.is_confirmed(engine.kernel.frame(QssEngine::<M, K>::FEATURES), id)
+    }
+
+    #[inline(always)]
+    fn states(&self) -> impl States {
+        self
+    }
+
+    #[inline(always)]
+    fn value(&self, id: StateId, time: f64) -> M::Real {
+        self.states[id].x(time)[0]
+    }
+
+    fn polynomials(&self, id: StateId, time: f64) -> Polynomials<M::Real> {
+        let state = &self.states[id];
+        Polynomials::Quantized { order: K::N, x: state.x(time), q: state.q.at(K::N, time) }
+    }
+
+    fn usage(&self, id: StateId) -> Usage {
+        let State { steps, quantizer, has_risen, .. } = self.states[id];
+        Usage { steps, limited: steps, abs: quantizer.abs.wide(), has_risen }
+    }
+
+    fn account(&self, account: &mut Account) {
+        account.quantized += self.states.entries.iter().map(|state| state.steps).sum::<u64>();
+    }
+
+    #[inline(always)]
+    fn blame(&self, action: Action) -> Action {
+        action
+    }
+}
+
+#[inline(always)]
+fn widened<T: Scalar>([a, b, c, d]: [T; MAX_ORDER + 1]) -> [f64; MAX_ORDER + 1] {
+    [a.wide(), b.wide(), c.wide(), d.wide()]
+}
+
+impl<M: Model, K: Rule> States for Qss<M, K> {
+    #[inline]
+    fn x(&self, id: StateId, time: f64) -> [f64; MAX_ORDER + 1] {
+        widened(self.states[id].x(time))
+    }
+
+    #[inline]
+    fn tolerance(&self, id: StateId) -> f64 {
+        self.states[id].quantum.wide()
+    }
+
+    fn unknown(&self, id: AlgebraicId, time: f64) -> [f64; MAX_ORDER + 1] {
+        widened(self.unknowns[id].at(MAX_ORDER + 1, time))
+    }
+
+    #[inline]
+    fn reduction(&self, id: PartialId, time: f64) -> Reduction {
+        self.reductions.partials[id].at(M::REDUCTION_TERMS[K::N - 1], time, false)
+    }
+
+    fn has_stale_reductions(&self) -> bool {
+        !self.reductions.stale.is_empty()
+    }
+}
+
+impl<M: Model, K: Rule> Integrator for Qss<M, K> {
+    #[inline]
+    fn jump(&mut self, id: StateId, value: f64, accuracy: Option<&Accuracy>, now: f64) {
+        if let Some(accuracy) = accuracy {
+            self.states[id].quantizer = accuracy.quantizer();
+        }
+        self.states[id].jump_to(M::Real::of(value), now);
         self.written.insert(id.0);
     }
 
-    fn guess(&mut self, id: AlgebraicId, value: M::Real, now: f64) {
-        (self.unknowns[id].start, self.unknowns[id].terms[0]) = (now, value);
+    fn guess(&mut self, id: AlgebraicId, value: f64, now: f64) {
+        (self.unknowns[id].start, self.unknowns[id].terms[0]) = (now, M::Real::of(value));
     }
 
     fn begin(&mut self) {
@@ -168,41 +233,25 @@ impl<M: Model, K: Rule> Integrator<M> for Qss<M, K> {
         }
     }
 
-    #[inline(always)]
-    fn has_stale_reductions(&self) -> bool {
-        !self.reductions.stale.is_empty()
-    }
-
-    #[inline(always)]
-    fn settle_reductions(engine: &mut QssEngine<M, K>) {
-        engine.add_up();
-    }
-
-    #[inline]
-    fn restart<P: Probe<M::Real>>(engine: &mut QssEngine<M, K>, probe: &mut P) {
-        if const { QssEngine::<M, K>::HAS_CROSSINGS } && !engine.integrator.misaligned.is_empty() {
-            engine.align_marked(probe);
+    fn settle_reductions(&mut self, kernel: &mut Kernel) {
+        while const { M::Partials::MOST > 0 }
+            && let Some((id, change)) = self.form_next_reduction(kernel.frame())
+        {
+            kernel.with(self).mark(Variable::Reduction(id), change);
         }
-        if !engine.integrator.written.is_empty() {
-            engine.restart_written();
-        }
-        engine.renew_polynomials(probe);
-        engine.plan_and_settle();
     }
 
-    #[inline(always)]
-    fn step<P: Probe<M::Real>>(engine: &mut QssEngine<M, K>, probe: &mut P) -> Action {
-        engine.own_transition(probe)
+    fn confirms(&mut self, kernel: &mut Kernel, id: CrossingId) -> bool {
+        (const { M::Crossings::MOST == 0 }) || self.is_confirmed(kernel.frame(), id)
     }
 
-    #[inline(always)]
-    fn confirms(engine: &mut QssEngine<M, K>, id: CrossingId) -> bool {
-        engine.is_confirmed(id)
+    fn pins(&mut self, _: &mut Kernel, _: CrossingId, _: Option<&Signal>) -> bool {
+        false
     }
 
-    fn release(engine: &mut QssEngine<M, K>, id: CrossingId) {
-        if const { K::RESTS } {
-            engine.gather(id, align::Wanted::Resting);
+    fn release(&mut self, kernel: &mut Kernel, id: CrossingId) {
+        if const { K::RESTS && M::Crossings::MOST > 0 } {
+            self.gather(kernel.frame(), id, align::Wanted::Resting);
         }
     }
 }
@@ -230,30 +279,46 @@ impl<M: Model, K: Rule> Qss<M, K> {
 }
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
+    pub const CURVES: Extent = M::CURVES[K::N - 1];
+    /// Whether the code of a step is copied for each slot.
+    const UNROLLS: bool = M::IS_SMALL && crate::math::UNROLLS;
     const HAS_BLOCKS: bool = M::Blocks::MOST > 0;
     const HAS_FLOWS: bool = M::Flows::MOST > 0;
     /// Whether a block or a reduction may lie between a quantized state and the equations that read it.
     const HAS_MIDDLE: bool = Self::HAS_BLOCKS || M::Partials::MOST > 0;
 
+    /// Renews the polynomials that jumps have spoiled, and plans each zero crossing that is stale.
+    #[inline]
+    fn restart(&mut self) {
+        if const { Self::HAS_CROSSINGS } && !self.integrator.misaligned.is_empty() {
+            self.align_marked();
+        }
+        if !self.integrator.written.is_empty() {
+            self.restart_written();
+        }
+        self.renew_polynomials();
+        self.plan_and_settle();
+    }
+
     /// Serves the block, flow or state that is due.
     #[inline(always)]
-    fn own_transition<P: Probe<M::Real>>(&mut self, probe: &mut P) -> Action {
+    fn own_transition(&mut self) -> Action {
         let (now, Qss { blocks, flows, states, .. }) = (self.now(), &self.integrator);
         let mut stalled = None;
         let action = if const { Self::HAS_BLOCKS } && blocks.queue.time() == now {
-            self.kernel.stats.refreshes += 1;
+            self.kernel.run.stats.refreshes += 1;
             Action::Solve(self.refresh_block(BlockId(blocks.queue.first(now))))
         } else if const { Self::HAS_FLOWS } && flows.queue.time() == now {
-            self.kernel.stats.refreshes += 1;
+            self.kernel.run.stats.refreshes += 1;
             Action::Refresh(self.refresh_flow(FlowId(flows.queue.first(now))))
         } else {
             let id = StateId(states.queue.first(now));
-            let (action, has_stalled) = self.state_transition(id, probe);
+            let (action, has_stalled) = self.state_transition(id);
             stalled = has_stalled.then_some(id);
             action
         };
         if const { Self::HAS_MIDDLE || Self::HAS_FLOWS } {
-            self.renew_polynomials(probe);
+            self.renew_polynomials();
         }
         if let Some(id) = stalled {
             self.stall(id);
@@ -264,14 +329,14 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn renew_polynomials<P: Probe<M::Real>>(&mut self, probe: &mut P) {
+    fn renew_polynomials(&mut self) {
         self.solve_stale_blocks();
         if const { Self::HAS_FLOWS } {
             self.expand_stale_flows();
             self.add_up();
         }
         while let Some(slot) = self.integrator.states.stale.pop() {
-            self.expand(StateId(slot), probe);
+            self.expand(StateId(slot));
         }
     }
 
@@ -305,30 +370,63 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn plan_one(&mut self, id: CrossingId) {
-        self.plan(
-            id,
-            #[inline(always)]
-            |engine, curve| {
-                let (now, states) = (engine.now(), &engine.integrator.states);
-                let renewal =
-                    curve.anchor.map_or(f64::INFINITY, |state| states.queue.get(state.0) - now);
-                // Most curves are well inside their cell, and are planned again before they can leave it.
-                if const { !Self::CUTS_CURVES }
-                    && engine.kernel.crossings.has_no_plans(id, now)
-                    && curve.is_well_inside(
-                        engine.mode(id),
-                        Self::CURVES,
-                        renewal.lesser(f64::MAX),
-                        engine.margin_of_q(id, curve),
-                    )
-                {
-                    engine.kernel.crossings[id].due = Due::Refresh;
-                    return None;
-                }
-                let ahead = |engine: &Self, s| M::signal(&engine.showing(Shown::Own).ahead(s), id);
-                let time = engine.plan_cubic(id, *curve, renewal, ahead);
-                Some(engine.unless_held(id, curve, time))
-            },
-        );
+        let (now, signal) = (self.now(), M::signal(self, id));
+        let Signal::Curve(mut curve) = signal else {
+            let planned =
+                self.kernel.crossings[id].plan_in_time(&signal, now, &self.kernel.pending);
+            let time = planned.unwrap_or_else(|cause| self.reject(id, cause));
+            return self.kernel.crossings.schedule(id, time);
+        };
+        let renewal = curve
+            .anchor
+            .map_or(f64::INFINITY, |state| self.integrator.states.queue.get(state.0) - now);
+        // Most curves are well inside their cell, and are planned again before they can leave it.
+        if const { !Self::CURVES.exceeds_cubic() }
+            && self.kernel.crossings.has_no_plans(id, now)
+            && curve.is_well_inside(
+                self.mode(id),
+                Self::CURVES,
+                renewal.lesser(f64::MAX),
+                self.margin_of_q(id, &curve),
+            )
+        {
+            self.kernel.crossings[id].due = Due::Refresh;
+            return;
+        }
+        let planned = if const { Self::CURVES.open } {
+            let (mut crossing, signal) =
+                (self.kernel.crossings[id], |s| M::signal(&self.showing(Shown::Own).ahead(s), id));
+            let planned = crossing.plan_cubic(
+                &mut curve,
+                &Lookahead { extent: Self::CURVES, run: &self.kernel.run, renewal, signal },
+            );
+            self.kernel.crossings[id] = crossing;
+            planned
+        } else {
+            // A polynomial is given whole, so nothing is read ahead, and the engine need not be lent.
+            let ahead = Lookahead {
+                extent: Self::CURVES,
+                run: &self.kernel.run,
+                renewal,
+                signal: |_| Signal::Idle,
+            };
+            self.kernel.crossings[id].plan_cubic(&mut curve, &ahead)
+        };
+        let time = match planned {
+            Ok(time) if const { Self::HAS_DELAYS } && self.kernel.crossings[id].is_recorder() => {
+                self.kernel.lend(Self::FEATURES).record(id, &curve, Scaled::of(&curve.cubic()));
+                time
+            }
+            Ok(time) => self.unless_held(id, &curve, time),
+            Err(cause) => self.reject(id, cause),
+        };
+        self.kernel.crossings.schedule(id, time);
+    }
+
+    /// Reports a zero crossing that has no plan. Returns the time at which to look at it again.
+    #[inline(always)]
+    fn reject(&mut self, id: CrossingId, cause: Cause) -> f64 {
+        self.kernel.crossings[id].reject(id, cause, &mut self.kernel.run.fault);
+        self.now()
     }
 }

@@ -50,7 +50,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         value: M::Real,
     ) -> Option<Series<M::Real>> {
         self.check_divisors(owner, phase != Phase::Continuous, value.finite()).then(|| {
-            self.kernel.stats.evaluations += 1;
+            self.kernel.run.stats.evaluations += 1;
             Self::series_of(&self.showing(Shown::Exact), owner)
         })
     }
@@ -67,7 +67,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if validity::decays(series, K::N + 1, Scalar::of(lasts)) && trust.extend(lasts) {
             return lasts;
         }
-        self.kernel.stats.evaluations += 1;
+        self.kernel.run.stats.evaluations += 1;
         let truth = |s| Self::series_of(&self.showing(shown).ahead(s), owner).terms[0].wide();
         trust.confirm(series, self.now(), lasts, allowance, &truth)
     }
@@ -89,6 +89,6 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[cold]
     pub(super) fn fail_for(&mut self, cause: Cause, owner: Owner) {
         let (kind, slot) = self.named_for(owner);
-        self.kernel.fault.raise(cause, kind, slot);
+        self.kernel.run.fault.raise(cause, kind, slot);
     }
 }

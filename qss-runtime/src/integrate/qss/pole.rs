@@ -11,9 +11,8 @@
 use super::owner::Owner;
 use super::view::Shown;
 use super::{QssEngine, Rule};
-use crate::kernel::Cause;
-use crate::kernel::validity::SHORTEST;
-use crate::math::{Scalar, resolution};
+use crate::kernel::{Cause, Gap};
+use crate::math::Scalar;
 use crate::model::{Divisor, DivisorId, Model, Quotient};
 use crate::storage::{Size, Zeroed, zeroed};
 
@@ -121,7 +120,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     fn fail_at_pole(&mut self, owner: Owner, divisor: &Divisor) {
         let near = divisor.state.map(|state| state.0);
-        self.kernel.fault.raise_with(Cause::Pole, self.named_for(owner), near);
+        self.kernel.run.fault.raise_with(Cause::Pole, self.named_for(owner), near);
     }
 
     /// An expression and its divisors, with all that it reads moved by about some `quanta`.
@@ -131,8 +130,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[inline(never)]
     fn nudged_with(&self, owner: Owner, quanta: f64, out: &mut dyn FnMut(Divisor)) -> Quotient {
-        let view =
-            self.showing(Shown::Nudged(quanta)).ahead(SHORTEST * quanta * resolution(self.now()));
+        let view = self.showing(Shown::Nudged(quanta)).ahead(quanta * Gap::Rounding.at(self.now()));
         match owner {
             Owner::State(id) => M::quotient(&view, id, out),
             Owner::Flow(id) => M::flow_quotient(&view, id, out),

@@ -4,9 +4,9 @@
 //! so a reduction has no drift: it depends on the present terms and not on their history.
 
 use super::align::Rest;
-use super::view::Shown;
-use super::{QssEngine, Rule};
-use crate::kernel::Change;
+use super::view::{At, Shown};
+use super::{Qss, QssEngine, Rule};
+use crate::kernel::{Change, Frame};
 use crate::math::poly;
 use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
 use crate::storage::{Agenda, Size, Table, owner, zeroed};
@@ -76,26 +76,40 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[inline(never)]
     fn add_up_stale(&mut self) {
-        let (now, terms) = (self.now(), M::REDUCTION_TERMS[K::N - 1]);
-        while let Some(slot) = self.integrator.reductions.stale.pop() {
+        while let Some((id, change)) =
+            self.integrator.form_next_reduction(self.kernel.frame(Self::FEATURES))
+        {
+            M::readers_of_reduction(&mut self.marker(change), id);
+        }
+    }
+}
+
+impl<M: Model, K: Rule> Qss<M, K> {
+    /// Forms stale partial sums up to the next root. Gives that, and what has happened to it.
+    #[inline]
+    pub(super) fn form_next_reduction(&mut self, frame: Frame) -> Option<(PartialId, Change)> {
+        let (now, terms) = (frame.run.clock.now, M::REDUCTION_TERMS[K::N - 1]);
+        while let Some(slot) = self.reductions.stale.pop() {
             // Children come before parents. A sum over edges has slots to spare.
-            let Some(tree) = Tree::holding(M::reductions(&self.kernel.data), slot) else {
+            let Some(tree) = Tree::holding(M::reductions(&self.data), slot) else {
                 continue;
             };
             let id = PartialId(slot);
             let sum = |is_resting: bool| match tree.children(slot) {
-                None if tree.is_quantized => M::quantized_terms(self, id),
-                None if const { K::RESTS } && is_resting => {
-                    M::terms(&self.showing(Shown::Resting(Rest::Any)), id)
+                None if tree.is_quantized => {
+                    M::quantized_terms(&At::new(frame, self, Shown::Own), id)
                 }
-                None => M::terms(self, id),
+                None => {
+                    let shown = if is_resting { Shown::Resting(Rest::Any) } else { Shown::Own };
+                    M::terms(&At::new(frame, self, shown), id)
+                }
                 Some(children) => {
-                    let partials: &[Partial] = &self.integrator.reductions.partials;
+                    let partials: &[Partial] = &self.reductions.partials;
                     sum_of(&partials[children], terms, now, is_resting)
                 }
             };
             let (own, resting) = (sum(false), (K::RESTS && !tree.is_quantized).then(|| sum(true)));
-            let reductions = &mut self.integrator.reductions;
+            let reductions = &mut self.reductions;
             let partial = &mut reductions.partials[id];
             (partial.start, partial.uncertainty, partial.rounding) =
                 (now, own.uncertainty, own.rounding);
@@ -103,13 +117,10 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             if let Some(resting) = resting {
                 partial.resting[..terms].copy_from_slice(&resting.terms[..terms]);
             }
-            if let Some(parent) = tree.parent(slot) {
-                reductions.stale.insert(parent);
-            } else {
-                let change = reductions.change;
-                M::readers_of_reduction(&mut self.marker(change), id);
-            }
+            let Some(parent) = tree.parent(slot) else { return Some((id, reductions.change)) };
+            reductions.stale.insert(parent);
         }
-        self.integrator.reductions.change = Change::Course;
+        self.reductions.change = Change::Course;
+        None
     }
 }

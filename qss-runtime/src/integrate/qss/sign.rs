@@ -52,7 +52,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let is_spurious = is_undriven && (size <= UNRESOLVED || !has_changed);
         state.sign = Sign { is_spurious, ..Sign::of(x) };
         if is_spurious && size > 1.0 && slope * x > 0.0 {
-            self.kernel.fault.raise(Cause::Unresolved, Kind::State, id.0);
+            self.kernel.run.fault.raise(Cause::Unresolved, Kind::State, id.0);
         }
     }
 }

@@ -7,10 +7,11 @@
 use super::owner::Owner;
 use super::view::Shown;
 use super::{QssEngine, Rule};
-use crate::kernel::clock::FLEETING;
-use crate::kernel::validity::{SHORTEST, Trust};
+use crate::kernel::Gap;
+use crate::kernel::clock::bridge_lengths;
+use crate::kernel::validity::Trust;
+use crate::math::Scalar;
 use crate::math::power_law::Mean;
-use crate::math::{Scalar, power_law, resolution};
 use crate::model::Model;
 
 /// The share of a quantum that a value with no slope may be off by before that is a failure.
@@ -60,9 +61,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         quantum: f64,
         lasts: f64,
     ) -> Option<Stopgap<M::Real>> {
-        (lasts <= FLEETING * resolution(self.now()))
-            .then(|| self.bridge(owner, quantum, true))
-            .flatten()
+        (lasts <= Gap::Fleeting.at(self.now())).then(|| self.bridge(owner, quantum, true)).flatten()
     }
 
     /// The mean of an expression over the shortest time that it is known for to within `quantum`.
@@ -75,10 +74,12 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     ) -> Option<Stopgap<M::Real>> {
         let (now, ahead) = (self.now(), |s: f64| self.showing(Shown::Exact).ahead(s));
         let read = |s: f64| Self::series_of(&ahead(s), owner).terms[0].wide();
-        let mut gap = power_law::first_gap(now);
-        let mut values = [0.0, read(gap), read(4.0 * gap), read(16.0 * gap)];
-        while gap < 1.0 + now.abs() {
-            values = [values[1], values[2], values[3], read(64.0 * gap)];
+        let mut known = None;
+        for gap in bridge_lengths(now, 0.0) {
+            let [a, b, c] =
+                known.unwrap_or_else(|| [1.0, 4.0, 16.0].map(|times| read(times * gap)));
+            let values = [a, b, c, read(64.0 * gap)];
+            known = Some([b, c, values[3]]);
             let mean = Mean::of(values);
             if mean.diverges {
                 return None;
@@ -94,7 +95,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             }
             let moved = mean.value.abs() * gap;
             let error = mean.doubt * gap + moved * feedback * gap / (1.0 - mean.power);
-            let ticks = gap / (SHORTEST * resolution(now + gap));
+            let ticks = gap / Gap::Rounding.at(now + gap);
             let is_resolved = (0..K::N).fold(quantum, |reach, _| reach * ticks) >= moved;
             if error <= quantum && is_resolved {
                 let bridge =
@@ -102,7 +103,6 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
                 let is_wanted = !must_be_unbounded || mean.power > 0.0;
                 return (is_wanted && bridge.value.finite()).then_some(bridge);
             }
-            gap *= 4.0;
         }
         None
     }

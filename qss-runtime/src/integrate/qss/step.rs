@@ -3,9 +3,9 @@
 use super::owner::{Owner, Phase};
 use super::singular::Stopgap;
 use super::stiffness::Forgiven;
-use super::view::Shown;
+use super::view::{Shown, engine_readers};
 use super::{QssEngine, Rule, State};
-use crate::kernel::{Action, Cause, Change, Probe, clock, validity};
+use crate::kernel::{Action, Cause, Change, clock, validity};
 use crate::math::Scalar;
 use crate::model::{CrossingId, Extent, Kind, Model, Readers, Series, StateId, View};
 use crate::storage::{Size, Zeroed, each_slot};
@@ -25,41 +25,31 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     /// Steps or refreshes a state that is due. Says too whether it has stalled.
     #[inline(always)]
-    pub(super) fn state_transition<P: Probe<M::Real>>(
-        &mut self,
-        id: StateId,
-        probe: &mut P,
-    ) -> (Action, bool) {
+    pub(super) fn state_transition(&mut self, id: StateId) -> (Action, bool) {
         let state = &mut self.integrator.states[id];
-        if state.refreshes && !state.has_stale_quantum(self.kernel.clock.now) {
-            let has_stalled = state.crawl.stalls(state.p.start, self.kernel.clock.now);
-            self.kernel.stats.refreshes += 1;
-            self.expand(id, probe);
+        if state.refreshes && !state.has_stale_quantum(self.kernel.run.clock.now) {
+            let has_stalled = state.crawl.stalls(state.p.start, self.kernel.run.clock.now);
+            self.kernel.run.stats.refreshes += 1;
+            self.expand(id);
             return (Action::Refresh(id), has_stalled);
         }
-        let has_stalled = state.crawl.stalls(state.q.start, self.kernel.clock.now);
+        let has_stalled = state.crawl.stalls(state.q.start, self.kernel.run.clock.now);
         // With a constant slot, the compiler resolves every lookup and loop of a small model.
         match id.0 {
-            0 if const { Self::UNROLLS && M::States::MOST > 1 } => {
-                self.step_state(StateId(0), probe)
-            }
-            1 if const { Self::UNROLLS && M::States::MOST > 2 } => {
-                self.step_state(StateId(1), probe)
-            }
-            2 if const { Self::UNROLLS && M::States::MOST > 3 } => {
-                self.step_state(StateId(2), probe)
-            }
+            0 if const { Self::UNROLLS && M::States::MOST > 1 } => self.step_state(StateId(0)),
+            1 if const { Self::UNROLLS && M::States::MOST > 2 } => self.step_state(StateId(1)),
+            2 if const { Self::UNROLLS && M::States::MOST > 3 } => self.step_state(StateId(2)),
             _ if const { Self::UNROLLS } => {
-                self.step_state(StateId(M::States::MOST.saturating_sub(1)), probe)
+                self.step_state(StateId(M::States::MOST.saturating_sub(1)))
             }
-            _ => self.step_state(id, probe),
+            _ => self.step_state(id),
         }
         (Action::Step(id), has_stalled)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn step_state<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        let now = self.kernel.clock.now;
+    fn step_state(&mut self, id: StateId) {
+        let now = self.kernel.run.clock.now;
         let mut diagonal = M::Real::ZERO;
         if const { K::IMPLICIT } {
             diagonal = -self.stiffness(id);
@@ -86,7 +76,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if const { K::IMPLICIT && Self::IS_NONLINEAR && !Self::HAS_MIDDLE } && has_settled {
             self.polish(id);
         }
-        self.count_step(id, probe);
+        self.count_step(id);
 
         if const { Self::HAS_MIDDLE } || (const { Self::HAS_FLOWS } && self.feeds_flows(id)) {
             self.integrator.states.stale.insert(id.0);
@@ -95,27 +85,27 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
                 self.expand_flows_in_step();
                 each_slot!(k in M::States => {
                     if self.integrator.states.stale.take(k) {
-                        self.expand_inline(StateId(k), probe);
+                        self.expand_inline(StateId(k));
                     }
                 });
             }
             return;
         }
         if M::expands_at_step(self, id) {
-            self.expand_in_step(id, probe);
+            self.expand_in_step(id);
         } else {
-            let time = self.integrator.states[id].next_step(self.kernel.clock.max_step);
-            self.schedule(id, time, probe);
+            let time = self.integrator.states[id].next_step(self.kernel.run.clock.max_step);
+            self.schedule(id, time);
         }
-        M::readers_of_q(&mut Expander { engine: self, probe }, id);
+        M::readers_of_q(&mut Expander { engine: self }, id);
     }
 
     #[inline(always)]
-    pub(super) fn count_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        self.kernel.stats.steps += 1;
-        probe.tell(|observer| {
-            observer.step(self.kernel.clock.now, self.kernel.name(Kind::State, id.0))
-        });
+    pub(super) fn count_step(&mut self, id: StateId) {
+        self.kernel.run.stats.steps += 1;
+        if self.kernel.is_observed {
+            self.kernel.news.note(id, true);
+        }
     }
 
     /// Improves an equilibrium that was found from a tangent. What the tangent misses would carry x
@@ -125,7 +115,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         self.renew_before_step(id);
         let diagonal = -self.stiffness(id);
         let state = &mut self.integrator.states[id];
-        state.step(&self.integrator.rule, self.kernel.clock.now, diagonal);
+        state.step(&self.integrator.rule, self.kernel.run.clock.now, diagonal);
         state.steps -= 1;
     }
 
@@ -136,40 +126,40 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         let series = self.evaluate(id);
         if validity::is_finite(&series, Self::DERIVATIVES) {
-            self.integrator.states[id].follow(&series, self.kernel.clock.now);
+            self.integrator.states[id].follow(&series, self.kernel.run.clock.now);
         }
     }
 
     #[inline(never)]
     fn evaluate(&mut self, id: StateId) -> Series<M::Real> {
-        self.kernel.stats.evaluations += 1;
+        self.kernel.run.stats.evaluations += 1;
         M::derivative(self, id)
     }
 
     #[inline(always)]
-    fn expand_in_step<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        if const { Self::UNROLLS } { self.expand_inline(id, probe) } else { self.expand(id, probe) }
+    fn expand_in_step(&mut self, id: StateId) {
+        if const { Self::UNROLLS } { self.expand_inline(id) } else { self.expand(id) }
     }
 
     /// Expands a state's right-hand side again, and finds its next transition.
     #[inline(never)]
-    pub(super) fn expand<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
-        self.expand_inline(id, probe);
+    pub(super) fn expand(&mut self, id: StateId) {
+        self.expand_inline(id);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn expand_inline<P: Probe<M::Real>>(&mut self, id: StateId, probe: &mut P) {
+    fn expand_inline(&mut self, id: StateId) {
         let (state, mut phase) = (&mut self.integrator.states.entries[id], Phase::Continuous);
         if Self::DERIVATIVES.open || Self::DIVIDES {
             if state.phase == Phase::Bridging
-                && state.p.start < self.kernel.clock.now
-                && self.kernel.clock.now < self.integrator.states.queue.get(id.0)
+                && state.p.start < self.kernel.run.clock.now
+                && self.kernel.run.clock.now < self.integrator.states.queue.get(id.0)
             {
                 return;
             }
             phase = core::mem::replace(&mut state.phase, phase);
         }
-        self.kernel.stats.evaluations += 1;
+        self.kernel.run.stats.evaluations += 1;
         let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
         if const { Self::DIVIDES }
             && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
@@ -179,21 +169,21 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         if !validity::is_finite(&series, Self::DERIVATIVES) {
             let time = self.expand_singular(id, series.terms[0]);
-            return self.schedule(id, time, probe);
+            return self.schedule(id, time);
         }
         let state = &mut self.integrator.states[id];
-        state.follow(&series, self.kernel.clock.now);
+        state.follow(&series, self.kernel.run.clock.now);
         state.refreshes = false;
-        let mut time = state.next_step(self.kernel.clock.max_step);
+        let mut time = state.next_step(self.kernel.run.clock.max_step);
         if const { Self::TRUNCATES } {
             // The step will expand it again, so most often the series only has to last until then.
-            let wait = M::Real::of(time - self.kernel.clock.now).lesser(Scalar::MAX);
+            let wait = M::Real::of(time - self.kernel.run.clock.now).lesser(Scalar::MAX);
             let lasts = state.tolerates(&series, Self::DERIVATIVES.terms, wait)
                 && (!Self::DERIVATIVES.open
                     || !series.open
                     || (validity::stays_near(&series, wait)
                         && validity::decays(&series, K::N + 1, wait)
-                        && state.trust.extend(time - self.kernel.clock.now)));
+                        && state.trust.extend(time - self.kernel.run.clock.now)));
             if !lasts {
                 time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time, shown);
             }
@@ -201,23 +191,22 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             if const { Self::DERIVATIVES.open }
                 && phase == Phase::Jumped
                 && let Some(bridge) =
-                    self.late_bridge(Owner::State(id), quantum, time - self.kernel.clock.now)
+                    self.late_bridge(Owner::State(id), quantum, time - self.kernel.run.clock.now)
             {
                 time = self.follow_stopgap(id, &bridge);
             }
         }
-        self.schedule(id, time, probe);
+        self.schedule(id, time);
     }
 
     #[inline(always)]
-    fn schedule<P: Probe<M::Real>>(&mut self, id: StateId, time: f64, probe: &mut P) {
+    fn schedule(&mut self, id: StateId, time: f64) {
         self.integrator.states.queue.set(id.0, time);
         if Self::HAS_CROSSINGS || Self::HAS_MIDDLE {
             M::readers_of_x(&mut self.marker(Change::Course), id);
         }
-        if P::PRESENT {
-            let segment = self.segment(id);
-            probe.tell(|observer| observer.segment(&segment));
+        if self.kernel.is_observed {
+            self.kernel.news.note(id, false);
         }
     }
 
@@ -232,7 +221,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     ) -> f64 {
         let state = &self.integrator.states[id];
         let (quantum, mut trust, wait) =
-            (state.quantum.wide(), state.trust, step - self.kernel.clock.now);
+            (state.quantum.wide(), state.trust, step - self.kernel.run.clock.now);
         let forgiven = || self.forgiven(id, wait, || M::curved_size(self, id).wide());
         let (mut lasts, allowance) =
             Forgiven::limit(forgiven, series, (K::N, Self::DERIVATIVES), quantum, wait);
@@ -243,7 +232,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let state = &mut self.integrator.states[id];
         state.trust = trust;
         state.refreshes = lasts < wait;
-        if state.refreshes { clock::after(self.kernel.clock.now, lasts) } else { step }
+        if state.refreshes { clock::after(self.kernel.run.clock.now, lasts) } else { step }
     }
 
     /// Deals with a right-hand side whose series is not finite. Returns the next time.
@@ -255,12 +244,12 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let state = &mut self.integrator.states[id];
         (state.trust, state.refreshes) = (trust, true);
         let Some(stopgap) = stopgap else {
-            self.kernel.fault.raise(
+            self.kernel.run.fault.raise(
                 if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
                 Kind::State,
                 id.0,
             );
-            return self.kernel.clock.now;
+            return self.kernel.run.clock.now;
         };
         self.follow_stopgap(id, &stopgap)
     }
@@ -268,8 +257,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[cold]
     fn follow_stopgap(&mut self, id: StateId, stopgap: &Stopgap<M::Real>) -> f64 {
         let state = &mut self.integrator.states[id];
-        state.follow(&Series::closed([stopgap.value]), self.kernel.clock.now);
-        let mut step = state.next_step(self.kernel.clock.max_step);
+        state.follow(&Series::closed([stopgap.value]), self.kernel.run.clock.now);
+        let mut step = state.next_step(self.kernel.run.clock.max_step);
         if stopgap.is_bridge {
             (state.phase, step) = (Phase::Bridging, f64::INFINITY);
         }
@@ -313,26 +302,15 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 }
 
 /// Expands each reader of a q at once. Where no block, reduction or flow reads it, those are all states.
-struct Expander<'a, M: Model, K: Rule, P> {
+struct Expander<'a, M: Model, K: Rule> {
     engine: &'a mut QssEngine<M, K>,
-    probe: &'a mut P,
 }
 
-impl<M: Model, K: Rule, P: Probe<M::Real>> Readers<M> for Expander<'_, M, K, P> {
-    #[inline(always)]
-    fn data(&self) -> &M::Data {
-        &self.engine.kernel.data
-    }
-    #[inline(always)]
-    fn unit(&self) -> usize {
-        self.engine.kernel.unit
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.engine.mode(id)
-    }
+impl<M: Model, K: Rule> Readers<M> for Expander<'_, M, K> {
+    engine_readers!();
+
     #[inline(always)]
     fn state(&mut self, id: StateId) {
-        self.engine.expand_in_step(id, self.probe);
+        self.engine.expand_in_step(id);
     }
 }

@@ -5,7 +5,7 @@
 //! a fast exchange are each stiff, and yet their sum forgets nothing. Nor is anything forgiven near
 //! the edge of a condition, where the next mode may not be stiff.
 
-use super::view::Shown;
+use super::view::{Shown, engine_readers};
 use super::{DROPPED_SHARE, NEGLIGIBLE, QssEngine, Rule};
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::validity;
@@ -45,7 +45,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         wait: f64,
         size: impl FnOnce() -> f64,
     ) -> Option<Forgiven> {
-        if const { !K::IMPLICIT } || M::feedback(&self.kernel.data, id) == Feedback::Loop {
+        if const { !K::IMPLICIT } || M::feedback(self.kernel.data(), id) == Feedback::Loop {
             return None;
         }
         let here = self.stiffness(id);
@@ -68,7 +68,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             here
         };
         let within_band = 0.5 * (lasting * self.tolerance(id)).wide();
-        let slope = match M::feedback(&self.kernel.data, id) {
+        let slope = match M::feedback(self.kernel.data(), id) {
             Feedback::Unread => within_band,
             // For its readers, that must be no worse than an error in the terms' coefficients.
             _ => within_band
@@ -134,18 +134,8 @@ struct Clearance<'a, M: Model, K: Rule> {
 }
 
 impl<M: Model, K: Rule> Readers<M> for Clearance<'_, M, K> {
-    #[inline(always)]
-    fn data(&self) -> &M::Data {
-        &self.engine.kernel.data
-    }
-    #[inline(always)]
-    fn unit(&self) -> usize {
-        self.engine.kernel.unit
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.engine.mode(id)
-    }
+    engine_readers!();
+
     fn crossing(&mut self, id: CrossingId) {
         if self.wait > 0.0 {
             self.wait = self.wait.lesser(self.engine.clearance(id));

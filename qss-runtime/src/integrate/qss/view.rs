@@ -1,14 +1,64 @@
 //! How generated code reads the quantized states, and the states as they might be.
 
 use super::align::Rest;
-use super::{QssEngine, Rule};
-use crate::kernel::{Integrator, kernel_view};
+use super::{Qss, QssEngine, Rule};
+use crate::engine::kernel_view;
+use crate::kernel::{Change, Dependent, Frame, Host, Integrator, States};
 use crate::math::{Scalar, scattered};
 use crate::model::{
-    AlgebraicId, DivisorId, FlowId, MAX_ORDER, Model, PartialId, QuantizedView, Reduction, StateId,
-    View,
+    AlgebraicId, BlockId, CrossingId, DivisorId, EventId, FlowId, MAX_ORDER, Model, PartialId,
+    QuantizedView, Readers, Reduction, StateId, View,
 };
 use crate::storage::Zeroed;
+
+/// The methods by which generated code reads an `engine` while it tells of readers.
+macro_rules! engine_readers {
+    () => {
+        #[inline(always)]
+        fn data(&self) -> &M::Data {
+            &self.engine.integrator.data
+        }
+        #[inline(always)]
+        fn unit(&self) -> usize {
+            self.engine.kernel.run.unit
+        }
+        #[inline(always)]
+        fn mode(&self, id: CrossingId) -> f64 {
+            self.engine.kernel.crossings[id].mode
+        }
+    };
+}
+pub(super) use engine_readers;
+
+impl<M: Model, K: Rule> View<M> for QssEngine<M, K> {
+    const ORDER: usize = K::N;
+    kernel_view!(|self| &self.integrator.data, self.kernel, self.frame());
+
+    #[inline(always)]
+    fn time(&self) -> f64 {
+        self.now()
+    }
+    #[inline(always)]
+    fn mode(&self, id: CrossingId) -> f64 {
+        self.kernel.crossings[id].mode
+    }
+    #[inline(always)]
+    fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
+        self.integrator.states[id].x(self.now())
+    }
+    #[inline(always)]
+    fn tolerance(&self, id: StateId) -> M::Real {
+        self.integrator.states[id].quantum
+    }
+    #[inline(always)]
+    fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
+        self.integrator.unknowns[id].at(MAX_ORDER + 1, self.now())
+    }
+    #[inline(always)]
+    fn reduction(&self, id: PartialId) -> Reduction {
+        self.integrator.reduction(id, self.now())
+    }
+}
 
 impl<M: Model, K: Rule> QuantizedView<M> for QssEngine<M, K> {
     #[inline(always)]
@@ -30,16 +80,24 @@ impl<M: Model, K: Rule> QuantizedView<M> for QssEngine<M, K> {
 
 impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
     const ORDER: usize = K::N;
-    kernel_view!(|self| self.engine);
+    kernel_view!(|self| &self.qss.data, self.frame, self.frame);
 
+    #[inline(always)]
+    fn mode(&self, id: CrossingId) -> f64 {
+        self.frame.crossings[id.0].mode
+    }
+    #[inline(always)]
+    fn tolerance(&self, id: StateId) -> M::Real {
+        self.qss.states[id].quantum
+    }
     #[inline(always)]
     fn time(&self) -> f64 {
         self.time
     }
     #[inline]
     fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-        let state = &self.engine.integrator.states[id];
-        if matches!(self.shown, Shown::Resting(rest) if self.engine.rests_on_q(id, rest)) {
+        let state = &self.qss.states[id];
+        if matches!(self.shown, Shown::Resting(rest) if self.qss.rests_on_q(id, rest)) {
             let [q0, q1, q2] = state.q.at(K::N, self.time);
             return [q0, q1, q2, Zeroed::ZERO];
         }
@@ -52,16 +110,17 @@ impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
     }
     #[inline]
     fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
-        let mut z = self.engine.integrator.unknown(id, self.time);
+        let mut z = self.qss.unknowns[id].at(MAX_ORDER + 1, self.time);
         if QssEngine::<M, K>::DIVIDES {
-            self.shown.nudge(&mut z[0], 3 * id.0 + 1, |z| self.engine.kernel.quantizer.quantum(z));
+            self.shown
+                .nudge(&mut z[0], 3 * id.0 + 1, |z| self.frame.run.accuracy.quantizer().quantum(z));
         }
         z
     }
     #[inline]
     fn reduction(&self, id: PartialId) -> Reduction {
         let is_resting = K::RESTS && matches!(self.shown, Shown::Resting(_));
-        let partial = &self.engine.integrator.reductions.partials[id];
+        let partial = &self.qss.reductions.partials[id];
         let mut sum = partial.at(M::REDUCTION_TERMS[K::N - 1], self.time, is_resting);
         if QssEngine::<M, K>::DIVIDES {
             self.shown.nudge(&mut sum.terms[0], 3 * id.0 + 2, |_| sum.uncertainty);
@@ -77,17 +136,17 @@ impl<M: Model, K: Rule> QuantizedView<M> for At<'_, M, K> {
             let x = self.x(id);
             return core::array::from_fn(|k| if k < K::N { x[k] } else { Zeroed::ZERO });
         }
-        let mut q = self.engine.integrator.states[id].q.at(K::N, self.time);
+        let mut q = self.qss.states[id].q.at(K::N, self.time);
         self.shown.shift(&mut q[0], id);
         q
     }
     #[inline(always)]
     fn flow(&self, id: FlowId) -> [M::Real; MAX_ORDER] {
-        self.engine.integrator.flows[id].polynomial.at(K::N, self.time)
+        self.qss.flows[id].polynomial.at(K::N, self.time)
     }
     #[inline(always)]
     fn side(&self, id: DivisorId) -> f64 {
-        self.engine.side(id)
+        self.qss.sides[id].clear_sign()
     }
 }
 
@@ -126,12 +185,19 @@ impl<T: Scalar> Shown<T> {
 
 /// The engine at another time, and with the states shown in some way.
 pub(crate) struct At<'a, M: Model, K: Rule> {
-    engine: &'a QssEngine<M, K>,
+    frame: Frame<'a>,
+    qss: &'a Qss<M, K>,
     time: f64,
     shown: Shown<M::Real>,
 }
 
-impl<M: Model, K: Rule> At<'_, M, K> {
+impl<'a, M: Model, K: Rule> At<'a, M, K> {
+    /// The present, with the states shown in some way.
+    #[inline(always)]
+    pub fn new(frame: Frame<'a>, qss: &'a Qss<M, K>, shown: Shown<M::Real>) -> Self {
+        Self { frame, qss, time: frame.run.clock.now, shown }
+    }
+
     /// The same polynomials, carried on for a time `ahead`.
     pub fn ahead(self, ahead: f64) -> Self {
         Self { time: self.time + ahead, ..self }
@@ -142,6 +208,46 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The present, with the states shown in some way.
     #[inline(always)]
     pub(crate) fn showing(&self, shown: Shown<M::Real>) -> At<'_, M, K> {
-        At { engine: self, time: self.now(), shown }
+        At::new(self.frame(), &self.integrator, shown)
+    }
+
+    #[inline(always)]
+    pub(super) fn marker(&mut self, change: Change) -> StepMarker<'_, M, K> {
+        StepMarker { engine: self, change }
+    }
+}
+
+/// Puts readers on the agendas, as the kernel's marker does, but within the code of a step.
+pub(super) struct StepMarker<'a, M: Model, K: Rule> {
+    engine: &'a mut QssEngine<M, K>,
+    change: Change,
+}
+
+impl<M: Model, K: Rule> Readers<M> for StepMarker<'_, M, K> {
+    engine_readers!();
+
+    #[inline(always)]
+    fn state(&mut self, id: StateId) {
+        self.engine.integrator.invalidate(Dependent::State(id), self.change);
+    }
+    #[inline(always)]
+    fn block(&mut self, id: BlockId) {
+        self.engine.integrator.invalidate(Dependent::Block(id), self.change);
+    }
+    #[inline(always)]
+    fn flow(&mut self, id: FlowId) {
+        self.engine.integrator.invalidate(Dependent::Flow(id), self.change);
+    }
+    #[inline(always)]
+    fn partial(&mut self, id: PartialId) {
+        self.engine.integrator.invalidate(Dependent::Partial(id), self.change);
+    }
+    #[inline(always)]
+    fn crossing(&mut self, id: CrossingId) {
+        self.engine.kernel.crossings.invalidate(id, self.change);
+    }
+    #[inline(always)]
+    fn condition(&mut self, id: EventId) {
+        self.engine.kernel.rounds.unread.insert(id.0);
     }
 }

@@ -5,10 +5,9 @@
 
 use super::CUBIC;
 use crate::kernel::validity::Allowance;
-use crate::kernel::{Cause, Course, Due, Engine, Integrator, ZeroCrossing, clock, validity};
-use crate::math::dense::Scaled;
-use crate::math::{Scalar, poly, roots};
-use crate::model::{CrossingId, Curve, Extent, Kind, MAX_ORDER, Model, Series, Signal, View};
+use crate::kernel::{Cause, Course, Run, ZeroCrossing, clock, validity};
+use crate::math::{Scalar, Stair, poly, roots};
+use crate::model::{Curve, Extent, MAX_ORDER, Series, Signal};
 
 /// The dropped terms may be this share of the distance to an edge, or of a term that is kept.
 const DROPPED_SHARE: f64 = 1.0 / 16.0;
@@ -50,7 +49,7 @@ impl Course for Cubic {
         gain > 0.0 && gain >= heading * (edge - self.terms[0])
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     fn leave(&self, heading: f64, edge: f64, margin: f64) -> f64 {
         let [a, b, c, d] = self.terms;
         let rising = [heading * (a - edge), heading * b, heading * c, heading * d + self.doubt];
@@ -94,112 +93,100 @@ impl Curve {
     }
 }
 
+/// What the plan of a curve takes beside its series.
+pub struct Lookahead<'a, F> {
+    /// The most that the series of any curve of the model has.
+    pub extent: Extent,
+    pub run: &'a Run,
+    /// The time after which it is planned again anyway.
+    pub renewal: f64,
+    /// Gives the signal some time from now.
+    pub signal: F,
+}
+
+impl Extent {
+    /// Whether any curve is more than a cubic.
+    #[inline(always)]
+    pub(crate) const fn exceeds_cubic(self) -> bool {
+        self.terms > CUBIC || self.open
+    }
+}
+
 impl ZeroCrossing {
-    /// Plans a curve whose series `lasts` for a time, and which is planned again after `renewal` anyway.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn plan_cubic(
+    /// The time of a curve's next crossing or look. A curve that has a value and no series is made a constant.
+    #[inline(always)]
+    pub fn plan_cubic(
         &mut self,
-        curve: &Curve,
-        extent: Extent,
-        (lasts, renewal): (f64, f64),
-        now: f64,
-        is_switch: bool,
-    ) -> f64 {
+        curve: &mut Curve,
+        ahead: &Lookahead<impl Fn(f64) -> Signal>,
+    ) -> Result<f64, Cause> {
+        let Lookahead { extent, run, renewal, .. } = *ahead;
+        let (now, mut lasts) = (run.clock.now, f64::INFINITY);
+        if !(validity::is_finite(&curve.series, extent)
+            & (curve.rounding + curve.uncertainty).finite())
+        {
+            if !curve.value().is_finite() {
+                return Err(Cause::Condition);
+            }
+            let mut trust = self.trust;
+            (lasts, self.trust) = (trust.leave_singularity(now), trust);
+            curve.series = Series::closed([curve.value()]);
+            (curve.rounding, curve.uncertainty) = (0.0, 0.0);
+        }
+        let is_recorder = curve.stair.stair() == Stair::Level;
+        if !is_recorder && self.turns_at_once(curve, now) {
+            return Ok(now);
+        }
+        if extent.exceeds_cubic() {
+            let ([value, b, c, d], (low, high)) = (curve.cubic(), curve.stair.cell(self.mode));
+            let sizes = match is_recorder {
+                true => [self.tolerance_of_history(curve, &run.accuracy), 0.0, 0.0, 0.0],
+                false => [(value - low).lesser(high - value).greater(0.0) + curve.noise(), b, c, d],
+            };
+            lasts = self.series_lasts(curve, sizes, ahead).lesser(lasts);
+        }
         let span = lasts.lesser(renewal).lesser(f64::MAX);
         let dropped = &curve.series.terms[MAX_ORDER..];
         // Twice what is known of the dropped terms allows for those that are not.
         let doubt = 2.0 * poly::bound(dropped, 1, extent.terms.max(CUBIC) - MAX_ORDER, span);
         let cubic = Cubic { terms: curve.cubic(), len: extent.terms, doubt, span };
-        match self.find_crossing(curve, &cubic, now, is_switch) {
+        let time = match self.find_crossing(curve, &cubic, now) {
             Some(time) => time,
             None if lasts < renewal => clock::after(now, lasts),
             None => f64::INFINITY,
+        };
+        match extent.exceeds_cubic() && !is_recorder && self.stalls(now, time) {
+            true => Err(Cause::Stalled),
+            false => Ok(time),
         }
     }
-}
 
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    pub const CURVES: Extent = M::CURVES[I::DEGREE - 1];
-    /// Whether any curve is more than a cubic.
-    pub const CUTS_CURVES: bool = Self::CURVES.terms > CUBIC || Self::CURVES.open;
-
-    /// The time of a curve's next crossing or look. It will be planned again after a time `renewal`
-    /// anyway, and `ahead` gives the signal some time from now.
+    /// How long the series of a curve can be trusted, if its errors must be small beside some `room` or beside
+    /// the other terms given.
     #[inline(always)]
-    pub fn plan_cubic(
+    fn series_lasts(
         &mut self,
-        id: CrossingId,
-        mut curve: Curve,
-        renewal: f64,
-        ahead: impl Fn(&Self, f64) -> Signal,
-    ) -> f64 {
-        let (now, is_switch, mut lasts) = (self.now(), self.is_switch(id), f64::INFINITY);
-        if !(validity::is_finite(&curve.series, Self::CURVES)
-            & (curve.rounding + curve.uncertainty).finite())
-        {
-            if !curve.value().is_finite() {
-                return self.reject(id);
-            }
-            lasts = self.kernel.crossings[id].trust.leave_singularity(now);
-            curve.series = Series::closed([curve.value()]);
-            (curve.rounding, curve.uncertainty) = (0.0, 0.0);
-        }
-        if let Some(line) = self.line_of(id) {
-            let tolerance = self.tolerance_of_history(id, &curve);
-            if const { Self::CUTS_CURVES } {
-                lasts = self
-                    .curve_lasts(id, &curve, [tolerance, 0.0, 0.0, 0.0], renewal, ahead)
-                    .lesser(lasts);
-            }
-            self.record((id, line), &curve, Scaled::of(&curve.cubic()));
-            self.kernel.crossings[id].due = Due::Refresh;
-            return if lasts < renewal { clock::after(now, lasts) } else { f64::INFINITY };
-        }
-        if self.kernel.crossings[id].turns_at_once(&curve, now, is_switch) {
-            return now;
-        }
-        if const { Self::CUTS_CURVES } {
-            let ([value, b, c, d], (low, high)) = (curve.cubic(), curve.stair.cell(self.mode(id)));
-            let room = (value - low).lesser(high - value).greater(0.0) + curve.noise();
-            lasts = self.curve_lasts(id, &curve, [room, b, c, d], renewal, ahead).lesser(lasts);
-        }
-        let crossing = &mut self.kernel.crossings[id];
-        let time = crossing.plan_cubic(&curve, Self::CURVES, (lasts, renewal), now, is_switch);
-        if Self::CUTS_CURVES && crossing.stalls(now, time) {
-            self.kernel.fault.raise(Cause::Stalled, Kind::Crossing, id.0);
-        }
-        time
-    }
-
-    /// How long the curve's series can be trusted, if its errors must be small beside some `room` or beside
-    /// the other terms given. It need not last longer than `renewal`.
-    #[inline(always)]
-    fn curve_lasts(
-        &mut self,
-        id: CrossingId,
         curve: &Curve,
         [room, b, c, d]: [f64; CUBIC],
-        renewal: f64,
-        ahead: impl Fn(&Self, f64) -> Signal,
+        ahead: &Lookahead<impl Fn(f64) -> Signal>,
     ) -> f64 {
         let allowance = Allowance([0.0, room, b, c, d].map(|term| DROPPED_SHARE * term.abs()));
-        let lasts = validity::limit(&curve.series, CUBIC, Self::CURVES, allowance);
-        if !(const { Self::CURVES.open } && curve.series.open) {
+        let lasts = validity::limit(&curve.series, CUBIC, ahead.extent, allowance);
+        if !(ahead.extent.open && curve.series.open) {
             return lasts;
         }
-        let mut lasts = lasts.lesser(self.kernel.clock.max_step).lesser(renewal);
-        let mut trust = self.kernel.crossings[id].trust;
+        let (clock, mut trust) = (&ahead.run.clock, self.trust);
+        let mut lasts = lasts.lesser(clock.max_step).lesser(ahead.renewal);
         if !trust.extend(lasts) {
             // Near an edge a miss matters even if it is small beside the terms that are kept.
             let allowance = Allowance([0.0, MISSED_SHARE * room, 0.0, 0.0, 0.0]);
-            lasts = trust.confirm(&curve.series, self.now(), lasts, allowance, &|s| match ahead(
-                self, s,
-            ) {
+            let truth = |s| match (ahead.signal)(s) {
                 Signal::Curve(ahead) => ahead.value(),
                 _ => f64::NAN,
-            });
+            };
+            lasts = trust.confirm(&curve.series, clock.now, lasts, allowance, &truth);
         }
-        self.kernel.crossings[id].trust = trust;
+        self.trust = trust;
         lasts
     }
 }

@@ -1,7 +1,7 @@
 //! Signals that are not affine in time, and how exactly they are known.
 
-use crate::kernel::clock::SAME_INSTANT;
-use crate::math::{resolution, roots};
+use crate::kernel::Gap;
+use crate::math::roots;
 use crate::model::{Curve, MAX_ORDER};
 
 /// The number of coefficients of a cubic.
@@ -39,6 +39,14 @@ impl Curve {
         [a, b, c, d]
     }
 
+    /// Takes its errors for zero if they have no value, as at a singular point.
+    #[inline(always)]
+    pub(crate) fn drop_unknown_errors(&mut self) {
+        if !(self.rounding + self.uncertainty).is_finite() {
+            (self.rounding, self.uncertainty) = (0.0, 0.0);
+        }
+    }
+
     /// Its first derivative that is not zero, or zero.
     #[inline(always)]
     pub(super) fn motion(&self) -> f64 {
@@ -62,7 +70,7 @@ impl Curve {
     pub(crate) fn edge_width(&self, now: f64) -> f64 {
         let slope = self.series.terms[1].abs();
         let slope = if slope < f64::INFINITY { slope } else { 0.0 };
-        BLURS * (self.noise() + 2.0 * SAME_INSTANT * resolution(now) * slope)
+        BLURS * (self.noise() + Gap::Fleeting.at(now) * slope)
     }
 
     /// The distance from an edge beyond which the errors of the states cannot take it over.

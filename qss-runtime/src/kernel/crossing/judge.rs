@@ -1,13 +1,9 @@
 //! Finding a mode from the value of its signal, after a jump.
 
 use super::Arrival;
-use crate::kernel::clock::SAME_TICK;
-use crate::kernel::{Clock, Due, ZeroCrossing};
-use crate::math::{Libm, Scalar, Staircase, resolution};
+use crate::kernel::{Clock, Due, Gap, ZeroCrossing};
+use crate::math::{Libm, Scalar, Staircase};
 use crate::model::{Curve, Signal};
-
-/// A crossing that was planned within this many resolutions of the clock was about to happen.
-const IMMINENT: f64 = 1024.0;
 
 /// The times at which `offset + rate t` enters and leaves the cell of `mode`.
 #[inline(always)]
@@ -20,13 +16,12 @@ pub(super) fn clock_times(stair: Staircase, mode: f64, offset: f64, rate: f64) -
 impl ZeroCrossing {
     /// Makes the mode agree with `signal`, whose next time was `planned`. If that changes it, this
     /// gives whether it was awake.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     pub(in crate::kernel) fn judge(
         &mut self,
         signal: &Signal,
         clock: &Clock,
         planned: f64,
-        is_switch: bool,
     ) -> Option<bool> {
         let (now, is_running) = (clock.now, self.is_awake() && clock.has_started);
         let mode = match *signal {
@@ -40,9 +35,7 @@ impl ZeroCrossing {
                 self.mode_of_clock((stair, offset, rate), now, is_running)
             }
             Signal::Curve(ref curve) if !curve.value().is_finite() => None,
-            Signal::Curve(ref curve) if is_running => {
-                Some(self.mode_of_curve(curve, now, planned, is_switch))
-            }
+            Signal::Curve(ref curve) if is_running => Some(self.mode_of_curve(curve, now, planned)),
             Signal::Curve(ref curve) => {
                 self.since = now;
                 Some(curve.stair.mode(curve.value()))
@@ -50,7 +43,7 @@ impl ZeroCrossing {
         };
         match mode {
             // Its value may wait for another mode that is yet to be judged. If not, its plan reports it.
-            None => (self.arrival, self.strikes) = (Arrival::Asleep, 0),
+            None => (self.arrival, self.reversals) = (Arrival::Asleep, 0),
             Some(mode) if mode != self.mode => return Some(self.flip(mode, Arrival::Jump)),
             Some(_) if !self.is_awake() => (self.arrival, self.came) = (Arrival::Jump, 0),
             Some(_) => {}
@@ -67,7 +60,7 @@ impl ZeroCrossing {
         is_running: bool,
     ) -> Option<f64> {
         let (entry, exit) = clock_times(stair, self.mode, offset, rate);
-        let (slack, value) = (SAME_TICK * resolution(now), offset + rate * now);
+        let (slack, value) = (Gap::Rounding.at(now), offset + rate * now);
         let turns_back = rate * f64::from(self.came) < 0.0 && (exit - now).abs() <= slack;
         if turns_back && self.has_just_crossed(now) {
             // It has crossed on a branch that ends at the edge, and so has only touched.
@@ -79,17 +72,14 @@ impl ZeroCrossing {
 
     /// The mode that a curve's value calls for. In doubt the mode stays.
     #[inline(always)]
-    fn mode_of_curve(&mut self, curve: &Curve, now: f64, planned: f64, is_switch: bool) -> f64 {
+    fn mode_of_curve(&mut self, curve: &Curve, now: f64, planned: f64) -> f64 {
         let (value, (low, high)) = (curve.value(), curve.stair.cell(self.mode));
-        let (mode, slides) = (curve.stair.mode(value), self.slides(is_switch));
+        let (mode, slides) = (curve.stair.mode(value), self.slides());
         if (value == low || value == high) && !slides {
             // On the edge to the last bit, `<` differs from `<=`. But a signal that was about to
             // cross, and now heads back, has only touched.
             let inward = if value == low { 1.0 } else { -1.0 } * curve.motion();
-            if inward > 0.0
-                && self.due == Due::Crossing
-                && planned <= now + IMMINENT * resolution(now)
-            {
+            if inward > 0.0 && self.due == Due::Crossing && planned <= now + Gap::Imminent.at(now) {
                 return self.mode;
             }
             (self.since, self.arrival) = (now, Arrival::Jump);

@@ -20,7 +20,7 @@
 //! `Refresh` and `Written` lead to `judge`, and `PileUp` to an error. Each transition is followed by
 //! a plan, and only a plan chooses what is due, unless a write or the integrator overrules it.
 //!
-//! A curve that keeps turning back without getting far (its [`Excursion`]) collects *strikes*. A switch
+//! A curve that keeps turning back without getting far (its [`Excursion`]) collects *reversals*. A switch
 //! with a few slides, and gets hysteresis unless it is `pinned`. An event with many piles up.
 
 mod cubic;
@@ -32,24 +32,39 @@ mod plan;
 mod saved;
 mod together;
 
+pub(crate) use cubic::Lookahead;
 pub(crate) use curve::{CUBIC, Course};
 pub(crate) use pinned::Side;
-pub(super) use together::{Leaders, Party};
+pub(super) use together::{Leaders, Turning};
 
+use super::progress::makes_headway;
 use super::validity::Trust;
 use super::{Change, Crawl};
-use crate::math::{Scalar, resolution};
+use crate::math::Scalar;
 use crate::model::CrossingId;
-use crate::storage::{Agenda, Queue, Size, Table, owner, zeroed};
+use crate::storage::{Agenda, Borrowed, Memory, Queue, Size, Table, Zeroed, owner, zeroed};
 
 /// A switch that has turned back this often without getting far is sliding.
 const SLIDES_AFTER: u8 = 3;
 /// An event that has done so this often is piling up.
 const PILES_UP_AFTER: u8 = 200;
-/// Crossings hurry if they come this many times as fast as they did. A mere ripple keeps its pace.
-const HURRY: f32 = 32.0;
-/// The cells of a clock are too short to count on if they last for fewer resolutions than this.
-const SHORT_CELL: f64 = 1e6;
+/// Crossings are speeding up if they come this many times as fast as they did. A mere ripple keeps its pace.
+const SPEED_UP: f32 = 32.0;
+
+/// What a zero crossing is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Role {
+    /// Only conditions and handlers read it, or it is a timer.
+    Event,
+    /// An equation reads it, so it may slide instead of piling up.
+    Switch,
+    /// The same, and it could slide along the threshold of an event.
+    WatchedSwitch,
+    /// It has no edges, and records its signal for a `delay`. The second reads a state.
+    Recorder,
+    StateRecorder,
+}
 
 /// What happens when the time of a zero crossing comes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -118,6 +133,7 @@ enum Excursion {
     Far,
 }
 
+zeroed!(enum Role::Event);
 zeroed!(enum Due::Refresh);
 zeroed!(enum Arrival::Asleep);
 zeroed!(enum Excursion::Noise);
@@ -129,6 +145,7 @@ pub struct ZeroCrossing {
     /// When the signal was last on an edge.
     since: f64,
     trust: Trust,
+    pub role: Role,
     pub due: Due,
     /// The direction of the planned crossing, and of the last change of mode: 1, -1 or none.
     heading: i8,
@@ -138,20 +155,37 @@ pub struct ZeroCrossing {
     excursion: Excursion,
     foreseen: Excursion,
     /// The number of crossings in a row that turned back soon, without getting far.
-    strikes: u8,
+    reversals: u8,
     /// The longest time between two crossings since it last got far.
     pace: f32,
     crawl: Crawl,
     /// The number of times that it has switched a piecewise expression, up to the most that fits.
     pub flips: u32,
     pin: pinned::Pin,
+    /// For a recorder: whether its signal may have jumped since its last piece.
+    pub(super) has_jumped: bool,
 }
 
 zeroed!([] ZeroCrossing {
-    mode, since, trust, due, heading, came, arrival, excursion, foreseen, strikes, pace, crawl, flips, pin,
+    mode, since, trust, role, due, heading, came, arrival, excursion, foreseen, reversals, pace, crawl, flips, pin, has_jumped,
 });
 
 impl ZeroCrossing {
+    /// One that has yet to be judged.
+    pub fn new(role: Role) -> Self {
+        Self { role, ..Zeroed::ZERO }
+    }
+
+    #[inline(always)]
+    pub fn is_switch(&self) -> bool {
+        matches!(self.role, Role::Switch | Role::WatchedSwitch)
+    }
+
+    #[inline(always)]
+    pub fn is_recorder(&self) -> bool {
+        matches!(self.role, Role::Recorder | Role::StateRecorder)
+    }
+
     #[inline(always)]
     pub fn is_awake(&self) -> bool {
         self.arrival != Arrival::Asleep
@@ -175,8 +209,13 @@ impl ZeroCrossing {
     }
 
     #[inline(always)]
-    pub fn slides(&self, is_switch: bool) -> bool {
-        is_switch && self.strikes >= SLIDES_AFTER && self.excursion != Excursion::Far
+    pub fn slides(&self) -> bool {
+        self.is_switch() && self.keeps_reversing()
+    }
+
+    #[inline(always)]
+    pub fn keeps_reversing(&self) -> bool {
+        self.reversals >= SLIDES_AFTER && self.excursion != Excursion::Far
     }
 
     /// Whether it has crossed an edge in this instant.
@@ -186,12 +225,12 @@ impl ZeroCrossing {
     }
 
     /// Makes the crossing that is due. Returns whether it was awake.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn cross(&mut self, now: f64, is_switch: bool) -> bool {
+    #[inline(always)]
+    pub(super) fn cross(&mut self, now: f64) -> bool {
         let rebounds = self.due != Due::Clock && self.heading == -self.came && self.since == now;
         match self.due {
-            Due::Clock => self.strikes = u8::from(self.age(now) < SHORT_CELL * resolution(now)),
-            _ => self.count_strike(now, is_switch),
+            Due::Clock => self.reversals = u8::from(!makes_headway(self.since, now)),
+            _ => self.count_reversal(now),
         }
         self.since = now;
         self.flip(
@@ -226,33 +265,33 @@ impl ZeroCrossing {
 
     /// Keeps count of a curve's crossings that come ever faster.
     #[inline(always)]
-    fn count_strike(&mut self, now: f64, is_switch: bool) {
+    fn count_reversal(&mut self, now: f64) {
         let (interval, excursion) = (self.age(now) as f32, self.excursion.max(self.foreseen));
         if excursion >= Excursion::Clear {
-            (self.strikes, self.pace) = (0, 0.0);
+            (self.reversals, self.pace) = (0, 0.0);
         } else if self.heading != self.came {
-            let piles_up =
-                !is_switch && (self.arrival == Arrival::Rebound || excursion == Excursion::Noise);
-            let hurries = interval <= self.pace / HURRY || piles_up || self.slides(is_switch);
-            self.strikes = if hurries { self.strikes.saturating_add(1) } else { 0 };
+            let piles_up = !self.is_switch()
+                && (self.arrival == Arrival::Rebound || excursion == Excursion::Noise);
+            let speeds_up = interval <= self.pace / SPEED_UP || piles_up || self.slides();
+            self.reversals = if speeds_up { self.reversals.saturating_add(1) } else { 0 };
             self.pace = self.pace.greater(interval);
         }
     }
 }
 
 /// The `S` zero crossings of a model.
-pub struct Crossings<S: Size> {
+pub struct Crossings<S: Memory> {
     pub entries: Table<S, CrossingId, ZeroCrossing>,
     pub queue: Queue<S>,
     /// Those whose next time is in doubt.
     pub stale: Agenda<S>,
     /// Those whose signal may have jumped, so that their mode is in doubt too.
-    pub(super) jumped: Agenda<S>,
+    pub jumped: Agenda<S>,
 }
 
 owner!([S: Size] Crossings<S> { entries, queue, stale, jumped });
 
-impl<S: Size> core::ops::Index<CrossingId> for Crossings<S> {
+impl<S: Memory> core::ops::Index<CrossingId> for Crossings<S> {
     type Output = ZeroCrossing;
     #[inline(always)]
     fn index(&self, id: CrossingId) -> &ZeroCrossing {
@@ -260,25 +299,46 @@ impl<S: Size> core::ops::Index<CrossingId> for Crossings<S> {
     }
 }
 
-impl<S: Size> core::ops::IndexMut<CrossingId> for Crossings<S> {
+impl<S: Memory> core::ops::IndexMut<CrossingId> for Crossings<S> {
     #[inline(always)]
     fn index_mut(&mut self, id: CrossingId) -> &mut ZeroCrossing {
         &mut self.entries[id]
     }
 }
 
-impl<S: Size> Crossings<S> {
+impl<S: Memory> Crossings<S> {
+    #[inline(always)]
+    pub fn lend(&mut self) -> Crossings<Borrowed<'_>> {
+        let Self { entries, queue, stale, jumped } = self;
+        Crossings {
+            entries: entries.lend(),
+            queue: queue.lend(),
+            stale: stale.lend(),
+            jumped: jumped.lend(),
+        }
+    }
+
     /// Something that a signal reads has changed.
     #[inline(always)]
-    pub(super) fn invalidate(&mut self, id: CrossingId, change: Change) {
+    pub fn invalidate(&mut self, id: CrossingId, change: Change) {
         if change == Change::Course {
             return self.stale.insert(id.0);
         }
-        self[id].trust.forget();
+        let crossing = &mut self[id];
+        crossing.trust.forget();
+        crossing.has_jumped = true;
         if change == Change::Write {
-            self[id].due = Due::Written;
+            crossing.due = Due::Written;
         }
         self.jumped.insert(id.0);
+    }
+
+    /// Gives one its next time.
+    #[inline(always)]
+    pub fn schedule(&mut self, id: CrossingId, time: f64) {
+        if time != self.queue.get(id.0) {
+            self.queue.set(id.0, time);
+        }
     }
 
     /// Lets one that has been marked for a jump keep its mode, and only be planned.

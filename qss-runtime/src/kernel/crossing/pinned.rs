@@ -4,20 +4,29 @@
 //! is read on either side is kept up to date. A pinned one is neither judged nor planned.
 
 use super::{Arrival, Excursion, SLIDES_AFTER};
-use crate::kernel::clock::makes_headway;
+use crate::kernel::progress::makes_headway;
 use crate::kernel::{Due, ZeroCrossing};
 use crate::storage::zeroed;
 
 /// A surface or one of its sides. Conditions, handlers and the host read on it, and equations and signals beside it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
 pub enum Side {
     On,
     Near,
     Far,
 }
 
-zeroed!(enum Side::On);
+impl Side {
+    /// The one to read after this.
+    #[inline(always)]
+    pub fn next(self) -> Option<Self> {
+        match self {
+            Self::Near => Some(Self::Far),
+            Self::Far => Some(Self::On),
+            Self::On => None,
+        }
+    }
+}
 
 /// It is packed so that it fits in the padding of its zero crossing.
 #[repr(Rust, packed)]
@@ -52,7 +61,7 @@ impl ZeroCrossing {
     #[inline(always)]
     pub fn chatters(&self, now: f64) -> bool {
         self.due != Due::Clock
-            && (self.slides(true) || (self.since == now && self.heading == -self.came))
+            && (self.slides() || (self.since == now && self.heading == -self.came))
     }
 
     /// Gives it the `modes` of the two sides of a surface, which are next to its own.
@@ -74,8 +83,8 @@ impl ZeroCrossing {
     }
 
     /// Keeps a pin, on an edge that has this `mode`. Only a switch has others beside it.
-    pub fn hold(&mut self, now: f64, mode: f64, is_switch: bool) {
-        let shift = |side| if is_switch { (self.mode_on(side) - mode) as i8 } else { 0 };
+    pub fn hold(&mut self, now: f64, mode: f64) {
+        let shift = |side| if self.is_switch() { (self.mode_on(side) - mode) as i8 } else { 0 };
         (self.pin.shifts, self.mode) = ([Side::Near, Side::Far].map(shift), mode);
         (self.since, self.excursion, self.due) = (now, Excursion::Noise, Due::Dismissed);
         self.arrival = Arrival::Jump;
@@ -86,7 +95,7 @@ impl ZeroCrossing {
     pub fn unpin(&mut self, now: f64) {
         let [near, far] = self.pin.shifts;
         let is_stuck = !makes_headway(self.since, now);
-        (self.mode, self.came, self.strikes) = match is_stuck {
+        (self.mode, self.came, self.reversals) = match is_stuck {
             true => (self.mode_on(Side::Near), (near - far).signum(), SLIDES_AFTER),
             false => (self.mode, 0, 0),
         };

@@ -7,9 +7,9 @@
 use super::CUBIC;
 use super::judge::clock_times;
 use super::{Arrival, Excursion, PILES_UP_AFTER};
-use crate::kernel::{Course, Due, ZeroCrossing, clock};
-use crate::math::{Scalar, Stair, Staircase, poly, resolution, roots};
-use crate::model::Curve;
+use crate::kernel::{Cause, Course, Due, Fault, Gap, Pending, ZeroCrossing, clock};
+use crate::math::{Scalar, Stair, Staircase, poly, roots};
+use crate::model::{CrossingId, Curve, Kind, Signal};
 
 /// An event waits this many times as long as a switch on the same edge, which may stop the signal there.
 const PATIENCE: f64 = 3.0;
@@ -17,22 +17,45 @@ const PATIENCE: f64 = 3.0;
 const CLEAR_SHARE: f64 = 1e-3;
 /// The share of the noise that may be in doubt at a crossing.
 const CERTAIN_SHARE: f64 = 0.25;
-/// The cells of a clock cannot be told apart if they last for no more resolutions than this.
-const SHORTEST_CELL: f64 = 16.0;
-/// An alarm that is moved on by no more resolutions than this, as it ticks, is piling up.
-const SHORTEST_WAIT: f64 = 64.0;
 
 impl ZeroCrossing {
+    /// The next time of one whose `signal` is no curve.
     #[inline(always)]
-    pub(in crate::kernel) fn plan_timer(
+    pub fn plan_in_time(
         &mut self,
-        [first, period, last]: [f64; 3],
+        signal: &Signal,
         now: f64,
-    ) -> f64 {
+        pending: &[Pending],
+    ) -> Result<f64, Cause> {
+        Ok(match *signal {
+            Signal::Idle | Signal::Curve(_) => f64::INFINITY,
+            Signal::Timer { first, period, last } => self.plan_timer([first, period, last], now),
+            Signal::Alarm(time) if time.is_nan() => return Err(Cause::Condition),
+            Signal::Alarm(time) => self.plan_alarm(time, now),
+            Signal::Postponed(cause) => {
+                self.due = Due::Tick;
+                pending[cause.0].get(0).unwrap_or(f64::INFINITY)
+            }
+            Signal::Clock { offset, rate, .. } if !(offset + rate).is_finite() => {
+                return Err(Cause::Condition);
+            }
+            Signal::Clock { stair, offset, rate } => self.plan_clock(stair, offset, rate, now),
+        })
+    }
+
+    /// Reports that the one in the slot `id` has no plan. It is to be looked at again at once.
+    #[cold]
+    pub fn reject(&mut self, id: CrossingId, cause: Cause, fault: &mut Fault) {
+        fault.raise(cause, Kind::Crossing, id.0);
+        self.due = Due::Refresh;
+    }
+
+    #[inline(always)]
+    fn plan_timer(&mut self, [first, period, last]: [f64; 3], now: f64) -> f64 {
         let mut time = first + self.mode * period;
         if time > last {
             // A tick that only rounding has put after the end is at the end.
-            let slack = clock::SAME_TICK * resolution(last.abs().greater(first.abs()));
+            let slack = Gap::Rounding.at(last.abs().greater(first.abs()));
             if time - last > slack || now > last || self.has_just_crossed(now) && now == last {
                 return f64::INFINITY;
             }
@@ -44,25 +67,19 @@ impl ZeroCrossing {
     }
 
     #[inline(always)]
-    pub(in crate::kernel) fn plan_alarm(&mut self, time: f64, now: f64) -> f64 {
+    fn plan_alarm(&mut self, time: f64, now: f64) -> f64 {
         let has_ticked = self.has_just_crossed(now);
         if time < now || (time == now && has_ticked) {
             return f64::INFINITY;
         }
         // Waits that keep shrinking would be lost in rounding next, and end unnoticed.
-        let piles_up = has_ticked && time - now <= SHORTEST_WAIT * resolution(now);
+        let piles_up = has_ticked && time - now <= Gap::Fleeting.at(now);
         self.due = if piles_up { Due::PileUp } else { Due::Tick };
         time
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::kernel) fn plan_clock(
-        &mut self,
-        stair: Staircase,
-        offset: f64,
-        rate: f64,
-        now: f64,
-    ) -> f64 {
+    #[inline(always)]
+    fn plan_clock(&mut self, stair: Staircase, offset: f64, rate: f64, now: f64) -> f64 {
         if rate == 0.0 {
             return f64::INFINITY;
         }
@@ -70,9 +87,9 @@ impl ZeroCrossing {
         // The cell of `sign` at zero has no width, so it alone is left as it is entered.
         let passes = stair.stair() == Stair::Sign && time == entry;
         let piles_up = self.since == now
-            && self.strikes > 0
+            && self.reversals > 0
             && !passes
-            && time - now <= SHORTEST_CELL * resolution(now);
+            && time - now <= Gap::Instant.at(now);
         let again = piles_up && (time > now || self.arrival == Arrival::Crossing);
         self.due = if again { Due::PileUp } else { Due::Clock };
         self.heading = if rate > 0.0 { 1 } else { -1 };
@@ -80,14 +97,13 @@ impl ZeroCrossing {
     }
 
     /// Begins the plan of a curve. Returns whether it is on an edge and heading over, and so due now.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn turns_at_once(&mut self, curve: &Curve, now: f64, is_switch: bool) -> bool {
+    #[inline(always)]
+    pub fn turns_at_once(&mut self, curve: &Curve, now: f64) -> bool {
         if self.excursion != Excursion::Far {
-            self.excursion =
-                self.excursion.max(self.excursion_at(curve.value(), curve, now, is_switch));
+            self.excursion = self.excursion.max(self.excursion_at(curve.value(), curve, now));
         }
         self.foreseen = Excursion::Noise;
-        if self.since != now || self.slides(is_switch) {
+        if self.since != now || self.slides() {
             return false;
         }
         let (motion, (low, high)) = (curve.motion(), curve.stair.cell(self.mode));
@@ -100,7 +116,7 @@ impl ZeroCrossing {
             return false;
         }
         self.heading = heading;
-        self.due = match (!is_switch && self.strikes >= PILES_UP_AFTER, rebounds) {
+        self.due = match (!self.is_switch() && self.reversals >= PILES_UP_AFTER, rebounds) {
             (true, _) => Due::PileUp,
             (false, true) => Due::Rebound,
             (false, false) => Due::Crossing,
@@ -111,13 +127,7 @@ impl ZeroCrossing {
     /// Plans the first crossing within the span of `course`, or a look before it. If there is none,
     /// a look is due at whatever time the integrator gives it.
     #[inline(always)]
-    pub fn find_crossing(
-        &mut self,
-        curve: &Curve,
-        course: &impl Course,
-        now: f64,
-        is_switch: bool,
-    ) -> Option<f64> {
+    pub fn find_crossing(&mut self, curve: &Curve, course: &impl Course, now: f64) -> Option<f64> {
         self.due = Due::Refresh;
         let (low, high) = curve.stair.cell(self.mode);
         let may_fall = low != f64::NEG_INFINITY && course.may_reach(-1.0, low);
@@ -125,9 +135,9 @@ impl ZeroCrossing {
         if !(may_fall || may_rise) {
             return None;
         }
-        let patience = if is_switch { 1.0 } else { PATIENCE };
+        let patience = if self.is_switch() { 1.0 } else { PATIENCE };
         let (noise, span) = (patience * curve.noise(), course.span());
-        let mut hysteresis = if self.slides(is_switch) { curve.uncertainty } else { 0.0 };
+        let mut hysteresis = if self.slides() { curve.uncertainty } else { 0.0 };
         let (wait, heading) = loop {
             let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
             let up = if may_rise { course.leave(1.0, high, margin(1)) } else { f64::INFINITY };
@@ -137,7 +147,7 @@ impl ZeroCrossing {
                 return None;
             }
             if self.excursion != Excursion::Far {
-                self.foreseen = self.excursion_at(course.value(0.5 * wait), curve, now, is_switch);
+                self.foreseen = self.excursion_at(course.value(0.5 * wait), curve, now);
             }
             if hysteresis == 0.0 || self.foreseen != Excursion::Far {
                 break (wait, if up <= down { 1 } else { -1 });
@@ -151,8 +161,8 @@ impl ZeroCrossing {
         // A bounce no higher than rounding cannot be followed, and the next would fall through.
         let excursion = self.excursion.max(self.foreseen);
         let is_lost = self.arrival == Arrival::Rebound && excursion == Excursion::Noise;
-        let piles_up = !is_switch
-            && (is_lost || (self.strikes >= PILES_UP_AFTER && excursion < Excursion::Clear));
+        let piles_up = !self.is_switch()
+            && (is_lost || (self.reversals >= PILES_UP_AFTER && excursion < Excursion::Clear));
         self.heading = heading;
         self.due = if piles_up { Due::PileUp } else { Due::Crossing };
         if curve.stair.stair() == Stair::AtLeast
@@ -173,8 +183,8 @@ impl ZeroCrossing {
 
     /// Whether hysteresis has let a sliding signal back over the edge that it came in by.
     #[inline(always)]
-    pub fn is_overdue(&self, curve: &Curve, now: f64, is_switch: bool) -> bool {
-        self.slides(is_switch) && self.depth(curve.value(), curve.stair) < -curve.edge_width(now)
+    pub fn is_overdue(&self, curve: &Curve, now: f64) -> bool {
+        self.slides() && self.depth(curve.value(), curve.stair) < -curve.edge_width(now)
     }
 
     /// Makes a signal that is overdue return now, if it has stopped moving out. A steep mode can have
@@ -191,7 +201,7 @@ impl ZeroCrossing {
 
     /// Counts a plan for `time`. Returns whether looks keep coming too fast for the clock.
     #[inline(always)]
-    pub fn stalls(&mut self, now: f64, time: f64) -> bool {
+    pub(super) fn stalls(&mut self, now: f64, time: f64) -> bool {
         let stalls = self.due == Due::Refresh && self.crawl.stalls(now, time);
         if stalls {
             self.crawl.end();
@@ -207,13 +217,13 @@ impl ZeroCrossing {
     }
 
     #[inline(always)]
-    fn excursion_at(&self, value: f64, curve: &Curve, now: f64, is_switch: bool) -> Excursion {
+    fn excursion_at(&self, value: f64, curve: &Curve, now: f64) -> Excursion {
         let depth = self.depth(value, curve.stair);
         match () {
             () if self.came == 0 => Excursion::Far,
             () if depth <= curve.edge_width(now) => Excursion::Noise,
             () if depth > curve.clearance() => Excursion::Far,
-            () if depth > CLEAR_SHARE * curve.uncertainty && !is_switch => Excursion::Clear,
+            () if depth > CLEAR_SHARE * curve.uncertainty && !self.is_switch() => Excursion::Clear,
             () => Excursion::Near,
         }
     }

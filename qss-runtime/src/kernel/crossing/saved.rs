@@ -1,14 +1,13 @@
 //! Zero crossings as a snapshot has them.
 //!
 //! Away from an edge a mode follows from its signal. On one it does not, and how it came there decides whether
-//! an event is to fire. Strikes are not kept, since a few more crossings collect them again.
+//! an event is to fire. Reversals are not kept, since a few more crossings collect them again.
 
 use super::judge::next_tick;
 use super::{Arrival, Excursion, SLIDES_AFTER};
-use crate::kernel::ZeroCrossing;
-use crate::kernel::clock::{SAME_INSTANT, SAME_TICK};
 use crate::kernel::snapshot::format::{Standing, Switch, Timer};
-use crate::math::{Libm, Scalar, Stair, Staircase, resolution};
+use crate::kernel::{Gap, ZeroCrossing};
+use crate::math::{Libm, Scalar, Stair, Staircase};
 use crate::model::Signal;
 
 /// The staircase of a signal, its value, and the doubt in that. One that has no value gives nothing.
@@ -17,7 +16,7 @@ fn reading(signal: &Signal, now: f64) -> Option<(Staircase, f64, f64)> {
         Signal::Clock { stair, offset, rate } => (
             stair,
             offset + rate * now,
-            SAME_INSTANT * (rate.abs() * resolution(now) + f64::EPSILON * offset.abs()),
+            rate.abs() * Gap::Instant.at(now) + Gap::Instant.at(offset),
         ),
         Signal::Curve(ref curve) => {
             (curve.stair, curve.value(), curve.edge_width(now) + curve.clearance())
@@ -34,20 +33,14 @@ fn overshoot(stair: Staircase, mode: f64, value: f64) -> f64 {
 }
 
 impl ZeroCrossing {
-    pub(in crate::kernel) fn saved(
-        &self,
-        signal: &Signal,
-        now: f64,
-        is_switch: bool,
-        is_disturbed: bool,
-    ) -> Switch {
+    pub(in crate::kernel) fn saved(&self, signal: &Signal, now: f64, is_disturbed: bool) -> Switch {
         let (value, came) = (self.mode, self.came);
         let (standing, direction) = match self.arrival {
             Arrival::Asleep => (Standing::Unused, 0),
             // One on the far side of a surface is of no use until that is pinned again.
             _ if matches!(signal, Signal::Idle) && !is_disturbed => (Standing::Unused, 0),
             _ if self.is_pinned() => (Standing::Sliding, 0),
-            _ if self.slides(is_switch) => (Standing::Chattering, came),
+            _ if self.slides() => (Standing::Chattering, came),
             _ if self.since != now => (Standing::Inside, 0),
             Arrival::Jump => (Standing::Placed, came),
             Arrival::Crossing => (Standing::Crossed, came),
@@ -87,7 +80,7 @@ impl ZeroCrossing {
             Standing::Inside => {
                 (self.came, self.since, self.excursion) = (0, f64::MIN, Excursion::Far)
             }
-            Standing::Chattering => self.strikes = SLIDES_AFTER,
+            Standing::Chattering => self.reversals = SLIDES_AFTER,
             _ => {}
         }
         Ok(())
@@ -112,7 +105,7 @@ impl ZeroCrossing {
             None => !self.is_awake(),
         };
         if !stands {
-            (self.arrival, self.strikes) = (Arrival::Asleep, 0);
+            (self.arrival, self.reversals) = (Arrival::Asleep, 0);
         }
         stands
     }
@@ -129,7 +122,7 @@ impl ZeroCrossing {
             let time = first + self.mode * period;
             has_ticked &= time == now
                 || (now == last
-                    && time - last <= SAME_TICK * resolution(last.abs().greater(first.abs())));
+                    && time - last <= Gap::Rounding.at(last.abs().greater(first.abs())));
         }
         if has_ticked {
             self.tick(now);

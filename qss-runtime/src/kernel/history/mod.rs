@@ -1,7 +1,7 @@
 //! The histories behind `delay`.
 //!
-//! Each `delay` has a *line*, a zero crossing and an input, the last of their kinds. The zero crossing has no
-//! edges. It is planned whenever what it follows gets a new polynomial, and then records that as a *piece*.
+//! Each `delay` has a history, a zero crossing and an input, the last of their kinds. The zero crossing, its *recorder*,
+//! has no edges. It is planned whenever what it follows gets a new polynomial, and then records that as a *piece*.
 //! A delay later the piece is replayed, as the polynomial that the input *shows*.
 //!
 //! If each piece were shown, each would end a step and so make another, and steps could never get longer.
@@ -11,13 +11,16 @@
 #[cfg(feature = "serde")]
 mod saved;
 
-use super::{Cause, Change, Engine, Integrator, clock};
+use super::{
+    Accuracy, Cause, Change, Host, Input, Integrator, Kernel, Moment, Role, States, Stats,
+    Variable, ZeroCrossing, clock,
+};
+use crate::math::Scalar;
 use crate::math::dense::{Dense, ROWS, Scaled};
-use crate::math::{Scalar, Timed};
-use crate::model::{CrossingId, Curve, DelayId, InputId, Kind, MAX_ORDER, Model, View};
-use crate::storage::{Full, Ring, Size, owner, zeroed};
+use crate::model::{CrossingId, Curve, DelayId, InputId, Kind};
+use crate::storage::{Borrowed, Full, Memory, Queue, Ring, Size, Table, owner, zeroed};
 
-/// The numbers that a line has room for without `alloc`.
+/// The numbers that a history has room for without `alloc`.
 const ROOM: usize = 1024;
 /// The numbers of a piece that come before its coefficients.
 const HEADER: usize = 5;
@@ -61,7 +64,7 @@ impl Shown {
 }
 
 /// The history of one `delay`.
-pub struct Line {
+pub struct History {
     /// The pieces, from the one that is being replayed on.
     pieces: Ring<ROOM>,
     /// Where the last of them begins, counted from the end.
@@ -70,13 +73,11 @@ pub struct Line {
     pub shown: Shown,
     /// Whether the first piece has been reached.
     is_under_way: bool,
-    /// Whether what it records may have jumped since the last piece.
-    has_jumped: bool,
 }
 
-owner!([] Line { pieces, last_len, delay, shown, is_under_way, has_jumped });
+owner!([] History { pieces, last_len, delay, shown, is_under_way });
 
-impl Line {
+impl History {
     fn first_len(&self) -> usize {
         HEADER + 1 + self.pieces[HEADER - 1] as usize
     }
@@ -186,140 +187,133 @@ impl Line {
     }
 }
 
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    pub const HAS_DELAYS: bool = M::Delays::MOST > 0;
-
-    /// The line that has a slot among some `count` inputs or zero crossings.
-    #[inline(always)]
-    fn line_at(&self, slot: usize, count: usize) -> Option<DelayId> {
-        (slot + self.kernel.lines.entries.len())
-            .checked_sub(count)
-            .filter(|_| Self::HAS_DELAYS)
-            .map(DelayId)
-    }
-
-    /// The line that a zero crossing records for, if any.
-    #[inline(always)]
-    pub fn line_of(&self, id: CrossingId) -> Option<DelayId> {
-        self.line_at(id.0, self.kernel.crossings.entries.len())
-    }
-
-    fn input_of(&self, id: DelayId) -> InputId {
-        InputId(self.kernel.inputs.len() - self.kernel.lines.entries.len() + id.0)
-    }
-
-    /// The first `len` terms of an input about `time`.
-    #[inline(always)]
-    pub fn input_at(&self, id: InputId, len: usize, time: f64) -> [M::Real; MAX_ORDER] {
-        if const { Self::HAS_DELAYS && I::REPLAYED > MAX_ORDER }
-            && let Some(line) = self.line_at(id.0, self.kernel.inputs.len())
-        {
-            let series = self.kernel.lines[line].shown.series(time, 1.0);
-            return core::array::from_fn(|k| M::Real::of(series.terms[k]));
-        }
-        self.kernel.inputs[id].at(len, time)
-    }
-
-    /// Notes that what a zero crossing follows may have jumped.
-    #[inline(always)]
-    pub(super) fn note_jump(&mut self, id: CrossingId) {
-        if let Some(line) = self.line_of(id) {
-            self.kernel.lines[line].has_jumped = true;
-        }
-    }
-
-    /// The error that the history of a curve may have.
-    pub fn tolerance_of_history(&self, id: CrossingId, curve: &Curve) -> f64 {
-        let (rel, abs) = (self.kernel.quantizer.rel.wide(), self.kernel.quantizer.abs.wide());
+impl ZeroCrossing {
+    /// The error that the history of a recorder's `curve` may have.
+    pub fn tolerance_of_history(
+        &self,
+        curve: &Curve,
+        &Accuracy { rel, abs, .. }: &Accuracy,
+    ) -> f64 {
         // The tolerances of its states hold in its own units, which `abs` may not.
-        let least = if M::records_states(&self.kernel.data, id) { LEAST_SHARE * abs } else { abs };
+        let least = if self.role == Role::StateRecorder { LEAST_SHARE * abs } else { abs };
         (rel * curve.value().abs()).greater(curve.uncertainty).greater(least)
             + 64.0 * curve.rounding
     }
+}
 
-    /// Records the `course` of a curve from now on.
+/// The `S` histories of a model, and when each is next replayed.
+pub struct Histories<S: Memory> {
+    pub entries: Table<S, DelayId, History>,
+    pub queue: Queue<S>,
+}
+
+owner!([S: Size] Histories<S> { entries, queue });
+
+impl<S: Memory> Histories<S> {
+    #[inline(always)]
+    pub fn lend(&mut self) -> Histories<Borrowed<'_>> {
+        Histories { entries: self.entries.lend(), queue: self.queue.lend() }
+    }
+}
+
+impl Kernel<'_> {
+    /// The history that a recorder writes.
+    pub(super) fn history_of(&self, id: CrossingId) -> DelayId {
+        DelayId(id.0 + self.histories.entries.len() - self.crossings.entries.len())
+    }
+
+    fn input_of(&self, id: DelayId) -> InputId {
+        InputId(self.inputs.len() - self.histories.entries.len() + id.0)
+    }
+
+    /// Records the `course` of a recorder's curve from now on.
     #[inline(never)]
-    pub fn record(&mut self, (id, line): (CrossingId, DelayId), curve: &Curve, course: Scaled) {
-        let (now, tolerance) = (self.now(), self.tolerance_of_history(id, curve));
-        let (lines, own) = (&mut self.kernel.lines, line);
-        let start = clock::after(now, lines[own].delay);
-        let has_jumped = lines[own].has_jumped || lines[own].pieces.len() == 0;
-        match lines[own].push(Piece { start, course, tolerance, has_jumped }) {
-            Ok(()) => lines[own].has_jumped = false,
-            Err(Full) => self.kernel.fault.raise(Cause::Capacity, Kind::Crossing, id.0),
+    pub fn record(&mut self, id: CrossingId, curve: &Curve, course: Scaled) {
+        let (own, recorder) = (self.history_of(id), &mut self.crossings[id]);
+        let Histories { entries, queue } = &mut self.histories;
+        let piece = Piece {
+            start: clock::after(self.run.clock.now, entries[own].delay),
+            course,
+            tolerance: recorder.tolerance_of_history(curve, &self.run.accuracy),
+            has_jumped: recorder.has_jumped || entries[own].pieces.len() == 0,
+        };
+        match entries[own].push(piece) {
+            Ok(()) => recorder.has_jumped = false,
+            Err(Full) => self.run.fault.raise(Cause::Capacity, Kind::Crossing, id.0),
         }
-        let time = lines[own].next_start();
-        if time < lines.queue.get(own.0) {
-            lines.queue.set(own.0, time);
-            lines.queue.settle();
+        let time = entries[own].next_start();
+        if time < queue.get(own.0) {
+            queue.set(own.0, time);
+            queue.settle();
         }
     }
 
-    /// Serves the lines that are due. Returns the zero crossing of one, if any is.
-    pub(super) fn replay_due(&mut self) -> Option<CrossingId> {
-        let (now, mut served) = (self.now(), None);
-        while self.kernel.lines.queue.time() <= now {
-            let id = DelayId(self.kernel.lines.queue.first(now));
-            self.replay(id, false);
+    /// Serves the histories that are due. Returns the recorder of one, if any is.
+    pub fn replay_due(kernel: &mut Kernel, integrator: &mut dyn Integrator) -> Option<CrossingId> {
+        let (now, mut served) = (kernel.now(), None);
+        while kernel.histories.queue.time() <= now {
+            let id = DelayId(kernel.histories.queue.first(now));
+            kernel.replay(integrator, id, false);
             served = Some(CrossingId(
-                self.kernel.crossings.entries.len() - self.kernel.lines.entries.len() + id.0,
+                kernel.crossings.entries.len() - kernel.histories.entries.len() + id.0,
             ));
         }
         served
     }
 
     /// Has each input show its history as this integrator takes it.
-    pub(super) fn replay_all(&mut self) {
-        (0..self.kernel.lines.entries.len()).for_each(|slot| self.replay(DelayId(slot), true));
+    pub(super) fn replay_all(&mut self, integrator: &mut dyn Integrator) {
+        (0..self.histories.entries.len())
+            .for_each(|slot| self.replay(integrator, DelayId(slot), true));
     }
 
-    fn replay(&mut self, id: DelayId, must_change: bool) {
-        let (now, lines) = (self.kernel.clock.now, &mut self.kernel.lines);
-        let before = lines[id].shown.value(now);
-        let (change, next) = lines[id].replay(now, I::REPLAYED, must_change);
-        lines.queue.set(id.0, next);
-        lines.queue.settle();
+    fn replay(&mut self, integrator: &mut dyn Integrator, id: DelayId, must_change: bool) {
+        let (now, Histories { entries, queue }) = (self.run.clock.now, &mut self.histories);
+        let before = entries[id].shown.value(now);
+        let (change, next) = entries[id].replay(now, self.features.input_terms, must_change);
+        queue.set(id.0, next);
+        queue.settle();
         if let Some(change) = change {
-            let is_event = change == Change::Jump && lines[id].shown.terms[0] != before;
-            *(if is_event {
-                &mut self.kernel.stats.events
-            } else {
-                &mut self.kernel.stats.refreshes
-            }) += 1;
-            self.show(id, change);
+            let Stats { events, refreshes, .. } = &mut self.run.stats;
+            let is_event = change == Change::Jump && entries[id].shown.terms[0] != before;
+            *(if is_event { events } else { refreshes }) += 1;
+            self.show(integrator, id, change);
         }
     }
 
-    /// Gives an input the polynomial of its line.
-    fn show(&mut self, id: DelayId, change: Change) {
+    /// Gives an input the polynomial of its history.
+    fn show(&mut self, integrator: &mut dyn Integrator, id: DelayId, change: Change) {
         let (input, start) = (self.input_of(id), self.now());
-        let series = self.kernel.lines[id].shown.series(start, 1.0);
-        self.kernel.inputs[input] =
-            Timed { start, terms: core::array::from_fn(|k| M::Real::of(series.terms[k])) };
-        self.mark(change, |readers| M::readers_of_input(readers, input));
+        let series = self.histories.entries[id].shown.series(start, 1.0);
+        self.inputs[input] = Input { start, terms: core::array::from_fn(|k| series.terms[k]) };
+        self.with(integrator).mark(Variable::Input(input), change);
     }
 
-    /// Gives each line its delay and its value before the start, which may read those of others.
-    pub(super) fn find_pasts(&mut self) {
-        let (len, mut changed) = (self.kernel.lines.entries.len(), None);
+    fn past(&self, states: &dyn States, id: DelayId) -> [f64; 2] {
+        self.logic.past(&Moment::now(self.frame(), states), self.input_of(id))
+    }
+
+    /// Gives each history its delay and its value before the start, which may read those of others.
+    pub fn find_pasts(&mut self, integrator: &mut dyn Integrator) {
+        let (len, mut changed) = (self.histories.entries.len(), None);
         for _ in 0..=len {
             changed = None;
             for id in (0..len).map(DelayId) {
-                let input = self.input_of(id);
-                let ([delay, value], old) = (M::past(self, input), self.input(input)[0]);
-                self.kernel.lines[id].delay = delay;
-                // One that has no value may be waiting for another. If not, its zero crossing reports it.
-                if value.finite() && M::Real::of(value) != old {
-                    (self.kernel.lines[id].shown.terms[0], changed) = (value, Some(input));
-                    self.show(id, Change::Jump);
+                let [delay, value] = self.past(integrator, id);
+                let history = &mut self.histories.entries[id];
+                history.delay = delay;
+                // One that has no value may be waiting for another. If not, its recorder reports it.
+                if value.finite() && value != history.shown.terms[0] {
+                    (history.shown.terms[0], changed) = (value, Some(id));
+                    self.show(integrator, id, Change::Jump);
                 }
             }
             if changed.is_none() {
                 break;
             }
         }
-        if let Some(input) = changed {
-            self.kernel.fault.raise(Cause::Past, Kind::Input, input.0);
+        if let Some(input) = changed.map(|id| self.input_of(id)) {
+            self.run.fault.raise(Cause::Past, Kind::Input, input.0);
         }
     }
 }

@@ -2,15 +2,15 @@
 
 use alloc::vec::Vec;
 
-use super::{HEADER, Line, Piece};
-use crate::kernel::snapshot::format::{self, History};
-use crate::kernel::{Change, Engine, Integrator, clock};
+use super::{HEADER, History, Piece};
+use crate::kernel::snapshot::format;
+use crate::kernel::{Change, Integrator, Kernel, clock};
 use crate::math::Scalar;
 use crate::math::dense::{Dense, ROWS, Scaled};
-use crate::model::{DelayId, Model, Signal};
+use crate::model::{DelayId, Signal};
 
-impl Line {
-    pub(in crate::kernel) fn saved(&self, now: f64) -> History {
+impl History {
+    pub(in crate::kernel) fn saved(&self, now: f64) -> format::History {
         let (mut pieces, mut at) = (Vec::new(), 0);
         while at < self.pieces.len() {
             let Piece { start, course: Scaled { polynomial, rate }, tolerance, has_jumped } =
@@ -22,40 +22,40 @@ impl Line {
             at += HEADER + terms.len();
             pieces.push(format::Piece { start, rate, terms, tolerance, jumps });
         }
-        History { delay: self.delay, value: self.shown.value(now), pieces }
+        format::History { delay: self.delay, value: self.shown.value(now), pieces }
     }
 
-    /// Notes a jump if what it records is not where the last piece says, as new parameters or a handler can bring about.
-    pub(in crate::kernel) fn confirm(&mut self, recorded: &Signal, now: f64) {
+    /// Whether what it records is where the last piece says. New parameters or a handler can have moved that.
+    pub(in crate::kernel) fn ends_at(&self, recorded: &Signal, now: f64) -> bool {
         let Piece { start, course, tolerance, .. } = self.piece(self.pieces.len() - self.last_len);
         let last =
             course.polynomial.shifted((now + self.delay - start).greater(0.0) * course.rate).terms
                 [0];
-        self.has_jumped =
-            !matches!(recorded, Signal::Curve(curve) if (curve.value() - last).abs() <= tolerance);
+        matches!(recorded, Signal::Curve(curve) if (curve.value() - last).abs() <= tolerance)
     }
 }
 
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    /// Gives a zeroed line what was `saved`, or else the rule which that breaks. A replay must follow.
-    pub(in crate::kernel) fn restore_line(
+impl Kernel<'_> {
+    /// Gives a zeroed history what was `saved`, or else the rule which that breaks. A replay must follow.
+    pub(in crate::kernel) fn restore_history(
         &mut self,
+        integrator: &mut dyn Integrator,
         id: DelayId,
-        saved: &History,
+        saved: &format::History,
     ) -> Result<(), &'static str> {
-        let History { delay, value, ref pieces } = *saved;
-        if M::past(self, self.input_of(id))[0] != delay {
+        let format::History { delay, value, ref pieces } = *saved;
+        if self.past(integrator, id)[0] != delay {
             return Err("have the delay that the model has now, since it holds no other history");
         }
         let [first, last] =
-            [self.kernel.clock.start, self.now()].map(|time| clock::after(time, delay));
+            [self.run.clock.start, self.now()].map(|time| clock::after(time, delay));
         let is_whole = pieces.first().is_some_and(|piece| piece.start <= first.greater(self.now()))
             && pieces.is_sorted_by(|a, b| a.start < b.start)
             && pieces.iter().all(|piece| piece.start <= last);
         if !is_whole {
             return Err("have pieces in order that span its delay");
         }
-        let line = &mut self.kernel.lines[id];
+        let history = &mut self.histories.entries[id];
         for &format::Piece { start, rate, ref terms, tolerance, jumps } in pieces {
             let is_finite =
                 [start, rate, tolerance, value].iter().chain(terms).all(|number| number.finite());
@@ -67,10 +67,10 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             polynomial.terms[..terms.len()].copy_from_slice(terms);
             let piece =
                 Piece { start, course: Scaled { polynomial, rate }, tolerance, has_jumped: jumps };
-            line.push(piece).map_err(|_| "fit in memory")?;
+            history.push(piece).map_err(|_| "fit in memory")?;
         }
-        (line.delay, line.shown.terms[0]) = (delay, value);
-        self.show(id, Change::Course);
+        (history.delay, history.shown.terms[0]) = (delay, value);
+        self.show(integrator, id, Change::Course);
         Ok(())
     }
 }

@@ -20,6 +20,7 @@ use serde_json as _;
 
 pub use error::SnapshotError;
 use format::{Contents, FORMAT_VERSION};
+pub(crate) use save::Archive;
 
 /// A run at one moment, which can be stored in any format that `serde` has. Needs the feature `serde`.
 ///

@@ -9,8 +9,8 @@ use alloc::string::{String, ToString};
 
 use super::error::{Problem, require};
 use super::format::Section;
-use crate::kernel::{Engine, Error, Integrator};
-use crate::model::{CrossingId, DelayId, Model, Name, Signal};
+use crate::kernel::Error;
+use crate::model::{Name, Signal};
 
 /// Names the entries of one section in turn.
 #[derive(Default)]
@@ -72,22 +72,8 @@ impl<'a, T> Reader<'a, T> {
     }
 }
 
-/// The section that a zero crossing goes in.
-pub enum Role {
-    History(DelayId),
-    Timer(Signal),
-    Switch(Signal),
-    /// None: it is the timer of an `after`, which follows from the times that are pending.
-    Implied,
-}
-
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    pub(super) fn role_of(&self, id: CrossingId) -> Role {
-        match (self.line_of(id), M::signal(self, id)) {
-            (Some(line), _) => Role::History(line),
-            (_, signal @ (Signal::Timer { .. } | Signal::Alarm(_))) => Role::Timer(signal),
-            (_, Signal::Postponed(_)) => Role::Implied,
-            (_, signal) => Role::Switch(signal),
-        }
-    }
+/// Whether a signal is that of an `every` or an `at`. That of an `after` is not stored, since it follows from the
+/// times that are pending.
+pub fn is_timer(signal: &Signal) -> bool {
+    matches!(signal, Signal::Timer { .. } | Signal::Alarm(_))
 }

@@ -8,25 +8,27 @@ use alloc::string::{String, ToString};
 use super::Snapshot;
 use super::error::{Problem, require};
 use super::format::{Contents, Event, Phase, Turn};
-use super::names::{Reader, Role};
-use crate::kernel::rounds::Occasion;
-use crate::kernel::{Due, Engine, Error, Integrator, Kernel, Settings, Unobserved};
-use crate::math::{Scalar, Timed};
+use super::names::{Reader, is_timer};
+use crate::kernel::{Due, Error, Input, Integrator, Kernel, Settings, Side};
+use crate::math::Scalar;
 use crate::model::{
-    self, AlgebraicId, CrossingId, DiscreteId, EventId, InputId, Kind, Model, StateId,
+    self, AlgebraicId, CrossingId, DiscreteId, EventId, InputId, Kind, Name, Signal, StateId,
 };
-use crate::storage::Zeroed;
 
 const FINITE: &str = "be finite";
 /// No run gets near this count, from which more could overflow.
 const MOST_FIRED: u64 = 1 << 62;
 
 impl Snapshot {
-    /// The `settings` with which a run of `M` is set up before it is restored.
-    pub(crate) fn settings<M: Model>(&self, settings: Settings) -> Result<Settings, Error> {
+    /// The `settings` with which a run of the model `name` is set up before it is restored.
+    pub(crate) fn settings(
+        &self,
+        name: &'static str,
+        settings: Settings,
+    ) -> Result<Settings, Error> {
         let Contents { ref model, start, time, seed, phase, .. } = *self.0;
-        if model != M::NAME {
-            return Err(Problem::OtherModel(M::NAME).of(model));
+        if model != name {
+            return Err(Problem::OtherModel(name).of(model));
         }
         if phase == Phase::Failed {
             return Err(Problem::Failed.of(model));
@@ -38,61 +40,84 @@ impl Snapshot {
     }
 }
 
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
-    /// Stands in for [`Engine::wake`].
-    pub fn restore(&mut self, Snapshot(contents): &Snapshot) -> Result<(), Error> {
-        self.kernel.clock.now = contents.time;
-        self.restore_variables(contents)?;
-        if contents.phase == Phase::Ready {
-            return self.wake();
-        }
-        let Kernel { clock, rounds, crossings, lines, .. } = &mut self.kernel;
-        (clock.has_started, rounds.is_stopping) = (true, contents.phase == Phase::Stopping);
-        rounds.unread.fill();
-        lines.queue.clear();
-        crossings.queue.clear();
-        crossings.stale.fill();
-        self.kernel.restore_events(contents)?;
-        self.integrator.begin();
-        self.restore_crossings(contents)?;
-        self.confirm_switches(contents)?;
-        self.replay_all();
-        // A round of events that is under way ends by doing the same.
-        if self.kernel.rounds.is_over() {
-            self.read_conditions(Occasion::HostWrite);
-            I::restart(self, &mut Unobserved);
-        }
-        self.kernel.crossings.queue.settle();
-        self.check().map_err(|error| match (error, error.name()) {
-            (Error::Derivative { .. } | Error::Condition { .. }, Some(name)) => {
+impl Error {
+    /// What a failure means if it comes as a run is restored.
+    pub(crate) fn on_resuming(self) -> Self {
+        match (self, self.name()) {
+            (Self::Derivative { .. } | Self::Condition { .. }, Some(name)) => {
                 Problem::NoValue.of(&name.to_string())
             }
-            _ => error,
-        })
+            _ => self,
+        }
+    }
+}
+
+/// Rounds a number to the type of a model.
+type Narrowing = fn(f64) -> f64;
+
+impl Kernel<'_> {
+    /// Gives a kernel that has just been set up the run of a snapshot. If that has not started, the kernel is
+    /// to be woken next. If it has, the integrator is to restart once no round of events is under way.
+    pub fn restore(
+        &mut self,
+        integrator: &mut dyn Integrator,
+        Snapshot(contents): &Snapshot,
+        narrow: Narrowing,
+    ) -> Result<(), Error> {
+        self.run.clock.now = contents.time;
+        self.restore_variables(integrator, contents, narrow)?;
+        if contents.phase == Phase::Ready {
+            return Ok(());
+        }
+        let clock = &mut self.run.clock;
+        (clock.has_started, clock.is_stopping) = (true, contents.phase == Phase::Stopping);
+        self.rounds.unread.fill();
+        self.histories.queue.clear();
+        self.crossings.queue.clear();
+        self.crossings.stale.fill();
+        self.restore_events(contents)?;
+        integrator.begin();
+        self.restore_crossings(integrator, contents)?;
+        self.confirm_switches(integrator, contents)?;
+        self.replay_all(integrator);
+        // A round of events that is under way ends by doing the same.
+        if self.rounds.is_over() {
+            self.absorb_writes(integrator);
+        }
+        Ok(())
     }
 
-    fn restore_variables(&mut self, contents: &Contents) -> Result<(), Error> {
-        let (Self { kernel, integrator }, now) = (self, contents.time);
+    fn name(&self, kind: Kind, slot: usize) -> Name {
+        model::name_in(self.logic.declarations(), kind, slot)
+    }
+
+    fn restore_variables(
+        &mut self,
+        integrator: &mut dyn Integrator,
+        contents: &Contents,
+        narrow: Narrowing,
+    ) -> Result<(), Error> {
+        let (all, now) = (self.logic.declarations(), contents.time);
         let number = |(name, value): &(String, f64)| {
-            require(M::Real::of(*value).finite(), name, FINITE).map(|()| *value)
+            require(narrow(*value).finite(), name, FINITE).map(|()| *value)
         };
         let mut states = Reader::of(&contents.states, "states")?;
-        for slot in 0..kernel.states() {
-            let value = number(states.take(kernel.name(Kind::State, slot))?)?;
-            integrator.jump(StateId(slot), Scalar::of(value), now);
+        for slot in 0..model::count(all, Kind::State) {
+            let value = number(states.take(self.name(Kind::State, slot))?)?;
+            integrator.jump(StateId(slot), narrow(value), None, now);
         }
         states.finish()?;
         let mut algebraics = Reader::of(&contents.algebraics, "algebraics")?;
-        for slot in 0..model::count(kernel.declarations(), Kind::Algebraic) {
-            let value = number(algebraics.take(kernel.name(Kind::Algebraic, slot))?)?;
-            integrator.guess(AlgebraicId(slot), Scalar::of(value), now);
+        for slot in 0..model::count(all, Kind::Algebraic) {
+            let value = number(algebraics.take(self.name(Kind::Algebraic, slot))?)?;
+            integrator.guess(AlgebraicId(slot), narrow(value), now);
         }
         algebraics.finish()?;
         let (mut discretes, mut modes) =
             (Reader::of(&contents.discretes, "discretes")?, Reader::of(&contents.modes, "modes")?);
-        for id in (0..kernel.discretes.len()).map(DiscreteId) {
-            let name = kernel.name(Kind::Discrete, id.0);
-            kernel.discretes[id] = match M::named_values(&kernel.data, id) {
+        for id in (0..self.discretes.len()).map(DiscreteId) {
+            let name = self.name(Kind::Discrete, id.0);
+            self.discretes[id] = match self.logic.named_values(id) {
                 [] => number(discretes.take(name)?)?,
                 names => {
                     let (name, value) = modes.take(name)?;
@@ -104,39 +129,44 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         }
         discretes.finish().and(modes.finish())?;
         let mut inputs = Reader::of(&contents.inputs, "inputs")?;
-        for slot in 0..kernel.inputs.len() - kernel.lines.entries.len() {
-            let (name, terms) = inputs.take(kernel.name(Kind::Input, slot))?;
-            let terms = terms.map(M::Real::of);
+        for slot in 0..self.inputs.len() - self.histories.entries.len() {
+            let (name, terms) = inputs.take(self.name(Kind::Input, slot))?;
+            let terms = terms.map(narrow);
             require(terms.iter().all(|term| term.finite()), name, FINITE)?;
-            let is_followed = I::DEGREE > 2 || terms[2] == Zeroed::ZERO;
+            let is_followed = self.features.input_terms > 2 || terms[2] == 0.0;
             require(is_followed, name, "be a straight line under a method below third order")?;
-            kernel.inputs[InputId(slot)] = Timed { start: now, terms };
+            self.inputs[InputId(slot)] = Input { start: now, terms };
         }
         inputs.finish()
     }
 
-    fn restore_crossings(&mut self, contents: &Contents) -> Result<(), Error> {
+    fn restore_crossings(
+        &mut self,
+        integrator: &mut dyn Integrator,
+        contents: &Contents,
+    ) -> Result<(), Error> {
         let mut timers = Reader::of(&contents.timers, "timers")?;
         let mut switches = Reader::of(&contents.switches, "switches")?;
         let mut histories = Reader::of(&contents.histories, "histories")?;
-        for id in (0..self.kernel.crossings.entries.len()).map(CrossingId) {
-            let (name, now) = (self.kernel.name(Kind::Crossing, id.0), self.now());
-            match self.role_of(id) {
-                Role::History(line) => {
+        for id in (0..self.crossings.entries.len()).map(CrossingId) {
+            let (name, now) = (self.name(Kind::Crossing, id.0), self.now());
+            match self.signal_on(integrator, Side::On, id) {
+                _ if self.crossings[id].is_recorder() => {
                     let (name, history) = histories.take(name)?;
-                    self.restore_line(line, history).or_else(|rule| require(false, name, rule))?;
-                    self.kernel.crossings[id].restore_recorder();
+                    self.restore_history(integrator, self.history_of(id), history)
+                        .or_else(|rule| require(false, name, rule))?;
+                    self.crossings[id].restore_recorder();
                 }
-                Role::Timer(signal) => {
-                    self.kernel.crossings[id].restore_timer(&signal, timers.take(name)?.1, now)
+                Signal::Postponed(_) => {}
+                signal if is_timer(&signal) => {
+                    self.crossings[id].restore_timer(&signal, timers.take(name)?.1, now);
                 }
-                Role::Switch(_) => {
+                _ => {
                     let (name, switch) = switches.take(name)?;
-                    self.kernel.crossings[id]
+                    self.crossings[id]
                         .restore(switch, now)
                         .or_else(|rule| require(false, name, rule))?;
                 }
-                Role::Implied => {}
             }
         }
         timers.finish().and(switches.finish()).and(histories.finish())
@@ -144,38 +174,36 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
 
     /// Leaves those to be judged whose values are in doubt, and no others. An argument may read other switches, so all
     /// must have their values by now.
-    fn confirm_switches(&mut self, contents: &Contents) -> Result<(), Error> {
-        I::settle_reductions(self);
-        let mut switches = Reader::of(&contents.switches, "switches")?;
-        for id in (0..self.kernel.crossings.entries.len()).map(CrossingId) {
-            self.kernel.crossings.jumped.remove(id.0);
-            let signal = match self.role_of(id) {
-                Role::Switch(signal) => signal,
-                Role::History(line) => {
-                    let recorded = M::signal(self, id);
-                    self.kernel.lines[line].confirm(&recorded, contents.time);
-                    continue;
+    fn confirm_switches(
+        &mut self,
+        integrator: &mut dyn Integrator,
+        contents: &Contents,
+    ) -> Result<(), Error> {
+        integrator.settle_reductions(self);
+        let (mut switches, now) = (Reader::of(&contents.switches, "switches")?, self.now());
+        for id in (0..self.crossings.entries.len()).map(CrossingId) {
+            self.crossings.jumped.remove(id.0);
+            let signal = self.signal_on(integrator, Side::On, id);
+            if self.crossings[id].is_recorder() {
+                let goes_on = self.histories.entries[self.history_of(id)].ends_at(&signal, now);
+                self.crossings[id].has_jumped = !goes_on;
+            } else if !is_timer(&signal) && !matches!(signal, Signal::Postponed(_)) {
+                let (name, switch) = switches.take(self.name(Kind::Crossing, id.0))?;
+                let crossing = &mut self.crossings[id];
+                require(
+                    crossing.is_possible(&signal),
+                    name,
+                    "have a value that its function can take",
+                )?;
+                if switch.is_disturbed || !crossing.confirm(&signal, switch.overshoot, now) {
+                    crossing.due = Due::Written;
+                    self.crossings.jumped.insert(id.0);
                 }
-                Role::Timer(_) | Role::Implied => continue,
-            };
-            let ((name, switch), now) =
-                (switches.take(self.kernel.name(Kind::Crossing, id.0))?, self.now());
-            let crossings = &mut self.kernel.crossings;
-            require(
-                crossings[id].is_possible(&signal),
-                name,
-                "have a value that its function can take",
-            )?;
-            if switch.is_disturbed || !crossings[id].confirm(&signal, switch.overshoot, now) {
-                crossings[id].due = Due::Written;
-                crossings.jumped.insert(id.0);
             }
         }
         Ok(())
     }
-}
 
-impl<M: Model> Kernel<M> {
     fn restore_events(&mut self, contents: &Contents) -> Result<(), Error> {
         let (mut events, mut waits) =
             (Reader::of(&contents.events, "events")?, Reader::of(&contents.waits, "waits")?);

@@ -4,25 +4,39 @@ use alloc::boxed::Box;
 
 use super::Snapshot;
 use super::format::{Contents, Event, FORMAT_VERSION, Phase, Timer, Turn, Wait};
-use super::names::{Role, Writer};
-use crate::kernel::{Engine, Integrator, Kernel};
-use crate::math::Scalar;
+use super::names::{Writer, is_timer};
+use crate::kernel::history::History;
+use crate::kernel::{self, Logic, Moment, Pending};
 use crate::model::{
-    self, AlgebraicId, CrossingId, DiscreteId, EventId, InputId, Kind, Model, StateId, View,
+    self, AlgebraicId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Name, Signal, StateId,
 };
+use crate::storage::Members;
 
-impl<M: Model, I: Integrator<M>> Engine<M, I> {
+/// All that a snapshot is taken of.
+pub struct Archive<'a> {
+    pub model: &'static str,
+    pub logic: &'a dyn Logic,
+    pub at: &'a Moment<'a>,
+    /// The present values of an algebraic unknown and an input, in the model's number type.
+    pub algebraic: &'a dyn Fn(AlgebraicId) -> f64,
+    pub input: &'a dyn Fn(InputId) -> [f64; MAX_ORDER],
+    pub firing: Members<'a>,
+    pub pending: &'a [Pending],
+    pub histories: &'a [History],
+}
+
+impl Archive<'_> {
     pub fn snapshot(&self) -> Snapshot {
-        let Kernel { clock, fault, rounds, .. } = &self.kernel;
+        let kernel::Run { clock, fault, .. } = self.at.frame.run;
         let phase = match () {
             () if fault.stands() && !fault.is_stuck() => Phase::Failed,
-            () if rounds.is_stopping => Phase::Stopping,
+            () if clock.is_stopping => Phase::Stopping,
             () if clock.has_started => Phase::Running,
             () => Phase::Ready,
         };
         let mut contents = Box::new(Contents {
             format_version: FORMAT_VERSION,
-            model: M::NAME.into(),
+            model: self.model.into(),
             start: clock.start,
             time: clock.now,
             seed: clock.seed,
@@ -30,33 +44,38 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
             ..Contents::default()
         });
         self.save_variables(&mut contents);
-        self.kernel.save_events(&mut contents);
+        self.save_events(&mut contents);
         self.save_crossings(&mut contents);
         Snapshot(contents)
     }
 
+    fn name(&self, kind: Kind, slot: usize) -> Name {
+        model::name_in(self.logic.declarations(), kind, slot)
+    }
+
     fn save_variables(&self, contents: &mut Contents) {
-        let (kernel, mut states) = (&self.kernel, Writer::of(&mut contents.states));
-        for slot in 0..kernel.states() {
-            states.put(kernel.name(Kind::State, slot), self.x(StateId(slot))[0].wide());
+        let (&Moment { frame, states: continuous, time, .. }, all) =
+            (self.at, self.logic.declarations());
+        let mut states = Writer::of(&mut contents.states);
+        for slot in 0..model::count(all, Kind::State) {
+            states.put(self.name(Kind::State, slot), continuous.x(StateId(slot), time)[0]);
         }
         let mut algebraics = Writer::of(&mut contents.algebraics);
-        for slot in 0..model::count(kernel.declarations(), Kind::Algebraic) {
-            algebraics
-                .put(kernel.name(Kind::Algebraic, slot), self.algebraic(AlgebraicId(slot)).wide());
+        for slot in 0..model::count(all, Kind::Algebraic) {
+            algebraics.put(self.name(Kind::Algebraic, slot), (self.algebraic)(AlgebraicId(slot)));
         }
         let (mut discretes, mut modes) =
             (Writer::of(&mut contents.discretes), Writer::of(&mut contents.modes));
-        for (slot, &value) in kernel.discretes.iter().enumerate() {
-            let name = kernel.name(Kind::Discrete, slot);
-            match M::named_values(&kernel.data, DiscreteId(slot)) {
+        for (slot, &value) in frame.discretes.iter().enumerate() {
+            let name = self.name(Kind::Discrete, slot);
+            match self.logic.named_values(DiscreteId(slot)) {
                 [] => discretes.put(name, value),
                 names => modes.put(name, names[value as usize].into()),
             }
         }
         let mut inputs = Writer::of(&mut contents.inputs);
-        for slot in 0..kernel.inputs.len() - kernel.lines.entries.len() {
-            inputs.put(kernel.name(Kind::Input, slot), self.input(InputId(slot)).map(Scalar::wide));
+        for slot in 0..frame.inputs.len() - self.histories.len() {
+            inputs.put(self.name(Kind::Input, slot), (self.input)(InputId(slot)));
         }
     }
 
@@ -64,50 +83,42 @@ impl<M: Model, I: Integrator<M>> Engine<M, I> {
         let Contents { timers, switches, histories, .. } = contents;
         let (mut timers, mut switches, mut histories) =
             (Writer::of(timers), Writer::of(switches), Writer::of(histories));
-        let (kernel, now) = (&self.kernel, self.now());
-        for (slot, crossing) in kernel.crossings.entries.iter().enumerate() {
-            let (id, name) = (CrossingId(slot), kernel.name(Kind::Crossing, slot));
-            match self.role_of(id) {
-                Role::History(line) => histories.put(name, kernel.lines[line].saved(now)),
-                Role::Timer(_) => {
-                    timers.put(name, Timer { has_ticked: crossing.has_just_crossed(now) })
+        let Moment { frame, time: now, .. } = *self.at;
+        let first_recorder = frame.crossings.len() - self.histories.len();
+        for (slot, crossing) in frame.crossings[..first_recorder].iter().enumerate() {
+            let name = self.name(Kind::Crossing, slot);
+            match self.logic.signal(self.at, CrossingId(slot)) {
+                Signal::Postponed(_) => {}
+                signal if is_timer(&signal) => {
+                    timers.put(name, Timer { has_ticked: crossing.has_just_crossed(now) });
                 }
-                Role::Switch(signal) => {
-                    let (is_switch, is_disturbed) =
-                        (self.is_switch(id), kernel.crossings.jumped.contains(slot));
-                    switches.put(name, crossing.saved(&signal, now, is_switch, is_disturbed));
+                signal => {
+                    switches.put(name, crossing.saved(&signal, now, frame.jumped.contains(slot)))
                 }
-                Role::Implied => {}
             }
         }
+        for (slot, history) in (first_recorder..).zip(self.histories) {
+            histories.put(self.name(Kind::Crossing, slot), history.saved(now));
+        }
     }
-}
 
-impl<M: Model> Kernel<M> {
     fn save_events(&self, contents: &mut Contents) {
         let (mut events, mut waits) =
             (Writer::of(&mut contents.events), Writer::of(&mut contents.waits));
-        for (slot, event) in self.rounds.events.iter().enumerate() {
-            let due = match self.rounds.firing.contains(slot) {
+        for (slot, event) in self.at.frame.events.iter().enumerate() {
+            let due = match self.firing.contains(slot) {
                 true if event.is_tentative => Turn::Tentative,
                 true => Turn::Yes,
                 false => Turn::No,
             };
-            let (name, event) = (
-                self.name(Kind::Event, slot),
-                Event { fired: event.fired, is_armed: !event.holds, due },
-            );
-            if slot < self.pending.len() {
-                let times = &self.pending[EventId(slot)];
-                waits.put(
-                    name,
-                    Wait {
-                        condition: event,
-                        pending: (0..times.len()).map(|at| times[at]).collect(),
-                    },
-                );
-            } else {
-                events.put(name, event);
+            let name = self.name(Kind::Event, slot);
+            let event = Event { fired: event.fired, is_armed: !event.holds, due };
+            match self.pending.get(slot) {
+                Some(times) => {
+                    let pending = (0..times.len()).map(|at| times[at]).collect();
+                    waits.put(name, Wait { condition: event, pending });
+                }
+                None => events.put(name, event),
             }
         }
     }

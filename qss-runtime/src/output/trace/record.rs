@@ -4,7 +4,8 @@ use alloc::vec::Vec;
 use core::marker::PhantomData;
 
 use super::Trace;
-use crate::kernel::{Budget, Error, Halt, Pause, Unobserved};
+use crate::engine::{Halt, Pause};
+use crate::kernel::{Budget, Error};
 use crate::math::{Libm, Scalar};
 use crate::model::handle::{Place, Selection, kind};
 use crate::model::{self, Declaration, Kind, Model, Name};
@@ -166,7 +167,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
                 if k == intervals { recording.end } else { start + k as f64 * recording.interval };
             loop {
                 let mut halt = match recording.event_sides {
-                    true => self.run(target, Pause::BeforeEvents, &mut budget, &mut Unobserved)?,
+                    true => self.run(target, Pause::BeforeEvents, &mut budget)?,
                     false => self.run_noting_labels(target, &mut budget, sink)?,
                 };
                 if let Halt::Before = halt {
@@ -198,7 +199,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         sink: &mut impl Sink<M::Real>,
     ) -> Result<Halt, Error> {
         loop {
-            match self.run(target, Pause::AfterLabel, budget, &mut Unobserved)? {
+            match self.run(target, Pause::AfterLabel, budget)? {
                 Halt::Label(id) => sink.event(self.time(), self.kernel().name(Kind::Event, id.0)),
                 halt => return Ok(halt),
             }

@@ -68,9 +68,8 @@ impl<G: Tape> Room<G> {
     }
 
     #[inline(always)]
-    pub(crate) fn lend<'a>(&'a mut self, pattern: Pattern<'a>) -> Matrix<'a> {
+    pub(crate) fn lend(&mut self) -> Matrix<'_> {
         Matrix {
-            pattern,
             layout: &mut self.layout,
             entries: self.entries.as_mut(),
             positions: self.positions.as_mut(),
@@ -88,7 +87,6 @@ impl<G: Tape> Room<G> {
 
 /// A matrix in its room.
 pub(crate) struct Matrix<'a> {
-    pattern: Pattern<'a>,
     layout: &'a mut Layout,
     entries: &'a mut [f64],
     /// The row and column of each state in a banded matrix.
@@ -111,9 +109,9 @@ impl Matrix<'_> {
 
     /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
     #[inline]
-    pub fn prepare(&mut self, jacobian: Entries) -> bool {
+    pub fn prepare(&mut self, pattern: &Pattern, jacobian: Entries) -> bool {
         if self.layout.form == Form::Unknown {
-            self.measure(jacobian);
+            self.measure(pattern, jacobian);
         }
         #[cfg(feature = "sparse")]
         if self.layout.form == Form::Sparse {
@@ -124,10 +122,13 @@ impl Matrix<'_> {
     }
 
     #[cold]
-    fn measure(&mut self, jacobian: Entries) {
-        let [straight, folded] = [false, true].map(|folds| self.arrange(folds, jacobian));
-        let band =
-            if straight.len() <= folded.len() { self.arrange(false, jacobian) } else { folded };
+    fn measure(&mut self, pattern: &Pattern, jacobian: Entries) {
+        let [straight, folded] = [false, true].map(|folds| self.arrange(pattern, folds, jacobian));
+        let band = if straight.len() <= folded.len() {
+            self.arrange(pattern, false, jacobian)
+        } else {
+            folded
+        };
         let (dense, room) = (Shape::dense(self.positions.len()), self.entries.len());
         let (form, shape) = match () {
             () if band.len() <= room && 2 * band.len() < dense.len() => (Form::Banded, band),
@@ -139,10 +140,10 @@ impl Matrix<'_> {
     }
 
     /// Gives each state its position, and returns the shape that the matrix then has.
-    fn arrange(&mut self, folds: bool, jacobian: Entries) -> Shape {
+    fn arrange(&mut self, pattern: &Pattern, folds: bool, jacobian: Entries) -> Shape {
         const UNPLACED: usize = usize::MAX;
         const IN_BORDER: usize = usize::MAX - 1;
-        let (Pattern { arrays, border, .. }, positions) = (self.pattern, &mut *self.positions);
+        let (Pattern { arrays, border, .. }, positions) = (*pattern, &mut *self.positions);
         positions.fill(IN_BORDER);
         arrays.iter().for_each(|array| positions[array.clone()].fill(UNPLACED));
         for &slot in border {
@@ -150,7 +151,7 @@ impl Matrix<'_> {
                 *position = IN_BORDER;
             }
         }
-        let (len, mut inner) = (self.pattern.longest(), 0);
+        let (len, mut inner) = (pattern.longest(), 0);
         for k in 0..len {
             let element = if !folds {
                 k
@@ -194,7 +195,8 @@ impl Matrix<'_> {
     #[inline(never)]
     fn factor_large(&mut self, shift: f64, jacobian: Entries) -> bool {
         #[cfg(feature = "sparse")]
-        if let Some(matrix) = &mut self.sparse.matrix {
+        if self.layout.form == Form::Sparse {
+            let matrix = self.sparse.fetch(self.positions.len(), jacobian);
             matrix.clear();
             (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
             jacobian(&mut |row, column, value| matrix.add(row, column, -usable(value)));
@@ -254,7 +256,7 @@ std::thread_local! {
 
 #[cfg(feature = "sparse")]
 impl Kept<'_> {
-    fn fetch(&mut self, size: usize, jacobian: Entries) -> &Sparse {
+    fn fetch(&mut self, size: usize, jacobian: Entries) -> &mut Sparse {
         let idle = || match &mut self.own {
             Some(Late::Set(own)) => own.0.take(),
             Some(Late::Unset) => None,

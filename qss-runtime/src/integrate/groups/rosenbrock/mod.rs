@@ -8,25 +8,22 @@
 
 mod matrix;
 mod tableau;
-mod trace;
-
-pub(crate) use matrix::Form;
 
 use super::control::{Sheet, root};
-use super::group::{Step, StepKind};
-use super::tape::{END_ROW, NUDGED_ROW, Passes, Sides};
-use crate::kernel::clock::FLEETING;
-use crate::math::dense::LEAST_DEGREE;
+use super::group::{Phase, Step};
+use super::stepper::{Accepted, Point, Price, Stepper, Wish};
+use super::system::{END_ROW, Field, NUDGED_ROW};
+use super::trace::QUARTIC;
+use crate::kernel::Gap;
 use crate::math::lu::FEW;
 use crate::math::vectors::{self, Block, Greatest, in_blocks};
-use crate::math::{Libm, Scalar, resolution, scattered};
-use crate::model::{Pattern, Tape};
+use crate::math::{Scalar, UNROLLS, scattered};
+use crate::model::Tape;
 use crate::storage::{Each, owner};
-use matrix::{Matrix, Room};
+use matrix::{Form, Matrix, Room};
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
-/// The degree of the dense output, and the power of the step that its error goes by.
-pub(super) const QUARTIC: usize = 4;
+/// The power of the step that the error of the dense output goes by.
 const ORDER: usize = 5;
 /// The next step is this share of the one that would just pass, within these factors of the last.
 const SAFETY: f64 = 0.9;
@@ -40,8 +37,6 @@ const RETREAT: f64 = 0.1;
 const LONGEST: f64 = 1e150;
 /// A quartic that is this many times worse between its ends than at them is ringing.
 const RINGING: f64 = 8.0;
-/// The products with the Jacobian that its spectral radius is estimated from.
-const POWERS: usize = 4;
 /// An evaluation of the equations costs as much as this many coefficients of each state and column.
 const EVALUATION: f64 = 2.0;
 
@@ -51,121 +46,84 @@ const SLOPES: usize = STAGES + 1;
 const RATES: usize = STAGES + 2;
 const SCRATCH: usize = STAGES + 3;
 
-/// What the implicit steps of the model `G` work in.
-pub struct Workspace<G: Tape> {
+/// The memory of the method, for groups like the model `G`.
+pub struct Rodas5p<G: Tape> {
     rows: Each<G::States, [f64; SCRATCH + 1]>,
     room: Room<G>,
 }
 
-owner!([G: Tape] Workspace<G> { rows, room });
+owner!([G: Tape] Rodas5p<G> { rows, room });
 
-impl<G: Tape> Workspace<G> {
-    pub fn form(&self) -> Form {
-        self.room.form()
+impl<G: Tape> Rodas5p<G> {
+    /// Whether this build can factor its matrix, for all that is known yet.
+    pub fn can_factor(&self) -> bool {
+        cfg!(feature = "sparse") || self.room.form() != Form::Sparse
     }
 
     #[inline(always)]
-    pub(super) fn lend<'a, 's>(
-        &'a mut self,
-        sheet: &'a mut Sheet<'s, 1>,
-        source: &'a dyn Passes<1>,
-        pattern: Pattern<'a>,
-    ) -> Rosenbrock<'a, 's> {
+    fn at<'a, 's>(&'a mut self, point: &'a mut Point<'s>) -> Rosenbrock<'a, 's> {
+        let Point { sheet, field, cost, .. } = point;
         Rosenbrock {
             sheet,
-            source,
+            source: field,
             rows: self.rows.as_mut().as_flattened_mut(),
-            matrix: self.room.lend(pattern),
-            attempts: 0,
+            matrix: self.room.lend(),
+            cost,
         }
     }
 }
 
-/// A step that has passed, and the length to try next.
-#[derive(Clone, Copy)]
-pub(super) struct Accepted {
-    pub step: Step,
-    pub next: f64,
+impl<G: Tape> Stepper for Rodas5p<G> {
+    fn prepare(&mut self, point: &mut Point) -> Option<Price> {
+        self.at(point).prepare()
+    }
+
+    fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted> {
+        self.at(point).step(wish)
+    }
+
+    fn skip_transient(&mut self, point: &mut Point) -> Option<Step> {
+        self.at(point).skip_transient()
+    }
 }
 
-/// The implicit method at the start of a step.
-pub(super) struct Rosenbrock<'a, 's> {
+/// The method at the start of a step.
+struct Rosenbrock<'a, 's> {
     sheet: &'a mut Sheet<'s, 1>,
-    source: &'a dyn Passes<1>,
+    source: &'a Field<'s>,
     rows: &'a mut [f64],
     matrix: Matrix<'a>,
-    pub attempts: u32,
+    cost: &'a mut f64,
 }
 
 impl Rosenbrock<'_, '_> {
-    /// Evaluates the equations at the start. Returns whether the matrix can be factored in this build.
-    pub fn begin(&mut self) -> bool {
-        let (len, Self { sheet, source, rows, .. }) = (self.sheet.len(), &mut *self);
+    /// Evaluates the equations at the start, and their derivatives by the time.
+    #[inline(never)]
+    fn prepare(&mut self) -> Option<Price> {
+        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), &mut *self);
         sheet.scale = Block([1.0]);
         sheet.expand_orders(*source, 0..1);
         rows[VALUES * len..RATES * len].copy_from_slice(&sheet.states[..2 * len]);
-        if sheet.layout.time.is_some() || sheet.layout.inputs < sheet.layout.unknowns.0 {
-            sheet.states[len..2 * len].fill(0.0);
-            sheet.along(*source, 1..2, Sides::NEAR);
+        if sheet.differentiate_by_time(source) {
             let rates = rows[RATES * len..SCRATCH * len].iter_mut();
             rates.zip(sheet.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
         }
-        let Self { sheet, source, matrix, .. } = self;
-        matrix.prepare(&|entry| sheet.jacobian(*source, entry))
-    }
-
-    /// The length of the shortest step worth trying.
-    pub fn shortest(&self) -> f64 {
-        FLEETING * resolution(self.sheet.start.0[0])
+        let can_factor =
+            matrix.prepare(&source.system.pattern()?, &|entry| sheet.jacobian(source, entry));
+        can_factor.then(|| Price { cost: self.price(), is_uncertain: self.matrix.is_sparse() })
     }
 
     /// The cost of an attempt, in coefficients of a series.
-    pub fn cost(&self) -> f64 {
+    fn price(&self) -> f64 {
         let ([factoring, solving], stages) = (self.matrix.work(), (STAGES + 1) as f64);
-        let (states, columns) = (self.sheet.len() as f64, self.sheet.tape().width as f64);
+        let (states, columns) = (self.sheet.len() as f64, self.sheet.layout.width as f64);
         0.25 * factoring
             + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
     }
 
-    /// Whether an attempt can be risked in a run that has made this many `evaluations`. Sparse factors can cost
-    /// more than all the rest of it would, so they wait until it has cost as much.
-    pub fn is_affordable(&self, evaluations: u64) -> bool {
-        !self.matrix.is_sparse() || self.cost() <= (LEAST_DEGREE as u64 * evaluations) as f64
-    }
-
-    /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method.
-    pub fn spectral_radius(&mut self) -> f64 {
-        let (len, Self { sheet, source, rows, .. }) = (self.sheet.len(), self);
-        // The first stage is not in use yet.
-        let (weights, rest) = rows.split_at_mut(len);
-        for (at, weight) in weights.iter_mut().enumerate() {
-            let tolerance = sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
-            let sign = if scattered(len + at) < 0.75 { 1.0 } else { -1.0 };
-            (sheet.states[len + at], *weight) = (sign * scattered(at) * tolerance, 1.0 / tolerance);
-        }
-        let (mut gains, rates) = ([0.0; POWERS], &rest[(RATES - 1) * len..][..len]);
-        for gain in &mut gains {
-            sheet.along(*source, 1..2, Sides::NEAR);
-            let (front, halves) = sheet.states.split_at_mut(sheet.states.len() - len);
-            let products = &mut front[len..2 * len];
-            for ((product, half), rate) in products.iter_mut().zip(&*halves).zip(rates) {
-                *product = 2.0 * half - rate;
-            }
-            let sizes = products.iter().zip(&*weights).map(|(x, weight)| x.abs() * weight);
-            *gain = sizes.fold(0.0, |most, size| size.greater(most));
-            if !(*gain > 0.0) {
-                return 0.0;
-            }
-            products.iter_mut().for_each(|product| *product /= *gain);
-        }
-        // A pair of complex eigenvalues gives its gain only over two products.
-        Libm::sqrt(gains[POWERS - 2] * gains[POWERS - 1])
-    }
-
-    /// Looks for a step of `length`, or else a shorter one down to `least`. Unless it `persists`, it
-    /// leaves a fast mode that has yet to die away to series.
+    /// Unless it persists, it leaves a fast mode that has yet to die away to series.
     #[inline(never)]
-    pub fn step(&mut self, mut length: f64, least: f64, persists: bool) -> Option<Accepted> {
+    fn step(&mut self, Wish { mut length, least, persists, .. }: Wish) -> Option<Accepted> {
         let (start, len) = (self.sheet.start.0[0], self.sheet.len());
         let slopes = &self.rows[SLOPES * len..SCRATCH * len];
         if !slopes.iter().all(|slope| slope.finite()) || slopes.iter().all(|&slope| slope == 0.0) {
@@ -187,7 +145,7 @@ impl Rosenbrock<'_, '_> {
             if error <= 1.0 {
                 let next = length * factor.lesser(if rejections == 0 { GROWTH } else { 1.0 });
                 let span = self.sheet.hold(self.source)?;
-                let step = Step { kind: StepKind::Implicit, span, scale: length, crawls: false };
+                let step = Step { phase: Phase::Sampled, span, scale: length };
                 // What has cut this step short is likely to cut the next one too.
                 let next =
                     if span < 1.0 { next.lesser(CAUTIOUS_GROWTH * span * length) } else { next };
@@ -270,11 +228,11 @@ impl Rosenbrock<'_, '_> {
         if sheet.has_edges() { sheet.error_near_edges() } else { 0.0 }
     }
 
-    /// A line over a few ticks of the clock, in which a mode that is too fast for that dies away.
     #[cold]
-    pub fn leap(&mut self) -> Option<Step> {
+    fn skip_transient(&mut self) -> Option<Step> {
+        self.prepare()?;
         let (start, len) = (self.sheet.start.0[0], self.sheet.len());
-        let length = start + self.shortest() - start;
+        let length = start + Gap::Fleeting.at(start) - start;
         // A mode that grows would be damped just the same.
         let is_damped = self.attempt(length, false)[0] <= 1.0
             && (0..len).all(|at| {
@@ -286,12 +244,7 @@ impl Rosenbrock<'_, '_> {
             states[len + at] = (1..=QUARTIC).map(|k| states[k * len + at]).sum();
         }
         states[2 * len..].fill(0.0);
-        is_damped.then_some(Step {
-            kind: StepKind::Bridge,
-            span: 1.0,
-            scale: length,
-            crawls: false,
-        })
+        is_damped.then_some(Step { phase: Phase::Bridge, span: 1.0, scale: length })
     }
 
     #[inline(always)]
@@ -303,12 +256,10 @@ impl Rosenbrock<'_, '_> {
     /// and, if that passes and it `is_dense`, at its middle. The first row is then the error there.
     #[inline(never)]
     fn attempt(&mut self, length: f64, is_dense: bool) -> [f64; 2] {
-        (self.attempts, self.sheet.scale) = (self.attempts + 1, Block([1.0]));
+        (*self.cost, self.sheet.scale) = (*self.cost + self.price(), Block([1.0]));
         // Short loops cost more than their bodies.
         match self.sheet.len() {
-            len if cfg!(any(debug_assertions, not(feature = "std"))) => {
-                self.attempt_for(len, length, is_dense)
-            }
+            len if !UNROLLS => self.attempt_for(len, length, is_dense),
             0 => [0.0; 2],
             1 => self.attempt_for(1, length, is_dense),
             2 => self.attempt_for(2, length, is_dense),
@@ -408,7 +359,7 @@ fn each_stage(unrolls: bool, mut stage: impl FnMut(usize)) {
     macro_rules! each {
         ($($i:literal)*) => {{ $(stage($i);)* }};
     }
-    if unrolls && cfg!(all(feature = "std", not(debug_assertions))) {
+    if unrolls && UNROLLS {
         return each!(0 1 2 3 4 5 6 7);
     }
     for i in 0..STAGES {

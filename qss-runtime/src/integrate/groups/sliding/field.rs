@@ -6,15 +6,16 @@
 use core::cell::RefCell;
 
 use crate::integrate::groups::control::{Sheet, root};
-use crate::integrate::groups::group::{History, Step, StepKind};
-use crate::integrate::groups::tape::{END_ROW, Passes, Request, Sides, TAPE_ROWS};
-use crate::kernel::Quantizer;
-use crate::kernel::clock::FLEETING;
+use crate::integrate::groups::group::{Past, Phase, Step};
+use crate::integrate::groups::stepper::{Point, Stepper, Wish};
+use crate::integrate::groups::system::{END_ROW, Entry, Field, Passes, Request, Sides, System};
+use crate::integrate::groups::taylor::Taylor;
+use crate::kernel::{Frame, Gap};
 use crate::math::dense::{Dense, ROWS};
 use crate::math::vectors::Block;
-use crate::math::{Scalar, resolution, scattered};
-use crate::model::{Layout, Tape};
-use crate::storage::{Each, owner, zeroed};
+use crate::math::{Scalar, scattered};
+use crate::model::{Layout, Pattern};
+use crate::storage::zeroed;
 
 /// A step goes on until a share is this far outside its range, so that the next finds it there.
 const BEYOND: f64 = 1e-13;
@@ -46,54 +47,43 @@ impl Surface {
     }
 }
 
-/// What the sliding steps of the model `G` work in. Nothing in it outlasts a step.
-pub struct Workspace<G: Tape> {
-    far: Each<G::Columns, [f64; TAPE_ROWS]>,
-    on: Each<G::Columns, [f64; TAPE_ROWS]>,
-    probe_tape: Each<G::Columns, [f64; 2]>,
-    probe_states: Each<G::States, [f64; 3]>,
-    gaps: Each<G::States, [f64; ROWS]>,
-    owners: Each<G::States, [u32; 2]>,
-    pub surfaces: Each<G::Crossings, Surface>,
+/// What sliding steps work in. Nothing in it outlasts a step.
+#[derive(Default)]
+pub struct Buffers<'a> {
+    pub far: &'a mut [f64],
+    pub on: &'a mut [f64],
+    /// The states and the tape of a probe.
+    pub probe: [&'a mut [f64]; 2],
+    pub gaps: &'a mut [f64],
+    pub owners: &'a mut [[u32; 2]],
+    pub surfaces: &'a mut [Surface],
     /// Room to keep the slopes of the states while a surface is tried.
-    pub slopes: Each<G::States, f64>,
+    pub slopes: &'a mut [f64],
 }
 
-owner!([G: Tape] Workspace<G> { far, on, probe_tape, probe_states, gaps, owners, surfaces, slopes });
+/// The system of a group that slides, which wraps that of the model. It has the states and the tape of a probe too.
+pub(super) struct Filippov<'a>(RefCell<(Mix<'a>, [&'a mut [f64]; 2])>);
 
-impl<G: Tape> Workspace<G> {
-    /// The field on the first `count` of its surfaces.
-    #[inline(always)]
-    pub(super) fn lend<'a>(
-        &'a mut self,
-        count: usize,
-        source: &'a dyn Passes<1>,
+impl<'a> Filippov<'a> {
+    /// That on the first `count` surfaces of some `buffers`.
+    pub fn new(
+        source: &'a Field<'a>,
         sheet: &Sheet<'a, 1>,
-    ) -> Field<'a> {
-        let mix = Mix {
-            source,
-            layout: sheet.layout,
-            degree: sheet.degree,
-            far: self.far.as_mut().as_flattened_mut(),
-            on: self.on.as_mut().as_flattened_mut(),
-            gaps: self.gaps.as_mut().as_flattened_mut(),
-            owners: self.owners.as_mut(),
-            surfaces: &mut self.surfaces.as_mut()[..count],
-        };
-        let probe = [
-            self.probe_states.as_mut().as_flattened_mut(),
-            self.probe_tape.as_mut().as_flattened_mut(),
-        ];
-        Field(RefCell::new((mix, probe)))
+        buffers: Buffers<'a>,
+        count: usize,
+    ) -> Self {
+        let (Buffers { far, on, probe, gaps, owners, surfaces, .. }, &Sheet { layout, degree, .. }) =
+            (buffers, sheet);
+        Self(RefCell::new((
+            Mix { source, layout, degree, far, on, gaps, owners, surfaces: &mut surfaces[..count] },
+            probe,
+        )))
     }
 }
 
-/// The equations of a group that slides, and the states and tape of a probe.
-pub(super) struct Field<'a>(RefCell<(Mix<'a>, [&'a mut [f64]; 2])>);
-
 struct Mix<'a> {
-    source: &'a dyn Passes<1>,
-    layout: Layout<'a>,
+    source: &'a Field<'a>,
+    layout: &'a Layout<'a>,
     degree: usize,
     /// The tape of the far sides.
     far: &'a mut [f64],
@@ -106,19 +96,34 @@ struct Mix<'a> {
     surfaces: &'a mut [Surface],
 }
 
-impl Passes<1> for Field<'_> {
-    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+impl System for Filippov<'_> {
+    fn series(&self, _: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+        let (mix, _) = &mut *self.0.borrow_mut();
+        request.orders.clone().for_each(|k| mix.fill(k, states, tape, request, false));
+    }
+
+    fn values(&self, _: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
         let (mix, [probe_states, probe_tape]) = &mut *self.0.borrow_mut();
-        let (len, width) = (mix.owners.len(), mix.far.len() / TAPE_ROWS);
-        if states.len() > probe_states.len() {
-            return request.orders.clone().for_each(|k| mix.fill(k, states, tape, request, false));
-        }
+        let (len, width) = (mix.owners.len(), mix.layout.width);
         // A probe has no room for the first derivatives of the signals.
         probe_states[..len].copy_from_slice(&states[..len]);
         probe_tape[..width].copy_from_slice(&tape[..width]);
         mix.fill(0, probe_states, probe_tape, request, true);
         states[len..].copy_from_slice(&probe_states[len..2 * len]);
         tape[..width].copy_from_slice(&probe_tape[..width]);
+    }
+
+    fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64 {
+        sheet.plain_step_of(&Field { system: self, frame: *frame }, shortest)
+    }
+
+    /// The shares have no derivatives by the states, so a slide takes explicit steps.
+    fn pattern(&self) -> Option<Pattern<'_>> {
+        None
+    }
+
+    fn jacobian(&self, _: &Frame, _: &[f64], _: &[f64], _: &Request<1>, _: Entry) {
+        unreachable!("a system with no pattern has no Jacobian");
     }
 }
 
@@ -132,7 +137,7 @@ impl Mix<'_> {
         request: &Request<1>,
         is_probe: bool,
     ) {
-        let (len, width) = (self.owners.len(), self.far.len() / TAPE_ROWS);
+        let (len, width) = (self.owners.len(), self.layout.width);
         let [far, on] = [&mut *self.far, self.on]
             .map(|tape| &mut tape[if is_probe { END_ROW * width } else { 0 }..]);
         if k == 0 {
@@ -231,7 +236,7 @@ impl Mix<'_> {
         let slopes_on = |sheet: &mut Sheet<1>, sides| {
             let (unknowns, first) = (sheet.unknowns(), END_ROW * sheet.tape().width);
             sheet.tape[first..][unknowns.clone()].copy_from_slice(&sheet.guesses[..unknowns.len()]);
-            let time = sheet.start + FLEETING * resolution(sheet.start.0[0]);
+            let time = sheet.start + Gap::Fleeting.at(sheet.start.0[0]);
             let request = Request { time, sides, ..sheet.request(0..1) };
             source.run(sheet.probe, &mut sheet.tape[first..], &request);
         };
@@ -277,7 +282,7 @@ impl Mix<'_> {
 
     /// `span`, or less by the rules for the arguments of the far sides.
     fn within_far_arguments(&mut self, sheet: &mut Sheet<1>, span: f64) -> f64 {
-        let least = sheet.ticks(FLEETING).0[0];
+        let least = sheet.ticks(Gap::Fleeting).0[0];
         let far = Sheet { tape: self.far, ..sheet.reborrow() };
         let mut span = far.within_features(Block([span]));
         while span.0[0] > least && far.risks(span).0[0] != 0.0 {
@@ -290,13 +295,13 @@ impl Mix<'_> {
 /// Why a slide cannot go on: the number of a surface to leave.
 pub(super) struct Leave(pub u32);
 
-impl Field<'_> {
+impl Filippov<'_> {
     /// Chooses a step along the surfaces, after putting the states back on them if it `projects`.
     /// `is_switch` tells whether the equations read the mode of a slot.
     pub fn step(
         &self,
         sheet: &mut Sheet<1>,
-        history: History,
+        past: Past,
         projects: bool,
         is_switch: &dyn Fn(usize) -> bool,
     ) -> Result<Step, Leave> {
@@ -304,28 +309,28 @@ impl Field<'_> {
         if !self.0.borrow_mut().0.assign(sheet) {
             return Err(any());
         }
-        sheet.expand_orders(self, 0..1);
+        let field = Field { system: self, frame: self.0.borrow().0.source.frame };
+        sheet.expand_orders(&field, 0..1);
         self.check(sheet, projects, is_switch)?;
-        let plain = sheet.plain_step(self, Block([history.shortest(sheet.start.0[0])]));
-        let mut step = Step::series(plain.0[0], sheet.scale.0[0]);
-        if step.span == 0.0 {
-            step = sheet.careful_step(self, history).map_err(|_| any())?;
-        }
-        match step.kind {
-            StepKind::Rest => return Ok(step),
-            StepKind::Series if !step.crawls => {}
+        let mut point =
+            Point { sheet: sheet.reborrow(), field: Field { ..field }, past, cost: 0.0 };
+        let accepted = Taylor { is_brief: false }.step(&mut point, Wish::default());
+        (sheet.scale, sheet.passes) = (point.sheet.scale, point.sheet.passes);
+        let step = accepted.ok_or_else(any)?.step;
+        match step.phase {
+            Phase::Rest => return Ok(step),
+            Phase::Series => {}
             _ => return Err(any()),
         }
         let span = self.within_shares(sheet, step.span)?;
-        sheet.note_end(self, span);
+        sheet.note_end(&field, span);
         Ok(Step { span, ..step })
     }
 
     /// `span`, or less so that the far sides and the shares hold, and the slide does not end before it.
     fn within_shares(&self, sheet: &mut Sheet<1>, span: f64) -> Result<f64, Leave> {
-        let (mix, shortest) = (&mut self.0.borrow_mut().0, sheet.ticks(FLEETING).0[0]);
-        let [rel, abs] = sheet.tolerances.of_unknowns;
-        let (degree, accuracy) = (sheet.degree, Quantizer { rel, abs }.relative());
+        let (mix, shortest) = (&mut self.0.borrow_mut().0, sheet.ticks(Gap::Fleeting).0[0]);
+        let (degree, accuracy) = (sheet.degree, sheet.tolerances.of_unknowns.relative);
         let mut span = mix.within_far_arguments(sheet, span.lesser(f64::MAX));
         for surface in mix.surfaces.iter() {
             for k in [degree - 2, degree - 1] {
@@ -381,7 +386,8 @@ impl Field<'_> {
                 <= FURTHEST * sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0])
         };
         // A switch is a few roundings late, however fine the tolerance.
-        let is_off = |surface: &&Surface| !(weight(surface).abs() <= sheet.ticks(FLEETING).0[0]);
+        let is_off =
+            |surface: &&Surface| !(weight(surface).abs() <= sheet.ticks(Gap::Fleeting).0[0]);
         let owner = |at: usize| mix.surfaces.get(mix.owners[at][0] as usize);
         if let Some(surface) = (0..len).filter(is_far).filter_map(owner).find(is_off) {
             return Err(Leave(surface.number));

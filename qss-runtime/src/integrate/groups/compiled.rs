@@ -1,155 +1,54 @@
-//! Running the generated passes over a tape, in one lane or in many.
+//! The generated passes of a model as a [`System`], and in lanes. This is all that a model compiles for groups.
 
 use core::marker::PhantomData;
 use core::ops::Range;
 
-use crate::kernel::Side;
-use crate::kernel::history::Line;
+use super::control::Sheet;
+use super::system::{
+    Entry, Field, PROBE_ROWS, Passes, Request, Sides, System, TAPE_ROWS, Tolerances,
+};
+use crate::engine::Compiled;
+use crate::kernel::history::History;
+use crate::kernel::{Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
-use crate::math::{Scalar, Timed, poly, vectors};
+use crate::math::{Scalar, UNROLLS, poly, vectors};
 use crate::model::{
     AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, PartialId,
-    Pass, Reduction, StateId, View,
+    Pass, Pattern, Reduction, StateId, Structure, Tape, UnitSlot, View,
 };
-use crate::storage::Size;
+use crate::storage::{Size, Zeroed};
 
-/// The rows of a tape: one for each order, and two for values at other points.
-pub(crate) const TAPE_ROWS: usize = ROWS + 2;
-/// The row with the values at the end of the step.
-pub(crate) const END_ROW: usize = ROWS;
-/// The row with the values at a point one tolerance away.
-pub(super) const NUDGED_ROW: usize = ROWS + 1;
-/// The rows of a probe: the states, and their slopes.
-pub(crate) const PROBE_ROWS: usize = 2;
 /// With more operations than this, each is a call and not a copy of its recurrence.
 const MOST_INLINE: usize = 12;
 
 /// What stays as it is during a step, in each lane.
 pub(crate) trait Steady<G: Model> {
-    /// Whether the Jacobian may be asked for.
-    const IS_IMPLICIT: bool = false;
-
     fn data(&self) -> &G::Data;
     fn start(&self) -> f64;
     fn unit(&self, lane: usize) -> usize;
     fn constant(&self, id: ConstantId, lane: usize) -> f64;
-    fn input(&self, id: InputId, lane: usize) -> Timed<G::Real, MAX_ORDER>;
-    /// The lines of the `delay`s, whose inputs are the last.
-    fn lines(&self) -> &[Line] {
+    fn input(&self, id: InputId, lane: usize) -> Input;
+    /// Those of the `delay`s, whose inputs are the last.
+    fn histories(&self) -> &[History] {
         &[]
     }
     fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
     fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
 }
 
-/// Where the equations are read, about the sliding surfaces.
-#[derive(Clone, Copy)]
-pub(crate) enum Sides {
-    On,
-    /// On the far side of each whose number has the value `bits` under the `mask`, and the near side of the others.
-    Beside {
-        mask: u32,
-        bits: u32,
-    },
-}
-
-impl Sides {
-    pub const NEAR: Self = Self::Beside { mask: 0, bits: 1 };
-    pub const FAR: Self = Self::Beside { mask: 0, bits: 0 };
-
-    #[inline(always)]
-    pub fn of(self, surface: u32) -> Side {
-        match self {
-            Self::On => Side::On,
-            Self::Beside { mask, bits } if surface & mask == bits => Side::Far,
-            Self::Beside { .. } => Side::Near,
-        }
-    }
-}
-
-/// The tolerance of each state in each lane, and `rel` and `abs` of the algebraic unknowns.
-#[derive(Clone, Copy)]
-pub(crate) struct Tolerances<'a> {
-    pub rel: &'a [f64],
-    pub abs: &'a [f64],
-    pub of_unknowns: [f64; 2],
-}
-
-impl Tolerances<'_> {
-    /// Those of the states from `at` on, which have these `values`.
-    #[inline(always)]
-    pub fn of_states<const B: usize>(&self, at: usize, values: Block<B>) -> Block<B> {
-        (Block::load(self.rel, at) * values.abs()).greater(Block::load(self.abs, at))
-    }
-
-    #[inline(always)]
-    pub fn of_unknown(&self, value: f64) -> f64 {
-        (self.of_unknowns[0] * value.abs()).greater(self.of_unknowns[1])
-    }
-
-    /// The state whose last terms are the largest beside its tolerance, and that ratio.
-    pub fn roughest(&self, states: Rows, degree: usize) -> (usize, f64) {
-        let row = |k: usize| &states.data[k * states.width..][..states.width];
-        let (values, before, last) = (row(0), row(degree - 1), row(degree));
-        let (rel, abs, mut most) = (&self.rel[..states.width], &self.abs[..states.width], (0, 0.0));
-        for at in 0..states.width {
-            let tolerance = (rel[at] * values[at].abs()).greater(abs[at]);
-            let size = ((last[at].abs() + before[at].abs()) / tolerance).lesser(f64::INFINITY);
-            most = if size > most.1 { (at, size) } else { most };
-        }
-        most
-    }
-}
-
-/// Some passes to be run.
-#[derive(Clone)]
-pub(crate) struct Request<'a, const L: usize> {
-    pub orders: Range<usize>,
-    /// From this order on, only the signals are wanted.
-    pub signals_from: usize,
-    pub time: Block<L>,
-    pub scale: Block<L>,
-    pub tolerances: Tolerances<'a>,
-    /// A result that is to be NaN, to find out what reads it.
-    pub spoiled: Option<usize>,
-    /// Whether the states are given to all orders. Their slopes then go to their last row.
-    pub keeps_states: bool,
-    pub sides: Sides,
-}
-
-/// The equations of a group.
-pub(crate) trait Passes<const L: usize> {
-    /// Fills rows of the `tape`, and the next rows of the `states`. The rows before must be filled.
-    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
-    /// The same for the order zero alone.
-    #[inline(always)]
-    fn evaluate(&self, probe: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        self.run(probe, tape, request);
-    }
-    /// Gives each entry of the Jacobian at these `values`, for which the tape has its first row.
-    fn jacobian(
-        &self,
-        values: &[f64],
-        tape: &[f64],
-        request: &Request<L>,
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        let _ = (values, tape, request, entry);
-    }
-}
-
-/// Those of the model `G`, with what is steady in `S`.
+/// The passes of the model `G`, with what is steady in `S`.
 pub(crate) struct Source<G, S> {
     pub steady: S,
     model: PhantomData<G>,
 }
 
 impl<G: Model, S: Steady<G>> Source<G, S> {
+    /// The most coefficients of one order.
+    const CELLS: usize = G::States::MOST + G::Columns::MOST;
     /// Whether its recurrences are far shorter once their orders are constants.
-    pub const IS_TINY: bool = G::States::MOST + G::Columns::MOST < BLOCK
-        && cfg!(all(feature = "std", not(debug_assertions)));
+    pub const IS_TINY: bool = Self::CELLS < BLOCK && UNROLLS;
 
     #[inline(always)]
     pub fn new(steady: S) -> Self {
@@ -173,22 +72,21 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
                 }
             }
         }
-        let first_delayed = self.layout().unknowns.0 - self.steady.lines().len();
-        for (column, line) in (first_delayed..).zip(self.steady.lines()) {
+        let first_delayed = self.layout().unknowns.0 - self.steady.histories().len();
+        for (column, history) in (first_delayed..).zip(self.steady.histories()) {
             let (time, orders) =
                 (request.time.0[0], request.orders.start..request.orders.end.min(ROWS));
             if orders == (0..1) {
-                tape[column] = line.shown.value(time);
+                tape[column] = history.shown.value(time);
             } else {
-                let series = line.shown.series(time, request.scale.0[0]);
+                let series = history.shown.series(time, request.scale.0[0]);
                 orders.for_each(|k| tape[k * width + column] = series.terms[k]);
             }
         }
         for slot in 0..first_delayed - G::LAYOUT.inputs {
             for lane in 0..L {
-                let Timed { start, terms } = self.steady.input(InputId(slot), lane);
-                let terms =
-                    poly::shift(terms.map(Scalar::wide), MAX_ORDER, request.time.0[lane] - start);
+                let Input { start, terms } = self.steady.input(InputId(slot), lane);
+                let terms = poly::shift(terms, MAX_ORDER, request.time.0[lane] - start);
                 let mut power = 1.0;
                 for (k, term) in terms.iter().enumerate() {
                     if rows.contains(&k) {
@@ -217,6 +115,20 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         for k in start..end.min(ROWS) {
             self.fill_row(states, tape, request, k);
         }
+    }
+
+    /// Fills the first row, with a copy of the code for that order.
+    #[inline(always)]
+    fn fill_values<const L: usize>(
+        &self,
+        probe: &mut [f64],
+        row: &mut [f64],
+        request: &Request<L>,
+    ) {
+        let request =
+            &Request { orders: 0..1, signals_from: ROWS, keeps_states: false, ..*request };
+        self.seed(row, request);
+        self.fill_row(probe, row, request, 0);
     }
 
     /// Fills the first `N` rows, which are at most eight, with a copy of the code for each.
@@ -268,70 +180,222 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         }
         G::signals(&mut row);
     }
-
-    /// The slices are arguments of their own, so that the compiler knows them to be apart.
-    #[inline(never)]
-    fn fill_apart<const L: usize>(
-        &self,
-        states: &mut [f64],
-        tape: &mut [f64],
-        request: &Request<L>,
-    ) {
-        self.fill(states, tape, request);
-    }
 }
 
+/// This is for lanes.
 impl<G: Model, S: Steady<G>, const L: usize> Passes<L> for Source<G, S> {
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        if const { (G::States::MOST + G::Columns::MOST) * L >= BLOCK } {
+        vectors::widest_on(
+            states,
+            tape,
+            #[inline(always)]
+            |states, tape| self.fill(states, tape, request),
+        );
+    }
+
+    #[inline(always)]
+    fn evaluate(&self, probe: &mut [f64], row: &mut [f64], request: &Request<L>) {
+        self.run(probe, row, request);
+    }
+}
+
+impl<M: Model> Compiled<M> {
+    /// Whether it is a unit, or a model whose units are its groups.
+    pub const IS_DIVIDED: bool = M::STEPS_BY_UNIT || M::UNITS.count == 1;
+    /// Whether lanes may expand its series.
+    pub const HAS_LANES: bool = Self::IS_DIVIDED && M::UNITS.are_independent;
+
+    /// Its passes. The compiler sees the length of each table that is fixed, and leaves no tests in their loops.
+    #[inline(always)]
+    fn source<'a>(&'a self, frame: &Frame<'a>) -> Source<M::Group, Within<'a, M>> {
+        #[inline(always)]
+        fn fitted<S: Size, X>(table: &[X]) -> &[X] {
+            &table[..S::len(table.len())]
+        }
+        let frame = Frame {
+            constants: fitted::<M::Constants, _>(frame.constants),
+            inputs: fitted::<M::Inputs, _>(frame.inputs),
+            discretes: fitted::<M::Discretes, _>(frame.discretes),
+            crossings: fitted::<M::Crossings, _>(frame.crossings),
+            histories: fitted::<M::Delays, _>(frame.histories),
+            ..*frame
+        };
+        Source::new(Within { data: &self.data, frame })
+    }
+
+    /// Runs `fill` on its passes, in vectors if there is enough to fill them.
+    #[inline(always)]
+    fn run_passes(
+        &self,
+        frame: &Frame,
+        [states, tape]: [&mut [f64]; 2],
+        fill: impl FnOnce(Source<M::Group, Within<M>>, &mut [f64], &mut [f64]),
+    ) {
+        if const { Source::<M::Group, Within<M>>::CELLS >= BLOCK } {
             vectors::widest_on(
                 states,
                 tape,
                 #[inline(always)]
-                |states, tape| self.fill(states, tape, request),
+                |states, tape| fill(self.source(frame), states, tape),
             );
         } else {
-            self.fill_apart(states, tape, request);
-        }
-    }
-
-    fn jacobian(
-        &self,
-        values: &[f64],
-        tape: &[f64],
-        request: &Request<L>,
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        if const { S::IS_IMPLICIT } {
-            let point = Point { source: self, request, values, tape, lane: 0 };
-            for row in 0..G::States::len(request.tolerances.rel.len()) {
-                G::jacobian(&point, StateId(row), |column, value| {
-                    entry(row, column.0, value.wide())
-                });
-            }
+            fill(self.source(frame), states, tape);
         }
     }
 }
 
-/// The equations of a tiny model, with a copy of their code in the caller for each order of a brief step.
-/// They can only be expanded from the start to that degree, or evaluated.
-pub(super) struct Brief<'a, G, S>(pub &'a Source<G, S>);
+impl<M: Model> System for Compiled<M> {
+    #[inline(never)]
+    fn series(&self, frame: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+        self.run_passes(
+            frame,
+            [states, tape],
+            #[inline(always)]
+            |source, states, tape| source.fill(states, tape, request),
+        );
+    }
 
-impl<G: Model, S: Steady<G>, const L: usize> Passes<L> for Brief<'_, G, S> {
+    #[inline]
+    fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>) {
+        if const { !UNROLLS } {
+            return System::series(self, frame, probe, row, request);
+        }
+        self.run_passes(
+            frame,
+            [probe, row],
+            #[inline(always)]
+            |source, probe, row| source.fill_values(probe, row, request),
+        );
+    }
+
+    fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64 {
+        // A model in which nothing can jump has no brief steps, and its others are long beside a call.
+        let is_tiny = const {
+            M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0
+                && Source::<M::Group, Within<M>>::IS_TINY
+                && !Self::HAS_LANES
+                && M::Algebraics::MOST == 0
+        };
+        if is_tiny && sheet.degree <= LEAST_DEGREE {
+            let len = <M::Group as Structure>::States::MOST;
+            let Tolerances { rel, abs, of_unknowns } = sheet.tolerances;
+            let mut fixed = Sheet {
+                layout: &<M::Group as Tape>::LAYOUT,
+                states: &mut sheet.states[..(ROWS + 1) * len],
+                probe: &mut sheet.probe[..PROBE_ROWS * len],
+                tape: &mut sheet.tape[..TAPE_ROWS * <M::Group as Tape>::Columns::MOST],
+                tolerances: Tolerances { rel: &rel[..len], abs: &abs[..len], of_unknowns },
+                largest: <M::Real as Scalar>::MAX.wide(),
+                ..*sheet
+            };
+            let span = if sheet.degree == BRIEF_DEGREE {
+                fixed.degree = BRIEF_DEGREE;
+                fixed.plain_step(&Tiny::<M, true>(self, frame), Block([shortest]))
+            } else {
+                fixed.degree = LEAST_DEGREE;
+                fixed.plain_step(&Tiny::<M, false>(self, frame), Block([shortest]))
+            };
+            sheet.passes = fixed.passes;
+            return span.0[0];
+        }
+        sheet.plain_step_of(&Field { system: self, frame: *frame }, shortest)
+    }
+
+    fn pattern(&self) -> Option<Pattern<'_>> {
+        Some(M::Group::pattern(&self.data))
+    }
+
+    fn jacobian(
+        &self,
+        frame: &Frame,
+        values: &[f64],
+        tape: &[f64],
+        request: &Request<1>,
+        entry: Entry,
+    ) {
+        let point = Point { source: &self.source(frame), request, values, tape, lane: 0 };
+        for row in 0..<M::Group as Structure>::States::len(values.len()) {
+            M::Group::jacobian(&point, StateId(row), |column, value| {
+                entry(row, column.0, value.wide())
+            });
+        }
+    }
+}
+
+/// What stays as it is during a step, for one group of the model `M`.
+struct Within<'a, M: Model> {
+    data: &'a M::Data,
+    frame: Frame<'a>,
+}
+
+impl<M: Model> Within<'_, M> {
+    /// The slot in the model of a slot in the group, given where all of its kind lie.
     #[inline(always)]
-    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        self.0.seed(tape, request);
-        self.0.fill_first::<BRIEF_DEGREE, L>(states, tape, request);
-        if const { G::LAYOUT.reads_top() } {
-            self.0.fill_row(states, tape, request, BRIEF_DEGREE);
+    fn slot(&self, slots: &[UnitSlot], slot: usize) -> usize {
+        if M::STEPS_BY_UNIT { slots[slot].of_unit(self.frame.unit) } else { slot }
+    }
+}
+
+impl<M: Model> Steady<M::Group> for Within<'_, M> {
+    #[inline(always)]
+    fn data(&self) -> &M::Data {
+        self.data
+    }
+    #[inline(always)]
+    fn start(&self) -> f64 {
+        self.frame.run.clock.start
+    }
+    #[inline(always)]
+    fn unit(&self, _: usize) -> usize {
+        self.frame.unit
+    }
+    #[inline(always)]
+    fn constant(&self, id: ConstantId, _: usize) -> f64 {
+        self.frame.constants[self.slot(M::units(self.data).constants, id.0)]
+    }
+    #[inline(always)]
+    fn input(&self, id: InputId, _: usize) -> Input {
+        // All inputs are put on the tape, and an array of them that no unit reads may be empty.
+        let slot = self.slot(M::units(self.data).inputs, id.0);
+        self.frame.inputs.get(slot).copied().unwrap_or(Zeroed::ZERO)
+    }
+    #[inline(always)]
+    fn histories(&self) -> &[History] {
+        self.frame.histories
+    }
+    #[inline(always)]
+    fn discrete(&self, id: DiscreteId, _: usize) -> f64 {
+        self.frame.discretes[self.slot(M::units(self.data).discretes, id.0)]
+    }
+    #[inline(always)]
+    fn mode(&self, id: CrossingId, _: usize, sides: Sides) -> f64 {
+        let crossing = &self.frame.crossings[self.slot(M::units(self.data).crossings, id.0)];
+        Compiled::<M>::mode(crossing, sides.of(crossing.surface()))
+    }
+}
+
+/// The passes of a tiny model, with a copy of their code in the caller for each order of a brief step.
+/// They can only be expanded from the start, or evaluated.
+struct Tiny<'a, M: Model, const IS_BRIEF: bool>(&'a Compiled<M>, &'a Frame<'a>);
+
+impl<M: Model, const IS_BRIEF: bool> Passes<1> for Tiny<'_, M, IS_BRIEF> {
+    #[inline(always)]
+    fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
+        if const { !IS_BRIEF } {
+            return System::series(self.0, self.1, states, tape, request);
+        }
+        let source = self.0.source(self.1);
+        source.seed(tape, request);
+        source.fill_first::<BRIEF_DEGREE, 1>(states, tape, request);
+        if const { M::Group::LAYOUT.reads_top() } {
+            source.fill_row(states, tape, request, BRIEF_DEGREE);
         }
     }
 
     #[inline(always)]
-    fn evaluate(&self, probe: &mut [f64], tape: &mut [f64], request: &Request<L>) {
-        self.0.seed(tape, request);
-        self.0.fill_row(probe, tape, request, 0);
+    fn evaluate(&self, probe: &mut [f64], row: &mut [f64], request: &Request<1>) {
+        System::values(self.0, self.1, probe, row, request);
     }
 }
 

@@ -1,16 +1,16 @@
-//! The tape along the quartics of an implicit step: its signals, arguments and unknowns.
+//! The tape along the quartics of a step that was made from samples: its signals, arguments and unknowns.
 
-use super::QUARTIC;
-use crate::integrate::groups::careful::sites;
-use crate::integrate::groups::control::Sheet;
-use crate::integrate::groups::tape::{END_ROW, NUDGED_ROW, Passes, Request, Sides};
-use crate::kernel::Quantizer;
-use crate::kernel::clock::FLEETING;
+use super::careful::sites;
+use super::control::Sheet;
+use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
+use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
 use crate::math::series::Function;
 use crate::math::vectors::Block;
 use crate::math::{Libm, Scalar};
 
+/// The degree of the polynomials of such a step.
+pub(super) const QUARTIC: usize = 4;
 /// The series of an unknown serves as a guess while its last terms are this share of the others.
 const GUESSABLE: f64 = 1.0 / 64.0;
 /// A signal may be off by this share of the least distance that it keeps from an edge.
@@ -24,12 +24,14 @@ const OF_FEATURE: f64 = 0.5;
 const OF_DIVISOR: f64 = 1.0 / 256.0;
 
 impl Sheet<'_, 1> {
-    pub(super) fn jacobian(
-        &self,
-        source: &dyn Passes<1>,
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        source.jacobian(&self.states[..self.len()], self.tape, &self.request(0..1), entry);
+    pub(super) fn jacobian(&self, source: &Field, entry: Entry) {
+        source.system.jacobian(
+            &source.frame,
+            &self.states[..self.len()],
+            self.tape,
+            &self.request(0..1),
+            entry,
+        );
     }
 
     /// Whether more than affine signals must be followed along a step.
@@ -47,19 +49,14 @@ impl Sheet<'_, 1> {
     }
 
     /// Fills rows of the tape along the states, as far as anything reads them.
-    fn follow(&mut self, source: &dyn Passes<1>, orders: core::ops::Range<usize>) {
+    fn follow(&mut self, source: &Field, orders: core::ops::Range<usize>) {
         let signals_from = if self.is_curved() { ROWS } else { 1 };
         let request = Request { signals_from, keeps_states: true, ..self.request(orders) };
         source.run(self.states, self.tape, &request);
     }
 
     /// Puts in a `row` of the tape how far moving the states by `direction` moves each column.
-    pub(super) fn differentiate(
-        &mut self,
-        source: &dyn Passes<1>,
-        direction: &mut [f64],
-        row: usize,
-    ) {
+    pub(super) fn differentiate(&mut self, source: &Field, direction: &mut [f64], row: usize) {
         let (len, width) = (self.len(), self.tape().width);
         self.scale = Block::ZERO;
         self.states[len..2 * len].swap_with_slice(direction);
@@ -69,7 +66,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Fills the tape along the quartics, and sets the degree to that of its series.
-    pub(super) fn trace(&mut self, source: &dyn Passes<1>) {
+    pub(super) fn trace(&mut self, source: &Field) {
         self.degree = if self.is_curved() { LEAST_DEGREE } else { QUARTIC };
         let len = self.len();
         self.states[(QUARTIC + 1) * len..(self.degree + 1) * len].fill(0.0);
@@ -81,9 +78,9 @@ impl Sheet<'_, 1> {
     /// The most by which the error of a signal or a divisor exceeds what it may have. The last two rows
     /// of the tape are those errors, and the errors that would not matter to any slope.
     pub(super) fn error_near_edges(&self) -> f64 {
-        let (tape, whole, [rel, abs]) = (self.tape(), Block([1.0]), self.tolerances.of_unknowns);
+        let (tape, whole) = (self.tape(), Block([1.0]));
         let size = |row: usize, column: usize| tape.term::<1>(row, column).0[0].abs();
-        let (share, mut most) = (OF_MOTION * Libm::sqrt(Quantizer { rel, abs }.relative()), 0.0);
+        let (share, mut most) = (OF_MOTION * Libm::sqrt(self.tolerances.of_unknowns.relative), 0.0);
         for signals in self.layout.signals {
             for column in signals.column..signals.column + signals.len {
                 let (value, error) = (tape.data[column], size(END_ROW, column));
@@ -103,7 +100,7 @@ impl Sheet<'_, 1> {
     }
 
     /// Whether a divisor is lost in rounding, so that only a bridge can lead on.
-    pub(super) fn is_stuck_on_a_pole(&mut self, source: &dyn Passes<1>) -> bool {
+    pub(super) fn is_stuck_on_a_pole(&mut self, source: &Field) -> bool {
         sites(self.layout).any(|site| self.is_unbounded(site)) && {
             self.nudge(source);
             self.is_on_a_pole(source)
@@ -111,7 +108,7 @@ impl Sheet<'_, 1> {
     }
 
     /// The share of a step that has been traced for which its arguments and unknowns can be followed.
-    pub(super) fn hold(&mut self, source: &dyn Passes<1>) -> Option<f64> {
+    pub(super) fn hold(&mut self, source: &Field) -> Option<f64> {
         if !self.is_curved() {
             return Some(1.0);
         }
@@ -130,7 +127,7 @@ impl Sheet<'_, 1> {
         let kept = self.on_branches(source, Block([span]));
         span = self.countable(kept).0[0];
         self.note_end(source, span);
-        (span > self.ticks(FLEETING).0[0]).then_some(span)
+        (span > self.ticks(Gap::Fleeting).0[0]).then_some(span)
     }
 
     /// `span`, or less so that the series of an unknown stays a fair guess of it.

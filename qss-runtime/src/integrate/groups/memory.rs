@@ -1,0 +1,267 @@
+//! The memory of groups, which has the sizes of a model in its type and is lent to the [`Driver`].
+
+use super::group::{GroupId, GroupMut, GroupRef, NUMBERS, Progress};
+use super::reduction::Reductions;
+use super::renew::Renewer;
+use super::signals::CrossingSlots;
+use super::states::{Trajectories, locate};
+use super::stepper::{Family, Point, Steppers};
+use super::system::{PROBE_ROWS, TAPE_ROWS};
+use super::{Common, Driver, Profile, sliding};
+use crate::engine::{Compiled, Engine, Integration, Work};
+use crate::kernel::{
+    Account, Action, Change, Dependent, Host, Integrator, Kernel, Polynomials, States, Usage,
+};
+use crate::math::Scalar;
+use crate::math::dense::ROWS;
+use crate::model::{CrossingId, Layout, MAX_ORDER, Model, Signal, StateId, Structure, Tape};
+use crate::storage::{Each, Size, Timetable, Zeroed, owner};
+
+/// The groups of the model `M`, under a method of the family `F`. The fields are those of [`Driver`].
+pub struct Groups<M: Model, F: Family> {
+    system: Compiled<M>,
+    pub common: Common,
+    pub groups: Timetable<M::Groups, GroupId, Progress>,
+    pub numbers: Each<M::States, [f64; NUMBERS]>,
+    pub tape: Each<<M::Group as Tape>::Columns, [f64; TAPE_ROWS]>,
+    probe: Each<<M::Group as Structure>::States, [f64; PROBE_ROWS]>,
+    guesses: Each<M::Algebraics, f64>,
+    reductions: Reductions<M::Partials>,
+    limited: Each<<M::Group as Structure>::States, u64>,
+    steppers: F::Steppers<M::Group>,
+    sliding: sliding::Memory<M::Group>,
+}
+
+owner!([M: Model, F: Family] Groups<M, F> {
+    system, common, groups, numbers, tape, probe, guesses, reductions, limited, steppers, sliding,
+});
+
+pub(crate) type GroupEngine<M, F> = Engine<M, Groups<M, F>>;
+
+impl<M: Model, F: Family> Groups<M, F> {
+    /// What kinds of things are on the tape.
+    pub const LAYOUT: &'static Layout<'static> = &<M::Group as Tape>::LAYOUT;
+
+    const PROFILE: &'static Profile = &Profile {
+        policy: F::POLICY,
+        largest: <M::Real as Scalar>::WIDE_MAX,
+        is_divided: Compiled::<M>::IS_DIVIDED,
+        has_lanes: Compiled::<M>::HAS_LANES,
+        curves: M::CURVES[MAX_ORDER - 1],
+        sliding: if Self::PINS { Some(sliding::CODE) } else { None },
+    };
+
+    /// The number of states in a group.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.limited.as_ref().len()
+    }
+
+    /// The coefficients of one order in a group.
+    pub fn cells(&self) -> usize {
+        self.len() + self.tape.as_ref().len()
+    }
+
+    #[inline(always)]
+    pub fn group(&self, id: GroupId) -> GroupRef<'_> {
+        GroupRef::of(&self.groups.entries, self.numbers.as_ref().as_flattened(), self.len(), id)
+    }
+
+    #[inline(always)]
+    pub fn group_mut(&mut self, id: GroupId) -> GroupMut<'_> {
+        let len = self.len();
+        GroupMut::of(&mut self.groups.entries, self.numbers.as_mut().as_flattened_mut(), len, id)
+    }
+
+    #[inline(always)]
+    fn locate(&self, id: StateId) -> (GroupId, usize) {
+        locate(id.0, self.groups.entries.len())
+    }
+
+    /// Notes that the tape may be of another step than the present one of its group.
+    #[inline(always)]
+    pub fn forget_tape(&mut self) {
+        self.common.expanded = usize::MAX;
+    }
+
+    /// The driver of this memory, whose tape has some `layout`.
+    #[inline(always)]
+    fn driver<'a>(&'a mut self, layout: &'a Layout<'a>) -> Driver<'a> {
+        Driver {
+            len: self.len(),
+            system: &self.system,
+            profile: Self::PROFILE,
+            layout,
+            common: &mut self.common,
+            groups: self.groups.lend(),
+            numbers: self.numbers.as_mut().as_flattened_mut(),
+            crossings: CrossingSlots(
+                M::STEPS_BY_UNIT.then_some(M::units(&self.system.data).crossings),
+            ),
+            tape: self.tape.as_mut().as_flattened_mut(),
+            probe: self.probe.as_mut().as_flattened_mut(),
+            guesses: self.guesses.as_mut(),
+            reductions: self.reductions.lend(),
+            trees: M::reductions(&self.system.data),
+            limited: self.limited.as_mut(),
+            steppers: &mut self.steppers,
+            sliding: &mut self.sliding,
+        }
+    }
+
+    /// Lends an engine to some `work`.
+    #[inline(never)]
+    fn drive(
+        Engine { kernel, integrator }: &mut GroupEngine<M, F>,
+        work: &mut dyn FnMut(&mut Driver, &mut Kernel),
+    ) {
+        let (mut kernel, model) = kernel.lend_with_model(GroupEngine::<M, F>::FEATURES);
+        let measured;
+        let layout = if const { M::HAS_SIZES } {
+            measured = M::Group::layout(&model.data);
+            &measured
+        } else {
+            Self::LAYOUT
+        };
+        work(&mut integrator.driver(layout), &mut kernel);
+    }
+}
+
+/// An engine that is its own host has no sizes in its data.
+impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
+    #[inline(always)]
+    fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
+        (self.integrator.driver(Groups::<M, F>::LAYOUT), self.kernel.lend(Self::FEATURES))
+    }
+
+    #[inline(always)]
+    fn driven<R>(&mut self, work: impl FnOnce(&mut Driver, &mut Kernel) -> R) -> R {
+        let (mut work, mut result) = (Some(work), None);
+        Groups::drive(self, &mut |driver, kernel| {
+            result = work.take().map(|work| work(driver, kernel))
+        });
+        result.expect("an engine is lent once")
+    }
+
+    #[inline(always)]
+    fn read_signal(&mut self, id: CrossingId) -> Signal {
+        self.signal(id)
+    }
+
+    #[inline(always)]
+    fn plain_step(point: &mut Point, shortest: f64) -> f64 {
+        // The copy that is lent lets the point itself stay in registers.
+        let (mut sheet, frame) = (point.sheet.reborrow(), point.field.frame);
+        let span = point.field.system.plain_step(&frame, &mut sheet, shortest);
+        point.sheet.passes = sheet.passes;
+        span
+    }
+}
+
+impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
+    const INPUT_TERMS: usize = ROWS;
+    const PINS: bool = <M::Group as Tape>::IfSliding::MOST > 0;
+
+    #[inline(always)]
+    fn learn(&mut self, data: &M::Data) {
+        self.system.data.assign(data);
+    }
+
+    #[inline(always)]
+    fn next_time(&self) -> f64 {
+        self.groups.queue.time()
+    }
+
+    #[inline(always)]
+    fn step(engine: &mut GroupEngine<M, F>) -> Action {
+        if const { GroupEngine::<M, F>::IS_HOST } {
+            engine.step_group()
+        } else {
+            engine.driven(|driver, kernel| driver.step(kernel))
+        }
+    }
+
+    #[inline]
+    fn lend(engine: &mut GroupEngine<M, F>, work: Work) {
+        Self::drive(engine, &mut |driver, kernel| driver.work(kernel, work));
+    }
+
+    #[inline(always)]
+    fn restart(engine: &mut GroupEngine<M, F>) {
+        engine.restart_groups();
+    }
+
+    #[inline]
+    fn jump(&mut self, id: StateId, value: f64, now: f64) {
+        self.driver(Self::LAYOUT).jump(id, value, None, now);
+    }
+
+    #[inline(always)]
+    fn invalidate(&mut self, dependent: Dependent, change: Change) {
+        self.driver(Self::LAYOUT).invalidate(dependent, change);
+    }
+
+    #[inline(always)]
+    fn confirms(engine: &mut GroupEngine<M, F>, id: CrossingId) -> bool {
+        !engine.integrator.groups[GroupId(0)].phase.is_approximate()
+            || engine.driven(|driver, kernel| driver.confirms(kernel, id))
+    }
+
+    #[inline(always)]
+    fn states(&self) -> impl States {
+        Trajectories {
+            unknowns: M::Group::layout(&self.system.data).unknowns,
+            groups: &self.groups.entries,
+            len: self.len(),
+            numbers: self.numbers.as_ref().as_flattened(),
+            tape: self.tape.as_ref().as_flattened(),
+            guesses: self.guesses.as_ref(),
+            sums: &self.reductions.sums,
+            has_stale_sums: self.reductions.has_stale(),
+        }
+    }
+
+    #[inline(always)]
+    fn value(&self, id: StateId, time: f64) -> M::Real {
+        let (group, number) = self.locate(id);
+        M::Real::of(self.group(group).line(number, time).0)
+    }
+
+    fn polynomials(&self, id: StateId, time: f64) -> Polynomials<M::Real> {
+        let (group, number) = self.locate(id);
+        let scaled = self.group(group).polynomial(number, time);
+        Polynomials::Dense { x: scaled.unscaled().map(M::Real::of), scaled }
+    }
+
+    fn usage(&self, id: StateId) -> Usage {
+        let (group, number) = self.locate(id);
+        let group = self.group(group);
+        let (steps, abs) = (group.progress.counts.steps, group.settings()[1][number]);
+        let limited = match M::STEPS_BY_UNIT {
+            true if number == group.roughest() => steps,
+            true => 0,
+            false => self.limited.as_ref()[number],
+        };
+        Usage { steps, limited, abs, has_risen: Usage::is_resolved(group.peaks()[number], abs) }
+    }
+
+    fn account(&self, account: &mut Account) {
+        for Progress { counts, .. } in self.groups.entries.iter() {
+            // The step under way is not among the steps yet.
+            let implicit = counts.implicit.min(counts.steps);
+            let explicit = counts.explicit.min(counts.steps - implicit);
+            account.series += counts.steps - implicit - explicit;
+            account.explicit += explicit;
+            account.implicit += implicit;
+            account.sliding += counts.sliding.min(counts.steps);
+        }
+        account.lacks_sparse =
+            self.steppers.lacks_sparse() && self.groups[GroupId(0)].choice.is_held;
+    }
+
+    fn blame(&self, action: Action) -> Action {
+        let Action::Step(first) = action else { return action };
+        let id = self.locate(first).0;
+        Action::Step(StateId(self.group(id).roughest() * self.groups.entries.len() + id.0))
+    }
+}

@@ -1,0 +1,70 @@
+//! Reading the polynomials of groups.
+
+use super::group::{GroupId, GroupRef, Progress};
+use super::reduction::Sum;
+use super::system::TAPE_ROWS;
+use crate::kernel::States;
+use crate::math::dense::Rows;
+use crate::math::vectors::Block;
+use crate::model::{AlgebraicId, MAX_ORDER, PartialId, Reduction, StateId};
+
+/// The group of a state or a flow among some `groups`, and its number there. Those of units lie array by array.
+#[inline(always)]
+pub(super) fn locate(slot: usize, groups: usize) -> (GroupId, usize) {
+    if groups > 1 { (GroupId(slot % groups), slot / groups) } else { (GroupId(0), slot) }
+}
+
+/// What the driver and the host both read. The fields are those of [`Driver`](super::Driver).
+pub(super) struct Trajectories<'a> {
+    /// The column of the first algebraic unknown, and their number.
+    pub unknowns: (usize, usize),
+    pub groups: &'a [Progress],
+    pub len: usize,
+    pub numbers: &'a [f64],
+    pub tape: &'a [f64],
+    pub guesses: &'a [f64],
+    pub sums: &'a [Sum],
+    pub has_stale_sums: bool,
+}
+
+impl Trajectories<'_> {
+    #[inline(always)]
+    fn of_state(&self, id: StateId) -> (GroupRef<'_>, usize) {
+        let (group, number) = locate(id.0, self.groups.len());
+        (GroupRef::of(self.groups, self.numbers, self.len, group), number)
+    }
+}
+
+impl States for Trajectories<'_> {
+    /// Signals that read states are followed on the tape, so a line is all that is needed here.
+    #[inline(always)]
+    fn x(&self, id: StateId, time: f64) -> [f64; MAX_ORDER + 1] {
+        let (group, number) = self.of_state(id);
+        let (value, slope) = group.line(number, time);
+        [value, slope, 0.0, 0.0]
+    }
+
+    #[inline(always)]
+    fn tolerance(&self, id: StateId) -> f64 {
+        let (group, number) = self.of_state(id);
+        group.tolerance(number)
+    }
+
+    fn unknown(&self, id: AlgebraicId, time: f64) -> [f64; MAX_ORDER + 1] {
+        let (group, (first, len)) = (&self.groups[0], self.unknowns);
+        let tape = Rows { data: self.tape, width: self.tape.len() / TAPE_ROWS };
+        let value = match id.0 < len && group.phase.has_series() {
+            true => tape.value(first + id.0, group.degree, Block([group.scaled(time)])).0[0],
+            false => self.guesses[id.0],
+        };
+        [value, 0.0, 0.0, 0.0]
+    }
+
+    fn reduction(&self, id: PartialId, time: f64) -> Reduction {
+        self.sums[id.0].at(time)
+    }
+
+    fn has_stale_reductions(&self) -> bool {
+        self.has_stale_sums
+    }
+}

@@ -1,0 +1,111 @@
+//! What the driver of groups asks of a method.
+
+use super::control::Sheet;
+use super::group::{Past, Step};
+use super::system::Field;
+use crate::storage::Zeroed;
+
+/// A way to step all the states of a group. It keeps whatever memory it needs.
+pub trait Stepper {
+    /// Gets ready to step from a point. Gives what one attempt would cost, in coefficients of a series, or nothing
+    /// if it cannot step this system.
+    fn prepare(&mut self, point: &mut Point) -> Option<Price>;
+
+    /// Makes a step whose measured error is within the tolerances. If it finds none, the values of the states
+    /// are as they were, and a series is taken instead.
+    ///
+    /// It leaves a polynomial for each state in the rows of the sheet, and the series of the signals along those on
+    /// the tape. The degree of both, a multiple of four, is that of the sheet.
+    fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted>;
+
+    /// A line over a few ticks of the clock, in which a mode that is too fast for the clock dies away. Only a method
+    /// that is L-stable has one.
+    fn skip_transient(&mut self, _: &mut Point) -> Option<Step> {
+        None
+    }
+}
+
+/// The start of a step.
+pub struct Point<'a> {
+    /// The first row of its states has their values.
+    pub sheet: Sheet<'a, 1>,
+    pub field: Field<'a>,
+    pub past: Past,
+    /// What has been spent on it, in coefficients of a series.
+    pub cost: f64,
+}
+
+impl Point<'_> {
+    /// See [`System::plain_step`](super::System::plain_step).
+    #[inline(always)]
+    pub fn plain_step(&mut self, shortest: f64) -> f64 {
+        self.field.system.plain_step(&self.field.frame, &mut self.sheet, shortest)
+    }
+
+    /// The coefficients of one order.
+    #[inline(always)]
+    pub fn cells(&self) -> f64 {
+        (self.sheet.len() + self.sheet.layout.width) as f64
+    }
+}
+
+/// What an attempt at a step costs.
+#[derive(Clone, Copy)]
+pub struct Price {
+    pub cost: f64,
+    /// Whether the first may cost far more, as that of ordering a sparse matrix does.
+    pub is_uncertain: bool,
+}
+
+/// The step that is wanted. A series has a length of its own, and ignores this.
+#[derive(Clone, Copy, Default)]
+pub struct Wish {
+    /// The length to try first, and the least that is of any use.
+    pub length: f64,
+    pub least: f64,
+    /// Whether to keep trying where a series would do better.
+    pub persists: bool,
+    /// Whether the last step was by the same stepper, and has run to its end with nothing happening.
+    pub continues: bool,
+}
+
+/// A step that has passed, and the length to try next.
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub step: Step,
+    pub next: f64,
+}
+
+/// The steppers that a method has beside Taylor's.
+#[derive(Default)]
+pub struct Roster<'a> {
+    pub explicit: Option<&'a mut dyn Stepper>,
+    pub implicit: Option<&'a mut dyn Stepper>,
+}
+
+/// The owner of their memory. A program has the code of only those that it lends.
+pub trait Steppers {
+    fn lend(&mut self) -> Roster<'_>;
+    /// Whether its implicit steps need the feature `sparse`, which is off.
+    fn lacks_sparse(&self) -> bool;
+}
+
+/// Which steps a method takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Policy {
+    Series,
+    /// Implicit ones wherever it can.
+    Implicit,
+    /// Whichever cost the least.
+    Adaptive,
+}
+
+crate::storage::zeroed!(enum Policy::Series);
+
+/// A method that steps groups.
+pub trait Family: 'static {
+    const POLICY: Policy;
+    /// Its steppers, for groups like the model `G`.
+    type Steppers<G: crate::model::Tape>: Steppers + Zeroed;
+}

@@ -1,0 +1,67 @@
+//! Steps by Taylor series, which every method falls back on.
+//!
+//! A series is expanded first, and the rules of `control` then give its length. Where those do not suffice,
+//! `careful` and `singular` take over. So where there is no series, the model has failed, and they say why.
+
+use super::group::{BRIEF_MARGIN, Step};
+use super::singular::Trouble;
+use super::stepper::{Accepted, Point, Price, Stepper, Wish};
+use crate::math::Scalar;
+use crate::math::dense::BRIEF_DEGREE;
+use crate::math::vectors::Block;
+
+/// It works in the sheet alone.
+pub struct Taylor {
+    /// Whether to try the lowest degree first.
+    pub is_brief: bool,
+}
+
+impl Taylor {
+    /// Expands the series, and gives their step if that needs no care. `plain_step` is that of the system.
+    #[inline(always)]
+    pub fn plain(
+        &self,
+        point: &mut Point,
+        plain_step: impl Fn(&mut Point, f64) -> f64,
+    ) -> Option<Step> {
+        let (past, degree) = (point.past, point.sheet.degree);
+        let shortest = past.shortest(point.sheet.start.0[0]);
+        let mut span = 0.0;
+        if self.is_brief {
+            (point.sheet.degree, point.cost) =
+                (BRIEF_DEGREE, point.cost + BRIEF_DEGREE as f64 * point.cells());
+            span = plain_step(point, shortest.greater(BRIEF_MARGIN * past.reach));
+        }
+        if span == 0.0 {
+            (point.sheet.degree, point.cost) = (degree, point.cost + degree as f64 * point.cells());
+            span = plain_step(point, shortest);
+        }
+        (span != 0.0).then_some(Step::series(span, point.sheet.scale.0[0]))
+    }
+
+    /// The step of series that have been expanded, and do need care.
+    pub fn careful(point: &mut Point) -> Result<Step, Trouble> {
+        point.sheet.careful_step(&point.field, point.past)
+    }
+
+    /// The same from a point at which another stepper has used the sheet.
+    #[cold]
+    pub fn retry(point: &mut Point) -> Result<Step, Trouble> {
+        point.sheet.scale = Block([point.past.scale()]);
+        point.sheet.expand(&point.field, 0);
+        Self::careful(point)
+    }
+}
+
+impl Stepper for Taylor {
+    fn prepare(&mut self, point: &mut Point) -> Option<Price> {
+        // A series has a pass for each order, and one for its defect.
+        Some(Price { cost: (point.sheet.degree + 2) as f64 * point.cells(), is_uncertain: false })
+    }
+
+    fn step(&mut self, point: &mut Point, _: Wish) -> Option<Accepted> {
+        let plain = self.plain(point, |point, shortest| point.plain_step(shortest));
+        let step = plain.map_or_else(|| Self::careful(point), Ok).ok()?;
+        Some(Accepted { step, next: step.span * step.scale })
+    }
+}
