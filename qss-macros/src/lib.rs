@@ -20,6 +20,7 @@ mod flatten;
 #[cfg(test)]
 mod fuzz;
 mod ir;
+mod limits;
 mod lower;
 mod model;
 #[cfg(test)]
@@ -38,6 +39,12 @@ use syntax::Source;
 #[proc_macro]
 pub fn compile(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expand(input.into()).into()
+}
+
+#[doc(hidden)]
+#[proc_macro]
+pub fn limits(_: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    limits::items().into()
 }
 
 fn expand(input: TokenStream) -> TokenStream {

@@ -8,14 +8,12 @@ use crate::ir::{
     Among, Binder, Depends, Graph, Grouping, Id, IndexId, Int, IntOp, Kind, Op, ReductionId,
     Sorted, VarId,
 };
+use crate::limits;
 use crate::model::{Model, Variable};
 use crate::syntax::Keyword;
 
-/// A sum with no more terms than this is formed anew each time. A node with more edges is a hub, as in
-/// the runtime.
-const LONGEST_PLAIN: i64 = 48;
-/// The number of terms in a leaf of a reduction's tree.
-const LEAF: i64 = 8;
+const HUB: i64 = limits::HUB as i64;
+const LEAF: i64 = limits::LEAF as i64;
 
 /// A sum that the runtime keeps.
 pub struct Reduction {
@@ -77,7 +75,7 @@ impl Finder<'_> {
     }
 
     fn is_worth_keeping(&self, g: &mut Graph, sum: Id, index: IndexId, guard: Id) -> bool {
-        let is_long = g.binders.extent(index).1.known().is_none_or(|len| len > LONGEST_PLAIN);
+        let is_long = g.binders.extent(index).1.known().is_none_or(|len| len > HUB);
         let reads_elements = g.reachable(&[sum]).iter().any(|&id| {
             matches!(g[id].op, Op::Variable(..) | Op::Mode(_) | Op::Flow(_))
                 && g.free(id).contains(&index)
@@ -120,7 +118,7 @@ impl Finder<'_> {
         if let Some(among) = &among {
             let (storage, own) =
                 (g.storage(&[index]), Among { group: among.group_of(index), ..among.clone() });
-            let (is_hub, zero) = (g.at_least_zero(own.degree() - LONGEST_PLAIN - 1), g.zero());
+            let (is_hub, zero) = (g.at_least_zero(own.degree() - HUB - 1), g.zero());
             let (is_wanted, value) =
                 (g.and(storage.is_reached, is_hub), g.substitute(term, &storage.ends));
             term = g.select(is_wanted, value, zero);
@@ -185,7 +183,7 @@ impl Finder<'_> {
             &[],
             &[root],
         );
-        let is_hub = g.at_least_zero(among.degree() - LONGEST_PLAIN - 1);
+        let is_hub = g.at_least_zero(among.degree() - HUB - 1);
         g.select(is_hub, kept, whole)
     }
 

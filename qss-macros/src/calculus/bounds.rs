@@ -4,9 +4,7 @@
 use super::derive::{complement, partial, slope, squared_norm};
 use super::taylor::{Expander, FOREIGN_TERMS, Reading};
 use crate::ir::{Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking, Wanted};
-
-/// How many uncertainties an argument may be outside a domain before that is an error.
-const GRACE: f64 = 8.0;
+use crate::limits::GRACE;
 
 impl Expander<'_> {
     pub fn uncertainty(&mut self, id: Id) -> Id {

@@ -4,9 +4,7 @@ use std::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 
 use super::{Expander, Reading};
 use crate::ir::{Function, Graph, Id, Node, Op, Recurrence, Relation, Tracking, Wanted};
-
-/// From this power on, the runtime is told to look for the peaks of the base.
-const HIGH_POWER: u32 = 6;
+use crate::limits::HIGH_POWER;
 
 /// `root` with each part that moves and is not linear made of [`Op::Recurrence`]s.
 pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {

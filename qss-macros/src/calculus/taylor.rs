@@ -7,9 +7,7 @@ use crate::ir::{
     Finding, Function, Graph, Id, Kind, Node, Op, ReductionId, Source, Spread, Tracking, VarId,
     Wanted,
 };
-
-/// The most coefficients that the runtime takes. A polynomial with more is treated as endless.
-pub const MOST_TERMS: usize = 8;
+use crate::limits::TERMS;
 
 /// The terms that a Rust function is called on, which is as many as any open series has.
 pub const FOREIGN_TERMS: usize = 6;
@@ -74,7 +72,7 @@ impl<'g> Expander<'g> {
 
     /// All the terms of a polynomial, or else the `kept` terms that will be used and two more.
     pub fn series(&mut self, id: Id, kept: usize) -> Series {
-        let closed = self.degree(id).filter(|&degree| degree < MOST_TERMS);
+        let closed = self.degree(id).filter(|&degree| degree < TERMS);
         let terms = (0..closed.map_or(kept + 2, |degree| degree + 1))
             .map(|k| self.coefficient(id, k))
             .collect();
@@ -83,7 +81,7 @@ impl<'g> Expander<'g> {
 
     /// Whether it is a polynomial, all of whose terms the runtime can take.
     pub fn is_closed(&mut self, id: Id) -> bool {
-        self.degree(id).is_some_and(|degree| degree < MOST_TERMS)
+        self.degree(id).is_some_and(|degree| degree < TERMS)
     }
 
     pub fn value(&mut self, id: Id) -> Id {
@@ -103,7 +101,7 @@ impl<'g> Expander<'g> {
         let degree = degrees.and_then(|of| match op {
             Op::Time => Some(1),
             Op::Reduction(reduction, _) => {
-                Some(self.reading.reductions.get(&reduction).copied().unwrap_or(MOST_TERMS - 1))
+                Some(self.reading.reductions.get(&reduction).copied().unwrap_or(TERMS - 1))
             }
             Op::Variable(kind, var) => Some(self.variable(kind, var).1),
             Op::Flow(_) => Some(self.reading.state),

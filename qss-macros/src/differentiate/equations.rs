@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{ByOrder, Deriver, ORDERS, Partial, UNKNOWN_DEGREE};
+use super::{ByOrder, Deriver, ORDERS, Partial};
 use crate::analyse::{self, Divisors, Feedback, Form, Leaf, Quantity, Reader, Terms};
 use crate::calculus::{self, Reading, Series};
 use crate::ir::{Graph, Id, Int, Kind, Op};
+use crate::limits::MAX_ORDER;
 
 /// The weights of a block's unknowns in its quotient grow by this rate, so that no poles cancel.
 const WEIGHT_RATE: f64 = 0.1;
@@ -189,7 +190,7 @@ impl Deriver<'_> {
             unknowns: readings.clone().map(|reading| {
                 let mut expander = self.expander(reading);
                 let expand = |&solution| {
-                    (expander.series(solution, UNKNOWN_DEGREE + 1), expander.uncertainty(solution))
+                    (expander.series(solution, MAX_ORDER + 1), expander.uncertainty(solution))
                 };
                 block.located.iter().map(expand).collect()
             }),

@@ -4,10 +4,8 @@ use super::{ByOrder, Deriver, Partial};
 use crate::analyse::{self, Form, leaves};
 use crate::calculus::{Reading, Series};
 use crate::ir::{Depends, Id, Kind, Op};
+use crate::limits::MAX_ORDER;
 use crate::model::{Statement, Trigger};
-
-/// The runtime follows a curve by a cubic.
-const CUBIC: usize = 4;
 
 pub struct Crossing {
     pub guard: Id,
@@ -63,7 +61,7 @@ impl Deriver<'_> {
                     || !self.model.may_be_out_of_range(self.g, leaf.id))
         });
         let series = Box::new(
-            readings.clone().map(|reading| self.expander(reading).series(argument, CUBIC)),
+            readings.clone().map(|reading| self.expander(reading).series(argument, MAX_ORDER + 1)),
         );
         Signal::Curve { series, rounding, uncertainty, anchor: anchor.map(|leaf| leaf.id) }
     }

@@ -12,15 +12,14 @@ pub use events::{Crossing, Event, Signal};
 use crate::analyse::{Form, Leaf, System, leaves};
 use crate::calculus::{self, Expander, Reading};
 use crate::ir::{Depends, Graph, Id, IndexId, Kind, Op, ReductionId, VarId};
+use crate::limits::MAX_ORDER;
 use crate::model::{Model, Statement, Trigger};
 use crate::syntax::Keyword;
 
 /// One value for each order of QSS, from one.
-pub type ByOrder<T> = [T; 3];
+pub type ByOrder<T> = [T; MAX_ORDER];
 
 const ORDERS: ByOrder<usize> = [1, 2, 3];
-/// The degree of the polynomial that the runtime keeps of an algebraic unknown.
-const UNKNOWN_DEGREE: usize = 3;
 
 /// All that is derived. A model with errors gets an empty one.
 #[derive(Default)]
@@ -124,7 +123,7 @@ impl Deriver<'_> {
                     let degree = self.expander(reading.clone()).degree(solution);
                     if let Op::Variable(_, var) = self.g[unknown].op {
                         let most = reading.unknowns.entry(var).or_default();
-                        *most = degree.unwrap_or(usize::MAX).min(UNKNOWN_DEGREE).max(*most);
+                        *most = degree.unwrap_or(usize::MAX).min(MAX_ORDER).max(*most);
                     }
                 }
             }

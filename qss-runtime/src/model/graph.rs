@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::{Flaw, Refusal, Tree};
+use super::{HUB, LEAF};
 use crate::storage::Shared;
 
 /// The edges of a `graph`. They are numbered as given, and may repeat or loop. Clones share them.
@@ -59,11 +60,6 @@ impl Graph {
         self.edges.is_empty()
     }
 }
-
-/// A node with more edges than this at one end is a *hub*, and keeps its sums as trees.
-pub const HUB: usize = 48;
-/// The number of terms in a leaf of a tree.
-const LEAF: usize = 8;
 
 /// The numbers `0..n`, sorted into groups. All lookups have an answer, because generated code makes some ahead
 /// of the tests that guard them.

@@ -22,6 +22,7 @@ mod equations;
 mod graph;
 pub(crate) mod handle;
 mod interface;
+mod limits;
 mod name;
 mod pattern;
 mod quantized;
@@ -37,6 +38,7 @@ pub use equations::*;
 #[cfg(feature = "alloc")]
 pub use graph::*;
 pub use interface::*;
+pub use limits::*;
 pub use name::{Declaration, Kind, Name};
 pub use pattern::*;
 pub use quantized::*;

@@ -1,11 +1,7 @@
 //! Short Taylor series, as generated code gives them.
 
+use super::TERMS;
 use crate::math::Scalar;
-
-/// The highest order of QSS, and the highest degree of a polynomial that generated code reads.
-pub const MAX_ORDER: usize = 3;
-/// The most coefficients of a [`Series`].
-pub const TERMS: usize = 8;
 
 /// The Taylor series of an expression along the present trajectories.
 #[derive(Clone, Copy, Debug)]

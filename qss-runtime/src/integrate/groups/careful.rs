@@ -5,7 +5,7 @@
 //! until it is a small share of its *uncertainty* from zero, which is how far one tolerance in each
 //! state would move it. From there the root counts as constant, until the argument has moved that far.
 
-use super::control::{APPROACH, HIGH_POWER, Sheet};
+use super::control::{APPROACH, Sheet};
 use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
 use super::system::{END_ROW, Field, NUDGED_ROW};
@@ -13,14 +13,13 @@ use crate::kernel::Gap;
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, resolution, scattered};
+use crate::model::{GRACE, HIGH_POWER};
 use crate::model::{Layout, MAX_ORDER};
 
 /// The share of its uncertainty within which the argument of a root counts as zero.
 const AT_ZERO: f64 = 1e-6;
 /// A divisor is near zero within this many uncertainties of it.
 const NEAR_POLE: f64 = 8.0;
-/// How many uncertainties an argument may be outside its domain before that is an error.
-const GRACE: f64 = 8.0;
 /// A dividend vanishes with its divisor if it is within this many of its own roundings of zero there.
 const VANISHES: f64 = 256.0 * f64::EPSILON;
 /// The share of its value by which a state must move for that to be more than rounding.
@@ -283,7 +282,7 @@ impl Sheet<'_, 1> {
             false => f64::INFINITY,
         };
         let is_sharp = site.function == Function::Peak
-            || (site.function == Function::Power && self.tape[site.b].abs() >= HIGH_POWER);
+            || (site.function == Function::Power && self.tape[site.b].abs() >= HIGH_POWER.into());
         let mut peak = f64::INFINITY;
         if is_sharp {
             let slope = series.derivative().shifted(NEAR_PEAK * span);

@@ -17,6 +17,7 @@ use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::{Block, Greatest, in_blocks};
 use crate::math::{Libm, Scalar, vectors};
+use crate::model::HIGH_POWER;
 use crate::model::Layout;
 
 /// The rule of decay keeps this share of the limit of stability on the real axis, `1.3 + 0.375 p`.
@@ -421,16 +422,15 @@ impl<'a, const L: usize> Sheet<'a, L> {
             if matches!(function, Function::Peak | Function::Power) {
                 in_blocks!(len, |at, B| {
                     let power = if function == Function::Peak {
-                        Block::all(HIGH_POWER)
+                        Block::all(HIGH_POWER.into())
                     } else {
                         tape.term(0, b + at).abs()
                     };
-                    if power.0.iter().any(|&power| power >= HIGH_POWER) {
+                    if power.0.iter().any(|&power| power >= HIGH_POWER.into()) {
                         let turn = may_turn::<B>(tape, a + at, degree, Block::repeat(span));
-                        risk.include(turn.zip(
-                            power,
-                            |turn, power| if power >= HIGH_POWER { turn } else { 0.0 },
-                        ));
+                        risk.include(turn.zip(power, |turn, power| {
+                            if power >= HIGH_POWER.into() { turn } else { 0.0 }
+                        }));
                     }
                 });
             }
@@ -490,9 +490,6 @@ impl Sheet<'_, 1> {
         span.0[0]
     }
 }
-
-/// From this power on, a peak can hide between the ends of a step. The compiler marks whole ones.
-pub(super) const HIGH_POWER: f64 = 6.0;
 
 /// `span`, made shorter if it exceeds some rule by a `ratio` above one.
 #[inline(always)]

@@ -1,0 +1,3 @@
+//! The numbers on which generated code and the runtime must agree.
+
+qss_macros::limits!();
