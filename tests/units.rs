@@ -184,6 +184,25 @@ fn only_independent_elements_are_units() {
     );
 }
 
+#[test]
+fn units_may_have_any_number_of_arrays() {
+    macro_rules! wide {
+        ($($x:ident $at:ident)*) => {
+            qss_model! {
+                model Wide {
+                    $(state $x[9] = 1; discrete $at[9] = 0;)*
+                    for i in 0..9 { $(der($x[i]) = -(i + 1) * $x[i]; when $x[i] < 0.5 { $at[i] = t; })* }
+                }
+            }
+        };
+    }
+    wide!(x0 at0 x1 at1 x2 at2 x3 at3 x4 at4 x5 at5 x6 at6 x7 at7 x8 at8 x9 at9 x10 at10 x11 at11 x12 at12);
+    assert!(qss_runtime::describe::<Wide>().contains("independent units"));
+    let mut sims = twins(&Wide::default(), qss_runtime::Auto);
+    assert_eq!(assert_same(&mut sims, 1.0), Ok(Outcome::Reached));
+    assert_within(sims[0].get(Wide::at12.at(8)), std::f64::consts::LN_2 / 9.0, 1e-4);
+}
+
 mod flows {
     use super::*;
     under!([Leqss2, Groups][with_flows_and_divisors]);

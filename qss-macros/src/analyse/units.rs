@@ -11,8 +11,6 @@ use crate::syntax::Keyword;
 
 /// With fewer units there is little to gain.
 const FEWEST_UNITS: i64 = 8;
-/// The most arrays of one kind, as in the runtime.
-const MOST_SLOTS: usize = 12;
 
 /// The indices of the units, if the model has some.
 pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<IndexId>> {
@@ -22,8 +20,7 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
         && model.delays.is_empty()
-        && model.declared(Keyword::State).all(|var| model[var].indices == *indices)
-        && model.declared(Keyword::State).count() <= MOST_SLOTS;
+        && model.declared(Keyword::State).all(|var| model[var].indices == *indices);
     let units = Units { model, g, system, indices };
     let equations = model.equations.iter().zip(&system.derivatives).all(|(equation, &root)| {
         // Fixed terms are stored by these indices, and a unit takes those at its own.
@@ -89,13 +86,7 @@ pub(super) fn are_independent(
                     || (fits(&crossing.indices) && units.is_own(crossing, &whole))
             })
             && model.causes().next().is_none()
-            && model.events.iter().all(|event| fits(&event.indices))
-            && model
-                .declared(Keyword::Discrete)
-                .count()
-                .max(system.crossings.len())
-                .max(model.events.len())
-                <= MOST_SLOTS;
+            && model.events.iter().all(|event| fits(&event.indices));
     let events = model.events.iter().zip(&system.conditions);
     for (event, &condition) in events.clone().filter(|(event, _)| !event.indices.is_empty()) {
         independent &= units.keeps_to(condition, &whole);
@@ -125,7 +116,5 @@ pub(super) fn are_independent(
 
 /// Whether all that the runtime keeps besides belongs to one unit or another too.
 pub(super) fn hold_all(system: &System, indices: &[IndexId]) -> bool {
-    system.reductions.is_empty()
-        && system.flows.len() <= MOST_SLOTS
-        && system.flows.iter().all(|flow| flow.indices == indices)
+    system.reductions.is_empty() && system.flows.iter().all(|flow| flow.indices == indices)
 }
