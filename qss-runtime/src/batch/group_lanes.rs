@@ -245,7 +245,9 @@ fn enter<U: Model, F: Family>(
 ) {
     #[inline(always)]
     fn put<X: Copy>(lanes: &mut [Lanes<X>], lane: usize, values: &[X]) {
-        lanes.iter_mut().zip(values).for_each(|(lanes, &value)| lanes[lane] = value);
+        for at in 0..lanes.len().min(values.len()) {
+            lanes[at][lane] = values[at];
+        }
     }
     (moving.steps[lane], moving.passes[lane]) = (0.0, 0.0);
     let (group, crossings) = (integrator.group(GROUP), &kernel.crossings);
@@ -308,7 +310,9 @@ fn leave<U: Model, F: Family>(
     }
     unrolled!(degree => for k in 0..degree.min(MAX_DEGREE) + 1 {
         let mut group = integrator.group_mut(GROUP);
-        group.row_mut(k).iter_mut().zip(&states[k * U::States::MOST..]).for_each(|(term, lanes)| *term = lanes[lane]);
+        for number in 0..U::States::MOST {
+            group.row_mut(k)[number] = states[k * U::States::MOST + number][lane];
+        }
         for at in U::LAYOUT.signals.iter().map(|signals| k * U::Columns::MOST + signals.column) {
             integrator.tape.as_mut().as_flattened_mut()[at] = tape[at][lane];
         }

@@ -1,5 +1,6 @@
 //! A set of members that await work at the present instant, taken in ascending order.
 
+use super::size::Tiers;
 use super::{Borrowed, Memory, Size, Tiered, owner};
 
 /// The number of members to a word.
@@ -119,7 +120,7 @@ impl<C: Memory> Agenda<C> {
             *word &= *word - 1;
             return Some(member as usize);
         }
-        let member = self.descend(self.tiers.get().depth, 0);
+        let member = descend(self.words.as_ref(), self.tiers.get().starts(), 0);
         self.remove(member);
         Some(member)
     }
@@ -133,33 +134,31 @@ impl<C: Memory> Agenda<C> {
                 let rest = if from < WIDTH { word >> from } else { 0 };
                 (rest != 0).then(|| from + rest.trailing_zeros() as usize)
             }
-            _ => self.next_in_tree(from),
+            _ => next_in_tree(self.words.as_ref(), self.tiers.get(), from),
         }
     }
+}
 
-    #[inline]
-    fn next_in_tree(&self, mut from: usize) -> Option<usize> {
-        for tier in 0..self.tiers.get().depth {
-            let words = &self.words.as_ref()
-                [self.tiers.get().start[tier]..self.tiers.get().start[tier + 1]];
-            let rest = words.get(from / WIDTH)? >> (from % WIDTH);
-            if rest != 0 {
-                return Some(self.descend(tier, from + rest.trailing_zeros() as usize));
-            }
-            from = from / WIDTH + 1;
+#[inline]
+fn next_in_tree(all: &[u64], tiers: &Tiers, mut from: usize) -> Option<usize> {
+    for tier in 0..tiers.depth {
+        let words = &all[tiers.start[tier]..tiers.start[tier + 1]];
+        let rest = words.get(from / WIDTH)? >> (from % WIDTH);
+        if rest != 0 {
+            return Some(descend(all, &tiers.start[..tier], from + rest.trailing_zeros() as usize));
         }
-        None
+        from = from / WIDTH + 1;
     }
+    None
+}
 
-    /// The lowest member under a word in use, which is in the tier below `above`.
-    #[inline(always)]
-    fn descend(&self, above: usize, mut word: usize) -> usize {
-        for start in self.tiers.get().start[..above].iter().rev() {
-            let bits = self.words.as_ref()[start + word];
-            word = word * WIDTH + bits.trailing_zeros() as usize;
-        }
-        word
+/// The lowest member under a `word` in use, given where the tiers below that start.
+#[inline(always)]
+fn descend(all: &[u64], starts: &[usize], mut word: usize) -> usize {
+    for start in starts.iter().rev() {
+        word = word * WIDTH + all[start + word].trailing_zeros() as usize;
     }
+    word
 }
 
 #[cfg(test)]

@@ -84,7 +84,8 @@ impl<C: Memory> Queue<C> {
     #[inline(always)]
     pub fn settle(&mut self) {
         if self.is_tree() && *self.unsettled.borrow() != 0 {
-            self.climb();
+            // A pointer to a lent queue would keep all that it was lent with out of registers.
+            if C::IS_FIXED { self.climb() } else { self.lend().climb() }
         }
     }
 
