@@ -1,6 +1,6 @@
 //! Blocks of constraints, and their solutions as expressions.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
@@ -142,13 +142,13 @@ fn solve(g: &mut Graph, residuals: &[Id], unknowns: &[Id]) -> (Vec<Id>, bool) {
 /// Writes out the algebraic leaves of an expression as the solutions of their blocks.
 pub(super) fn inline(g: &mut Graph, blocks: &[Block], id: Id, form: Form) -> Id {
     let id = if form == Form::Plain { g.untrack(id, |_, _, _| true) } else { id };
-    Inliner { form, done: HashMap::new() }.inline(g, blocks, id)
+    Inliner { form, done: FxHashMap::default() }.inline(g, blocks, id)
 }
 
 struct Inliner {
     form: Form,
     /// The solution of each block's unknown, written out.
-    done: HashMap<Id, Id>,
+    done: FxHashMap<Id, Id>,
 }
 
 impl Inliner {

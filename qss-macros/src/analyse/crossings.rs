@@ -1,6 +1,6 @@
 //! Turning the switches of an expression into zero crossings.
 
-use std::collections::{HashMap, HashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::blocks::{self, Block, Form};
 use super::claims::in_range;
@@ -55,7 +55,7 @@ pub(super) fn is_kink(switch: Op) -> bool {
 pub(super) struct Locator {
     crossings: Vec<Crossing>,
     /// By switch, guard and whether it is kept apart from piecewise expressions.
-    known: HashMap<(Id, Id, bool), CrossingId>,
+    known: FxHashMap<(Id, Id, bool), CrossingId>,
     pub edges: Edges,
 }
 
@@ -71,7 +71,7 @@ impl Locator {
         });
         let own_tests = event.map(|_| outer_tests(g, root)).unwrap_or_default();
         let first_new = self.crossings.len();
-        let (mut modes, mut storages) = (HashMap::new(), Vec::new());
+        let (mut modes, mut storages) = (FxHashMap::default(), Vec::new());
         for (id, guard) in g.guards(root) {
             let (op, args) = (g[id].op, g[id].args.clone());
             let (stair, argument) = match op {
@@ -205,10 +205,10 @@ pub(super) fn watch(model: &Model, g: &Graph, derivatives: &[Id], crossings: &mu
         };
         Vec::from_iter(g.reachable(&[argument]).into_iter().filter_map(state))
     };
-    let tested: HashSet<_> =
+    let tested: FxHashSet<_> =
         crossings.iter().filter(|crossing| crossing.is_watched).flat_map(states).collect();
     let may_jump = |id: Id| matches!(g[id].op, Op::Mode(_) | Op::Variable(Kind::Algebraic, _));
-    let watched: HashSet<_> = std::iter::zip(&model.equations, derivatives)
+    let watched: FxHashSet<_> = std::iter::zip(&model.equations, derivatives)
         .filter(|(equation, _)| tested.contains(&equation.state))
         .filter(|&(_, &value)| g.reachable(&[value]).into_iter().any(may_jump))
         .map(|(equation, _)| equation.state)

@@ -1,6 +1,8 @@
 //! The divisors that a step can take past zero. The runtime remembers the side of each.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
 
 use super::System;
 use crate::ir::{Function, Graph, Id, IndexId, Int, Node, Op, Tracking, Wanted};
@@ -93,7 +95,7 @@ fn of(g: &mut Graph, roots: &[Id], indices: &[IndexId], by_edge: &mut Int) -> Di
             guards.insert(part, either);
         }
     }
-    let (mut divisors, mut squares) = (Divisors::default(), HashMap::new());
+    let (mut divisors, mut squares) = (Divisors::default(), FxHashMap::default());
     for (parts, guard) in guards {
         let free = parts.iter().chain([&guard]).flat_map(|&part| g.free(part));
         let sums = g.binders.loops(free.copied(), indices);
@@ -165,7 +167,7 @@ fn uncertainties(g: &Graph, factor: Id, is_square: bool) -> f64 {
     }
 }
 
-fn is_square(g: &Graph, id: Id, known: &mut HashMap<Id, bool>) -> bool {
+fn is_square(g: &Graph, id: Id, known: &mut FxHashMap<Id, bool>) -> bool {
     if let Some(&known) = known.get(&id) {
         return known;
     }

@@ -8,14 +8,14 @@
 //!   value of the `floor`.
 //! - A `>=` is true where a continuous variable has reached its threshold.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Depends, Edge, Graph, Id, Node, Op, Relation};
 
 /// For each located switch: the [`Op::Mode`] of each of its zero crossings, and the event, if any, in whose
 /// condition that lies.
 #[derive(Default)]
-pub struct Edges(HashMap<Id, Vec<(Id, Option<usize>)>>);
+pub struct Edges(FxHashMap<Id, Vec<(Id, Option<usize>)>>);
 
 impl Edges {
     pub(super) fn note(&mut self, g: &Graph, switch: Id, mode: Id, event: Option<usize>) {

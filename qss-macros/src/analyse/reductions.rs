@@ -1,6 +1,6 @@
 //! Finding the sums that are long enough to be kept up to date term by term.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::{Block, Signal, System};
 use crate::calculus::{Expander, Reading};
@@ -31,7 +31,7 @@ pub struct Reduction {
 /// Makes equations, zero crossings and conditions read their long sums from reductions.
 pub(super) fn separate(model: &mut Model, g: &mut Graph, system: &mut System) {
     let mut finder =
-        Finder { model, reductions: Vec::new(), blocks: Vec::new(), known: HashMap::new() };
+        Finder { model, reductions: Vec::new(), blocks: Vec::new(), known: FxHashMap::default() };
     let uses = system.flows.iter_mut().flat_map(|flow| &mut flow.uses);
     for root in system.stepped.iter_mut().chain(uses.flat_map(|at| [&mut at.value, &mut at.weight]))
     {
@@ -52,7 +52,7 @@ struct Finder<'a> {
     model: &'a mut Model,
     reductions: Vec<Reduction>,
     blocks: Vec<Block>,
-    known: HashMap<(Id, bool), Option<Id>>,
+    known: FxHashMap<(Id, bool), Option<Id>>,
 }
 
 impl Finder<'_> {
@@ -60,7 +60,7 @@ impl Finder<'_> {
         if !g.reachable(&[root]).iter().any(|&id| matches!(g[id].op, Op::Sum(_))) {
             return root;
         }
-        let guards: HashMap<_, _> = g.guards(root).into_iter().collect();
+        let guards: FxHashMap<_, _> = g.guards(root).into_iter().collect();
         g.rewrite(root, |g, id, node| {
             let Op::Sum(index) = node.op else { return None };
             if !self.known.contains_key(&(id, is_quantized)) {

@@ -1,7 +1,8 @@
 //! Derivatives by variables.
 
-use std::collections::HashMap;
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
+
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Function, Graph, Id, IndexId, Int, Kind, Node, Op, VarId, Wanted};
 
@@ -128,8 +129,9 @@ pub fn jacobian(g: &mut Graph, residuals: &[Id], root: IndexId) -> Vec<Id> {
 /// the derivative by one term of that sum, and the index is left free.
 pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
     let loose = g.binders.loops(g.free(leaf).to_vec(), &[]);
-    let mut seed = |g: &mut Graph, id: Id| g.number(f64::from(u8::from(id == leaf)));
-    Deriver { seed: &mut seed, loose, done: HashMap::new() }.derive(g, id)
+    let (zero, one) = (g.zero(), g.number(1.0));
+    let mut seed = |_: &mut Graph, id: Id| if id == leaf { one } else { zero };
+    Deriver { seed: &mut seed, loose, done: FxHashMap::default() }.derive(g, id)
 }
 
 /// The derivative by one element of a state, under whatever subscripts it is read.
@@ -144,7 +146,7 @@ pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
         let same = g.all(tests);
         g.indicator(same)
     };
-    Deriver { seed: &mut seed, loose: Vec::new(), done: HashMap::new() }.derive(g, id)
+    Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id)
 }
 
 struct Deriver<'a> {
@@ -152,25 +154,40 @@ struct Deriver<'a> {
     seed: &'a mut dyn FnMut(&mut Graph, Id) -> Id,
     /// The sums that are not summed over.
     loose: Vec<IndexId>,
-    done: HashMap<Id, Id>,
+    /// The derivatives that are not zero.
+    done: FxHashMap<Id, Id>,
 }
 
 impl Deriver<'_> {
     fn derive(&mut self, g: &mut Graph, root: Id) -> Id {
+        let zero = g.zero();
         for id in g.reachable(&[root]) {
-            let derivative = self.rule(g, id);
-            self.done.insert(id, derivative);
+            let Node { op, args, .. } = &g[id];
+            let derivative = match op {
+                Op::Variable(..) | Op::Rate(_) | Op::Unknown(..) | Op::Flow(_) => {
+                    (self.seed)(g, id)
+                }
+                Op::Pick(_) => self.rule(g, id),
+                _ if args.iter().any(|arg| self.done.contains_key(arg)) => self.rule(g, id),
+                _ => continue,
+            };
+            if !g.is_zero(derivative) {
+                self.done.insert(id, derivative);
+            }
         }
-        self.done[&root]
+        self.done.get(&root).copied().unwrap_or(zero)
+    }
+
+    fn of_all(&self, g: &mut Graph, ids: &[Id]) -> Vec<Id> {
+        let zero = g.zero();
+        ids.iter().map(|id| self.done.get(id).copied().unwrap_or(zero)).collect()
     }
 
     fn rule(&mut self, g: &mut Graph, id: Id) -> Id {
         let Node { op, args, .. } = g[id].clone();
-        let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
+        let d = self.of_all(g, &args);
         match op {
-            Op::Variable(..) | Op::Rate(_) | Op::Unknown(..) | Op::Flow(_) => (self.seed)(g, id),
             Op::Pick(k) => self.solution(g, args[0]).get(k).copied().unwrap_or_else(|| g.zero()),
-            _ if d.iter().all(|&d| g.is_zero(d)) => g.zero(),
             Op::Neg | Op::Add | Op::Sub => g.make(op, &d, &[]),
             Op::Mul => {
                 let terms = [g.mul(d[0], args[1]), g.mul(args[0], d[1])];
@@ -205,7 +222,7 @@ impl Deriver<'_> {
     /// The derivatives of a solution vector, by the implicit function theorem.
     fn solution(&mut self, g: &mut Graph, vector: Id) -> Vec<Id> {
         let Node { op, args, .. } = g[vector].clone();
-        let d: Vec<_> = args.iter().map(|arg| self.done[arg]).collect();
+        let d = self.of_all(g, &args);
         if d.iter().all(|&d| g.is_zero(d)) {
             return Vec::new();
         }

@@ -1,6 +1,6 @@
 //! Taylor coefficients along the polynomials of the variables, as straight-line expressions.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::derive::{jacobian, partial, with_unknowns};
 use crate::ir::{
@@ -19,8 +19,8 @@ pub struct Reading {
     state: usize,
     input: usize,
     /// The degrees of unknowns and reductions. One that is not here has the most that it can.
-    pub unknowns: HashMap<VarId, usize>,
-    pub reductions: HashMap<ReductionId, usize>,
+    pub unknowns: FxHashMap<VarId, usize>,
+    pub reductions: FxHashMap<ReductionId, usize>,
 }
 
 impl Reading {
@@ -35,8 +35,8 @@ impl Reading {
             source: Source::X,
             state: order,
             input: order.max(2) - 1,
-            unknowns: HashMap::new(),
-            reductions: HashMap::new(),
+            unknowns: FxHashMap::default(),
+            reductions: FxHashMap::default(),
         }
     }
 
@@ -58,10 +58,10 @@ pub struct Expander<'g> {
     pub g: &'g mut Graph,
     reading: Reading,
     pub(super) is_f32: bool,
-    coefficients: HashMap<(Id, usize), Id>,
-    degrees: HashMap<Id, Option<usize>>,
-    pub(super) spreads: HashMap<(Id, Spread), Id>,
-    pub(super) drifts: HashMap<Id, [Id; 3]>,
+    coefficients: FxHashMap<(Id, usize), Id>,
+    degrees: FxHashMap<Id, Option<usize>>,
+    pub(super) spreads: FxHashMap<(Id, Spread), Id>,
+    pub(super) drifts: FxHashMap<Id, [Id; 3]>,
 }
 
 impl<'g> Expander<'g> {

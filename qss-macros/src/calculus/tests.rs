@@ -3,10 +3,11 @@
 //! The formula needs only values of the expression, at complex points on a small circle. Those come
 //! from the tree that the test itself has drawn, so they share no rule with the compiler.
 
-use std::collections::HashMap;
 use std::f64::consts::TAU;
 
 use num_complex::Complex64 as C;
+
+use rustc_hash::FxHashMap;
 
 use super::{Expander, Reading, by_leaf};
 use crate::diagnostic::Diagnostics;
@@ -66,7 +67,7 @@ fn cauchy(f: impl Fn(C) -> C, k: usize) -> f64 {
 }
 
 fn evaluate(g: &Graph, root: Id, states: &[[f64; 4]; 2], time: f64) -> f64 {
-    let mut values: HashMap<Id, f64> = HashMap::new();
+    let mut values: FxHashMap<Id, f64> = FxHashMap::default();
     for id in g.reachable(&[root]) {
         let arg = |k: usize| g[id].args.get(k).map_or(0.0, |arg| values[arg]);
         let value = match g[id].op {

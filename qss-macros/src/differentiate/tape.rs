@@ -4,7 +4,9 @@
 //! What lies between them is linear, and so is the same expression at every order. Operations that wait
 //! for the same others form a *stage*, in which those of one function lie side by side.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use crate::analyse::{self, System, own_guard};
 use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
@@ -98,8 +100,8 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         g,
         is_f32: model.is_f32,
         guards,
-        numbers: HashMap::new(),
-        terms: HashMap::new(),
+        numbers: FxHashMap::default(),
+        terms: FxHashMap::default(),
         tape,
     };
     for (block, roots) in blocks.into_iter().zip(&of_blocks) {
@@ -159,8 +161,8 @@ fn is_uniform(model: &Model, g: &Graph, unit: &[IndexId], roots: &[Id]) -> bool 
 }
 
 /// For each recurrence, a condition of its own indices that holds wherever a root needs it.
-fn guards(model: &Model, g: &mut Graph, roots: &[Id]) -> HashMap<Id, Id> {
-    let mut guards = HashMap::new();
+fn guards(model: &Model, g: &mut Graph, roots: &[Id]) -> FxHashMap<Id, Id> {
+    let mut guards = FxHashMap::default();
     for &root in roots {
         for (id, guard) in g.guards(root) {
             if matches!(g[id].op, Op::Recurrence(_)) {
@@ -179,17 +181,17 @@ fn guards(model: &Model, g: &mut Graph, roots: &[Id]) -> HashMap<Id, Id> {
 struct Recorder<'a> {
     g: &'a mut Graph,
     is_f32: bool,
-    guards: HashMap<Id, Id>,
+    guards: FxHashMap<Id, Id>,
     /// The operation of each recurrence that has been given a stage.
-    numbers: HashMap<Id, OperationId>,
-    terms: HashMap<Id, Id>,
+    numbers: FxHashMap<Id, OperationId>,
+    terms: FxHashMap<Id, Id>,
     tape: Tape,
 }
 
 impl Recorder<'_> {
     /// The stages of the recurrences in `roots` that have none yet.
     fn stages(&mut self, roots: &[Id]) -> Vec<Stage> {
-        let (mut stages, mut waits) = (Vec::<Stage>::new(), HashMap::new());
+        let (mut stages, mut waits) = (Vec::<Stage>::new(), FxHashMap::default());
         for id in self.g.reachable(roots) {
             let Node { op, args, .. } = self.g[id].clone();
             let mut wait = args.iter().map(|arg| waits[arg]).max().unwrap_or(0);

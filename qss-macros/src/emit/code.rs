@@ -3,11 +3,12 @@
 //! Each node is computed once, in the outermost scope that is sure to need it, so a branch that is
 //! not taken costs nothing. Branches on one condition become one `if`.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Emitter;
 use super::integers::{index, int, over_members, with_ends_at_hand};
@@ -93,9 +94,9 @@ impl Emitter<'_> {
         let mut writer = Writer {
             emitter: self,
             hoists,
-            ready: HashSet::new(),
-            taken: HashMap::new(),
-            common: HashMap::new(),
+            ready: FxHashSet::default(),
+            taken: FxHashMap::default(),
+            common: FxHashMap::default(),
             sums: Vec::new(),
         };
         let statements = writer.statements(roots);
@@ -108,11 +109,11 @@ struct Writer<'a, 'e> {
     /// Whether terms of parameters alone are read from the constants.
     hoists: bool,
     /// The nodes that have a variable in scope.
-    ready: HashSet<Id>,
+    ready: FxHashSet<Id>,
     /// The conditions of the branches around.
-    taken: HashMap<Id, bool>,
+    taken: FxHashMap<Id, bool>,
     /// For a node that evaluates parts on demand: what it needs in any case.
-    common: HashMap<Id, Rc<[Id]>>,
+    common: FxHashMap<Id, Rc<[Id]>>,
     /// The indices of the sums around.
     sums: Vec<IndexId>,
 }
@@ -236,7 +237,8 @@ impl Writer<'_, '_> {
 
     /// The nodes of `pending` that `id` reads, in any branch.
     fn waits_for(&self, id: Id, pending: &BTreeSet<Id>) -> Vec<Id> {
-        let (mut waits, mut seen, mut todo) = (Vec::new(), HashSet::new(), self.args(id).to_vec());
+        let (mut waits, mut seen, mut todo) =
+            (Vec::new(), FxHashSet::default(), self.args(id).to_vec());
         while let Some(id) = todo.pop() {
             budget::spend(1);
             if pending.contains(&id) {
@@ -487,6 +489,7 @@ impl Writer<'_, '_> {
                 let name = index(tag);
                 quote!(#name[#k])
             }
+            Op::Constant(var) if !self.hoists => read("started", "Constant", layout.constant(var)),
             Op::Constant(var) => read("constant", "Constant", layout.constant(var)),
             Op::Mode(crossing) => read("mode", "Crossing", &layout.crossings[crossing.0]),
             Op::Edge(crossing, edge) => {

@@ -100,7 +100,10 @@ pub fn with_sizes(data: &TokenStream, body: &TokenStream) -> TokenStream {
         }
     }
     let mut found = BTreeSet::new();
-    find(body.clone(), &mut found);
+    // To print the code is many times quicker than to walk its tokens.
+    if body.to_string().contains("__field") {
+        find(body.clone(), &mut found);
+    }
     let names = found.iter().map(|&k| field(FieldId(k)));
     let numbers = found.iter();
     quote!(#(let #names = #data.sizes[#numbers];)* #body)

@@ -1,5 +1,7 @@
 //! Finding the code of a slot.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
@@ -10,6 +12,9 @@ use super::sharing::{Shared, share};
 
 /// Arms beyond this many get functions of their own, or compile time would grow faster than they.
 const MOST_INLINE_ARMS: usize = 12;
+
+/// With more than this, no caller gets a copy of the choice among them.
+const MOST_COPIED_ARMS: usize = 32;
 
 /// A function of a trait of the runtime that picks code by its argument `__id`.
 pub struct Dispatch {
@@ -76,22 +81,30 @@ impl Dispatch {
         let (kind, out) = (format_ident!("{}Id", self.kind), self.out.iter());
         let parameters = quote!(__v: #view, __id: __rt::#kind #(, mut __out: #out)*);
         let mut outlined = TokenStream::new();
+        let is_long = arms.len() > MOST_COPIED_ARMS;
         if arms.len() > MOST_INLINE_ARMS {
             let out = self.out.as_ref().map(|_| quote!(__out,));
+            let mut calls = vec![None; arms.len()];
             let codes: Vec<_> = arms.iter().map(|(_, code)| code.clone()).collect();
             for (number, Shared { code, types, members }) in share(codes).into_iter().enumerate() {
                 let (name, code) = (
                     format_ident!("__{}_{number}", self.name),
                     with_sizes(&quote!(__v.data()), &code),
                 );
+                let (own, table, len) =
+                    (quote!((#(#types,)*)), format_ident!("{name}_own"), members.len());
+                let rows = members.iter().map(|(_, literals)| quote!((#(#literals,)*)));
                 outlined.extend(quote! {
                     #[inline(never)]
-                    fn #name<__V: #bound>(#parameters, __own: &(#(#types,)*)) -> #returns { #code }
+                    fn #name<__V: #bound>(#parameters, __own: &#own) -> #returns { #code }
+                    static #table: [#own; #len] = [#(#rows),*];
                 });
-                for (arm, literals) in members {
-                    arms[arm].1 = quote!(#name(__v, __id, #out &(#(#literals,)*)));
+                let call = quote!(#name(__v, __id, #out &#table[__row]));
+                for (row, (arm, _)) in members.into_iter().enumerate() {
+                    calls[arm] = Some(Call { form: number, row, code: call.clone() });
                 }
             }
+            arms = by_tables(arms.into_iter().map(|(family, _)| family).zip(calls).collect());
         }
         let signature = quote!(<__V: #bound>(#parameters) -> #returns);
         let (name, body) = (
@@ -100,11 +113,56 @@ impl Dispatch {
         );
         let inline = if self.is_hot && outlined.is_empty() {
             quote!(#[cfg_attr(debug_assertions, inline)] #[cfg_attr(not(debug_assertions), inline(always))])
+        } else if is_long {
+            quote!(#[inline(never)])
         } else {
             quote!(#[inline])
         };
         quote!(#inline fn #name #signature { #outlined #body })
     }
+}
+
+/// The `code` that calls a shared function with the numbers in the row `__row` of its table.
+#[derive(Clone)]
+struct Call {
+    form: usize,
+    row: usize,
+    code: TokenStream,
+}
+
+/// The arms that make some calls. Scalars that lie side by side become one arm, which looks its call up.
+fn by_tables(arms: Vec<(Family, Option<Call>)>) -> Vec<(Family, TokenStream)> {
+    let are_neighbours = |(a, _): &(Family, _), (b, _): &(Family, _)| {
+        [a.len(), b.len(), b.first.clone() - a.first.clone()]
+            .iter()
+            .all(|int| int.known() == Some(1))
+    };
+    let arm = |run: &[(Family, Option<Call>)]| match run {
+        [(family, None)] => (family.clone(), quote!()),
+        [(family, Some(Call { row, code, .. }))] => {
+            (family.clone(), quote!(let __row = #row; #code))
+        }
+        _ => {
+            let (first, len) = (&run[0].0.first, run.len());
+            let calls = run.iter().map(|(_, call)| call.as_ref());
+            let codes: BTreeMap<_, _> =
+                calls.clone().flatten().map(|call| (call.form as u32, &call.code)).collect();
+            let (forms, rows): (Vec<_>, Vec<_>) = calls
+                .map(|call| call.map_or((u32::MAX, 0), |call| (call.form as u32, call.row as u32)))
+                .unzip();
+            let (start, numbers, codes) = (unsigned(first), codes.keys(), codes.values());
+            // Only a function that returns nothing has arms with no code.
+            let rest =
+                if forms.contains(&u32::MAX) { quote!({}) } else { quote!(::core::unreachable!()) };
+            let code = quote! {
+                static __CALLS: [[u32; #len]; 2] = [[#(#forms),*], [#(#rows),*]];
+                let __row = __CALLS[1][__id.0 - #start] as usize;
+                match __CALLS[0][__id.0 - #start] { #(#numbers => #codes,)* _ => #rest }
+            };
+            (Family::run(first.clone(), len), code)
+        }
+    };
+    arms.chunk_by(are_neighbours).map(arm).collect()
 }
 
 /// Runs the arm whose family holds the slot `__id`.

@@ -50,16 +50,23 @@ impl Emitter<'_> {
         } else {
             quote!(Empty)
         };
-        self.items.tape.extend(quote! {
-                    #pattern
-        type Matrix = #matrix;
-                    type IfSliding = __rt::#sliding;
-                    type IfLarge = __rt::Count<{ (#states >= __rt::LARGE) as usize }, 0, 0>;
-                });
+        // QSS takes five times as long to compile as all the rest, if each state has code of its own.
+        let written = equations.len();
+        let is_large = quote!(#states >= __rt::LARGE && #states > 2 * #written);
+        self.items
+            .tape
+            .extend(quote!(#pattern type Matrix = #matrix; type IfSliding = __rt::#sliding;));
+        self.items.tape.extend(quote!(type IfLarge = __rt::Count<{ (#is_large) as usize }, 0, 0>;));
         // Without switches the runtime takes the gradient, which only the whole model has.
         if self.layout.is_unit || equations.iter().any(|equation| equation.jacobian.is_some()) {
+            // A row that calls the gradient brings in the code of all its rows, so that pays only if most do.
+            let own = equations.iter().filter(|equation| equation.jacobian.is_some()).count();
+            let borrows = !self.layout.is_unit && 4 * own < equations.len();
             let arms = self.state_arms(&quote!(), |this, number| {
-                this.partials(equations[number].by_states(g), |_, slot| slot)
+                match equations[number].jacobian.is_some() || !borrows {
+                    true => this.partials(equations[number].by_states(g), |_, slot| slot),
+                    false => quote!(__rt::gradient_by_states::<__M>(__v, __id, &mut __out)),
+                }
             });
             let dispatch = Dispatch::reading("jacobian", "State", quote!(()), quote!());
             self.items.tape.extend(dispatch.giving(quote!(__rt::StateId, __T)).emit(arms));

@@ -34,6 +34,11 @@ impl Family {
         Self { first, ..Self::default() }
     }
 
+    /// Some `len` slots side by side.
+    pub fn run(first: Int, len: usize) -> Self {
+        Self { first, axes: vec![(0.into(), (len as i64).into())], is_unit: false }
+    }
+
     pub fn len(&self) -> Int {
         let lens = self.axes.iter().filter(|_| !self.is_unit).map(|(_, len)| len.clone());
         lens.fold(1.into(), |product: Int, len| product * len)

@@ -15,6 +15,7 @@ mod integers;
 mod interface;
 mod jacobian;
 mod layout;
+mod parts;
 mod quotients;
 mod readers;
 mod setup;
@@ -26,6 +27,7 @@ mod values;
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use rustc_hash::FxHashMap;
 
 use crate::analyse::System;
 use crate::differentiate::Derived;
@@ -44,6 +46,7 @@ struct Emitter<'a> {
     layout: Layout,
     /// The terms that read only parameters, in the order of their slots.
     hoisted: Vec<Id>,
+    positions: FxHashMap<Id, usize>,
     /// The number of statements so far.
     emitted: usize,
     items: Items,
@@ -121,6 +124,7 @@ impl<'a> Emitter<'a> {
             binders,
             layout,
             hoisted: Vec::new(),
+            positions: FxHashMap::default(),
             emitted: 0,
             items: Items::default(),
             data: data::Data::default(),

@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use rustc_hash::FxHashMap;
 
 use super::Emitter;
 use super::dispatch::Dispatch;
@@ -9,12 +10,33 @@ use super::integers::search;
 use super::layout::Family;
 use crate::analyse::search::Search;
 use crate::analyse::{Read, Reader, Signal};
-use crate::ir::{CrossingId, FlowId, IndexId, Int, Op, ReductionId};
+use crate::ir::{CrossingId, FlowId, IndexId, Int, Op, ReductionId, VarId};
 use crate::syntax::Keyword;
+
+/// What a read is of.
+#[derive(PartialEq, Eq, Hash)]
+enum Origin {
+    Variable(VarId),
+    Mode(CrossingId),
+    Reduction(ReductionId),
+    Flow(FlowId),
+}
 
 impl Emitter<'_> {
     pub(super) fn readers(&mut self) {
-        let reductions = &self.system.reductions;
+        let (reductions, mut by_origin) =
+            (&self.system.reductions, FxHashMap::<_, Vec<_>>::default());
+        for read in &self.system.reads {
+            let origin = match self.g[read.leaf.id].op {
+                Op::Variable(_, var) => Origin::Variable(var),
+                Op::Mode(crossing) => Origin::Mode(crossing),
+                Op::Reduction(reduction, _) => Origin::Reduction(reduction),
+                Op::Flow(flow) => Origin::Flow(flow),
+                _ => continue,
+            };
+            by_origin.entry(origin).or_default().push(read);
+        }
+        let reads = |origin| by_origin.get(&origin).into_iter().flatten().copied();
         let reads_q = |reader| match reader {
             Reader::Equation(_) | Reader::Block(_) | Reader::Flow(..) => true,
             Reader::Reduction(reduction) => reductions[reduction.0].is_quantized,
@@ -31,10 +53,8 @@ impl Emitter<'_> {
             let mut arms = Vec::new();
             for var in self.model.declared(keyword) {
                 let family = self.layout.variables[var.0].clone();
-                let calls = self.calls(&family, |op, reader| {
-                    matches!(op, Op::Variable(_, read) if read == var)
-                        && by_q.is_none_or(|by_q| by_q == reads_q(reader))
-                });
+                let is_chosen = |read: &&Read| by_q.is_none_or(|by_q| by_q == reads_q(read.reader));
+                let calls = self.calls(&family, reads(Origin::Variable(var)).filter(is_chosen));
                 arms.push((family, calls));
             }
             code.extend(function(name, kind, arms));
@@ -51,9 +71,7 @@ impl Emitter<'_> {
                     );
                     quote!(#decode __v.timer(#slot);)
                 }
-                Signal::Stair(..) => {
-                    self.calls(&family, |op, _| op == Op::Mode(CrossingId(number)))
-                }
+                Signal::Stair(..) => self.calls(&family, reads(Origin::Mode(CrossingId(number)))),
             };
             arms.push((family, calls));
         }
@@ -61,14 +79,13 @@ impl Emitter<'_> {
         let mut arms = Vec::new();
         for reduction in (0..reductions.len()).map(ReductionId) {
             let root = self.layout.root_of(reduction, reductions[reduction.0].hubs.is_some());
-            let calls = self
-                .calls(&root, |op, _| matches!(op, Op::Reduction(read, _) if read == reduction));
+            let calls = self.calls(&root, reads(Origin::Reduction(reduction)));
             arms.push((root, calls));
         }
         code.extend(function("readers_of_reduction", "Partial", arms));
         let mut arms = Vec::new();
         for (number, family) in self.layout.flows.clone().into_iter().enumerate() {
-            let calls = self.calls(&family, |op, _| op == Op::Flow(FlowId(number)));
+            let calls = self.calls(&family, reads(Origin::Flow(FlowId(number))));
             arms.push((family, calls));
         }
         code.extend(function("readers_of_flow", "Flow", arms));
@@ -83,15 +100,12 @@ impl Emitter<'_> {
         family.axes.iter().map(fresh).collect()
     }
 
-    /// Tells of each reader of the slot `__id` in `family`, for the reads that are `chosen`.
-    fn calls(&mut self, family: &Family, chosen: impl Fn(Op, Reader) -> bool) -> TokenStream {
+    /// Tells of each reader of the slot `__id` in `family`, given the `reads` of that.
+    fn calls<'r>(&mut self, family: &Family, reads: impl Iterator<Item = &'r Read>) -> TokenStream {
         let element = self.fresh_element(family);
         let mut calls = TokenStream::new();
-        for Read { reader, indices, leaf } in &self.system.reads {
+        for Read { reader, indices, leaf } in reads {
             let read = self.g[leaf.id].clone();
-            if !chosen(read.op, *reader) {
-                continue;
-            }
             let call = match *reader {
                 Reader::Equation(number) => {
                     let equation = &self.model.equations[number];

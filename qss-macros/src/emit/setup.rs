@@ -5,8 +5,10 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
+use super::data::with_sizes;
 use super::integers::{search, unsigned};
 use super::layout::Family;
+use super::parts::Parts;
 use crate::analyse::search::Search;
 use crate::ir::{Depends, Id, IndexId, Op, VarId};
 use crate::syntax::Keyword;
@@ -51,7 +53,7 @@ impl Emitter<'_> {
 
     /// The slot of a term that is computed once.
     pub(super) fn hoist(&mut self, id: Id) -> TokenStream {
-        let position = self.hoisted.iter().position(|&other| other == id).unwrap_or_else(|| {
+        let position = *self.positions.entry(id).or_insert_with(|| {
             self.hoisted.push(id);
             self.layout.add_hoisted(self.g, self.g.free(id));
             self.hoisted.len() - 1
@@ -67,42 +69,61 @@ impl Emitter<'_> {
 
     /// All that follows the data in a setup.
     pub(super) fn setup(&mut self) -> TokenStream {
-        let (model, mut code) = (self.model, self.start_claims());
+        let (model, claims, mut parts) = (self.model, self.start_claims(), Parts::default());
+        let mut before = self.emitted;
+        let mut add = |this: &Self, piece| {
+            parts.push(piece, 1 + this.emitted - std::mem::replace(&mut before, this.emitted))
+        };
         let (scalars, arrays): (Vec<_>, Vec<_>) =
             model.declared(Keyword::Param).partition(|&var| model[var].sizes.is_empty());
         for var in scalars {
-            let (field, slot) =
-                (&model[var].ident, self.layout.variables[var.0].id("Constant", &[]));
-            let refuse = refusal(&model[var].name, "finite");
-            code.extend(quote!(if !self.#field.is_finite() { #refuse } __v.start_constant(#slot, self.#field as f64);));
+            let (field, name) = (&model[var].ident, &model[var].name);
+            let slot = self.layout.variables[var.0].id("Constant", &[]);
+            add(self, quote!(__v.start_param(#slot, #name, __model.#field)?;));
         }
-        arrays.into_iter().for_each(|var| code.extend(self.array_param(var)));
+        for var in arrays {
+            let piece = self.array_param(var);
+            add(self, piece);
+        }
         for (var, family) in self.layout.stored.clone() {
-            code.extend(
-                self.start_of(var)
-                    .map(|value| self.fill("Constant", &family, &model[var].indices, value)),
-            );
+            let piece = self
+                .start_of(var)
+                .map(|value| self.fill("Constant", &family, &model[var].indices, value));
+            add(self, quote!(#piece));
         }
         for (term, family) in self.hoisted.clone().into_iter().zip(self.layout.hoisted.clone()) {
-            code.extend(self.fill("Constant", &family, self.g.free(term), term));
+            let piece = self.fill("Constant", &family, self.g.free(term), term);
+            add(self, piece);
         }
         for (requirement, &holds) in model.requirements.iter().zip(&self.derived.requirements) {
             let indices =
                 self.binders.loops([self.g.free(holds), &requirement.indices].concat(), &[]);
             let (holds, refuse) =
                 (self.early_block(holds, Type::Wide), refusal(&requirement.name, requirement.rule));
-            code.extend(search(
-                &Search::all(&self.binders, &indices),
-                quote!(if !#holds { #refuse }),
-            ));
+            add(
+                self,
+                search(&Search::all(&self.binders, &indices), quote!(if !#holds { #refuse })),
+            );
         }
         for &(var, value) in &self.derived.starts {
             if let Some(kind) = model[var].kind() {
                 let family = self.layout.variables[var.0].clone();
-                code.extend(self.fill(&format!("{kind:?}"), &family, &model[var].indices, value));
+                let piece = self.fill(&format!("{kind:?}"), &family, &model[var].indices, value);
+                add(self, piece);
             }
         }
-        code
+        let parts = parts.join(|part| {
+            let part = with_sizes(&quote!(__v.data()), &part);
+            quote!({
+                #[inline(never)]
+                fn __part<__V: __rt::Setup<__M>>(__model: &__M, __v: &mut __V) -> ::core::result::Result<(), __rt::Refusal> {
+                    #part
+                    ::core::result::Result::Ok(())
+                }
+                __part(__model, __v)?;
+            })
+        });
+        quote!(let __model = self; #claims #parts)
     }
 
     /// Stores the values that an array `param` has been given, or else its default.
@@ -118,7 +139,7 @@ impl Emitter<'_> {
             refusal(name, "given values, or a default that is finite"),
         );
         quote! {
-            if let ::core::option::Option::Some(__values) = __rt::given(&self.#field, #name, &[#(#lens),*])? {
+            if let ::core::option::Option::Some(__values) = __rt::given(&__model.#field, #name, &[#(#lens),*])? {
                 for __k in 0..__values.len() { __v.start_constant(__rt::ConstantId(#first + __k), __values[__k] as f64); }
             } else {
                 #default

@@ -2,10 +2,9 @@
 //!
 //! A model with hundreds of scalar equations has few forms of them, and rustc's time goes by the code.
 
-use std::collections::HashMap;
-
 use proc_macro2::{Group, Ident, Literal, TokenStream, TokenTree};
 use quote::{format_ident, quote};
+use rustc_hash::FxHashMap;
 
 /// The types of the literals that may differ, which are written as their suffixes.
 const TYPES: [&str; 4] = ["usize", "isize", "f64", "f32"];
@@ -22,7 +21,7 @@ pub struct Shared {
 #[derive(Default)]
 struct Form {
     text: String,
-    variables: HashMap<String, usize>,
+    variables: FxHashMap<String, usize>,
     numbers: Vec<(Literal, String)>,
 }
 
@@ -66,7 +65,7 @@ impl Form {
 
 /// Groups the pieces that are not empty by their form.
 pub fn share(pieces: Vec<TokenStream>) -> Vec<Shared> {
-    let (mut groups, mut known) = (Vec::<Vec<(usize, Form)>>::new(), HashMap::new());
+    let (mut groups, mut known) = (Vec::<Vec<(usize, Form)>>::new(), FxHashMap::default());
     for (position, piece) in pieces.iter().enumerate().filter(|(_, piece)| !piece.is_empty()) {
         let mut form = Form::default();
         form.read(piece.clone());

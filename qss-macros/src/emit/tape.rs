@@ -9,11 +9,15 @@ use super::data::{Placing, with_sizes};
 use super::events::stair;
 use super::integers::{search, unsigned};
 use super::layout::{Family, Layout};
+use super::parts::Parts;
 use crate::analyse::search::Search;
 use crate::differentiate::tape::{Signal, Solution, Stage, Tape};
 use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, Recurrence};
 use crate::model::Model;
 use crate::syntax::Keyword;
+
+/// The most operands that share their parts. More would make one piece of code that cannot be divided.
+const MOST_TOGETHER: usize = 48;
 
 /// Operations of one function and stage. Each operand, the result and the companion of all of them lie
 /// side by side.
@@ -143,22 +147,21 @@ impl Emitter<'_> {
             pass.extend(self.solve(block, solution, stages));
         }
         pass.extend(self.stages(&tape.stages));
-        let mut slopes = TokenStream::new();
+        let mut slopes = Parts::default();
         for (equation, &slope) in self.model.equations.iter().zip(&tape.slopes) {
+            let before = self.emitted;
             let (slot, slope) = (
                 self.layout.variables[equation.state.0].id("State", &equation.element),
                 self.block(slope, Type::Wide),
             );
-            slopes.extend(self.for_each(
-                &equation.indices,
-                quote!(let __term = #slope; __v.set_slope(#slot, __term);),
-            ));
+            let store = quote!(let __term = #slope; __v.set_slope(#slot, __term););
+            self.add_to_pass(&mut slopes, &equation.indices, store, before);
         }
-        let mut signals = TokenStream::new();
+        let mut signals = Parts::default();
         for (signal, family) in tape.signals.iter().zip(self.layout.tape.signals.clone()) {
-            let indices = &self.system.crossings[signal.crossing].indices;
+            let (indices, before) = (&self.system.crossings[signal.crossing].indices, self.emitted);
             let store = self.store(&[(unsigned(&family.slot(&subscripts(indices))), signal.term)]);
-            signals.extend(self.for_each(indices, store));
+            self.add_to_pass(&mut signals, indices, store, before);
         }
         let (layout, slopes, signals) = (
             self.placed("layout", quote!(__rt::Layout), Self::tape_layout),
@@ -211,7 +214,11 @@ impl Emitter<'_> {
     }
 
     /// Runs `body` in each lane, with the indices of its unit bound.
-    fn in_lanes(&self, body: TokenStream) -> TokenStream {
+    fn in_lanes(&self, body: Parts) -> TokenStream {
+        let body = body.join(|part| {
+            let part = with_sizes(&quote!(__v.data()), &part);
+            quote!({ #[inline(always)] fn __part<__V: __rt::Pass<__M>>(__v: &mut __V) { #part } __v.apart(__part); })
+        });
         if body.is_empty() {
             return body;
         }
@@ -219,6 +226,14 @@ impl Emitter<'_> {
         let unit = self.derived.tape.unit.as_ref().zip(first_state);
         let decode = unit.map(|(indices, state)| self.layout.variables[state.0].decode(indices));
         quote!(for __lane in 0..__V::LANES { __v.enter(__lane); #decode #body })
+    }
+
+    /// Adds `body` to a pass, for each value of some `indices`. All that has been emitted since `before` is in it.
+    fn add_to_pass(&self, pass: &mut Parts, indices: &[IndexId], body: TokenStream, before: usize) {
+        match indices.is_empty() && self.derived.tape.unit.is_none() {
+            true => pass.push(quote!({ #body }), 1 + self.emitted - before),
+            false => pass.push_loop(self.for_each(indices, body)),
+        }
     }
 
     /// Runs `body` for each value of those of `indices` that are not the unit's.
@@ -255,23 +270,29 @@ impl Emitter<'_> {
                         .map(|(which, &term)| (column(which), term)),
                 );
             }
-            let mut operands = TokenStream::new();
-            for ((indices, guard), entries) in groups {
-                let store = self.store(&entries);
+            let mut operands = Parts::default();
+            let batches = groups.iter().flat_map(|(key, entries)| {
+                entries.chunks(MOST_TOGETHER).map(|entries| (*key, entries))
+            });
+            for ((indices, guard), entries) in batches {
+                let before = self.emitted;
+                let store = self.store(entries);
+                self.emitted += entries.len();
                 let mut body = self.guarded(guard, store);
                 if self.g[guard].op != Op::Truth(true) {
                     let columns = entries.iter().map(|(column, _)| column);
                     body.extend(quote!(else { #(__v.set_term(#columns, 0.0);)* }));
                 }
-                operands.extend(self.for_each(indices, body));
+                self.add_to_pass(&mut operands, indices, body, before);
             }
             code.extend(self.in_lanes(operands));
-            let batches = stage.values().map(|members| self.layout.tape.operations[members[0].0].0);
-            let operations = batches.map(|number| match self.layout.tape.count.is_fixed() {
-                true => quote!(const { <__M as __rt::Tape>::LAYOUT.operations[#number] }),
-                false => self.layout.tape.batches[number].operation(&Placing::Direct),
-            });
-            code.extend(quote!(#(__v.apply(&#operations);)*));
+            let numbers = stage.values().map(|members| self.layout.tape.operations[members[0].0].0);
+            let operations =
+                numbers.clone().map(|number| match self.layout.tape.count.is_fixed() {
+                    true => quote!(const { <__M as __rt::Tape>::LAYOUT.operations[#number] }),
+                    false => self.layout.tape.batches[number].operation(&Placing::Direct),
+                });
+            code.extend(quote!(#(__v.apply::<#numbers>(&#operations);)*));
         }
         code
     }

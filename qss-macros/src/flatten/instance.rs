@@ -3,10 +3,9 @@
 //! That model has compiled on its own, so whatever is wrong with the copy is due to the instance. All of
 //! the copy is therefore placed there.
 
-use std::collections::HashMap;
-
 use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::quote;
+use rustc_hash::FxHashMap;
 
 use crate::budget;
 use crate::diagnostic::{Diagnostics, counted, list, nearest};
@@ -36,7 +35,7 @@ struct Instance<'a> {
     part: &'a Part,
     /// The indices of an array of parts, which no name inside can hide.
     indices: Vec<Name>,
-    declared: HashMap<String, Outside>,
+    declared: FxHashMap<String, Outside>,
     /// The indices, arguments and `let`s around, which keep their names.
     locals: Vec<String>,
     /// The `let`s of the loops around, which must not clash with names of the outer model.
@@ -59,7 +58,7 @@ pub(super) fn write_out(
     let mut this = Instance {
         part,
         indices,
-        declared: HashMap::new(),
+        declared: FxHashMap::default(),
         locals: Vec::new(),
         loop_lets: Vec::new(),
     };

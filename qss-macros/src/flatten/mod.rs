@@ -5,7 +5,7 @@
 
 mod instance;
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Diagnostics, counted, nearest};
 use crate::syntax::{Item, MAX_NESTING, Part, Source, text};
@@ -14,12 +14,12 @@ use crate::syntax::{Item, MAX_NESTING, Part, Source, text};
 pub struct Library<'a> {
     sources: &'a [Source],
     /// The flat items of each that has been compiled, or none if it has errors.
-    done: HashMap<String, Option<Vec<Item>>>,
+    done: FxHashMap<String, Option<Vec<Item>>>,
 }
 
 impl<'a> Library<'a> {
     pub fn new(sources: &'a [Source]) -> Self {
-        Self { sources, done: HashMap::new() }
+        Self { sources, done: FxHashMap::default() }
     }
 
     fn find(&self, name: &str) -> Option<&'a Source> {

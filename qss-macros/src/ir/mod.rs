@@ -10,7 +10,7 @@ pub mod int;
 mod print;
 mod rewrite;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 
 pub use ends::Storage;
 pub use function::{Distribution, Draw, Function, Recurrence, Stair};
@@ -18,6 +18,8 @@ pub use int::{
     Among, Atom, Binder, Binders, End, FieldId, Grouping, IndexId, Int, IntOp, SizeId, Sorted,
 };
 pub use print::Printer;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::budget;
 
@@ -304,12 +306,12 @@ struct Entry {
 #[derive(Default)]
 pub struct Graph {
     entries: Vec<Entry>,
-    known: HashMap<Node, Id>,
+    known: FxHashMap<Node, Id>,
     pub binders: Binders,
     /// The source text of comparisons, staircases and sums, to name what is kept of them.
-    pub texts: HashMap<Id, String>,
+    pub texts: FxHashMap<Id, String>,
     /// The names of `let`s, for what is computed from them in generated code.
-    pub names: HashMap<Id, String>,
+    pub names: FxHashMap<Id, String>,
 }
 
 impl std::ops::Index<Id> for Graph {
@@ -447,7 +449,7 @@ impl Graph {
 
     /// The nodes that `roots` are built from, themselves included, in ascending order.
     pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
-        let (mut seen, mut todo) = (HashSet::new(), roots.to_vec());
+        let (mut seen, mut todo) = (FxHashSet::default(), roots.to_vec());
         while let Some(id) = todo.pop() {
             if seen.insert(id) {
                 todo.extend(&self[id].args);

@@ -1,6 +1,8 @@
 //! Copying an expression with parts replaced, and asking when its parts are evaluated.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use super::{Graph, Id, IndexId, Int, Node, Op, Tracking};
 
@@ -12,7 +14,7 @@ impl Graph {
         root: Id,
         mut replace: impl FnMut(&mut Self, Id, &mut Node) -> Option<Id>,
     ) -> Id {
-        let mut done = HashMap::new();
+        let mut done = FxHashMap::default();
         for id in self.reachable(&[root]) {
             let mut node = self[id].clone();
             node.args.iter_mut().for_each(|arg| *arg = done[arg]);
@@ -39,7 +41,7 @@ impl Graph {
         if values.is_empty() {
             return root;
         }
-        let mut renamed = HashMap::new();
+        let mut renamed = FxHashMap::default();
         for id in self.reachable(&[root]).into_iter().rev() {
             if let Op::Sum(index) = self[id].op
                 && !renamed.contains_key(&index)
@@ -78,7 +80,7 @@ impl Graph {
 
     /// For each node of `root`, the condition under which it is evaluated. In ascending order.
     pub fn guards(&mut self, root: Id) -> Vec<(Id, Id)> {
-        let mut guards = HashMap::from([(root, self.truth(true))]);
+        let mut guards = FxHashMap::from_iter([(root, self.truth(true))]);
         let nodes = self.reachable(&[root]);
         for &id in nodes.iter().rev() {
             let (guard, Node { op, args, .. }) = (guards[&id], self[id].clone());
@@ -98,7 +100,7 @@ impl Graph {
     /// A condition that holds whenever `condition` does, built only from the tests that `keeps`.
     pub fn weaken(&mut self, condition: Id, keeps: impl Fn(&Self, Id) -> bool) -> Id {
         // For each part: what follows if it is true, and what follows if it is false.
-        let mut follows: HashMap<Id, [Id; 2]> = HashMap::new();
+        let mut follows: FxHashMap<Id, [Id; 2]> = FxHashMap::default();
         let nodes: Vec<_> =
             self.reachable(&[condition]).into_iter().filter(|&id| self.is_condition(id)).collect();
         for id in nodes {

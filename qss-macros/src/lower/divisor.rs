@@ -4,7 +4,7 @@
 //! would be zero and `sqrt(abs(v))` would have no value. So in a divisor it is not tracked, and
 //! refreshes find the kink. Only a bare factor keeps its event, because `v / abs(v)` jumps there.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Function, Graph, Id, Node, Op, Tracking};
 
@@ -18,7 +18,7 @@ pub(super) enum Part {
 
 /// `root` with each inner `abs` untracked, and each `min` or `max` of one.
 pub(super) fn without_false_zeros(g: &mut Graph, root: Id, part: Part) -> Id {
-    let mut search = Search { g, kinks: Vec::new(), seen: HashMap::new() };
+    let mut search = Search { g, kinks: Vec::new(), seen: FxHashMap::default() };
     search.finds(root, part);
     let kinks = search.kinks;
     if kinks.is_empty() { root } else { g.untrack(root, |_, id, _| kinks.contains(&id)) }
@@ -27,7 +27,7 @@ pub(super) fn without_false_zeros(g: &mut Graph, root: Id, part: Part) -> Id {
 struct Search<'g> {
     g: &'g Graph,
     kinks: Vec<Id>,
-    seen: HashMap<(Id, Part), bool>,
+    seen: FxHashMap<(Id, Part), bool>,
 }
 
 impl Search<'_> {

@@ -14,8 +14,10 @@ mod item;
 mod modes;
 mod random;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Diagnostics, Location};
 use crate::ir::{Depends, FieldId, Graph, Id, IndexId, Int, Op, TableId, VarId};
@@ -83,20 +85,20 @@ struct Lowerer<'a> {
     errors: &'a mut Diagnostics,
     globals: BTreeMap<String, (&'a Name, Global<'a>)>,
     scope: Scope,
-    sizes: HashMap<String, Int>,
+    sizes: FxHashMap<String, Int>,
     /// What stands for each `let` at its own indices, and at the subscripts seen so far.
-    lets: HashMap<VarId, Id>,
-    let_uses: HashMap<(VarId, Element), Id>,
+    lets: FxHashMap<VarId, Id>,
+    let_uses: FxHashMap<(VarId, Element), Id>,
     /// The `const`s, `let`s and `fn`s that are being resolved, to find cycles.
     resolving: Vec<String>,
     /// Loops of one depth and range share an index, so that their equal parts are one node.
-    loops: HashMap<(Vec<IndexId>, Int, Int), IndexId>,
+    loops: FxHashMap<(Vec<IndexId>, Int, Int), IndexId>,
     /// The `let`s of handlers that keep the value of a discrete with named values.
-    kept_modes: HashMap<Id, VarId>,
+    kept_modes: FxHashMap<Id, VarId>,
     /// The input of each `delay`, by its arguments and its guard.
-    delays: HashMap<(Vec<Id>, Id), VarId>,
+    delays: FxHashMap<(Vec<Id>, Id), VarId>,
     /// The number of streams of each owner so far.
-    draws: HashMap<u64, u64>,
+    draws: FxHashMap<u64, u64>,
     recursion: usize,
     operations: usize,
     overwhelmed: bool,
@@ -116,14 +118,14 @@ pub fn lower<'a>(source: &'a Source, errors: &'a mut Diagnostics) -> (Model, Gra
         errors,
         globals: BTreeMap::new(),
         scope: Scope::default(),
-        sizes: HashMap::new(),
-        lets: HashMap::new(),
-        let_uses: HashMap::new(),
+        sizes: FxHashMap::default(),
+        lets: FxHashMap::default(),
+        let_uses: FxHashMap::default(),
         resolving: Vec::new(),
-        loops: HashMap::new(),
-        kept_modes: HashMap::new(),
-        delays: HashMap::new(),
-        draws: HashMap::new(),
+        loops: FxHashMap::default(),
+        kept_modes: FxHashMap::default(),
+        delays: FxHashMap::default(),
+        draws: FxHashMap::default(),
         recursion: 0,
         operations: 0,
         overwhelmed: false,

@@ -145,7 +145,7 @@ scalar!(f32 u32 1e-30);
 scalar!(f64 u64 1e-280);
 
 /// Each half in a power that is multiplied out adds to its rounding error.
-const MOST_HALVES: u32 = 8;
+pub(super) const MOST_HALVES: u32 = 8;
 
 macro_rules! libm {
     ($($unary:ident $narrow:ident $wide:ident),*; $($binary:ident $narrow2:ident $wide2:ident),*) => {

@@ -5,7 +5,9 @@ use core::ops::Range;
 
 use super::Stair;
 
+use super::UNROLLS;
 use super::dense::{ROWS, Rows};
+use super::real::MOST_HALVES;
 use super::vectors::{Block, in_blocks};
 use super::{Libm, Scalar};
 
@@ -55,6 +57,14 @@ pub enum Function {
     Orientation,
 }
 
+impl Function {
+    /// Whether it has neither a singular point nor a feature that a step could pass over.
+    #[inline(always)]
+    pub(crate) fn is_polynomial(self) -> bool {
+        matches!(self, Self::Product | Self::Square)
+    }
+}
+
 /// A function with no recurrence of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Primitive {
@@ -101,6 +111,33 @@ pub struct Operation {
     pub companion: usize,
 }
 
+/// What is known of an [`Operation`] before its code is optimized. All that this rules out is never compiled.
+pub(crate) trait Foreseen {
+    const FUNCTION: Option<Function> = None;
+    const LEN: Option<usize> = None;
+}
+
+/// Nothing is known.
+impl Foreseen for () {}
+
+/// `match $function`, without the arms that `$known` rules out.
+macro_rules! match_foreseen {
+    ($known:ty, $function:expr; $($pattern:pat => $value:expr,)*) => {
+        $(if const {
+            #[allow(unused_variables)]
+            let may_be = <$known>::FUNCTION.is_none() || matches!(<$known>::FUNCTION, Some($pattern));
+            may_be
+        } && let $pattern = $function {
+            $value
+        } else)* {
+            return;
+        }
+    };
+}
+
+/// The numbers in a vector register.
+const VECTOR: usize = 4;
+
 /// `1 / k`.
 pub(crate) const RECIPROCALS: [f64; ROWS + 1] = {
     let (mut all, mut k) = ([0.0; ROWS + 1], 1);
@@ -128,46 +165,95 @@ impl Operation {
 
     /// Fills its columns in row `k` of a tape whose rows have this `width`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn apply(self, tape: &mut [f64], width: usize, k: usize) {
+    pub(crate) fn apply<O: Foreseen>(self, tape: &mut [f64], width: usize, k: usize) {
         if k == 0 {
-            return self.start(&mut tape[..width]);
+            return self.start::<O>(&mut tape[..width]);
         }
-        in_blocks!(self.len, |at, B| {
-            self.recur::<B>(tape, width, k, at);
+        in_blocks!(self.len, O::LEN, |at, B| {
+            self.recur::<O, B>(tape, width, k, at);
         });
     }
 
     /// The same without a copy of the code.
     #[inline(never)]
     pub(crate) fn apply_apart(self, tape: &mut [f64], width: usize, k: usize) {
-        self.apply(tape, width, k);
+        self.apply::<()>(tape, width, k);
     }
 
+    /// Fills its columns in the first `row`.
     #[inline(always)]
-    fn start(self, row: &mut [f64]) {
+    fn start<O: Foreseen>(self, row: &mut [f64]) {
+        let mut done = 0;
+        if const {
+            UNROLLS
+                && !matches!(O::LEN, Some(..VECTOR))
+                && matches!(
+                    O::FUNCTION,
+                    Some(Function::Product | Function::Square | Function::Power)
+                )
+        } {
+            while done + VECTOR <= self.len && self.start_vector(row, done) {
+                done += VECTOR;
+            }
+        }
+        self.start_each::<O>(row, done);
+    }
+
+    /// The same for a vector of them, with the same bits. Returns whether it could.
+    #[inline(always)]
+    fn start_vector(self, row: &mut [f64], at: usize) -> bool {
+        let (a, b) = (Block::<VECTOR>::load(row, self.a + at), Block::load(row, self.b + at));
+        if self.function != Function::Power {
+            (a * if self.function == Function::Product { b } else { a })
+                .store(row, self.result + at);
+            return true;
+        }
+        // Adding this rounds to a whole number.
+        let fraction = |x: Block<VECTOR>| (x + 1.0 / f64::EPSILON - 1.0 / f64::EPSILON - x).abs();
+        let (power, one) = (b.abs(), Block::all(1.0));
+        let is_small = |k: usize| {
+            (fraction(power * 2.0).0[k] == 0.0) & (power.0[k] <= f64::from(MOST_HALVES / 2))
+        };
+        if Block::ZERO.or_else(is_small, one).exceeds(0.0) {
+            return false;
+        }
+        let half = fraction(power);
+        let a = a.only(|k| !((a.0[k] < 0.0) & (half.0[k] > 0.0)));
+        let mut product = Block::of(|k| Libm::sqrt(a.0[k])).or_else(|k| half.0[k] > 0.0, one);
+        for factors in 1..MOST_HALVES / 2 + 1 {
+            product = product * a.or_else(|k| power.0[k] >= f64::from(factors), one);
+        }
+        (one / product).or_else(|k| b.0[k] < 0.0, product).store(row, self.result + at);
+        (one / a).only(|k| a.0[k] != 0.0).store(row, self.companion + at);
+        true
+    }
+
+    /// The same for those from the `first` on, one by one.
+    #[inline(always)]
+    fn start_each<O: Foreseen>(self, row: &mut [f64], first: usize) {
         let over = |top: f64, bottom: f64| if bottom == 0.0 { 0.0 } else { top / bottom };
-        for at in 0..self.len {
+        for at in first..self.len {
             let (a, b) = (row[self.a + at], row[self.b + at]);
-            let (result, companion) = match self.function {
+            let (result, companion) = match_foreseen! { O, self.function;
                 Function::Product => (a * b, None),
                 Function::Square => (a * a, None),
                 Function::Quotient => (a / b, Some(1.0 / b)),
                 Function::Sqrt => {
                     let root = Libm::sqrt(0.0.greater(a));
                     (root, Some(over(0.5, root)))
-                }
+                },
                 Function::Cbrt => (Libm::cbrt(a), Some(over(1.0, a))),
                 Function::Power => {
                     let a = if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a };
                     (Libm::powf(a, b), Some(over(1.0, a)))
-                }
+                },
                 Function::Exp => (Libm::exp(a), None),
                 Function::Sin => (Libm::sin(a), Some(Libm::cos(a))),
                 Function::Sinh => (Libm::sinh(a), Some(Libm::cosh(a))),
                 Function::Tanh => {
                     let tanh = Libm::tanh(a);
                     (tanh, Some(1.0 - tanh * tanh))
-                }
+                },
                 Function::Ln => (Libm::ln(a), Some(1.0 / b)),
                 Function::Atan => (Libm::atan(a), Some(1.0 / b)),
                 // The root in `b` answers for the domain, so its NaN must come through.
@@ -175,7 +261,6 @@ impl Operation {
                 Function::Chain(function) => (function.value(a), None),
                 Function::Foreign | Function::ForeignPole => (a, None),
                 Function::Stair(stair) => (stair.mode(a), None),
-                Function::Peak | Function::Orientation => return,
             };
             row[self.result + at] = result;
             if let Some(companion) = companion {
@@ -185,16 +270,22 @@ impl Operation {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn recur<const B: usize>(self, tape: &mut [f64], width: usize, k: usize, at: usize) {
+    fn recur<O: Foreseen, const B: usize>(
+        self,
+        tape: &mut [f64],
+        width: usize,
+        k: usize,
+        at: usize,
+    ) {
         let (a, b, y, z) = (self.a + at, self.b + at, self.result + at, self.companion + at);
         let (rows, share) = (Rows { data: tape, width }, RECIPROCALS[k]);
         let sum = Convolution::<B> { rows, k };
-        let (result, companion) = match self.function {
+        let (result, companion) = match_foreseen! { O, self.function;
             Function::Product => (sum.plain(a, b, 0..k + 1), None),
             Function::Square => (sum.square(a, 0), None),
             Function::Quotient => {
                 ((rows.term(k, a) - sum.plain(y, b, 0..k)) * rows.term(0, z), None)
-            }
+            },
             Function::Sqrt => ((rows.term(k, a) - sum.square(y, 1)) * rows.term(0, z), None),
             Function::Cbrt | Function::Power => {
                 let power = if self.function == Function::Cbrt {
@@ -204,23 +295,22 @@ impl Operation {
                 };
                 let terms = sum.weighted(a, y, 1..k + 1, power + 1.0, -(k as f64));
                 (terms * (rows.term(0, z) * share), None)
-            }
+            },
             Function::Exp => {
                 let unless_saturated = |term, a| if a > SATURATED { 0.0 } else { term };
                 ((sum.chain(a, y, k) * share).zip(rows.term(0, a), unless_saturated), None)
-            }
+            },
             Function::Sin => (sum.chain(a, z, k) * share, Some(sum.chain(a, y, k) * -share)),
             Function::Sinh => (sum.chain(a, z, k) * share, Some(sum.chain(a, y, k) * share)),
             Function::Tanh => {
                 let term = sum.chain(a, z, k) * share;
                 (term, Some(term * rows.term(0, y) * -2.0 - sum.square(y, 1)))
-            }
+            },
             Function::Ln | Function::Atan | Function::Asin => {
                 ((rows.term(k, a) - sum.chain(y, b, k - 1) * share) * rows.term(0, z), None)
-            }
+            },
             Function::Foreign | Function::ForeignPole => (rows.term(k, a), None),
             Function::Chain(_) => (sum.chain(a, b, k) * share, None),
-            Function::Stair(_) | Function::Peak | Function::Orientation => return,
         };
         result.store(tape, k * width + y);
         if let Some(companion) = companion {

@@ -62,14 +62,22 @@ zeroed!([const B: usize] Block<B> { 0 });
 /// Runs `$body` for blocks of `$size` numbers from `$at`, which together cover `0..$len`. Without `std`
 /// there are no lanes and memory counts for more, so it takes one number at a time.
 macro_rules! in_blocks {
-    ($len:expr, |$at:ident, $size:ident| $body:block) => {{
+    ($len:expr, |$at:ident, $size:ident| $body:block) => {
+        in_blocks!($len, None::<usize>, |$at, $size| $body)
+    };
+    // With the length as a constant, if it is `$known`, no code is compiled for a size that is not used.
+    ($len:expr, $known:expr, |$at:ident, $size:ident| $body:block) => {{
         let (len, mut $at) = ($len, 0);
         #[cfg(feature = "std")]
-        in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK]);
-        if const { $crate::math::UNROLLS } {
+        if const { !matches!($known, Some(..$crate::math::vectors::BLOCK)) } {
+            in_blocks!(@each len $at $size $body [$crate::math::vectors::BLOCK]);
+        }
+        if const { $crate::math::UNROLLS && !matches!($known, Some(len) if len % $crate::math::vectors::BLOCK < 4) } {
             in_blocks!(@each len $at $size $body [4]);
         }
-        in_blocks!(@each len $at $size $body [1]);
+        if const { !($crate::math::UNROLLS && matches!($known, Some(len) if len % 4 == 0)) } {
+            in_blocks!(@each len $at $size $body [1]);
+        }
     }};
     (@each $len:ident $at:ident $size:ident $body:block [$($each:expr),*]) => {$(
         #[allow(clippy::int_plus_one)]

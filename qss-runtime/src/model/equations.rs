@@ -190,6 +190,22 @@ pub trait Effects<M: Structure>: View<M> {
 pub trait Setup<M: Structure>: Effects<M> {
     /// Stores a parameter or a value computed from parameters.
     fn start_constant(&mut self, id: ConstantId, value: f64);
+    /// Reads one that has been stored. A setup may do so thousands of times, so this is a call.
+    #[inline(never)]
+    fn started(&self, id: ConstantId) -> f64 {
+        self.constant(id)
+    }
+    /// Stores the scalar parameter of this `name`, which must be finite.
+    #[inline(never)]
+    fn start_param(
+        &mut self,
+        id: ConstantId,
+        name: &'static str,
+        value: M::Real,
+    ) -> Result<(), Refusal> {
+        self.start_constant(id, value.wide());
+        if value.finite() { Ok(()) } else { Err(Refusal::Parameter { name, rule: "finite" }) }
+    }
     /// Gives a state its first value.
     fn start_state(&mut self, id: StateId, value: M::Real);
     /// Gives an input its first value.

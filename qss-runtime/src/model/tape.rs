@@ -26,7 +26,7 @@ pub trait Tape: Equations {
     type Matrix: Size;
     /// One if a switch could slide, else none.
     type IfSliding: Size;
-    /// One if it is a single group that may have [`LARGE`] states, else none.
+    /// One if it is a single group that may have [`LARGE`] states, and over two for each equation as written. Else none.
     type IfLarge: Size;
 
     /// Whether each unit is a group.
@@ -51,16 +51,26 @@ pub trait Tape: Equations {
     /// The derivatives of a right-hand side by the states, in the present modes. Repeated states add up.
     #[inline]
     fn jacobian<V: View<Self>>(view: &V, id: StateId, mut out: impl FnMut(StateId, Self::Real)) {
-        Self::gradient(view, id, |column, value| {
-            if let Column::State(state) = column {
-                out(state, value);
-            }
-        });
+        gradient_by_states::<Self>(view, id, &mut out);
     }
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
     /// Fills the columns of the signals in that row.
     fn signals<P: Pass<Self>>(pass: &mut P) {}
+}
+
+/// A row of [`Tape::jacobian`] that no switch bears on.
+#[inline]
+pub fn gradient_by_states<M: Equations>(
+    view: &impl View<M>,
+    id: StateId,
+    out: &mut impl FnMut(StateId, M::Real),
+) {
+    M::gradient(view, id, |column, value| {
+        if let Column::State(state) = column {
+            out(state, value);
+        }
+    });
 }
 
 /// What the columns of a tape hold.
@@ -157,6 +167,8 @@ pub trait Pass<M: Structure>: View<M> {
     fn set_term(&mut self, column: usize, term: f64);
     /// Stores the coefficient of a right-hand side.
     fn set_slope(&mut self, id: StateId, term: f64);
-    /// Applies an operation in all lanes.
-    fn apply(&mut self, operation: &Operation);
+    /// Runs a `part` of a long pass as a function of its own, which all copies of the pass share.
+    fn apart(&mut self, part: impl FnOnce(&mut Self));
+    /// Applies in all lanes the operation that has this `NUMBER` in the layout.
+    fn apply<const NUMBER: usize>(&mut self, operation: &Operation);
 }

@@ -10,7 +10,7 @@ mod shape;
 mod sites;
 mod terms;
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::{Form, System};
 use crate::calculus::by_leaf;
@@ -52,7 +52,7 @@ struct Family {
 pub(super) fn separate(model: &Model, g: &mut Graph, system: &mut System) {
     let terms = Terms { system, is_f32: model.is_f32 };
     let sites = sites::find(model, g, &terms);
-    let (mut flows, mut taken) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+    let (mut flows, mut taken) = (Vec::new(), FxHashMap::<_, Vec<_>>::default());
     for family in families(g, &sites) {
         if is_private(model, g, &sites, &family) {
             continue;
@@ -131,7 +131,7 @@ fn families(g: &mut Graph, sites: &[Site]) -> Vec<Family> {
     // The widest patterns come first, so that a single element finds its array.
     own.sort_by_key(|(_, pattern)| std::cmp::Reverse(pattern.axes.len()));
     let mut families: Vec<Family> = Vec::new();
-    let (mut arrays, mut singles) = (HashMap::<_, Vec<usize>>::new(), HashMap::new());
+    let (mut arrays, mut singles) = (FxHashMap::<_, Vec<usize>>::default(), FxHashMap::default());
     for (number, pattern) in own {
         let Site { shape, subscripts, condition, .. } = &sites[number];
         let (mut left, known) = (*condition, arrays.entry(*shape).or_default());

@@ -4,7 +4,9 @@
 //! `u[i - 1] * u[i]` and `u[i + 1] * u[i]` can be seen to be neighbouring elements of one array.
 
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use super::super::{Crossing, Signal};
 use super::pattern::{Subscript, without_wraps};
@@ -66,8 +68,8 @@ type Operand = (ShapeId, bool, i64, Vec<usize>);
 pub struct Shaper<'a> {
     model: &'a Model,
     crossings: &'a [Crossing],
-    numbers: HashMap<(Head, Vec<Operand>), ShapeId>,
-    done: HashMap<Id, Shaped>,
+    numbers: FxHashMap<(Head, Vec<Operand>), ShapeId>,
+    done: FxHashMap<Id, Shaped>,
     /// Differences of subscripts that are taken to be at least zero, or else below it.
     assumed: Vec<(Int, bool)>,
     /// A difference whose sign would have decided the order of two factors.

@@ -1,6 +1,8 @@
 //! The curved terms of the equations, each as a shape and a list of subscripts.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
 
 use super::pattern::{Pattern, Subscript};
 use super::shape::{ShapeId, Shaper};
@@ -124,7 +126,7 @@ fn boundary_test(g: &Graph, root: Id) -> Option<Id> {
 /// Where a term reads an index as a number, that is folded away in the equations that are written
 /// out at the ends of a loop. This gives those the shape that the term has in the loop.
 fn restore_indices(g: &mut Graph, shaper: &mut Shaper, sites: &mut [Site]) {
-    let mut restored = HashMap::new();
+    let mut restored = FxHashMap::default();
     for site in sites.iter() {
         let is_number = |&id: &Id| g[id].op == Op::Integer || g.is_index_test(id);
         let numbers = g.reachable(&[site.value]).into_iter().filter(is_number);

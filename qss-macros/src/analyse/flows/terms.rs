@@ -1,6 +1,6 @@
 //! A right-hand side as a sum of terms, each with a coefficient that is constant between events.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::super::{Form, System};
 use crate::calculus::{Expander, Reading};
@@ -24,7 +24,7 @@ pub struct Terms<'a> {
 impl Terms<'_> {
     /// `root` with each term replaced.
     pub fn map(&self, g: &mut Graph, root: Id, replace: impl FnMut(&mut Graph, Term) -> Id) -> Id {
-        Walk { terms: self, replace, adds_sizes: false, done: HashMap::new() }.visit(g, root)
+        Walk { terms: self, replace, adds_sizes: false, done: FxHashMap::default() }.visit(g, root)
     }
 
     /// The sum of the magnitudes of the curved terms of `root`.
@@ -33,7 +33,7 @@ impl Terms<'_> {
             Term::Exact(_) => g.zero(),
             Term::Curved { whole, .. } => g.abs(whole),
         };
-        Walk { terms: self, replace, adds_sizes: true, done: HashMap::new() }.visit(g, root)
+        Walk { terms: self, replace, adds_sizes: true, done: FxHashMap::default() }.visit(g, root)
     }
 
     fn is_exact(&self, g: &mut Graph, id: Id) -> bool {
@@ -57,7 +57,7 @@ struct Walk<'a, F> {
     replace: F,
     /// Whether signs are dropped on the way.
     adds_sizes: bool,
-    done: HashMap<Id, Id>,
+    done: FxHashMap<Id, Id>,
 }
 
 impl<F: FnMut(&mut Graph, Term) -> Id> Walk<'_, F> {
@@ -112,7 +112,7 @@ impl<F: FnMut(&mut Graph, Term) -> Id> Walk<'_, F> {
 
 /// The factors of a product that are constant between events, and the others.
 pub fn factored(g: &mut Graph, id: Id) -> (Id, Id) {
-    fn split(g: &mut Graph, id: Id, done: &mut HashMap<Id, (Id, Id)>) -> (Id, Id) {
+    fn split(g: &mut Graph, id: Id, done: &mut FxHashMap<Id, (Id, Id)>) -> (Id, Id) {
         if let Some(&pair) = done.get(&id) {
             return pair;
         }
@@ -132,5 +132,5 @@ pub fn factored(g: &mut Graph, id: Id) -> (Id, Id) {
         done.insert(id, pair);
         pair
     }
-    split(g, id, &mut HashMap::new())
+    split(g, id, &mut FxHashMap::default())
 }

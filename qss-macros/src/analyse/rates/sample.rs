@@ -1,7 +1,7 @@
 //! Numbers that stand for all others: a rank or a zero that is found with scattered values for the
 //! params and variables holds for nearly all values (Schwartz 1980).
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Graph, Id, Op};
 use crate::model::Model;
@@ -40,12 +40,12 @@ impl Number {
 pub struct Sample<'a> {
     model: &'a Model,
     seed: u32,
-    known: HashMap<Id, Number>,
+    known: FxHashMap<Id, Number>,
 }
 
 impl<'a> Sample<'a> {
     pub fn new(model: &'a Model, seed: u32) -> Self {
-        Self { model, seed, known: HashMap::new() }
+        Self { model, seed, known: FxHashMap::default() }
     }
 
     /// A number between 0.5 and 1 that follows no pattern.

@@ -11,7 +11,7 @@ use crate::engine::Compiled;
 use crate::kernel::history::History;
 use crate::kernel::{Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
-use crate::math::series::{Operation, RECIPROCALS};
+use crate::math::series::{Foreseen, Function, Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, poly, vectors};
 use crate::model::{
@@ -209,10 +209,6 @@ impl<M: Model> Compiled<M> {
     /// Its passes. The compiler sees the length of each table that is fixed, and leaves no tests in their loops.
     #[inline(always)]
     fn source<'a>(&'a self, frame: &Frame<'a>) -> Source<M::Group, Within<'a, M>> {
-        #[inline(always)]
-        fn fitted<S: Size, X>(table: &[X]) -> &[X] {
-            &table[..S::len(table.len())]
-        }
         let frame = Frame {
             constants: fitted::<M::Constants, _>(frame.constants),
             inputs: fitted::<M::Inputs, _>(frame.inputs),
@@ -269,6 +265,7 @@ impl<M: Model> System for Compiled<M> {
         );
     }
 
+    #[inline]
     fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64 {
         // A model in which nothing can jump has no brief steps, and its others are long beside a call.
         let is_tiny = const {
@@ -323,6 +320,12 @@ impl<M: Model> System for Compiled<M> {
     }
 }
 
+/// A table whose length the compiler sees, if that is fixed.
+#[inline(always)]
+fn fitted<S: Size, X>(table: &[X]) -> &[X] {
+    &table[..S::len(table.len())]
+}
+
 /// What stays as it is during a step, for one group of the model `M`.
 struct Within<'a, M: Model> {
     data: &'a M::Data,
@@ -352,7 +355,8 @@ impl<M: Model> Steady<M::Group> for Within<'_, M> {
     }
     #[inline(always)]
     fn constant(&self, id: ConstantId, _: usize) -> f64 {
-        self.frame.constants[self.slot(M::units(self.data).constants, id.0)]
+        fitted::<M::Constants, _>(self.frame.constants)
+            [self.slot(M::units(self.data).constants, id.0)]
     }
     #[inline(always)]
     fn input(&self, id: InputId, _: usize) -> Input {
@@ -467,11 +471,44 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
         self.slopes[id.0 * L + self.point.lane] = term * self.factor.0[self.point.lane];
     }
     #[inline(always)]
-    fn apply(&mut self, operation: &Operation) {
+    fn apart(&mut self, part: impl FnOnce(&mut Self)) {
+        /// As arguments of their own, the compiler knows the rows to be apart from all else.
+        #[inline(never)]
+        fn run<'a, G: Model, S: Steady<G>, const L: usize>(
+            row: &Row<'a, G, S, L>,
+            source: &'a Source<G, S>,
+            tape: &'a mut [f64],
+            slopes: &'a mut [f64],
+            part: impl FnOnce(&mut Row<'a, G, S, L>),
+        ) -> (&'a mut [f64], &'a mut [f64]) {
+            let (len, width) = (G::States::len(slopes.len() / L) * L, source.layout().width * L);
+            let mut row = Row {
+                point: Point { source, tape, values: &row.point.values[..len], ..row.point },
+                states: &row.states[..len],
+                slopes: &mut slopes[..len],
+                width,
+                ..*row
+            };
+            part(&mut row);
+            (row.point.tape, row.slopes)
+        }
+        let (tape, slopes) =
+            (core::mem::take(&mut self.point.tape), core::mem::take(&mut self.slopes));
+        (self.point.tape, self.slopes) = run(self, self.point.source, tape, slopes, part);
+    }
+    #[inline(always)]
+    fn apply<const NUMBER: usize>(&mut self, operation: &Operation) {
+        struct Known<G, const NUMBER: usize, const L: usize>(PhantomData<G>);
+        impl<G: Model, const NUMBER: usize, const L: usize> Foreseen for Known<G, NUMBER, L> {
+            const FUNCTION: Option<Function> = Some(G::LAYOUT.operations[NUMBER].function);
+            const LEN: Option<usize> =
+                if G::HAS_SIZES { None } else { Some(G::LAYOUT.operations[NUMBER].len * L) };
+        }
         let (operation, width) = (operation.in_lanes(L), self.width);
-        match const { G::LAYOUT.operations.len() <= MOST_INLINE } {
-            true => operation.apply(self.point.tape, width, self.k),
-            false => operation.apply_apart(self.point.tape, width, self.k),
+        if const { G::LAYOUT.operations.len() <= MOST_INLINE } {
+            operation.apply::<Known<G, NUMBER, L>>(self.point.tape, width, self.k);
+        } else {
+            operation.apply_apart(self.point.tape, width, self.k);
         }
         if L == 1
             && self.k == 0
@@ -518,7 +555,7 @@ macro_rules! point_view {
         // The rest is read only to solve constraints, and by the Jacobian.
         #[inline(always)]
         fn x(&$view, id: StateId) -> [G::Real; MAX_ORDER + 1] {
-            constant($point.values[id.0 * L + $point.lane])
+            constant($point.values[..G::States::len($point.values.len() / L) * L][id.0 * L + $point.lane])
         }
         fn tolerance(&$view, id: StateId) -> G::Real {
             let at = id.0 * L + $point.lane;
