@@ -22,7 +22,7 @@ const HELD: f64 = 0.5;
 /// costs more. It is given up once it is below half of that.
 const LEAST_GAIN: f64 = 4.0;
 /// What any step costs beside its arithmetic, in coefficients of a series.
-const OVERHEAD: f64 = 400.0;
+pub(super) const OVERHEAD: f64 = 400.0;
 /// After a jump, a series that is this many times shorter than the last implicit step is stiff.
 const COLLAPSE: f64 = 16.0;
 /// Once a jump has ended a stiff stretch, the next begins with a step of at most this many times its length.

@@ -28,7 +28,7 @@ const BLIND: f64 = 1e-280;
 pub(super) const APPROACH: f64 = 0.75;
 /// That of a function with no singular point may move by this much too, which is the width of the
 /// features of `sin`, `exp` and `tanh`.
-const FEATURE: f64 = 2.0;
+pub(super) const FEATURE: f64 = 2.0;
 /// A step that fails a rule is cut by the first factor, and by the second if it fails by more than
 /// `FAR_OFF`. Neither is a power of two, so the ends tried do not keep meeting round numbers.
 const CUTS: [f64; 2] = [0.75, 0.23];

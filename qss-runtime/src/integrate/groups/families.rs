@@ -1,6 +1,7 @@
 //! The steppers of each method that steps groups.
 
 use super::rosenbrock::Rodas5p;
+use super::runge_kutta::RungeKutta;
 use super::stepper::{Family, Policy, Roster, Steppers};
 use crate::model::Tape;
 use crate::storage::owner;
@@ -50,14 +51,15 @@ impl Family for Adaptive {
 }
 
 pub struct All<G: Tape> {
+    explicit: RungeKutta<G::States>,
     implicit: Rodas5p<G>,
 }
 
-owner!([G: Tape] All<G> { implicit });
+owner!([G: Tape] All<G> { explicit, implicit });
 
 impl<G: Tape> Steppers for All<G> {
     fn lend(&mut self) -> Roster<'_> {
-        Roster { explicit: None, implicit: Some(&mut self.implicit) }
+        Roster { explicit: Some(&mut self.explicit), implicit: Some(&mut self.implicit) }
     }
 
     fn lacks_sparse(&self) -> bool {

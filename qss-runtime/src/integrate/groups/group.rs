@@ -20,7 +20,7 @@ use crate::kernel::progress::{Streak, makes_headway};
 use crate::kernel::{Accuracy, Gap};
 use crate::math::dense::{BRIEF_DEGREE, MAX_DEGREE, ROWS, Rows, Scaled, unrolled};
 use crate::math::vectors::{self, Block, in_blocks};
-use crate::math::{Scalar, power_of_two_below, resolution};
+use crate::math::{Scalar, UNROLLS, power_of_two_below, resolution};
 use crate::storage::{Slot, Zeroed, zeroed};
 
 /// A step that an event has cut short lowers the scale of time by no more than this factor.
@@ -215,6 +215,16 @@ impl Progress {
     }
 }
 
+/// The rows that are still right after a step has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Keep {
+    Values,
+    /// The same, for a caller that knows their number and is to have its own copy of the loop.
+    ValuesInline,
+    /// The values and the slopes.
+    Slopes,
+}
+
 /// Some `len` states that step together. `P` and `N` borrow its progress and its [`NUMBERS`] rows.
 pub struct Group<P, N> {
     pub progress: P,
@@ -345,27 +355,23 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
         *peak = value.abs().greater(*peak);
     }
 
-    /// Ends the step at `now`. Only the values, and the slopes if it `keeps_slopes`, are right after it.
+    /// Ends the step at `now`.
     #[inline(always)]
-    pub fn elapse(&mut self, now: f64, keeps_slopes: bool) {
+    pub fn elapse(&mut self, now: f64, keep: Keep) {
         if self.progress.phase != Phase::Open {
             let (degree, s) = (self.progress.degree(), self.progress.scaled(now));
-            let (rows, peaks) = self.numbers.split_at_mut(PEAKS * self.len);
-            match self.len {
-                // Short loops cost more than their bodies.
-                1 if crate::math::UNROLLS => {
-                    move_few_along::<1>(rows, peaks, degree, s, keeps_slopes)
+            let ((rows, peaks), slopes) =
+                (self.numbers.split_at_mut(PEAKS * self.len), keep == Keep::Slopes);
+            // Short loops cost more than their bodies.
+            match if UNROLLS { self.len } else { 0 } {
+                1..=4 if keep == Keep::ValuesInline => {
+                    unrolled!(degree => move_along(rows, peaks, degree.min(MAX_DEGREE), s, false))
                 }
-                2 if crate::math::UNROLLS => {
-                    move_few_along::<2>(rows, peaks, degree, s, keeps_slopes)
-                }
-                3 if crate::math::UNROLLS => {
-                    move_few_along::<3>(rows, peaks, degree, s, keeps_slopes)
-                }
-                4 if crate::math::UNROLLS => {
-                    move_few_along::<4>(rows, peaks, degree, s, keeps_slopes)
-                }
-                _ => move_many_along(rows, peaks, degree, s, keeps_slopes),
+                1 => move_few_along::<1>(rows, peaks, degree, s, slopes),
+                2 => move_few_along::<2>(rows, peaks, degree, s, slopes),
+                3 => move_few_along::<3>(rows, peaks, degree, s, slopes),
+                4 => move_few_along::<4>(rows, peaks, degree, s, slopes),
+                _ => move_many_along(rows, peaks, degree, s, slopes),
             }
             self.progress.end_step(now, s);
         }

@@ -5,7 +5,7 @@ use super::reduction::Reductions;
 use super::renew::Renewer;
 use super::signals::CrossingSlots;
 use super::states::{Trajectories, locate};
-use super::stepper::{Family, Point, Steppers};
+use super::stepper::{Family, Point, Policy, Steppers};
 use super::system::{PROBE_ROWS, TAPE_ROWS};
 use super::{Common, Driver, Profile, sliding};
 use crate::engine::{Compiled, Engine, Integration, Work};
@@ -47,6 +47,7 @@ impl<M: Model, F: Family> Groups<M, F> {
         largest: <M::Real as Scalar>::WIDE_MAX,
         is_divided: Compiled::<M>::IS_DIVIDED,
         has_lanes: Compiled::<M>::HAS_LANES,
+        races: matches!(F::POLICY, Policy::Adaptive) && !Compiled::<M>::IS_DIVIDED,
         curves: M::CURVES[MAX_ORDER - 1],
         sliding: if Self::PINS { Some(sliding::CODE) } else { None },
     };
@@ -129,6 +130,10 @@ impl<M: Model, F: Family> Groups<M, F> {
 
 /// An engine that is its own host has no sizes in its data.
 impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
+    const IS_FIXED: bool = true;
+    const FEW_CROSSINGS: usize =
+        if Self::IS_HOST && M::Crossings::MOST <= 4 { M::Crossings::MOST } else { 0 };
+
     #[inline(always)]
     fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
         (self.integrator.driver(Groups::<M, F>::LAYOUT), self.kernel.lend(Self::FEATURES))

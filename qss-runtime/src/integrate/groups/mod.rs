@@ -8,6 +8,7 @@
 //! |---|---|---|
 //! | A Taylor series | `taylor`, `control` | After each jump, and wherever no other is better |
 //! | The same with care | `careful`, `singular` | Near a singular point, or where the series says nothing |
+//! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
 //! | A series of a mix of two systems | `sliding` | While a switch is pinned |
 //!
@@ -23,9 +24,11 @@ pub(crate) mod families;
 pub(crate) mod group;
 mod memory;
 pub(crate) mod outlook;
+mod race;
 mod reduction;
 mod renew;
 mod rosenbrock;
+mod runge_kutta;
 mod signals;
 mod singular;
 mod sliding;
@@ -42,7 +45,7 @@ pub(crate) use memory::{GroupEngine, Groups};
 pub(crate) use renew::{Occasion, Renewer};
 pub(crate) use stepper::{Family, Policy};
 
-use group::{GroupMut, GroupRef, Phase, Progress};
+use group::{GroupMut, GroupRef, Keep, Phase, Progress};
 use reduction::Reductions;
 use states::{Trajectories, locate};
 use stepper::Steppers;
@@ -71,11 +74,13 @@ pub struct Common {
     pub cost: f64,
     /// Whether an argument has ever been within its uncertainty of a singular point.
     pub has_been_singular: bool,
+    /// That of the one group, if the model has no units.
+    race: race::Race,
     /// The group whose series are on the tape, or any other number.
     expanded: usize,
 }
 
-zeroed!([] Common { degree, cost, has_been_singular, expanded });
+zeroed!([] Common { degree, cost, has_been_singular, race, expanded });
 
 /// What the types of a model and a method say of its groups.
 pub struct Profile {
@@ -85,6 +90,8 @@ pub struct Profile {
     /// Whether they are units, and whether lanes may expand their series.
     is_divided: bool,
     has_lanes: bool,
+    /// Whether an explicit stepper races with series.
+    races: bool,
     /// The most that the series of any curve has.
     curves: Extent,
     /// The code of sliding, if a switch could slide. Firmware without one is spared it.
@@ -176,19 +183,19 @@ impl Driver<'_> {
 
     /// Moves the start of a group's step up to `now`, for a jump or another step.
     #[inline(always)]
-    fn elapse(&mut self, id: GroupId, now: f64, keeps_slopes: bool) {
+    fn elapse(&mut self, id: GroupId, now: f64, keep: Keep) {
         if self.groups[id].start == now {
             return;
         }
         for unknown in 0..self.layout.unknowns.1 {
             self.guesses[unknown] = self.trajectories().unknown(AlgebraicId(unknown), now)[0];
         }
-        self.group_mut(id).elapse(now, keeps_slopes);
+        self.group_mut(id).elapse(now, keep);
     }
 
     /// Ends the step of a group now, for a use of its rows. It is renewed at the next restart.
     fn interrupt(&mut self, id: GroupId, now: f64) {
-        self.elapse(id, now, true);
+        self.elapse(id, now, Keep::Slopes);
         self.groups[id].phase = Phase::Open;
         self.groups.stale.insert(id.0);
     }
@@ -225,7 +232,7 @@ impl Integrator for Driver<'_> {
             self.common.degree =
                 self.common.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
         }
-        self.elapse(group, now, true);
+        self.elapse(group, now, Keep::Slopes);
         self.group_mut(group).set_value(number, value);
         self.groups.stale.insert(group.0);
     }

@@ -1,10 +1,10 @@
 //! Ending the step of a group, and beginning the next.
 
 use super::control::Sheet;
-use super::group::{GroupMut, Phase, Step};
+use super::group::{GroupMut, Keep, Phase, Step};
 use super::outlook::Sought;
 use super::singular::{Culprit, Trouble};
-use super::stepper::{Point, Policy, Steppers};
+use super::stepper::{Point, Policy, Roster, Steppers};
 use super::system::{Field, Tolerances};
 use super::taylor::Taylor;
 use super::{Driver, GroupId, signals, sliding};
@@ -31,6 +31,11 @@ pub enum Occasion {
 /// A driver with its kernel. As with a [`Host`](crate::kernel::Host), most models share the code for a [`Driven`]
 /// one, and a unit or a tiny model has its own.
 pub trait Renewer: Sized {
+    /// Whether it has one group, and the compiler sees the sizes of its tables.
+    const IS_FIXED: bool = false;
+    /// The number of its zero crossings, if that is at most four and each is to have its own code.
+    const FEW_CROSSINGS: usize = 0;
+
     /// Both. They cost nothing to lend, so long as all that uses them is inlined.
     fn parts(&mut self) -> (Driver<'_>, Kernel<'_>);
     /// Lends them to some `work` that is compiled once.
@@ -81,6 +86,7 @@ pub trait Renewer: Sized {
     /// Ends the step of a group now, begins the next, and plans its zero crossings.
     #[inline(never)]
     fn renew(&mut self, id: GroupId, occasion: Occasion) {
+        let id = if Self::IS_FIXED { GroupId(0) } else { id };
         if !self.renew_without_series(id, occasion) {
             self.renew_by_series(id, occasion);
         }
@@ -90,7 +96,7 @@ pub trait Renewer: Sized {
     #[inline(always)]
     fn renew_without_series(&mut self, id: GroupId, occasion: Occasion) -> bool {
         let (mut driver, mut kernel) = self.parts();
-        driver.end_step(&mut kernel, id, occasion);
+        driver.end_step(&mut kernel, id, occasion, Self::IS_FIXED);
         let (policy, progress) = (driver.profile.policy, &driver.groups[id]);
         let has_begun = if driver.slides(&kernel, id) {
             self.driven(|driver, kernel| driver.renew_sliding(kernel, id));
@@ -98,11 +104,20 @@ pub trait Renewer: Sized {
         } else if policy == Policy::Implicit && !kernel.run.clock.has_started && id.0 == 0 {
             self.driven(|driver, kernel| driver.check_matrix(kernel, id));
             false
+        } else if occasion != Occasion::Step || progress.past.phase == Phase::Bridge {
+            false
         } else {
-            occasion == Occasion::Step
-                && progress.past.phase != Phase::Bridge
-                && progress.choice.series_ahead(policy, progress.counts.steps) == 0
-                && self.driven(|driver, kernel| driver.renew_by_choice(kernel, id))
+            let (steps, race) = (progress.counts.steps, &driver.common.race);
+            // An explicit stepper gives way by itself when the group turns stiff.
+            let is_racing = driver.profile.races && !progress.choice.is_stiff;
+            let may_be_stiff =
+                progress.choice.series_ahead(policy, steps) == 0 && !(is_racing && race.is_led());
+            let may_be_explicit = is_racing && race.is_due(steps);
+            (may_be_stiff || may_be_explicit)
+                && self.driven(|driver, kernel| {
+                    (may_be_stiff && driver.renew_implicitly(kernel, id))
+                        || (may_be_explicit && driver.renew_explicitly(kernel, id))
+                })
         };
         if has_begun {
             signals::plan_group(self, id, &[]);
@@ -179,7 +194,7 @@ impl Driver<'_> {
     }
 
     #[inline(always)]
-    fn end_step(&mut self, kernel: &mut Kernel, id: GroupId, occasion: Occasion) {
+    fn end_step(&mut self, kernel: &mut Kernel, id: GroupId, occasion: Occasion, is_fixed: bool) {
         if occasion == Occasion::Step
             && self.groups[id].counts.steps % SAMPLED == SAMPLED / 2
             && !self.profile.is_divided
@@ -188,7 +203,7 @@ impl Driver<'_> {
         {
             *count += SAMPLED;
         }
-        self.elapse(id, kernel.now(), false);
+        self.elapse(id, kernel.now(), if is_fixed { Keep::ValuesInline } else { Keep::Values });
         let progress = &mut self.groups[id];
         let has_stepped = core::mem::take(&mut progress.counts.is_unreported);
         progress.past.has_jumped |= occasion == Occasion::Jump;
@@ -273,22 +288,44 @@ impl Driver<'_> {
         }
     }
 
-    /// Begins a step by another stepper, if the choice calls for one and one passes. Returns whether it has.
+    /// Begins an implicit step, if the choice calls for one and one passes. Returns whether it has.
     #[inline(never)]
-    fn renew_by_choice(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
+    fn renew_implicitly(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
         let (policy, share) =
             (self.profile.policy, if self.profile.has_lanes { IN_LANES } else { 1.0 });
         let (mut choice, steps) = (self.groups[id].choice, self.groups[id].counts.steps);
+        let has_begun = self.try_stepper(kernel, id, |roster, point| {
+            choice.implicit_step(policy, (roster.implicit?, point), steps, share)
+        });
+        self.groups[id].choice = choice;
+        self.groups[id].counts.implicit += u64::from(has_begun);
+        has_begun
+    }
+
+    /// The same for an explicit step, and the race.
+    #[inline(never)]
+    fn renew_explicitly(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
+        let (mut race, steps) = (self.common.race, self.groups[id].counts.steps);
+        let has_begun =
+            self.try_stepper(kernel, id, |roster, point| race.step(roster.explicit?, point, steps));
+        self.common.race = race;
+        self.groups[id].counts.explicit += u64::from(has_begun);
+        has_begun
+    }
+
+    /// Begins the step that `choose` gives, if it gives one.
+    #[inline(always)]
+    fn try_stepper(
+        &mut self,
+        kernel: &mut Kernel,
+        id: GroupId,
+        choose: impl FnOnce(Roster, &mut Point) -> Option<Step>,
+    ) -> bool {
         let (mut point, steppers, _) = self.point(kernel, id);
-        let step = steppers
-            .lend()
-            .implicit
-            .and_then(|stepper| choice.implicit_step(policy, (stepper, &mut point), steps, share));
+        let step = choose(steppers.lend(), &mut point);
         let (degree, passes, cost) = (point.sheet.degree, point.sheet.passes.0[0], point.cost);
         self.count(kernel, passes, cost);
-        self.groups[id].choice = choice;
         if step.is_some() {
-            self.groups[id].counts.implicit += 1;
             self.begin_step(id, degree, step);
         }
         step.is_some()

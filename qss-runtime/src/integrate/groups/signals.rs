@@ -263,8 +263,42 @@ pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[So
 }
 
 /// Plans the zero crossing in a slot of a group, which lies in some array of signals.
+#[inline(always)]
+fn plan_on_tape<R: Renewer>(
+    renewer: &mut R,
+    group: GroupId,
+    place: [usize; 2],
+    root: Option<&Sought>,
+) {
+    if const { R::FEW_CROSSINGS == 0 } {
+        return plan_any(renewer, group, place, root);
+    }
+    macro_rules! each {
+        ($($slot:literal)*) => {$(
+            if const { $slot < R::FEW_CROSSINGS } && place[1] == $slot {
+                plan_one::<$slot>(renewer, group, root);
+            }
+        )*};
+    }
+    each!(0 1 2 3);
+}
+
 #[inline(never)]
-fn plan_on_tape(
+fn plan_any(renewer: &mut impl Renewer, group: GroupId, place: [usize; 2], root: Option<&Sought>) {
+    plan(renewer, group, place, root);
+}
+
+/// With a constant slot, the compiler resolves what kind of zero crossing it is.
+#[inline(never)]
+fn plan_one<const SLOT: usize>(renewer: &mut impl Renewer, group: GroupId, root: Option<&Sought>) {
+    let holds = |signals: &Signals| SLOT.wrapping_sub(signals.first) < signals.len;
+    if let Some(array) = renewer.parts().0.layout.signals.iter().position(holds) {
+        plan(renewer, group, [array, SLOT], root);
+    }
+}
+
+#[inline(always)]
+fn plan(
     renewer: &mut impl Renewer,
     group: GroupId,
     [array, slot]: [usize; 2],

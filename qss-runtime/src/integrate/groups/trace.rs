@@ -5,7 +5,6 @@ use super::control::Sheet;
 use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
-use crate::math::series::Function;
 use crate::math::vectors::Block;
 use crate::math::{Libm, Scalar};
 
@@ -36,10 +35,9 @@ impl Sheet<'_, 1> {
 
     /// Whether more than affine signals must be followed along a step.
     pub(super) fn is_curved(&self) -> bool {
-        let is_polynomial = |function| matches!(function, Function::Product | Function::Square);
         !self.layout.are_signals_affine
             || !self.unknowns().is_empty()
-            || self.layout.operations.iter().any(|operation| !is_polynomial(operation.function))
+            || self.layout.operations.iter().any(|operation| !operation.function.is_polynomial())
     }
 
     /// Whether there may be a signal or a divisor.
@@ -72,6 +70,16 @@ impl Sheet<'_, 1> {
         self.states[(QUARTIC + 1) * len..(self.degree + 1) * len].fill(0.0);
         if self.is_curved() || !self.layout.signals.is_empty() {
             self.follow(source, 1..self.degree + 1);
+        }
+    }
+
+    /// The same for signals that are affine, and for nothing else.
+    pub(super) fn trace_signals(&mut self, source: &Field) {
+        self.degree = QUARTIC;
+        if !self.layout.signals.is_empty() {
+            let request =
+                Request { signals_from: 1, keeps_states: true, ..self.request(1..QUARTIC + 1) };
+            source.run(self.states, self.tape, &request);
         }
     }
 

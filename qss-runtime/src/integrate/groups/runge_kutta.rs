@@ -1,0 +1,339 @@
+//! Explicit steps, by the Runge-Kutta pair of orders five and four of Tsitouras (2011).
+//!
+//! A step takes six evaluations, since the last of one step is the first of the next. That is less than a series
+//! takes if a model has many products and functions, or if a coarse answer will do. The stages give each state a
+//! quartic, whose error is of the order of the one that is estimated.
+//!
+//! A series sees a pulse or a pole ahead in the series of the arguments of its functions. Here those are sampled
+//! at the stages, and must stay near where they began. Anything that needs more care is left to a series, as is a
+//! step that stability holds back.
+
+use super::control::{APPROACH, FEATURE, Sheet, root};
+use super::group::{Phase, Step};
+use super::stepper::{Accepted, Point, Price, Stepper, Wish};
+use super::system::{END_ROW, Field, Passes};
+use crate::math::Scalar;
+use crate::math::series::{Function, Operation};
+use crate::math::vectors::{self, Block, Greatest, in_blocks};
+use crate::model::{HIGH_POWER, Layout};
+use crate::storage::{Each, Size, owner};
+
+const STAGES: usize = 7;
+type Weights = [f64; STAGES];
+
+/// Stage i is at the share `TIMES[i]` of the step, and at `x + h Σ POINTS[i][j] k[j]`. The last is its end.
+const TIMES: Weights = [0.0, 0.161, 0.327, 0.9, 0.9800255409045097, 1.0, 1.0];
+#[rustfmt::skip]
+const POINTS: [Weights; STAGES] = [
+    [0.0; STAGES],
+    [0.161, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [-0.008480655492356989, 0.335480655492357, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [2.897153057105493, -6.359448489975075, 4.362295432869581, 0.0, 0.0, 0.0, 0.0],
+    [5.325864828439257, -11.74888356406283, 7.495539342889836, -0.09249506636175525, 0.0, 0.0, 0.0],
+    [5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.02826905039406838, 0.0, 0.0],
+    [0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774, 0.0],
+];
+/// The weights of the end less those of the solution of order four.
+#[rustfmt::skip]
+const ERRORS: Weights = [
+    -0.001780011052225777, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629, 0.5823571654525552,
+    -0.45808210592918697, 0.015151515151515152,
+];
+/// The weights of the terms of orders two and three of the quartic. That of order four makes it meet the end.
+#[rustfmt::skip]
+const BENDS: [Weights; 2] = [
+    [-2.763706197274826, 0.1317, 3.9302962368947516, -12.411077166933676, 37.50931341651104, -27.896526289197286, 1.5],
+    [2.9132554618219126, -0.2234, -5.941033872131505, 30.33818863028232, -88.1789048947664, 65.09189467479366, -4.0],
+];
+
+/// The power of the step that the estimate of the error goes by.
+const ORDER: usize = 5;
+/// The share of the tolerance that it may be. The errors of a run are then about those of series.
+const SHARE: f64 = 0.25;
+/// The next step is this share of the one that would just pass, within these factors of the last.
+const SAFETY: f64 = 0.9;
+const GROWTH: f64 = 4.0;
+const SHRINKAGE: f64 = 0.25;
+/// The attempts at one step.
+const MOST_ATTEMPTS: usize = 3;
+/// A mode rings near 3.5 time constants a step. From this many on, the step is held back by that.
+const HELD: f64 = 2.5;
+/// The argument of a function with a singular point may move by this many times its distance from that. Below two,
+/// it cannot have changed sides, and no parabola through the samples reaches the point.
+const NEAR: f64 = 1.875;
+/// Any other may move by this share of what it may along a series.
+const OF_FEATURE: f64 = 0.5;
+/// The cost of an evaluation for each state and column, and that of all else for each state, in coefficients
+/// of a series.
+const COSTS: [f64; 2] = [1.0, 2.0];
+
+/// The memory of the method, for `N` states.
+pub struct RungeKutta<N: Size> {
+    /// The slopes of stage `i` lie in the row `STAGES - i`. Its states go in the row before, which is free until then.
+    rows: Each<N, [f64; STAGES + 1]>,
+    /// The length that would have just passed in the last step.
+    limit: f64,
+}
+
+owner!([N: Size] RungeKutta<N> { rows, limit });
+
+impl<N: Size> Stepper for RungeKutta<N> {
+    fn prepare(&mut self, point: &mut Point) -> Option<Price> {
+        price(point)
+    }
+
+    fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted> {
+        step(self.rows.as_mut().as_flattened_mut(), &mut self.limit, point, wish)
+    }
+}
+
+/// It takes no system whose unknowns or signals need a series anyway, nor one that is affine, whose series are cheap.
+fn price(point: &Point) -> Option<Price> {
+    use Function::{Foreign, ForeignPole, Orientation, Peak, Stair};
+    let layout = point.sheet.layout;
+    let needs_series = |operation: &Operation| {
+        matches!(operation.function, Foreign | ForeignPole | Stair(_) | Peak | Orientation)
+    };
+    let suits = layout.unknowns.1 == 0
+        && layout.are_signals_affine
+        && !layout.has_delays
+        && !layout.is_affine()
+        && !layout.operations.iter().any(needs_series);
+    suits.then_some(Price { cost: cost(point), is_uncertain: false })
+}
+
+fn cost(point: &Point) -> f64 {
+    (STAGES - 1) as f64 * COSTS[0] * point.cells() + COSTS[1] * point.sheet.len() as f64
+}
+
+#[inline(never)]
+fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -> Option<Accepted> {
+    let (price, Point { sheet, field, cost, .. }) = (cost(point), point);
+    let (start, len, width) = (sheet.start.0[0], sheet.len(), sheet.layout.width);
+    sheet.scale = Block([1.0]);
+    if wish.continues {
+        rows.copy_within(len..2 * len, STAGES * len);
+        if has_arguments(sheet.layout) || !sheet.layout.signals.is_empty() {
+            sheet.tape.copy_within(END_ROW * width..(END_ROW + 1) * width, 0);
+        }
+    } else {
+        sheet.expand_orders(field, 0..1);
+        rows[STAGES * len..].copy_from_slice(&sheet.states[len..2 * len]);
+        if has_high_powers(sheet) {
+            return None;
+        }
+    }
+    let mut length = wish.length.lesser(sheet.max_step);
+    for rejections in 0..MOST_ATTEMPTS {
+        if !(length >= wish.least) {
+            break;
+        }
+        length = start + length - start;
+        *cost += price;
+        let Measures { error, motion, stiffness } = vectors::widest_on(
+            rows,
+            sheet,
+            #[inline(always)]
+            |rows, sheet| attempt(rows, sheet, field, length),
+        );
+        // With no error at all the states may be at rest, which only a series finds out.
+        if stiffness > HELD || (error == 0.0 && motion <= 1.0) {
+            break;
+        }
+        let limit = length * root(error, ORDER).lesser(1.0 / motion);
+        if error <= 1.0 && motion <= 1.0 {
+            // Where the limit is falling, it is taken to go on so (Gustafsson 1994).
+            let trend = if wish.continues { (limit / *last_limit).lesser(1.0) } else { 1.0 };
+            let next = (SAFETY * limit * trend.greater(SHRINKAGE))
+                .lesser(length * if rejections == 0 { GROWTH } else { 1.0 });
+            (*last_limit, sheet.scale) = (limit, Block([length]));
+            sheet.trace_signals(field);
+            return Some(Accepted {
+                step: Step { phase: Phase::Sampled, span: 1.0, scale: length },
+                next,
+            });
+        }
+        length = (SAFETY * limit).greater(SHRINKAGE * length);
+    }
+    None
+}
+
+/// What an attempt has found.
+struct Measures {
+    /// Its error, and the motion of its arguments, over what those may be.
+    error: f64,
+    motion: f64,
+    /// Its length over the time constant of the fastest mode that it has met.
+    stiffness: f64,
+}
+
+/// Gives the states the quartics of a step.
+#[inline(always)]
+fn attempt(rows: &mut [f64], sheet: &mut Sheet<1>, field: &Field, length: f64) -> Measures {
+    let (len, mut request) = (sheet.len(), sheet.request(0..1));
+    let (checks, mut motion) = (has_arguments(sheet.layout), 0.0);
+    macro_rules! stages {
+        ($($i:literal)*) => {$(
+            let (point, known) = rows[(STAGES - 1 - $i) * len..].split_at_mut(2 * len);
+            move_to_stage::<$i>(point, known, &sheet.states[..len], length);
+            request.time = sheet.start + TIMES[$i] * length;
+            field.evaluate(point, &mut sheet.tape[END_ROW * sheet.layout.width..], &request);
+            sheet.passes = sheet.passes + 1.0;
+            // The two stages before the last are as good as at its time.
+            if checks && !matches!($i, 4 | 5) {
+                motion = motion_of_arguments(sheet).greater(motion);
+                if motion > 1.0 {
+                    return Measures { error: 0.0, motion: motion / TIMES[$i], stiffness: 0.0 };
+                }
+            }
+        )*};
+    }
+    stages!(1 2 3 4 5 6);
+    let (mut errors, mut turns, mut moves) = (Greatest::ZERO, Greatest::ZERO, Greatest::ZERO);
+    in_blocks!(len, |at, B| {
+        let (value, k) =
+            (Block::<B>::load(sheet.states, at), slopes::<STAGES, B>(&rows[len..], len, at));
+        let [first, second, third] = [k[0], sum(&BENDS[0], &k), sum(&BENDS[1], &k)];
+        let gain = sum(&POINTS[STAGES - 1], &k);
+        let terms = [first, second, third, gain - first - second - third];
+        for (order, term) in terms.into_iter().enumerate() {
+            (term * length).store(sheet.states, (order + 1) * len + at);
+        }
+        let weight = Block::all(1.0) / sheet.tolerances.of_states(at, value);
+        // This is NaN for a value that the model's number type cannot hold.
+        let overflow = (value + gain * length) * (f64::MAX / sheet.largest) * 0.0;
+        errors.include(
+            ((sum(&ERRORS, &k) + overflow).abs() * weight).lesser(Block::all(f64::INFINITY)),
+        );
+        // The last two stages are at one time, so they differ by the Jacobian times their distance (Shampine 1977).
+        turns.include((k[STAGES - 1] - k[STAGES - 2]).abs() * weight);
+        moves.include((gain - sum(&POINTS[STAGES - 2], &k)).abs() * weight);
+    });
+    let error = errors.by_lane::<1>(len).0[0] * length / SHARE;
+    let stiffness = (turns.by_lane::<1>(len) / moves.by_lane(len)).0[0];
+    Measures { error, motion, stiffness: if error <= 1.0 { stiffness } else { 0.0 } }
+}
+
+/// Puts the states of stage `I` at the start of `point`, given the rows of the slopes that are `known`.
+#[inline(always)]
+fn move_to_stage<const I: usize>(point: &mut [f64], known: &[f64], values: &[f64], length: f64) {
+    in_blocks!(values.len(), |at, B| {
+        let gain = sum(&POINTS[I], &slopes::<I, B>(known, values.len(), at));
+        (Block::load(values, at) + gain * length).store(point, at);
+    });
+}
+
+/// The slopes of the first `N` stages, whose `rows` are in the reverse order.
+#[inline(always)]
+fn slopes<const N: usize, const B: usize>(rows: &[f64], len: usize, at: usize) -> [Block<B>; N] {
+    let mut k = [Block::ZERO; N];
+    for (stage, k) in k.iter_mut().enumerate() {
+        *k = Block::load(rows, (N - 1 - stage) * len + at);
+    }
+    k
+}
+
+#[inline(always)]
+fn sum<const B: usize, const N: usize>(weights: &Weights, k: &[Block<B>; N]) -> Block<B> {
+    let mut sum = k[0] * weights[0];
+    for stage in 1..N {
+        if weights[stage] != 0.0 {
+            sum = sum + k[stage] * weights[stage];
+        }
+    }
+    sum
+}
+
+/// Whether anything on a tape is more than a polynomial.
+fn has_arguments(layout: &Layout) -> bool {
+    layout.operations.iter().any(|operation| !operation.function.is_polynomial())
+}
+
+/// Whether a base has a power so high that its peaks could hide between the stages.
+fn has_high_powers(sheet: &Sheet<1>) -> bool {
+    let powers =
+        sheet.layout.operations.iter().filter(|operation| operation.function == Function::Power);
+    powers
+        .flat_map(|operation| &sheet.tape[operation.b..][..operation.len])
+        .any(|power| power.abs() >= HIGH_POWER.into())
+}
+
+/// How far the arguments have moved from the start to the last stage, over how far they may.
+#[inline(never)]
+fn motion_of_arguments(sheet: &Sheet<1>) -> f64 {
+    use Function::{Atan, Cbrt, Exp, Ln, Power, Quotient, Sin, Sinh, Sqrt, Tanh};
+    let (start, stage) = (&*sheet.tape, &sheet.tape[END_ROW * sheet.layout.width..]);
+    vectors::widest(
+        #[inline(always)]
+        || {
+            let (mut most, mut longest) = (Greatest::ZERO, 0);
+            for &Operation { function, len, a, b, .. } in sheet.layout.operations {
+                let (share, least) = match function {
+                    Quotient | Ln | Sqrt | Cbrt | Power => (NEAR, 0.0),
+                    Exp | Sinh | Tanh | Atan => (OF_FEATURE * APPROACH, OF_FEATURE * FEATURE),
+                    Sin => (0.0, OF_FEATURE * FEATURE),
+                    _ => continue,
+                };
+                let first = if function == Quotient { b } else { a };
+                // The argument in a branch that is not taken is zero throughout, and its NaN is passed over.
+                in_blocks!(len, |at, B| {
+                    let (from, to) =
+                        (Block::<B>::load(start, first + at), Block::load(stage, first + at));
+                    let room = (from.abs().lesser(to.abs()) * share).greater(Block::all(least));
+                    most.include((to - from).abs() / room);
+                });
+                longest = len.max(longest);
+            }
+            most.by_lane::<1>(longest).0[0]
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use std::vec;
+
+    use super::*;
+    use crate::integrate::groups::trace::QUARTIC;
+
+    fn times(vector: Weights) -> Weights {
+        POINTS.map(|row| dot(row, vector))
+    }
+
+    fn dot(a: Weights, b: Weights) -> f64 {
+        a.iter().zip(b).map(|(a, b)| a * b).sum()
+    }
+
+    fn product(a: Weights, b: Weights) -> Weights {
+        core::array::from_fn(|k| a[k] * b[k])
+    }
+
+    /// A rooted tree has an order, a density and a weight at each stage. Those of more than one node are a smaller
+    /// tree with another grafted on its root.
+    #[test]
+    fn the_order_conditions_hold() {
+        let mut trees = vec![(1, 1.0, [1.0; STAGES])];
+        for order in 2..=ORDER {
+            let known = trees.clone();
+            for (stem, graft) in known.iter().flat_map(|a| known.iter().map(move |b| (a, b))) {
+                if stem.0 + graft.0 == order {
+                    let density = stem.1 / stem.0 as f64 * graft.1 * order as f64;
+                    trees.push((order, density, product(stem.2, times(graft.2))));
+                }
+            }
+        }
+        assert_eq!(trees.len(), 1 + 1 + 2 + 5 + 14);
+        for (order, density, stages) in trees {
+            let end = dot(POINTS[STAGES - 1], stages);
+            assert!((end - 1.0 / density).abs() < 1e-14, "order {order}: {end}");
+            assert_eq!(dot(ERRORS, stages).abs() < 1e-14, order < ORDER);
+            let [a, b, c] = [stages[0], dot(BENDS[0], stages), dot(BENDS[1], stages)];
+            for (power, term) in
+                (1..=QUARTIC).zip([a, b, c, end - a - b - c]).filter(|_| order <= QUARTIC)
+            {
+                assert!((term - if power == order { 1.0 / density } else { 0.0 }).abs() < 1e-12);
+            }
+        }
+        assert!(times([1.0; STAGES]).iter().zip(TIMES).all(|(a, b)| (a - b).abs() < 1e-14));
+    }
+}
