@@ -8,9 +8,9 @@
 use super::units::{Batch, Tally};
 use crate::engine::Engine;
 use crate::integrate::groups::compiled::{Source, Steady};
-use crate::integrate::groups::control::Sheet;
+use crate::integrate::groups::control::Workspace;
 use crate::integrate::groups::group::{Past, Phase, Step, next_reach};
-use crate::integrate::groups::outlook::{Outlook, Sought};
+use crate::integrate::groups::signal_series::{SignalSeries, Sought};
 use crate::integrate::groups::system::{END_ROW, PROBE_ROWS, Sides, TAPE_ROWS, Tolerances};
 use crate::integrate::groups::{Family, GroupEngine, GroupId, Groups, Occasion, Renewer};
 use crate::kernel::{Accuracy, Clock, Input, instant};
@@ -70,7 +70,7 @@ struct Moving<U: Model> {
     /// The steps and the evaluations made without the engine.
     steps: Lanes<f64>,
     passes: Lanes<f64>,
-    /// The step that is left to the engine, as [`Sheet::plain_step`] gives it.
+    /// The step that is left to the engine, as [`Workspace::plain_step`] gives it.
     span: Lanes<f64>,
     scale: Lanes<f64>,
     /// The root of each signal, in the lanes where `sought` is not zero.
@@ -340,7 +340,7 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
         ..Past::ZERO
     };
     let (rel, abs) = (fixed.rel.as_ref().as_flattened(), fixed.abs.as_ref().as_flattened());
-    let mut sheet = Sheet {
+    let mut workspace = Workspace {
         layout: &U::LAYOUT,
         states: moving.states.as_mut().as_flattened_mut().as_flattened_mut(),
         probe: moving.probe.as_mut().as_flattened_mut().as_flattened_mut(),
@@ -361,21 +361,21 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
         #[inline(always)]
         |lane| past(lane).shortest(start.0[lane]),
     );
-    let span = sheet.plain_step(&Source::<U, _>::new(fixed), shortest);
-    let end = start + span * sheet.scale;
+    let span = workspace.plain_step(&Source::<U, _>::new(fixed), shortest);
+    let end = start + span * workspace.scale;
     let mut taken = one.only(|lane| {
         (span.0[lane] > 0.0)
             & (end.0[lane] < fixed.limit[lane])
             & (moving.steps[lane] < fixed.most_steps[lane])
     });
-    let outlook = Outlook { tape: sheet.tape(), degree, span };
+    let along = SignalSeries { tape: workspace.tape(), degree, span };
     for signals in U::LAYOUT.signals {
         let (slot, at) = (signals.first, signals.column * LANES);
         let (modes, awake) = (Block(fixed.modes.as_ref()[slot]), Block(fixed.awake.as_ref()[slot]));
-        let may_leave = outlook.may_leave(signals, at, modes) * awake;
+        let may_leave = along.may_leave(signals, at, modes) * awake;
         taken = taken.only(|lane| may_leave.0[lane] == 0.0);
         if U::LAYOUT.are_signals_affine && taken.exceeds(0.0) {
-            let enough = outlook.span_to_edge(signals, at, modes);
+            let enough = along.span_to_edge(signals, at, modes);
             taken = taken.only(|lane| (enough.0[lane] >= span.0[lane]) | (awake.0[lane] == 0.0));
         }
         let sought = may_leave.only(|lane| {
@@ -383,11 +383,11 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
         });
         moving.sought.as_mut()[slot] = sought.0;
         if sought.exceeds(0.0) {
-            moving.roots.as_mut()[slot] = outlook.root(signals, at, modes, sought);
+            moving.roots.as_mut()[slot] = along.root(signals, at, modes, sought);
         }
     }
-    moving.passes = (Block(moving.passes) + sheet.passes.only(|lane| span.0[lane] > 0.0)).0;
-    (moving.span, moving.scale) = (span.0, sheet.scale.0);
+    moving.passes = (Block(moving.passes) + workspace.passes.only(|lane| span.0[lane] > 0.0)).0;
+    (moving.span, moving.scale) = (span.0, workspace.scale.0);
     if !taken.exceeds(0.0) {
         return taken;
     }
@@ -395,11 +395,11 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
     for (at, peaks) in (0..).step_by(LANES).zip(moving.peaks.as_mut()) {
         // The defect has been taken at the same end.
         let values = match U::LAYOUT.is_affine() {
-            true => sheet.states().value(at, degree, span),
-            false => Block::load(sheet.probe, at),
+            true => workspace.states().value(at, degree, span),
+            false => Block::load(workspace.probe, at),
         };
-        let values = values.or_else(is_taken, sheet.states().term(0, at));
-        values.store(sheet.states, at);
+        let values = values.or_else(is_taken, workspace.states().term(0, at));
+        values.store(workspace.states, at);
         *peaks = values.abs().greater(Block(*peaks)).0;
     }
     moving.steps = (Block(moving.steps) + taken).0;

@@ -2,7 +2,7 @@
 
 use super::units::{Batch, Columns, Tally};
 use super::{Divisible, Part};
-use crate::integrate::qss::{Flow, Qss, Rule, Side, State};
+use crate::integrate::qss::{DivisorSign, Flow, Qss, Rule, State};
 use crate::model::{Model, Structure, Units};
 use crate::storage::{Size, Zeroed};
 
@@ -12,7 +12,7 @@ pub struct QssPart<'a, M: Model, K: Rule> {
     flows: Columns<'a, <M::Unit as Structure>::Flows, Flow<M::Real>>,
     flow_times: Columns<'a, <M::Unit as Structure>::Flows, f64>,
     /// These lie unit by unit.
-    sides: &'a mut [Side],
+    sides: &'a mut [DivisorSign],
 }
 
 impl<M: Model, K: Rule> Divisible<M> for Qss<M, K> {

@@ -29,8 +29,11 @@ impl<M: Model> Compiled<M> {
     }
 
     #[inline(always)]
-    pub(super) fn with<'a, 'h, 'k>(&'a self, host: &'a mut Erased<'h, 'k>) -> Lent<'a, 'h, 'k, M> {
-        Lent { data: &self.data, host }
+    pub(super) fn with<'a, 'h, 'k>(
+        &'a self,
+        host: &'a mut Erased<'h, 'k>,
+    ) -> ErasedAccess<'a, 'h, 'k, M> {
+        ErasedAccess { data: &self.data, host }
     }
 
     /// The mode of a zero crossing on a side, in a model that may have no sides.
@@ -94,12 +97,12 @@ pub trait Access<M: Model> {
 }
 
 /// That to a run which has been lent to the kernel.
-pub(super) struct Lent<'a, 'h, 'k, M: Model> {
+pub(super) struct ErasedAccess<'a, 'h, 'k, M: Model> {
     data: &'a M::Data,
     host: &'a mut Erased<'h, 'k>,
 }
 
-impl<'h, 'k, M: Model> Access<M> for Lent<'_, 'h, 'k, M> {
+impl<'h, 'k, M: Model> Access<M> for ErasedAccess<'_, 'h, 'k, M> {
     type Host = Erased<'h, 'k>;
 
     #[inline(always)]
@@ -308,7 +311,7 @@ impl<M: Model, A: Access<M>> Effects<M> for Writer<'_, A> {
 }
 
 /// None of these is inlined, since a model may have thousands of values to set.
-impl<M: Model> Setup<M> for Writer<'_, Lent<'_, '_, '_, M>> {
+impl<M: Model> Setup<M> for Writer<'_, ErasedAccess<'_, '_, '_, M>> {
     #[inline(never)]
     fn start_constant(&mut self, id: ConstantId, value: f64) {
         self.0.host.kernel.constants[id] = value;

@@ -58,16 +58,16 @@ pub enum Active {
 zeroed!(enum Active::Groups);
 
 /// The engines that may take a run over from groups.
-pub struct Rivals<M: Model> {
+pub struct Standby<M: Model> {
     pub second: QssEngine<M, Extended<2>>,
     pub third: QssEngine<M, Extended<3>>,
-    pub ledger: Ledger,
+    pub costs: Costs,
 }
 
-owner!([M: Model] Rivals<M> { second, third, ledger });
+owner!([M: Model] Standby<M> { second, third, costs });
 
 /// What the choice goes by.
-pub struct Ledger {
+pub struct Costs {
     pub active: Active,
     /// The time, the counts and the cost of groups at the last review.
     since: f64,
@@ -87,9 +87,9 @@ pub struct Ledger {
     has_failed: bool,
 }
 
-zeroed!([] Ledger { active, since, stats, cost, rate, step, credit, spent, allowance, overdrafts, trials, has_failed });
+zeroed!([] Costs { active, since, stats, cost, rate, step, credit, spent, allowance, overdrafts, trials, has_failed });
 
-impl Ledger {
+impl Costs {
     /// Whether a review is due before the next step, given the counts so far.
     #[inline(always)]
     pub fn is_due(&self, stats: &Stats) -> bool {
@@ -139,38 +139,38 @@ impl Ledger {
     }
 }
 
-impl<M: Model> Rivals<M> {
+impl<M: Model> Standby<M> {
     /// Reviews a run whose step is due now, and hands it over if that pays. Returns whether it has.
     #[inline(never)]
     pub fn review(&mut self, groups: &mut AutoEngine<M>) -> bool {
-        let (Self { second, third, ledger }, states) = (&mut *self, groups.integrator.len());
+        let (Self { second, third, costs }, states) = (&mut *self, groups.integrator.len());
         let price =
             EVALUATION * (1.0 + groups.kernel.crossings.entries.len() as f64 / states as f64);
-        if ledger.active != Active::Groups {
+        if costs.active != Active::Groups {
             let kernel =
-                if ledger.active == Active::Second { &second.kernel } else { &third.kernel };
+                if costs.active == Active::Second { &second.kernel } else { &third.kernel };
             let series = ((groups.integrator.common.degree + 1) * groups.integrator.cells()) as f64;
-            let leaves = !ledger.keeps_qss(kernel.run.clock.now, kernel.run.stats, [price, series]);
+            let leaves = !costs.keeps_qss(kernel.run.clock.now, kernel.run.stats, [price, series]);
             if leaves {
                 self.give_back(groups);
             }
             return leaves;
         }
-        if ledger.stats.steps == 0 {
-            ledger.since = groups.kernel.run.clock.start;
+        if costs.stats.steps == 0 {
+            costs.since = groups.kernel.run.clock.start;
         }
         let order = if groups.kernel.run.accuracy.relative >= COARSE { 2 } else { 3 };
         let promises = price * EVALUATIONS_A_STEP * foretold_steps(groups, order);
-        if ledger.keeps_groups(groups, promises) {
+        if costs.keeps_groups(groups, promises) {
             return false;
         }
         if order == 2 {
             // An error with a mean puts each crossing off the same way, and those add up.
             let rule = if M::Crossings::MOST > 0 { LEGENDRE_2 } else { CHEBYSHEV_2 };
-            (ledger.active, second.integrator.rule) = (Active::Second, rule);
+            (costs.active, second.integrator.rule) = (Active::Second, rule);
             quantize(groups, second);
         } else {
-            (ledger.active, third.integrator.rule) = (Active::Third, LEGENDRE_3);
+            (costs.active, third.integrator.rule) = (Active::Third, LEGENDRE_3);
             quantize(groups, third);
         }
         true
@@ -179,13 +179,13 @@ impl<M: Model> Rivals<M> {
     /// Lets groups try for good where QSS has got stuck. Returns whether it had.
     #[cold]
     pub fn rescue(&mut self, groups: &mut AutoEngine<M>) -> bool {
-        let is_rescued = match self.ledger.active {
+        let is_rescued = match self.costs.active {
             Active::Groups => false,
             Active::Second => self.second.kernel.run.fault.clear_if_stuck(),
             Active::Third => self.third.kernel.run.fault.clear_if_stuck(),
         };
         if is_rescued {
-            self.ledger.has_failed = true;
+            self.costs.has_failed = true;
             self.give_back(groups);
         }
         is_rescued
@@ -193,7 +193,7 @@ impl<M: Model> Rivals<M> {
 
     /// Hands the run to groups, if they do not have it.
     pub fn give_back(&mut self, groups: &mut AutoEngine<M>) {
-        let active = core::mem::replace(&mut self.ledger.active, Active::Groups);
+        let active = core::mem::replace(&mut self.costs.active, Active::Groups);
         let now = match active {
             Active::Groups => return,
             Active::Second => self.second.now(),
@@ -204,8 +204,7 @@ impl<M: Model> Rivals<M> {
             Active::Second => groups.take_over(&self.second, &|_| None),
             _ => groups.take_over(&self.third, &|_| None),
         }
-        (self.ledger.since, self.ledger.stats, self.ledger.rate) =
-            (now, groups.kernel.run.stats, 0.0);
+        (self.costs.since, self.costs.stats, self.costs.rate) = (now, groups.kernel.run.stats, 0.0);
     }
 }
 

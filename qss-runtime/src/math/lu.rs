@@ -31,7 +31,7 @@ macro_rules! with_size {
 pub(crate) const FEW: usize = 4;
 
 /// The sizes of the parts of a matrix.
-pub struct Shape {
+pub struct Dimensions {
     /// The rows of the band, and of the border.
     pub inner: usize,
     pub border: usize,
@@ -40,9 +40,9 @@ pub struct Shape {
     pub upper: usize,
 }
 
-zeroed!([] Shape { inner, border, lower, upper });
+zeroed!([] Dimensions { inner, border, lower, upper });
 
-impl Shape {
+impl Dimensions {
     pub const fn dense(size: usize) -> Self {
         Self { inner: 0, border: size, lower: 0, upper: 0 }
     }
@@ -316,7 +316,7 @@ mod tests {
             let widest = [3, 12][case % 2];
             let [inner, border, lower, upper] =
                 [30, 6, widest, widest].map(|most| rng.usize(..most));
-            let (shape, size) = (Shape { inner, border, lower, upper }, inner + border);
+            let (shape, size) = (Dimensions { inner, border, lower, upper }, inner + border);
             let want: Vec<f64> = (0..size).map(|_| rng.f64() - 0.5).collect();
             let (mut entries, mut x) = (vec![0.0; shape.len()], vec![0.0; size]);
             for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
@@ -337,8 +337,8 @@ mod tests {
 
     #[test]
     fn a_singular_matrix_and_a_small_pivot_are_refused() {
-        assert!(!Shape::dense(2).factor(&mut [1.0, 2.0, 2.0, 4.0], &mut [0; 2], 0.0));
-        let band = Shape { inner: 2, border: 0, lower: 1, upper: 1 };
+        assert!(!Dimensions::dense(2).factor(&mut [1.0, 2.0, 2.0, 4.0], &mut [0; 2], 0.0));
+        let band = Dimensions { inner: 2, border: 0, lower: 1, upper: 1 };
         assert!(!band.factor(&mut [0.0, 1e-9, 1.0, 1.0, 1.0, 0.0], &mut [], 1e-6));
     }
 }

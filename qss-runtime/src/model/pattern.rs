@@ -6,7 +6,7 @@
 
 use core::ops::Range;
 
-use crate::math::lu::Shape;
+use crate::math::lu::Dimensions;
 
 /// The most states in a dense matrix or a border. Those take half a megabyte.
 const MOST_DENSE: usize = 256;
@@ -51,8 +51,12 @@ impl Pattern<'_> {
             k += 1;
         }
         let half = self.reach().saturating_add(1).saturating_mul(self.arrays.len());
-        let band =
-            Shape { inner, border: states - inner + self.border.len(), lower: half, upper: half };
+        let band = Dimensions {
+            inner,
+            border: states - inner + self.border.len(),
+            lower: half,
+            upper: half,
+        };
         // Beyond this, the counts below could overflow.
         if states > MOST_DENSE
             && (band.border > MOST_DENSE || half.saturating_mul(states) > usize::MAX / 64)
@@ -64,7 +68,7 @@ impl Pattern<'_> {
             && (band.len() <= MOST_ENTRIES || band.len() / NARROW <= states);
         match () {
             () if fits && states > FEW => band.len(),
-            () if states <= MOST_DENSE => Shape::dense(states).len(),
+            () if states <= MOST_DENSE => Dimensions::dense(states).len(),
             () => 0,
         }
     }

@@ -32,11 +32,11 @@ pub trait Scheme {
     /// Its integrator.
     type Integrator<M: Model>: Divisible<M>;
     /// One if QSS may take the run over from that, else none.
-    type Rivals<M: Model>: Size;
+    type Standby<M: Model>: Size;
     /// Which steps it takes, if it steps groups.
     const POLICY: Option<Policy> = None;
 
-    /// Its engine as one that rivals can take over from.
+    /// Its engine as one that QSS can take over from.
     fn groups<M: Model>(_: &mut Engine<M, Self::Integrator<M>>) -> Option<&mut AutoEngine<M>> {
         None
     }
@@ -83,7 +83,7 @@ impl Scheme for Taylor {
     const DEGREE: usize = MAX_DEGREE;
     const POLICY: Option<Policy> = Some(Policy::Series);
     type Integrator<M: Model> = Groups<M, SeriesOnly>;
-    type Rivals<M: Model> = Empty;
+    type Standby<M: Model> = Empty;
 }
 
 /// All states step together by a Rosenbrock method of order five, which is L-stable (Steinebach 2023).
@@ -115,7 +115,7 @@ impl Scheme for Rodas5p {
     const DEGREE: usize = 5;
     const POLICY: Option<Policy> = Some(Policy::Implicit);
     type Integrator<M: Model> = Groups<M, Implicit>;
-    type Rivals<M: Model> = Empty;
+    type Standby<M: Model> = Empty;
 }
 
 /// Chooses among [`Taylor`], [`Rodas5p`] and QSS as the run goes. It is the method to start with.
@@ -132,7 +132,7 @@ impl Scheme for Auto {
     const DEGREE: usize = MAX_DEGREE;
     const POLICY: Option<Policy> = Some(Policy::Adaptive);
     type Integrator<M: Model> = Groups<M, Adaptive>;
-    type Rivals<M: Model> = M::IfLarge;
+    type Standby<M: Model> = M::IfLarge;
 
     fn groups<M: Model>(engine: &mut AutoEngine<M>) -> Option<&mut AutoEngine<M>> {
         Some(engine)
@@ -151,7 +151,7 @@ macro_rules! qss {
             const DEGREE: usize = <$rule>::N;
             const BAND: Option<Band> = Some(Band { width: <$rule>::BAND, holds: <$rule>::HOLDS });
             type Integrator<M: Model> = Qss<M, $rule>;
-            type Rivals<M: Model> = Empty;
+            type Standby<M: Model> = Empty;
 
             fn prepare<M: Model>(integrator: &mut Qss<M, $rule>) {
                 integrator.rule = $value;

@@ -16,7 +16,7 @@ use core::ops::Range;
 
 use crate::batch::Origin;
 use crate::engine::{Engine, Halt, Integration, Pause, Write, flaw_of};
-use crate::integrate::auto::Rivals;
+use crate::integrate::auto::Standby;
 use crate::kernel::{
     Accuracy, Action, Error, Fault, Observer, Quantizer, Segment, Stats, Tolerance,
 };
@@ -37,7 +37,7 @@ use run::{Observed, with_engine};
 pub struct Simulation<M: Model, K: Method> {
     pub(crate) model: M,
     pub(crate) engine: Engine<M, K::Integrator<M>>,
-    rivals: Each<K::Rivals<M>, Rivals<M>>,
+    standby: Each<K::Standby<M>, Standby<M>>,
     origin: Origin<M>,
 }
 
@@ -315,7 +315,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     #[track_caller]
     pub fn steps(&self, states: impl Selection<M, kind::State>) -> u64 {
         let of_rivals = |id| {
-            self.rivals.as_ref().iter().map(move |all| {
+            self.standby.as_ref().iter().map(move |all| {
                 all.second.integrator.usage(id).steps + all.third.integrator.usage(id).steps
             })
         };
@@ -343,7 +343,7 @@ impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
         Self {
             model: self.model.clone(),
             engine: self.engine.duplicate(),
-            rivals: self.rivals.duplicate(),
+            standby: self.standby.duplicate(),
             origin: self.origin.duplicate(),
         }
     }
@@ -351,7 +351,7 @@ impl<M: Model + Clone, K: Method> Clone for Simulation<M, K> {
     fn clone_from(&mut self, source: &Self) {
         self.model.clone_from(&source.model);
         self.engine.assign(&source.engine);
-        self.rivals.assign(&source.rivals);
+        self.standby.assign(&source.standby);
         self.origin.assign(&source.origin);
     }
 }

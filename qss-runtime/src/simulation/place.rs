@@ -88,19 +88,19 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// Gives a zeroed one its room, its settings and its initial values.
     #[inline]
     pub(super) fn set_up(&mut self, settings: Settings) -> Result<(), Error> {
-        let Self { model, engine, rivals, origin } = self;
+        let Self { model, engine, standby, origin } = self;
         #[cfg(feature = "alloc")]
         if const { M::HAS_SIZES } {
             let allocate = |lens: &[usize]| {
                 let mut room = crate::storage::Room { lens, bytes: 0, has_failed: false };
                 engine.allocate(&mut room);
-                rivals.allocate(&mut room);
+                standby.allocate(&mut room);
                 origin.allocate(&mut room);
                 room.suffices()
             };
             model.measure(allocate).map_err(Error::refused)?;
         }
-        let _ = (rivals, origin);
+        let _ = (standby, origin);
         K::prepare(&mut engine.integrator);
         engine.set_up(model, settings)
     }
@@ -114,7 +114,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     {
         let mut copy = Self::zeroed_box(self.model.clone());
         copy.engine.assign(&self.engine);
-        copy.rivals.assign(&self.rivals);
+        copy.standby.assign(&self.standby);
         copy.origin.assign(&self.origin);
         copy
     }
@@ -132,14 +132,14 @@ impl<M: Model, K: Method> Simulation<M, K> {
     fn zeroed(place: &mut MaybeUninit<Self>, model: M) -> &mut Self {
         // This stops compiling if the struct gains a field, or one is no longer `Zeroed`.
         fn zeroed(_: &impl Zeroed, _: &impl Zeroed, _: &impl Zeroed) {}
-        let _ = |Self { model: _, engine, rivals, origin }: &Self| zeroed(engine, rivals, origin);
+        let _ = |Self { model: _, engine, standby, origin }: &Self| zeroed(engine, standby, origin);
         let sim = place.as_mut_ptr();
         // SAFETY: `sim` is aligned, writable and borrowed exclusively. All fields are written, and those
         // but the model are valid when zeroed.
         unsafe {
             (&raw mut (*sim).model).write(model);
             (&raw mut (*sim).engine).write_bytes(0, 1);
-            (&raw mut (*sim).rivals).write_bytes(0, 1);
+            (&raw mut (*sim).standby).write_bytes(0, 1);
             (&raw mut (*sim).origin).write_bytes(0, 1);
             place.assume_init_mut()
         }

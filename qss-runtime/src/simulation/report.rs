@@ -71,10 +71,10 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// ```
     #[must_use]
     pub fn report(&self) -> Report {
-        let (kernel, rivals) = (self.kernel(), self.rivals.as_ref());
+        let (kernel, standby) = (self.kernel(), self.standby.as_ref());
         let mut account = Account::default();
         self.engine.integrator.account(&mut account);
-        for all in rivals {
+        for all in standby {
             all.second.integrator.account(&mut account);
             all.third.integrator.account(&mut account);
         }
@@ -82,7 +82,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         for id in (0..kernel.states()).map(StateId) {
             let Usage { limited: mut steps, abs, mut has_risen, .. } =
                 self.engine.integrator.usage(id);
-            for usage in rivals
+            for usage in standby
                 .iter()
                 .flat_map(|all| [all.second.integrator.usage(id), all.third.integrator.usage(id)])
             {

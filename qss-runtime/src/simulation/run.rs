@@ -4,7 +4,7 @@ use super::Simulation;
 use super::method::Method;
 use crate::batch::{Divisible, Origin, Window};
 use crate::engine::{Engine, Halt, Integration, Pause, Tables, Turn};
-use crate::integrate::auto::{Active, Ledger};
+use crate::integrate::auto::{Active, Costs};
 use crate::kernel::{Action, Budget, Error, Observer, Segment};
 use crate::math::Real;
 use crate::model::{Model, Name, StateId};
@@ -20,10 +20,10 @@ macro_rules! with_engine {
     };
     (@[$($borrow:tt)*] $lend:ident $sim:expr, $engine:ident, $body:expr) => {
         if const { Self::HAS_RIVALS } && $sim.active() == $crate::integrate::auto::Active::Second {
-            let $engine = $($borrow)* $sim.rivals.$lend()[0].second;
+            let $engine = $($borrow)* $sim.standby.$lend()[0].second;
             $body
         } else if const { Self::HAS_RIVALS } && $sim.active() == $crate::integrate::auto::Active::Third {
-            let $engine = $($borrow)* $sim.rivals.$lend()[0].third;
+            let $engine = $($borrow)* $sim.standby.$lend()[0].third;
             $body
         } else {
             let $engine = $($borrow)* $sim.engine;
@@ -34,11 +34,11 @@ macro_rules! with_engine {
 pub(super) use with_engine;
 
 impl<M: Model, K: Method> Simulation<M, K> {
-    pub(super) const HAS_RIVALS: bool = K::Rivals::<M>::MOST > 0;
+    pub(super) const HAS_RIVALS: bool = K::Standby::<M>::MOST > 0;
 
     #[inline(always)]
     pub(super) fn active(&self) -> Active {
-        self.rivals.as_ref().first().map_or(Active::Groups, |rivals| rivals.ledger.active)
+        self.standby.as_ref().first().map_or(Active::Groups, |standby| standby.costs.active)
     }
 
     #[inline(always)]
@@ -70,10 +70,10 @@ impl<M: Model, K: Method> Simulation<M, K> {
             return run(&mut self.engine, &self.origin, (target, pause), budget);
         }
         loop {
-            let ledger = self.rivals.as_ref()[0].ledger;
+            let costs = self.standby.as_ref()[0].costs;
             let is_handed_over = match with_engine!(&mut self, |engine| run_until_review(
                 engine,
-                &ledger,
+                &costs,
                 (target, pause),
                 budget
             )) {
@@ -128,12 +128,12 @@ impl<M: Model, K: Method> Simulation<M, K> {
     fn is_rescued(&mut self) -> bool {
         (const { Self::HAS_RIVALS })
             && K::groups(&mut self.engine)
-                .is_some_and(|groups| self.rivals.as_mut()[0].rescue(groups))
+                .is_some_and(|groups| self.standby.as_mut()[0].rescue(groups))
     }
 
     /// Returns whether another engine has the run now.
     fn review(&mut self) -> bool {
-        K::groups(&mut self.engine).is_some_and(|groups| self.rivals.as_mut()[0].review(groups))
+        K::groups(&mut self.engine).is_some_and(|groups| self.standby.as_mut()[0].review(groups))
     }
 
     /// Hands the run back to the engine that it began in.
@@ -141,7 +141,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         if const { Self::HAS_RIVALS }
             && let Some(groups) = K::groups(&mut self.engine)
         {
-            self.rivals.as_mut()[0].give_back(groups);
+            self.standby.as_mut()[0].give_back(groups);
         }
     }
 }
@@ -173,7 +173,7 @@ fn run<M: Model, I: Divisible<M>>(
 #[inline(never)]
 fn run_until_review<M: Model, I: Integration<M>>(
     engine: &mut Engine<M, I>,
-    ledger: &Ledger,
+    costs: &Costs,
     goal: (f64, Pause),
     budget: &mut Budget,
 ) -> Result<Halt, Error> {
@@ -181,7 +181,7 @@ fn run_until_review<M: Model, I: Integration<M>>(
         goal,
         budget,
         #[inline(always)]
-        |engine, time| if yields(engine, ledger, time) { Turn::Yields } else { Turn::Passes },
+        |engine, time| if yields(engine, costs, time) { Turn::Yields } else { Turn::Passes },
     )
 }
 
@@ -189,10 +189,10 @@ fn run_until_review<M: Model, I: Integration<M>>(
 #[inline(always)]
 fn yields<M: Model, I: Integration<M>>(
     engine: &mut Engine<M, I>,
-    ledger: &Ledger,
+    costs: &Costs,
     time: f64,
 ) -> bool {
-    let is_due = ledger.is_due(&engine.kernel.run.stats) && !engine.is_event_at(time);
+    let is_due = costs.is_due(&engine.kernel.run.stats) && !engine.is_event_at(time);
     if is_due {
         engine.kernel.run.clock.now = time;
     }

@@ -1,16 +1,19 @@
 //! Ending a step where a block of constraints would go over to another solution: see [`branch`].
 
-use super::control::Sheet;
+use super::control::Workspace;
 use super::system::{END_ROW, Passes};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, branch};
 
-impl<const L: usize> Sheet<'_, L> {
+impl<const L: usize> Workspace<'_, L> {
     /// `span`, or less so that each block keeps to its solution. A model with blocks has one lane.
     #[inline(always)]
-    pub(super) fn on_branches(&mut self, source: &impl Passes<L>, span: Block<L>) -> Block<L> {
-        if L > 1 || self.unknowns().is_empty() || !self.layout.has_branches() {
+    pub(super) fn on_branches<P: Passes<L>>(&mut self, source: &P, span: Block<L>) -> Block<L> {
+        if const { L > 1 || matches!(P::LAYOUT, Some(layout) if layout.unknowns.1 == 0) }
+            || self.unknowns().is_empty()
+            || !self.layout.has_branches()
+        {
             return span;
         }
         let mut apart = self.reborrow();

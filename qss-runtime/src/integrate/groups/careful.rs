@@ -5,7 +5,7 @@
 //! until it is a small share of its *uncertainty* from zero, which is how far one tolerance in each
 //! state would move it. From there the root counts as constant, until the argument has moved that far.
 
-use super::control::{APPROACH, Sheet};
+use super::control::{APPROACH, Workspace};
 use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
 use super::system::{END_ROW, Field, NUDGED_ROW};
@@ -65,8 +65,8 @@ pub(super) fn sites<'a>(layout: &'a Layout) -> impl Iterator<Item = Site> + use<
     )
 }
 
-impl Sheet<'_, 1> {
-    /// Chooses a step for which [`Sheet::plain_step`] has not sufficed.
+impl Workspace<'_, 1> {
+    /// Chooses a step for which [`Workspace::plain_step`] has not sufficed.
     #[inline(never)]
     pub(super) fn careful_step(&mut self, source: &Field, past: Past) -> Result<Step, Trouble> {
         if sites(self.layout).next().is_some() {

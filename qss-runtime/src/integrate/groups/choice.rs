@@ -11,10 +11,10 @@ use crate::math::Scalar;
 use crate::math::dense::LEAST_DEGREE;
 use crate::storage::zeroed;
 
-/// The steps before the first look at stiffness, and the most between two looks.
+/// The steps before the first test of stiffness, and the most between two tests.
 const FIRST_WAIT: u32 = 6;
 const LONGEST_WAIT: u32 = 256;
-/// The implicit steps between two looks at whether they are still needed.
+/// The implicit steps between two tests of whether they are still needed.
 const IMPLICIT_WAIT: u64 = 8;
 /// A series is held back by stability if its step is this share of the limit.
 const HELD: f64 = 0.5;
@@ -37,25 +37,24 @@ pub struct Choice {
     proposal: f64,
     /// When the present stiff stretch began.
     since: f64,
-    /// The step at which it is next looked at, less the first wait, and the last wait.
-    next_look: u64,
+    /// The number of steps after which its stiffness is next tested. No test comes before `FIRST_WAIT`.
+    next_test: u64,
+    /// The steps between the last two tests. It doubles with each that finds no stiffness.
     wait: u32,
     pub is_stiff: bool,
-    /// Whether the last look found that stability holds a series back.
+    /// Whether the last test found that stability holds a series back.
     pub is_held: bool,
 }
 
-zeroed!([] Choice { proposal, since, next_look, wait, is_stiff, is_held });
+zeroed!([] Choice { proposal, since, next_test, wait, is_stiff, is_held });
 
 impl Choice {
-    /// The number of steps that a group which has made `steps` will begin as series without a look.
+    /// The number of steps that a group which has made `steps` will begin as series without a test of stiffness.
     #[inline(always)]
     pub fn series_ahead(&self, policy: Policy, steps: u64) -> u64 {
         match policy {
             Policy::Series => u64::MAX,
-            Policy::Adaptive if !self.is_stiff => {
-                (self.next_look + u64::from(FIRST_WAIT)).saturating_sub(steps)
-            }
+            Policy::Adaptive if !self.is_stiff => self.next_test().saturating_sub(steps),
             _ => 0,
         }
     }
@@ -69,18 +68,23 @@ impl Choice {
         }
         if self.proposal > COLLAPSE * length {
             self.wait = 0;
-            self.look_after(steps, 0);
+            self.test_after(steps, 0);
         }
     }
 
-    /// Has a group that has made `steps` looked at soon, whatever earlier looks have found.
-    pub(super) fn look_afresh(&mut self, steps: u64) {
+    /// Has a group that has made `steps` tested soon, whatever earlier tests have found.
+    pub(super) fn test_afresh(&mut self, steps: u64) {
         self.wait = 0;
-        self.look_after(steps, FIRST_WAIT.into());
+        self.test_after(steps, FIRST_WAIT.into());
     }
 
-    fn look_after(&mut self, steps: u64, wait: u64) {
-        self.next_look = (steps + wait).saturating_sub(FIRST_WAIT.into());
+    fn test_after(&mut self, steps: u64, wait: u64) {
+        self.next_test = steps + wait;
+    }
+
+    #[inline(always)]
+    fn next_test(&self) -> u64 {
+        self.next_test.max(FIRST_WAIT.into())
     }
 
     /// An implicit step, if the policy calls for one and one passes. The group has made some `steps`, and would bear
@@ -93,9 +97,13 @@ impl Choice {
         steps: u64,
         share: f64,
     ) -> Option<Step> {
-        let (now, last, limit) =
-            (point.sheet.start.0[0], point.past.length, stability_limit(point.sheet.degree));
-        let (series, price) = (point.sheet.degree as f64 * point.cells(), stepper.prepare(point));
+        let (now, last, limit) = (
+            point.workspace.start.0[0],
+            point.past.length,
+            stability_limit(point.workspace.degree),
+        );
+        let (series, price) =
+            (point.workspace.degree as f64 * point.cells(), stepper.prepare(point));
         let cost = price.map_or(0.0, |price| price.cost);
         let ratio = (cost + OVERHEAD) / (series + OVERHEAD);
         let (gain, least) = ((2.0 * ratio).greater(LEAST_GAIN) / share, Gap::Fleeting.at(now));
@@ -107,16 +115,17 @@ impl Choice {
                 self.proposal.greater(last)
             }))
         } else if self.is_stiff && price.is_some() {
-            let is_due = steps >= self.next_look + u64::from(FIRST_WAIT);
+            let is_due = steps >= self.next_test();
             if is_due {
-                self.look_after(steps, IMPLICIT_WAIT);
+                self.test_after(steps, IMPLICIT_WAIT);
             }
             let is_worth = !is_due
-                || self.proposal * point.sheet.spectral_radius(&point.field) > 0.5 * gain * limit;
+                || self.proposal * point.workspace.spectral_radius(&point.field)
+                    > 0.5 * gain * limit;
             is_worth.then_some(persisting(self.proposal))
         } else {
             self.is_held = self.proposal > COLLAPSE * last
-                || last * point.sheet.spectral_radius(&point.field) > HELD * limit;
+                || last * point.workspace.spectral_radius(&point.field) > HELD * limit;
             // Sparse factors can cost more than all the rest of a run would, so they wait until it has cost as much.
             let spent = (LEAST_DEGREE as u64 * point.field.frame.run.stats.evaluations) as f64;
             let is_affordable = price.is_some_and(|price| !price.is_uncertain || cost <= spent);
@@ -131,7 +140,7 @@ impl Choice {
         if let Some(Accepted { step, next }) = wish.and_then(|wish| stepper.step(point, wish)) {
             if !self.is_stiff {
                 self.since = now;
-                self.look_after(steps, IMPLICIT_WAIT);
+                self.test_after(steps, IMPLICIT_WAIT);
             }
             (self.proposal, self.is_stiff) = (next, true);
             return Some(step);
@@ -144,7 +153,7 @@ impl Choice {
         let first = (f64::from(FIRST_WAIT) * wasted).lesser(LONGEST_WAIT.into()) as u32;
         let least = if self.proposal > 0.0 { 1 } else { first };
         (self.wait, self.is_stiff) = ((2 * self.wait).clamp(least, LONGEST_WAIT), false);
-        self.look_after(steps, (f64::from(self.wait) / share) as u64);
+        self.test_after(steps, (f64::from(self.wait) / share) as u64);
         None
     }
 }

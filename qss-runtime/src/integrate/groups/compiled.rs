@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 use core::ops::Range;
 
-use super::control::Sheet;
+use super::control::Workspace;
 use super::system::{
     Entry, Field, PROBE_ROWS, Passes, Request, Sides, System, TAPE_ROWS, Tolerances,
 };
@@ -162,7 +162,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         let (known, rest) = states.split_at_mut((k + 1) * len);
         let slopes = if L == 1 && request.keeps_states { rest.len() - len } else { 0 };
         let mut row = Row::<G, S, L> {
-            point: Point {
+            point: Origin {
                 source: self,
                 request,
                 values: &known[..len],
@@ -184,6 +184,8 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
 
 /// This is for lanes.
 impl<G: Model, S: Steady<G>, const L: usize> Passes<L> for Source<G, S> {
+    const LAYOUT: Option<Layout<'static>> = Some(G::LAYOUT);
+
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>) {
         vectors::widest_on(
@@ -266,7 +268,7 @@ impl<M: Model> System for Compiled<M> {
     }
 
     #[inline]
-    fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64 {
+    fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
         // A model in which nothing can jump has no brief steps, and its others are long beside a call.
         let is_tiny = const {
             M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0
@@ -274,29 +276,29 @@ impl<M: Model> System for Compiled<M> {
                 && !Self::HAS_LANES
                 && M::Algebraics::MOST == 0
         };
-        if is_tiny && sheet.degree <= LEAST_DEGREE {
+        if is_tiny && workspace.degree <= LEAST_DEGREE {
             let len = <M::Group as Structure>::States::MOST;
-            let Tolerances { rel, abs, of_unknowns } = sheet.tolerances;
-            let mut fixed = Sheet {
+            let Tolerances { rel, abs, of_unknowns } = workspace.tolerances;
+            let mut fixed = Workspace {
                 layout: &<M::Group as Tape>::LAYOUT,
-                states: &mut sheet.states[..(ROWS + 1) * len],
-                probe: &mut sheet.probe[..PROBE_ROWS * len],
-                tape: &mut sheet.tape[..TAPE_ROWS * <M::Group as Tape>::Columns::MOST],
+                states: &mut workspace.states[..(ROWS + 1) * len],
+                probe: &mut workspace.probe[..PROBE_ROWS * len],
+                tape: &mut workspace.tape[..TAPE_ROWS * <M::Group as Tape>::Columns::MOST],
                 tolerances: Tolerances { rel: &rel[..len], abs: &abs[..len], of_unknowns },
                 largest: <M::Real as Scalar>::MAX.wide(),
-                ..*sheet
+                ..*workspace
             };
-            let span = if sheet.degree == BRIEF_DEGREE {
+            let span = if workspace.degree == BRIEF_DEGREE {
                 fixed.degree = BRIEF_DEGREE;
                 fixed.plain_step(&Tiny::<M, true>(self, frame), Block([shortest]))
             } else {
                 fixed.degree = LEAST_DEGREE;
                 fixed.plain_step(&Tiny::<M, false>(self, frame), Block([shortest]))
             };
-            sheet.passes = fixed.passes;
+            workspace.passes = fixed.passes;
             return span.0[0];
         }
-        sheet.plain_step_of(&Field { system: self, frame: *frame }, shortest)
+        workspace.plain_step_of(&Field { system: self, frame: *frame }, shortest)
     }
 
     fn pattern(&self) -> Option<Pattern<'_>> {
@@ -311,7 +313,7 @@ impl<M: Model> System for Compiled<M> {
         request: &Request<1>,
         entry: Entry,
     ) {
-        let point = Point { source: &self.source(frame), request, values, tape, lane: 0 };
+        let point = Origin { source: &self.source(frame), request, values, tape, lane: 0 };
         for row in 0..<M::Group as Structure>::States::len(values.len()) {
             M::Group::jacobian(&point, StateId(row), |column, value| {
                 entry(row, column.0, value.wide())
@@ -384,6 +386,8 @@ impl<M: Model> Steady<M::Group> for Within<'_, M> {
 struct Tiny<'a, M: Model, const IS_BRIEF: bool>(&'a Compiled<M>, &'a Frame<'a>);
 
 impl<M: Model, const IS_BRIEF: bool> Passes<1> for Tiny<'_, M, IS_BRIEF> {
+    const LAYOUT: Option<Layout<'static>> = Some(M::Group::LAYOUT);
+
     #[inline(always)]
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<1>) {
         if const { !IS_BRIEF } {
@@ -404,7 +408,7 @@ impl<M: Model, const IS_BRIEF: bool> Passes<1> for Tiny<'_, M, IS_BRIEF> {
 }
 
 /// The point of expansion in one lane, as generated code sees it. `T` lends the tape.
-struct Point<'a, G, S, T, const L: usize> {
+struct Origin<'a, G, S, T, const L: usize> {
     source: &'a Source<G, S>,
     request: &'a Request<'a, L>,
     values: &'a [f64],
@@ -414,7 +418,7 @@ struct Point<'a, G, S, T, const L: usize> {
 
 /// One pass, as generated code sees it. Its point has the tape up to this row.
 struct Row<'a, G, S, const L: usize> {
-    point: Point<'a, G, S, &'a mut [f64], L>,
+    point: Origin<'a, G, S, &'a mut [f64], L>,
     /// The coefficients of the states of this order, and where those of the next go.
     states: &'a [f64],
     slopes: &'a mut [f64],
@@ -483,7 +487,7 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
         ) -> (&'a mut [f64], &'a mut [f64]) {
             let (len, width) = (G::States::len(slopes.len() / L) * L, source.layout().width * L);
             let mut row = Row {
-                point: Point { source, tape, values: &row.point.values[..len], ..row.point },
+                point: Origin { source, tape, values: &row.point.values[..len], ..row.point },
                 states: &row.states[..len],
                 slopes: &mut slopes[..len],
                 width,
@@ -519,7 +523,7 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     }
 }
 
-/// The methods of [`View`], given a way from `self` to a [`Point`].
+/// The methods of [`View`], given a way from `self` to a [`Origin`].
 macro_rules! point_view {
     (|$view:ident| $point:expr) => {
         const ORDER: usize = 1;
@@ -581,7 +585,7 @@ impl<G: Model, S: Steady<G>, const L: usize> View<G> for Row<'_, G, S, L> {
     point_view!(|self| self.point);
 }
 
-impl<G: Model, S: Steady<G>, const L: usize> View<G> for Point<'_, G, S, &[f64], L> {
+impl<G: Model, S: Steady<G>, const L: usize> View<G> for Origin<'_, G, S, &[f64], L> {
     point_view!(|self| self);
 }
 

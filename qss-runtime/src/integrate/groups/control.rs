@@ -38,7 +38,7 @@ const HOPELESS: f64 = 1.0 / 64.0;
 
 /// A group's polynomials and its tape, while its step is chosen. In each row, the `L` lanes of one
 /// state or column lie side by side.
-pub struct Sheet<'a, const L: usize> {
+pub struct Workspace<'a, const L: usize> {
     pub layout: &'a Layout<'a>,
     pub states: &'a mut [f64],
     pub probe: &'a mut [f64],
@@ -137,11 +137,11 @@ const ROOT_SHARES: [i32; ROWS] = {
     all
 };
 
-impl<'a, const L: usize> Sheet<'a, L> {
-    /// The same sheet, for code that is not inlined. This one can then stay in registers.
+impl<'a, const L: usize> Workspace<'a, L> {
+    /// The same workspace, for code that is not inlined. This one can then stay in registers.
     #[inline(always)]
-    pub(super) fn reborrow(&mut self) -> Sheet<'_, L> {
-        Sheet { states: self.states, probe: self.probe, tape: self.tape, ..*self }
+    pub(super) fn reborrow(&mut self) -> Workspace<'_, L> {
+        Workspace { states: self.states, probe: self.probe, tape: self.tape, ..*self }
     }
 
     /// The number of states, times the lanes.
@@ -170,14 +170,16 @@ impl<'a, const L: usize> Sheet<'a, L> {
     /// Expands the series, and gives the span of a step in scaled time. That is zero in the lanes where it
     /// would be below `shortest`, or needs care.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn plain_step(&mut self, source: &impl Passes<L>, shortest: Block<L>) -> Block<L> {
+    pub fn plain_step<P: Passes<L>>(&mut self, source: &P, shortest: Block<L>) -> Block<L> {
         self.expand(source, 0);
         let (tail, scale) = (self.tail(), self.scale);
         let long_enough =
             |span: Block<L>| span.only(|lane| span.0[lane] * scale.0[lane] >= shortest.0[lane]);
         let span = self.stable(&tail, tail.accurate_span(self.degree)).lesser(self.longest());
         let span = tail.if_sound(span);
-        if self.layout.is_affine() {
+        if const { matches!(P::LAYOUT, Some(layout) if layout.is_affine()) }
+            || self.layout.is_affine()
+        {
             return long_enough(self.countable(span));
         }
         let span = self.within_features(span);
@@ -477,15 +479,15 @@ impl<'a, const L: usize> Sheet<'a, L> {
     }
 }
 
-impl Sheet<'_, 1> {
-    /// [`Sheet::plain_step`], with one copy of the code for all systems.
+impl Workspace<'_, 1> {
+    /// [`Workspace::plain_step`], with one copy of the code for all systems.
     #[inline(never)]
     pub fn plain_step_of(&mut self, field: &Field, shortest: f64) -> f64 {
         let span = vectors::widest_on(
             self,
             &mut (),
             #[inline(always)]
-            |sheet, ()| sheet.plain_step(field, Block([shortest])),
+            |workspace, ()| workspace.plain_step(field, Block([shortest])),
         );
         span.0[0]
     }

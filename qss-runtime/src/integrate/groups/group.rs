@@ -362,16 +362,10 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
             let (degree, s) = (self.progress.degree(), self.progress.scaled(now));
             let ((rows, peaks), slopes) =
                 (self.numbers.split_at_mut(PEAKS * self.len), keep == Keep::Slopes);
-            // Short loops cost more than their bodies.
-            match if UNROLLS { self.len } else { 0 } {
-                1..=4 if keep == Keep::ValuesInline => {
-                    unrolled!(degree => move_along(rows, peaks, degree.min(MAX_DEGREE), s, false))
-                }
-                1 => move_few_along::<1>(rows, peaks, degree, s, slopes),
-                2 => move_few_along::<2>(rows, peaks, degree, s, slopes),
-                3 => move_few_along::<3>(rows, peaks, degree, s, slopes),
-                4 => move_few_along::<4>(rows, peaks, degree, s, slopes),
-                _ => move_many_along(rows, peaks, degree, s, slopes),
+            if UNROLLS && keep == Keep::ValuesInline && self.len <= 4 {
+                unrolled!(degree => move_along(rows, peaks, degree.min(MAX_DEGREE), s, false));
+            } else {
+                move_any_along(rows, peaks, degree, s, slopes);
             }
             self.progress.end_step(now, s);
         }
@@ -418,7 +412,7 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
         let progress = &mut *self.progress;
         (progress.start, progress.phase, progress.past.phase) = (now, Phase::Open, Phase::Open);
         progress.past.stalls.end();
-        progress.choice.look_afresh(progress.counts.steps);
+        progress.choice.test_afresh(progress.counts.steps);
         self.row_mut(1).fill(0.0);
     }
 
@@ -447,20 +441,18 @@ fn move_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_
     });
 }
 
-#[inline]
-fn move_few_along<const N: usize>(
-    data: &mut [f64],
-    peaks: &mut [f64],
-    degree: usize,
-    s: f64,
-    keeps_slopes: bool,
-) {
-    let (data, peaks) = (&mut data[..ROWS * N], &mut peaks[..N]);
-    unrolled!(degree => move_along(data, peaks, degree.min(MAX_DEGREE), s, keeps_slopes));
-}
-
 #[inline(never)]
-fn move_many_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_slopes: bool) {
+fn move_any_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_slopes: bool) {
+    // Short loops cost more than their bodies.
+    macro_rules! few {
+        ($($len:literal)*) => {$(
+            if UNROLLS && peaks.len() == $len {
+                let (data, peaks) = (&mut data[..ROWS * $len], &mut peaks[..$len]);
+                return unrolled!(degree => move_along(data, peaks, degree.min(MAX_DEGREE), s, keeps_slopes));
+            }
+        )*};
+    }
+    few!(1 2 3 4);
     vectors::widest_on(
         data,
         peaks,

@@ -156,9 +156,9 @@ impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
     #[inline(always)]
     fn plain_step(point: &mut Point, shortest: f64) -> f64 {
         // The copy that is lent lets the point itself stay in registers.
-        let (mut sheet, frame) = (point.sheet.reborrow(), point.field.frame);
-        let span = point.field.system.plain_step(&frame, &mut sheet, shortest);
-        point.sheet.passes = sheet.passes;
+        let (mut workspace, frame) = (point.workspace.reborrow(), point.field.frame);
+        let span = point.field.system.plain_step(&frame, &mut workspace, shortest);
+        point.workspace.passes = workspace.passes;
         span
     }
 }

@@ -55,14 +55,14 @@ impl Race {
         point: &mut Point,
         steps: u64,
     ) -> Option<Step> {
-        let (past, least) = (point.past, Gap::Headway.at(point.sheet.start.0[0]));
+        let (past, least) = (point.past, Gap::Headway.at(point.workspace.start.0[0]));
         let (was_led, is_trial) = (self.is_led(), past.phase == Phase::Series && steps >= self.due);
         let wish = if is_trial {
             let series = Taylor { is_brief: false }.prepare(point)?.cost;
             let ratio =
                 stepper.prepare(point).map(|price| (price.cost + OVERHEAD) / (series + OVERHEAD));
             let Some(ratio) =
-                ratio.filter(|&ratio| ratio <= DEAREST && point.sheet.degree <= HIGHEST_DEGREE)
+                ratio.filter(|&ratio| ratio <= DEAREST && point.workspace.degree <= HIGHEST_DEGREE)
             else {
                 (self.proposal, self.due) = (0.0, u64::MAX);
                 return None;

@@ -1,8 +1,8 @@
 //! Ending the step of a group, and beginning the next.
 
-use super::control::Sheet;
+use super::control::Workspace;
 use super::group::{GroupMut, Keep, Phase, Step};
-use super::outlook::Sought;
+use super::signal_series::Sought;
 use super::singular::{Culprit, Trouble};
 use super::stepper::{Point, Policy, Roster, Steppers};
 use super::system::{Field, Tolerances};
@@ -237,7 +237,7 @@ impl Driver<'_> {
             Taylor { is_brief: self.groups[id].past.was_cut_short && !self.profile.is_divided };
         let (mut point, ..) = self.point(kernel, id);
         let step = taylor.plain(&mut point, plain_step);
-        let (degree, passes) = (point.sheet.degree, point.sheet.passes.0[0]);
+        let (degree, passes) = (point.workspace.degree, point.workspace.passes.0[0]);
         let cost = point.cost + passes * point.cells();
         self.count(kernel, passes, cost);
         (degree, step)
@@ -248,8 +248,10 @@ impl Driver<'_> {
     fn careful_series(&mut self, kernel: &mut Kernel, id: GroupId) -> Option<Step> {
         let (mut point, steppers, _) = self.point(kernel, id);
         let step = unless_too_fast(Taylor::careful(&mut point), &mut point, steppers);
-        let (passes, is_singular) =
-            (point.sheet.passes.0[0], point.sheet.len() >= LARGE && point.sheet.is_singular());
+        let (passes, is_singular) = (
+            point.workspace.passes.0[0],
+            point.workspace.len() >= LARGE && point.workspace.is_singular(),
+        );
         let cost = point.cost + passes * point.cells();
         self.common.has_been_singular |= is_singular;
         self.count(kernel, passes, cost);
@@ -323,7 +325,8 @@ impl Driver<'_> {
     ) -> bool {
         let (mut point, steppers, _) = self.point(kernel, id);
         let step = choose(steppers.lend(), &mut point);
-        let (degree, passes, cost) = (point.sheet.degree, point.sheet.passes.0[0], point.cost);
+        let (degree, passes, cost) =
+            (point.workspace.degree, point.workspace.passes.0[0], point.cost);
         self.count(kernel, passes, cost);
         if step.is_some() {
             self.begin_step(id, degree, step);
@@ -360,7 +363,7 @@ impl Driver<'_> {
         let (past, start) = (group.progress.past, group.progress.start);
         let (states, rel, abs) = group.into_parts();
         self.common.expanded = id.0;
-        let sheet = Sheet {
+        let workspace = Workspace {
             layout: self.layout,
             states,
             probe: self.probe,
@@ -379,7 +382,7 @@ impl Driver<'_> {
             system: self.system,
             frame: Frame { unit: kernel.run.unit + id.0, ..kernel.frame() },
         };
-        (Point { sheet, field, past, cost: 0.0 }, self.steppers, self.sliding)
+        (Point { workspace, field, past, cost: 0.0 }, self.steppers, self.sliding)
     }
 
     #[cold]

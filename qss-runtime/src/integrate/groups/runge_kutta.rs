@@ -8,7 +8,7 @@
 //! at the stages, and must stay near where they began. Anything that needs more care is left to a series, as is a
 //! step that stability holds back.
 
-use super::control::{APPROACH, FEATURE, Sheet, root};
+use super::control::{APPROACH, FEATURE, Workspace, root};
 use super::group::{Phase, Step};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
 use super::system::{END_ROW, Field, Passes};
@@ -90,7 +90,7 @@ impl<N: Size> Stepper for RungeKutta<N> {
 /// It takes no system whose unknowns or signals need a series anyway, nor one that is affine, whose series are cheap.
 fn price(point: &Point) -> Option<Price> {
     use Function::{Foreign, ForeignPole, Orientation, Peak, Stair};
-    let layout = point.sheet.layout;
+    let layout = point.workspace.layout;
     let needs_series = |operation: &Operation| {
         matches!(operation.function, Foreign | ForeignPole | Stair(_) | Peak | Orientation)
     };
@@ -103,27 +103,27 @@ fn price(point: &Point) -> Option<Price> {
 }
 
 fn cost(point: &Point) -> f64 {
-    (STAGES - 1) as f64 * COSTS[0] * point.cells() + COSTS[1] * point.sheet.len() as f64
+    (STAGES - 1) as f64 * COSTS[0] * point.cells() + COSTS[1] * point.workspace.len() as f64
 }
 
 #[inline(never)]
 fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -> Option<Accepted> {
-    let (price, Point { sheet, field, cost, .. }) = (cost(point), point);
-    let (start, len, width) = (sheet.start.0[0], sheet.len(), sheet.layout.width);
-    sheet.scale = Block([1.0]);
+    let (price, Point { workspace, field, cost, .. }) = (cost(point), point);
+    let (start, len, width) = (workspace.start.0[0], workspace.len(), workspace.layout.width);
+    workspace.scale = Block([1.0]);
     if wish.continues {
         rows.copy_within(len..2 * len, STAGES * len);
-        if has_arguments(sheet.layout) || !sheet.layout.signals.is_empty() {
-            sheet.tape.copy_within(END_ROW * width..(END_ROW + 1) * width, 0);
+        if has_arguments(workspace.layout) || !workspace.layout.signals.is_empty() {
+            workspace.tape.copy_within(END_ROW * width..(END_ROW + 1) * width, 0);
         }
     } else {
-        sheet.expand_orders(field, 0..1);
-        rows[STAGES * len..].copy_from_slice(&sheet.states[len..2 * len]);
-        if has_high_powers(sheet) {
+        workspace.expand_orders(field, 0..1);
+        rows[STAGES * len..].copy_from_slice(&workspace.states[len..2 * len]);
+        if has_high_powers(workspace) {
             return None;
         }
     }
-    let mut length = wish.length.lesser(sheet.max_step);
+    let mut length = wish.length.lesser(workspace.max_step);
     for rejections in 0..MOST_ATTEMPTS {
         if !(length >= wish.least) {
             break;
@@ -132,9 +132,9 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
         *cost += price;
         let Measures { error, motion, stiffness } = vectors::widest_on(
             rows,
-            sheet,
+            workspace,
             #[inline(always)]
-            |rows, sheet| attempt(rows, sheet, field, length),
+            |rows, workspace| attempt(rows, workspace, field, length),
         );
         // With no error at all the states may be at rest, which only a series finds out.
         if stiffness > HELD || (error == 0.0 && motion <= 1.0) {
@@ -146,8 +146,8 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
             let trend = if wish.continues { (limit / *last_limit).lesser(1.0) } else { 1.0 };
             let next = (SAFETY * limit * trend.greater(SHRINKAGE))
                 .lesser(length * if rejections == 0 { GROWTH } else { 1.0 });
-            (*last_limit, sheet.scale) = (limit, Block([length]));
-            sheet.trace_signals(field);
+            (*last_limit, workspace.scale) = (limit, Block([length]));
+            workspace.trace_signals(field);
             return Some(Accepted {
                 step: Step { phase: Phase::Sampled, span: 1.0, scale: length },
                 next,
@@ -169,19 +169,19 @@ struct Measures {
 
 /// Gives the states the quartics of a step.
 #[inline(always)]
-fn attempt(rows: &mut [f64], sheet: &mut Sheet<1>, field: &Field, length: f64) -> Measures {
-    let (len, mut request) = (sheet.len(), sheet.request(0..1));
-    let (checks, mut motion) = (has_arguments(sheet.layout), 0.0);
+fn attempt(rows: &mut [f64], workspace: &mut Workspace<1>, field: &Field, length: f64) -> Measures {
+    let (len, mut request) = (workspace.len(), workspace.request(0..1));
+    let (checks, mut motion) = (has_arguments(workspace.layout), 0.0);
     macro_rules! stages {
         ($($i:literal)*) => {$(
             let (point, known) = rows[(STAGES - 1 - $i) * len..].split_at_mut(2 * len);
-            move_to_stage::<$i>(point, known, &sheet.states[..len], length);
-            request.time = sheet.start + TIMES[$i] * length;
-            field.evaluate(point, &mut sheet.tape[END_ROW * sheet.layout.width..], &request);
-            sheet.passes = sheet.passes + 1.0;
+            move_to_stage::<$i>(point, known, &workspace.states[..len], length);
+            request.time = workspace.start + TIMES[$i] * length;
+            field.evaluate(point, &mut workspace.tape[END_ROW * workspace.layout.width..], &request);
+            workspace.passes = workspace.passes + 1.0;
             // The two stages before the last are as good as at its time.
             if checks && !matches!($i, 4 | 5) {
-                motion = motion_of_arguments(sheet).greater(motion);
+                motion = motion_of_arguments(workspace).greater(motion);
                 if motion > 1.0 {
                     return Measures { error: 0.0, motion: motion / TIMES[$i], stiffness: 0.0 };
                 }
@@ -192,16 +192,16 @@ fn attempt(rows: &mut [f64], sheet: &mut Sheet<1>, field: &Field, length: f64) -
     let (mut errors, mut turns, mut moves) = (Greatest::ZERO, Greatest::ZERO, Greatest::ZERO);
     in_blocks!(len, |at, B| {
         let (value, k) =
-            (Block::<B>::load(sheet.states, at), slopes::<STAGES, B>(&rows[len..], len, at));
+            (Block::<B>::load(workspace.states, at), slopes::<STAGES, B>(&rows[len..], len, at));
         let [first, second, third] = [k[0], sum(&BENDS[0], &k), sum(&BENDS[1], &k)];
         let gain = sum(&POINTS[STAGES - 1], &k);
         let terms = [first, second, third, gain - first - second - third];
         for (order, term) in terms.into_iter().enumerate() {
-            (term * length).store(sheet.states, (order + 1) * len + at);
+            (term * length).store(workspace.states, (order + 1) * len + at);
         }
-        let weight = Block::all(1.0) / sheet.tolerances.of_states(at, value);
+        let weight = Block::all(1.0) / workspace.tolerances.of_states(at, value);
         // This is NaN for a value that the model's number type cannot hold.
-        let overflow = (value + gain * length) * (f64::MAX / sheet.largest) * 0.0;
+        let overflow = (value + gain * length) * (f64::MAX / workspace.largest) * 0.0;
         errors.include(
             ((sum(&ERRORS, &k) + overflow).abs() * weight).lesser(Block::all(f64::INFINITY)),
         );
@@ -250,24 +250,27 @@ fn has_arguments(layout: &Layout) -> bool {
 }
 
 /// Whether a base has a power so high that its peaks could hide between the stages.
-fn has_high_powers(sheet: &Sheet<1>) -> bool {
-    let powers =
-        sheet.layout.operations.iter().filter(|operation| operation.function == Function::Power);
+fn has_high_powers(workspace: &Workspace<1>) -> bool {
+    let powers = workspace
+        .layout
+        .operations
+        .iter()
+        .filter(|operation| operation.function == Function::Power);
     powers
-        .flat_map(|operation| &sheet.tape[operation.b..][..operation.len])
+        .flat_map(|operation| &workspace.tape[operation.b..][..operation.len])
         .any(|power| power.abs() >= HIGH_POWER.into())
 }
 
 /// How far the arguments have moved from the start to the last stage, over how far they may.
 #[inline(never)]
-fn motion_of_arguments(sheet: &Sheet<1>) -> f64 {
+fn motion_of_arguments(workspace: &Workspace<1>) -> f64 {
     use Function::{Atan, Cbrt, Exp, Ln, Power, Quotient, Sin, Sinh, Sqrt, Tanh};
-    let (start, stage) = (&*sheet.tape, &sheet.tape[END_ROW * sheet.layout.width..]);
+    let (start, stage) = (&*workspace.tape, &workspace.tape[END_ROW * workspace.layout.width..]);
     vectors::widest(
         #[inline(always)]
         || {
             let (mut most, mut longest) = (Greatest::ZERO, 0);
-            for &Operation { function, len, a, b, .. } in sheet.layout.operations {
+            for &Operation { function, len, a, b, .. } in workspace.layout.operations {
                 let (share, least) = match function {
                     Quotient | Ln | Sqrt | Cbrt | Power => (NEAR, 0.0),
                     Exp | Sinh | Tanh | Atan => (OF_FEATURE * APPROACH, OF_FEATURE * FEATURE),

@@ -1,8 +1,8 @@
 //! Planning the zero crossings of a group along the series of their signals.
 
 use super::group::{Phase, Progress};
-use super::outlook::{OnTape, Outlook, Sought};
 use super::renew::Renewer;
+use super::signal_series::{OnTape, SignalSeries, Sought};
 use super::{Driver, GroupId};
 use crate::kernel::crossing::Lookahead;
 use crate::kernel::{Cause, Due, Kernel, Moment, States, clock};
@@ -82,22 +82,21 @@ impl<'a> Driver<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn outlook(&self, group: GroupId) -> Outlook<'_, 1> {
+    pub(super) fn signal_series(&self, group: GroupId) -> SignalSeries<'_, 1> {
         let Progress { degree, span, .. } = self.groups[group];
-        Outlook { tape: self.tape(), degree, span: Block([span]) }
+        SignalSeries { tape: self.tape(), degree, span: Block([span]) }
     }
 
     #[inline(always)]
     fn shorten_to_edges(&mut self, kernel: &Kernel, id: GroupId) {
-        let (outlook, mut span) = (self.outlook(id), f64::INFINITY);
+        let (along, mut span) = (self.signal_series(id), f64::INFINITY);
         for signals in self.layout.signals {
             for at in 0..signals.len {
                 let crossing = &kernel.crossings[self.crossing_of(id, signals.first + at)];
                 if crossing.is_awake() && !crossing.is_pinned() {
                     span = span.lesser(
-                        outlook
-                            .span_to_edge(signals, signals.column + at, Block([crossing.mode]))
-                            .0[0],
+                        along.span_to_edge(signals, signals.column + at, Block([crossing.mode])).0
+                            [0],
                     );
                 }
             }
@@ -122,7 +121,7 @@ impl<'a> Driver<'a> {
         kernel.crossings.has_no_plans(id, kernel.now())
             && self.groups[group].phase.has_series()
             && self
-                .outlook(group)
+                .signal_series(group)
                 .may_leave(traced.signals, traced.column(), Block([crossing.mode]))
                 .0[0]
                 == 0.0
@@ -161,21 +160,21 @@ impl<'a> Driver<'a> {
         curve: &Curve,
         traced: Traced,
     ) -> f64 {
-        let (Progress { phase, rate, .. }, outlook) =
-            (self.groups[GroupId(0)], self.outlook(GroupId(0)));
+        let (Progress { phase, rate, .. }, along) =
+            (self.groups[GroupId(0)], self.signal_series(GroupId(0)));
         if !phase.has_series() {
             let slope =
                 Some(curve.series.terms[1]).filter(|slope| slope.finite() && phase != Phase::Rest);
             kernel.record(id, curve, Scaled::of(&[curve.value(), slope.unwrap_or(0.0)]));
             return f64::INFINITY;
         }
-        let mut polynomial = outlook.tape.polynomial(traced.column(), outlook.degree);
+        let mut polynomial = along.tape.polynomial(traced.column(), along.degree);
         polynomial.terms[0] = curve.value();
         let tolerance = kernel.crossings[id].tolerance_of_history(curve, &kernel.run.accuracy);
         let lasts = if traced.signals.is_affine {
             None
         } else {
-            outlook.span_within(traced.column(), tolerance)
+            along.span_within(traced.column(), tolerance)
         };
         kernel.record(id, curve, Scaled { polynomial, rate });
         lasts.map_or(f64::INFINITY, |span| clock::after(kernel.now(), span / rate))
@@ -222,9 +221,9 @@ impl<'a> Driver<'a> {
         if is_new || self.common.expanded != group.0 {
             self.interrupt(group, kernel.now());
             let (mut point, ..) = self.point(kernel, group);
-            point.sheet.expand_orders(&point.field, 0..2);
+            point.workspace.expand_orders(&point.field, 0..2);
             let (rate, cells, passes) =
-                (1.0 / point.sheet.scale.0[0], point.cells(), f64::from(is_new));
+                (1.0 / point.workspace.scale.0[0], point.cells(), f64::from(is_new));
             self.groups[group].take_tangent(rate);
             self.count(kernel, passes, (1.0 + passes) * cells);
         }
@@ -324,7 +323,7 @@ fn plan(
         OnTape {
             crossing,
             curve: &mut curve,
-            outlook: driver.outlook(group),
+            along: driver.signal_series(group),
             rate,
             column,
             is_affine,

@@ -5,7 +5,7 @@
 //! step stretched to a tick of the clock, which only puts off by those ticks an event that is to end it.
 
 use super::careful::{ROUNDINGS, Site, sites};
-use super::control::Sheet;
+use super::control::Workspace;
 use super::group::{Past, Phase, Step};
 use super::system::{END_ROW, Field};
 use crate::kernel::clock::bridge_lengths;
@@ -79,7 +79,7 @@ const GAINS: usize = 3;
 const KEPT: usize = 4;
 const SAMPLES: usize = 5;
 
-impl Sheet<'_, 1> {
+impl Workspace<'_, 1> {
     /// Bridges the present point, or else crawls if it `has_series`.
     #[cold]
     pub(super) fn singular_step(
@@ -338,11 +338,11 @@ impl Sheet<'_, 1> {
             self.states[MEANS * len + at] = gain / (gap - delay);
         }
         // The states do not move as the samples had them do, and that changes the slopes.
-        let is_within = |sheet: &Self, at: usize| {
-            let (mean, first, _) = mean_of(sheet.states, at);
-            let feedback = (sheet.probe[len + at] - first).abs() / (1.0 - mean.power);
-            let size = sheet.states[at].abs().greater(sheet.probe[at].abs());
-            let tolerance = sheet.tolerances.of_states(at, Block([size])).0[0];
+        let is_within = |workspace: &Self, at: usize| {
+            let (mean, first, _) = mean_of(workspace.states, at);
+            let feedback = (workspace.probe[len + at] - first).abs() / (1.0 - mean.power);
+            let size = workspace.states[at].abs().greater(workspace.probe[at].abs());
+            let tolerance = workspace.tolerances.of_states(at, Block([size])).0[0];
             (mean.doubt + feedback) * gap <= BRIDGE_SHARE * tolerance
         };
         let holds =

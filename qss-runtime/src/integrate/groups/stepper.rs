@@ -1,6 +1,6 @@
 //! What the driver of groups asks of a method.
 
-use super::control::Sheet;
+use super::control::Workspace;
 use super::group::{Past, Step};
 use super::system::Field;
 use crate::storage::Zeroed;
@@ -14,8 +14,8 @@ pub trait Stepper {
     /// Makes a step whose measured error is within the tolerances. If it finds none, the values of the states
     /// are as they were, and a series is taken instead.
     ///
-    /// It leaves a polynomial for each state in the rows of the sheet, and the series of the signals along those on
-    /// the tape. The degree of both, a multiple of four, is that of the sheet.
+    /// It leaves a polynomial for each state in the rows of the workspace, and the series of the signals along those on
+    /// the tape. The degree of both, a multiple of four, is that of the workspace.
     fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted>;
 
     /// A line over a few ticks of the clock, in which a mode that is too fast for the clock dies away. Only a method
@@ -28,7 +28,7 @@ pub trait Stepper {
 /// The start of a step.
 pub struct Point<'a> {
     /// The first row of its states has their values.
-    pub sheet: Sheet<'a, 1>,
+    pub workspace: Workspace<'a, 1>,
     pub field: Field<'a>,
     pub past: Past,
     /// What has been spent on it, in coefficients of a series.
@@ -39,13 +39,13 @@ impl Point<'_> {
     /// See [`System::plain_step`](super::System::plain_step).
     #[inline(always)]
     pub fn plain_step(&mut self, shortest: f64) -> f64 {
-        self.field.system.plain_step(&self.field.frame, &mut self.sheet, shortest)
+        self.field.system.plain_step(&self.field.frame, &mut self.workspace, shortest)
     }
 
     /// The coefficients of one order.
     #[inline(always)]
     pub fn cells(&self) -> f64 {
-        (self.sheet.len() + self.sheet.layout.width) as f64
+        (self.workspace.len() + self.workspace.layout.width) as f64
     }
 }
 

@@ -1,6 +1,6 @@
 //! How stiff a group is.
 
-use super::control::Sheet;
+use super::control::Workspace;
 use super::system::{Field, Sides};
 use crate::math::vectors::Block;
 use crate::math::{Libm, Scalar, scattered};
@@ -9,7 +9,7 @@ use crate::math::{Libm, Scalar, scattered};
 const POWERS: usize = 4;
 
 /// Each of these needs the first row of the tape to be at the start of the step, at a scale of one.
-impl Sheet<'_, 1> {
+impl Workspace<'_, 1> {
     /// Leaves half the derivatives of the slopes by the time in the spare row, if they can have any.
     pub(super) fn differentiate_by_time(&mut self, field: &Field) -> bool {
         let (len, reads_time) =

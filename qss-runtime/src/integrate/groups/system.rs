@@ -5,12 +5,12 @@
 
 use core::ops::Range;
 
-use super::control::Sheet;
+use super::control::Workspace;
 use crate::kernel::{Accuracy, Frame, Side};
 use crate::math::Scalar;
 use crate::math::dense::{ROWS, Rows};
 use crate::math::vectors::Block;
-use crate::model::Pattern;
+use crate::model::{Layout, Pattern};
 
 /// The rows of a tape: one for each order, and two for values at other points.
 pub(crate) const TAPE_ROWS: usize = ROWS + 2;
@@ -27,8 +27,8 @@ pub trait System {
     fn series(&self, frame: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>);
     /// The same for the order zero alone. The states are the first row of `probe`, and their slopes go to the second.
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>);
-    /// [`Sheet::plain_step`]. A tiny model has a copy of that, in which all its sizes are constants.
-    fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64;
+    /// [`Workspace::plain_step`]. A tiny model has a copy of that, in which all its sizes are constants.
+    fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64;
     /// Where the entries of its Jacobian lie, if it has one.
     fn pattern(&self) -> Option<Pattern<'_>>;
     /// Gives each of those entries, at some `values` for which the tape has its first row.
@@ -53,6 +53,9 @@ pub struct Field<'a> {
 
 /// What the rules of a step need of a system, in `L` lanes. It is a [`Field`], or generated code that is inlined.
 pub trait Passes<const L: usize> {
+    /// The layout, if its type says what that is. The rules that it has no need of are then not compiled.
+    const LAYOUT: Option<Layout<'static>> = None;
+
     /// See [`System::series`].
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
     /// See [`System::values`].

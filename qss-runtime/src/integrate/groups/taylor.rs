@@ -10,7 +10,7 @@ use crate::math::Scalar;
 use crate::math::dense::BRIEF_DEGREE;
 use crate::math::vectors::Block;
 
-/// It works in the sheet alone.
+/// It works in the workspace alone.
 pub struct Taylor {
     /// Whether to try the lowest degree first.
     pub is_brief: bool,
@@ -24,31 +24,32 @@ impl Taylor {
         point: &mut Point,
         plain_step: impl Fn(&mut Point, f64) -> f64,
     ) -> Option<Step> {
-        let (past, degree) = (point.past, point.sheet.degree);
-        let shortest = past.shortest(point.sheet.start.0[0]);
+        let (past, degree) = (point.past, point.workspace.degree);
+        let shortest = past.shortest(point.workspace.start.0[0]);
         let mut span = 0.0;
         if self.is_brief {
-            (point.sheet.degree, point.cost) =
+            (point.workspace.degree, point.cost) =
                 (BRIEF_DEGREE, point.cost + BRIEF_DEGREE as f64 * point.cells());
             span = plain_step(point, shortest.greater(BRIEF_MARGIN * past.reach));
         }
         if span == 0.0 {
-            (point.sheet.degree, point.cost) = (degree, point.cost + degree as f64 * point.cells());
+            (point.workspace.degree, point.cost) =
+                (degree, point.cost + degree as f64 * point.cells());
             span = plain_step(point, shortest);
         }
-        (span != 0.0).then_some(Step::series(span, point.sheet.scale.0[0]))
+        (span != 0.0).then_some(Step::series(span, point.workspace.scale.0[0]))
     }
 
     /// The step of series that have been expanded, and do need care.
     pub fn careful(point: &mut Point) -> Result<Step, Trouble> {
-        point.sheet.careful_step(&point.field, point.past)
+        point.workspace.careful_step(&point.field, point.past)
     }
 
-    /// The same from a point at which another stepper has used the sheet.
+    /// The same from a point at which another stepper has used the workspace.
     #[cold]
     pub fn retry(point: &mut Point) -> Result<Step, Trouble> {
-        point.sheet.scale = Block([point.past.scale()]);
-        point.sheet.expand(&point.field, 0);
+        point.workspace.scale = Block([point.past.scale()]);
+        point.workspace.expand(&point.field, 0);
         Self::careful(point)
     }
 }
@@ -56,7 +57,10 @@ impl Taylor {
 impl Stepper for Taylor {
     fn prepare(&mut self, point: &mut Point) -> Option<Price> {
         // A series has a pass for each order, and one for its defect.
-        Some(Price { cost: (point.sheet.degree + 2) as f64 * point.cells(), is_uncertain: false })
+        Some(Price {
+            cost: (point.workspace.degree + 2) as f64 * point.cells(),
+            is_uncertain: false,
+        })
     }
 
     fn step(&mut self, point: &mut Point, _: Wish) -> Option<Accepted> {

@@ -1,7 +1,7 @@
 //! The tape along the quartics of a step that was made from samples: its signals, arguments and unknowns.
 
 use super::careful::sites;
-use super::control::Sheet;
+use super::control::Workspace;
 use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
@@ -22,7 +22,7 @@ const OF_FEATURE: f64 = 0.5;
 /// A divisor may be off by this share of itself.
 const OF_DIVISOR: f64 = 1.0 / 256.0;
 
-impl Sheet<'_, 1> {
+impl Workspace<'_, 1> {
     pub(super) fn jacobian(&self, source: &Field, entry: Entry) {
         source.system.jacobian(
             &source.frame,

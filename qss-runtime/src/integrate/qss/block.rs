@@ -1,7 +1,7 @@
 //! Blocks of constraints. Each is solved along the quantized states when one of its inputs
 //! changes, and its unknowns are kept as cubics until then or until their refresh.
 
-use super::owner::{Owner, Phase};
+use super::owner::{Continuity, Owner};
 use super::pole::sign;
 use super::view::Shown;
 use super::{QssEngine, Rule};
@@ -21,9 +21,10 @@ const LOOKOUT: f64 = 8.0;
 
 const WHOLE: Extent = Extent { terms: TERMS, open: true };
 
-pub struct Block {
+/// What is remembered of the last solution of a block.
+pub struct Solution {
     trust: Trust,
-    phase: Phase,
+    continuity: Continuity,
     /// When it was last solved.
     solved: f64,
     /// About the time between its last solutions.
@@ -33,14 +34,14 @@ pub struct Block {
     orientation: i8,
 }
 
-zeroed!([] Block { trust, phase, solved, pace, crawl, orientation });
+zeroed!([] Solution { trust, continuity, solved, pace, crawl, orientation });
 
-impl Block {
+impl Solution {
     /// Something that it reads has jumped.
     #[inline(always)]
     pub fn forget(&mut self) {
         self.trust.forget();
-        (self.phase, self.orientation) = (Phase::Jumped, 0);
+        (self.continuity, self.orientation) = (Continuity::Jumped, 0);
     }
 }
 
@@ -111,7 +112,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             solved.as_mut()[count] = Solved { slot: unknown.0, terms };
             count += 1;
         });
-        let has_jumped = self.integrator.blocks[id].phase == Phase::Jumped;
+        let has_jumped = self.integrator.blocks[id].continuity == Continuity::Jumped;
         let (owner, has_value) =
             (Owner::Block(id, AlgebraicId(solved.as_ref()[0].slot)), first.terms[0].finite());
         if const { Self::DIVIDES }
@@ -130,7 +131,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if !has_jumped {
             block.pace = (now - block.solved).greater(0.5 * block.pace);
         }
-        (block.trust, block.solved, block.phase) = (trust, now, Phase::Continuous);
+        (block.trust, block.solved, block.continuity) = (trust, now, Continuity::Continuous);
         let change = if has_jumped { Change::Jump } else { Change::Course };
         for &Solved { slot, terms } in &solved.as_ref()[..count] {
             self.integrator.unknowns[AlgebraicId(slot)] = Timed { start: now, terms };

@@ -4,9 +4,9 @@
 //! integrates that one polynomial, so what leaves one state reaches the other, to rounding. This is
 //! the static function of the papers' block diagrams (Kofman 2002), with a refresh of its own.
 
-use super::owner::{Owner, Phase};
-use super::singular::Stopgap;
-use super::stiffness::Forgiven;
+use super::owner::{Continuity, Owner};
+use super::singular::Substitute;
+use super::stiffness::Damping;
 use super::view::{Shown, engine_readers};
 use super::{NEGLIGIBLE, QssEngine, Rule};
 use crate::kernel::validity::{Allowance, Trust};
@@ -23,11 +23,11 @@ const RELATIVE_SHARE: f64 = 0.5;
 pub struct Flow<T> {
     pub polynomial: Timed<T, MAX_ORDER>,
     trust: Trust,
-    phase: Phase,
+    continuity: Continuity,
     crawl: Crawl,
 }
 
-zeroed!([T: Scalar] Flow<T> { polynomial, trust, phase, crawl });
+zeroed!([T: Scalar] Flow<T> { polynomial, trust, continuity, crawl });
 
 impl<T: Scalar> Flow<T> {
     /// Something that it reads has jumped.
@@ -35,7 +35,7 @@ impl<T: Scalar> Flow<T> {
     pub fn forget(&mut self) {
         self.trust.forget();
         self.crawl.end();
-        self.phase = Phase::Jumped;
+        self.continuity = Continuity::Jumped;
     }
 }
 
@@ -76,7 +76,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let mut from = 0;
         while let Some(slot) = self.integrator.flows.stale.next(from) {
             let id = FlowId(slot);
-            if self.integrator.flows[FlowId(slot)].phase != Phase::Bridging
+            if self.integrator.flows[FlowId(slot)].continuity != Continuity::Bridging
                 && self.need(id).is_taken
             {
                 let terms = Self::series_of(&self.showing(Shown::Own), Owner::Flow(id)).terms;
@@ -143,19 +143,22 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     fn expand_flow_inline(&mut self, id: FlowId) {
         let (now, owner, need) = (self.kernel.run.clock.now, Owner::Flow(id), self.need(id));
         let flow = &mut self.integrator.flows.entries[id];
-        let phase = flow.phase;
+        let continuity = flow.continuity;
         if const { Self::FLOWS.open }
-            && phase == Phase::Bridging
+            && continuity == Continuity::Bridging
             && flow.polynomial.start < now
             && now < self.integrator.flows.queue.get(id.0)
         {
             return;
         }
-        flow.phase = Phase::Continuous;
+        flow.continuity = Continuity::Continuous;
         // A reader of polynomials alone has nothing to forget at a jump, unless the method holds.
         let may_remember = Self::IS_OPEN || Self::DIVIDES || K::HOLDS;
-        let change =
-            if may_remember && phase == Phase::Jumped { Change::Jump } else { Change::Course };
+        let change = if may_remember && continuity == Continuity::Jumped {
+            Change::Jump
+        } else {
+            Change::Course
+        };
         if !need.is_taken {
             self.integrator.flows.queue.set(id.0, f64::INFINITY);
             return self.hold(id, Zeroed::ZERO, change);
@@ -163,7 +166,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let (mut series, mut shown) = (M::flow(self, id), Shown::Own);
         if const { Self::DIVIDES }
             && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
-            && let Some(exact) = self.along_x(owner, phase, series.terms[0])
+            && let Some(exact) = self.along_x(owner, continuity, series.terms[0])
         {
             (series, shown) = (exact, Shown::Exact);
         }
@@ -175,7 +178,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             lasts = self.flow_lasts(id, &series, need, shown);
         }
         if const { Self::FLOWS.open }
-            && phase == Phase::Jumped
+            && continuity == Continuity::Jumped
             && let Some(bridge) = self.late_bridge(owner, need.quantum, lasts)
         {
             return self.hold_stopgap(id, &bridge, change);
@@ -194,14 +197,14 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         shown: Shown<M::Real>,
     ) -> f64 {
         let size = |k: usize| if k < K::N { series.terms[k].wide().abs() } else { 0.0 };
-        let forgiven = || {
+        let damping = || {
             let mut all =
-                K::IMPLICIT.then_some(Forgiven { slope: f64::INFINITY, wait: f64::INFINITY });
+                K::IMPLICIT.then_some(Damping { slope: f64::INFINITY, wait: f64::INFINITY });
             M::takers(self, id, |taker, weight, _| {
                 let weight = weight.wide().abs();
-                all = all.and_then(|Forgiven { slope, wait }| {
-                    let own = self.forgiven(taker, f64::INFINITY, || weight * size(0))?;
-                    Some(Forgiven {
+                all = all.and_then(|Damping { slope, wait }| {
+                    let own = self.damping(taker, f64::INFINITY, || weight * size(0))?;
+                    Some(Damping {
                         slope: slope.lesser(own.slope / weight),
                         wait: wait.lesser(own.wait),
                     })
@@ -210,7 +213,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             all
         };
         let (mut lasts, allowance) =
-            Forgiven::limit(forgiven, series, (K::N, Self::FLOWS), need.quantum, f64::INFINITY);
+            Damping::limit(damping, series, (K::N, Self::FLOWS), need.quantum, f64::INFINITY);
         if need.relative < f64::INFINITY {
             // The errors of many refreshes add up, and must stay in proportion to the tolerance.
             let [a, b, c] = [0, 1, 2].map(|k| RELATIVE_SHARE * need.relative * size(k));
@@ -232,10 +235,10 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     fn expand_singular_flow(&mut self, id: FlowId, value: M::Real, quantum: f64, change: Change) {
         let Flow { polynomial, mut trust, crawl, .. } = self.integrator.flows[id];
         let old = (self.flow(id)[0], polynomial.start);
-        let stopgap = self.stopgap(Owner::Flow(id), value, old, quantum, &mut trust);
+        let substitute = self.substitute(Owner::Flow(id), value, old, quantum, &mut trust);
         self.integrator.flows[id].trust = trust;
-        if let Some(stopgap) = stopgap {
-            return self.hold_stopgap(id, &stopgap, change);
+        if let Some(substitute) = substitute {
+            return self.hold_stopgap(id, &substitute, change);
         }
         self.integrator.flows.queue.set(id.0, self.kernel.run.clock.now);
         self.hold(id, Zeroed::ZERO, change);
@@ -248,12 +251,12 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
     }
 
-    fn hold_stopgap(&mut self, id: FlowId, stopgap: &Stopgap<M::Real>, change: Change) {
-        if stopgap.is_bridge {
-            self.integrator.flows[id].phase = Phase::Bridging;
+    fn hold_stopgap(&mut self, id: FlowId, substitute: &Substitute<M::Real>, change: Change) {
+        if substitute.is_bridge {
+            self.integrator.flows[id].continuity = Continuity::Bridging;
         }
-        self.integrator.flows.queue.set(id.0, stopgap.until);
-        self.hold(id, Series::closed([stopgap.value]).terms, change);
+        self.integrator.flows.queue.set(id.0, substitute.until);
+        self.hold(id, Series::closed([substitute.value]).terms, change);
     }
 
     /// Gives a flow the first of `terms` from now on, and marks its readers.

@@ -20,7 +20,7 @@ mod stiffness;
 mod view;
 
 pub(crate) use flow::Flow;
-pub(crate) use pole::Side;
+pub(crate) use pole::DivisorSign;
 
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
@@ -59,9 +59,9 @@ pub struct Qss<M: Model, K: Rule> {
     misaligned: Agenda<M::States>,
     /// The algebraic unknowns, as last solved along q.
     unknowns: Table<M::Algebraics, AlgebraicId, Timed<M::Real, { MAX_ORDER + 1 }>>,
-    blocks: Timetable<M::Blocks, BlockId, block::Block>,
+    blocks: Timetable<M::Blocks, BlockId, block::Solution>,
     pub flows: Timetable<M::Flows, FlowId, Flow<M::Real>>,
-    pub sides: Table<M::Divisors, DivisorId, Side>,
+    pub sides: Table<M::Divisors, DivisorId, DivisorSign>,
     reductions: reduction::Reductions<M::Partials>,
 }
 

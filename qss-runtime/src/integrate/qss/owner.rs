@@ -20,7 +20,7 @@ pub(super) enum Owner {
 /// What has become of an owner since its last expansion.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
-pub(super) enum Phase {
+pub(super) enum Continuity {
     /// It is new, or something that it reads has jumped.
     Jumped,
     Continuous,
@@ -28,7 +28,7 @@ pub(super) enum Phase {
     Bridging,
 }
 
-zeroed!(enum Phase::Jumped);
+zeroed!(enum Continuity::Jumped);
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The series of a right-hand side or a flow, off the hot path.
@@ -46,13 +46,15 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     pub(super) fn along_x(
         &mut self,
         owner: Owner,
-        phase: Phase,
+        continuity: Continuity,
         value: M::Real,
     ) -> Option<Series<M::Real>> {
-        self.check_divisors(owner, phase != Phase::Continuous, value.finite()).then(|| {
-            self.kernel.run.stats.evaluations += 1;
-            Self::series_of(&self.showing(Shown::Exact), owner)
-        })
+        self.check_divisors(owner, continuity != Continuity::Continuous, value.finite()).then(
+            || {
+                self.kernel.run.stats.evaluations += 1;
+                Self::series_of(&self.showing(Shown::Exact), owner)
+            },
+        )
     }
 
     /// As much of the radius `lasts` of an open series as it has earned, or else is seen to hold for.

@@ -37,15 +37,15 @@ const ZOOM: f64 = 16.0;
 
 /// What is remembered of a divisor, at the states x.
 #[derive(PartialEq, Eq)]
-pub struct Side {
+pub struct DivisorSign {
     sign: i8,
     /// Zero if it is clear of zero. Else the side of its least magnitude that it was let be on.
     flank: i8,
 }
 
-zeroed!([] Side { sign, flank });
+zeroed!([] DivisorSign { sign, flank });
 
-impl Side {
+impl DivisorSign {
     /// See [`QuantizedView::side`](crate::model::QuantizedView::side).
     #[inline(always)]
     pub fn clear_sign(self) -> f64 {
@@ -77,7 +77,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     ) -> bool {
         let (mut seen, mut needs_x) = (0, !has_value);
         loop {
-            let (mut changes, mut len, mut pole) = ([(DivisorId(0), Side::ZERO); BATCH], 0, None);
+            let (mut changes, mut len, mut pole) =
+                ([(DivisorId(0), DivisorSign::ZERO); BATCH], 0, None);
             let mut passed = 0;
             let here = self.nudged(owner, 0.0, |divisor| {
                 passed += 1;
@@ -139,7 +140,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     }
 
     /// The side to remember for a divisor, and whether it has met a pole.
-    fn inspect(&self, owner: Owner, divisor: &Divisor, has_jumped: bool) -> (Side, bool) {
+    fn inspect(&self, owner: Owner, divisor: &Divisor, has_jumped: bool) -> (DivisorSign, bool) {
         let read = |quanta: f64| {
             let mut value = f64::NAN;
             let pick = |other: Divisor| {
@@ -168,8 +169,10 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         };
         // A divisor that is no square can seem near long before it is, so it stays under suspicion.
         let is_cleared = has_jumped || divisor.is_square || flank == 0;
-        let side =
-            Side { sign: sign(divisor.at_x), flank: if is_cleared { flank } else { before.flank } };
+        let side = DivisorSign {
+            sign: sign(divisor.at_x),
+            flank: if is_cleared { flank } else { before.flank },
+        };
         (side, !has_jumped && (has_passed() || has_met()))
     }
 }

@@ -18,7 +18,7 @@ use crate::model::Model;
 const BLIND_SHARE: f64 = 1e-3;
 
 /// A constant that stands for an expression for a while.
-pub(crate) struct Stopgap<T> {
+pub(crate) struct Substitute<T> {
     pub value: T,
     pub until: f64,
     /// Whether it is a mean, which is only right if it is followed to its end.
@@ -29,14 +29,14 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// What to follow for an expression with this `value` and no series, or nothing if it has failed.
     /// Since its last expansion it has followed `old`, whose error `quantum` is the measure of.
     #[cold]
-    pub(super) fn stopgap(
+    pub(super) fn substitute(
         &self,
         owner: Owner,
         value: M::Real,
         (old, since): (M::Real, f64),
         quantum: f64,
         trust: &mut Trust,
-    ) -> Option<Stopgap<M::Real>> {
+    ) -> Option<Substitute<M::Real>> {
         if !value.finite() {
             return if const { Self::IS_OPEN } { self.bridge(owner, quantum, false) } else { None };
         }
@@ -45,7 +45,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if trust.is_singular() && error.abs() > BLIND_SHARE * quantum {
             return None;
         }
-        Some(Stopgap {
+        Some(Substitute {
             value,
             until: self.now() + trust.leave_singularity(self.now()),
             is_bridge: false,
@@ -60,7 +60,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         owner: Owner,
         quantum: f64,
         lasts: f64,
-    ) -> Option<Stopgap<M::Real>> {
+    ) -> Option<Substitute<M::Real>> {
         (lasts <= Gap::Fleeting.at(self.now())).then(|| self.bridge(owner, quantum, true)).flatten()
     }
 
@@ -71,7 +71,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         owner: Owner,
         quantum: f64,
         must_be_unbounded: bool,
-    ) -> Option<Stopgap<M::Real>> {
+    ) -> Option<Substitute<M::Real>> {
         let (now, ahead) = (self.now(), |s: f64| self.showing(Shown::Exact).ahead(s));
         let read = |s: f64| Self::series_of(&ahead(s), owner).terms[0].wide();
         let mut known = None;
@@ -98,8 +98,11 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             let ticks = gap / Gap::Rounding.at(now + gap);
             let is_resolved = (0..K::N).fold(quantum, |reach, _| reach * ticks) >= moved;
             if error <= quantum && is_resolved {
-                let bridge =
-                    Stopgap { value: M::Real::of(mean.value), until: now + gap, is_bridge: true };
+                let bridge = Substitute {
+                    value: M::Real::of(mean.value),
+                    until: now + gap,
+                    is_bridge: true,
+                };
                 let is_wanted = !must_be_unbounded || mean.power > 0.0;
                 return (is_wanted && bridge.value.finite()).then_some(bridge);
             }

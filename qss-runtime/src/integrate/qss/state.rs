@@ -1,7 +1,7 @@
 //! One state, and its quantized value.
 
-use super::owner::Phase;
-use super::rule::{Pair, Step};
+use super::owner::Continuity;
+use super::rule::{Pair, Requantization};
 use super::sign::Sign;
 use super::{DROPPED_SHARE, Rule};
 use crate::kernel::validity::Trust;
@@ -29,7 +29,7 @@ pub struct State<T: Real, K: Rule> {
     pub steps: u64,
     memory: K::Memory<T>,
     pub(super) trust: Trust,
-    pub(super) phase: Phase,
+    pub(super) continuity: Continuity,
     pub(crate) crawl: Crawl,
     /// Whether the next transition is a refresh and not a step.
     pub(crate) refreshes: bool,
@@ -42,7 +42,7 @@ pub struct State<T: Real, K: Rule> {
     pub has_risen: bool,
 }
 
-zeroed!([T: Real, K: Rule] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, phase, crawl, refreshes, is_settled, was_short_lived, sign, has_risen });
+zeroed!([T: Real, K: Rule] State<T, K> { q, p, quantum, quantizer, steps, memory, trust, continuity, crawl, refreshes, is_settled, was_short_lived, sign, has_risen });
 
 impl<T: Real, K: Rule> State<T, K> {
     /// The state's polynomial, expanded about `time`.
@@ -86,7 +86,7 @@ impl<T: Real, K: Rule> State<T, K> {
     pub(crate) fn forget(&mut self) {
         self.trust.forget();
         self.crawl.end();
-        self.phase = Phase::Jumped;
+        self.continuity = Continuity::Jumped;
         K::jump(&mut self.memory);
     }
 
@@ -129,7 +129,7 @@ impl<T: Real, K: Rule> State<T, K> {
         rule.step(
             &mut pair,
             &mut self.memory,
-            Step { old_quantum: self.quantum, quantum, diagonal },
+            Requantization { old_quantum: self.quantum, quantum, diagonal },
         );
         self.q = Timed { start: now, terms: pair.q };
         self.p = Timed { start: now, terms: pair.p };
@@ -146,7 +146,7 @@ impl<T: Real, K: Rule> State<T, K> {
         let was_short_lived =
             core::mem::replace(&mut self.was_short_lived, age > 0.0 && age < SHORT_LIVED);
         let diagonal = if was_short_lived && self.was_short_lived { T::ZERO } else { diagonal };
-        let step = Step { old_quantum: self.quantum, quantum, diagonal };
+        let step = Requantization { old_quantum: self.quantum, quantum, diagonal };
         let distance = K::align(&mut pair, &mut self.memory, step).unwrap_or(quantum);
         self.q = Timed { start: now, terms: pair.q };
         self.p = Timed { start: now, terms: pair.p };

@@ -1,8 +1,8 @@
 //! Steps and refreshes of states.
 
-use super::owner::{Owner, Phase};
-use super::singular::Stopgap;
-use super::stiffness::Forgiven;
+use super::owner::{Continuity, Owner};
+use super::singular::Substitute;
+use super::stiffness::Damping;
 use super::view::{Shown, engine_readers};
 use super::{QssEngine, Rule, State};
 use crate::kernel::{Action, Cause, Change, clock, validity};
@@ -149,21 +149,22 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn expand_inline(&mut self, id: StateId) {
-        let (state, mut phase) = (&mut self.integrator.states.entries[id], Phase::Continuous);
+        let (state, mut continuity) =
+            (&mut self.integrator.states.entries[id], Continuity::Continuous);
         if Self::DERIVATIVES.open || Self::DIVIDES {
-            if state.phase == Phase::Bridging
+            if state.continuity == Continuity::Bridging
                 && state.p.start < self.kernel.run.clock.now
                 && self.kernel.run.clock.now < self.integrator.states.queue.get(id.0)
             {
                 return;
             }
-            phase = core::mem::replace(&mut state.phase, phase);
+            continuity = core::mem::replace(&mut state.continuity, continuity);
         }
         self.kernel.run.stats.evaluations += 1;
         let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
         if const { Self::DIVIDES }
             && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
-            && let Some(exact) = self.along_x(Owner::State(id), phase, series.terms[0])
+            && let Some(exact) = self.along_x(Owner::State(id), continuity, series.terms[0])
         {
             (series, shown) = (exact, Shown::Exact);
         }
@@ -189,7 +190,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             }
             let quantum = self.tolerance(id).wide();
             if const { Self::DERIVATIVES.open }
-                && phase == Phase::Jumped
+                && continuity == Continuity::Jumped
                 && let Some(bridge) =
                     self.late_bridge(Owner::State(id), quantum, time - self.kernel.run.clock.now)
             {
@@ -222,9 +223,9 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let state = &self.integrator.states[id];
         let (quantum, mut trust, wait) =
             (state.quantum.wide(), state.trust, step - self.kernel.run.clock.now);
-        let forgiven = || self.forgiven(id, wait, || M::curved_size(self, id).wide());
+        let damping = || self.damping(id, wait, || M::curved_size(self, id).wide());
         let (mut lasts, allowance) =
-            Forgiven::limit(forgiven, series, (K::N, Self::DERIVATIVES), quantum, wait);
+            Damping::limit(damping, series, (K::N, Self::DERIVATIVES), quantum, wait);
         if const { Self::DERIVATIVES.open } && series.open {
             lasts =
                 self.confirmed((Owner::State(id), shown), series, (lasts, allowance), &mut trust);
@@ -240,10 +241,10 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
         let State { mut trust, crawl, p, quantum, .. } = self.integrator.states[id];
         let old = (self.x(id)[1], p.start);
-        let stopgap = self.stopgap(Owner::State(id), slope, old, quantum.wide(), &mut trust);
+        let substitute = self.substitute(Owner::State(id), slope, old, quantum.wide(), &mut trust);
         let state = &mut self.integrator.states[id];
         (state.trust, state.refreshes) = (trust, true);
-        let Some(stopgap) = stopgap else {
+        let Some(substitute) = substitute else {
             self.kernel.run.fault.raise(
                 if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
                 Kind::State,
@@ -251,19 +252,19 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             );
             return self.kernel.run.clock.now;
         };
-        self.follow_stopgap(id, &stopgap)
+        self.follow_stopgap(id, &substitute)
     }
 
     #[cold]
-    fn follow_stopgap(&mut self, id: StateId, stopgap: &Stopgap<M::Real>) -> f64 {
+    fn follow_stopgap(&mut self, id: StateId, substitute: &Substitute<M::Real>) -> f64 {
         let state = &mut self.integrator.states[id];
-        state.follow(&Series::closed([stopgap.value]), self.kernel.run.clock.now);
+        state.follow(&Series::closed([substitute.value]), self.kernel.run.clock.now);
         let mut step = state.next_step(self.kernel.run.clock.max_step);
-        if stopgap.is_bridge {
-            (state.phase, step) = (Phase::Bridging, f64::INFINITY);
+        if substitute.is_bridge {
+            (state.continuity, step) = (Continuity::Bridging, f64::INFINITY);
         }
-        state.refreshes = stopgap.until < step;
-        stopgap.until.lesser(step)
+        state.refreshes = substitute.until < step;
+        substitute.until.lesser(step)
     }
 
     /// Gives each state that has jumped the true derivatives for its q, one order in each pass.

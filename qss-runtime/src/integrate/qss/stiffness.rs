@@ -1,8 +1,8 @@
-//! How far a state's stiffness forgives the terms that its series drops.
+//! How far a state's stiffness damps the terms that its series drops.
 //!
 //! An error in the slope of a stiff state moves it by that error over the stiffness, and does not
 //! add up. But it adds up in whatever integrates that state, and a loop can hand it back: states in
-//! a fast exchange are each stiff, and yet their sum forgets nothing. Nor is anything forgiven near
+//! a fast exchange are each stiff, and yet their sum forgets nothing. Nor is anything damped near
 //! the edge of a condition, where the next mode may not be stiff.
 
 use super::view::{Shown, engine_readers};
@@ -20,10 +20,10 @@ use crate::storage::Zeroed;
 const STIFF: f64 = 0.5;
 
 /// The allowance of a slope cut short at `order`, for a state with this quantum, and with this much
-/// of an error in its slope forgiven.
+/// of an error in its slope damped.
 #[inline(always)]
-fn allowance_of_slope(order: usize, quantum: f64, forgiven: f64) -> Allowance {
-    Allowance([DROPPED_SHARE * quantum * (order + 1) as f64, forgiven, 0.0, 0.0, 0.0])
+fn allowance_of_slope(order: usize, quantum: f64, damping: f64) -> Allowance {
+    Allowance([DROPPED_SHARE * quantum * (order + 1) as f64, damping, 0.0, 0.0, 0.0])
 }
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
@@ -39,12 +39,12 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// long. Nothing is gained if they are expanded again within `wait`, and that is below its time
     /// constant.
     #[inline(always)]
-    pub(super) fn forgiven(
+    pub(super) fn damping(
         &self,
         id: StateId,
         wait: f64,
         size: impl FnOnce() -> f64,
-    ) -> Option<Forgiven> {
+    ) -> Option<Damping> {
         if const { !K::IMPLICIT } || M::feedback(self.kernel.data(), id) == Feedback::Loop {
             return None;
         }
@@ -74,7 +74,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             _ => within_band
                 .lesser(DROPPED_SHARE * self.integrator.states[id].quantizer.relative() * size()),
         };
-        (slope > 0.0).then_some(Forgiven { slope, wait: clearance.wait })
+        (slope > 0.0).then_some(Damping { slope, wait: clearance.wait })
     }
 
     /// The time until a zero crossing is within its clearance of an edge.
@@ -97,18 +97,18 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
 /// An error in a slope that does no harm for a time.
 #[derive(Clone, Copy)]
-pub(crate) struct Forgiven {
+pub(crate) struct Damping {
     pub slope: f64,
     pub wait: f64,
 }
 
-impl Forgiven {
+impl Damping {
     /// How long a series lasts whose integral has this `quantum`, up to `wanted`, and the allowance
-    /// that it lasts by. A state that is forgiven hardly steps, so the errors of many refreshes add up
+    /// that it lasts by. A state that is damped hardly steps, so the errors of many refreshes add up
     /// in its readers, and each must be small.
     #[inline(always)]
     pub fn limit<T: Scalar>(
-        forgiven: impl FnOnce() -> Option<Self>,
+        damping: impl FnOnce() -> Option<Self>,
         series: &Series<T>,
         (order, extent): (usize, Extent),
         quantum: f64,
@@ -117,7 +117,7 @@ impl Forgiven {
         let limit = |allowance| validity::limit(series, order, extent, allowance).lesser(wanted);
         let plain = allowance_of_slope(order, quantum, 0.0);
         let lasts = limit(plain);
-        match (lasts < wanted || series.open).then(forgiven).flatten() {
+        match (lasts < wanted || series.open).then(damping).flatten() {
             Some(Self { slope, wait }) if wait > lasts => {
                 let allowance = allowance_of_slope(order, NEGLIGIBLE * quantum, slope);
                 (limit(allowance).lesser(wait), allowance)

@@ -4,7 +4,7 @@
 use core::any::TypeId;
 
 use crate::math::Scalar;
-use crate::math::lu::Shape;
+use crate::math::lu::Dimensions;
 #[cfg(feature = "sparse")]
 use crate::math::sparse::Sparse;
 use crate::model::{Data, Pattern, Tape};
@@ -32,8 +32,8 @@ pub enum Form {
 zeroed!(enum Form::Unknown);
 
 /// The room for the matrix of the model `G`.
-pub struct Room<G: Tape> {
-    layout: Layout,
+pub struct MatrixMemory<G: Tape> {
+    layout: Arrangement,
     entries: Each<G::Matrix, f64>,
     positions: Each<G::States, usize>,
     pivots: Each<G::States, usize>,
@@ -51,18 +51,18 @@ impl Clone for Own {
     }
 }
 
-owner!([G: Tape] Room<G> { layout, entries, positions, pivots, permuted, own });
+owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, own });
 
-pub struct Layout {
+pub struct Arrangement {
     form: Form,
-    shape: Shape,
+    shape: Dimensions,
     /// About the number of products that factoring and solving take.
     work: [f64; 2],
 }
 
-zeroed!([] Layout { form, shape, work });
+zeroed!([] Arrangement { form, shape, work });
 
-impl<G: Tape> Room<G> {
+impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
         self.layout.form
     }
@@ -87,7 +87,7 @@ impl<G: Tape> Room<G> {
 
 /// A matrix in its room.
 pub(crate) struct Matrix<'a> {
-    layout: &'a mut Layout,
+    layout: &'a mut Arrangement,
     entries: &'a mut [f64],
     /// The row and column of each state in a banded matrix.
     positions: &'a mut [usize],
@@ -129,18 +129,18 @@ impl Matrix<'_> {
         } else {
             folded
         };
-        let (dense, room) = (Shape::dense(self.positions.len()), self.entries.len());
+        let (dense, room) = (Dimensions::dense(self.positions.len()), self.entries.len());
         let (form, shape) = match () {
             () if band.len() <= room && 2 * band.len() < dense.len() => (Form::Banded, band),
             () if dense.len() <= room => (Form::Dense, dense),
             () if band.len() <= room => (Form::Banded, band),
             () => (Form::Sparse, dense),
         };
-        *self.layout = Layout { form, shape, work: [shape.work(), shape.len() as f64] };
+        *self.layout = Arrangement { form, shape, work: [shape.work(), shape.len() as f64] };
     }
 
     /// Gives each state its position, and returns the shape that the matrix then has.
-    fn arrange(&mut self, pattern: &Pattern, folds: bool, jacobian: Entries) -> Shape {
+    fn arrange(&mut self, pattern: &Pattern, folds: bool, jacobian: Entries) -> Dimensions {
         const UNPLACED: usize = usize::MAX;
         const IN_BORDER: usize = usize::MAX - 1;
         let (Pattern { arrays, border, .. }, positions) = (*pattern, &mut *self.positions);
@@ -168,7 +168,7 @@ impl Matrix<'_> {
         }
         let in_border = positions.iter_mut().filter(|position| **position == IN_BORDER);
         in_border.zip(inner..).for_each(|(position, next)| *position = next);
-        let mut shape = Shape { inner, border: positions.len() - inner, lower: 0, upper: 0 };
+        let mut shape = Dimensions { inner, border: positions.len() - inner, lower: 0, upper: 0 };
         jacobian(&mut |row, column, _| {
             let (row, column) = (positions[row], positions[column]);
             if row.max(column) < inner {
@@ -189,7 +189,7 @@ impl Matrix<'_> {
         entries.fill(0.0);
         (0..size).for_each(|k| entries[k * size + k] = shift);
         jacobian(&mut |row, column, value| entries[row * size + column] -= usable(value));
-        Shape::dense(size).factor(entries, self.pivots, 0.0)
+        Dimensions::dense(size).factor(entries, self.pivots, 0.0)
     }
 
     #[inline(never)]
@@ -216,7 +216,7 @@ impl Matrix<'_> {
     #[inline(always)]
     pub fn solve(&mut self, x: &mut [f64]) {
         match self.layout.form {
-            Form::Dense => Shape::dense(x.len()).solve(self.entries, self.pivots, x),
+            Form::Dense => Dimensions::dense(x.len()).solve(self.entries, self.pivots, x),
             _ => self.solve_large(x),
         }
     }

@@ -9,7 +9,7 @@
 mod matrix;
 mod tableau;
 
-use super::control::{Sheet, root};
+use super::control::{Workspace, root};
 use super::group::{Phase, Step};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
 use super::system::{END_ROW, Field, NUDGED_ROW};
@@ -20,7 +20,7 @@ use crate::math::vectors::{self, Block, Greatest, in_blocks};
 use crate::math::{Scalar, UNROLLS, scattered};
 use crate::model::Tape;
 use crate::storage::{Each, owner};
-use matrix::{Form, Matrix, Room};
+use matrix::{Form, Matrix, MatrixMemory};
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
 /// The power of the step that the error of the dense output goes by.
@@ -49,7 +49,7 @@ const SCRATCH: usize = STAGES + 3;
 /// The memory of the method, for groups like the model `G`.
 pub struct Rodas5p<G: Tape> {
     rows: Each<G::States, [f64; SCRATCH + 1]>,
-    room: Room<G>,
+    room: MatrixMemory<G>,
 }
 
 owner!([G: Tape] Rodas5p<G> { rows, room });
@@ -62,9 +62,9 @@ impl<G: Tape> Rodas5p<G> {
 
     #[inline(always)]
     fn at<'a, 's>(&'a mut self, point: &'a mut Point<'s>) -> Rosenbrock<'a, 's> {
-        let Point { sheet, field, cost, .. } = point;
+        let Point { workspace, field, cost, .. } = point;
         Rosenbrock {
-            sheet,
+            workspace,
             source: field,
             rows: self.rows.as_mut().as_flattened_mut(),
             matrix: self.room.lend(),
@@ -89,7 +89,7 @@ impl<G: Tape> Stepper for Rodas5p<G> {
 
 /// The method at the start of a step.
 struct Rosenbrock<'a, 's> {
-    sheet: &'a mut Sheet<'s, 1>,
+    workspace: &'a mut Workspace<'s, 1>,
     source: &'a Field<'s>,
     rows: &'a mut [f64],
     matrix: Matrix<'a>,
@@ -100,23 +100,24 @@ impl Rosenbrock<'_, '_> {
     /// Evaluates the equations at the start, and their derivatives by the time.
     #[inline(never)]
     fn prepare(&mut self) -> Option<Price> {
-        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), &mut *self);
-        sheet.scale = Block([1.0]);
-        sheet.expand_orders(*source, 0..1);
-        rows[VALUES * len..RATES * len].copy_from_slice(&sheet.states[..2 * len]);
-        if sheet.differentiate_by_time(source) {
+        let (len, Self { workspace, source, rows, matrix, .. }) =
+            (self.workspace.len(), &mut *self);
+        workspace.scale = Block([1.0]);
+        workspace.expand_orders(*source, 0..1);
+        rows[VALUES * len..RATES * len].copy_from_slice(&workspace.states[..2 * len]);
+        if workspace.differentiate_by_time(source) {
             let rates = rows[RATES * len..SCRATCH * len].iter_mut();
-            rates.zip(sheet.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
+            rates.zip(workspace.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
         }
         let can_factor =
-            matrix.prepare(&source.system.pattern()?, &|entry| sheet.jacobian(source, entry));
+            matrix.prepare(&source.system.pattern()?, &|entry| workspace.jacobian(source, entry));
         can_factor.then(|| Price { cost: self.price(), is_uncertain: self.matrix.is_sparse() })
     }
 
     /// The cost of an attempt, in coefficients of a series.
     fn price(&self) -> f64 {
         let ([factoring, solving], stages) = (self.matrix.work(), (STAGES + 1) as f64);
-        let (states, columns) = (self.sheet.len() as f64, self.sheet.layout.width as f64);
+        let (states, columns) = (self.workspace.len() as f64, self.workspace.layout.width as f64);
         0.25 * factoring
             + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
     }
@@ -124,18 +125,18 @@ impl Rosenbrock<'_, '_> {
     /// Unless it persists, it leaves a fast mode that has yet to die away to series.
     #[inline(never)]
     fn step(&mut self, Wish { mut length, least, persists, .. }: Wish) -> Option<Accepted> {
-        let (start, len) = (self.sheet.start.0[0], self.sheet.len());
+        let (start, len) = (self.workspace.start.0[0], self.workspace.len());
         let slopes = &self.rows[SLOPES * len..SCRATCH * len];
         if !slopes.iter().all(|slope| slope.finite()) || slopes.iter().all(|&slope| slope == 0.0) {
             return None;
         }
-        length = length.greater(least).lesser(self.sheet.max_step).lesser(LONGEST);
+        length = length.greater(least).lesser(self.workspace.max_step).lesser(LONGEST);
         for rejections in 0.. {
             let is_least = length <= least;
             length = start + length - start;
             let [at_end, between] = self.attempt(length, true);
             let mut error = at_end.greater(between);
-            if error <= 1.0 && self.sheet.is_curved() {
+            if error <= 1.0 && self.workspace.is_curved() {
                 error = error.greater(self.error_of_matrix(length));
             }
             if error <= 1.0 {
@@ -144,14 +145,14 @@ impl Rosenbrock<'_, '_> {
             let factor = SAFETY * root(error, ORDER);
             if error <= 1.0 {
                 let next = length * factor.lesser(if rejections == 0 { GROWTH } else { 1.0 });
-                let span = self.sheet.hold(self.source)?;
+                let span = self.workspace.hold(self.source)?;
                 let step = Step { phase: Phase::Sampled, span, scale: length };
                 // What has cut this step short is likely to cut the next one too.
                 let next =
                     if span < 1.0 { next.lesser(CAUTIOUS_GROWTH * span * length) } else { next };
                 return Some(Accepted { step, next });
             }
-            if rejections == 0 && self.sheet.is_stuck_on_a_pole(self.source) {
+            if rejections == 0 && self.workspace.is_stuck_on_a_pole(self.source) {
                 break;
             }
             let rings = at_end <= 1.0 && error > RINGING * at_end;
@@ -169,22 +170,22 @@ impl Rosenbrock<'_, '_> {
     /// a tolerance. Newton's method then makes no headway at the end, and its second correction shows
     /// how many it would take.
     fn error_of_matrix(&mut self, length: f64) -> f64 {
-        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), self);
+        let (len, Self { workspace, source, rows, matrix, .. }) = (self.workspace.len(), self);
         let (stages, rest) = rows.split_at_mut(STAGES * len);
         let (values, weights) = (&rest[..len], &rest[(SCRATCH - VALUES) * len..]);
         let (first, rest) = stages[len..].split_at_mut(len);
         let (second, defect) = rest.split_at_mut(len);
         first.fill(0.0);
         for is_first in [true, false] {
-            let terms = &sheet.states[len..];
+            let terms = &workspace.states[len..];
             combine(
-                &mut sheet.probe[..len],
+                &mut workspace.probe[..len],
                 (&[1.0; QUARTIC], terms),
                 1.0,
                 [(1.0, values), (1.0, first)],
             );
-            sheet.evaluate(*source, sheet.start + length, END_ROW, None);
-            let (terms, slopes) = (&sheet.states[len..], &sheet.probe[len..]);
+            workspace.evaluate(*source, workspace.start + length, END_ROW, None);
+            let (terms, slopes) = (&workspace.states[len..], &workspace.probe[len..]);
             combine(
                 second,
                 (&[1.0, 2.0, 3.0, 4.0], terms),
@@ -199,7 +200,7 @@ impl Rosenbrock<'_, '_> {
                 first.copy_from_slice(second);
             }
         }
-        sheet.passes = sheet.passes + 2.0;
+        workspace.passes = workspace.passes + 2.0;
         for (at, rest) in second.iter_mut().enumerate() {
             *rest = (first[at] * *rest / (first[at] - *rest))
                 .abs()
@@ -211,35 +212,36 @@ impl Rosenbrock<'_, '_> {
     /// Traces the tape along a step that has passed, and gives the error of its signals and divisors
     /// over what they may have. A steep branch or a pole can be far narrower than the tolerance.
     fn error_near_edges(&mut self, length: f64) -> f64 {
-        let (len, Self { sheet, source, rows, matrix, .. }) = (self.sheet.len(), self);
-        if sheet.has_edges() {
+        let (len, Self { workspace, source, rows, matrix, .. }) = (self.workspace.len(), self);
+        if workspace.has_edges() {
             // This is as far as an error that the slopes may have would move the states.
             let (error, slack) = rows[..2 * len].split_at_mut(len);
             for (at, slack) in slack.iter_mut().enumerate() {
-                let tolerance = sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
+                let tolerance =
+                    workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0];
                 *slack = tolerance * scattered(at) / (GAMMA * length);
             }
             matrix.solve(slack);
-            sheet.differentiate(*source, error, END_ROW);
-            sheet.differentiate(*source, slack, NUDGED_ROW);
+            workspace.differentiate(*source, error, END_ROW);
+            workspace.differentiate(*source, slack, NUDGED_ROW);
         }
-        sheet.scale = Block([length]);
-        sheet.trace(*source);
-        if sheet.has_edges() { sheet.error_near_edges() } else { 0.0 }
+        workspace.scale = Block([length]);
+        workspace.trace(*source);
+        if workspace.has_edges() { workspace.error_near_edges() } else { 0.0 }
     }
 
     #[cold]
     fn skip_transient(&mut self) -> Option<Step> {
         self.prepare()?;
-        let (start, len) = (self.sheet.start.0[0], self.sheet.len());
+        let (start, len) = (self.workspace.start.0[0], self.workspace.len());
         let length = start + Gap::Fleeting.at(start) - start;
         // A mode that grows would be damped just the same.
         let is_damped = self.attempt(length, false)[0] <= 1.0
             && (0..len).all(|at| {
-                (self.sheet.probe[len + at] * length).abs()
+                (self.workspace.probe[len + at] * length).abs()
                     <= self.tolerance(at) + (self.rows[SLOPES * len + at] * length * 0.5).abs()
             });
-        let states = &mut *self.sheet.states;
+        let states = &mut *self.workspace.states;
         for at in 0..len {
             states[len + at] = (1..=QUARTIC).map(|k| states[k * len + at]).sum();
         }
@@ -249,16 +251,16 @@ impl Rosenbrock<'_, '_> {
 
     #[inline(always)]
     fn tolerance(&self, at: usize) -> f64 {
-        self.sheet.tolerances.of_states(at, Block([self.sheet.states[at]])).0[0]
+        self.workspace.tolerances.of_states(at, Block([self.workspace.states[at]])).0[0]
     }
 
     /// Gives the states the quartic of a step, and returns its error over the tolerance: at its end,
     /// and, if that passes and it `is_dense`, at its middle. The first row is then the error there.
     #[inline(never)]
     fn attempt(&mut self, length: f64, is_dense: bool) -> [f64; 2] {
-        (*self.cost, self.sheet.scale) = (*self.cost + self.price(), Block([1.0]));
+        (*self.cost, self.workspace.scale) = (*self.cost + self.price(), Block([1.0]));
         // Short loops cost more than their bodies.
-        match self.sheet.len() {
+        match self.workspace.len() {
             len if !UNROLLS => self.attempt_for(len, length, is_dense),
             0 => [0.0; 2],
             1 => self.attempt_for(1, length, is_dense),
@@ -274,16 +276,17 @@ impl Rosenbrock<'_, '_> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn attempt_for(&mut self, len: usize, length: f64, is_dense: bool) -> [f64; 2] {
-        let Self { sheet, source, matrix, .. } = self;
-        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| sheet.jacobian(*source, entry)) {
+        let Self { workspace, source, matrix, .. } = self;
+        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| workspace.jacobian(*source, entry))
+        {
             return [f64::INFINITY, 0.0];
         }
         let (stages, rest) = self.rows[..(SCRATCH + 1) * len].split_at_mut(STAGES * len);
         let (values, rest) = rest.split_at_mut(len);
         let (slopes, rest) = rest.split_at_mut(len);
         let (rates, weights) = rest.split_at_mut(len);
-        let (unknowns, end_row) = (sheet.unknowns(), END_ROW * sheet.tape().width);
-        sheet.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
+        let (unknowns, end_row) = (workspace.unknowns(), END_ROW * workspace.tape().width);
+        workspace.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
         let over = 1.0 / length;
         each_stage(
             len <= FEW,
@@ -292,14 +295,14 @@ impl Rosenbrock<'_, '_> {
                 let (known, own) = stages[..(i + 1) * len].split_at_mut(i * len);
                 if i > 0 {
                     combine(
-                        &mut sheet.probe[..len],
+                        &mut workspace.probe[..len],
                         (&POINTS[i][..i], known),
                         1.0,
                         [(1.0, values)],
                     );
-                    sheet.evaluate(*source, sheet.start + TIMES[i] * length, END_ROW, None);
+                    workspace.evaluate(*source, workspace.start + TIMES[i] * length, END_ROW, None);
                 }
-                let slopes = if i > 0 { &sheet.probe[len..2 * len] } else { &*slopes };
+                let slopes = if i > 0 { &workspace.probe[len..2 * len] } else { &*slopes };
                 combine(
                     own,
                     (&CARRIED[i][..i], known),
@@ -309,17 +312,17 @@ impl Rosenbrock<'_, '_> {
                 matrix.solve(&mut own[..len]);
             },
         );
-        sheet.passes = sheet.passes + STAGES as f64;
+        workspace.passes = workspace.passes + STAGES as f64;
 
         let (last, terms) =
-            (&stages[(STAGES - 1) * len..], &mut sheet.states[len..(QUARTIC + 1) * len]);
+            (&stages[(STAGES - 1) * len..], &mut workspace.states[len..(QUARTIC + 1) * len]);
         combine(&mut terms[..len], (&POINTS[STAGES - 1], stages), 1.0, [(1.0, last)]);
-        let (rel, abs) = (&sheet.tolerances.rel[..len], &sheet.tolerances.abs[..len]);
+        let (rel, abs) = (&workspace.tolerances.rel[..len], &workspace.tolerances.abs[..len]);
         for at in 0..len {
             // Growth by more than this is no reason to allow more error.
             let end = (values[at] + terms[at]).abs();
             let size = end.lesser(GROWTH * values[at].abs()).greater(values[at].abs());
-            weights[at] = if end <= sheet.largest {
+            weights[at] = if end <= workspace.largest {
                 1.0 / (rel[at] * size).greater(abs[at])
             } else {
                 f64::NAN
@@ -340,14 +343,14 @@ impl Rosenbrock<'_, '_> {
 
         // What the defect does to a stiff state is far less than its integral, and the matrix knows how much.
         combine(
-            &mut sheet.probe[..len],
+            &mut workspace.probe[..len],
             (&[0.5, 0.25, 0.125, 0.0625], terms),
             1.0,
             [(1.0, values)],
         );
-        sheet.evaluate(*source, sheet.start + 0.5 * length, END_ROW, None);
-        let (defect, terms) = (&mut stages[..len], &sheet.states[len..]);
-        combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &sheet.probe[len..])]);
+        workspace.evaluate(*source, workspace.start + 0.5 * length, END_ROW, None);
+        let (defect, terms) = (&mut stages[..len], &workspace.states[len..]);
+        combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &workspace.probe[len..])]);
         matrix.solve(defect);
         [at_end, largest(defect, weights)]
     }

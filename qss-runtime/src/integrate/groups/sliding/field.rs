@@ -5,7 +5,7 @@
 
 use core::cell::RefCell;
 
-use crate::integrate::groups::control::{Sheet, root};
+use crate::integrate::groups::control::{Workspace, root};
 use crate::integrate::groups::group::{Past, Phase, Step};
 use crate::integrate::groups::stepper::{Point, Stepper, Wish};
 use crate::integrate::groups::system::{END_ROW, Entry, Field, Passes, Request, Sides, System};
@@ -68,12 +68,14 @@ impl<'a> Filippov<'a> {
     /// That on the first `count` surfaces of some `buffers`.
     pub fn new(
         source: &'a Field<'a>,
-        sheet: &Sheet<'a, 1>,
+        workspace: &Workspace<'a, 1>,
         buffers: Buffers<'a>,
         count: usize,
     ) -> Self {
-        let (Buffers { far, on, probe, gaps, owners, surfaces, .. }, &Sheet { layout, degree, .. }) =
-            (buffers, sheet);
+        let (
+            Buffers { far, on, probe, gaps, owners, surfaces, .. },
+            &Workspace { layout, degree, .. },
+        ) = (buffers, workspace);
         Self(RefCell::new((
             Mix { source, layout, degree, far, on, gaps, owners, surfaces: &mut surfaces[..count] },
             probe,
@@ -113,8 +115,8 @@ impl System for Filippov<'_> {
         tape[..width].copy_from_slice(&probe_tape[..width]);
     }
 
-    fn plain_step(&self, frame: &Frame, sheet: &mut Sheet<1>, shortest: f64) -> f64 {
-        sheet.plain_step_of(&Field { system: self, frame: *frame }, shortest)
+    fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
+        workspace.plain_step_of(&Field { system: self, frame: *frame }, shortest)
     }
 
     /// The shares have no derivatives by the states, so a slide takes explicit steps.
@@ -227,30 +229,33 @@ impl Mix<'_> {
 
     /// Finds the surface of each state, by taking the far side of half of them for each bit of their
     /// numbers. Fails if an equation switches at two.
-    fn assign(&mut self, sheet: &mut Sheet<1>) -> bool {
+    fn assign(&mut self, workspace: &mut Workspace<1>) -> bool {
         self.owners.fill([0; 2]);
         let [_, .., Surface { number: last, .. }] = *self.surfaces else { return true };
         let (len, source) = (self.owners.len(), self.source);
         // At the states themselves, two sides may agree by chance.
-        sheet.nudge(source);
-        let slopes_on = |sheet: &mut Sheet<1>, sides| {
-            let (unknowns, first) = (sheet.unknowns(), END_ROW * sheet.tape().width);
-            sheet.tape[first..][unknowns.clone()].copy_from_slice(&sheet.guesses[..unknowns.len()]);
-            let time = sheet.start + Gap::Fleeting.at(sheet.start.0[0]);
-            let request = Request { time, sides, ..sheet.request(0..1) };
-            source.run(sheet.probe, &mut sheet.tape[first..], &request);
+        workspace.nudge(source);
+        let slopes_on = |workspace: &mut Workspace<1>, sides| {
+            let (unknowns, first) = (workspace.unknowns(), END_ROW * workspace.tape().width);
+            workspace.tape[first..][unknowns.clone()]
+                .copy_from_slice(&workspace.guesses[..unknowns.len()]);
+            let time = workspace.start + Gap::Fleeting.at(workspace.start.0[0]);
+            let request = Request { time, sides, ..workspace.request(0..1) };
+            source.run(workspace.probe, &mut workspace.tape[first..], &request);
         };
         for (row, sides) in [Sides::NEAR, Sides::FAR].into_iter().enumerate() {
-            slopes_on(sheet, sides);
-            self.gaps[row * len..][..len].copy_from_slice(&sheet.probe[len..]);
+            slopes_on(workspace, sides);
+            self.gaps[row * len..][..len].copy_from_slice(&workspace.probe[len..]);
         }
         let (near, far, every) =
             (&self.gaps[..len], &self.gaps[len..], u32::MAX >> last.leading_zeros());
         for mask in (0..=last.ilog2()).map(|bit| 1 << bit) {
             for (half, bits) in [mask, 0].into_iter().enumerate() {
-                slopes_on(sheet, Sides::Beside { mask, bits });
-                for (at, &slope) in
-                    sheet.probe[len..].iter().enumerate().filter(|&(at, &slope)| slope != near[at])
+                slopes_on(workspace, Sides::Beside { mask, bits });
+                for (at, &slope) in workspace.probe[len..]
+                    .iter()
+                    .enumerate()
+                    .filter(|&(at, &slope)| slope != near[at])
                 {
                     if slope != far[at] {
                         return false;
@@ -268,22 +273,24 @@ impl Mix<'_> {
     }
 
     /// Whether each signal answers to the states of its own surface alone. The first slopes are spoiled.
-    fn are_apart(&self, sheet: &mut Sheet<1>) -> bool {
+    fn are_apart(&self, workspace: &mut Workspace<1>) -> bool {
         let (len, width, weight) =
-            (sheet.len(), sheet.tape().width, |surface: &Surface| scattered(surface.column));
-        self.shift(&mut sheet.states[len..], 0, weight);
-        let request = sheet.request(0..1);
-        self.signals(1, sheet.states, sheet.tape, &request);
+            (workspace.len(), workspace.tape().width, |surface: &Surface| {
+                scattered(surface.column)
+            });
+        self.shift(&mut workspace.states[len..], 0, weight);
+        let request = workspace.request(0..1);
+        self.signals(1, workspace.states, workspace.tape, &request);
         self.surfaces.iter().all(|surface| {
-            (sheet.tape[width + surface.column] / surface.pushes[0] - weight(surface)).abs()
+            (workspace.tape[width + surface.column] / surface.pushes[0] - weight(surface)).abs()
                 <= AGREEMENT
         })
     }
 
     /// `span`, or less by the rules for the arguments of the far sides.
-    fn within_far_arguments(&mut self, sheet: &mut Sheet<1>, span: f64) -> f64 {
-        let least = sheet.ticks(Gap::Fleeting).0[0];
-        let far = Sheet { tape: self.far, ..sheet.reborrow() };
+    fn within_far_arguments(&mut self, workspace: &mut Workspace<1>, span: f64) -> f64 {
+        let least = workspace.ticks(Gap::Fleeting).0[0];
+        let far = Workspace { tape: self.far, ..workspace.reborrow() };
         let mut span = far.within_features(Block([span]));
         while span.0[0] > least && far.risks(span).0[0] != 0.0 {
             span = span * 0.5;
@@ -300,38 +307,38 @@ impl Filippov<'_> {
     /// `is_switch` tells whether the equations read the mode of a slot.
     pub fn step(
         &self,
-        sheet: &mut Sheet<1>,
+        workspace: &mut Workspace<1>,
         past: Past,
         projects: bool,
         is_switch: &dyn Fn(usize) -> bool,
     ) -> Result<Step, Leave> {
         let any = || Leave(self.0.borrow().0.surfaces[0].number);
-        if !self.0.borrow_mut().0.assign(sheet) {
+        if !self.0.borrow_mut().0.assign(workspace) {
             return Err(any());
         }
         let field = Field { system: self, frame: self.0.borrow().0.source.frame };
-        sheet.expand_orders(&field, 0..1);
-        self.check(sheet, projects, is_switch)?;
+        workspace.expand_orders(&field, 0..1);
+        self.check(workspace, projects, is_switch)?;
         let mut point =
-            Point { sheet: sheet.reborrow(), field: Field { ..field }, past, cost: 0.0 };
+            Point { workspace: workspace.reborrow(), field: Field { ..field }, past, cost: 0.0 };
         let accepted = Taylor { is_brief: false }.step(&mut point, Wish::default());
-        (sheet.scale, sheet.passes) = (point.sheet.scale, point.sheet.passes);
+        (workspace.scale, workspace.passes) = (point.workspace.scale, point.workspace.passes);
         let step = accepted.ok_or_else(any)?.step;
         match step.phase {
             Phase::Rest => return Ok(step),
             Phase::Series => {}
             _ => return Err(any()),
         }
-        let span = self.within_shares(sheet, step.span)?;
-        sheet.note_end(&field, span);
+        let span = self.within_shares(workspace, step.span)?;
+        workspace.note_end(&field, span);
         Ok(Step { span, ..step })
     }
 
     /// `span`, or less so that the far sides and the shares hold, and the slide does not end before it.
-    fn within_shares(&self, sheet: &mut Sheet<1>, span: f64) -> Result<f64, Leave> {
-        let (mix, shortest) = (&mut self.0.borrow_mut().0, sheet.ticks(Gap::Fleeting).0[0]);
-        let (degree, accuracy) = (sheet.degree, sheet.tolerances.of_unknowns.relative);
-        let mut span = mix.within_far_arguments(sheet, span.lesser(f64::MAX));
+    fn within_shares(&self, workspace: &mut Workspace<1>, span: f64) -> Result<f64, Leave> {
+        let (mix, shortest) = (&mut self.0.borrow_mut().0, workspace.ticks(Gap::Fleeting).0[0]);
+        let (degree, accuracy) = (workspace.degree, workspace.tolerances.of_unknowns.relative);
+        let mut span = mix.within_far_arguments(workspace, span.lesser(f64::MAX));
         for surface in mix.surfaces.iter() {
             for k in [degree - 2, degree - 1] {
                 span = span.lesser(root(surface.shares[k].abs().lesser(f64::MAX) / accuracy, k));
@@ -353,7 +360,7 @@ impl Filippov<'_> {
     /// Whether both sides push towards each surface, and one share for each is all that is unknown.
     fn check(
         &self,
-        sheet: &mut Sheet<1>,
+        workspace: &mut Workspace<1>,
         projects: bool,
         is_switch: &dyn Fn(usize) -> bool,
     ) -> Result<(), Leave> {
@@ -367,32 +374,34 @@ impl Filippov<'_> {
             return Err(Leave(surface.number));
         }
         // A switch whose signal jumps at a surface would need a mode of its own on each side.
-        let jumps = sheet.layout.signals.iter().any(|signals| {
+        let jumps = workspace.layout.signals.iter().any(|signals| {
             (0..signals.len).any(|at| {
-                let (near, far) = (sheet.tape[signals.column + at], mix.far[signals.column + at]);
+                let (near, far) =
+                    (workspace.tape[signals.column + at], mix.far[signals.column + at]);
                 far != 0.0 && near != far && is_switch(signals.first + at)
             })
         });
-        if jumps || (mix.surfaces.len() > 1 && !mix.are_apart(sheet)) {
+        if jumps || (mix.surfaces.len() > 1 && !mix.are_apart(workspace)) {
             return Err(Leave(mix.surfaces[0].number));
         }
-        let len = sheet.len();
+        let len = workspace.len();
         let weight =
-            |surface: &Surface| (surface.edge - sheet.tape[surface.column]) / surface.pushes[0];
-        sheet.probe[..len].fill(0.0);
-        mix.shift(sheet.probe, 0, weight);
+            |surface: &Surface| (surface.edge - workspace.tape[surface.column]) / surface.pushes[0];
+        workspace.probe[..len].fill(0.0);
+        mix.shift(workspace.probe, 0, weight);
         let is_far = |&at: &usize| {
-            !(sheet.probe[at].abs()
-                <= FURTHEST * sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0])
+            !(workspace.probe[at].abs()
+                <= FURTHEST
+                    * workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0])
         };
         // A switch is a few roundings late, however fine the tolerance.
         let is_off =
-            |surface: &&Surface| !(weight(surface).abs() <= sheet.ticks(Gap::Fleeting).0[0]);
+            |surface: &&Surface| !(weight(surface).abs() <= workspace.ticks(Gap::Fleeting).0[0]);
         let owner = |at: usize| mix.surfaces.get(mix.owners[at][0] as usize);
         if let Some(surface) = (0..len).filter(is_far).filter_map(owner).find(is_off) {
             return Err(Leave(surface.number));
         }
-        (0..len).filter(|_| projects).for_each(|at| sheet.states[at] += sheet.probe[at]);
+        (0..len).filter(|_| projects).for_each(|at| workspace.states[at] += workspace.probe[at]);
         Ok(())
     }
 }

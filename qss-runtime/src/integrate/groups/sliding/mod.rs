@@ -8,7 +8,7 @@ mod field;
 mod pinning;
 
 use super::group::{Phase, Step};
-use super::outlook::Outlook;
+use super::signal_series::SignalSeries;
 use super::signals::Traced;
 use super::system::TAPE_ROWS;
 use super::{Driver, GroupId};
@@ -151,14 +151,14 @@ fn step(
     }
     let (any, cells) = (buffers.surfaces[0].number, point.cells());
     let is_switch = |slot: usize| kernel.crossings[slots.of(group, slot)].is_switch();
-    let step = Filippov::new(&point.field, &point.sheet, buffers, count).step(
-        &mut point.sheet,
+    let step = Filippov::new(&point.field, &point.workspace, buffers, count).step(
+        &mut point.workspace,
         point.past,
         projects,
         &is_switch,
     );
     // Each pass is made on the surfaces and on both their sides.
-    let passes = 3.0 * point.sheet.passes.0[0];
+    let passes = 3.0 * point.workspace.passes.0[0];
     driver.count(kernel, passes, (driver.common.degree as f64 + passes) * cells);
     let step = if step.is_ok() && driver.splits_a_condition(kernel, group) {
         Err(Leave(any))
@@ -203,7 +203,7 @@ fn plan(
     if progress.phase != Phase::Series {
         return f64::INFINITY;
     }
-    let Outlook { tape, degree, span } = driver.outlook(group);
+    let SignalSeries { tape, degree, span } = driver.signal_series(group);
     let mut series = tape.polynomial(column, degree);
     series.terms[0] = gap;
     let leave = |heading: f64| series.beyond(heading, heading * room).first_rise(span.0[0]);

@@ -119,31 +119,33 @@ impl Trial<'_, '_, '_> {
         self.driver.interrupt(self.group, self.kernel.now());
         let slopes = self.driver.len..2 * self.driver.len;
         let (point, _, lender) = self.driver.point(self.kernel, self.group);
-        lender.lend().slopes.copy_from_slice(&point.sheet.states[slopes.clone()]);
+        lender.lend().slopes.copy_from_slice(&point.workspace.states[slopes.clone()]);
         let outcome = work(self);
         let (point, _, lender) = self.driver.point(self.kernel, self.group);
-        point.sheet.states[slopes].copy_from_slice(lender.lend().slopes);
+        point.workspace.states[slopes].copy_from_slice(lender.lend().slopes);
         outcome
     }
 
     /// Leaves the [`Slopes`] of the signals that these `sides` read in the rows 1 and 2 of the tape.
     fn nudge(&mut self, sides: Sides) {
         let (mut point, ..) = self.driver.point(self.kernel, self.group);
-        let sheet = &mut point.sheet;
-        let (len, width, first) = (sheet.len(), sheet.layout.width, sheet.layout.signals[0].column);
-        let (unknowns, scale) = (sheet.unknowns(), sheet.scale);
-        sheet.tape[unknowns.clone()].copy_from_slice(&sheet.guesses[..unknowns.len()]);
+        let workspace = &mut point.workspace;
+        let (len, width, first) =
+            (workspace.len(), workspace.layout.width, workspace.layout.signals[0].column);
+        let (unknowns, scale) = (workspace.unknowns(), workspace.scale);
+        workspace.tape[unknowns.clone()].copy_from_slice(&workspace.guesses[..unknowns.len()]);
         // Time moves in one of the directions. The slopes of the first are kept a row further on.
         for (direction, share) in
-            [sheet.tolerances.of_unknowns.relative, 0.0].into_iter().enumerate()
+            [workspace.tolerances.of_unknowns.relative, 0.0].into_iter().enumerate()
         {
             for at in 0..len {
-                let tolerance = sheet.tolerances.of_states(at, Block([sheet.states[at]])).0[0];
-                sheet.states[len + at] = tolerance * scattered(2 * at + direction);
+                let tolerance =
+                    workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0];
+                workspace.states[len + at] = tolerance * scattered(2 * at + direction);
             }
-            sheet.scale = scale * share;
-            sheet.tape.copy_within(width + first..2 * width, 2 * width + first);
-            sheet.along(&point.field, 0..2, sides);
+            workspace.scale = scale * share;
+            workspace.tape.copy_within(width + first..2 * width, 2 * width + first);
+            workspace.along(&point.field, 0..2, sides);
         }
     }
 

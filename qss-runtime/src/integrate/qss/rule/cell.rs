@@ -4,7 +4,7 @@
 //! asks for a second change, an equilibrium lies between the two, and x is held still until its
 //! right-hand side is next evaluated.
 
-use super::{Pair, Step};
+use super::{Pair, Requantization};
 use crate::integrate::qss::Rule;
 use crate::math::Scalar;
 use crate::model::MAX_ORDER;
@@ -60,11 +60,15 @@ impl<const IS_CENTRED: bool> Rule for Cell<IS_CENTRED> {
     type Memory<T: Scalar> = Ends<T>;
 
     #[inline(always)]
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, cell: &mut Ends<T>, at: Step<T>) {
+    fn step<T: Scalar>(&self, pair: &mut Pair<T>, cell: &mut Ends<T>, at: Requantization<T>) {
         step(Self::BAND, pair, cell, at.quantum);
     }
 
-    fn align<T: Scalar>(pair: &mut Pair<T>, cell: &mut Ends<T>, at: Step<T>) -> Option<T> {
+    fn align<T: Scalar>(
+        pair: &mut Pair<T>,
+        cell: &mut Ends<T>,
+        at: Requantization<T>,
+    ) -> Option<T> {
         pair.copy_x(1);
         *cell = [-at.quantum, at.quantum, T::ZERO];
         None

@@ -1,6 +1,6 @@
 //! The methods that set q to x at each step.
 
-use super::{Pair, Step};
+use super::{Pair, Requantization};
 use crate::integrate::qss::Rule;
 use crate::math::Scalar;
 use crate::model::MAX_ORDER;
@@ -16,7 +16,7 @@ impl<const ORDER: usize> Rule for Explicit<ORDER> {
     type Memory<T: Scalar> = ();
 
     #[inline(always)]
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, (): &mut (), step: Step<T>) {
+    fn step<T: Scalar>(&self, pair: &mut Pair<T>, (): &mut (), step: Requantization<T>) {
         if ORDER == 1 {
             pair.snap(step.old_quantum.copysign(pair.p[0]), step.old_quantum);
         }
@@ -36,7 +36,12 @@ impl Rule for Perturbed {
     type Memory<T: Scalar> = [T; 2];
 
     #[inline(always)]
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, [centre, area]: &mut [T; 2], step: Step<T>) {
+    fn step<T: Scalar>(
+        &self,
+        pair: &mut Pair<T>,
+        [centre, area]: &mut [T; 2],
+        step: Requantization<T>,
+    ) {
         pair.snap(*centre + step.old_quantum.copysign(pair.p[0] - *centre), step.old_quantum);
         *centre = -step.quantum * area.sign();
         pair.move_q(pair.p[0] - *centre);

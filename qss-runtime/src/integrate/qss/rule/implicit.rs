@@ -6,7 +6,7 @@
 //! is a quantum, and `z` is the rate that gives the right `r`. When a constant gap within the
 //! quantum gives it, the state is in equilibrium and no step follows.
 
-use super::{Pair, Step};
+use super::{Pair, Requantization};
 use crate::integrate::qss::Rule;
 use crate::math::{Scalar, roots};
 use crate::model::MAX_ORDER;
@@ -30,7 +30,12 @@ const FACTORIAL: [f64; MAX_ORDER + 1] = [1.0, 1.0, 2.0, 6.0];
 /// Takes a step of order `n`. `shape` holds the magnitudes of the derivatives of `S` at 0, from
 /// the first; their signs alternate. Returns the sign of `p0`, or zero in equilibrium.
 #[inline(always)]
-fn step<T: Scalar>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: Step<T>) -> T {
+fn step<T: Scalar>(
+    n: usize,
+    shape: [f64; MAX_ORDER],
+    pair: &mut Pair<T>,
+    step: Requantization<T>,
+) -> T {
     let (a, amplitude) = (step.diagonal, T::of(AMPLITUDE) * step.quantum);
     let old = derivatives(pair);
     let (mut r, mut power, mut weights) = (old[0], T::ONE, [T::ZERO; MAX_ORDER]);
@@ -75,7 +80,11 @@ fn step<T: Scalar>(n: usize, shape: [f64; MAX_ORDER], pair: &mut Pair<T>, step: 
 
 /// Makes q the equilibrium if that is within two quanta, and says whether it is. The slopes of x are
 /// then those of a transient that is soon over, and no guide for q.
-pub(super) fn settle_if_near<T: Scalar>(n: usize, pair: &mut Pair<T>, step: Step<T>) -> bool {
+pub(super) fn settle_if_near<T: Scalar>(
+    n: usize,
+    pair: &mut Pair<T>,
+    step: Requantization<T>,
+) -> bool {
     let mut settled = *pair;
     settle(n, derivatives(pair), &mut settled, step.diagonal);
     let is_near = settled.p[0].abs() <= T::of(2.0 * MARGINAL) * step.quantum;
@@ -125,7 +134,7 @@ impl<const ORDER: usize> Rule for Extended<ORDER> {
     type Memory<T: Scalar> = ();
 
     #[inline(always)]
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, (): &mut (), at: Step<T>) {
+    fn step<T: Scalar>(&self, pair: &mut Pair<T>, (): &mut (), at: Requantization<T>) {
         step(ORDER, self.shape, pair, at);
     }
 }
@@ -143,7 +152,7 @@ impl<const ORDER: usize> Rule for Meeting<ORDER> {
     type Memory<T: Scalar> = T;
 
     #[inline(always)]
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, side: &mut T, at: Step<T>) {
+    fn step<T: Scalar>(&self, pair: &mut Pair<T>, side: &mut T, at: Requantization<T>) {
         *side = step(ORDER, const { power(ORDER) }, pair, at);
     }
 

@@ -57,7 +57,7 @@ impl<T: Scalar> Pair<T> {
 
 /// What a rule is told at a step.
 #[derive(Clone, Copy, Debug)]
-pub struct Step<T> {
+pub struct Requantization<T> {
     /// The quantum until now.
     pub old_quantum: T,
     /// The quantum from now on.
@@ -85,14 +85,19 @@ pub trait Rule: Zeroed + Copy {
     type Memory<T: Scalar>: Zeroed + Copy;
 
     /// Chooses a new q.
-    fn step<T: Scalar>(&self, pair: &mut Pair<T>, memory: &mut Self::Memory<T>, step: Step<T>);
+    fn step<T: Scalar>(
+        &self,
+        pair: &mut Pair<T>,
+        memory: &mut Self::Memory<T>,
+        step: Requantization<T>,
+    );
 
     /// Chooses a q that has the value of x, and from which x is free to move. If x then heads straight
     /// for an equilibrium, this gives the distance to it.
     fn align<T: Scalar>(
         pair: &mut Pair<T>,
         memory: &mut Self::Memory<T>,
-        step: Step<T>,
+        step: Requantization<T>,
     ) -> Option<T> {
         *memory = Zeroed::ZERO;
         let settles = Self::IMPLICIT && implicit::settle_if_near(Self::N, pair, step);

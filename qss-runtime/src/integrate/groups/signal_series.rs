@@ -21,13 +21,13 @@ const SAFETY: f64 = 0.875;
 
 /// The series of the signals over a step, in each lane.
 #[derive(Clone, Copy)]
-pub(crate) struct Outlook<'a, const L: usize> {
+pub(crate) struct SignalSeries<'a, const L: usize> {
     pub tape: Rows<'a>,
     pub degree: usize,
     pub span: Block<L>,
 }
 
-impl<const L: usize> Outlook<'_, L> {
+impl<const L: usize> SignalSeries<'_, L> {
     /// How far a signal that is not affine may be from its series at the end of the step, if a miss
     /// of `rounding` there does not count.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -95,7 +95,7 @@ impl<const L: usize> Outlook<'_, L> {
     }
 }
 
-impl Outlook<'_, 1> {
+impl SignalSeries<'_, 1> {
     /// The span for which a signal that is not affine is within `error` of its series, unless that is the
     /// whole step.
     pub fn span_within(&self, at: usize, error: f64) -> Option<f64> {
@@ -114,7 +114,7 @@ zeroed!([] Sought { root, is_sought });
 
 /// A signal that is within `doubt s^(degree - 1)` of its series, in the scaled time `s`.
 struct Followed<'a> {
-    outlook: Outlook<'a, 1>,
+    along: SignalSeries<'a, 1>,
     column: usize,
     /// Its value, which is the one that the mode was judged by, to the last bit.
     value: f64,
@@ -127,7 +127,7 @@ struct Followed<'a> {
 impl Followed<'_> {
     #[inline(always)]
     fn series(&self) -> Dense {
-        let mut series = self.outlook.tape.polynomial(self.column, self.outlook.degree);
+        let mut series = self.along.tape.polynomial(self.column, self.along.degree);
         series.terms[0] = self.value;
         series
     }
@@ -136,19 +136,19 @@ impl Followed<'_> {
 impl Course for Followed<'_> {
     #[inline(always)]
     fn span(&self) -> f64 {
-        self.outlook.span.0[0] / self.rate
+        self.along.span.0[0] / self.rate
     }
 
     #[inline(always)]
     fn may_reach(&self, heading: f64, edge: f64) -> bool {
-        let Outlook { tape, degree, span } = self.outlook;
+        let SignalSeries { tape, degree, span } = self.along;
         let gain = unrolled!(degree => tape.gain(self.column, degree, span, Block([heading]))).0[0];
         !(self.is_exact() && (gain == 0.0 || gain < heading * (edge - self.value)))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn leave(&self, heading: f64, edge: f64, margin: f64) -> f64 {
-        let Outlook { tape, degree, .. } = self.outlook;
+        let SignalSeries { tape, degree, .. } = self.along;
         if self.is_exact() && heading * tape.term::<1>(1, self.column).0[0] > 0.0 {
             let root = match self.root {
                 Some(&root) => root,
@@ -164,12 +164,12 @@ impl Course for Followed<'_> {
         let mut rising = self.series().beyond(heading, edge);
         rising.terms[0] -= margin;
         rising.terms[degree - 1] += self.doubt;
-        rising.first_rise(self.outlook.span.0[0]) / self.rate
+        rising.first_rise(self.along.span.0[0]) / self.rate
     }
 
     #[inline(always)]
     fn value(&self, wait: f64) -> f64 {
-        let Outlook { tape, degree, .. } = self.outlook;
+        let SignalSeries { tape, degree, .. } = self.along;
         tape.value(self.column, degree, Block([wait * self.rate])).0[0]
     }
 
@@ -181,7 +181,7 @@ impl Course for Followed<'_> {
     fn is_certain(&self, wait: f64, heading: f64, error: f64) -> bool {
         let s = wait * self.rate;
         let is_outward = s == 0.0 || heading * self.series().derivative().value(s) > 0.0;
-        is_outward && (1..self.outlook.degree).fold(self.doubt, |doubt, _| doubt * s) <= error
+        is_outward && (1..self.along.degree).fold(self.doubt, |doubt, _| doubt * s) <= error
     }
 }
 
@@ -189,7 +189,7 @@ impl Course for Followed<'_> {
 pub(super) struct OnTape<'a> {
     pub crossing: &'a mut ZeroCrossing,
     pub curve: &'a mut Curve,
-    pub outlook: Outlook<'a, 1>,
+    pub along: SignalSeries<'a, 1>,
     pub rate: f64,
     pub column: usize,
     pub is_affine: bool,
@@ -200,8 +200,8 @@ impl OnTape<'_> {
     /// The time of its next crossing within the step, or of a look at it, or else infinity.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn plan(self, now: f64) -> f64 {
-        let Self { crossing, curve, outlook, rate, column, is_affine, root } = self;
-        let term = |k: usize| outlook.tape.term::<1>(k, column).0[0];
+        let Self { crossing, curve, along, rate, column, is_affine, root } = self;
+        let term = |k: usize| along.tape.term::<1>(k, column).0[0];
         let terms = [term(1) * rate, term(2) * rate * rate, term(3) * rate * rate * rate];
         curve.series.terms[1..CUBIC].copy_from_slice(&terms);
         if crossing.turns_at_once(curve, now) {
@@ -209,10 +209,10 @@ impl OnTape<'_> {
         }
         let mut doubt = 0.0;
         if !is_affine {
-            let (at_end, span) = (outlook.doubt(column, curve.edge_width(now)), outlook.span);
-            doubt = (1..outlook.degree).fold(at_end, |doubt, _| doubt / span).0[0].lesser(f64::MAX);
+            let (at_end, span) = (along.doubt(column, curve.edge_width(now)), along.span);
+            doubt = (1..along.degree).fold(at_end, |doubt, _| doubt / span).0[0].lesser(f64::MAX);
         }
-        let course = Followed { outlook, column, value: curve.value(), doubt, rate, root };
+        let course = Followed { along, column, value: curve.value(), doubt, rate, root };
         let time = crossing.find_crossing(curve, &course, now);
         let is_later = time.is_none_or(|time| time > now);
         if is_later && crossing.is_overdue(curve, now) && crossing.returns(curve) {
