@@ -2,7 +2,7 @@
 //!
 //! [`qss_model!`] compiles a model. A [`Simulation`] runs it with a [`Method`] and a [`Tolerance`],
 //! without allocating. Under QSS each state steps on its own, so what is quiet costs nothing. Where
-//! that is the wrong tool, [`Auto`] steps all states together, by [`Taylor`] or [`Rodas5p`].
+//! that is the wrong tool, [`Auto`] steps all states together, by [`Taylor`], a Runge-Kutta pair or [`Rodas5p`].
 //!
 //! ```
 //! use qss_runtime::prelude::*;

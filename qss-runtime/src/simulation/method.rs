@@ -118,7 +118,7 @@ impl Scheme for Rodas5p {
     type Standby<M: Model> = Empty;
 }
 
-/// Chooses among [`Taylor`], [`Rodas5p`] and QSS as the run goes. It is the method to start with.
+/// Chooses among [`Taylor`], a Runge-Kutta pair, [`Rodas5p`] and QSS as the run goes. It is the method to start with.
 ///
 /// It takes implicit steps while a model is stiff, and QSS while a large one is active in few of its
 /// states. The choice goes by structure and counts, never by a clock, so a run gives the same bits

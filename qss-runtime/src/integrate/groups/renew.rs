@@ -109,7 +109,8 @@ pub trait Renewer: Sized {
         } else {
             let (steps, race) = (progress.counts.steps, &driver.common.race);
             // An explicit stepper gives way by itself when the group turns stiff.
-            let is_racing = driver.profile.races && !progress.choice.is_stiff;
+            let is_racing =
+                driver.profile.races && !progress.choice.is_stiff && !progress.choice.is_held;
             let may_be_stiff =
                 progress.choice.series_ahead(policy, steps) == 0 && !(is_racing && race.is_led());
             let may_be_explicit = is_racing && race.is_due(steps);

@@ -12,9 +12,9 @@ use super::control::{APPROACH, FEATURE, Workspace, root};
 use super::group::{Phase, Step};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
 use super::system::{END_ROW, Field, Passes};
-use crate::math::Scalar;
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::{self, Block, Greatest, in_blocks};
+use crate::math::{Libm, Scalar};
 use crate::model::{HIGH_POWER, Layout};
 use crate::storage::{Each, Size, owner};
 
@@ -50,6 +50,9 @@ const BENDS: [Weights; 2] = [
 const ORDER: usize = 5;
 /// The share of the tolerance that it may be. The errors of a run are then about those of series.
 const SHARE: f64 = 0.25;
+/// Between the ends of a step, a quartic is off by up to this share of the term that would follow its last. The
+/// estimate can vanish where that does not, so both are bounded.
+const OF_NEXT_TERM: f64 = 0.25;
 /// The next step is this share of the one that would just pass, within these factors of the last.
 const SAFETY: f64 = 0.9;
 const GROWTH: f64 = 4.0;
@@ -190,6 +193,7 @@ fn attempt(rows: &mut [f64], workspace: &mut Workspace<1>, field: &Field, length
     }
     stages!(1 2 3 4 5 6);
     let (mut errors, mut turns, mut moves) = (Greatest::ZERO, Greatest::ZERO, Greatest::ZERO);
+    let mut bends = [Greatest::ZERO; 3];
     in_blocks!(len, |at, B| {
         let (value, k) =
             (Block::<B>::load(workspace.states, at), slopes::<STAGES, B>(&rows[len..], len, at));
@@ -200,6 +204,9 @@ fn attempt(rows: &mut [f64], workspace: &mut Workspace<1>, field: &Field, length
             (term * length).store(workspace.states, (order + 1) * len + at);
         }
         let weight = Block::all(1.0) / workspace.tolerances.of_states(at, value);
+        for (size, term) in bends.iter_mut().zip(&terms[1..]) {
+            size.include(term.abs() * weight);
+        }
         // This is NaN for a value that the model's number type cannot hold.
         let overflow = (value + gain * length) * (f64::MAX / workspace.largest) * 0.0;
         errors.include(
@@ -209,7 +216,9 @@ fn attempt(rows: &mut [f64], workspace: &mut Workspace<1>, field: &Field, length
         turns.include((k[STAGES - 1] - k[STAGES - 2]).abs() * weight);
         moves.include((gain - sum(&POINTS[STAGES - 2], &k)).abs() * weight);
     });
-    let error = errors.by_lane::<1>(len).0[0] * length / SHARE;
+    let [second, third, fourth] = [0, 1, 2].map(|order| bends[order].by_lane::<1>(len).0[0]);
+    let next_term = fourth * (fourth / third).lesser(Libm::sqrt(fourth / second).lesser(1.0));
+    let error = (OF_NEXT_TERM * next_term).greater(errors.by_lane::<1>(len).0[0] / SHARE) * length;
     let stiffness = (turns.by_lane::<1>(len) / moves.by_lane(len)).0[0];
     Measures { error, motion, stiffness: if error <= 1.0 { stiffness } else { 0.0 } }
 }
@@ -326,10 +335,11 @@ mod tests {
             }
         }
         assert_eq!(trees.len(), 1 + 1 + 2 + 5 + 14);
+        // Entries of about ten are multiplied, and have sixteen digits.
         for (order, density, stages) in trees {
             let end = dot(POINTS[STAGES - 1], stages);
-            assert!((end - 1.0 / density).abs() < 1e-14, "order {order}: {end}");
-            assert_eq!(dot(ERRORS, stages).abs() < 1e-14, order < ORDER);
+            assert!((end - 1.0 / density).abs() < 1e-13, "order {order}: {end}");
+            assert_eq!(dot(ERRORS, stages).abs() < 1e-13, order < ORDER);
             let [a, b, c] = [stages[0], dot(BENDS[0], stages), dot(BENDS[1], stages)];
             for (power, term) in
                 (1..=QUARTIC).zip([a, b, c, end - a - b - c]).filter(|_| order <= QUARTIC)
