@@ -41,3 +41,15 @@ fn a_layer_uses_only_those_before_it() {
         fs::read_dir(source).unwrap().filter(|entry| entry.as_ref().unwrap().path().is_dir());
     assert_eq!(folders.count(), LAYERS.len());
 }
+
+/// What has no model in its types is compiled once, with this crate.
+#[test]
+fn the_kernel_and_the_driver_do_not_know_their_model() {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("qss-runtime/src");
+    let of_groups =
+        ["renew", "signals", "group", "control", "taylor", "runge_kutta", "choice", "race"];
+    let files = of_groups.map(|name| format!("integrate/groups/{name}.rs"));
+    for part in files.iter().map(String::as_str).chain(["kernel"]) {
+        assert!(!code(&source.join(part)).contains(": Model"), "`{part}` is generic over a model");
+    }
+}

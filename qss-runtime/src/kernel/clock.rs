@@ -65,3 +65,29 @@ impl Clock {
 pub(crate) fn after(now: f64, wait: f64) -> f64 {
     now + wait.greater(resolution(now))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TIMES: [f64; 6] = [0.0, 1e-30, 0.3, -7.0, 1e9, -1e15];
+
+    #[test]
+    fn the_clock_can_count_each_gap() {
+        for now in TIMES {
+            let gaps = [Gap::Rounding, Gap::Instant, Gap::Fleeting, Gap::Imminent, Gap::Headway];
+            let ends = gaps.map(|gap| now + gap.at(now));
+            assert!(ends[0] > now && ends.is_sorted_by(|a, b| a < b), "at {now}");
+            assert!(after(now, 0.0) > now);
+        }
+    }
+
+    #[test]
+    fn a_bridge_ends_well_clear_of_its_start() {
+        for now in TIMES {
+            let first = bridge_lengths(now, 0.0).next().unwrap();
+            assert!(first > 4.0 * Gap::Rounding.at(now) && first <= Gap::Instant.at(now));
+            assert_eq!(now + first - now, first);
+        }
+    }
+}

@@ -136,3 +136,38 @@ impl Cascade {
         fault.raise_with(Cause::Unsettled, subject, other);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crawl_stalls_only_if_it_is_unbroken() {
+        let (mut crawl, tick) = (Crawl::ZERO, 1_f64.next_up());
+        for _ in 0..3 {
+            assert!((1..255).all(|_| !crawl.stalls(1.0, tick)));
+            assert!(!crawl.stalls(1.0, 1.001) && crawl.is_empty());
+        }
+        assert_eq!((1..1000).find(|_| crawl.stalls(1.0, tick)), Some(255));
+        assert!(crawl.stalls(1.0, 2.0), "a stall stands until it is ended");
+        assert!(crawl.goes_on(true, 1.0, tick) && crawl.has_stalled());
+        assert!(!crawl.goes_on(false, 1.0, tick) && crawl.is_empty());
+    }
+
+    #[test]
+    fn headway_does_not_depend_on_the_unit_of_time() {
+        for now in [1e-20, 1.0, 1e20] {
+            assert!(makes_headway(now * (1.0 - 1e-6), now));
+            assert!(!makes_headway(now * (1.0 - 1e-12), now));
+        }
+    }
+
+    #[test]
+    fn a_cascade_is_endless_only_within_one_instant() {
+        let mut cascade = Cascade::ZERO;
+        (0..=LONGEST_CASCADE).for_each(|_| cascade.extend(1.0));
+        assert!(cascade.is_endless(0) && !cascade.is_endless(1));
+        cascade.extend(1_f64.next_up());
+        assert!(!cascade.is_endless(0));
+    }
+}

@@ -37,6 +37,8 @@ mod stepper;
 mod stiffness;
 pub(crate) mod system;
 mod taylor;
+#[cfg(test)]
+mod tests;
 mod trace;
 
 pub(crate) use group::GroupId;
