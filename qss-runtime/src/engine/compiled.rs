@@ -310,30 +310,36 @@ impl<M: Model, A: Access<M>> Effects<M> for Writer<'_, A> {
     }
 }
 
-/// None of these is inlined, since a model may have thousands of values to set.
+/// A model may have thousands of values to set, so these are calls. In firmware they may be inlined, since a call
+/// would keep all the methods of the kernel in the program.
 impl<M: Model> Setup<M> for Writer<'_, ErasedAccess<'_, '_, '_, M>> {
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline)]
     fn start_constant(&mut self, id: ConstantId, value: f64) {
         self.0.host.kernel.constants[id] = value;
     }
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline)]
     fn start_state(&mut self, id: StateId, value: M::Real) {
         self.accepts(Kind::State, id.0, value.wide());
         let Erased { kernel, integrator } = self.0.host;
         integrator.jump(id, value.wide(), Some(&kernel.run.accuracy), kernel.now());
     }
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline)]
     fn start_input(&mut self, id: InputId, value: M::Real) {
         self.accepts(Kind::Input, id.0, value.wide());
         self.0.host.kernel.inputs[id] =
             Input { start: self.0.host.now(), terms: [value.wide(), 0.0, 0.0] };
     }
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline)]
     fn start_discrete(&mut self, id: DiscreteId, value: f64) {
         self.accepts(Kind::Discrete, id.0, value);
         self.0.host.kernel.discretes[id] = value;
     }
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline)]
     fn start_algebraic(&mut self, id: AlgebraicId, value: M::Real) {
         self.accepts(Kind::Algebraic, id.0, value.wide());
         self.0.host.integrator.guess(id, value.wide(), self.0.host.kernel.now());

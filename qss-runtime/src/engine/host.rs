@@ -5,7 +5,7 @@ use super::{Engine, Integration};
 use crate::kernel::{
     Change, Dependent, Features, Frame, Host, Integrator, Kernel, Moment, Side, States, Variable,
 };
-use crate::math::UNROLLS;
+use crate::math::IS_RELEASE;
 use crate::model::{CrossingId, EventId, Model, Signal, StateId};
 use crate::storage::Size;
 
@@ -13,12 +13,13 @@ use crate::storage::Size;
 const TINY: usize = 4;
 
 impl<M: Model, I: Integration<M>> Engine<M, I> {
-    /// Whether it has its own copy: if it is a unit, or tiny and has anything that can jump.
+    /// Whether it has its own copy: if it is a unit, or tiny and has anything that can jump. For firmware that copy
+    /// is the only one, and far smaller than code that serves every model.
     pub const IS_HOST: bool = {
         let is_tiny =
             M::States::MOST <= TINY && M::Crossings::MOST <= TINY && M::Events::MOST <= TINY;
         let may_jump = M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0;
-        UNROLLS && (M::UNITS.count == 1 || (is_tiny && may_jump && !M::HAS_SIZES))
+        IS_RELEASE && (M::UNITS.count == 1 || (is_tiny && may_jump && !M::HAS_SIZES))
     };
 }
 

@@ -54,10 +54,7 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
         if const { Self::IS_HOST && !Self::HAS_DELAYS } {
             self.kernel.run.begin_writes();
             write.apply(self);
-            instant::absorb_writes(self);
-            I::restart(self);
-            self.kernel.crossings.queue.settle();
-            return self.check();
+            return self.absorb_writes();
         }
         self.write(|kernel, integrator| write.apply(&mut kernel.with(integrator)))
     }
@@ -69,6 +66,10 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
         mut writes: impl FnMut(&mut Kernel, &mut dyn Integrator),
     ) -> Result<(), Error> {
         self.kernel.run.begin_writes();
+        if const { Self::IS_HOST && !Self::HAS_DELAYS } {
+            self.erased(writes);
+            return self.absorb_writes();
+        }
         I::lend(self, &mut |kernel, integrator| {
             writes(kernel, integrator);
             if const { Self::HAS_DELAYS } && !kernel.run.clock.has_started {
@@ -77,6 +78,14 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
             kernel.absorb_writes(integrator);
             true
         });
+        self.check()
+    }
+
+    #[inline]
+    fn absorb_writes(&mut self) -> Result<(), Error> {
+        instant::absorb_writes(self);
+        I::restart(self);
+        self.kernel.crossings.queue.settle();
         self.check()
     }
 

@@ -95,11 +95,46 @@ fn take_due_crossings(host: &mut impl Host) -> Action {
         if crossings.queue.time() > now + Gap::Instant.at(now) {
             return action;
         }
-        match host.erased(|kernel, _| kernel.next_of_instant(id, &mut leaders)) {
+        match next_of_instant(host, id, &mut leaders) {
             Some(next) => id = next,
             None => return action,
         }
     }
+}
+
+/// The zero crossing to serve with the one just `taken` and with the `leaders` before that, if there is one.
+#[inline(never)]
+fn next_of_instant(
+    host: &mut impl Host,
+    taken: CrossingId,
+    leaders: &mut Leaders,
+) -> Option<CrossingId> {
+    let (now, Kernel { mut crossings, features, logic, .. }) = (host.now(), host.kernel());
+    let turning = Turning::of(&crossings[taken]);
+    if features.has_independent_units {
+        // Units must not affect each other, even in the last bit.
+        for other in logic.units().crossings_beside(taken) {
+            if turning.draws(Turning::of(&crossings[other]), crossings.queue.get(other.0), now) {
+                crossings.queue.set(other.0, now);
+            }
+        }
+        crossings.queue.settle();
+    } else {
+        leaders.note(turning);
+    }
+    let time = crossings.queue.time();
+    let id = CrossingId(crossings.queue.first(time));
+    (time <= now || leaders.draw(Turning::of(&crossings[id]), time, now)).then_some(id)
+}
+
+/// Ends the hysteresis of a zero crossing. Returns whether that has changed its mode.
+#[cold]
+fn give_way(host: &mut impl Host, id: CrossingId) -> bool {
+    // The middle mode of `sign` has no width, so the mode is read from the signal.
+    let (now, Signal::Curve(curve)) = (host.now(), host.signal(id)) else { return false };
+    let was_awake = host.kernel().crossings[id].give_way(now, curve.stair.mode(curve.value()));
+    host.kernel().count_flip(id, was_awake);
+    true
 }
 
 #[inline(always)]
@@ -116,26 +151,29 @@ fn serve(host: &mut impl Host, id: CrossingId) {
             return;
         }
     }
-    let mut kernel = host.kernel();
-    match kernel.crossings[id].due {
+    let due = host.frame().crossings[id.0].due;
+    match due {
         Due::Refresh | Due::Written => {
+            let mut kernel = host.kernel();
             kernel.run.stats.refreshes += 1;
             return kernel.crossings.jumped.insert(id.0);
         }
-        Due::PileUp => return kernel.run.fault.raise(Cause::Zeno, Kind::Crossing, id.0),
+        Due::PileUp => return host.kernel().run.fault.raise(Cause::Zeno, Kind::Crossing, id.0),
         Due::Dismissed => return,
-        Due::Release | Due::Return => {
-            return host.erased(|kernel, integrator| kernel.let_go(integrator, id));
+        Due::Release => {
+            return host.erased(|kernel, integrator| integrator.release(kernel, id));
         }
+        Due::Return if !give_way(host, id) => return,
+        Due::Return => {}
         Due::Tick => {
-            kernel.crossings[id].tick(now);
-            if !kernel.pending.is_empty() {
+            host.kernel().crossings[id].tick(now);
+            if !host.kernel().pending.is_empty() {
                 host.erased(|kernel, integrator| kernel.forget_tick(integrator, id));
             }
         }
         Due::Crossing | Due::Reaching | Due::Rebound | Due::Clock => {
-            let was_awake = kernel.crossings[id].cross(now);
-            kernel.count_flip(id, was_awake);
+            let was_awake = host.kernel().crossings[id].cross(now);
+            host.kernel().count_flip(id, was_awake);
         }
     }
     host.mark(Variable::Mode(id), Change::Jump);
@@ -216,42 +254,6 @@ impl Kernel<'_> {
     #[inline(always)]
     fn is_unsettled(&self) -> bool {
         self.run.cascade.is_endless(self.rounds.events.len() + self.crossings.entries.len())
-    }
-
-    /// The zero crossing to serve with the one just `taken` and with the `leaders` before that, if there is one.
-    #[inline(never)]
-    fn next_of_instant(&mut self, taken: CrossingId, leaders: &mut Leaders) -> Option<CrossingId> {
-        let (now, crossings) = (self.run.clock.now, &mut self.crossings);
-        let turning = Turning::of(&crossings[taken]);
-        if self.features.has_independent_units {
-            // Units must not affect each other, even in the last bit.
-            for other in self.logic.units().crossings_beside(taken) {
-                if turning.draws(Turning::of(&crossings[other]), crossings.queue.get(other.0), now)
-                {
-                    crossings.queue.set(other.0, now);
-                }
-            }
-            crossings.queue.settle();
-        } else {
-            leaders.note(turning);
-        }
-        let time = crossings.queue.time();
-        let id = CrossingId(crossings.queue.first(time));
-        (time <= now || leaders.draw(Turning::of(&crossings[id]), time, now)).then_some(id)
-    }
-
-    /// Serves a zero crossing that the integrator or hysteresis has been holding.
-    #[cold]
-    fn let_go(&mut self, integrator: &mut dyn Integrator, id: CrossingId) {
-        if self.crossings[id].due == Due::Release {
-            return integrator.release(self, id);
-        }
-        // The middle mode of `sign` has no width, so the mode is read from the signal.
-        if let Signal::Curve(curve) = self.with(integrator).signal(id) {
-            let now = self.now();
-            let was_awake = self.crossings[id].give_way(now, curve.stair.mode(curve.value()));
-            self.tell_of_flip(integrator, id, was_awake);
-        }
     }
 
     /// Counts a change of mode as an event, if it has switched an equation of a run that is under way.

@@ -7,6 +7,7 @@ use super::{Integrator, Kernel, instant};
 
 impl Kernel<'_> {
     /// Has everything get its first polynomial, mode and time. [`Kernel::absorb_writes`] must follow.
+    #[inline]
     pub fn wake(&mut self, integrator: &mut dyn Integrator) {
         self.histories.queue.clear();
         self.crossings.queue.clear();

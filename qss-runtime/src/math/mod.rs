@@ -21,7 +21,8 @@ pub(crate) mod vectors;
 
 /// Whether short loops get a copy of their body for each turn. Without `std` memory counts for more, and in a debug
 /// build the time to compile does. The results are the same bits either way.
-pub(crate) const UNROLLS: bool = cfg!(all(feature = "std", not(debug_assertions)));
+pub(crate) const UNROLLS: bool = IS_RELEASE && cfg!(feature = "std");
+pub(crate) const IS_RELEASE: bool = !cfg!(debug_assertions);
 
 pub(crate) use poly::Timed;
 pub use random::Draw;

@@ -191,12 +191,12 @@ pub trait Setup<M: Structure>: Effects<M> {
     /// Stores a parameter or a value computed from parameters.
     fn start_constant(&mut self, id: ConstantId, value: f64);
     /// Reads one that has been stored. A setup may do so thousands of times, so this is a call.
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
     fn started(&self, id: ConstantId) -> f64 {
         self.constant(id)
     }
     /// Stores the scalar parameter of this `name`, which must be finite.
-    #[inline(never)]
+    #[cfg_attr(feature = "std", inline(never))]
     fn start_param(
         &mut self,
         id: ConstantId,

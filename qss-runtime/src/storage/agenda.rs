@@ -65,6 +65,7 @@ impl<C: Memory> Agenda<C> {
     }
 
     /// Puts in every member.
+    #[inline]
     pub fn fill(&mut self) {
         (0..self.tiers.get().len).for_each(|member| self.insert(member));
     }

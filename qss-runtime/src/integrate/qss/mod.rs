@@ -97,7 +97,9 @@ impl<M: Model, K: Rule> Integration<M> for Qss<M, K> {
         engine.own_transition()
     }
 
-    #[inline(never)]
+    /// Where this is inlined, firmware is rid of all methods that it does not call.
+    #[cfg_attr(feature = "std", inline(never))]
+    #[cfg_attr(not(feature = "std"), inline(always))]
     fn lend(engine: &mut QssEngine<M, K>, work: Work) {
         if work(&mut engine.kernel.lend(QssEngine::<M, K>::FEATURES), &mut engine.integrator) {
             engine.restart();

@@ -194,7 +194,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
                 && let Some(bridge) =
                     self.late_bridge(Owner::State(id), quantum, time - self.kernel.run.clock.now)
             {
-                time = self.follow_stopgap(id, &bridge);
+                time = self.follow_substitute(id, &bridge);
             }
         }
         self.schedule(id, time);
@@ -252,11 +252,11 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             );
             return self.kernel.run.clock.now;
         };
-        self.follow_stopgap(id, &substitute)
+        self.follow_substitute(id, &substitute)
     }
 
     #[cold]
-    fn follow_stopgap(&mut self, id: StateId, substitute: &Substitute<M::Real>) -> f64 {
+    fn follow_substitute(&mut self, id: StateId, substitute: &Substitute<M::Real>) -> f64 {
         let state = &mut self.integrator.states[id];
         state.follow(&Series::closed([substitute.value]), self.kernel.run.clock.now);
         let mut step = state.next_step(self.kernel.run.clock.max_step);

@@ -16,7 +16,8 @@ impl Turning {
     }
 
     /// Whether `other`, which is due at `time`, crosses together with this one, which does so `now`.
-    #[inline(always)]
+    #[cfg_attr(feature = "std", inline(always))]
+    #[cfg_attr(not(feature = "std"), inline(never))]
     pub fn draws(self, other: Self, time: f64, now: f64) -> bool {
         let within = |gap: Gap| time <= now + gap.at(now);
         within(Gap::Instant)
