@@ -35,7 +35,7 @@ use system::System;
 use crate::kernel::{Error, Tolerance};
 use crate::math::Scalar;
 use crate::model::handle::{Handle, Selection, kind, sealed::Slots};
-use crate::model::{self, Column, Declaration, Kind, Model, Name, StateId, View};
+use crate::model::{self, Column, Declaration, Kind, Model, Name, StateId};
 use crate::simulation::Simulation;
 use crate::simulation::method::Method;
 use crate::storage::Size;

@@ -128,10 +128,7 @@ impl Kernel<'_> {
             rounds: self.rounds.lend(),
             pending: self.pending.lend(),
             histories: self.histories.lend(),
-            news: match &mut self.news {
-                Some(news) => Some(news.lend()),
-                None => None,
-            },
+            news: self.news.as_mut().map(News::lend),
         }
     }
 

@@ -30,7 +30,7 @@ impl<N: PrimInt + Into<usize>, const LIMIT: usize> Streak<N, LIMIT> {
     }
 
     #[inline(always)]
-    pub fn is_empty(self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.count.is_zero()
     }
 

@@ -110,6 +110,10 @@ impl Memory {
     }
 }
 
+fn pair() -> RungeKutta<One> {
+    Zeroed::ZERO
+}
+
 /// Each step is within the tolerance all along, of the solution through its start.
 fn keeps_the_contract(stepper: &mut dyn Stepper, phase: Phase) {
     let (mut memory, mut wish) = (Memory::new(), Wish { length: 0.05, ..Wish::default() });
@@ -135,13 +139,13 @@ fn a_series_keeps_the_contract() {
 
 #[test]
 fn the_explicit_pair_keeps_the_contract() {
-    keeps_the_contract(&mut RungeKutta::<One>::ZERO, Phase::Sampled);
+    keeps_the_contract(&mut pair(), Phase::Sampled);
 }
 
 #[test]
 fn a_stepper_that_declines_leaves_the_values() {
     let (mut memory, wish) = (Memory::new(), Wish { length: 50.0, least: 40.0, ..Wish::default() });
-    assert_eq!(memory.begin(&mut RungeKutta::<One>::ZERO, wish), None);
+    assert_eq!(memory.begin(&mut pair(), wish), None);
     assert_eq!((memory.numbers[0], memory.progress[0].phase), (1.0, Phase::Open));
 }
 

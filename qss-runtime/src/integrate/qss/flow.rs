@@ -181,7 +181,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             && continuity == Continuity::Jumped
             && let Some(bridge) = self.late_bridge(owner, need.quantum, lasts)
         {
-            return self.hold_stopgap(id, &bridge, change);
+            return self.hold_substitute(id, &bridge, change);
         }
         self.integrator.flows.queue.set(id.0, clock::after(now, lasts));
         self.hold(id, series.terms, change);
@@ -238,7 +238,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let substitute = self.substitute(Owner::Flow(id), value, old, quantum, &mut trust);
         self.integrator.flows[id].trust = trust;
         if let Some(substitute) = substitute {
-            return self.hold_stopgap(id, &substitute, change);
+            return self.hold_substitute(id, &substitute, change);
         }
         self.integrator.flows.queue.set(id.0, self.kernel.run.clock.now);
         self.hold(id, Zeroed::ZERO, change);
@@ -251,7 +251,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
     }
 
-    fn hold_stopgap(&mut self, id: FlowId, substitute: &Substitute<M::Real>, change: Change) {
+    fn hold_substitute(&mut self, id: FlowId, substitute: &Substitute<M::Real>, change: Change) {
         if substitute.is_bridge {
             self.integrator.flows[id].continuity = Continuity::Bridging;
         }

@@ -222,11 +222,11 @@ impl Rosenbrock<'_, '_> {
                 *slack = tolerance * scattered(at) / (GAMMA * length);
             }
             matrix.solve(slack);
-            workspace.differentiate(*source, error, END_ROW);
-            workspace.differentiate(*source, slack, NUDGED_ROW);
+            workspace.differentiate(source, error, END_ROW);
+            workspace.differentiate(source, slack, NUDGED_ROW);
         }
         workspace.scale = Block([length]);
-        workspace.trace(*source);
+        workspace.trace(source);
         if workspace.has_edges() { workspace.error_near_edges() } else { 0.0 }
     }
 
@@ -277,8 +277,7 @@ impl Rosenbrock<'_, '_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn attempt_for(&mut self, len: usize, length: f64, is_dense: bool) -> [f64; 2] {
         let Self { workspace, source, matrix, .. } = self;
-        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| workspace.jacobian(*source, entry))
-        {
+        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| workspace.jacobian(source, entry)) {
             return [f64::INFINITY, 0.0];
         }
         let (stages, rest) = self.rows[..(SCRATCH + 1) * len].split_at_mut(STAGES * len);
