@@ -195,8 +195,9 @@ pub fn absorb_writes(host: &mut impl Host) {
     );
 }
 
-/// Settles the modes, and then notes the events whose condition has turned true.
-#[inline(always)]
+/// Settles the modes, and then notes the events whose condition has turned true. Firmware has room for one copy.
+#[cfg_attr(feature = "std", inline(always))]
+#[cfg_attr(not(feature = "std"), inline(never))]
 pub(super) fn read_conditions(host: &mut impl Host, reading: Reading) {
     settle_reductions(host);
     if !host.kernel().crossings.jumped.is_empty() {
