@@ -4,6 +4,7 @@
 mod equations;
 mod events;
 pub mod pattern;
+pub mod plain;
 pub mod tape;
 
 pub use equations::{Block, Equation, Expansion, Flow, Quotient};

@@ -8,10 +8,12 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::plain::{self, Loop};
 use crate::analyse::{self, System, own_guard};
 use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
 use crate::ir::{
-    Column, Depends, Graph, Id, IndexId, Int, Kind, Node, Op, OperationId, Recurrence, Storage,
+    Column, Depends, Graph, Id, IndexId, Int, Kind, Node, Op, OperationId, Output, Recurrence,
+    Storage,
 };
 use crate::model::Model;
 
@@ -31,15 +33,29 @@ pub struct Tape {
     pub slopes: Vec<Id>,
     /// For each zero crossing that reads states.
     pub signals: Vec<Signal>,
+    /// The loops that give values alone, if those are cheaper than a pass.
+    pub plain: Vec<Loop>,
 }
 
 pub struct Operation {
+    pub recurrence: Recurrence,
     /// The indices for each of whose values it has a column.
     pub indices: Vec<IndexId>,
+    /// Those, and all others that a column settles: the ends of an edge, and the indices of its unit.
+    pub known: Vec<IndexId>,
+    /// Whether it is more than a product, and has the same value if its two indices are exchanged.
+    pub is_symmetric: bool,
     /// The condition under which it is needed. Elsewhere its operands are zero.
     pub guard: Id,
     /// The coefficients of its operands.
     pub operands: Vec<Id>,
+}
+
+impl Operation {
+    /// Those of its column, within its loops.
+    pub fn subscripts(&self) -> Vec<Int> {
+        self.indices.iter().map(|&index| index.into()).collect()
+    }
 }
 
 /// The operations of a stage, by function.
@@ -119,7 +135,7 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         let term = this.term(root);
         this.tape.signals.push(Signal { crossing, term, is_affine });
     }
-    this.tape
+    Tape { plain: plain::loops(model, &this.tape, this.g), ..this.tape }
 }
 
 /// `root` with each innermost sum over the first index `known` to have its range, so that sums share the
@@ -199,8 +215,9 @@ impl Recorder<'_> {
                 && !self.numbers.contains_key(&id)
             {
                 let number = OperationId(self.tape.operations.len());
-                let Storage { own: mut indices, ends, .. } = self.g.storage_of(id);
+                let Storage { own: mut indices, mut known, ends, .. } = self.g.storage_of(id);
                 indices.retain(|index| !self.tape.unit.iter().flatten().any(|own| own == index));
+                known.extend(self.tape.unit.iter().flatten());
                 let operands = args[..1 + usize::from(recurrence.is_binary())]
                     .iter()
                     .map(|&arg| {
@@ -209,7 +226,16 @@ impl Recorder<'_> {
                     })
                     .collect();
                 let guard = self.value(self.guards[&id]);
-                self.tape.operations.push(Operation { indices, guard, operands });
+                let is_symmetric = !recurrence.is_polynomial()
+                    && plain::are_symmetric(self.g, [id, guard], &indices);
+                self.tape.operations.push(Operation {
+                    is_symmetric,
+                    recurrence,
+                    indices,
+                    known,
+                    guard,
+                    operands,
+                });
                 self.numbers.insert(id, number);
                 stages.resize_with(stages.len().max(wait + 1), Stage::new);
                 stages[wait].entry(recurrence).or_default().push(number);
@@ -239,7 +265,7 @@ impl Recorder<'_> {
     }
 
     fn subscripts(&self, operation: OperationId) -> Vec<Int> {
-        self.tape.operations[operation.0].indices.iter().map(|&index| index.into()).collect()
+        self.tape.operations[operation.0].subscripts()
     }
 
     /// The coefficient of `id` at the order of the pass.
@@ -260,14 +286,14 @@ impl Recorder<'_> {
             }
             Op::Recurrence(Recurrence::Peak) => self.term(args[1]),
             Op::Recurrence(_) => self.g.make(
-                Op::Term(Column::Result(self.numbers[&id])),
+                Op::Term(Column::Of(self.numbers[&id], Output::Result)),
                 &[],
                 &self.subscripts(self.numbers[&id]),
             ),
             Op::Companion => {
                 let operation = self.numbers[&args[0]];
                 self.g.make(
-                    Op::Term(Column::Companion(operation)),
+                    Op::Term(Column::Of(operation, Output::Companion)),
                     &[],
                     &self.subscripts(operation),
                 )
@@ -313,9 +339,7 @@ impl Recorder<'_> {
         let (numbers, operations) = (&self.numbers, &self.tape.operations);
         let steady = self.g.rewrite(id, |g, id, _| {
             let operation = *numbers.get(&id)?;
-            let subscripts: Vec<Int> =
-                operations[operation.0].indices.iter().map(|&index| index.into()).collect();
-            Some(g.make(Op::Value(operation), &[], &subscripts))
+            Some(g.make(Op::Value(operation), &[], &operations[operation.0].subscripts()))
         });
         self.value(steady)
     }

@@ -1,7 +1,7 @@
 //! Expressions as Rust statements.
 //!
 //! Each node is computed once, in the outermost scope that is sure to need it, so a branch that is
-//! not taken costs nothing. Branches on one condition become one `if`.
+//! not taken costs nothing. Branches on one condition become one `if`, and sums over one index one loop.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -15,8 +15,8 @@ use super::integers::{index, int, over_members, with_ends_at_hand};
 use crate::budget;
 use crate::calculus::FOREIGN_TERMS;
 use crate::ir::{
-    Column, Depends, Distribution, Draw, Finding, Function, Id, IndexId, Kind, Op, Relation,
-    Source, Spread, Stair, Wanted,
+    Column, Depends, Distribution, Draw, Finding, Function, Id, IndexId, Kind, Op, Output,
+    Relation, Source, Spread, Stair, Wanted,
 };
 
 /// What a statement costs here and in rustc, in steps of the budget.
@@ -257,9 +257,10 @@ impl Writer<'_, '_> {
         let mut code = TokenStream::new();
         while !pending.is_empty() {
             budget::spend(pending.len());
-            // All else goes first, so that as many branches as possible are ready together.
+            // All else goes first, so that as many branches and sums as possible are ready together.
             pending.retain(|(id, waits)| {
-                let goes = (self.op(*id) != Op::If || self.is_hoisted(*id))
+                let goes = (self.is_hoisted(*id)
+                    || (self.op(*id) != Op::If && self.index_of(*id).is_none()))
                     && waits.iter().all(|id| self.ready.contains(id));
                 if goes {
                     let (name, value) = (self.variable(*id), self.value(*id));
@@ -271,16 +272,67 @@ impl Writer<'_, '_> {
                 !goes
             });
             let Some(&(first, _)) = pending.first() else { break };
-            let (condition, mut group) = (self.args(first)[0], Vec::new());
+            let (condition, bound, mut group) =
+                (self.args(first)[0], self.index_of(first), Vec::new());
             pending.retain(|(id, waits)| {
-                let joins = self.op(*id) == Op::If
-                    && self.args(*id).first() == Some(&condition)
-                    && waits.iter().all(|id| self.ready.contains(id) || group.contains(id));
+                let joins = match bound {
+                    Some(_) => {
+                        self.index_of(*id) == bound
+                            && waits.iter().all(|id| self.ready.contains(id))
+                    }
+                    None => {
+                        self.op(*id) == Op::If
+                            && self.args(*id).first() == Some(&condition)
+                            && waits.iter().all(|id| self.ready.contains(id) || group.contains(id))
+                    }
+                };
                 group.extend(joins.then_some(*id));
                 !joins
             });
-            code.extend(self.branch(condition, &group));
+            code.extend(match bound {
+                Some(bound) => self.sum_loop(bound, &group),
+                None => self.branch(condition, &group),
+            });
         }
+        code
+    }
+
+    /// The index that a node runs over, if it is a loop here.
+    fn index_of(&self, id: Id) -> Option<IndexId> {
+        match self.op(id) {
+            Op::Sum(bound) | Op::Peak(bound) if !self.is_hoisted(id) => Some(bound),
+            _ => None,
+        }
+    }
+
+    /// One loop for a `group` of sums.
+    fn sum_loop(&mut self, bound: IndexId, group: &[Id]) -> TokenStream {
+        let (g, is_f32) = (self.emitter.g, self.emitter.model.is_f32);
+        let (roots, types): (Vec<_>, Vec<_>) =
+            group.iter().map(|&id| (g[id].args[0], self.type_of(id))).unzip();
+        self.sums.push(bound);
+        let (mut body, terms) = self.scope(&roots, &types, Some(bound));
+        self.sums.pop();
+        let mut code = TokenStream::new();
+        for ((&id, term), own) in group.iter().zip(terms).zip(types) {
+            let (name, zero) = (self.variable(id), number(0.0, is_f32 && own == Type::Real));
+            code.extend(quote!(let mut #name = #zero;));
+            body.extend(match self.op(id) {
+                Op::Sum(_) => quote!(#name += #term;),
+                _ => quote!(#name = __rt::Scalar::greater(#name, #term);),
+            });
+        }
+        let binder = &g.binders[bound];
+        let (name, start, end) = (index(bound), int(&binder.start), int(&binder.end));
+        code.extend(match &binder.among {
+            Some(among) => {
+                let stores = g.reachable(&roots).into_iter().any(|id| self.emitter.stores(id));
+                over_members(bound, among, stores, body)
+            }
+            None => quote!(for #name in #start..#end { #body }),
+        });
+        self.ready.extend(group);
+        self.emitter.emitted += group.len();
         code
     }
 
@@ -344,7 +396,7 @@ impl Writer<'_, '_> {
         }
         let (op, own) = (self.op(id), self.type_of(id));
         if self.is_lazy(id) {
-            return self.lazy_value(id, own);
+            return self.lazy_value(id);
         }
         if self.args(id).is_empty() && !matches!(op, Op::Rust { .. }) {
             return self.leaf(id);
@@ -383,6 +435,9 @@ impl Writer<'_, '_> {
                 quote!(#points.line(#(#args)*)[#k])
             }
             Op::Steady => quote!(__v.steady(#(#args)*)),
+            Op::Applied(operation, output) => {
+                self.emitter.applied(operation, output, &self.emitter.g[id].ints, &args)
+            }
             Op::Call(function) => call(function.name().into()),
             Op::Stair(stair, _) => call(stair.name()),
             Op::Pick(k) => quote!(#(#args)*[#k]),
@@ -459,11 +514,11 @@ impl Writer<'_, '_> {
                 quote!(__v.term(#column))
             }
             Op::Column(operation) => {
-                let column = layout.column(Column::Result(operation), &node.ints);
+                let column = layout.column(Column::Of(operation, Output::Result), &node.ints);
                 quote!(__v.series(#column))
             }
             Op::Value(operation) => {
-                let column = layout.column(Column::Result(operation), &node.ints);
+                let column = layout.column(Column::Of(operation, Output::Result), &node.ints);
                 quote!(__v.value(#column))
             }
             Op::LoadFlow(flow) => read("flow", "Flow", &layout.flows[flow.0]),
@@ -512,27 +567,9 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn lazy_value(&mut self, id: Id, own: Type) -> TokenStream {
+    fn lazy_value(&mut self, id: Id) -> TokenStream {
         let (op, args) = (self.op(id), self.args(id).to_vec());
         match op {
-            Op::Sum(bound) | Op::Peak(bound) => {
-                self.sums.push(bound);
-                let (statements, terms) = self.scope(&args, &[own], Some(bound));
-                self.sums.pop();
-                let binder = &self.emitter.g.binders[bound];
-                let (name, start, end) = (index(bound), int(&binder.start), int(&binder.end));
-                let zero = number(0.0, self.emitter.model.is_f32 && own == Type::Real);
-                let next = match op {
-                    Op::Sum(_) => quote!(__sum + #(#terms)*),
-                    _ => quote!(__rt::Scalar::greater(__sum, #(#terms)*)),
-                };
-                let body = quote!(#statements __sum = #next;);
-                let all = match &binder.among {
-                    Some(among) => over_members(bound, among, body),
-                    None => quote!(for #name in #start..#end { #body }),
-                };
-                quote!({ let mut __sum = #zero; #all __sum })
-            }
             Op::Newton(tag, n, finding) => {
                 let function =
                     if finding == Finding::Solution { quote!(newton) } else { quote!(orientation) };
@@ -569,7 +606,7 @@ fn noun(op: Op) -> String {
         Op::Time | Op::Term(Column::Time) => "t",
         Op::Mode(_) => "mode",
         Op::LoadFlow(_) => "flow",
-        Op::Term(_) | Op::Steady | Op::Pick(_) => "term",
+        Op::Term(_) | Op::Steady | Op::Applied(..) | Op::Pick(_) => "term",
         Op::Compare(..) | Op::And | Op::Or | Op::Not | Op::AtLeastZero | Op::IsZero => "holds",
         _ => "value",
     };

@@ -99,11 +99,21 @@ fn far_end(edge: IndexId) -> IndexId {
     IndexId(usize::MAX / 2 + edge.0)
 }
 
-/// Runs `body`, which may only read the simulation, for each member of a group.
-pub fn over_members(member: IndexId, among: &Among, body: TokenStream) -> TokenStream {
+/// Runs `body` for each member of a group. If it `stores`, the loop cannot borrow the members.
+pub fn over_members(
+    member: IndexId,
+    among: &Among,
+    stores: bool,
+    body: TokenStream,
+) -> TokenStream {
     let (name, far, sorted, group) =
         (index(member), index(far_end(member)), grouping(among.grouping), int(&among.group));
-    quote!(for [#name, #far] in #sorted.members(#group) { #body })
+    match stores {
+        true => {
+            quote!(for __position in #sorted.positions(#group) { let [#name, #far] = #sorted.member(__position); #body })
+        }
+        false => quote!(for [#name, #far] in #sorted.members(#group) { #body }),
+    }
 }
 
 /// `int` without the lookups whose answers are at hand, in the loops that [`over_members`] makes for some `sums`.
@@ -135,7 +145,7 @@ pub fn search(search: &Search, body: TokenStream) -> TokenStream {
         }
         Step::Among(name, sorted, group) => {
             let (name, sorted, group) = (index(*name), grouping(*sorted), int(group));
-            quote!(for __position in #sorted.positions(#group) { let #name = #sorted.member(__position); #body })
+            quote!(for __position in #sorted.positions(#group) { let [#name, _] = #sorted.member(__position); #body })
         }
         Step::Near(name, centres, distance) => {
             let (name, centres, width) = (index(*name), centres.iter().map(int), 2 * *distance as usize + 1);

@@ -16,6 +16,7 @@ mod interface;
 mod jacobian;
 mod layout;
 mod parts;
+mod plain;
 mod quotients;
 mod readers;
 mod setup;

@@ -12,7 +12,7 @@ use super::layout::{Family, Layout};
 use super::parts::Parts;
 use crate::analyse::search::Search;
 use crate::differentiate::tape::{Signal, Solution, Stage, Tape};
-use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, Recurrence};
+use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, OperationId, Recurrence};
 use crate::model::Model;
 use crate::syntax::Keyword;
 
@@ -103,8 +103,13 @@ impl Columns {
         this
     }
 
+    /// The number of an operation's batch.
+    pub fn batch_of(&self, operation: OperationId) -> usize {
+        self.operations[operation.0].0
+    }
+
     /// The column of an operation among those that [`Batch::columns`] gives.
-    fn of_operation(&self, operation: usize, which: usize, subscripts: &[Int]) -> Int {
+    pub fn of_operation(&self, operation: usize, which: usize, subscripts: &[Int]) -> Int {
         let (batch, family) = &self.operations[operation];
         self.batches[*batch].columns()[which].clone() + family.slot(subscripts)
     }
@@ -121,8 +126,9 @@ impl Layout {
             Column::Variable(_, var) => {
                 tape.unknowns.0.clone() + self.variables[var.0].slot(subscripts)
             }
-            Column::Result(operation) => tape.of_operation(operation.0, 2, subscripts),
-            Column::Companion(operation) => tape.of_operation(operation.0, 3, subscripts),
+            Column::Of(operation, output) => {
+                tape.of_operation(operation.0, 2 + output as usize, subscripts)
+            }
         })
     }
 }
@@ -170,8 +176,10 @@ impl Emitter<'_> {
         );
         let [pass, signals] =
             [quote!(#pass #slopes), signals].map(|body| with_sizes(&quote!(__v.data()), &body));
+        let values = self.plain();
         self.items.tape.extend(quote! {
             #layout
+            #values
             #[inline(always)]
             fn pass<__V: __rt::Pass<__M>>(__v: &mut __V) { #pass }
             #[inline(always)]
@@ -214,7 +222,7 @@ impl Emitter<'_> {
     }
 
     /// Runs `body` in each lane, with the indices of its unit bound.
-    fn in_lanes(&self, body: Parts) -> TokenStream {
+    pub(super) fn in_lanes(&self, body: Parts) -> TokenStream {
         let body = body.join(|part| {
             let part = with_sizes(&quote!(__v.data()), &part);
             quote!({ #[inline(always)] fn __part<__V: __rt::Pass<__M>>(__v: &mut __V) { #part } __v.apart(__part); })
@@ -229,7 +237,13 @@ impl Emitter<'_> {
     }
 
     /// Adds `body` to a pass, for each value of some `indices`. All that has been emitted since `before` is in it.
-    fn add_to_pass(&self, pass: &mut Parts, indices: &[IndexId], body: TokenStream, before: usize) {
+    pub(super) fn add_to_pass(
+        &self,
+        pass: &mut Parts,
+        indices: &[IndexId],
+        body: TokenStream,
+        before: usize,
+    ) {
         match indices.is_empty() && self.derived.tape.unit.is_none() {
             true => pass.push(quote!({ #body }), 1 + self.emitted - before),
             false => pass.push_loop(self.for_each(indices, body)),
@@ -286,7 +300,7 @@ impl Emitter<'_> {
                 self.add_to_pass(&mut operands, indices, body, before);
             }
             code.extend(self.in_lanes(operands));
-            let numbers = stage.values().map(|members| self.layout.tape.operations[members[0].0].0);
+            let numbers = stage.values().map(|members| self.layout.tape.batch_of(members[0]));
             let operations =
                 numbers.clone().map(|number| match self.layout.tape.count.is_fixed() {
                     true => quote!(const { <__M as __rt::Tape>::LAYOUT.operations[#number] }),

@@ -214,6 +214,10 @@ pub enum Recurrence {
 }
 
 impl Recurrence {
+    pub fn is_polynomial(self) -> bool {
+        matches!(self, Self::Product | Self::Square)
+    }
+
     /// Whether it has a second operand on the tape.
     pub fn is_binary(self) -> bool {
         matches!(

@@ -101,8 +101,15 @@ pub struct OperationId(pub usize);
 pub enum Column {
     Time,
     Variable(Kind, VarId),
-    Result(OperationId),
-    Companion(OperationId),
+    Of(OperationId, Output),
+}
+
+/// What an operation gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Output {
+    Result,
+    /// The series that goes with that, as the cosine does with the sine.
+    Companion,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -246,6 +253,8 @@ pub enum Op {
     Value(OperationId),
     /// The coefficient of something that keeps the value of its argument.
     Steady,
+    /// An output of an operation in a plain evaluation, from the values of its operands.
+    Applied(OperationId, Output),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -432,7 +441,9 @@ impl Graph {
             Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side { .. } => {
                 D::DISCRETE
             }
-            Op::Term(_) | Op::Column(_) | Op::Value(_) | Op::Steady => D::DISCRETE,
+            Op::Term(_) | Op::Column(_) | Op::Value(_) | Op::Steady | Op::Applied(..) => {
+                D::DISCRETE
+            }
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

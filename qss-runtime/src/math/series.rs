@@ -122,7 +122,7 @@ impl Foreseen for () {}
 
 /// `match $function`, without the arms that `$known` rules out.
 macro_rules! match_foreseen {
-    ($known:ty, $function:expr; $($pattern:pat => $value:expr,)*) => {
+    ($known:ty, $function:expr, else $otherwise:expr; $($pattern:pat => $value:expr,)*) => {
         $(if const {
             #[allow(unused_variables)]
             let may_be = <$known>::FUNCTION.is_none() || matches!(<$known>::FUNCTION, Some($pattern));
@@ -130,9 +130,57 @@ macro_rules! match_foreseen {
         } && let $pattern = $function {
             $value
         } else)* {
-            return;
+            $otherwise
         }
     };
+}
+
+impl Function {
+    /// The value of its result, given those of its operands.
+    #[inline(always)]
+    pub(crate) fn value<O: Foreseen>(self, a: f64, b: f64) -> f64 {
+        match_foreseen! { O, self, else 0.0;
+            Self::Product => a * b,
+            Self::Square => a * a,
+            Self::Quotient => a / b,
+            Self::Sqrt => Libm::sqrt(0.0.greater(a)),
+            Self::Cbrt => Libm::cbrt(a),
+            Self::Power => Libm::powf(base(a, b), b),
+            Self::Exp => Libm::exp(a),
+            Self::Sin => Libm::sin(a),
+            Self::Sinh => Libm::sinh(a),
+            Self::Tanh => Libm::tanh(a),
+            Self::Ln => Libm::ln(a),
+            Self::Atan => Libm::atan(a),
+            // The root in `b` answers for the domain, so its NaN must come through.
+            Self::Asin => Libm::asin(a.clamp(-1.0, 1.0)) + 0.0 * b,
+            Self::Chain(function) => function.value(a),
+            Self::Foreign | Self::ForeignPole => a,
+            Self::Stair(stair) => stair.mode(a),
+        }
+    }
+
+    /// That of its companion, if it has one. Those that a model can read do not depend on the `result`.
+    #[inline(always)]
+    pub(crate) fn companion<O: Foreseen>(self, a: f64, b: f64, result: f64) -> Option<f64> {
+        let over = |top: f64, bottom: f64| if bottom == 0.0 { 0.0 } else { top / bottom };
+        Some(match_foreseen! { O, self, else return None;
+            Self::Quotient | Self::Ln | Self::Atan => 1.0 / b,
+            Self::Sqrt => over(0.5, result),
+            Self::Cbrt => over(1.0, a),
+            Self::Power => over(1.0, base(a, b)),
+            Self::Sin => Libm::cos(a),
+            Self::Sinh => Libm::cosh(a),
+            Self::Tanh => 1.0 - result * result,
+            Self::Asin => over(1.0, b),
+        })
+    }
+}
+
+/// `a`, or zero if it has no power `b`.
+#[inline(always)]
+fn base(a: f64, b: f64) -> f64 {
+    if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a }
 }
 
 /// The numbers in a vector register.
@@ -231,41 +279,13 @@ impl Operation {
     /// The same for those from the `first` on, one by one.
     #[inline(always)]
     fn start_each<O: Foreseen>(self, row: &mut [f64], first: usize) {
-        let over = |top: f64, bottom: f64| if bottom == 0.0 { 0.0 } else { top / bottom };
         for at in first..self.len {
             let (a, b) = (row[self.a + at], row[self.b + at]);
-            let (result, companion) = match_foreseen! { O, self.function;
-                Function::Product => (a * b, None),
-                Function::Square => (a * a, None),
-                Function::Quotient => (a / b, Some(1.0 / b)),
-                Function::Sqrt => {
-                    let root = Libm::sqrt(0.0.greater(a));
-                    (root, Some(over(0.5, root)))
-                },
-                Function::Cbrt => (Libm::cbrt(a), Some(over(1.0, a))),
-                Function::Power => {
-                    let a = if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a };
-                    (Libm::powf(a, b), Some(over(1.0, a)))
-                },
-                Function::Exp => (Libm::exp(a), None),
-                Function::Sin => (Libm::sin(a), Some(Libm::cos(a))),
-                Function::Sinh => (Libm::sinh(a), Some(Libm::cosh(a))),
-                Function::Tanh => {
-                    let tanh = Libm::tanh(a);
-                    (tanh, Some(1.0 - tanh * tanh))
-                },
-                Function::Ln => (Libm::ln(a), Some(1.0 / b)),
-                Function::Atan => (Libm::atan(a), Some(1.0 / b)),
-                // The root in `b` answers for the domain, so its NaN must come through.
-                Function::Asin => (Libm::asin(a.clamp(-1.0, 1.0)) + 0.0 * b, Some(over(1.0, b))),
-                Function::Chain(function) => (function.value(a), None),
-                Function::Foreign | Function::ForeignPole => (a, None),
-                Function::Stair(stair) => (stair.mode(a), None),
-            };
-            row[self.result + at] = result;
-            if let Some(companion) = companion {
+            let result = self.function.value::<O>(a, b);
+            if let Some(companion) = self.function.companion::<O>(a, b, result) {
                 row[self.companion + at] = companion;
             }
+            row[self.result + at] = result;
         }
     }
 
@@ -280,7 +300,7 @@ impl Operation {
         let (a, b, y, z) = (self.a + at, self.b + at, self.result + at, self.companion + at);
         let (rows, share) = (Rows { data: tape, width }, RECIPROCALS[k]);
         let sum = Convolution::<B> { rows, k };
-        let (result, companion) = match_foreseen! { O, self.function;
+        let (result, companion) = match_foreseen! { O, self.function, else return;
             Function::Product => (sum.plain(a, b, 0..k + 1), None),
             Function::Square => (sum.square(a, 0), None),
             Function::Quotient => {

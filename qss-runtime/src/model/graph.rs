@@ -143,14 +143,14 @@ impl Grouping {
         end as isize - start as isize
     }
 
-    /// The member at a position.
+    /// The member at a position, with its other end if it is the edge of a node.
     #[inline(always)]
     #[must_use]
-    pub fn member(&self, position: usize) -> isize {
-        self.members[position][0] as isize
+    pub fn member(&self, position: usize) -> [isize; 2] {
+        self.members[position].map(|number| number as isize)
     }
 
-    /// The members of a group, each with its other end if they are the edges of a node.
+    /// The same for all members of a group.
     #[inline(always)]
     pub fn members(&self, group: isize) -> impl Iterator<Item = [isize; 2]> {
         self.members[self.positions(group)].iter().map(|pair| pair.map(|number| number as isize))

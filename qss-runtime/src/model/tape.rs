@@ -4,10 +4,12 @@
 //! and each result, and a row for each order. One *pass* fills one row: generated code forms the
 //! linear parts, and the runtime applies the operations, which read the rows before it.
 
+use core::marker::PhantomData;
+
 use super::{Column, Equations, Model, Pattern, StateId, Structure, View};
 use crate::math::Stair;
 use crate::math::dense::ROWS;
-use crate::math::series::{Function, Operation};
+use crate::math::series::{Foreseen, Function, Operation};
 use crate::storage::Size;
 
 /// With fewer states than this, a step of them all costs no more than a few steps of QSS.
@@ -31,6 +33,8 @@ pub trait Tape: Equations {
 
     /// Whether each unit is a group.
     const STEPS_BY_UNIT: bool = false;
+    /// Whether [`Tape::values`] is other than a pass.
+    const HAS_VALUES: bool = false;
     /// What the columns hold.
     const LAYOUT: Layout<'static> = Layout::EMPTY;
 
@@ -55,7 +59,13 @@ pub trait Tape: Equations {
     }
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
-    /// Fills the columns of the signals in that row.
+    /// The same for the first row, in which it need only fill what the signals read, and the argument of each
+    /// function in a branch that is taken.
+    #[inline(always)]
+    fn values<P: Pass<Self>>(pass: &mut P) {
+        Self::pass(pass);
+    }
+    /// Fills the columns of the signals in the row of a pass.
     fn signals<P: Pass<Self>>(pass: &mut P) {}
 }
 
@@ -71,6 +81,25 @@ pub fn gradient_by_states<M: Equations>(
             out(state, value);
         }
     });
+}
+
+/// The operation that has this `NUMBER` in the layout of the model `M`, with `L` lanes in each column.
+pub(crate) struct Numbered<M, const NUMBER: usize, const L: usize>(PhantomData<M>);
+
+impl<M: Tape, const NUMBER: usize, const L: usize> Foreseen for Numbered<M, NUMBER, L> {
+    const FUNCTION: Option<Function> = Some(M::LAYOUT.operations[NUMBER].function);
+    const LEN: Option<usize> = if M::HAS_SIZES { None } else { Some(M::LAYOUT.operations[NUMBER].len * L) };
+}
+
+/// The value of the result of the operation that has this `NUMBER`, or that of its companion.
+#[inline(always)]
+pub fn output<M: Tape, const NUMBER: usize, const IS_COMPANION: bool>(a: f64, b: f64) -> f64 {
+    let function = const { M::LAYOUT.operations[NUMBER].function };
+    if const { IS_COMPANION } {
+        function.companion::<Numbered<M, NUMBER, 1>>(a, b, f64::NAN).unwrap_or(0.0)
+    } else {
+        function.value::<Numbered<M, NUMBER, 1>>(a, b)
+    }
 }
 
 /// What the columns of a tape hold.

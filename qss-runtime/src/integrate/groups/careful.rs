@@ -8,7 +8,7 @@
 use super::control::{APPROACH, Workspace};
 use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
-use super::system::{END_ROW, Field, NUDGED_ROW};
+use super::system::{END_ROW, Field, NUDGED_ROW, Passes, Request};
 use crate::kernel::Gap;
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
@@ -183,7 +183,8 @@ impl Workspace<'_, 1> {
     ) {
         let (unknowns, first) = (self.unknowns(), row * self.tape().width);
         self.tape[first..][unknowns.clone()].copy_from_slice(&self.guesses[..unknowns.len()]);
-        self.evaluate(source, Block([time]), row, spoiled);
+        let request = Request { time: Block([time]), is_whole: true, spoiled, ..self.request(0..1) };
+        source.evaluate(self.probe, &mut self.tape[first..], &request);
         self.passes = self.passes + 1.0;
     }
 

@@ -11,11 +11,11 @@ use crate::engine::Compiled;
 use crate::kernel::history::History;
 use crate::kernel::{Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
-use crate::math::series::{Foreseen, Function, Operation, RECIPROCALS};
+use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, poly, vectors};
 use crate::model::{
-    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, PartialId,
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, Numbered, PartialId,
     Pass, Pattern, Reduction, StateId, Structure, Tape, UnitSlot, View,
 };
 use crate::storage::{Size, Zeroed};
@@ -117,7 +117,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         }
     }
 
-    /// Fills the first row, with a copy of the code for that order.
+    /// See [`System::values`].
     #[inline(always)]
     fn fill_values<const L: usize>(
         &self,
@@ -128,7 +128,9 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         let request =
             &Request { orders: 0..1, signals_from: ROWS, keeps_states: false, ..*request };
         self.seed(row, request);
-        self.fill_row(probe, row, request, 0);
+        let mut row = self.row(probe, row, request, 0);
+        G::values(&mut row);
+        G::signals(&mut row);
     }
 
     /// Fills the first `N` rows, which are at most eight, with a copy of the code for each.
@@ -157,11 +159,26 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         request: &Request<L>,
         k: usize,
     ) {
+        let mut row = self.row(states, tape, request, k);
+        if k < request.signals_from {
+            G::pass(&mut row);
+        }
+        G::signals(&mut row);
+    }
+
+    #[inline(always)]
+    fn row<'a, const L: usize>(
+        &'a self,
+        states: &'a mut [f64],
+        tape: &'a mut [f64],
+        request: &'a Request<L>,
+        k: usize,
+    ) -> Row<'a, G, S, L> {
         let (len, width) =
             (G::States::len(request.tolerances.rel.len() / L) * L, self.layout().width * L);
         let (known, rest) = states.split_at_mut((k + 1) * len);
         let slopes = if L == 1 && request.keeps_states { rest.len() - len } else { 0 };
-        let mut row = Row::<G, S, L> {
+        Row {
             point: Origin {
                 source: self,
                 request,
@@ -174,11 +191,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             k,
             width,
             factor: request.scale * RECIPROCALS[k + 1],
-        };
-        if k < request.signals_from {
-            G::pass(&mut row);
         }
-        G::signals(&mut row);
     }
 }
 
@@ -256,7 +269,7 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline]
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>) {
-        if const { !UNROLLS } {
+        if const { !(UNROLLS || M::Group::HAS_VALUES) } || request.is_whole {
             return System::series(self, frame, probe, row, request);
         }
         self.run_passes(
@@ -502,15 +515,9 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     }
     #[inline(always)]
     fn apply<const NUMBER: usize>(&mut self, operation: &Operation) {
-        struct Known<G, const NUMBER: usize, const L: usize>(PhantomData<G>);
-        impl<G: Model, const NUMBER: usize, const L: usize> Foreseen for Known<G, NUMBER, L> {
-            const FUNCTION: Option<Function> = Some(G::LAYOUT.operations[NUMBER].function);
-            const LEN: Option<usize> =
-                if G::HAS_SIZES { None } else { Some(G::LAYOUT.operations[NUMBER].len * L) };
-        }
         let (operation, width) = (operation.in_lanes(L), self.width);
         if const { G::LAYOUT.operations.len() <= MOST_INLINE } {
-            operation.apply::<Known<G, NUMBER, L>>(self.point.tape, width, self.k);
+            operation.apply::<Numbered<G, NUMBER, L>>(self.point.tape, width, self.k);
         } else {
             operation.apply_apart(self.point.tape, width, self.k);
         }

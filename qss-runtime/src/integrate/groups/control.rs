@@ -201,6 +201,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             time,
             scale,
             tolerances,
+            is_whole: false,
             spoiled: None,
             keeps_states: false,
             sides: Sides::NEAR,
@@ -236,17 +237,11 @@ impl<'a, const L: usize> Workspace<'a, L> {
         &self.states[self.states.len() - self.len()..]
     }
 
-    /// Evaluates the equations at the states in the probe, into its slopes and a `row` of the tape.
+    /// Evaluates the equations at the states in the probe, into its slopes and the row for the end of the step.
     #[inline(always)]
-    pub(super) fn evaluate(
-        &mut self,
-        source: &impl Passes<L>,
-        time: Block<L>,
-        row: usize,
-        spoiled: Option<usize>,
-    ) {
-        let (request, width) = (Request { time, spoiled, ..self.request(0..1) }, self.tape().width);
-        source.evaluate(self.probe, &mut self.tape[row * width..], &request);
+    pub(super) fn evaluate(&mut self, source: &impl Passes<L>, time: Block<L>) {
+        let (request, width) = (Request { time, ..self.request(0..1) }, self.tape().width);
+        source.evaluate(self.probe, &mut self.tape[END_ROW * width..], &request);
     }
 
     /// Evaluates the signals at the end of a step of `span`, if their series are in doubt.
@@ -268,7 +263,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
                 (self.tape().value(column, self.degree, Block([span.0[0]])), self.tape().width);
             guess.store(self.tape, END_ROW * width + column);
         }
-        self.evaluate(source, self.start + span * self.scale, END_ROW, None);
+        self.evaluate(source, self.start + span * self.scale);
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

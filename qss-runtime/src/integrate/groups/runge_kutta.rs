@@ -125,6 +125,10 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
         if has_high_powers(workspace) {
             return None;
         }
+        // The stages leave the arguments in branches that are not taken as they are.
+        if has_arguments(workspace.layout) {
+            workspace.tape.copy_within(..width, END_ROW * width);
+        }
     }
     let mut length = wish.length.lesser(workspace.max_step);
     for rejections in 0..MOST_ATTEMPTS {

@@ -26,6 +26,8 @@ pub trait System {
     /// Fills rows of the `tape`, and the next rows of the `states`. The rows before must be filled.
     fn series(&self, frame: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>);
     /// The same for the order zero alone. The states are the first row of `probe`, and their slopes go to the second.
+    /// Unless the request `is_whole`, the `row` need only get the unknowns, the signals, and the argument of each
+    /// function in a branch that is taken.
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>);
     /// [`Workspace::plain_step`]. A tiny model has a copy of that, in which all its sizes are constants.
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64;
@@ -143,6 +145,8 @@ pub struct Request<'a, const L: usize> {
     pub time: Block<L>,
     pub scale: Block<L>,
     pub tolerances: Tolerances<'a>,
+    /// Whether every column is wanted.
+    pub is_whole: bool,
     /// A result that is to be NaN, to find out what reads it.
     pub spoiled: Option<usize>,
     /// Whether the states are given to all orders. Their slopes then go to their last row.

@@ -184,7 +184,7 @@ impl Rosenbrock<'_, '_> {
                 1.0,
                 [(1.0, values), (1.0, first)],
             );
-            workspace.evaluate(*source, workspace.start + length, END_ROW, None);
+            workspace.evaluate(*source, workspace.start + length);
             let (terms, slopes) = (&workspace.states[len..], &workspace.probe[len..]);
             combine(
                 second,
@@ -299,7 +299,7 @@ impl Rosenbrock<'_, '_> {
                         1.0,
                         [(1.0, values)],
                     );
-                    workspace.evaluate(*source, workspace.start + TIMES[i] * length, END_ROW, None);
+                    workspace.evaluate(*source, workspace.start + TIMES[i] * length);
                 }
                 let slopes = if i > 0 { &workspace.probe[len..2 * len] } else { &*slopes };
                 combine(
@@ -347,7 +347,7 @@ impl Rosenbrock<'_, '_> {
             1.0,
             [(1.0, values)],
         );
-        workspace.evaluate(*source, workspace.start + 0.5 * length, END_ROW, None);
+        workspace.evaluate(*source, workspace.start + 0.5 * length);
         let (defect, terms) = (&mut stages[..len], &workspace.states[len..]);
         combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &workspace.probe[len..])]);
         matrix.solve(defect);
