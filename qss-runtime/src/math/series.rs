@@ -8,7 +8,7 @@ use super::Stair;
 use super::UNROLLS;
 use super::dense::{ROWS, Rows};
 use super::real::MOST_HALVES;
-use super::vectors::{Block, in_blocks};
+use super::vectors::{Block, VECTOR, in_blocks};
 use super::{Libm, Scalar};
 
 /// Beyond this argument the coefficients of `exp` overflow, and it counts as constant.
@@ -62,6 +62,12 @@ impl Function {
     #[inline(always)]
     pub(crate) fn is_polynomial(self) -> bool {
         matches!(self, Self::Product | Self::Square)
+    }
+
+    /// Whether its series ends where its argument is zero.
+    #[inline(always)]
+    pub(crate) fn is_singular(self) -> bool {
+        matches!(self, Self::Quotient | Self::Ln | Self::Sqrt | Self::Cbrt | Self::Power)
     }
 }
 
@@ -183,9 +189,6 @@ fn base(a: f64, b: f64) -> f64 {
     if a < 0.0 && Libm::trunc(b) != b { 0.0 } else { a }
 }
 
-/// The numbers in a vector register.
-const VECTOR: usize = 4;
-
 /// `1 / k`.
 pub(crate) const RECIPROCALS: [f64; ROWS + 1] = {
     let (mut all, mut k) = ([0.0; ROWS + 1], 1);
@@ -197,6 +200,12 @@ pub(crate) const RECIPROCALS: [f64; ROWS + 1] = {
 };
 
 impl Operation {
+    /// The operand that has the singular points or the features.
+    #[inline(always)]
+    pub(crate) fn argument(&self) -> usize {
+        if self.function == Function::Quotient { self.b } else { self.a }
+    }
+
     /// The same where each column has this many lanes side by side.
     #[inline(always)]
     pub(crate) fn in_lanes(self, lanes: usize) -> Self {

@@ -54,6 +54,24 @@ pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
 /// The most numbers in a [`Block`]: several vectors' worth, so that chains of sums overlap.
 pub(crate) const BLOCK: usize = 16;
 
+/// The numbers in a vector register.
+pub(crate) const VECTOR: usize = 4;
+
+/// The starts of blocks of `B` numbers that cover `0..len`, which is not shorter unless it is empty. The last may
+/// overlap the one before, so work on them must bear being done twice.
+#[inline(always)]
+pub(crate) fn overlapping<const B: usize>(len: usize) -> impl Iterator<Item = usize> {
+    let (last, mut next) = (len.checked_sub(B), 0);
+    core::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let at = last.filter(|_| next < len)?.min(next);
+            next += B;
+            Some(at)
+        },
+    )
+}
+
 /// `B` numbers that are computed with side by side.
 pub struct Block<const B: usize>(pub [f64; B]);
 
@@ -167,6 +185,12 @@ impl<const B: usize> Block<B> {
     #[inline(always)]
     pub fn exceeds(self, limit: f64) -> bool {
         self.0.iter().fold(false, |any, &number| any | (number > limit))
+    }
+
+    /// The greatest of its numbers.
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        self.0[1..].iter().fold(self.0[0], |most, &number| number.greater(most))
     }
 
     /// [`Scalar::greater`] of each pair.

@@ -60,7 +60,7 @@ pub trait Tape: Equations {
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
     /// The same for the first row, in which it need only fill what the signals read, and the argument of each
-    /// function in a branch that is taken.
+    /// function that it computes.
     #[inline(always)]
     fn values<P: Pass<Self>>(pass: &mut P) {
         Self::pass(pass);
@@ -88,7 +88,8 @@ pub(crate) struct Numbered<M, const NUMBER: usize, const L: usize>(PhantomData<M
 
 impl<M: Tape, const NUMBER: usize, const L: usize> Foreseen for Numbered<M, NUMBER, L> {
     const FUNCTION: Option<Function> = Some(M::LAYOUT.operations[NUMBER].function);
-    const LEN: Option<usize> = if M::HAS_SIZES { None } else { Some(M::LAYOUT.operations[NUMBER].len * L) };
+    const LEN: Option<usize> =
+        if M::HAS_SIZES { None } else { Some(M::LAYOUT.operations[NUMBER].len * L) };
 }
 
 /// The value of the result of the operation that has this `NUMBER`, or that of its companion.
@@ -147,6 +148,12 @@ impl Layout<'_> {
     #[inline(always)]
     pub(crate) fn has_branches(&self) -> bool {
         self.operations.iter().any(|operation| operation.function == Function::Orientation)
+    }
+
+    /// Whether anything on the tape is more than a polynomial.
+    #[inline(always)]
+    pub(crate) fn has_functions(&self) -> bool {
+        self.operations.iter().any(|operation| !operation.function.is_polynomial())
     }
 
     /// Whether everything on the tape is affine in the states, the time and inputs of low degree.

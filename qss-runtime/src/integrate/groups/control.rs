@@ -36,6 +36,19 @@ const FAR_OFF: f64 = 256.0;
 /// A step that is short for the clock is given up once its defect has cut it to this share.
 const HOPELESS: f64 = 1.0 / 64.0;
 
+impl Function {
+    /// If it has features and no singular point: the share of its size by which its argument may move, where that
+    /// is more than [`FEATURE`].
+    #[inline(always)]
+    pub(super) fn feature_share(self) -> Option<f64> {
+        match self {
+            Self::Sin => Some(0.0),
+            Self::Exp | Self::Sinh | Self::Tanh | Self::Atan => Some(APPROACH),
+            _ => None,
+        }
+    }
+}
+
 /// A group's polynomials and its tape, while its step is chosen. In each row, the `L` lanes of one
 /// state or column lie side by side.
 pub struct Workspace<'a, const L: usize> {
@@ -335,15 +348,10 @@ impl<'a, const L: usize> Workspace<'a, L> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn within_features(&self, mut span: Block<L>) -> Block<L> {
         for operation in self.layout.operations {
-            let share = match operation.function {
-                Function::Foreign => {
-                    span = self.within_foreign(operation.in_lanes(L), span);
-                    continue;
-                }
-                Function::Sin => 0.0,
-                Function::Exp | Function::Sinh | Function::Tanh | Function::Atan => APPROACH,
-                _ => continue,
-            };
+            if operation.function == Function::Foreign {
+                span = self.within_foreign(operation.in_lanes(L), span);
+            }
+            let Some(share) = operation.function.feature_share() else { continue };
             let (Operation { a, len, .. }, tape) = (operation.in_lanes(L), self.tape());
             loop {
                 let mut worst = Greatest::ZERO;
@@ -379,12 +387,8 @@ impl<'a, const L: usize> Workspace<'a, L> {
             let Operation { function, len, a, b, companion, .. } = operation.in_lanes(L);
             let mut risk = Greatest::ZERO;
             match function {
-                Function::Quotient
-                | Function::Ln
-                | Function::Sqrt
-                | Function::Cbrt
-                | Function::Power => {
-                    let first = if function == Function::Quotient { b } else { a };
+                _ if function.is_singular() => {
+                    let first = operation.in_lanes(L).argument();
                     in_blocks!(len, |at, B| {
                         let (value, span) = (tape.term::<B>(0, first + at), Block::repeat(span));
                         let heading = Block::of(

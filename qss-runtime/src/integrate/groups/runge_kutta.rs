@@ -8,13 +8,15 @@
 //! at the stages, and must stay near where they began. Anything that needs more care is left to a series, as is a
 //! step that stability holds back.
 
-use super::control::{APPROACH, FEATURE, Workspace, root};
+use super::control::{FEATURE, Workspace, root};
 use super::group::{Phase, Step};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
-use super::system::{END_ROW, Field, Passes};
+use super::system::{END_ROW, Field, Passes, Tolerances};
+use super::trace::OF_FEATURE;
+use crate::math::dense::Rows;
 use crate::math::series::{Function, Operation};
-use crate::math::vectors::{self, Block, Greatest, in_blocks};
-use crate::math::{Libm, Scalar};
+use crate::math::vectors::{self, Block, VECTOR, overlapping};
+use crate::math::{Libm, Scalar, UNROLLS};
 use crate::model::{HIGH_POWER, Layout};
 use crate::storage::{Each, Size, owner};
 
@@ -46,6 +48,10 @@ const BENDS: [Weights; 2] = [
     [2.9132554618219126, -0.2234, -5.941033872131505, 30.33818863028232, -88.1789048947664, 65.09189467479366, -4.0],
 ];
 
+/// The rows of the tape that get the arguments at each stage. The two before the last are as good as at its time.
+const STAGE_ROWS: [usize; STAGES] = [0, 1, 2, 3, END_ROW, END_ROW, END_ROW];
+const WATCHED: [usize; 5] = [0, 1, 2, 3, END_ROW];
+
 /// The power of the step that the estimate of the error goes by.
 const ORDER: usize = 5;
 /// The share of the tolerance that it may be. The errors of a run are then about those of series.
@@ -64,11 +70,9 @@ const HELD: f64 = 2.5;
 /// The argument of a function with a singular point may move by this many times its distance from that. Below two,
 /// it cannot have changed sides, and no parabola through the samples reaches the point.
 const NEAR: f64 = 1.875;
-/// Any other may move by this share of what it may along a series.
-const OF_FEATURE: f64 = 0.5;
-/// The cost of an evaluation for each state and column, and that of all else for each state, in coefficients
-/// of a series.
-const COSTS: [f64; 2] = [1.0, 2.0];
+/// What an evaluation costs for each state and for each column, and all else for each state, in coefficients of a
+/// series. A column has no convolution here, and most are not even stored.
+const COSTS: [f64; 3] = [1.0, 0.5, 4.0];
 
 /// The memory of the method, for `N` states.
 pub struct RungeKutta<N: Size> {
@@ -106,29 +110,26 @@ fn price(point: &Point) -> Option<Price> {
 }
 
 fn cost(point: &Point) -> f64 {
-    (STAGES - 1) as f64 * COSTS[0] * point.cells() + COSTS[1] * point.workspace.len() as f64
+    let (states, columns) = (point.workspace.len() as f64, point.workspace.layout.width as f64);
+    (STAGES - 1) as f64 * (COSTS[0] * states + COSTS[1] * columns) + COSTS[2] * states
 }
 
 #[inline(never)]
 fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -> Option<Accepted> {
     let (price, Point { workspace, field, cost, .. }) = (cost(point), point);
-    let (start, len, width) = (workspace.start.0[0], workspace.len(), workspace.layout.width);
+    let (start, len) = (workspace.start.0[0], workspace.len());
     workspace.scale = Block([1.0]);
     if wish.continues {
         rows.copy_within(len..2 * len, STAGES * len);
-        if has_arguments(workspace.layout) || !workspace.layout.signals.is_empty() {
-            workspace.tape.copy_within(END_ROW * width..(END_ROW + 1) * width, 0);
-        }
+        copy_watched(workspace, [END_ROW, 0]);
     } else {
         workspace.expand_orders(field, 0..1);
         rows[STAGES * len..].copy_from_slice(&workspace.states[len..2 * len]);
         if has_high_powers(workspace) {
             return None;
         }
-        // The stages leave the arguments in branches that are not taken as they are.
-        if has_arguments(workspace.layout) {
-            workspace.tape.copy_within(..width, END_ROW * width);
-        }
+        // The stages leave the arguments of functions that they need not compute as they are.
+        WATCHED[1..].iter().for_each(|&row| copy_watched(workspace, [0, row]));
     }
     let mut length = wish.length.lesser(workspace.max_step);
     for rejections in 0..MOST_ATTEMPTS {
@@ -141,7 +142,10 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
             rows,
             workspace,
             #[inline(always)]
-            |rows, workspace| attempt(rows, workspace, field, length),
+            |rows, workspace| match UNROLLS && workspace.len() >= VECTOR {
+                true => attempt::<VECTOR>(rows, workspace, field, length),
+                false => attempt::<1>(rows, workspace, field, length),
+            },
         );
         // With no error at all the states may be at rest, which only a series finds out.
         if stiffness > HELD || (error == 0.0 && motion <= 1.0) {
@@ -174,74 +178,83 @@ struct Measures {
     stiffness: f64,
 }
 
-/// Gives the states the quartics of a step.
+/// Gives the states the quartics of a step, `B` at a time. There are at least that many.
 #[inline(always)]
-fn attempt(rows: &mut [f64], workspace: &mut Workspace<1>, field: &Field, length: f64) -> Measures {
-    let (len, mut request) = (workspace.len(), workspace.request(0..1));
-    let (checks, mut motion) = (has_arguments(workspace.layout), 0.0);
+fn attempt<const B: usize>(
+    rows: &mut [f64],
+    workspace: &mut Workspace<1>,
+    field: &Field,
+    length: f64,
+) -> Measures {
+    let (len, width, mut request) =
+        (workspace.len(), workspace.layout.width, workspace.request(0..1));
     macro_rules! stages {
         ($($i:literal)*) => {$(
             let (point, known) = rows[(STAGES - 1 - $i) * len..].split_at_mut(2 * len);
-            move_to_stage::<$i>(point, known, &workspace.states[..len], length);
-            request.time = workspace.start + TIMES[$i] * length;
-            field.evaluate(point, &mut workspace.tape[END_ROW * workspace.layout.width..], &request);
-            workspace.passes = workspace.passes + 1.0;
-            // The two stages before the last are as good as at its time.
-            if checks && !matches!($i, 4 | 5) {
-                motion = motion_of_arguments(workspace).greater(motion);
-                if motion > 1.0 {
-                    return Measures { error: 0.0, motion: motion / TIMES[$i], stiffness: 0.0 };
-                }
+            let (known, values, stage) = (stage_rows::<$i>(known, len), &workspace.states[..len], &mut point[..len]);
+            for at in overlapping::<B>(len) {
+                (Block::load(values, at) + sum(&POINTS[$i], &load::<$i, B>(known, at)) * length).store(stage, at);
             }
+            request.time = workspace.start + TIMES[$i] * length;
+            field.evaluate(point, &mut workspace.tape[STAGE_ROWS[$i] * width..], &request);
         )*};
     }
     stages!(1 2 3 4 5 6);
-    let (mut errors, mut turns, mut moves) = (Greatest::ZERO, Greatest::ZERO, Greatest::ZERO);
-    let mut bends = [Greatest::ZERO; 3];
-    in_blocks!(len, |at, B| {
-        let (value, k) =
-            (Block::<B>::load(workspace.states, at), slopes::<STAGES, B>(&rows[len..], len, at));
+    workspace.passes = workspace.passes + (STAGES - 1) as f64;
+    let motion = motion_of_arguments::<B>(workspace);
+    let (known, Tolerances { rel, abs, .. }) =
+        (stage_rows::<STAGES>(&rows[len..], len), workspace.tolerances);
+    let (values, rest) = workspace.states.split_at_mut(len);
+    let (low, high) = rest.split_at_mut(2 * len);
+    let ((a, b), (c, d)) = (low.split_at_mut(len), high[..2 * len].split_at_mut(len));
+    let (mut quartic, abs, range) = ([a, b, c, d], &abs[..len], f64::MAX / workspace.largest);
+    let mut most = [Block::<B>::ZERO; 6];
+    for at in overlapping::<B>(len) {
+        let (value, k) = (Block::<B>::load(values, at), load(known, at));
+        let weight =
+            Block::all(1.0) / Tolerances { rel, abs, ..workspace.tolerances }.of_states(at, value);
         let [first, second, third] = [k[0], sum(&BENDS[0], &k), sum(&BENDS[1], &k)];
         let gain = sum(&POINTS[STAGES - 1], &k);
-        let terms = [first, second, third, gain - first - second - third];
-        for (order, term) in terms.into_iter().enumerate() {
-            (term * length).store(workspace.states, (order + 1) * len + at);
-        }
-        let weight = Block::all(1.0) / workspace.tolerances.of_states(at, value);
-        for (size, term) in bends.iter_mut().zip(&terms[1..]) {
-            size.include(term.abs() * weight);
-        }
+        let fourth = gain - first - second - third;
         // This is NaN for a value that the model's number type cannot hold.
-        let overflow = (value + gain * length) * (f64::MAX / workspace.largest) * 0.0;
-        errors.include(
-            ((sum(&ERRORS, &k) + overflow).abs() * weight).lesser(Block::all(f64::INFINITY)),
-        );
+        let overflow = (value + gain * length) * range * 0.0;
+        let error = (sum(&ERRORS, &k) + overflow).abs().lesser(Block::all(f64::INFINITY));
         // The last two stages are at one time, so they differ by the Jacobian times their distance (Shampine 1977).
-        turns.include((k[STAGES - 1] - k[STAGES - 2]).abs() * weight);
-        moves.include((gain - sum(&POINTS[STAGES - 2], &k)).abs() * weight);
-    });
-    let [second, third, fourth] = [0, 1, 2].map(|order| bends[order].by_lane::<1>(len).0[0]);
+        let (turn, distance) = (k[STAGES - 1] - k[STAGES - 2], gain - sum(&POINTS[STAGES - 2], &k));
+        for (most, size) in most.iter_mut().zip([second, third, fourth, error, turn, distance]) {
+            *most = (size.abs() * weight).greater(*most);
+        }
+        for (row, term) in quartic.iter_mut().zip([first, second, third, fourth]) {
+            (term * length).store(row, at);
+        }
+    }
+    let [second, third, fourth, error, turn, distance] = greatest(&most);
     let next_term = fourth * (fourth / third).lesser(Libm::sqrt(fourth / second).lesser(1.0));
-    let error = (OF_NEXT_TERM * next_term).greater(errors.by_lane::<1>(len).0[0] / SHARE) * length;
-    let stiffness = (turns.by_lane::<1>(len) / moves.by_lane(len)).0[0];
-    Measures { error, motion, stiffness: if error <= 1.0 { stiffness } else { 0.0 } }
+    let error = (OF_NEXT_TERM * next_term).greater(error / SHARE) * length;
+    Measures { error, motion, stiffness: if error <= 1.0 { turn / distance } else { 0.0 } }
 }
 
-/// Puts the states of stage `I` at the start of `point`, given the rows of the slopes that are `known`.
-#[inline(always)]
-fn move_to_stage<const I: usize>(point: &mut [f64], known: &[f64], values: &[f64], length: f64) {
-    in_blocks!(values.len(), |at, B| {
-        let gain = sum(&POINTS[I], &slopes::<I, B>(known, values.len(), at));
-        (Block::load(values, at) + gain * length).store(point, at);
-    });
+/// Out of line, the blocks stay whole vectors in the loop that forms them.
+#[inline(never)]
+fn greatest<const B: usize, const N: usize>(blocks: &[Block<B>; N]) -> [f64; N] {
+    core::array::from_fn(|k| blocks[k].greatest())
 }
 
 /// The slopes of the first `N` stages, whose `rows` are in the reverse order.
 #[inline(always)]
-fn slopes<const N: usize, const B: usize>(rows: &[f64], len: usize, at: usize) -> [Block<B>; N] {
+fn stage_rows<const N: usize>(rows: &[f64], len: usize) -> [&[f64]; N] {
+    let mut all = [rows; N];
+    for (stage, row) in all.iter_mut().enumerate() {
+        *row = &rows[(N - 1 - stage) * len..][..len];
+    }
+    all
+}
+
+#[inline(always)]
+fn load<const N: usize, const B: usize>(rows: [&[f64]; N], at: usize) -> [Block<B>; N] {
     let mut k = [Block::ZERO; N];
-    for (stage, k) in k.iter_mut().enumerate() {
-        *k = Block::load(rows, (N - 1 - stage) * len + at);
+    for (k, row) in k.iter_mut().zip(rows) {
+        *k = Block::load(row, at);
     }
     k
 }
@@ -257,11 +270,6 @@ fn sum<const B: usize, const N: usize>(weights: &Weights, k: &[Block<B>; N]) -> 
     sum
 }
 
-/// Whether anything on a tape is more than a polynomial.
-fn has_arguments(layout: &Layout) -> bool {
-    layout.operations.iter().any(|operation| !operation.function.is_polynomial())
-}
-
 /// Whether a base has a power so high that its peaks could hide between the stages.
 fn has_high_powers(workspace: &Workspace<1>) -> bool {
     let powers = workspace
@@ -274,35 +282,55 @@ fn has_high_powers(workspace: &Workspace<1>) -> bool {
         .any(|power| power.abs() >= HIGH_POWER.into())
 }
 
-/// How far the arguments have moved from the start to the last stage, over how far they may.
-#[inline(never)]
-fn motion_of_arguments(workspace: &Workspace<1>) -> f64 {
-    use Function::{Atan, Cbrt, Exp, Ln, Power, Quotient, Sin, Sinh, Sqrt, Tanh};
-    let (start, stage) = (&*workspace.tape, &workspace.tape[END_ROW * workspace.layout.width..]);
-    vectors::widest(
-        #[inline(always)]
-        || {
-            let (mut most, mut longest) = (Greatest::ZERO, 0);
-            for &Operation { function, len, a, b, .. } in workspace.layout.operations {
-                let (share, least) = match function {
-                    Quotient | Ln | Sqrt | Cbrt | Power => (NEAR, 0.0),
-                    Exp | Sinh | Tanh | Atan => (OF_FEATURE * APPROACH, OF_FEATURE * FEATURE),
-                    Sin => (0.0, OF_FEATURE * FEATURE),
-                    _ => continue,
-                };
-                let first = if function == Quotient { b } else { a };
-                // The argument in a branch that is not taken is zero throughout, and its NaN is passed over.
-                in_blocks!(len, |at, B| {
-                    let (from, to) =
-                        (Block::<B>::load(start, first + at), Block::load(stage, first + at));
-                    let room = (from.abs().lesser(to.abs()) * share).greater(Block::all(least));
-                    most.include((to - from).abs() / room);
-                });
-                longest = len.max(longest);
+/// Copies the signals and the arguments of the functions from one row of the tape to another.
+fn copy_watched(workspace: &mut Workspace<1>, [from, to]: [usize; 2]) {
+    let Layout { width, operations, signals, .. } = *workspace.layout;
+    let mut copy = |first: usize, len: usize| {
+        workspace
+            .tape
+            .copy_within(from * width + first..from * width + first + len, to * width + first);
+    };
+    for operation in operations.iter().filter(|operation| !operation.function.is_polynomial()) {
+        copy(operation.argument(), operation.len);
+    }
+    signals.iter().for_each(|signals| copy(signals.column, signals.len));
+}
+
+/// How far the arguments have moved from the start to any stage, over how far they may.
+#[inline(always)]
+fn motion_of_arguments<const B: usize>(workspace: &Workspace<1>) -> f64 {
+    /// The argument in a branch that is not taken is zero throughout, and its NaN is passed over.
+    #[inline(always)]
+    fn motion<const B: usize>(tape: Rows, operation: &Operation, [share, least]: [f64; 2]) -> f64 {
+        let (mut rows, mut most) = ([tape.data; WATCHED.len()], Block::<B>::ZERO);
+        for (row, number) in rows.iter_mut().zip(WATCHED) {
+            *row = &tape.data[number * tape.width + operation.argument()..][..operation.len];
+        }
+        for at in overlapping::<B>(operation.len) {
+            let [start, stages @ ..] = load::<{ WATCHED.len() }, B>(rows, at);
+            let (mut moved, mut size) = (Block::ZERO, start.abs());
+            for stage in stages {
+                (moved, size) = ((stage - start).abs().greater(moved), stage.abs().lesser(size));
             }
-            most.by_lane::<1>(longest).0[0]
-        },
-    )
+            most = (moved / (size * share).greater(Block::all(least))).greater(most);
+        }
+        most.greatest()
+    }
+    let mut most = 0.0;
+    for operation in workspace.layout.operations {
+        let room = match operation.function.feature_share() {
+            Some(share) => [OF_FEATURE * share, OF_FEATURE * FEATURE],
+            None if operation.function.is_singular() => [NEAR, 0.0],
+            None => continue,
+        };
+        let tape = Rows { data: workspace.tape, width: workspace.layout.width };
+        most = match operation.len >= B {
+            true => motion::<B>(tape, operation, room),
+            false => motion::<1>(tape, operation, room),
+        }
+        .greater(most);
+    }
+    most
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ const OF_CLEARANCE: f64 = 0.25;
 /// kink by some time makes an error that goes by the square of that.
 const OF_MOTION: f64 = 1.0 / 16.0;
 /// An argument may move by this share of what it may in a series, whose order is far higher.
-const OF_FEATURE: f64 = 0.5;
+pub(super) const OF_FEATURE: f64 = 0.5;
 /// A divisor may be off by this share of itself.
 const OF_DIVISOR: f64 = 1.0 / 256.0;
 
@@ -37,7 +37,7 @@ impl Workspace<'_, 1> {
     pub(super) fn is_curved(&self) -> bool {
         !self.layout.are_signals_affine
             || !self.unknowns().is_empty()
-            || self.layout.operations.iter().any(|operation| !operation.function.is_polynomial())
+            || self.layout.has_functions()
     }
 
     /// Whether there may be a signal or a divisor.
