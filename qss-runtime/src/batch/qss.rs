@@ -2,7 +2,8 @@
 
 use super::units::{Batch, Columns, Tally};
 use super::{Divisible, Part};
-use crate::integrate::qss::{DivisorSign, Flow, Qss, Rule, State};
+use crate::integrate::qss::{Flow, Qss, Rule, State};
+use crate::kernel::DivisorSign;
 use crate::model::{Model, Structure, Units};
 use crate::storage::{Size, Zeroed};
 

@@ -9,7 +9,7 @@ use super::control::{APPROACH, Workspace};
 use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
 use super::system::{END_ROW, Field, NUDGED_ROW, Passes, Request};
-use crate::kernel::Gap;
+use crate::kernel::{Gap, Symptom};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, resolution, scattered};
@@ -46,23 +46,21 @@ pub(super) struct Site {
 }
 
 pub(super) fn sites<'a>(layout: &'a Layout) -> impl Iterator<Item = Site> + use<'a> {
-    let is_risky = |operation: &&Operation| {
-        use Function::{Cbrt, Ln, Peak, Power, Quotient, Sqrt, Stair};
-        matches!(operation.function, Quotient | Ln | Sqrt | Cbrt | Power | Stair(_) | Peak)
+    let is_risky = |Operation { function, .. }: &&Operation| {
+        function.is_singular() || matches!(function, Function::Stair(_) | Function::Peak)
     };
-    layout.operations.iter().filter(is_risky).flat_map(
-        |&Operation { function, len, a, b, result, companion }| {
-            let argument = if function == Function::Quotient { b } else { a };
-            (0..len).map(move |at| Site {
-                function,
-                argument: argument + at,
-                a: a + at,
-                b: b + at,
-                result: result + at,
-                companion: companion + at,
-            })
-        },
-    )
+    layout.operations.iter().filter(is_risky).flat_map(|operation| {
+        let (&Operation { function, len, a, b, result, companion }, argument) =
+            (operation, operation.argument());
+        (0..len).map(move |at| Site {
+            function,
+            argument: argument + at,
+            a: a + at,
+            b: b + at,
+            result: result + at,
+            companion: companion + at,
+        })
+    })
 }
 
 impl Workspace<'_, 1> {
@@ -183,7 +181,8 @@ impl Workspace<'_, 1> {
     ) {
         let (unknowns, first) = (self.unknowns(), row * self.tape().width);
         self.tape[first..][unknowns.clone()].copy_from_slice(&self.guesses[..unknowns.len()]);
-        let request = Request { time: Block([time]), is_whole: true, spoiled, ..self.request(0..1) };
+        let request =
+            Request { time: Block([time]), is_whole: true, spoiled, ..self.request(0..1) };
         source.evaluate(self.probe, &mut self.tape[first..], &request);
         self.passes = self.passes + 1.0;
     }
@@ -208,7 +207,7 @@ impl Workspace<'_, 1> {
     pub(super) fn is_singular(&self) -> bool {
         sites(self.layout).any(|site| {
             let (value, uncertainty) = self.argument(site);
-            (self.is_root(site) || self.is_unbounded(site)) && value.abs() < uncertainty
+            site.function.is_singular() && value.abs() < uncertainty
         })
     }
 
@@ -224,8 +223,7 @@ impl Workspace<'_, 1> {
     }
 
     pub(super) fn is_unbounded(&self, site: Site) -> bool {
-        matches!(site.function, Function::Quotient | Function::Ln | Function::Power)
-            && !self.is_root(site)
+        site.function.is_singular() && !self.is_root(site)
     }
 
     /// Makes the roots whose argument counts as zero constant. Returns whether that changes any.
@@ -253,7 +251,7 @@ impl Workspace<'_, 1> {
                 && value < -GRACE * uncertainty
                 && let Some(culprit) = self.reader_of(source, site)
             {
-                return Err(Trouble::undefined(culprit));
+                return Err((Symptom::Undefined, culprit));
             }
         }
         Ok(())

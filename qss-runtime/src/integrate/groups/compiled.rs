@@ -15,8 +15,8 @@ use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, poly, vectors};
 use crate::model::{
-    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, Numbered, PartialId,
-    Pass, Pattern, Reduction, StateId, Structure, Tape, UnitSlot, View,
+    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, Numbered,
+    PartialId, Pass, Pattern, Reduction, StateId, Structure, Tape, UnitSlot, View,
 };
 use crate::storage::{Size, Zeroed};
 

@@ -3,13 +3,13 @@
 use super::control::Workspace;
 use super::group::{GroupMut, Keep, Phase, Step};
 use super::signal_series::Sought;
-use super::singular::{Culprit, Trouble};
+use super::singular::Trouble;
 use super::stepper::{Point, Policy, Roster, Steppers};
 use super::system::{Field, Tolerances};
 use super::taylor::Taylor;
 use super::{Driver, GroupId, signals, sliding};
 use crate::engine::Work;
-use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel};
+use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
 use crate::math::vectors::Block;
 use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
@@ -387,19 +387,16 @@ impl Driver<'_> {
     }
 
     #[cold]
-    fn report(
-        &self,
-        kernel: &mut Kernel,
-        group: GroupId,
-        Trouble { cause, culprit, near }: Trouble,
-    ) {
-        let state = |number| self.state_of(group, number).0;
-        let subject = match culprit {
-            Culprit::State(number) => (Kind::State, state(number)),
-            Culprit::Unknown(number) => (Kind::Algebraic, number),
-            Culprit::Signal(slot) => (Kind::Crossing, self.crossing_of(group, slot).0),
+    fn report(&self, kernel: &mut Kernel, group: GroupId, (mut symptom, (kind, number)): Trouble) {
+        if let Symptom::Divisor(Some(near)) = &mut symptom {
+            *near = self.state_of(group, near.0);
+        }
+        let slot = match kind {
+            Kind::State => self.state_of(group, number).0,
+            Kind::Crossing => self.crossing_of(group, number).0,
+            _ => number,
         };
-        kernel.run.fault.raise_with(cause, subject, near.map(state));
+        kernel.run.fault.diagnose(symptom, (kind, slot));
     }
 }
 
@@ -412,7 +409,7 @@ fn unless_too_fast(
     steppers: &mut dyn Steppers,
 ) -> Result<Step, Trouble> {
     let is_too_fast = step
-        .map_or_else(|trouble| trouble.cause == Cause::Stalled, |step| step.phase == Phase::Crawl);
+        .map_or_else(|trouble| trouble.0 == Symptom::Stalled, |step| step.phase == Phase::Crawl);
     match steppers.lend().implicit.filter(|_| is_too_fast) {
         Some(stepper) => stepper.skip_transient(point).map_or_else(|| Taylor::retry(point), Ok),
         None => step,

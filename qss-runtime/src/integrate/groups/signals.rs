@@ -5,7 +5,7 @@ use super::renew::Renewer;
 use super::signal_series::{OnTape, SignalSeries, Sought};
 use super::{Driver, GroupId};
 use crate::kernel::crossing::Lookahead;
-use crate::kernel::{Cause, Due, Kernel, Moment, States, clock};
+use crate::kernel::{Due, Kernel, Moment, States, Symptom, clock};
 use crate::math::dense::Scaled;
 use crate::math::vectors::Block;
 use crate::math::{Scalar, Stair};
@@ -310,7 +310,7 @@ fn plan(
         return kernel.crossings.schedule(id, f64::INFINITY);
     };
     if !curve.value().is_finite() {
-        return schedule(&mut kernel, id, Err(Cause::Condition));
+        return schedule(&mut kernel, id, Err(Symptom::Undefined));
     }
     let (traced, Progress { phase, rate, .. }) =
         (Traced { signals: &driver.layout.signals[array], slot }, driver.groups[group]);
@@ -377,9 +377,9 @@ fn plan_off_tape(renewer: &mut impl Renewer, id: CrossingId) {
 }
 
 #[inline(always)]
-fn schedule(kernel: &mut Kernel, id: CrossingId, planned: Result<f64, Cause>) {
-    let time = planned.unwrap_or_else(|cause| {
-        kernel.crossings[id].reject(id, cause, &mut kernel.run.fault);
+fn schedule(kernel: &mut Kernel, id: CrossingId, planned: Result<f64, Symptom>) {
+    let time = planned.unwrap_or_else(|symptom| {
+        kernel.crossings[id].reject(id, symptom, &mut kernel.run.fault);
         kernel.run.clock.now
     });
     kernel.crossings.schedule(id, time);

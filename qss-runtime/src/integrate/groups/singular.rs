@@ -9,12 +9,12 @@ use super::control::Workspace;
 use super::group::{Past, Phase, Step};
 use super::system::{END_ROW, Field};
 use crate::kernel::clock::bridge_lengths;
-use crate::kernel::{Cause, Gap};
+use crate::kernel::{Gap, Symptom};
 use crate::math::power_law::Mean;
 use crate::math::series::Function;
 use crate::math::vectors::Block;
 use crate::math::{Scalar, power_of_two_below};
-use crate::model::Signals;
+use crate::model::{Kind, Signals, StateId};
 
 /// The share of its tolerance that a bridge may put a state off by.
 const BRIDGE_SHARE: f64 = 0.125;
@@ -28,37 +28,10 @@ const CLEAR_OF_EDGE: f64 = 64.0;
 const UNLUCKY: f64 = 4096.0;
 
 /// What a failure is put down to: a state or an unknown by its number, or a signal by its slot.
-#[derive(Clone, Copy)]
-pub enum Culprit {
-    State(usize),
-    Unknown(usize),
-    Signal(usize),
-}
+pub type Culprit = (Kind, usize);
 
-/// Why a group cannot step.
-#[derive(Clone, Copy)]
-pub struct Trouble {
-    pub cause: Cause,
-    pub culprit: Culprit,
-    /// A state that is at a pole.
-    pub near: Option<usize>,
-}
-
-impl Trouble {
-    fn new(cause: Cause, culprit: Culprit) -> Self {
-        Self { cause, culprit, near: None }
-    }
-
-    /// Something has no value.
-    pub fn undefined(culprit: Culprit) -> Self {
-        let cause = match culprit {
-            Culprit::State(_) => Cause::Derivative,
-            Culprit::Unknown(_) => Cause::Constraint,
-            Culprit::Signal(_) => Cause::Condition,
-        };
-        Self::new(cause, culprit)
-    }
-}
+/// Why a group cannot step. A state that the symptom names has its number in the group.
+pub type Trouble = (Symptom, Culprit);
 
 /// What the slopes beyond a point say of a bridge of some length.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -91,15 +64,15 @@ impl Workspace<'_, 1> {
         if let Some(at) =
             self.states[..self.len()].iter().position(|value| !(value.abs() <= self.largest))
         {
-            return Err(Trouble::new(Cause::Stalled, Culprit::State(at)));
+            return Err((Symptom::Stalled, (Kind::State, at)));
         }
         let (undefined, roughest) = (self.undefined_at_start(), self.roughest());
         if has_series && self.nears_foreign_pole() {
-            return Err(Trouble::new(Cause::Pole, roughest));
+            return Err((Symptom::Divisor(None), roughest));
         }
         let has_crawled = past.phase == Phase::Crawl;
         if past.stalls.has_stalled() && !has_crawled {
-            return Err(self.pole(source).unwrap_or(Trouble::new(Cause::Stalled, roughest)));
+            return Err(self.pole(source).unwrap_or((Symptom::Stalled, roughest)));
         }
         let verdict = if has_crawled { Verdict::Fails } else { self.bridge(source, past) };
         if verdict == Verdict::Holds {
@@ -108,28 +81,23 @@ impl Workspace<'_, 1> {
         if let Some(culprit) =
             undefined.filter(|_| !has_crawled && (past.has_jumped || verdict == Verdict::Fails))
         {
-            return Err(Trouble::undefined(culprit));
+            return Err((Symptom::Undefined, culprit));
         }
         if let Some(trouble) = self.pole(source) {
             return Err(trouble);
         }
         match (verdict, undefined.unwrap_or(roughest)) {
-            (Verdict::Diverges(_), Culprit::Unknown(at)) => {
-                Err(Trouble::new(Cause::Pole, Culprit::Unknown(at)))
+            (Verdict::Diverges(_), (Kind::Algebraic, at)) => {
+                Err((Symptom::Divisor(None), (Kind::Algebraic, at)))
             }
-            (Verdict::Diverges(at), _) => Err(Trouble::new(Cause::Stalled, Culprit::State(at))),
+            (Verdict::Diverges(at), _) => Err((Symptom::Stalled, (Kind::State, at))),
             (_, culprit) => {
                 self.scale = Block([past.scale()]);
                 self.expand(source, 0);
                 let span = (has_series && !past.stalls.has_stalled())
                     .then(|| self.series_span(source, past));
-                match (span.flatten(), culprit) {
-                    (Some(span), _) => {
-                        Ok(Step { phase: Phase::Crawl, span, scale: self.scale.0[0] })
-                    }
-                    (None, Culprit::Unknown(_)) => Err(Trouble::undefined(culprit)),
-                    (None, _) => Err(Trouble::new(Cause::Stalled, culprit)),
-                }
+                let crawl = |span| Step { phase: Phase::Crawl, span, scale: self.scale.0[0] };
+                span.flatten().map(crawl).ok_or((Symptom::Stalled, culprit))
             }
         }
     }
@@ -155,23 +123,25 @@ impl Workspace<'_, 1> {
     fn undefined(&self, slopes: &[f64], row: usize) -> Option<Culprit> {
         let first = |values: &[f64]| values.iter().position(|value| !value.finite());
         let unknown = first(&self.tape[row * self.tape().width..][self.unknowns()]);
-        unknown.map(Culprit::Unknown).or(first(&slopes[..self.len()]).map(Culprit::State))
+        unknown
+            .map(|at| (Kind::Algebraic, at))
+            .or(first(&slopes[..self.len()]).map(|at| (Kind::State, at)))
     }
 
     /// The state or unknown whose series is the least convergent.
     fn roughest(&self) -> Culprit {
         let (state, mut most) = self.tolerances.roughest(self.states(), self.degree);
-        let mut culprit = Culprit::State(state);
+        let mut culprit = (Kind::State, state);
         for (number, column) in self.unknowns().enumerate() {
             let last = self.tape().term::<1>(self.degree, column).0[0].abs();
             let size = (last / self.tolerances.of_unknown(self.tape[column])).lesser(f64::INFINITY);
             if size > most || self.len() == 0 {
-                (most, culprit) = (size, Culprit::Unknown(number));
+                (most, culprit) = (size, (Kind::Algebraic, number));
             }
         }
         match self.layout.signals.first() {
             Some(signals) if self.len() + self.unknowns().len() == 0 => {
-                Culprit::Signal(signals.first)
+                (Kind::Crossing, signals.first)
             }
             _ => culprit,
         }
@@ -187,7 +157,7 @@ impl Workspace<'_, 1> {
             row[column..column + len]
                 .iter()
                 .position(|value| value.is_nan())
-                .map(|at| Culprit::Signal(first + at))
+                .map(|at| (Kind::Crossing, first + at))
         };
         self.undefined(&self.probe[len..], END_ROW)
             .or_else(|| self.layout.signals.iter().find_map(signal))
@@ -200,16 +170,15 @@ impl Workspace<'_, 1> {
                 continue;
             }
             match self.reader_of(source, site) {
-                Some(Culprit::Signal(_)) | None => {}
+                Some((Kind::Crossing, _)) | None => {}
                 Some(culprit) if site.function == Function::Ln => {
-                    return Some(Trouble::undefined(culprit));
+                    return Some((Symptom::Undefined, culprit));
                 }
                 Some(culprit) => {
-                    return Some(Trouble {
-                        cause: Cause::Pole,
+                    return Some((
+                        Symptom::Divisor(self.state_in(source, site).map(StateId)),
                         culprit,
-                        near: self.state_in(source, site),
-                    });
+                    ));
                 }
             }
         }
@@ -302,10 +271,8 @@ impl Workspace<'_, 1> {
             let slope = self.tape().term::<1>(1, site.argument).0[0] / self.scale.0[0];
             self.tape[site.argument] / slope
         };
-        let is_singular =
-            |site: &Site| !matches!(site.function, Function::Stair(_) | Function::Peak);
         let recent = 0.0..=Gap::Fleeting.at(self.start.0[0]);
-        let ages = sites(self.layout).filter(is_singular).map(age);
+        let ages = sites(self.layout).filter(|site| site.function.is_singular()).map(age);
         ages.filter(|age| recent.contains(age)).reduce(Scalar::lesser).unwrap_or(0.0)
     }
 

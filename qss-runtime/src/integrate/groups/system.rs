@@ -27,7 +27,7 @@ pub trait System {
     fn series(&self, frame: &Frame, states: &mut [f64], tape: &mut [f64], request: &Request<1>);
     /// The same for the order zero alone. The states are the first row of `probe`, and their slopes go to the second.
     /// Unless the request `is_whole`, the `row` need only get the unknowns, the signals, and the argument of each
-    /// function in a branch that is taken.
+    /// function that is computed.
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>);
     /// [`Workspace::plain_step`]. A tiny model has a copy of that, in which all its sizes are constants.
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64;

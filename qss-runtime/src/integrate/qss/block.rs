@@ -2,13 +2,13 @@
 //! changes, and its unknowns are kept as cubics until then or until their refresh.
 
 use super::owner::{Continuity, Owner};
-use super::pole::sign;
 use super::view::Shown;
 use super::{QssEngine, Rule};
+use crate::kernel::pole::sign;
 use crate::kernel::validity::{Allowance, Trust};
-use crate::kernel::{Cause, Change, Crawl, clock, validity};
+use crate::kernel::{Change, Crawl, Symptom, clock, validity};
 use crate::math::{Scalar, Timed, branch};
-use crate::model::{AlgebraicId, BlockId, Extent, Kind, MAX_ORDER, Model, Series, TERMS};
+use crate::model::{AlgebraicId, BlockId, Extent, MAX_ORDER, Model, Series, TERMS};
 use crate::storage::{Each, Zeroed, zeroed};
 
 /// The share of its quantum that an unknown's cubic may be off by. It is small because, unlike
@@ -72,7 +72,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let unknown = self.solve_block(id);
         if stalled {
             self.integrator.blocks[id].crawl.end();
-            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.fail_for(Symptom::Stalled, Owner::Block(id, unknown));
         }
         unknown
     }
@@ -123,7 +123,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return self.solve_block_along(id, Shown::Exact);
         }
         if let Some(unknown) = failed {
-            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, unknown.0);
+            self.fail_for(Symptom::Undefined, Owner::Block(id, unknown));
             self.integrator.blocks.queue.set(id.0, now);
             return unknown;
         }
@@ -158,7 +158,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return lasts;
         }
         if block.orientation * sign(here) < 0 {
-            self.kernel.run.fault.raise(Cause::Constraint, Kind::Algebraic, first.0);
+            self.fail_for(Symptom::Undefined, Owner::Block(id, first));
             return 0.0;
         }
         let span = lasts.lesser(if block.pace > 0.0 { LOOKOUT * block.pace } else { f64::MAX });

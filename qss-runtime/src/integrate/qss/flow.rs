@@ -10,7 +10,7 @@ use super::stiffness::Damping;
 use super::view::{Shown, engine_readers};
 use super::{NEGLIGIBLE, QssEngine, Rule};
 use crate::kernel::validity::{Allowance, Trust};
-use crate::kernel::{Cause, Change, Crawl, clock, validity};
+use crate::kernel::{Change, Crawl, clock, validity};
 use crate::math::{Scalar, Timed};
 use crate::model::{
     CrossingId, Extent, FlowId, MAX_ORDER, Model, QuantizedView, Readers, Series, StateId, TERMS,
@@ -244,10 +244,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         self.hold(id, Zeroed::ZERO, change);
         // At first order the states have no slopes yet to find a limit along, so it is tried again.
         if K::N > 1 || change != Change::Jump {
-            self.fail_for(
-                if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
-                Owner::Flow(id),
-            );
+            self.fail_undefined(Owner::Flow(id), crawl);
         }
     }
 

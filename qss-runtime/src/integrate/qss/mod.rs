@@ -20,8 +20,6 @@ mod stiffness;
 mod view;
 
 pub(crate) use flow::Flow;
-pub(crate) use pole::DivisorSign;
-
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
 
@@ -30,8 +28,8 @@ use view::Shown;
 use crate::engine::{Engine, Integration, Work};
 use crate::kernel::crossing::Lookahead;
 use crate::kernel::{
-    Account, Accuracy, Action, Cause, Change, Dependent, Due, Host, Integrator, Kernel,
-    Polynomials, States, Usage, Variable,
+    Account, Accuracy, Action, Change, Dependent, DivisorSign, Due, Host, Integrator, Kernel,
+    Polynomials, States, Symptom, Usage, Variable,
 };
 use crate::math::dense::Scaled;
 use crate::math::{Scalar, Timed};
@@ -376,7 +374,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let Signal::Curve(mut curve) = signal else {
             let planned =
                 self.kernel.crossings[id].plan_in_time(&signal, now, &self.kernel.pending);
-            let time = planned.unwrap_or_else(|cause| self.reject(id, cause));
+            let time = planned.unwrap_or_else(|symptom| self.reject(id, symptom));
             return self.kernel.crossings.schedule(id, time);
         };
         let renewal = curve
@@ -420,15 +418,15 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
                 time
             }
             Ok(time) => self.unless_held(id, &curve, time),
-            Err(cause) => self.reject(id, cause),
+            Err(symptom) => self.reject(id, symptom),
         };
         self.kernel.crossings.schedule(id, time);
     }
 
     /// Reports a zero crossing that has no plan. Returns the time at which to look at it again.
     #[inline(always)]
-    fn reject(&mut self, id: CrossingId, cause: Cause) -> f64 {
-        self.kernel.crossings[id].reject(id, cause, &mut self.kernel.run.fault);
+    fn reject(&mut self, id: CrossingId, symptom: Symptom) -> f64 {
+        self.kernel.crossings[id].reject(id, symptom, &mut self.kernel.run.fault);
         self.now()
     }
 }

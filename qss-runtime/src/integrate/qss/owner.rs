@@ -3,7 +3,7 @@
 use super::view::{At, Shown};
 use super::{QssEngine, Rule};
 use crate::kernel::validity::{Allowance, Trust};
-use crate::kernel::{Cause, validity};
+use crate::kernel::{Crawl, Symptom, validity};
 use crate::math::Scalar;
 use crate::model::{AlgebraicId, BlockId, FlowId, Kind, Model, Series, StateId};
 use crate::storage::zeroed;
@@ -87,10 +87,18 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
     }
 
+    /// Reports an owner that has no series and no substitute. After a `crawl`, it has only overflowed.
+    pub(super) fn fail_undefined(&mut self, owner: Owner, crawl: Crawl) {
+        self.fail_for(
+            if crawl.has_stalled() { Symptom::Stalled } else { Symptom::Undefined },
+            owner,
+        );
+    }
+
     /// Raises a fault in the name of an owner.
     #[cold]
-    pub(super) fn fail_for(&mut self, cause: Cause, owner: Owner) {
-        let (kind, slot) = self.named_for(owner);
-        self.kernel.run.fault.raise(cause, kind, slot);
+    pub(super) fn fail_for(&mut self, symptom: Symptom, owner: Owner) {
+        let subject = self.named_for(owner);
+        self.kernel.run.fault.diagnose(symptom, subject);
     }
 }

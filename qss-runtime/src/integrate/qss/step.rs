@@ -5,9 +5,9 @@ use super::singular::Substitute;
 use super::stiffness::Damping;
 use super::view::{Shown, engine_readers};
 use super::{QssEngine, Rule, State};
-use crate::kernel::{Action, Cause, Change, clock, validity};
+use crate::kernel::{Action, Change, clock, validity};
 use crate::math::Scalar;
-use crate::model::{CrossingId, Extent, Kind, Model, Readers, Series, StateId, View};
+use crate::model::{CrossingId, Extent, Model, Readers, Series, StateId, View};
 use crate::storage::{Size, Zeroed, each_slot};
 
 /// After this many of its time constants, stiffness has magnified what an old series dropped too much.
@@ -245,11 +245,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let state = &mut self.integrator.states[id];
         (state.trust, state.refreshes) = (trust, true);
         let Some(substitute) = substitute else {
-            self.kernel.run.fault.raise(
-                if crawl.has_stalled() { Cause::Stalled } else { Cause::Derivative },
-                Kind::State,
-                id.0,
-            );
+            self.fail_undefined(Owner::State(id), crawl);
             return self.kernel.run.clock.now;
         };
         self.follow_substitute(id, &substitute)

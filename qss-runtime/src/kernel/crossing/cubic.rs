@@ -5,7 +5,7 @@
 
 use super::CUBIC;
 use crate::kernel::validity::Allowance;
-use crate::kernel::{Cause, Course, Run, ZeroCrossing, clock, validity};
+use crate::kernel::{Course, Run, Symptom, ZeroCrossing, clock, validity};
 use crate::math::{Scalar, Stair, poly, roots};
 use crate::model::{Curve, Extent, MAX_ORDER, Series, Signal};
 
@@ -119,14 +119,14 @@ impl ZeroCrossing {
         &mut self,
         curve: &mut Curve,
         ahead: &Lookahead<impl Fn(f64) -> Signal>,
-    ) -> Result<f64, Cause> {
+    ) -> Result<f64, Symptom> {
         let Lookahead { extent, run, renewal, .. } = *ahead;
         let (now, mut lasts) = (run.clock.now, f64::INFINITY);
         if !(validity::is_finite(&curve.series, extent)
             & (curve.rounding + curve.uncertainty).finite())
         {
             if !curve.value().is_finite() {
-                return Err(Cause::Condition);
+                return Err(Symptom::Undefined);
             }
             let mut trust = self.trust;
             (lasts, self.trust) = (trust.leave_singularity(now), trust);
@@ -156,7 +156,7 @@ impl ZeroCrossing {
             None => f64::INFINITY,
         };
         match extent.exceeds_cubic() && !is_recorder && self.stalls(now, time) {
-            true => Err(Cause::Stalled),
+            true => Err(Symptom::Stalled),
             false => Ok(time),
         }
     }

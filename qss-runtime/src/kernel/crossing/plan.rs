@@ -7,7 +7,7 @@
 use super::CUBIC;
 use super::judge::clock_times;
 use super::{Arrival, Excursion, PILES_UP_AFTER};
-use crate::kernel::{Cause, Course, Due, Fault, Gap, Pending, ZeroCrossing, clock};
+use crate::kernel::{Course, Due, Fault, Gap, Pending, Symptom, ZeroCrossing, clock};
 use crate::math::{Scalar, Stair, Staircase, poly, roots};
 use crate::model::{CrossingId, Curve, Kind, Signal};
 
@@ -26,18 +26,18 @@ impl ZeroCrossing {
         signal: &Signal,
         now: f64,
         pending: &[Pending],
-    ) -> Result<f64, Cause> {
+    ) -> Result<f64, Symptom> {
         Ok(match *signal {
             Signal::Idle | Signal::Curve(_) => f64::INFINITY,
             Signal::Timer { first, period, last } => self.plan_timer([first, period, last], now),
-            Signal::Alarm(time) if time.is_nan() => return Err(Cause::Condition),
+            Signal::Alarm(time) if time.is_nan() => return Err(Symptom::Undefined),
             Signal::Alarm(time) => self.plan_alarm(time, now),
             Signal::Postponed(cause) => {
                 self.due = Due::Tick;
                 pending[cause.0].get(0).unwrap_or(f64::INFINITY)
             }
             Signal::Clock { offset, rate, .. } if !(offset + rate).is_finite() => {
-                return Err(Cause::Condition);
+                return Err(Symptom::Undefined);
             }
             Signal::Clock { stair, offset, rate } => self.plan_clock(stair, offset, rate, now),
         })
@@ -45,8 +45,8 @@ impl ZeroCrossing {
 
     /// Reports that the one in the slot `id` has no plan. It is to be looked at again at once.
     #[cold]
-    pub fn reject(&mut self, id: CrossingId, cause: Cause, fault: &mut Fault) {
-        fault.raise(cause, Kind::Crossing, id.0);
+    pub fn reject(&mut self, id: CrossingId, symptom: Symptom, fault: &mut Fault) {
+        fault.diagnose(symptom, (Kind::Crossing, id.0));
         self.due = Due::Refresh;
     }
 
