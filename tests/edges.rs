@@ -135,7 +135,7 @@ fn a_coarse_ball_stays_above_the_floor<K: Method>(method: K) {
     }
 }
 
-under!([Qss2, Qss3, Liqss2, Cheqss3, Groups] [
+under!([Qss3, Qss2, Liqss2, Cheqss3, Groups] [
     a_handler_sees_the_crossing_that_fired_it,
     a_handler_sees_its_own_writes,
     only_an_inclusive_condition_fires_on_a_touch,

@@ -106,4 +106,4 @@ fn splitting_a_run_changes_no_bit<K: Method>(method: K) {
     }
 }
 
-under!([Qss2, Qss3, Liqss2, Cheqss3, Groups] [no_event_is_lost_or_doubled, splitting_a_run_changes_no_bit]);
+under!([Qss3, Qss2, Liqss2, Cheqss3, Groups] [no_event_is_lost_or_doubled, splitting_a_run_changes_no_bit]);

@@ -301,7 +301,7 @@ fn a_jump_past_a_pole_is_no_error(method: impl Method) {
     assert_close(sim.get(Flipped::y), (1.0 - (-1_f64).exp()).powi(2));
 }
 
-under!([Qss1, Liqss1, Bqss, Qss2, Leqss2, Qss3, Cheqss3, Groups] [
+under!([Qss3, Qss1, Liqss1, Bqss, Qss2, Leqss2, Cheqss3, Groups] [
     a_solution_that_ends_gives_an_error,
     a_collision_gives_an_error,
     every_shape_of_pole_gives_an_error,

@@ -198,7 +198,7 @@ fn a_valve_reverses(method: impl Method) {
     }
 }
 
-under!([Qss1, Liqss1, Bqss, Cqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3, Groups] [
+under!([Leqss2, Qss1, Liqss1, Bqss, Cqss, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Groups] [
     friction_lets_go,
     a_wall_does_not_pull,
     units_let_go_as_in_time_order,
@@ -209,14 +209,14 @@ under!([Qss1, Liqss1, Bqss, Cqss, Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3, 
 // `Bqss` and `Cqss` hold states still, so they lose what two of them exchange.
 mod without_holding {
     use super::*;
-    under!([Qss1, Liqss1, Qss2, Liqss2, Leqss2, Qss3, Cheqss3, Groups] [
+    under!([Leqss2, Qss1, Liqss1, Qss2, Liqss2, Qss3, Cheqss3, Groups] [
         a_fast_exchange_loses_nothing,
     ]);
 }
 
 mod valve {
     use super::*;
-    under!([Qss2, Liqss2, Leqss2, Qss3, Eliqss3, Cheqss3, Groups][a_valve_reverses]);
+    under!([Leqss2, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Groups][a_valve_reverses]);
 }
 
 #[test]

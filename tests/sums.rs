@@ -59,7 +59,7 @@ fn totals_follow_their_terms(method: impl Method) {
     assert_within(sim.get(Totals::crowd), CELLS as f64 * 2_f64.ln(), 1e-3);
 }
 
-under!([Qss2, Qss3, Leqss3, Groups][totals_follow_their_terms]);
+under!([Qss3, Qss2, Leqss3, Groups][totals_follow_their_terms]);
 
 #[test]
 fn a_total_has_no_drift() {

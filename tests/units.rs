@@ -126,7 +126,7 @@ fn with_flows_and_divisors(method: impl Method) {
     assert_same(&mut sims, 2.0).and(assert_same(&mut sims, 5.0)).unwrap();
 }
 
-under!([Qss1, Qss2, Qss3, Leqss3, Groups] [with_events_stop_and_writes, with_a_unit_that_fails, in_two_dimensions_and_f32]);
+under!([Qss3, Qss1, Qss2, Leqss3, Groups] [with_events_stop_and_writes, with_a_unit_that_fails, in_two_dimensions_and_f32]);
 
 #[test]
 fn an_observer_sees_units_in_time_order() {

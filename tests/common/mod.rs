@@ -117,22 +117,20 @@ pub fn errors<M: Model<Real = f64>, K: Method>(sim: &mut Simulation<M, K>, name:
     errors_with(sim, name, |sim, time| assert_eq!(sim.advance_to(time), Ok(Outcome::Reached)))
 }
 
-/// Makes a test for each of the generic functions named, under each of some methods. Each method is
-/// another copy of the engine for each model, so all but one of each kind wait for `every-method`.
-/// `Groups` stands for the methods that step groups, of which `Auto` and `Rodas5p` are one copy.
+/// Makes a test for each of the generic functions named, under each of some methods. Each method of QSS is another
+/// copy of the engine for each model, so all but the first in the list wait for `every-method`.
+/// `Groups` stands for the methods that step groups, which share their code.
 macro_rules! under {
-    ([$($method:ident),*] $cases:tt) => {
-        $($crate::common::under!(@gate $method $cases);)*
+    ([$first:ident $(, $method:ident)*] $cases:tt) => {
+        $crate::common::under!(@first $first $cases);
+        $($crate::common::under!(@later $method $cases);)*
     };
-    (@gate Qss1 $cases:tt) => { $crate::common::under!(@module Qss1 $cases); };
-    (@gate Qss3 $cases:tt) => { $crate::common::under!(@module Qss3 $cases); };
-    (@gate Leqss2 $cases:tt) => { $crate::common::under!(@module Leqss2 $cases); };
-    (@gate Auto $cases:tt) => { $crate::common::under!(@module Auto $cases); };
-    (@gate Rodas5p $cases:tt) => { $crate::common::under!(@module Rodas5p $cases); };
-    (@gate Groups $cases:tt) => {
-        $crate::common::under!([Auto, Rodas5p, Taylor] $cases);
-    };
-    (@gate $method:ident $cases:tt) => {
+    (@first Groups $cases:tt) => { $crate::common::under!([Auto, Rodas5p, Taylor] $cases); };
+    (@first $method:ident $cases:tt) => { $crate::common::under!(@module $method $cases); };
+    (@later Groups $cases:tt) => { $crate::common::under!(@first Groups $cases); };
+    (@later Auto $cases:tt) => { $crate::common::under!(@module Auto $cases); };
+    (@later Rodas5p $cases:tt) => { $crate::common::under!(@module Rodas5p $cases); };
+    (@later $method:ident $cases:tt) => {
         #[cfg(feature = "every-method")]
         $crate::common::under!(@module $method $cases);
     };
@@ -171,7 +169,7 @@ macro_rules! under_higher_orders {
 /// The same under every method of QSS of order 2 or 3.
 macro_rules! under_higher_qss {
     ($($case:ident),* $(,)?) => {
-        $crate::common::under!([Qss2, Qss3, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss2, Leqss3] [$($case),*]);
+        $crate::common::under!([Leqss2, Qss2, Qss3, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss3] [$($case),*]);
     };
 }
 

@@ -107,7 +107,7 @@ fn split_agrees_with_whole<K: Method>(method: K) {
     }
 }
 
-under!([Qss1, Qss2, Qss3, Liqss2, Cqss, Groups] [same_bits_as_bare, split_agrees_with_whole]);
+under!([Qss3, Qss1, Qss2, Liqss2, Cqss, Groups] [same_bits_as_bare, split_agrees_with_whole]);
 
 #[derive(Default)]
 struct Steps(Vec<(f64, Name)>);

@@ -130,7 +130,7 @@ under_higher_orders!(
 mod stiff {
     use super::*;
     under!(
-        [Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss2, Leqss3, Auto, Rodas5p]
+        [Leqss2, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss3, Auto, Rodas5p]
             [a_continuous_switch_settles]
     );
 }

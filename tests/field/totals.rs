@@ -157,5 +157,5 @@ fn a_flow_is_found_however_it_is_written<K: Method>(method: K) {
 
 mod spellings {
     use super::*;
-    under!([Pcqss, Liqss1, Leqss2, Qss3, Groups][a_flow_is_found_however_it_is_written]);
+    under!([Leqss2, Pcqss, Liqss1, Qss3, Groups][a_flow_is_found_however_it_is_written]);
 }

@@ -128,7 +128,7 @@ fn a_constraint_is_solved_through_a_table<K: Method>(method: K) {
     assert_within(sim.time(), top - ys[3] + ys[1] - ys[0], 1e-5);
 }
 
-under!([Leqss2, Qss3, Groups] [
+under!([Qss3, Leqss2, Groups] [
     integrals_are_those_of_the_trapezoids,
     a_long_list_is_a_table,
     a_constraint_is_solved_through_a_table,

@@ -120,7 +120,7 @@ fn mackey_glass(method: impl Method) {
     assert_count(sim.stats().steps, 5 * steps..=13 * steps);
 }
 
-under!([Qss2, Leqss2, Qss3, Leqss3, Groups] [closed_forms, short_delays, mackey_glass]);
+under!([Qss3, Qss2, Leqss2, Leqss3, Groups] [closed_forms, short_delays, mackey_glass]);
 
 #[test]
 fn edges_and_elements_have_histories_of_their_own() {

@@ -120,7 +120,7 @@ fn a_pole_in_rust_is_not_passed(method: impl Method) {
     assert_within(error.time().unwrap(), 1.0, 1e-2);
 }
 
-under!([Leqss2, Qss3, Groups] [integrals, a_pole_in_rust_is_not_passed]);
+under!([Qss3, Leqss2, Groups] [integrals, a_pole_in_rust_is_not_passed]);
 
 #[test]
 fn new_words_are_still_names() {
