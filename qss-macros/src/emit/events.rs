@@ -191,12 +191,13 @@ impl Emitter<'_> {
                 })
             }
             Signal::Curve { ref series, rounding, uncertainty, anchor } => {
-                let anchor = self.optional_slot(anchor);
+                let (anchor, is_switch) = (self.optional_slot(anchor), crossing.is_switch);
                 by_order(series, |series| {
                     self.with_terms(&[parts(series), vec![rounding, uncertainty]].concat(), Type::Wide, |terms| {
                         let (stair, mut terms) = (staircase(terms[0].clone()), terms.iter().cloned());
                         let (series, rounding, uncertainty) = (series_of(series, &mut terms), terms.next(), terms.next());
                         quote!(__rt::Signal::Curve(__rt::Curve {
+                            is_switch: #is_switch,
                             stair: #stair, series: #series, rounding: #rounding, uncertainty: #uncertainty, anchor: #anchor,
                         }))
                     })

@@ -13,13 +13,12 @@ use crate::storage::Size;
 const TINY: usize = 4;
 
 impl<M: Model, I: Integration<M>> Engine<M, I> {
-    /// Whether it has its own copy: if it is a unit, or tiny and has anything that can jump. For firmware that copy
+    /// Whether it has its own copy: if it is a unit, or tiny. For firmware that copy
     /// is the only one, and far smaller than code that serves every model.
     pub const IS_HOST: bool = {
         let is_tiny =
             M::States::MOST <= TINY && M::Crossings::MOST <= TINY && M::Events::MOST <= TINY;
-        let may_jump = M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0;
-        IS_RELEASE && (M::UNITS.count == 1 || (is_tiny && may_jump && !M::HAS_SIZES))
+        IS_RELEASE && (M::UNITS.count == 1 || (is_tiny && !M::HAS_SIZES))
     };
 }
 

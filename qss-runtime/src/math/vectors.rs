@@ -1,6 +1,8 @@
 //! Running code with the widest vectors that the processor has. All widths give the same bits,
 //! because nothing is fused or reordered.
 
+use core::ops::Range;
+
 use super::Scalar;
 use crate::storage::zeroed;
 
@@ -106,7 +108,21 @@ macro_rules! in_blocks {
         }
     )*};
 }
-pub(crate) use in_blocks;
+
+/// The same for [`overlapping`] vectors. That takes far less code, and fewer instructions unless the `$body` is a
+/// loop.
+macro_rules! in_vectors {
+    ($len:expr, |$at:ident, $size:ident| $body:block) => {
+        if $crate::math::UNROLLS && $len >= $crate::math::vectors::VECTOR {
+            const $size: usize = $crate::math::vectors::VECTOR;
+            for $at in $crate::math::vectors::overlapping::<$size>($len) $body
+        } else {
+            const $size: usize = 1;
+            for $at in 0..$len $body
+        }
+    };
+}
+pub(crate) use {in_blocks, in_vectors};
 
 impl<const B: usize> Block<B> {
     pub const ZERO: Self = Self([0.0; B]);
@@ -129,7 +145,7 @@ impl<const B: usize> Block<B> {
 
     #[inline(always)]
     pub fn load(data: &[f64], at: usize) -> Self {
-        let part = &data[at..at + B];
+        let part = &data[Self::range(data.len(), at)];
         Self::of(
             #[inline(always)]
             |k| part[k],
@@ -138,7 +154,18 @@ impl<const B: usize> Block<B> {
 
     #[inline(always)]
     pub fn store(self, data: &mut [f64], at: usize) {
-        data[at..at + B].copy_from_slice(&self.0);
+        let range = Self::range(data.len(), at);
+        data[range].copy_from_slice(&self.0);
+    }
+
+    /// Where a block lies among `len` numbers. A loop is left with one test of bounds for it, and not with two.
+    #[inline(always)]
+    fn range(len: usize, at: usize) -> Range<usize> {
+        if const { B > 1 && super::UNROLLS } {
+            assert!(len >= B);
+            assert!(at <= len - B);
+        }
+        at..at + B
     }
 
     /// The number of each of `L` lanes, repeated to fill a block.

@@ -252,6 +252,8 @@ pub enum Signal {
 pub struct Curve {
     /// The function of the signal that is tracked.
     pub stair: Staircase,
+    /// See [`Structure::is_switch`]. As a constant here, it rids the plan of an event of the code for switches.
+    pub is_switch: bool,
     /// The signal along the x polynomials.
     pub series: Series<f64>,
     /// The rounding error of its value.

@@ -13,14 +13,14 @@ use crate::kernel::{Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS, Rows};
 use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
-use crate::math::{Scalar, UNROLLS, poly, vectors};
+use crate::math::{IS_RELEASE, Scalar, UNROLLS, poly, vectors};
 use crate::model::{
     AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, Numbered,
     PartialId, Pass, Pattern, Reduction, StateId, Structure, Tape, UnitSlot, View,
 };
 use crate::storage::{Size, Zeroed};
 
-/// With more operations than this, each is a call and not a copy of its recurrence.
+/// With more operations than this, or in a debug build, each is a call and not a copy of its recurrence.
 const MOST_INLINE: usize = 12;
 
 /// What stays as it is during a step, in each lane.
@@ -221,6 +221,38 @@ impl<M: Model> Compiled<M> {
     /// Whether lanes may expand its series.
     pub const HAS_LANES: bool = Self::IS_DIVIDED && M::UNITS.are_independent;
 
+    /// Whether it has its own copy of a plain step. A model in which nothing can jump has no brief steps, and its
+    /// others are long beside a call.
+    const HAS_OWN_STEPS: bool = M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0
+        && Source::<M::Group, Within<M>>::IS_TINY
+        && !Self::HAS_LANES
+        && M::Algebraics::MOST == 0;
+
+    /// [`Workspace::plain_step`] at one of the two lowest degrees, with all sizes as constants.
+    #[inline(always)]
+    fn own_step<const IS_BRIEF: bool>(
+        &self,
+        frame: &Frame,
+        workspace: &mut Workspace<1>,
+        shortest: f64,
+    ) -> f64 {
+        let len = <M::Group as Structure>::States::MOST;
+        let Tolerances { rel, abs, of_unknowns } = workspace.tolerances;
+        let mut fixed = Workspace {
+            layout: &<M::Group as Tape>::LAYOUT,
+            states: &mut workspace.states[..(ROWS + 1) * len],
+            probe: &mut workspace.probe[..PROBE_ROWS * len],
+            tape: &mut workspace.tape[..TAPE_ROWS * <M::Group as Tape>::Columns::MOST],
+            tolerances: Tolerances { rel: &rel[..len], abs: &abs[..len], of_unknowns },
+            largest: <M::Real as Scalar>::MAX.wide(),
+            degree: if IS_BRIEF { BRIEF_DEGREE } else { LEAST_DEGREE },
+            ..*workspace
+        };
+        let span = fixed.plain_step(&Tiny::<M, IS_BRIEF>(self, frame), Block([shortest]));
+        workspace.passes = fixed.passes;
+        span.0[0]
+    }
+
     /// Its passes. The compiler sees the length of each table that is fixed, and leaves no tests in their loops.
     #[inline(always)]
     fn source<'a>(&'a self, frame: &Frame<'a>) -> Source<M::Group, Within<'a, M>> {
@@ -282,36 +314,18 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline]
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
-        // A model in which nothing can jump has no brief steps, and its others are long beside a call.
-        let is_tiny = const {
-            M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0
-                && Source::<M::Group, Within<M>>::IS_TINY
-                && !Self::HAS_LANES
-                && M::Algebraics::MOST == 0
-        };
-        if is_tiny && workspace.degree <= LEAST_DEGREE {
-            let len = <M::Group as Structure>::States::MOST;
-            let Tolerances { rel, abs, of_unknowns } = workspace.tolerances;
-            let mut fixed = Workspace {
-                layout: &<M::Group as Tape>::LAYOUT,
-                states: &mut workspace.states[..(ROWS + 1) * len],
-                probe: &mut workspace.probe[..PROBE_ROWS * len],
-                tape: &mut workspace.tape[..TAPE_ROWS * <M::Group as Tape>::Columns::MOST],
-                tolerances: Tolerances { rel: &rel[..len], abs: &abs[..len], of_unknowns },
-                largest: <M::Real as Scalar>::MAX.wide(),
-                ..*workspace
-            };
-            let span = if workspace.degree == BRIEF_DEGREE {
-                fixed.degree = BRIEF_DEGREE;
-                fixed.plain_step(&Tiny::<M, true>(self, frame), Block([shortest]))
-            } else {
-                fixed.degree = LEAST_DEGREE;
-                fixed.plain_step(&Tiny::<M, false>(self, frame), Block([shortest]))
-            };
-            workspace.passes = fixed.passes;
-            return span.0[0];
+        if const { Self::HAS_OWN_STEPS } && workspace.degree == LEAST_DEGREE {
+            return self.own_step::<false>(frame, workspace, shortest);
         }
         workspace.plain_step_of(&Field { system: self, frame: *frame }, shortest)
+    }
+
+    #[inline(always)]
+    fn brief_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
+        if const { Self::HAS_OWN_STEPS } {
+            return self.own_step::<true>(frame, workspace, shortest);
+        }
+        self.plain_step(frame, workspace, shortest)
     }
 
     fn pattern(&self) -> Option<Pattern<'_>> {
@@ -516,7 +530,7 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     #[inline(always)]
     fn apply<const NUMBER: usize>(&mut self, operation: &Operation) {
         let (operation, width) = (operation.in_lanes(L), self.width);
-        if const { G::LAYOUT.operations.len() <= MOST_INLINE } {
+        if const { IS_RELEASE && G::LAYOUT.operations.len() <= MOST_INLINE } {
             operation.apply::<Numbered<G, NUMBER, L>>(self.point.tape, width, self.k);
         } else {
             operation.apply_apart(self.point.tape, width, self.k);

@@ -6,7 +6,7 @@ use super::renew::Renewer;
 use super::signals::CrossingSlots;
 use super::states::{Trajectories, locate};
 use super::stepper::{Family, Point, Policy, Steppers};
-use super::system::{PROBE_ROWS, TAPE_ROWS};
+use super::system::{Field, PROBE_ROWS, TAPE_ROWS};
 use super::{Common, Driver, Profile, sliding};
 use crate::engine::{Compiled, Engine, Integration, Work};
 use crate::kernel::{
@@ -156,9 +156,13 @@ impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
     #[inline(always)]
     fn plain_step(point: &mut Point, shortest: f64) -> f64 {
         // The copy that is lent lets the point itself stay in registers.
-        let (mut workspace, frame) = (point.workspace.reborrow(), point.field.frame);
-        let span = point.field.system.plain_step(&frame, &mut workspace, shortest);
-        point.workspace.passes = workspace.passes;
+        let mut lent = Point {
+            workspace: point.workspace.reborrow(),
+            field: Field { ..point.field },
+            ..*point
+        };
+        let span = lent.plain_step(shortest);
+        point.workspace.passes = lent.workspace.passes;
         span
     }
 }

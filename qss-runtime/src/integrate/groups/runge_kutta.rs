@@ -202,6 +202,12 @@ fn attempt<const B: usize>(
     stages!(1 2 3 4 5 6);
     workspace.passes = workspace.passes + (STAGES - 1) as f64;
     let motion = motion_of_arguments::<B>(workspace);
+    // Passes count on the higher terms of the time and the inputs being zero.
+    for row in &STAGE_ROWS[1..4] {
+        workspace.tape[row * width..][..workspace.layout.unknowns.0]
+            .iter_mut()
+            .for_each(|term| *term = 0.0);
+    }
     let (known, Tolerances { rel, abs, .. }) =
         (stage_rows::<STAGES>(&rows[len..], len), workspace.tolerances);
     let (values, rest) = workspace.states.split_at_mut(len);

@@ -83,7 +83,8 @@ impl<const L: usize> SignalSeries<'_, L> {
         let doubt = if signals.is_affine { Block::ZERO } else { self.doubt(at, 0.0) };
         if signals.stair.is_comparison() {
             let outward = one - modes * 2.0;
-            let furthest = outward * value + tape.gain(at, degree, span, outward) + doubt;
+            let gain = unrolled!(degree => tape.gain(at, degree, span, outward));
+            let furthest = outward * value + gain + doubt;
             return one.only(|lane| !(furthest.0[lane] < 0.0));
         }
         let [fall, rise] =

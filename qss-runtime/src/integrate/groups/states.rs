@@ -39,6 +39,12 @@ impl States for Trajectories<'_> {
     /// Signals that read states are followed on the tape, so a line is all that is needed here.
     #[inline(always)]
     fn x(&self, id: StateId, time: f64) -> [f64; MAX_ORDER + 1] {
+        // Mostly a signal is read just after a step of the whole model.
+        if let [only] = self.groups
+            && only.start == time
+        {
+            return [self.numbers[id.0], self.numbers[self.len + id.0] * only.rate, 0.0, 0.0];
+        }
         let (group, number) = self.of_state(id);
         let (value, slope) = group.line(number, time);
         [value, slope, 0.0, 0.0]

@@ -3,6 +3,7 @@
 use super::control::Workspace;
 use super::group::{Past, Step};
 use super::system::Field;
+use crate::math::dense::BRIEF_DEGREE;
 use crate::storage::Zeroed;
 
 /// A way to step all the states of a group. It keeps whatever memory it needs.
@@ -39,13 +40,17 @@ impl Point<'_> {
     /// See [`System::plain_step`](super::System::plain_step).
     #[inline(always)]
     pub fn plain_step(&mut self, shortest: f64) -> f64 {
-        self.field.system.plain_step(&self.field.frame, &mut self.workspace, shortest)
+        let Self { workspace, field: Field { system, frame }, .. } = self;
+        match workspace.degree {
+            BRIEF_DEGREE => system.brief_step(frame, workspace, shortest),
+            _ => system.plain_step(frame, workspace, shortest),
+        }
     }
 
     /// The coefficients of one order.
     #[inline(always)]
     pub fn cells(&self) -> f64 {
-        (self.workspace.len() + self.workspace.layout.width) as f64
+        (self.workspace.len() + self.workspace.layout.width) as isize as f64
     }
 }
 

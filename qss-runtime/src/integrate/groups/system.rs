@@ -31,6 +31,10 @@ pub trait System {
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>);
     /// [`Workspace::plain_step`]. A tiny model has a copy of that, in which all its sizes are constants.
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64;
+    /// The same at the lowest degree, which is so short that a tiny model has it inlined.
+    fn brief_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
+        self.plain_step(frame, workspace, shortest)
+    }
     /// Where the entries of its Jacobian lie, if it has one.
     fn pattern(&self) -> Option<Pattern<'_>>;
     /// Gives each of those entries, at some `values` for which the tape has its first row.

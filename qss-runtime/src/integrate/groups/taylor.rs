@@ -34,7 +34,7 @@ impl Taylor {
         }
         if span == 0.0 {
             (point.workspace.degree, point.cost) =
-                (degree, point.cost + degree as f64 * point.cells());
+                (degree, point.cost + degree as isize as f64 * point.cells());
             span = plain_step(point, shortest);
         }
         (span != 0.0).then_some(Step::series(span, point.workspace.scale.0[0]))

@@ -36,9 +36,14 @@ impl<M: Model, K: Rule> Qss<M, K> {
     #[inline(always)]
     fn is_driven(&self, frame: Frame, id: CrossingId) -> bool {
         let (view, mut correction) = (At::new(frame, self, Shown::Own), 0.0);
-        M::signal_gradient(&view, id, |state, weight| {
-            correction += (weight * (M::rate(&view, state) - view.x(state)[1])).wide();
-        });
+        M::signal_gradient(
+            &view,
+            id,
+            #[inline(always)]
+            |state, weight| {
+                correction += (weight * (M::rate(&view, state) - view.x(state)[1])).wide();
+            },
+        );
         let Signal::Curve(curve) = M::signal(&view, id) else { return true };
         let slope = curve.series.terms[1];
         frame.crossings[id.0].heading() * (slope + correction) > FLAT * slope.abs()

@@ -96,6 +96,11 @@ impl ZeroCrossing {
         time.greater(now)
     }
 
+    #[inline(always)]
+    fn slides_along(&self, curve: &Curve) -> bool {
+        curve.is_switch && self.keeps_reversing()
+    }
+
     /// Begins the plan of a curve. Returns whether it is on an edge and heading over, and so due now.
     #[inline(always)]
     pub fn turns_at_once(&mut self, curve: &Curve, now: f64) -> bool {
@@ -103,7 +108,7 @@ impl ZeroCrossing {
             self.excursion = self.excursion.max(self.excursion_at(curve.value(), curve, now));
         }
         self.foreseen = Excursion::Noise;
-        if self.since != now || self.slides() {
+        if self.since != now || self.slides_along(curve) {
             return false;
         }
         let (motion, (low, high)) = (curve.motion(), curve.stair.cell(self.mode));
@@ -116,7 +121,7 @@ impl ZeroCrossing {
             return false;
         }
         self.heading = heading;
-        self.due = match (!self.is_switch() && self.reversals >= PILES_UP_AFTER, rebounds) {
+        self.due = match (!curve.is_switch && self.reversals >= PILES_UP_AFTER, rebounds) {
             (true, _) => Due::PileUp,
             (false, true) => Due::Rebound,
             (false, false) => Due::Crossing,
@@ -135,9 +140,9 @@ impl ZeroCrossing {
         if !(may_fall || may_rise) {
             return None;
         }
-        let patience = if self.is_switch() { 1.0 } else { PATIENCE };
+        let patience = if curve.is_switch { 1.0 } else { PATIENCE };
         let (noise, span) = (patience * curve.noise(), course.span());
-        let mut hysteresis = if self.slides() { curve.uncertainty } else { 0.0 };
+        let mut hysteresis = if self.slides_along(curve) { curve.uncertainty } else { 0.0 };
         let (wait, heading) = loop {
             let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
             let up = if may_rise { course.leave(1.0, high, margin(1)) } else { f64::INFINITY };
@@ -161,7 +166,7 @@ impl ZeroCrossing {
         // A bounce no higher than rounding cannot be followed, and the next would fall through.
         let excursion = self.excursion.max(self.foreseen);
         let is_lost = self.arrival == Arrival::Rebound && excursion == Excursion::Noise;
-        let piles_up = !self.is_switch()
+        let piles_up = !curve.is_switch
             && (is_lost || (self.reversals >= PILES_UP_AFTER && excursion < Excursion::Clear));
         self.heading = heading;
         self.due = if piles_up { Due::PileUp } else { Due::Crossing };
@@ -184,7 +189,7 @@ impl ZeroCrossing {
     /// Whether hysteresis has let a sliding signal back over the edge that it came in by.
     #[inline(always)]
     pub fn is_overdue(&self, curve: &Curve, now: f64) -> bool {
-        self.slides() && self.depth(curve.value(), curve.stair) < -curve.edge_width(now)
+        self.slides_along(curve) && self.depth(curve.value(), curve.stair) < -curve.edge_width(now)
     }
 
     /// Makes a signal that is overdue return now, if it has stopped moving out. A steep mode can have
@@ -223,7 +228,7 @@ impl ZeroCrossing {
             () if self.came == 0 => Excursion::Far,
             () if depth <= curve.edge_width(now) => Excursion::Noise,
             () if depth > curve.clearance() => Excursion::Far,
-            () if depth > CLEAR_SHARE * curve.uncertainty && !self.is_switch() => Excursion::Clear,
+            () if depth > CLEAR_SHARE * curve.uncertainty && !curve.is_switch => Excursion::Clear,
             () => Excursion::Near,
         }
     }

@@ -16,7 +16,7 @@ use super::system::{END_ROW, Field, NUDGED_ROW};
 use super::trace::QUARTIC;
 use crate::kernel::Gap;
 use crate::math::lu::FEW;
-use crate::math::vectors::{self, Block, Greatest, in_blocks};
+use crate::math::vectors::{self, Block, Greatest, in_blocks, in_vectors};
 use crate::math::{Scalar, UNROLLS, scattered};
 use crate::model::Tape;
 use crate::storage::{Each, owner};
@@ -288,7 +288,6 @@ impl Rosenbrock<'_, '_> {
         workspace.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
         let over = 1.0 / length;
         each_stage(
-            len <= FEW,
             #[inline(always)]
             |i| {
                 let (known, own) = stages[..(i + 1) * len].split_at_mut(i * len);
@@ -355,13 +354,13 @@ impl Rosenbrock<'_, '_> {
     }
 }
 
-/// Runs each stage, with a copy of the code for each if it `unrolls`.
+/// Runs each stage, with a copy of the code for each.
 #[inline(always)]
-fn each_stage(unrolls: bool, mut stage: impl FnMut(usize)) {
+fn each_stage(mut stage: impl FnMut(usize)) {
     macro_rules! each {
         ($($i:literal)*) => {{ $(stage($i);)* }};
     }
-    if unrolls && UNROLLS {
+    if UNROLLS {
         return each!(0 1 2 3 4 5 6 7);
     }
     for i in 0..STAGES {
@@ -377,15 +376,14 @@ fn combine<const N: usize>(
     factor: f64,
     others: [(f64, &[f64]); N],
 ) {
-    let len = sum.len();
-    in_blocks!(len, |at, B| {
-        let mut total = Block::<B>::ZERO;
+    in_vectors!(sum.len(), |at, B| {
+        let (len, mut total) = (sum.len(), Block::<B>::ZERO);
         for (k, &weight) in weights.iter().enumerate() {
-            total = total + Block::load(rows, k * len + at) * weight;
+            total = total + Block::load(&rows[k * len..][..len], at) * weight;
         }
         total = total * factor;
         for (weight, row) in others {
-            total = total + Block::load(row, at) * weight;
+            total = total + Block::load(&row[..len], at) * weight;
         }
         total.store(sum, at);
     });
