@@ -31,13 +31,9 @@ impl Parts {
         self.parts.push((piece, None));
     }
 
-    pub fn is_long(&self) -> bool {
-        self.statements > PART
-    }
-
     /// All the code. If it is long, each part is replaced by a `call` of it.
     pub fn join(self, call: impl Fn(TokenStream) -> TokenStream) -> TokenStream {
-        let is_long = self.is_long();
+        let is_long = self.statements > PART;
         self.parts
             .into_iter()
             .map(|(code, len)| if is_long && len.is_some() { call(code) } else { code })

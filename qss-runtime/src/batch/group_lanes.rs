@@ -7,9 +7,9 @@
 
 use super::units::{Batch, Tally};
 use crate::engine::Engine;
-use crate::integrate::groups::compiled::{Source, Steady};
 use crate::integrate::groups::control::Workspace;
 use crate::integrate::groups::group::{Past, Phase, Step, next_reach};
+use crate::integrate::groups::passes::{Source, Steady};
 use crate::integrate::groups::signal_series::{SignalSeries, Sought};
 use crate::integrate::groups::system::{END_ROW, PROBE_ROWS, Sides, TAPE_ROWS, Tolerances};
 use crate::integrate::groups::{Family, GroupEngine, GroupId, Groups, Occasion, Renewer};

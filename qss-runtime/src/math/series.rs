@@ -430,3 +430,30 @@ impl<const B: usize> Convolution<'_, B> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vector_of_powers_has_the_bits_of_single_ones() {
+        let operation = Operation {
+            function: Function::Power,
+            len: VECTOR,
+            a: 0,
+            b: 4,
+            result: 8,
+            companion: 12,
+        };
+        for power in
+            (-(MOST_HALVES as i32)..=MOST_HALVES as i32).map(|halves| 0.5 * f64::from(halves))
+        {
+            let mut together = [power; 16];
+            together[..VECTOR].copy_from_slice(&[0.3, -1.7, 0.0, 1e100]);
+            let mut apart = together;
+            assert!(operation.start_vector(&mut together, 0));
+            operation.start_each::<()>(&mut apart, 0);
+            assert_eq!(together.map(f64::to_bits), apart.map(f64::to_bits), "{power}");
+        }
+    }
+}

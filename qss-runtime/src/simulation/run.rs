@@ -19,10 +19,10 @@ macro_rules! with_engine {
         with_engine!(@[&] as_ref $sim, $engine, $body)
     };
     (@[$($borrow:tt)*] $lend:ident $sim:expr, $engine:ident, $body:expr) => {
-        if const { Self::HAS_RIVALS } && $sim.active() == $crate::integrate::auto::Active::Second {
+        if const { Self::HAS_STANDBY } && $sim.active() == $crate::integrate::auto::Active::Second {
             let $engine = $($borrow)* $sim.standby.$lend()[0].second;
             $body
-        } else if const { Self::HAS_RIVALS } && $sim.active() == $crate::integrate::auto::Active::Third {
+        } else if const { Self::HAS_STANDBY } && $sim.active() == $crate::integrate::auto::Active::Third {
             let $engine = $($borrow)* $sim.standby.$lend()[0].third;
             $body
         } else {
@@ -34,7 +34,7 @@ macro_rules! with_engine {
 pub(super) use with_engine;
 
 impl<M: Model, K: Method> Simulation<M, K> {
-    pub(super) const HAS_RIVALS: bool = K::Standby::<M>::MOST > 0;
+    pub(super) const HAS_STANDBY: bool = K::Standby::<M>::MOST > 0;
 
     #[inline(always)]
     pub(super) fn active(&self) -> Active {
@@ -66,7 +66,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         pause: Pause,
         budget: &mut Budget,
     ) -> Result<Halt, Error> {
-        if const { !Self::HAS_RIVALS } {
+        if const { !Self::HAS_STANDBY } {
             return run(&mut self.engine, &self.origin, (target, pause), budget);
         }
         loop {
@@ -126,7 +126,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     #[inline(always)]
     fn is_rescued(&mut self) -> bool {
-        (const { Self::HAS_RIVALS })
+        (const { Self::HAS_STANDBY })
             && K::groups(&mut self.engine)
                 .is_some_and(|groups| self.standby.as_mut()[0].rescue(groups))
     }
@@ -138,7 +138,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
 
     /// Hands the run back to the engine that it began in.
     pub(super) fn give_back(&mut self) {
-        if const { Self::HAS_RIVALS }
+        if const { Self::HAS_STANDBY }
             && let Some(groups) = K::groups(&mut self.engine)
         {
             self.standby.as_mut()[0].give_back(groups);

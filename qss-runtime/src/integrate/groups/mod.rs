@@ -2,7 +2,7 @@
 //!
 //! A group is the whole model, or one of its units. The [`Driver`] ends and begins their steps, and plans their zero
 //! crossings. It knows its model only as a [`System`], and its methods only as [`Stepper`](stepper::Stepper)s, so
-//! it is compiled once. Only `memory`, `families` and `compiled` have the model in their types.
+//! it is compiled once. Only `memory`, `families`, `compiled` and `passes` have the model in their types.
 //!
 //! | Step | Module | Taken |
 //! |---|---|---|
@@ -18,11 +18,12 @@
 mod branches;
 mod careful;
 mod choice;
-pub(crate) mod compiled;
+mod compiled;
 pub(crate) mod control;
 pub(crate) mod families;
 pub(crate) mod group;
 mod memory;
+pub(crate) mod passes;
 mod race;
 mod reduction;
 mod renew;
