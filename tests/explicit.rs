@@ -5,8 +5,8 @@ mod common;
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use common::*;
-use qss_runtime::Error;
 use qss_runtime::prelude::*;
+use qss_runtime::{Error, Graph};
 
 qss_model! {
     /// A ring of rotors, each of which turns at a rate of its neighbour's squared radius. So all are cos t and sin t.
@@ -96,4 +96,63 @@ fn it_gives_way_when_the_model_turns_stiff() {
     assert_within(sim.get(Rotors::follower), 35_f64.cos(), 3e-3);
     // An explicit method would need a million.
     assert_count(sim.stats().steps, 1..=1000);
+}
+
+qss_model! {
+    /// Equal bodies on a circle, whose pull keeps them turning on it as one. Each distance is needed twice.
+    model Ring {
+        const N = 9;
+        param rate = 1;
+        let angle[N] = |i| TAU * i / N;
+        state x[N] = |i| cos(angle[i]); state y[N] = |i| sin(angle[i]);
+        state u[N] = |i| -rate * sin(angle[i]); state v[N] = |i| rate * cos(angle[i]);
+        let mass = 4 * rate^2 / sum(k in 1..N, 1 / sin(PI * k / N));
+        fn pull(along, across) = mass * along / sqrt(along^2 + across^2)^3;
+        for i in 0..N {
+            der(x[i]) = u[i];
+            der(y[i]) = v[i];
+            der(u[i]) = sum(j in 0..N, if j != i { pull(x[j] - x[i], y[j] - y[i]) } else { 0 });
+            der(v[i]) = sum(j in 0..N, if j != i { pull(y[j] - y[i], x[j] - x[i]) } else { 0 });
+        }
+    }
+
+    /// Phases that are drawn together along edges, at a rate that all share.
+    model Phases: f32 {
+        size N = 2;
+        graph links[N];
+        state phase[N] = |i| i % 2;
+        state clock = 0;
+        let gain = exp(-clock);
+        der(clock) = 1;
+        for i in 0..N {
+            der(phase[i]) = gain * sum(e in links.entering(i), sin(phase[links.from(e)] - phase[i]));
+        }
+    }
+}
+
+#[test]
+fn a_ring_of_bodies_turns_in_any_unit_of_time() {
+    for rate in [1e-9, 1.0, 1e9] {
+        let settings = Settings::from(Tolerance { rel: 1e-5, abs: 1e-6 * f64::min(rate, 1.0) });
+        let mut sim =
+            Simulation::boxed(Ring { rate }, Auto, settings.max_step(0.05 / rate)).unwrap();
+        sim.advance_to(2.0 / rate).unwrap();
+        assert!(sim.report().to_string().contains("Runge-Kutta"), "{}", sim.report());
+        for i in 0..9 {
+            assert_within(sim.get(Ring::y.at(i)), (2.0 + TAU * i as f64 / 9.0).sin(), 1e-4);
+        }
+    }
+}
+
+/// In a pair, the tangent of half the difference decays at twice the gain.
+#[test]
+fn pairs_of_phases_meet_in_single_precision() {
+    let model = Phases { N: 100, links: Graph::new((0..100).map(|i| (i, i ^ 1))) };
+    let settings = Settings::from(Tolerance { rel: 1e-4, abs: 1e-4 }).max_step(0.1);
+    let mut sim = Simulation::boxed(model, Auto, settings).unwrap();
+    sim.advance_to(3.0).unwrap();
+    assert!(sim.report().to_string().contains("Runge-Kutta"), "{}", sim.report());
+    let half = (0.5_f64.tan() * (2.0 * (-3_f64).exp_m1()).exp()).atan();
+    assert_within(sim.get(Phases::phase.at(41)), 0.5 + half, 1e-4);
+    assert_within(sim.get(Phases::phase.at(98)), 0.5 - half, 1e-4);
 }
