@@ -3,7 +3,9 @@
 //! A pass stores every operand and result, because higher orders need them. Values alone need no such memory. So
 //! equations with the same loops share one, and an operation that only one loop reads, once for each of its columns,
 //! is computed where it is read. Any other is stored by a loop of its own, so that nothing is computed more often
-//! than on the tape. A function of the distance between two elements is computed once for each pair. The arithmetic is that of the tape, and gives the same bits.
+//! than on the tape. A function of the distance between two elements is computed once for each pair.
+//!
+//! The arithmetic is that of the tape, and gives the same bits.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

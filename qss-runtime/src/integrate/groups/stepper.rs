@@ -16,7 +16,7 @@ pub trait Stepper {
     /// are as they were, and a series is taken instead.
     ///
     /// It leaves a polynomial for each state in the rows of the workspace, and the series of the signals along those on
-    /// the tape. The degree of both, a multiple of four, is that of the workspace.
+    /// the tape. It sets the degree of the workspace to that of both, which is a multiple of four.
     fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted>;
 
     /// A line over a few ticks of the clock, in which a mode that is too fast for the clock dies away. Only a method

@@ -115,7 +115,7 @@ fn pair() -> RungeKutta<One> {
 }
 
 /// Each step is within the tolerance all along, of the solution through its start.
-fn keeps_the_contract(stepper: &mut dyn Stepper, phase: Phase) {
+fn keeps_the_contract(stepper: &mut dyn Stepper, phase: Phase, most_steps: u64) {
     let (mut memory, mut wish) = (Memory::new(), Wish { length: 0.05, ..Wish::default() });
     while memory.progress[0].start < 100.0 {
         let (start, value) = (memory.progress[0].start, memory.numbers[0]);
@@ -129,17 +129,17 @@ fn keeps_the_contract(stepper: &mut dyn Stepper, phase: Phase) {
         assert_eq!(memory.progress[0].phase, Phase::Open);
         wish = Wish { length: next, continues: true, ..wish };
     }
-    assert!((5..60).contains(&memory.progress[0].counts.steps));
+    assert!((5..most_steps).contains(&memory.progress[0].counts.steps));
 }
 
 #[test]
 fn a_series_keeps_the_contract() {
-    keeps_the_contract(&mut Taylor { is_brief: false }, Phase::Series);
+    keeps_the_contract(&mut Taylor { is_brief: false }, Phase::Series, 60);
 }
 
 #[test]
 fn the_explicit_pair_keeps_the_contract() {
-    keeps_the_contract(&mut pair(), Phase::Sampled);
+    keeps_the_contract(&mut pair(), Phase::Sampled, 60);
 }
 
 #[test]
