@@ -82,7 +82,7 @@ fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
 /// A run that takes longer than this many seconds ends its sweep. diffsol gets longer, so that it
 /// reaches every ceiling that it can.
 const PATIENCE: f64 = 0.3;
-const PATIENCE_WITH_DIFFSOL: f64 = 1.5;
+const PATIENCE_WITH_DIFFSOL: f64 = 3.0;
 /// So many of a family's fastest runs are timed again.
 const FINALISTS: usize = 3;
 
