@@ -14,7 +14,7 @@ use crate::ir::{Column, Graph, Id, IndexId, Op, OperationId, Output, Recurrence}
 use crate::model::Model;
 
 /// The most values that one loop gives. More would make one piece of code that cannot be divided.
-const MOST_TOGETHER: usize = 16;
+const MOST_IN_A_LOOP: usize = 16;
 
 /// Values that are computed together, for each value of some indices at which a condition holds.
 pub struct Loop {
@@ -113,7 +113,7 @@ impl Plan<'_> {
     /// Adds a value to a loop from the `first` on that has its indices and guard. Gives the number of that.
     fn store(&mut self, first: usize, key: (&[IndexId], Id), target: Target, value: Id) -> usize {
         let suits = |other: &Loop| {
-            (&other.indices[..], other.guard) == key && other.values.len() < MOST_TOGETHER
+            (&other.indices[..], other.guard) == key && other.values.len() < MOST_IN_A_LOOP
         };
         let at =
             (first..self.loops.len()).rfind(|&at| suits(&self.loops[at])).unwrap_or_else(|| {

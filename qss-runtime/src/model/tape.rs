@@ -150,12 +150,6 @@ impl Layout<'_> {
         self.operations.iter().any(|operation| operation.function == Function::Orientation)
     }
 
-    /// Whether anything on the tape is more than a polynomial.
-    #[inline(always)]
-    pub(crate) fn has_functions(&self) -> bool {
-        self.operations.iter().any(|operation| !operation.function.is_polynomial())
-    }
-
     /// Whether everything on the tape is affine in the states, the time and inputs of low degree.
     #[inline(always)]
     pub(crate) const fn is_affine(&self) -> bool {

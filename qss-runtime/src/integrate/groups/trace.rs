@@ -37,7 +37,7 @@ impl Workspace<'_, 1> {
     pub(super) fn is_curved(&self) -> bool {
         !self.layout.are_signals_affine
             || !self.unknowns().is_empty()
-            || self.layout.has_functions()
+            || self.layout.operations.iter().any(|operation| !operation.function.is_polynomial())
     }
 
     /// Whether there may be a signal or a divisor.

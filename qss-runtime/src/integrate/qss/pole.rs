@@ -15,6 +15,7 @@ use crate::storage::{Size, Zeroed};
 
 /// How many sides are brought up to date in one pass over the divisors of an expression.
 const BATCH: usize = 8;
+
 impl<M: Model, K: Rule> QssEngine<M, K> {
     pub(super) const DIVIDES: bool = M::Divisors::MOST > 0;
 
