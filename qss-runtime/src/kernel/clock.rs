@@ -27,15 +27,6 @@ impl Gap {
     }
 }
 
-/// The lengths to try for a bridge from a singular point at `now`, from the `least` up. They are powers of two, which
-/// are added without rounding. After the shortest, a series lasts for longer than [`Gap::Rounding`]: a second bridge
-/// would take the point for its own, and count what lies behind it again.
-pub fn bridge_lengths(now: f64, least: f64) -> impl Iterator<Item = f64> {
-    let first = crate::math::power_of_two_below(Gap::Instant.at(now).greater(least));
-    core::iter::successors(Some(first), |gap| Some(4.0 * gap))
-        .take_while(move |&gap| gap < 1.0 + now.abs())
-}
-
 /// The time of a run, and the limits that the settings put on its steps.
 pub struct Clock {
     pub now: f64,
@@ -79,15 +70,6 @@ mod tests {
             let ends = gaps.map(|gap| now + gap.at(now));
             assert!(ends[0] > now && ends.is_sorted_by(|a, b| a < b), "at {now}");
             assert!(after(now, 0.0) > now);
-        }
-    }
-
-    #[test]
-    fn a_bridge_ends_well_clear_of_its_start() {
-        for now in TIMES {
-            let first = bridge_lengths(now, 0.0).next().unwrap();
-            assert!(first > 4.0 * Gap::Rounding.at(now) && first <= Gap::Instant.at(now));
-            assert_eq!(now + first - now, first);
         }
     }
 }

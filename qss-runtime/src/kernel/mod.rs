@@ -8,6 +8,7 @@
 //! of the zero crossings, then the events, and last the integrator's polynomials.
 
 mod account;
+pub(crate) mod bridge;
 mod budget;
 pub(crate) mod clock;
 pub(crate) mod crossing;

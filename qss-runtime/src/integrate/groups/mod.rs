@@ -7,7 +7,7 @@
 //! | Step | Module | Taken |
 //! |---|---|---|
 //! | A Taylor series | `taylor`, `control` | After each jump, and wherever no other is better |
-//! | The same with care | `careful`, `singular` | Near a singular point, or where the series says nothing |
+//! | The same with care | `careful`, `singular`, `bridge` | Near a singular point, or where the series says nothing |
 //! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
 //! | A series of a mix of two systems | `sliding` | While a switch is pinned |
@@ -16,6 +16,7 @@
 //! whatever the units. The scale is a power of two, and changes no bit. All arithmetic is in `f64`.
 
 mod branches;
+mod bridge;
 mod careful;
 mod choice;
 mod compiled;

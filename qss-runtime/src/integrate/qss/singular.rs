@@ -1,14 +1,13 @@
 //! Points at which a right-hand side or a flow has no series.
 //!
 //! It may have a value but no slope, as `sqrt(t)` at 0. Or it may have no value: a limit, as
-//! `sin(t) / t`, or an integral all the same, as `t^-0.3`. Those two are *bridged*: a power law is
-//! fitted to the values just ahead, and its mean is followed until the clock can resolve the rest.
+//! `sin(t) / t`, or an integral all the same, as `t^-0.3`. Those two get a [`bridge`].
 
 use super::owner::Owner;
 use super::view::Shown;
 use super::{QssEngine, Rule};
 use crate::kernel::Gap;
-use crate::kernel::clock::bridge_lengths;
+use crate::kernel::bridge::{self, Slopes, Verdict};
 use crate::kernel::validity::Trust;
 use crate::math::Scalar;
 use crate::math::power_law::Mean;
@@ -72,41 +71,60 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         quantum: f64,
         must_be_unbounded: bool,
     ) -> Option<Substitute<M::Real>> {
-        let (now, ahead) = (self.now(), |s: f64| self.showing(Shown::Exact).ahead(s));
-        let read = |s: f64| Self::series_of(&ahead(s), owner).terms[0].wide();
-        let mut known = None;
-        for gap in bridge_lengths(now, 0.0) {
-            let [a, b, c] =
-                known.unwrap_or_else(|| [1.0, 4.0, 16.0].map(|times| read(times * gap)));
-            let values = [a, b, c, read(64.0 * gap)];
-            known = Some([b, c, values[3]]);
-            let mean = Mean::of(values);
-            if mean.diverges {
-                return None;
-            }
-            // The states move on the way, and that changes the expression.
-            let mut feedback = 0.0;
-            let mut weigh =
-                |state| feedback = M::diagonal(&ahead(gap), state).wide().abs().greater(feedback);
-            match owner {
-                Owner::Flow(id) => M::takers(self, id, |state, _, _| weigh(state)),
-                Owner::State(id) => weigh(id),
-                Owner::Block(..) => {}
-            }
-            let moved = mean.value.abs() * gap;
-            let error = mean.doubt * gap + moved * feedback * gap / (1.0 - mean.power);
-            let ticks = gap / Gap::Rounding.at(now + gap);
-            let is_resolved = (0..K::N).fold(quantum, |reach, _| reach * ticks) >= moved;
-            if error <= quantum && is_resolved {
-                let bridge = Substitute {
-                    value: M::Real::of(mean.value),
-                    until: now + gap,
-                    is_bridge: true,
-                };
-                let is_wanted = !must_be_unbounded || mean.power > 0.0;
-                return (is_wanted && bridge.value.finite()).then_some(bridge);
-            }
+        let mut beyond =
+            Beyond { engine: self, owner, quantum, samples: [0.0; 4], gain: 0.0, length: 0.0 };
+        let (verdict, gap) = bridge::search(&mut beyond, [self.now(), 0.0, 0.0], |_, _| false);
+        let value = M::Real::of(beyond.gain / gap);
+        let is_wanted = !must_be_unbounded || Mean::of(beyond.samples).power > 0.0;
+        let bridge = Substitute { value, until: self.now() + gap, is_bridge: true };
+        (verdict == Verdict::Holds && is_wanted && value.finite()).then_some(bridge)
+    }
+}
+
+/// An expression along x, as the slope of a state with this `quantum`.
+struct Beyond<'a, M: Model, K: Rule> {
+    engine: &'a QssEngine<M, K>,
+    owner: Owner,
+    quantum: f64,
+    samples: [f64; 4],
+    gain: f64,
+    length: f64,
+}
+
+impl<M: Model, K: Rule> Slopes for Beyond<'_, M, K> {
+    fn len(&self) -> usize {
+        1
+    }
+
+    fn sample(&mut self, number: usize, ahead: f64) -> bool {
+        let view = self.engine.showing(Shown::Exact).ahead(ahead);
+        self.samples[number] = QssEngine::series_of(&view, self.owner).terms[0].wide();
+        self.samples[number].finite()
+    }
+
+    fn samples(&self, _: usize) -> ([f64; 4], f64) {
+        (self.samples, 0.0)
+    }
+
+    fn set_gain(&mut self, _: usize, gain: f64) {
+        self.gain = gain;
+    }
+
+    /// The steps that follow must be long enough for the clock.
+    fn cross(&mut self, length: f64) -> bool {
+        self.length = length;
+        let ticks = length / Gap::Rounding.at(self.engine.now() + length);
+        (0..K::N).fold(self.quantum, |reach, _| reach * ticks) >= self.gain.abs()
+    }
+
+    fn feedback(&self, _: usize) -> [f64; 2] {
+        let (view, mut most) = (self.engine.showing(Shown::Exact).ahead(self.length), 0.0);
+        let mut weigh = |state| most = M::diagonal(&view, state).wide().abs().greater(most);
+        match self.owner {
+            Owner::Flow(id) => M::takers(self.engine, id, |state, _, _| weigh(state)),
+            Owner::State(id) => weigh(id),
+            Owner::Block(..) => {}
         }
-        None
+        [most * self.gain.abs(), self.quantum]
     }
 }
