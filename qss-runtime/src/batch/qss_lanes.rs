@@ -194,7 +194,7 @@ impl<U: Model, K: Rule> QssEngine<U, K> {
     /// series lasts and every curve stays clear of its edges.
     fn is_plain(&self) -> bool {
         let is_quiet = |id| {
-            !matches!(U::signal(self, id), Signal::Curve(_))
+            !matches!(U::signal(&self.view(), id), Signal::Curve(_))
                 || self.kernel.crossings.has_no_plans(id, self.now())
         };
         self.integrator

@@ -347,10 +347,10 @@ impl<M: Model> Setup<M> for Writer<'_, ErasedAccess<'_, '_, '_, M>> {
 }
 
 /// How generated code tells of the readers of a change, in the branches that one side takes.
-struct Marker<'a, A> {
-    run: &'a mut A,
-    side: Side,
-    change: Change,
+pub struct Marker<'a, A> {
+    pub run: &'a mut A,
+    pub side: Side,
+    pub change: Change,
 }
 
 impl<M: Model, A: Access<M>> Readers<M> for Marker<'_, A> {

@@ -11,7 +11,7 @@ mod setup;
 mod snapshot;
 mod tables;
 
-pub(crate) use compiled::{Compiled, Reader, flaw_of, kernel_view};
+pub(crate) use compiled::{Compiled, Marker, Reader, flaw_of, kernel_view};
 pub(crate) use run::{Halt, Pause, Turn};
 pub(crate) use setup::Write;
 pub(crate) use tables::Tables;

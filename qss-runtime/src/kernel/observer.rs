@@ -5,7 +5,7 @@ use crate::math::Scalar;
 use crate::math::dense::{ROWS, Scaled};
 use crate::math::{Real, poly};
 use crate::model::{MAX_ORDER, Name, StateId};
-use crate::storage::{Agenda, Borrowed, Memory, Size, owner};
+use crate::storage::{Agenda, Memory, lender};
 
 /// Sees every polynomial segment and event of
 /// [`Simulation::advance_with`](crate::Simulation::advance_with), in the order of time.
@@ -147,10 +147,7 @@ impl<T: Real> Segment<T> {
         if polynomial.terms[0].abs() >= quantum {
             return 0.0;
         }
-        let leave = |heading: f64| {
-            polynomial.beyond(heading, heading * quantum).first_rise((span * rate).lesser(f64::MAX))
-        };
-        leave(1.0).lesser(leave(-1.0)) / rate
+        polynomial.first_exit(quantum, span * rate) / rate
     }
 }
 
@@ -161,14 +158,9 @@ pub struct News<S: Memory> {
     pub stepped: Agenda<S>,
 }
 
-owner!([S: Size] News<S> { renewed, stepped });
+lender!(News { renewed, stepped });
 
 impl<S: Memory> News<S> {
-    #[inline(always)]
-    pub fn lend(&mut self) -> News<Borrowed<'_>> {
-        News { renewed: self.renewed.lend(), stepped: self.stepped.lend() }
-    }
-
     #[cold]
     pub fn note(&mut self, id: StateId, has_stepped: bool) {
         self.renewed.insert(id.0);

@@ -1,7 +1,7 @@
 //! Rounds of events: which conditions are to be read, and which handlers are to run.
 
 use crate::model::EventId;
-use crate::storage::{Agenda, Borrowed, Memory, Size, Table, owner, zeroed};
+use crate::storage::{Agenda, Memory, Table, lender, zeroed};
 
 /// A `when`, an `every` or an `at`.
 pub struct Event {
@@ -23,7 +23,7 @@ pub struct Rounds<S: Memory> {
     pub firing: Agenda<S>,
 }
 
-owner!([S: Size] Rounds<S> { events, unread, firing });
+lender!(Rounds { events, unread, firing });
 
 /// When conditions are read.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,15 +35,6 @@ pub(super) enum Reading {
 }
 
 impl<S: Memory> Rounds<S> {
-    #[inline(always)]
-    pub fn lend(&mut self) -> Rounds<Borrowed<'_>> {
-        Rounds {
-            events: self.events.lend(),
-            unread: self.unread.lend(),
-            firing: self.firing.lend(),
-        }
-    }
-
     /// Whether no handler is waiting to run.
     #[inline(always)]
     pub fn is_over(&self) -> bool {

@@ -41,6 +41,12 @@ pub(crate) struct Rows<'a> {
 }
 
 impl Rows<'_> {
+    /// One entry.
+    #[inline(always)]
+    pub fn entry(self, k: usize, at: usize) -> f64 {
+        self.term::<1>(k, at).0[0]
+    }
+
     /// Coefficient `k` of the polynomials from `at` on.
     #[inline(always)]
     pub fn term<const B: usize>(self, k: usize, at: usize) -> Block<B> {
@@ -300,6 +306,13 @@ impl Dense {
             }
             width = (2.0 * width).lesser(span - from);
         }
+    }
+
+    /// The first `s` within `span` at which it gets as far from zero as `room`, or infinity.
+    pub(crate) fn first_exit(self, room: f64, span: f64) -> f64 {
+        let leave =
+            |heading: f64| self.beyond(heading, heading * room).first_rise(span.lesser(f64::MAX));
+        leave(1.0).lesser(leave(-1.0))
     }
 
     /// The most that it can rise within `span`, and the least slope that it can have there.

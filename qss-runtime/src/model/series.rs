@@ -1,7 +1,8 @@
 //! Short Taylor series, as generated code gives them.
 
 use super::TERMS;
-use crate::math::Scalar;
+use crate::math::{Scalar, poly};
+use crate::storage::zeroed;
 
 /// The Taylor series of an expression along the present trajectories.
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +79,7 @@ impl Extent {
 }
 
 /// A long sum, or a part of one.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Reduction {
     /// Its Taylor coefficients.
     pub terms: [f64; TERMS],
@@ -86,4 +87,25 @@ pub struct Reduction {
     pub uncertainty: f64,
     /// The rounding error of its value.
     pub rounding: f64,
+}
+
+zeroed!([] Reduction { terms, uncertainty, rounding });
+
+/// Only the first `len` coefficients of these are not zero.
+impl Reduction {
+    /// The same a time `ahead`.
+    #[inline(always)]
+    pub(crate) fn shifted(&self, len: usize, ahead: f64) -> Self {
+        let mut terms = [0.0; TERMS];
+        terms[..len].copy_from_slice(&poly::shift(self.terms, len, ahead)[..len]);
+        Self { terms, ..*self }
+    }
+
+    /// Adds a `part` to it.
+    #[inline(always)]
+    pub(crate) fn include(&mut self, len: usize, part: &Self) {
+        (0..len).for_each(|k| self.terms[k] += part.terms[k]);
+        self.uncertainty += part.uncertainty;
+        self.rounding += part.rounding;
+    }
 }

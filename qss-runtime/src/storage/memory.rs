@@ -50,3 +50,18 @@ impl Tiered for &Tiers {
         self
     }
 }
+
+/// Does what [`owner`](super::owner) does for a struct of tables with one size, and lets it lend them all.
+macro_rules! lender {
+    ($name:ident { $($field:ident),* }) => {
+        $crate::storage::owner!([S: $crate::storage::Size] $name<S> { $($field),* });
+
+        impl<S: $crate::storage::Memory> $name<S> {
+            #[inline(always)]
+            pub fn lend(&mut self) -> $name<$crate::storage::Borrowed<'_>> {
+                $name { $($field: self.$field.lend()),* }
+            }
+        }
+    };
+}
+pub(crate) use lender;

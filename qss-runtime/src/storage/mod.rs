@@ -16,7 +16,7 @@ pub(crate) use agenda::{Agenda, Members};
 #[cfg(feature = "alloc")]
 pub use heap::Measured;
 pub use late::Late;
-pub(crate) use memory::{Borrowed, Memory};
+pub(crate) use memory::{Borrowed, Memory, lender};
 pub(crate) use queue::Queue;
 pub(crate) use ring::{Full, Ring};
 pub(crate) use shared::Shared;

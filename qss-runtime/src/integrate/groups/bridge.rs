@@ -27,7 +27,7 @@ const SAMPLES: usize = 4;
 impl Workspace<'_, 1> {
     /// Looks for a bridge. If one holds, the states get its lines, and the scale is its length.
     pub(super) fn bridge(&mut self, source: &Field, past: Past) -> Verdict {
-        let (len, start, scale) = (self.len(), self.start.0[0], self.scale.0[0]);
+        let (len, start, scale) = (self.len(), self.now(), self.scale.0[0]);
         self.expand(source, 0);
         let is_defined = self.undefined_at_start().is_none();
         let is_lost = !past.has_jumped && self.is_on_a_pole(source);
@@ -59,10 +59,10 @@ impl Workspace<'_, 1> {
     /// much of the integral of a singularity that it brings in may lie within those.
     fn lateness(&self) -> f64 {
         let age = |site: Site| {
-            let slope = self.tape().term::<1>(1, site.argument).0[0] / self.scale.0[0];
+            let slope = self.tape().entry(1, site.argument) / self.scale.0[0];
             self.tape[site.argument] / slope
         };
-        let recent = 0.0..=Gap::Fleeting.at(self.start.0[0]);
+        let recent = 0.0..=Gap::Fleeting.at(self.now());
         let ages = sites(self.layout).filter(|site| site.function.is_singular()).map(age);
         ages.filter(|age| recent.contains(age)).reduce(Scalar::lesser).unwrap_or(0.0)
     }
@@ -71,7 +71,7 @@ impl Workspace<'_, 1> {
     fn keeps_modes(&self) -> bool {
         self.layout.signals.iter().all(|&Signals { column, len, stair, .. }| {
             (column..column + len).all(|at| {
-                let [here, there] = [0, END_ROW].map(|row| self.tape().term::<1>(row, at).0[0]);
+                let [here, there] = [0, END_ROW].map(|row| self.tape().entry(row, at));
                 stair.mode(here) == stair.mode(there)
             })
         })
@@ -88,8 +88,7 @@ impl Beyond<'_, '_> {
     /// Lengthens a bridge that holds, for as long as it does and no signal changes its mode on the way.
     /// States that rest where a quotient is 0 / 0 to rounding would never get on by short ones.
     fn lengthen(&mut self, mut gap: f64, late: f64) -> f64 {
-        let (len, most) =
-            (self.len(), self.workspace.max_step.lesser(self.workspace.start.0[0].abs()));
+        let (len, most) = (self.len(), self.workspace.max_step.lesser(self.workspace.now().abs()));
         self.workspace.states.copy_within(GAINS * len..(GAINS + 1) * len, KEPT * len);
         // A sample can fall on the very zero, so one failure does not end the search.
         let mut tried = 2.0 * gap;
@@ -131,7 +130,7 @@ impl Beyond<'_, '_> {
             workspace.probe[at] =
                 workspace.states[at] + workspace.states[SLOPES * len + at] * ahead;
         }
-        workspace.evaluate_from_guesses(source, workspace.start.0[0] + ahead, END_ROW, None);
+        workspace.evaluate_from_guesses(source, workspace.now() + ahead, END_ROW, None);
         workspace.undefined(&workspace.probe[len..], END_ROW).is_none()
     }
 }

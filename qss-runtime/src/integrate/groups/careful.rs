@@ -78,7 +78,7 @@ impl Workspace<'_, 1> {
         let scale = self.scale.0[0];
         match span {
             Some(f64::INFINITY) => Ok(Step { phase: Phase::Rest, span: f64::INFINITY, scale }),
-            Some(span) if span * scale >= past.shortest(self.start.0[0]) => {
+            Some(span) if span * scale >= past.shortest(self.now()) => {
                 Ok(Step::series(span, scale))
             }
             _ => self.singular_step(source, past, span.is_some()),
@@ -98,7 +98,7 @@ impl Workspace<'_, 1> {
             }
             self.scale = self.scale * RESCALING;
             if self.undefined_at_start().is_some()
-                || self.scale.0[0] < LEAST_SCALE * resolution(self.start.0[0])
+                || self.scale.0[0] < LEAST_SCALE * resolution(self.now())
             {
                 self.scale = Block([past.scale()]);
                 return None;
@@ -113,7 +113,7 @@ impl Workspace<'_, 1> {
             return Some(self.countable(self.stable(&tail, span).lesser(self.longest())).0[0]);
         }
         if tail.is_blind(0) {
-            let trusted = past.reach.greater(Gap::Fleeting.at(self.start.0[0]));
+            let trusted = past.reach.greater(Gap::Fleeting.at(self.now()));
             span = span.lesser(Block([BLIND_GROWTH * trusted / scale]));
         }
         let (span, is_noisy) =
@@ -152,7 +152,7 @@ impl Workspace<'_, 1> {
             let value = Block([self.states[at]]);
             (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
         }
-        let time = self.start + Gap::Fleeting.at(self.start.0[0]);
+        let time = self.start + Gap::Fleeting.at(self.now());
         self.evaluate_from_guesses(source, time.0[0], NUDGED_ROW, None);
     }
 
@@ -164,7 +164,7 @@ impl Workspace<'_, 1> {
         for at in 0..self.len() {
             self.probe[at] = self.states[at] * (1.0 + ROUNDINGS * scattered(at));
         }
-        self.evaluate_from_guesses(source, self.start.0[0], END_ROW, None);
+        self.evaluate_from_guesses(source, self.now(), END_ROW, None);
         sites(self.layout).filter(|&site| self.is_near_pole(site)).any(|site| {
             let (value, moved) =
                 (self.tape[site.argument], self.tape().term::<1>(END_ROW, site.argument));
@@ -190,7 +190,7 @@ impl Workspace<'_, 1> {
     /// The value of an argument, and its uncertainty.
     pub(super) fn argument(&self, site: Site) -> (f64, f64) {
         let (value, nudged) =
-            (self.tape[site.argument], self.tape().term::<1>(NUDGED_ROW, site.argument).0[0]);
+            (self.tape[site.argument], self.tape().entry(NUDGED_ROW, site.argument));
         (value, (nudged - value).abs().greater(4.0 * f64::EPSILON * value.abs()))
     }
 

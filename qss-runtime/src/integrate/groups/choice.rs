@@ -97,11 +97,8 @@ impl Choice {
         steps: u64,
         share: f64,
     ) -> Option<Step> {
-        let (now, last, limit) = (
-            point.workspace.start.0[0],
-            point.past.length,
-            stability_limit(point.workspace.degree),
-        );
+        let (now, last, limit) =
+            (point.workspace.now(), point.past.length, stability_limit(point.workspace.degree));
         let (series, price) =
             (point.workspace.degree as f64 * point.cells(), stepper.prepare(point));
         let cost = price.map_or(0.0, |price| price.cost);

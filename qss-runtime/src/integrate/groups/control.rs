@@ -373,7 +373,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
     /// `span`, or less if the series that Rust code has given do not hold for so long.
     fn within_foreign(&self, Operation { b, len, .. }: Operation, mut span: Block<L>) -> Block<L> {
         for at in 0..len {
-            let rate = self.tape().term::<1>(self.degree - 1, b + at).0[0];
+            let rate = self.tape().entry(self.degree - 1, b + at);
             span.0[at % L] = (1.0 / rate).lesser(span.0[at % L]);
         }
         span
@@ -463,7 +463,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
                 worst.include(size.lesser(Block::all(f64::INFINITY)));
             });
             for column in self.unknowns() {
-                let is_solved = self.tape().term::<1>(END_ROW, column).0[0].finite();
+                let is_solved = self.tape().entry(END_ROW, column).finite();
                 worst.include(Block([if is_solved { 0.0 } else { f64::INFINITY }]));
             }
             // If the first dropped term is the tolerance, the defect is `p + 1` of them over the span.
@@ -479,6 +479,18 @@ impl<'a, const L: usize> Workspace<'a, L> {
 }
 
 impl Workspace<'_, 1> {
+    /// The time at which the step starts.
+    #[inline(always)]
+    pub(super) fn now(&self) -> f64 {
+        self.start.0[0]
+    }
+
+    /// The tolerance of a state there.
+    #[inline(always)]
+    pub(super) fn tolerance(&self, at: usize) -> f64 {
+        self.tolerances.of_states(at, Block([self.states[at]])).0[0]
+    }
+
     /// [`Workspace::plain_step`], with one copy of the code for all systems.
     #[inline(never)]
     pub fn plain_step_of(&mut self, field: &Field, shortest: f64) -> f64 {

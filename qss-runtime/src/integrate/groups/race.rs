@@ -55,7 +55,7 @@ impl Race {
         point: &mut Point,
         steps: u64,
     ) -> Option<Step> {
-        let (past, least) = (point.past, Gap::Headway.at(point.workspace.start.0[0]));
+        let (past, least) = (point.past, Gap::Headway.at(point.workspace.now()));
         let (was_led, is_trial) = (self.is_led(), past.phase == Phase::Series && steps >= self.due);
         let wish = if is_trial {
             let series = Taylor { is_brief: false }.prepare(point)?.cost;

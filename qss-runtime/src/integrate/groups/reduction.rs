@@ -2,9 +2,9 @@
 
 use super::Driver;
 use crate::kernel::{Change, Host, Kernel, Moment, States, Variable};
-use crate::math::{Libm, Timed};
+use crate::math::Libm;
 use crate::model::{PartialId, Reduction, TERMS, Tree};
-use crate::storage::{Agenda, Borrowed, Memory, Size, Table, Zeroed, owner, zeroed};
+use crate::storage::{Agenda, Memory, Table, Zeroed, lender, zeroed};
 
 /// The sums of a model with `S` partial sums. Only the slots of the roots are used.
 pub struct Reductions<S: Memory> {
@@ -13,34 +13,24 @@ pub struct Reductions<S: Memory> {
     stale: Agenda<S>,
 }
 
-owner!([S: Size] Reductions<S> { sums, stale });
+lender!(Reductions { sums, stale });
 
 pub struct Sum {
-    polynomial: Timed<f64, TERMS>,
-    uncertainty: f64,
-    rounding: f64,
+    start: f64,
+    whole: Reduction,
     /// The most that has happened to any of its terms since it was formed.
     change: Change,
 }
 
-zeroed!([] Sum { polynomial, uncertainty, rounding, change });
+zeroed!([] Sum { start, whole, change });
 
 impl Sum {
     pub fn at(&self, time: f64) -> Reduction {
-        Reduction {
-            terms: self.polynomial.at(TERMS, time),
-            uncertainty: self.uncertainty,
-            rounding: self.rounding,
-        }
+        self.whole.shifted(TERMS, time - self.start)
     }
 }
 
 impl<S: Memory> Reductions<S> {
-    #[inline(always)]
-    pub fn lend(&mut self) -> Reductions<Borrowed<'_>> {
-        Reductions { sums: self.sums.lend(), stale: self.stale.lend() }
-    }
-
     pub fn begin(&mut self) {
         self.stale.fill();
     }
@@ -69,24 +59,17 @@ impl Driver<'_> {
         for tree in self.trees.iter().filter(|tree| !tree.is_quantized) {
             let (root, has_changed) =
                 (PartialId(tree.root), self.reductions.stale.contains(tree.root));
-            if !has_changed && self.reductions.sums[root].polynomial.start == now {
+            if !has_changed && self.reductions.sums[root].start == now {
                 continue;
             }
-            let mut sum =
-                Sum { polynomial: Timed { start: now, terms: [0.0; TERMS] }, ..Sum::ZERO };
-            let at = Moment::now(kernel.frame(), self as &dyn States);
+            let (mut whole, at) =
+                (Reduction::ZERO, Moment::now(kernel.frame(), self as &dyn States));
             for leaf in tree.first..tree.first + tree.leaves {
-                let part = kernel.logic.terms(&at, PartialId(leaf));
-                sum.polynomial
-                    .terms
-                    .iter_mut()
-                    .zip(part.terms)
-                    .for_each(|(sum, term)| *sum += term);
-                sum.uncertainty += part.uncertainty;
-                sum.rounding += part.rounding;
+                whole.include(TERMS, &kernel.logic.terms(&at, PartialId(leaf)));
             }
             // The terms are added in a row, so the roundings of the sums on the way add up too.
-            sum.rounding *= Libm::sqrt(tree.leaves as f64);
+            whole.rounding *= Libm::sqrt(tree.leaves as f64);
+            let sum = Sum { start: now, whole, change: Change::Course };
             let change = core::mem::replace(&mut self.reductions.sums[root], sum).change;
             if has_changed {
                 kernel.with(self).mark(Variable::Reduction(root), change);

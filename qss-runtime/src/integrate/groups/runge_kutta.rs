@@ -117,7 +117,7 @@ fn cost(point: &Point) -> f64 {
 #[inline(never)]
 fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -> Option<Accepted> {
     let (price, Point { workspace, field, cost, .. }) = (cost(point), point);
-    let (start, len) = (workspace.start.0[0], workspace.len());
+    let (start, len) = (workspace.now(), workspace.len());
     workspace.scale = Block([1.0]);
     if wish.continues {
         rows.copy_within(len..2 * len, STAGES * len);

@@ -150,7 +150,7 @@ impl Course for Followed<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn leave(&self, heading: f64, edge: f64, margin: f64) -> f64 {
         let SignalSeries { tape, degree, .. } = self.along;
-        if self.is_exact() && heading * tape.term::<1>(1, self.column).0[0] > 0.0 {
+        if self.is_exact() && heading * tape.entry(1, self.column) > 0.0 {
             let root = match self.root {
                 Some(&root) => root,
                 None => {
@@ -202,7 +202,7 @@ impl OnTape<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn plan(self, now: f64) -> f64 {
         let Self { crossing, curve, along, rate, column, is_affine, root } = self;
-        let term = |k: usize| along.tape.term::<1>(k, column).0[0];
+        let term = |k: usize| along.tape.entry(k, column);
         let terms = [term(1) * rate, term(2) * rate * rate, term(3) * rate * rate * rate];
         curve.series.terms[1..CUBIC].copy_from_slice(&terms);
         if crossing.turns_at_once(curve, now) {

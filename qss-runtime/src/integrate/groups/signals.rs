@@ -227,7 +227,7 @@ impl<'a> Driver<'a> {
             self.groups[group].take_tangent(rate);
             self.count(kernel, passes, (1.0 + passes) * cells);
         }
-        !(kernel.crossings[id].heading() * self.tape().term::<1>(1, traced.column()).0[0] < 0.0)
+        !(kernel.crossings[id].heading() * self.tape().entry(1, traced.column()) < 0.0)
     }
 }
 

@@ -81,7 +81,7 @@ impl Workspace<'_, 1> {
         let near = 4.0 * self.ticks(Gap::Fleeting).0[0];
         poles
             .flat_map(|operation| operation.b..operation.b + operation.len)
-            .any(|column| self.tape().term::<1>(self.degree - 1, column).0[0] * near >= 1.0)
+            .any(|column| self.tape().entry(self.degree - 1, column) * near >= 1.0)
     }
 
     /// An unknown or a slope that has no value at the start.
@@ -102,7 +102,7 @@ impl Workspace<'_, 1> {
         let (state, mut most) = self.tolerances.roughest(self.states(), self.degree);
         let mut culprit = (Kind::State, state);
         for (number, column) in self.unknowns().enumerate() {
-            let last = self.tape().term::<1>(self.degree, column).0[0].abs();
+            let last = self.tape().entry(self.degree, column).abs();
             let size = (last / self.tolerances.of_unknown(self.tape[column])).lesser(f64::INFINITY);
             if size > most || self.len() == 0 {
                 (most, culprit) = (size, (Kind::Algebraic, number));
@@ -120,7 +120,7 @@ impl Workspace<'_, 1> {
     pub(super) fn reader_of(&mut self, source: &Field, site: Site) -> Option<Culprit> {
         let len = self.len();
         self.probe[..len].copy_from_slice(&self.states[..len]);
-        self.evaluate_from_guesses(source, self.start.0[0], END_ROW, Some(site.result));
+        self.evaluate_from_guesses(source, self.now(), END_ROW, Some(site.result));
         let row = &self.tape[END_ROW * self.tape().width..];
         let signal = |&Signals { first, len, column, .. }: &Signals| {
             row[column..column + len]
@@ -160,8 +160,8 @@ impl Workspace<'_, 1> {
             let len = self.len();
             self.probe[..len].copy_from_slice(&self.states[..len]);
             self.probe[spoiled].fill(f64::NAN);
-            self.evaluate_from_guesses(source, self.start.0[0], END_ROW, None);
-            (self.tape().term::<1>(END_ROW, site.argument).0[0].is_nan(), len)
+            self.evaluate_from_guesses(source, self.now(), END_ROW, None);
+            (self.tape().entry(END_ROW, site.argument).is_nan(), len)
         };
         let (mut first, (_, mut end)) = (0, reads(0..0));
         if !reads(first..end).0 {

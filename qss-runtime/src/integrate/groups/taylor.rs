@@ -25,7 +25,7 @@ impl Taylor {
         plain_step: impl Fn(&mut Point, f64) -> f64,
     ) -> Option<Step> {
         let (past, degree) = (point.past, point.workspace.degree);
-        let shortest = past.shortest(point.workspace.start.0[0]);
+        let shortest = past.shortest(point.workspace.now());
         let mut span = 0.0;
         if self.is_brief {
             (point.workspace.degree, point.cost) =

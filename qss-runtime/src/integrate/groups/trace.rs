@@ -87,7 +87,7 @@ impl Workspace<'_, 1> {
     /// of the tape are those errors, and the errors that would not matter to any slope.
     pub(super) fn error_near_edges(&self) -> f64 {
         let (tape, whole) = (self.tape(), Block([1.0]));
-        let size = |row: usize, column: usize| tape.term::<1>(row, column).0[0].abs();
+        let size = |row: usize, column: usize| tape.entry(row, column).abs();
         let (share, mut most) = (OF_MOTION * Libm::sqrt(self.tolerances.of_unknowns.relative), 0.0);
         for signals in self.layout.signals {
             for column in signals.column..signals.column + signals.len {

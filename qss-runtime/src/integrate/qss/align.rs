@@ -138,21 +138,22 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         rest: Rest,
         is_overdue: bool,
     ) -> f64 {
+        let now = self.now();
         let Signal::Curve(curve) = M::signal(&self.showing(Shown::Resting(rest)), id) else {
             return f64::INFINITY;
         };
-        let (cubic, margin) = (curve.cubic(), curve.edge_width(self.kernel.run.clock.now));
+        let (cubic, margin) = (curve.cubic(), curve.edge_width(now));
         if cubic == along_x || !validity::is_finite(&curve.series, Self::CURVES) {
             return f64::INFINITY;
         }
-        let (low, high) = curve.stair.cell(self.mode(id));
+        let (low, high) = curve.stair.cell(self.view().mode(id));
         // Where x is past the edge as well, as it is after a crossing that did not stand, q must get
         // further still.
         let value = if is_overdue { f64::NAN } else { along_x[0] };
         let (low, high) = (value.lesser(low) - margin, value.greater(high) + margin);
         match (low..=high).contains(&cubic[0]) {
-            true => self.kernel.run.clock.now + roots::cubic_exit(cubic, low, high, 0.0),
-            false => self.kernel.run.clock.now,
+            true => now + roots::cubic_exit(cubic, low, high, 0.0),
+            false => now,
         }
     }
 }

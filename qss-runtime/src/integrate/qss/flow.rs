@@ -79,7 +79,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             if self.integrator.flows[FlowId(slot)].continuity != Continuity::Bridging
                 && self.need(id).is_taken
             {
-                let terms = Self::series_of(&self.showing(Shown::Own), Owner::Flow(id)).terms;
+                let terms = Self::series_of(&self.view(), Owner::Flow(id)).terms;
                 self.hold(
                     id,
                     terms.map(|term| if term.finite() { term } else { Zeroed::ZERO }),
@@ -106,7 +106,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let has_stalled = flow.crawl.stalls(flow.polynomial.start, now);
         self.expand_flow(id);
         if has_stalled {
-            let terms = Self::series_of(&self.showing(Shown::Own), Owner::Flow(id)).terms;
+            let terms = Self::series_of(&self.view(), Owner::Flow(id)).terms;
             let runs_away = Self::HAS_CROSSINGS && terms[0].sign() * terms[1] > Zeroed::ZERO;
             let next = self.integrator.flows.queue.get(id.0);
             if !self.integrator.flows[id].crawl.goes_on(runs_away, now, next) {
@@ -119,7 +119,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(always)]
     fn need(&self, id: FlowId) -> Need {
         let mut need = Need { is_taken: false, quantum: f64::MAX, relative: f64::INFINITY };
-        M::takers(self, id, |taker, weight, is_coupled| {
+        M::takers(&self.view(), id, |taker, weight, is_coupled| {
             let state = &self.integrator.states[taker];
             let quantum = state.quantum.wide();
             let share = 1.0 / weight.wide().abs();
@@ -163,7 +163,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             self.integrator.flows.queue.set(id.0, f64::INFINITY);
             return self.hold(id, Zeroed::ZERO, change);
         }
-        let (mut series, mut shown) = (M::flow(self, id), Shown::Own);
+        let (mut series, mut shown) = (M::flow(&self.view(), id), Shown::Own);
         if const { Self::DIVIDES }
             && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
             && let Some(exact) = self.along_x(owner, continuity, series.terms[0])
@@ -200,7 +200,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let damping = || {
             let mut all =
                 K::IMPLICIT.then_some(Damping { slope: f64::INFINITY, wait: f64::INFINITY });
-            M::takers(self, id, |taker, weight, _| {
+            M::takers(&self.view(), id, |taker, weight, _| {
                 let weight = weight.wide().abs();
                 all = all.and_then(|Damping { slope, wait }| {
                     let own = self.damping(taker, f64::INFINITY, || weight * size(0))?;
@@ -234,7 +234,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[cold]
     fn expand_singular_flow(&mut self, id: FlowId, value: M::Real, quantum: f64, change: Change) {
         let Flow { polynomial, mut trust, crawl, .. } = self.integrator.flows[id];
-        let old = (self.flow(id)[0], polynomial.start);
+        let old = (self.view().flow(id)[0], polynomial.start);
         let substitute = self.substitute(Owner::Flow(id), value, old, quantum, &mut trust);
         self.integrator.flows[id].trust = trust;
         if let Some(substitute) = substitute {

@@ -23,8 +23,6 @@ pub(crate) use flow::Flow;
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
 
-use view::Shown;
-
 use crate::engine::{Engine, Integration, Work};
 use crate::kernel::crossing::Lookahead;
 use crate::kernel::{
@@ -370,7 +368,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn plan_one(&mut self, id: CrossingId) {
-        let (now, signal) = (self.now(), M::signal(self, id));
+        let (now, signal) = (self.now(), M::signal(&self.view(), id));
         let Signal::Curve(mut curve) = signal else {
             let planned =
                 self.kernel.crossings[id].plan_in_time(&signal, now, &self.kernel.pending);
@@ -384,7 +382,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if const { !Self::CURVES.exceeds_cubic() }
             && self.kernel.crossings.has_no_plans(id, now)
             && curve.is_well_inside(
-                self.mode(id),
+                self.view().mode(id),
                 Self::CURVES,
                 renewal.lesser(f64::MAX),
                 self.margin_of_q(id, &curve),
@@ -395,7 +393,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         let planned = if const { Self::CURVES.open } {
             let (mut crossing, signal) =
-                (self.kernel.crossings[id], |s| M::signal(&self.showing(Shown::Own).ahead(s), id));
+                (self.kernel.crossings[id], |s| M::signal(&self.view().ahead(s), id));
             let planned = crossing.plan_cubic(
                 &mut curve,
                 &Lookahead { extent: Self::CURVES, run: &self.kernel.run, renewal, signal },

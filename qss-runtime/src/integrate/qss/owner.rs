@@ -81,7 +81,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             Owner::Block(_, unknown) => (Kind::Algebraic, unknown.0),
             Owner::Flow(id) => {
                 let mut first = None;
-                M::takers(self, id, |state, _, _| first = first.or(Some(state.0)));
+                M::takers(&self.view(), id, |state, _, _| first = first.or(Some(state.0)));
                 (Kind::State, first.unwrap_or(0))
             }
         }

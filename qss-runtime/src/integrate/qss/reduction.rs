@@ -7,31 +7,23 @@ use super::align::Rest;
 use super::view::{At, Shown};
 use super::{Qss, QssEngine, Rule};
 use crate::kernel::{Change, Frame};
-use crate::math::poly;
-use crate::model::{Model, PartialId, Reduction, TERMS, Tree};
+use crate::model::{Model, PartialId, Reduction, Tree};
 use crate::storage::{Agenda, Size, Table, owner, zeroed};
 
 /// A partial sum as it is stored.
 pub struct Partial {
     start: f64,
-    terms: [f64; TERMS],
-    /// The coefficients that it has if the states that rest are at their q.
-    resting: [f64; TERMS],
-    uncertainty: f64,
-    rounding: f64,
+    /// The sum, and what it is if the states that rest are at their q.
+    sums: [Reduction; 2],
 }
 
-zeroed!([] Partial { start, terms, resting, uncertainty, rounding });
+zeroed!([] Partial { start, sums });
 
 impl Partial {
     /// The sum about `time`, of which only the first `len` coefficients are not zero.
     #[inline(always)]
     pub fn at(&self, len: usize, time: f64, is_resting: bool) -> Reduction {
-        let sum =
-            poly::shift(if is_resting { self.resting } else { self.terms }, len, time - self.start);
-        let mut terms = [0.0; TERMS];
-        terms[..len].copy_from_slice(&sum[..len]);
-        Reduction { terms, uncertainty: self.uncertainty, rounding: self.rounding }
+        self.sums[usize::from(is_resting)].shifted(len, time - self.start)
     }
 }
 
@@ -51,18 +43,6 @@ impl<S: Size> Reductions<S> {
         self.change = change.max(self.change);
         self.stale.insert(id.0);
     }
-}
-
-#[inline(always)]
-fn sum_of(partials: &[Partial], len: usize, time: f64, is_resting: bool) -> Reduction {
-    let mut sum = Reduction::default();
-    for partial in partials {
-        let part = partial.at(len, time, is_resting);
-        (0..len).for_each(|k| sum.terms[k] += part.terms[k]);
-        sum.uncertainty += part.uncertainty;
-        sum.rounding += part.rounding;
-    }
-    sum
 }
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
@@ -104,19 +84,22 @@ impl<M: Model, K: Rule> Qss<M, K> {
                     M::terms(&At::new(frame, self, shown), id)
                 }
                 Some(children) => {
-                    let partials: &[Partial] = &self.reductions.partials;
-                    sum_of(&partials[children], terms, now, is_resting)
+                    let (partials, mut sum): (&[Partial], _) =
+                        (&self.reductions.partials, Reduction::default());
+                    partials[children]
+                        .iter()
+                        .for_each(|part| sum.include(terms, &part.at(terms, now, is_resting)));
+                    sum
                 }
             };
-            let (own, resting) = (sum(false), (K::RESTS && !tree.is_quantized).then(|| sum(true)));
+            let own = sum(false);
+            let resting = if K::RESTS && !tree.is_quantized {
+                Reduction { terms: sum(true).terms, ..own }
+            } else {
+                own
+            };
             let reductions = &mut self.reductions;
-            let partial = &mut reductions.partials[id];
-            (partial.start, partial.uncertainty, partial.rounding) =
-                (now, own.uncertainty, own.rounding);
-            partial.terms[..terms].copy_from_slice(&own.terms[..terms]);
-            if let Some(resting) = resting {
-                partial.resting[..terms].copy_from_slice(&resting.terms[..terms]);
-            }
+            reductions.partials[id] = Partial { start: now, sums: [own, resting] };
             let Some(parent) = tree.parent(slot) else { return Some((id, reductions.change)) };
             reductions.stale.insert(parent);
         }

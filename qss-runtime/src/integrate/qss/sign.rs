@@ -41,7 +41,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Looks into a state of which [`Sign::needs_look`] holds.
     #[inline(never)]
     pub(super) fn look_at_sign(&mut self, id: StateId) {
-        let x = self.x(id)[0];
+        let x = self.view().x(id)[0];
         let slope_after =
             |shift| M::plain_derivative(&self.showing(Shown::Shifted(id, shift)), id).wide();
         let ([drive, slope], x) = ([-x, Scalar::of(0.0)].map(slope_after), x.wide());

@@ -121,7 +121,7 @@ impl<M: Model, K: Rule> Slopes for Beyond<'_, M, K> {
         let (view, mut most) = (self.engine.showing(Shown::Exact).ahead(self.length), 0.0);
         let mut weigh = |state| most = M::diagonal(&view, state).wide().abs().greater(most);
         match self.owner {
-            Owner::Flow(id) => M::takers(self.engine, id, |state, _, _| weigh(state)),
+            Owner::Flow(id) => M::takers(&self.engine.view(), id, |state, _, _| weigh(state)),
             Owner::State(id) => weigh(id),
             Owner::Block(..) => {}
         }

@@ -13,7 +13,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let x = self.integrator.states[id].x(now);
         let runs_away = Self::HAS_CROSSINGS
             && match K::N {
-                1 => M::diagonal(self, id) > Scalar::of(0.0),
+                1 => M::diagonal(&self.view(), id) > Scalar::of(0.0),
                 _ => x[1].sign() * x[2] > Scalar::of(0.0),
             };
         match self.integrator.states[id].crawl.goes_on(runs_away, now, next) {

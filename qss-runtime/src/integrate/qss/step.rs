@@ -26,14 +26,15 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// Steps or refreshes a state that is due. Says too whether it has stalled.
     #[inline(always)]
     pub(super) fn state_transition(&mut self, id: StateId) -> (Action, bool) {
+        let now = self.now();
         let state = &mut self.integrator.states[id];
-        if state.refreshes && !state.has_stale_quantum(self.kernel.run.clock.now) {
-            let has_stalled = state.crawl.stalls(state.p.start, self.kernel.run.clock.now);
+        if state.refreshes && !state.has_stale_quantum(now) {
+            let has_stalled = state.crawl.stalls(state.p.start, now);
             self.kernel.run.stats.refreshes += 1;
             self.expand(id);
             return (Action::Refresh(id), has_stalled);
         }
-        let has_stalled = state.crawl.stalls(state.q.start, self.kernel.run.clock.now);
+        let has_stalled = state.crawl.stalls(state.q.start, now);
         // With a constant slot, the compiler resolves every lookup and loop of a small model.
         match id.0 {
             0 if const { Self::UNROLLS && M::States::MOST > 1 } => self.step_state(StateId(0)),
@@ -91,7 +92,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             }
             return;
         }
-        if M::expands_at_step(self, id) {
+        if M::expands_at_step(&self.view(), id) {
             self.expand_in_step(id);
         } else {
             let time = self.integrator.states[id].next_step(self.kernel.run.clock.max_step);
@@ -133,7 +134,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(never)]
     fn evaluate(&mut self, id: StateId) -> Series<M::Real> {
         self.kernel.run.stats.evaluations += 1;
-        M::derivative(self, id)
+        M::derivative(&self.view(), id)
     }
 
     #[inline(always)]
@@ -149,19 +150,20 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn expand_inline(&mut self, id: StateId) {
+        let now = self.now();
         let (state, mut continuity) =
             (&mut self.integrator.states.entries[id], Continuity::Continuous);
         if Self::DERIVATIVES.open || Self::DIVIDES {
             if state.continuity == Continuity::Bridging
-                && state.p.start < self.kernel.run.clock.now
-                && self.kernel.run.clock.now < self.integrator.states.queue.get(id.0)
+                && state.p.start < now
+                && now < self.integrator.states.queue.get(id.0)
             {
                 return;
             }
             continuity = core::mem::replace(&mut state.continuity, continuity);
         }
         self.kernel.run.stats.evaluations += 1;
-        let (mut series, mut shown) = (M::derivative(self, id), Shown::Own);
+        let (mut series, mut shown) = (M::derivative(&self.view(), id), Shown::Own);
         if const { Self::DIVIDES }
             && (series.doubts != Zeroed::ZERO || !series.terms[0].finite())
             && let Some(exact) = self.along_x(Owner::State(id), continuity, series.terms[0])
@@ -173,26 +175,25 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             return self.schedule(id, time);
         }
         let state = &mut self.integrator.states[id];
-        state.follow(&series, self.kernel.run.clock.now);
+        state.follow(&series, now);
         state.refreshes = false;
         let mut time = state.next_step(self.kernel.run.clock.max_step);
         if const { Self::TRUNCATES } {
             // The step will expand it again, so most often the series only has to last until then.
-            let wait = M::Real::of(time - self.kernel.run.clock.now).lesser(Scalar::MAX);
+            let wait = M::Real::of(time - now).lesser(Scalar::MAX);
             let lasts = state.tolerates(&series, Self::DERIVATIVES.terms, wait)
                 && (!Self::DERIVATIVES.open
                     || !series.open
                     || (validity::stays_near(&series, wait)
                         && validity::decays(&series, K::N + 1, wait)
-                        && state.trust.extend(time - self.kernel.run.clock.now)));
+                        && state.trust.extend(time - now)));
             if !lasts {
                 time = self.plan_refresh(id, &series.first(Self::DERIVATIVES), time, shown);
             }
-            let quantum = self.tolerance(id).wide();
+            let quantum = self.view().tolerance(id).wide();
             if const { Self::DERIVATIVES.open }
                 && continuity == Continuity::Jumped
-                && let Some(bridge) =
-                    self.late_bridge(Owner::State(id), quantum, time - self.kernel.run.clock.now)
+                && let Some(bridge) = self.late_bridge(Owner::State(id), quantum, time - now)
             {
                 time = self.follow_substitute(id, &bridge);
             }
@@ -220,10 +221,10 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         step: f64,
         shown: Shown<M::Real>,
     ) -> f64 {
+        let now = self.now();
         let state = &self.integrator.states[id];
-        let (quantum, mut trust, wait) =
-            (state.quantum.wide(), state.trust, step - self.kernel.run.clock.now);
-        let damping = || self.damping(id, wait, || M::curved_size(self, id).wide());
+        let (quantum, mut trust, wait) = (state.quantum.wide(), state.trust, step - now);
+        let damping = || self.damping(id, wait, || M::curved_size(&self.view(), id).wide());
         let (mut lasts, allowance) =
             Damping::limit(damping, series, (K::N, Self::DERIVATIVES), quantum, wait);
         if const { Self::DERIVATIVES.open } && series.open {
@@ -233,14 +234,14 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         let state = &mut self.integrator.states[id];
         state.trust = trust;
         state.refreshes = lasts < wait;
-        if state.refreshes { clock::after(self.kernel.run.clock.now, lasts) } else { step }
+        if state.refreshes { clock::after(now, lasts) } else { step }
     }
 
     /// Deals with a right-hand side whose series is not finite. Returns the next time.
     #[cold]
     fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
         let State { mut trust, crawl, p, quantum, .. } = self.integrator.states[id];
-        let old = (self.x(id)[1], p.start);
+        let old = (self.view().x(id)[1], p.start);
         let substitute = self.substitute(Owner::State(id), slope, old, quantum.wide(), &mut trust);
         let state = &mut self.integrator.states[id];
         (state.trust, state.refreshes) = (trust, true);

@@ -30,7 +30,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The magnitude of the Jacobian's diagonal entry if it is negative, else zero.
     #[inline(always)]
     pub(super) fn stiffness(&self, id: StateId) -> M::Real {
-        let stiffness = -M::diagonal(self, id);
+        let stiffness = -M::diagonal(&self.view(), id);
         // Multiplying by zero turns an infinity into NaN, which `greater` drops.
         (stiffness + stiffness * Scalar::of(0.0)).greater(Scalar::of(0.0))
     }
@@ -59,7 +59,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         // `tanh(1e6 * x)` is stiff at one point, and not half a quantum away.
         let beside = |quanta: f64| {
-            let shown = Shown::Shifted(id, M::Real::of(quanta) * self.tolerance(id));
+            let shown = Shown::Shifted(id, M::Real::of(quanta) * self.view().tolerance(id));
             (-M::diagonal(&self.showing(shown), id)).greater(Zeroed::ZERO)
         };
         let lasting = if const { Self::IS_NONLINEAR } {
@@ -67,7 +67,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         } else {
             here
         };
-        let within_band = 0.5 * (lasting * self.tolerance(id)).wide();
+        let within_band = 0.5 * (lasting * self.view().tolerance(id)).wide();
         let slope = match M::feedback(self.kernel.data(), id) {
             Feedback::Unread => within_band,
             // For its readers, that must be no worse than an error in the terms' coefficients.
@@ -80,8 +80,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     /// The time until a zero crossing is within its clearance of an edge.
     #[inline(never)]
     fn clearance(&self, id: CrossingId) -> f64 {
-        let Signal::Curve(curve) = M::signal(self, id) else { return f64::INFINITY };
-        let ((low, high), cubic) = (curve.stair.cell(self.mode(id)), curve.cubic());
+        let Signal::Curve(curve) = M::signal(&self.view(), id) else { return f64::INFINITY };
+        let ((low, high), cubic) = (curve.stair.cell(self.view().mode(id)), curve.cubic());
         let (low, high) = (low + curve.clearance(), high - curve.clearance());
         let is_clear =
             low < cubic[0] && cubic[0] < high && validity::is_finite(&curve.series, Self::CURVES);

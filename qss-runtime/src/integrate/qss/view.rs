@@ -2,12 +2,12 @@
 
 use super::align::Rest;
 use super::{Qss, QssEngine, Rule};
-use crate::engine::kernel_view;
-use crate::kernel::{Change, Dependent, Frame, Host, Integrator, States};
+use crate::engine::{Marker, kernel_view};
+use crate::kernel::{Change, Frame, Host, Side};
 use crate::math::{Scalar, scattered};
 use crate::model::{
-    AlgebraicId, BlockId, CrossingId, DivisorId, EventId, FlowId, MAX_ORDER, Model, PartialId,
-    QuantizedView, Readers, Reduction, StateId, View,
+    AlgebraicId, CrossingId, DivisorId, FlowId, MAX_ORDER, Model, PartialId, QuantizedView,
+    Reduction, StateId, View,
 };
 use crate::storage::Zeroed;
 
@@ -30,54 +30,6 @@ macro_rules! engine_readers {
 }
 pub(super) use engine_readers;
 
-impl<M: Model, K: Rule> View<M> for QssEngine<M, K> {
-    const ORDER: usize = K::N;
-    kernel_view!(|self| &self.integrator.data, self.kernel, self.frame());
-
-    #[inline(always)]
-    fn time(&self) -> f64 {
-        self.now()
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.kernel.crossings[id].mode
-    }
-    #[inline(always)]
-    fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
-        self.integrator.states[id].x(self.now())
-    }
-    #[inline(always)]
-    fn tolerance(&self, id: StateId) -> M::Real {
-        self.integrator.states[id].quantum
-    }
-    #[inline(always)]
-    fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
-        self.integrator.unknowns[id].at(MAX_ORDER + 1, self.now())
-    }
-    #[inline(always)]
-    fn reduction(&self, id: PartialId) -> Reduction {
-        self.integrator.reduction(id, self.now())
-    }
-}
-
-impl<M: Model, K: Rule> QuantizedView<M> for QssEngine<M, K> {
-    #[inline(always)]
-    fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
-        let q = &self.integrator.states[id].q;
-        // Just after a step of a small model, the compiler knows this to be so.
-        let is_fresh = Self::UNROLLS && q.start.to_bits() == self.now().to_bits();
-        if is_fresh { q.terms } else { q.at(K::N, self.now()) }
-    }
-    #[inline(always)]
-    fn flow(&self, id: FlowId) -> [M::Real; MAX_ORDER] {
-        self.integrator.flows[id].polynomial.at(K::N, self.now())
-    }
-    #[inline(always)]
-    fn side(&self, id: DivisorId) -> f64 {
-        self.integrator.sides[id].clear_sign()
-    }
-}
-
 impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
     const ORDER: usize = K::N;
     kernel_view!(|self| &self.qss.data, self.frame, self.frame);
@@ -94,7 +46,7 @@ impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
     fn time(&self) -> f64 {
         self.time
     }
-    #[inline]
+    #[inline(always)]
     fn x(&self, id: StateId) -> [M::Real; MAX_ORDER + 1] {
         let state = &self.qss.states[id];
         if matches!(self.shown, Shown::Resting(rest) if self.qss.rests_on_q(id, rest)) {
@@ -108,7 +60,7 @@ impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
         }
         x
     }
-    #[inline]
+    #[inline(always)]
     fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
         let mut z = self.qss.unknowns[id].at(MAX_ORDER + 1, self.time);
         if QssEngine::<M, K>::DIVIDES {
@@ -117,7 +69,7 @@ impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
         }
         z
     }
-    #[inline]
+    #[inline(always)]
     fn reduction(&self, id: PartialId) -> Reduction {
         let is_resting = K::RESTS && matches!(self.shown, Shown::Resting(_));
         let partial = &self.qss.reductions.partials[id];
@@ -130,13 +82,16 @@ impl<M: Model, K: Rule> View<M> for At<'_, M, K> {
 }
 
 impl<M: Model, K: Rule> QuantizedView<M> for At<'_, M, K> {
-    #[inline]
+    #[inline(always)]
     fn q(&self, id: StateId) -> [M::Real; MAX_ORDER] {
         if QssEngine::<M, K>::DIVIDES && matches!(self.shown, Shown::Exact) {
             let x = self.x(id);
             return core::array::from_fn(|k| if k < K::N { x[k] } else { Zeroed::ZERO });
         }
-        let mut q = self.qss.states[id].q.at(K::N, self.time);
+        let q = &self.qss.states[id].q;
+        // Just after a step of a small model, the compiler knows this to be so.
+        let is_fresh = QssEngine::<M, K>::UNROLLS && q.start.to_bits() == self.time.to_bits();
+        let mut q = if is_fresh { q.terms } else { q.at(K::N, self.time) };
         self.shown.shift(&mut q[0], id);
         q
     }
@@ -211,43 +166,14 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         At::new(self.frame(), &self.integrator, shown)
     }
 
+    /// The present as it is.
     #[inline(always)]
-    pub(super) fn marker(&mut self, change: Change) -> StepMarker<'_, M, K> {
-        StepMarker { engine: self, change }
+    pub(crate) fn view(&self) -> At<'_, M, K> {
+        self.showing(Shown::Own)
     }
-}
-
-/// Puts readers on the agendas, as the kernel's marker does, but within the code of a step.
-pub(super) struct StepMarker<'a, M: Model, K: Rule> {
-    engine: &'a mut QssEngine<M, K>,
-    change: Change,
-}
-
-impl<M: Model, K: Rule> Readers<M> for StepMarker<'_, M, K> {
-    engine_readers!();
 
     #[inline(always)]
-    fn state(&mut self, id: StateId) {
-        self.engine.integrator.invalidate(Dependent::State(id), self.change);
-    }
-    #[inline(always)]
-    fn block(&mut self, id: BlockId) {
-        self.engine.integrator.invalidate(Dependent::Block(id), self.change);
-    }
-    #[inline(always)]
-    fn flow(&mut self, id: FlowId) {
-        self.engine.integrator.invalidate(Dependent::Flow(id), self.change);
-    }
-    #[inline(always)]
-    fn partial(&mut self, id: PartialId) {
-        self.engine.integrator.invalidate(Dependent::Partial(id), self.change);
-    }
-    #[inline(always)]
-    fn crossing(&mut self, id: CrossingId) {
-        self.engine.kernel.crossings.invalidate(id, self.change);
-    }
-    #[inline(always)]
-    fn condition(&mut self, id: EventId) {
-        self.engine.kernel.rounds.unread.insert(id.0);
+    pub(super) fn marker(&mut self, change: Change) -> Marker<'_, Self> {
+        Marker { run: self, side: Side::On, change }
     }
 }

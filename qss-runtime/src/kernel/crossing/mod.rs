@@ -42,7 +42,7 @@ use super::validity::Trust;
 use super::{Change, Crawl};
 use crate::math::Scalar;
 use crate::model::CrossingId;
-use crate::storage::{Agenda, Borrowed, Memory, Queue, Size, Table, Zeroed, owner, zeroed};
+use crate::storage::{Agenda, Memory, Queue, Table, Zeroed, lender, zeroed};
 
 /// A switch that has turned back this often without getting far is sliding.
 const SLIDES_AFTER: u8 = 3;
@@ -289,7 +289,7 @@ pub struct Crossings<S: Memory> {
     pub jumped: Agenda<S>,
 }
 
-owner!([S: Size] Crossings<S> { entries, queue, stale, jumped });
+lender!(Crossings { entries, queue, stale, jumped });
 
 impl<S: Memory> core::ops::Index<CrossingId> for Crossings<S> {
     type Output = ZeroCrossing;
@@ -307,17 +307,6 @@ impl<S: Memory> core::ops::IndexMut<CrossingId> for Crossings<S> {
 }
 
 impl<S: Memory> Crossings<S> {
-    #[inline(always)]
-    pub fn lend(&mut self) -> Crossings<Borrowed<'_>> {
-        let Self { entries, queue, stale, jumped } = self;
-        Crossings {
-            entries: entries.lend(),
-            queue: queue.lend(),
-            stale: stale.lend(),
-            jumped: jumped.lend(),
-        }
-    }
-
     /// Something that a signal reads has changed.
     #[inline(always)]
     pub fn invalidate(&mut self, id: CrossingId, change: Change) {

@@ -18,7 +18,7 @@ use super::{
 use crate::math::Scalar;
 use crate::math::dense::{Dense, ROWS, Scaled};
 use crate::model::{CrossingId, Curve, DelayId, InputId, Kind};
-use crate::storage::{Borrowed, Full, Memory, Queue, Ring, Size, Table, owner, zeroed};
+use crate::storage::{Full, Memory, Queue, Ring, Table, lender, owner, zeroed};
 
 /// The numbers that a history has room for without `alloc`.
 const ROOM: usize = 1024;
@@ -144,10 +144,7 @@ impl History {
         if !(miss.terms[0].abs() < allowed && miss.terms.iter().sum::<f64>().finite()) {
             return 0.0;
         }
-        let leave = |heading: f64| {
-            miss.beyond(heading, heading * allowed).first_rise((span * rate).lesser(f64::MAX))
-        };
-        leave(1.0).lesser(leave(-1.0)) / rate
+        miss.first_exit(allowed, span * rate) / rate
     }
 
     /// Serves it at its time, for an input of some number of `terms`. Gives what has happened to that, and
@@ -207,14 +204,7 @@ pub struct Histories<S: Memory> {
     pub queue: Queue<S>,
 }
 
-owner!([S: Size] Histories<S> { entries, queue });
-
-impl<S: Memory> Histories<S> {
-    #[inline(always)]
-    pub fn lend(&mut self) -> Histories<Borrowed<'_>> {
-        Histories { entries: self.entries.lend(), queue: self.queue.lend() }
-    }
-}
+lender!(Histories { entries, queue });
 
 impl Kernel<'_> {
     /// The history that a recorder writes.

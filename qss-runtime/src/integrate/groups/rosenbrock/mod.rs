@@ -125,7 +125,7 @@ impl Rosenbrock<'_, '_> {
     /// Unless it persists, it leaves a fast mode that has yet to die away to series.
     #[inline(never)]
     fn step(&mut self, Wish { mut length, least, persists, .. }: Wish) -> Option<Accepted> {
-        let (start, len) = (self.workspace.start.0[0], self.workspace.len());
+        let (start, len) = (self.workspace.now(), self.workspace.len());
         let slopes = &self.rows[SLOPES * len..SCRATCH * len];
         if !slopes.iter().all(|slope| slope.finite()) || slopes.iter().all(|&slope| slope == 0.0) {
             return None;
@@ -217,8 +217,7 @@ impl Rosenbrock<'_, '_> {
             // This is as far as an error that the slopes may have would move the states.
             let (error, slack) = rows[..2 * len].split_at_mut(len);
             for (at, slack) in slack.iter_mut().enumerate() {
-                let tolerance =
-                    workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0];
+                let tolerance = workspace.tolerance(at);
                 *slack = tolerance * scattered(at) / (GAMMA * length);
             }
             matrix.solve(slack);
@@ -233,13 +232,14 @@ impl Rosenbrock<'_, '_> {
     #[cold]
     fn skip_transient(&mut self) -> Option<Step> {
         self.prepare()?;
-        let (start, len) = (self.workspace.start.0[0], self.workspace.len());
+        let (start, len) = (self.workspace.now(), self.workspace.len());
         let length = start + Gap::Fleeting.at(start) - start;
         // A mode that grows would be damped just the same.
         let is_damped = self.attempt(length, false)[0] <= 1.0
             && (0..len).all(|at| {
                 (self.workspace.probe[len + at] * length).abs()
-                    <= self.tolerance(at) + (self.rows[SLOPES * len + at] * length * 0.5).abs()
+                    <= self.workspace.tolerance(at)
+                        + (self.rows[SLOPES * len + at] * length * 0.5).abs()
             });
         let states = &mut *self.workspace.states;
         for at in 0..len {
@@ -247,11 +247,6 @@ impl Rosenbrock<'_, '_> {
         }
         states[2 * len..].fill(0.0);
         is_damped.then_some(Step { phase: Phase::Bridge, span: 1.0, scale: length })
-    }
-
-    #[inline(always)]
-    fn tolerance(&self, at: usize) -> f64 {
-        self.workspace.tolerances.of_states(at, Block([self.workspace.states[at]])).0[0]
     }
 
     /// Gives the states the quartic of a step, and returns its error over the tolerance: at its end,

@@ -239,7 +239,7 @@ impl Mix<'_> {
             let (unknowns, first) = (workspace.unknowns(), END_ROW * workspace.tape().width);
             workspace.tape[first..][unknowns.clone()]
                 .copy_from_slice(&workspace.guesses[..unknowns.len()]);
-            let time = workspace.start + Gap::Fleeting.at(workspace.start.0[0]);
+            let time = workspace.start + Gap::Fleeting.at(workspace.now());
             let request = Request { time, sides, ..workspace.request(0..1) };
             source.run(workspace.probe, &mut workspace.tape[first..], &request);
         };
@@ -389,11 +389,8 @@ impl Filippov<'_> {
             |surface: &Surface| (surface.edge - workspace.tape[surface.column]) / surface.pushes[0];
         workspace.probe[..len].fill(0.0);
         mix.shift(workspace.probe, 0, weight);
-        let is_far = |&at: &usize| {
-            !(workspace.probe[at].abs()
-                <= FURTHEST
-                    * workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0])
-        };
+        let is_far =
+            |&at: &usize| !(workspace.probe[at].abs() <= FURTHEST * workspace.tolerance(at));
         // A switch is a few roundings late, however fine the tolerance.
         let is_off =
             |surface: &&Surface| !(weight(surface).abs() <= workspace.ticks(Gap::Fleeting).0[0]);

@@ -13,7 +13,6 @@ use super::signals::Traced;
 use super::system::TAPE_ROWS;
 use super::{Driver, GroupId};
 use crate::kernel::{Change, Due, Host, Kernel, Side, ZeroCrossing};
-use crate::math::Scalar;
 use crate::math::dense::ROWS;
 use crate::model::{CrossingId, Curve, Signal, Tape};
 use crate::storage::{Each, owner};
@@ -206,6 +205,5 @@ fn plan(
     let SignalSeries { tape, degree, span } = driver.signal_series(group);
     let mut series = tape.polynomial(column, degree);
     series.terms[0] = gap;
-    let leave = |heading: f64| series.beyond(heading, heading * room).first_rise(span.0[0]);
-    now + leave(1.0).lesser(leave(-1.0)) / progress.rate
+    now + series.first_exit(room, span.0[0]) / progress.rate
 }

@@ -6,7 +6,6 @@ use crate::integrate::groups::signals::Traced;
 use crate::integrate::groups::system::Sides;
 use crate::integrate::groups::{Driver, GroupId};
 use crate::kernel::{Change, Host, Kernel, Side};
-use crate::math::vectors::Block;
 use crate::math::{Stair, scattered};
 use crate::model::{CrossingId, Signal};
 
@@ -139,8 +138,7 @@ impl Trial<'_, '_, '_> {
             [workspace.tolerances.of_unknowns.relative, 0.0].into_iter().enumerate()
         {
             for at in 0..len {
-                let tolerance =
-                    workspace.tolerances.of_states(at, Block([workspace.states[at]])).0[0];
+                let tolerance = workspace.tolerance(at);
                 workspace.states[len + at] = tolerance * scattered(2 * at + direction);
             }
             workspace.scale = scale * share;
@@ -150,7 +148,7 @@ impl Trial<'_, '_, '_> {
     }
 
     fn slopes(&self, traced: Traced) -> Slopes {
-        [1, 2].map(|k| self.driver.tape().term::<1>(k, traced.column()).0[0])
+        [1, 2].map(|k| self.driver.tape().entry(k, traced.column()))
     }
 
     /// That of the surface which a switch has come to.
