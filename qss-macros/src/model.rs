@@ -294,8 +294,11 @@ pub struct Constraint {
 pub struct Delay {
     pub var: VarId,
     pub value: Id,
+    /// If that varies: the longest that it can be.
     pub time: Id,
     pub before: Option<Id>,
+    /// If its value is the length of another delay: the input of that.
+    pub length_of: Option<VarId>,
 }
 
 pub struct Event {

@@ -32,7 +32,7 @@ pub struct Equation {
     /// Its value at the states x, with switches read from them, and its derivatives there.
     pub plain: Id,
     pub gradient: Vec<Partial>,
-    /// Its derivatives by the states in the present modes, if switches make those differ.
+    /// Its derivatives by the states and any `delay`s in the present modes, if switches make those differ.
     pub jacobian: Option<Vec<Partial>>,
     pub is_linear: bool,
     /// If a zero crossing reads its state: its value at x in the present modes, and the states that it reads.
@@ -40,11 +40,16 @@ pub struct Equation {
 }
 
 impl Equation {
-    /// Its derivatives by the states in the present modes.
+    /// Its derivatives in the present modes.
+    pub fn in_modes(&self) -> &[Partial] {
+        self.jacobian.as_ref().unwrap_or(&self.gradient)
+    }
+
+    /// Those by the states.
     pub fn by_states<'a>(&'a self, g: &'a Graph) -> impl Iterator<Item = &'a Partial> {
         let is_state =
             |partial: &&Partial| matches!(g[partial.leaf.id].op, Op::Variable(Kind::State, _));
-        self.jacobian.as_ref().unwrap_or(&self.gradient).iter().filter(is_state)
+        self.in_modes().iter().filter(is_state)
     }
 }
 
@@ -123,6 +128,8 @@ impl Deriver<'_> {
             self.partials(plain, &equation.indices, &[Kind::State, Kind::Input]);
         let is_of_first_degree =
             self.expander(Reading::quantized(2)).degree(solved).is_some_and(|degree| degree <= 1);
+        let columns =
+            &[Kind::State, Kind::Input][..if self.model.delays.is_empty() { 1 } else { 2 }];
         Equation {
             expansion,
             expands_at_step: drops.map(|drops| drops || reads_itself),
@@ -134,7 +141,7 @@ impl Deriver<'_> {
             plain: self.expander(Reading::value()).value(plain),
             gradient,
             jacobian: (solved != plain)
-                .then(|| self.partials(solved, &equation.indices, &[Kind::State]).0),
+                .then(|| self.partials(solved, &equation.indices, columns).0),
             is_linear: is_fixed && is_of_first_degree,
             drive: is_in_signal.then(|| {
                 (

@@ -10,11 +10,13 @@ pub mod tape;
 pub use equations::{Block, Equation, Expansion, Flow, Quotient};
 pub use events::{Crossing, Event, Signal};
 
+use rustc_hash::FxHashSet;
+
 use crate::analyse::{Form, Leaf, System, leaves};
 use crate::calculus::{self, Expander, Reading};
 use crate::ir::{Depends, Graph, Id, IndexId, Kind, Op, ReductionId, VarId};
 use crate::limits::MAX_ORDER;
-use crate::model::{Model, Statement, Trigger};
+use crate::model::{Delay, Model, Statement, Trigger};
 use crate::syntax::Keyword;
 
 /// One value for each order of QSS, from one.
@@ -37,12 +39,27 @@ pub struct Derived {
     pub reductions: Vec<ByOrder<Reduction>>,
     pub crossings: Vec<Crossing>,
     pub events: Vec<Event>,
-    /// For each `delay`: its time, and its value before the start.
-    pub pasts: Vec<[Id; 2]>,
+    /// For each `delay`.
+    pub pasts: Vec<Past>,
     pub tape: tape::Tape,
     pub pattern: pattern::Pattern,
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
     pub is_linear: bool,
+}
+
+/// What is fixed of a `delay`, as the runtime has it.
+pub struct Past {
+    pub delay: Id,
+    pub value: Id,
+    pub audience: Audience,
+}
+
+/// The most demanding of the readers of a `delay`.
+#[derive(Clone, Copy, Debug)]
+pub enum Audience {
+    Equations,
+    Histories,
+    Conditions,
 }
 
 /// One leaf of a reduction.
@@ -87,14 +104,7 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
         reductions: this.reductions(&along_q, &along_x),
         crossings: this.crossings(&along_x),
         events: this.events(),
-        pasts: model
-            .delays
-            .iter()
-            .map(|delay| {
-                [delay.time, delay.before.unwrap_or(delay.value)]
-                    .map(|id| this.at_states(id, Form::Plain))
-            })
-            .collect(),
+        pasts: this.pasts(),
         is_linear: equations.iter().all(|equation| equation.is_linear)
             && model.delays.is_empty()
             && this.has_no_feedback_through_events(),
@@ -154,6 +164,28 @@ impl Deriver<'_> {
             })
         };
         system.reductions.iter().map(derive).collect()
+    }
+
+    fn pasts(&mut self) -> Vec<Past> {
+        let (model, signals) = (self.model, &self.system.signals);
+        let (conditions, recorded) = signals.split_at(signals.len() - model.delays.len());
+        let read = [conditions, recorded].map(|roots| {
+            let roots = if model.delays.is_empty() { &[] } else { roots };
+            FxHashSet::from_iter(self.g.reachable(roots).into_iter().map(|id| self.g[id].op))
+        });
+        let derive = |delay: &Delay| Past {
+            delay: self.at_states(delay.time, Form::Plain),
+            value: self.at_states(delay.before.unwrap_or(delay.value), Form::Plain),
+            audience: match read
+                .each_ref()
+                .map(|read| read.contains(&Op::Variable(Kind::Input, delay.var)))
+            {
+                [true, _] => Audience::Conditions,
+                [_, true] => Audience::Histories,
+                _ => Audience::Equations,
+            },
+        };
+        model.delays.iter().map(derive).collect()
     }
 
     fn value_for_host(&mut self, var: VarId) -> Id {

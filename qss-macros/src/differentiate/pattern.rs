@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 
 use super::Equation;
-use crate::ir::{Atom, Graph, Int, IntOp, Op, VarId};
-use crate::model::Model;
+use crate::ir::{Atom, Graph, Id, Int, IntOp, Kind, Op, VarId};
+use crate::model::{Delay, Element, Model};
 use crate::syntax::Keyword;
 
 /// An array of up to this many states goes to the border whole, as scalars do. A lone equation
@@ -31,7 +31,7 @@ pub struct Diagonals {
     pub wraps: bool,
 }
 
-pub(super) fn find(model: &Model, equations: &[Equation], g: &Graph) -> Pattern {
+pub(super) fn find(model: &Model, equations: &[Equation], g: &mut Graph) -> Pattern {
     let len =
         |var: VarId| model[var].sizes.iter().fold(Int::from(1), |len, size| len * size.clone());
     let is_long = |&var: &VarId| len(var).known().is_none_or(|len| len > SHORT);
@@ -48,8 +48,33 @@ pub(super) fn find(model: &Model, equations: &[Equation], g: &Graph) -> Pattern 
                 pattern.note(g, row, Position::of(model, var, &leaf.ints));
             }
         }
+        // A short `delay` adds what it records. Most are long, so only near elements get room for that.
+        for partial in derived.in_modes().iter().filter(|_| is_long(&equation.state)) {
+            for (var, element) in delayed_states(model, g, partial.leaf.id) {
+                let (row, column) = (
+                    Position::of(model, equation.state, &equation.element),
+                    Position::of(model, var, &element),
+                );
+                if is_long(&var) && row.is_near(g, &column) {
+                    pattern.note(g, row, column);
+                }
+            }
+        }
     }
     pattern
+}
+
+/// The elements of states that are recorded for a `leaf`, if it is a `delay`.
+fn delayed_states(model: &Model, g: &mut Graph, leaf: Id) -> Vec<(VarId, Element)> {
+    let is_read = |delay: &&Delay| g[leaf].op == Op::Variable(Kind::Input, delay.var);
+    let Some(delay) = model.delays.iter().find(is_read) else { return Vec::new() };
+    let subscripts = model[delay.var].indices.iter().copied().zip(g[leaf].ints.clone()).collect();
+    let value = g.substitute(delay.value, &subscripts);
+    let state = |id: Id| match g[id].op {
+        Op::Variable(Kind::State, var) => Some((var, g[id].ints.clone())),
+        _ => None,
+    };
+    g.reachable(&[value]).into_iter().filter_map(state).collect()
 }
 
 impl Pattern {
@@ -64,8 +89,7 @@ impl Pattern {
 
     fn note(&mut self, g: &Graph, row: Position, column: Position) {
         let (low, high) = g.binders.interval(&(column.unwrapped.clone() - row.unwrapped.clone()));
-        let is_near =
-            [&low, &high].iter().all(|gap| gap.known().is_some_and(|gap| gap.abs() <= SHORT));
+        let is_near = row.is_near(g, &column);
         if let Some(lone) = [&row, &column]
             .into_iter()
             .find(|at| !is_near && !at.unwrapped.has_index() && !at.unwrapped.has_lookup())
@@ -90,6 +114,11 @@ struct Position {
 }
 
 impl Position {
+    fn is_near(&self, g: &Graph, other: &Self) -> bool {
+        let (low, high) = g.binders.interval(&(other.unwrapped.clone() - self.unwrapped.clone()));
+        [low, high].iter().all(|gap| gap.known().is_some_and(|gap| gap.abs() <= SHORT))
+    }
+
     fn of(model: &Model, var: VarId, subscripts: &[Int]) -> Self {
         let mut this = Self { var, unwrapped: 0.into(), wraps: false, slack: 0.into() };
         for (axis, (size, subscript)) in model[var].sizes.iter().zip(subscripts).enumerate() {

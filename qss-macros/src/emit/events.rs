@@ -3,7 +3,7 @@
 use std::iter::zip;
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, format_ident, quote};
+use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::{Type, local};
@@ -15,7 +15,7 @@ use super::layout::Family;
 use crate::analyse::search::Search;
 use crate::analyse::{self, Crossing};
 use crate::differentiate::Signal;
-use crate::ir::{Depends, Id, VarId};
+use crate::ir::VarId;
 use crate::model::Statement;
 use crate::syntax::{Keyword, Name};
 
@@ -55,32 +55,29 @@ impl Emitter<'_> {
     fn delays(&mut self) {
         let mut arms = Vec::new();
         for (delay, past) in self.model.delays.iter().zip(&self.derived.pasts) {
-            let family = self.layout.variables[delay.var.0].clone();
-            let (decode, past) = (
-                family.decode(&self.model[delay.var].indices),
-                self.with_terms(past, Type::Wide, |terms| quote!([#(#terms),*])),
-            );
+            let (family, indices) =
+                (self.layout.variables[delay.var.0].clone(), &self.model[delay.var].indices);
+            let length_of = match delay
+                .length_of
+                .map(|var| self.layout.variables[var.0].id_at("Input", indices))
+            {
+                Some(input) => quote!(Some(#input)),
+                None => quote!(None),
+            };
+            let audience = format_ident!("{}", format!("{:?}", past.audience));
+            let past = self.with_terms(&[past.delay, past.value], Type::Wide, |terms| {
+                let (delay, value) = (&terms[0], &terms[1]);
+                quote!(__rt::Past {
+                    delay: #delay, value: #value, audience: __rt::Audience::#audience, length_of: ::core::option::Option::#length_of,
+                })
+            });
+            let decode = family.decode(indices);
             arms.push((family, quote!(#decode #past)));
         }
         self.items.equations.extend(
-            Dispatch::reading("past", "Input", quote!([f64; 2]), quote!([f64::NAN; 2])).emit(arms),
+            Dispatch::reading("past", "Input", quote!(__rt::Past), quote!(::core::unreachable!()))
+                .emit(arms),
         );
-        let signals = self
-            .layout
-            .crossings
-            .iter()
-            .zip(&self.system.signals)
-            .skip(self.system.signals.len() - self.model.delays.len());
-        let arm = |(family, &signal): (&Family, &Id)| {
-            (family.clone(), self.g.depends(signal, Depends::STATE).into_token_stream())
-        };
-        let arms: Vec<_> = signals.map(arm).collect();
-        if !arms.is_empty() {
-            let body = with_sizes(&quote!(__data), &choose(&arms, &quote!(false)));
-            self.items.structure.extend(
-                quote!(fn records_states(__data: &__D, __id: __rt::CrossingId) -> bool { #body }),
-            );
-        }
     }
 
     /// For each cause of an `after`: its timer, and the wait.

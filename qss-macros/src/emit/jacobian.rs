@@ -7,6 +7,7 @@ use super::Emitter;
 use super::data::Placing;
 use super::dispatch::Dispatch;
 use super::integers::unsigned;
+use super::values::column;
 use crate::differentiate::pattern::Diagonals;
 use crate::ir::{Id, Int, Op, VarId};
 use crate::syntax::Keyword;
@@ -64,12 +65,15 @@ impl Emitter<'_> {
             let borrows = !self.layout.is_unit && 4 * own < equations.len();
             let arms = self.state_arms(&quote!(), |this, number| {
                 match equations[number].jacobian.is_some() || !borrows {
-                    true => this.partials(equations[number].by_states(g), |_, slot| slot),
-                    false => quote!(__rt::gradient_by_states::<__M>(__v, __id, &mut __out)),
+                    true if this.model.delays.is_empty() => {
+                        this.partials(equations[number].by_states(g), column)
+                    }
+                    true => this.partials(equations[number].in_modes(), column),
+                    false => quote!(<__M as __rt::Equations>::gradient(__v, __id, &mut __out)),
                 }
             });
             let dispatch = Dispatch::reading("jacobian", "State", quote!(()), quote!());
-            self.items.tape.extend(dispatch.giving(quote!(__rt::StateId, __T)).emit(arms));
+            self.items.tape.extend(dispatch.giving(quote!(__rt::Column, __T)).emit(arms));
         }
     }
 

@@ -40,12 +40,11 @@ impl Emitter<'_> {
         let drivers = self.state_arms(&quote!(), |this, number| {
             this.visit_states(equations[number].drive.iter().flat_map(|(_, states)| states))
         });
-        self.items.quantized.extend([
-            Dispatch::quantized("signal_gradient", "Crossing", quote!(()), quote!())
-                .giving(quote!(__rt::StateId, __T))
-                .emit(gradients),
-            Dispatch::quantized("rate", "State", quote!(__T), quote!(0.0)).emit(rates),
-        ]);
+        let gradient = Dispatch::reading("signal_gradient", "Crossing", quote!(()), quote!());
+        self.items.equations.extend(gradient.giving(quote!(__rt::StateId, __T)).emit(gradients));
+        self.items
+            .quantized
+            .extend(Dispatch::quantized("rate", "State", quote!(__T), quote!(0.0)).emit(rates));
         self.items.structure.extend([
             visitor("states_of_signal", "Crossing").emit(states),
             visitor("states_of_equation", "State").emit(drivers),

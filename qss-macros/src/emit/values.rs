@@ -16,6 +16,14 @@ use crate::differentiate::Partial;
 use crate::ir::{Kind, Op};
 use crate::syntax::Keyword;
 
+/// The runtime's column of a Jacobian, for a state or an input.
+pub fn column(kind: Kind, slot: TokenStream) -> TokenStream {
+    match kind {
+        Kind::State => quote!(__rt::Column::State(#slot)),
+        _ => quote!(__rt::Column::Input(#slot)),
+    }
+}
+
 impl Emitter<'_> {
     pub(super) fn values(&mut self) {
         let (model, derived, nan) = (self.model, self.derived, quote!(__T::NAN));
@@ -40,10 +48,6 @@ impl Emitter<'_> {
             this.block(derived.equations[number].plain, Type::Real)
         });
         let plain = Dispatch::reading("plain_derivative", "State", quote!(__T), nan).emit(arms);
-        let column = |kind, slot| match kind {
-            Kind::State => quote!(__rt::Column::State(#slot)),
-            _ => quote!(__rt::Column::Input(#slot)),
-        };
         let arms = self.state_arms(&quote!(), |this, number| {
             this.partials(&derived.equations[number].gradient, column)
         });

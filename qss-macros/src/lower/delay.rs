@@ -20,7 +20,8 @@ impl Lowerer<'_> {
             std::mem::take(&mut self.scope.in_handler),
             self.scope.owner.take(),
         );
-        let (recorded, lag) = (self.continuous(value, Self::real), self.real(time));
+        let (recorded, lag) =
+            (self.continuous(value, Self::real), self.continuous(time, Self::real));
         let past = before.map(|before| self.continuous(before, Self::real));
         (self.scope.effects, self.scope.in_handler, self.scope.owner) = outer;
 
@@ -28,20 +29,16 @@ impl Lowerer<'_> {
         let reads_variables = Depends::CONTINUOUS.and(Depends::DISCRETE);
         if [recorded, lag].iter().chain(&past).any(|&part| self.is_invalid(part)) {
             return self.graph.leaf(Op::Invalid);
-        } else if self.graph.reachable(&[recorded]).iter().any(is_local)
-            || self.graph.depends(recorded, Depends::EFFECTS)
+        } else if let Some((part, _)) =
+            [(value, recorded), (time, lag)].into_iter().find(|&(_, id)| {
+                self.graph.reachable(&[id]).iter().any(is_local)
+                    || self.graph.depends(id, Depends::EFFECTS)
+            })
         {
             return self.wrong(
-                value.location,
-                format!("only a handler has `{value}`, so it has no history"),
+                part.location,
+                format!("only a handler has `{part}`, so it has no history"),
                 "delay the variables that it reads",
-            );
-        } else if !self.graph.is_static(lag) {
-            let help = "for an event whose delay varies, write `when c after d { ... }`";
-            return self.wrong(
-                time.location,
-                format!("a delay is fixed during a run, but `{time}` can change"),
-                help,
             );
         } else if let Some(before) =
             before.filter(|_| past.is_some_and(|past| self.graph.depends(past, reads_variables)))
@@ -52,24 +49,45 @@ impl Lowerer<'_> {
                 "",
             );
         }
-        self.require_duration(lag, time);
+        let Some(longest) = upper_bound(&mut self.graph, lag) else {
+            return self.wrong(
+                time.location,
+                format!("`{time}` can change, and nothing says how much of the past to keep"),
+                format!(
+                    "bound it by a number or a param, as in `delay({value}, min({time}, longest))`"
+                ),
+            );
+        };
+        self.require_duration(longest, time);
         if self.graph.is_zero(lag) {
             return recorded;
         }
         let Some(past) = past.filter(|&past| !self.graph.is_static(past)) else {
-            return self.replayed(expr, recorded, lag, past);
+            return self.replayed(expr, recorded, [lag, longest], past);
         };
         let (start, now, zero) =
             (self.graph.leaf(Op::Start), self.graph.leaf(Op::Time), self.graph.zero());
         let (begins, earlier) = (self.graph.add(start, lag), self.graph.sub(now, lag));
         let is_early = self.compare(expr, Relation::Less, Tracking::Located, now, begins);
         let early = self.graph.rewrite(past, |_, id, _| (id == now).then_some(earlier));
-        let late = self.replayed(expr, recorded, lag, Some(zero));
+        // If the delay varies, that switch and the lookup agree only to within the tolerance on when the past ends.
+        let last = if lag == longest {
+            zero
+        } else {
+            self.graph.rewrite(past, |_, id, _| (id == now).then_some(start))
+        };
+        let late = self.replayed(expr, recorded, [lag, longest], Some(last));
         self.graph.select(is_early, early, late)
     }
 
     /// The element of the input for a history.
-    fn replayed(&mut self, expr: &Expr, value: Id, time: Id, before: Option<Id>) -> Id {
+    fn replayed(
+        &mut self,
+        expr: &Expr,
+        value: Id,
+        [time, longest]: [Id; 2],
+        before: Option<Id>,
+    ) -> Id {
         let g = &mut self.graph;
         let parts: Vec<_> = [value, time].into_iter().chain(before).collect();
         let free: Vec<_> = parts.iter().flat_map(|&part| g.free(part)).copied().collect();
@@ -95,7 +113,9 @@ impl Lowerer<'_> {
             .zip(&starts)
             .map(|(&index, start)| Int::from(index) - start.clone())
             .collect();
-        let next = VarId(self.model.variables.len());
+        // The history of its length, if that varies, comes first.
+        let varies = time != longest;
+        let next = VarId(self.model.variables.len() + usize::from(varies));
         let var = *self.delays.entry((parts, guard)).or_insert(next);
         if var == next {
             let mut indices = Vec::new();
@@ -112,19 +132,57 @@ impl Lowerer<'_> {
                 let part = g.select(guard, part, zero);
                 g.substitute(part, &values)
             };
-            self.model.delays.push(Delay {
+            let length = Delay {
+                var: VarId(var.0 - usize::from(varies)),
+                value: own(time),
+                time: own(longest),
+                before: None,
+                length_of: Some(var),
+            };
+            let delay = Delay {
                 var,
                 value: own(value),
-                time: own(time),
                 before: before.map(own),
-            });
-            self.model.variables.push(Variable::hidden(
-                self.scope.name_of(expr),
-                Keyword::Input,
-                (sizes, indices),
-                zero,
-            ));
+                length_of: None,
+                ..length
+            };
+            let name = self.scope.name_of(expr);
+            let length = varies.then(|| (length, format!("the length of {name}")));
+            for (delay, name) in length.into_iter().chain([(delay, name)]) {
+                let shape = (sizes.clone(), indices.clone());
+                self.model.delays.push(delay);
+                self.model.variables.push(Variable::hidden(name, Keyword::Input, shape, zero));
+            }
         }
         self.graph.make(Op::Variable(Kind::Input, var), &[], &element)
+    }
+}
+
+/// A fixed value that an expression plainly never exceeds.
+fn upper_bound(g: &mut Graph, id: Id) -> Option<Id> {
+    if g.is_static(id) {
+        return Some(id);
+    }
+    crate::budget::spend(1);
+    match (g[id].op, &g[id].args.clone()[..]) {
+        (Op::Add, &[a, b]) => {
+            let (a, b) = (upper_bound(g, a)?, upper_bound(g, b)?);
+            Some(g.add(a, b))
+        }
+        (Op::If, &[condition, then, otherwise]) => {
+            // Where a comparison takes a branch, one of its sides is not above the other.
+            let sides = match g[condition].op {
+                Op::Compare(Relation::Less | Relation::LessEqual, _) => g[condition].args.clone(),
+                _ => vec![id, id],
+            };
+            let mut bound = |branch: Id, [low, high]: [Id; 2]| {
+                upper_bound(g, branch).or_else(|| (branch == low).then(|| upper_bound(g, high))?)
+            };
+            let (a, b) =
+                (bound(then, [sides[0], sides[1]])?, bound(otherwise, [sides[1], sides[0]])?);
+            let is_less = g.less(a, b);
+            Some(g.select(is_less, b, a))
+        }
+        _ => None,
     }
 }

@@ -10,8 +10,8 @@ use crate::kernel::{
 use crate::math::Scalar;
 use crate::model::{
     AlgebraicId, BlockId, ConstantId, CrossingId, Declaration, DiscreteId, Edge, Effects, EventId,
-    FlowId, InputId, Kind, MAX_ORDER, Model, PartialId, Readers, Reduction, Setup, Signal, StateId,
-    Tape, Units, View,
+    FlowId, InputId, Kind, MAX_ORDER, Model, PartialId, Past, Readers, Reduction, Setup, Signal,
+    StateId, Tape, Units, View,
 };
 use crate::storage::{Size, owner};
 
@@ -67,7 +67,7 @@ impl<M: Model> Logic for Compiled<M> {
     fn terms(&self, at: &Moment, id: PartialId) -> Reduction {
         M::terms(&self.at(at), id)
     }
-    fn past(&self, at: &Moment, id: InputId) -> [f64; 2] {
+    fn past(&self, at: &Moment, id: InputId) -> Past {
         M::past(&self.at(at), id)
     }
 

@@ -28,7 +28,6 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
             self.kernel.crossings.entries.len() - self.kernel.histories.entries.len();
         for (slot, crossing) in self.kernel.crossings.entries.iter_mut().enumerate() {
             crossing.role = match CrossingId(slot) {
-                id if slot >= first_recorder && M::records_states(data, id) => Role::StateRecorder,
                 _ if slot >= first_recorder => Role::Recorder,
                 id if !M::is_switch(data, id) => Role::Event,
                 id if M::is_watched(data, id) => Role::WatchedSwitch,

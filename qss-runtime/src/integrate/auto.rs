@@ -212,9 +212,11 @@ impl<M: Model> Standby<M> {
 fn foretold_steps<M: Model>(engine: &AutoEngine<M>, order: usize) -> f64 {
     let (group, states) = (engine.integrator.group(GroupId(0)), engine.integrator.len());
     // A quantum can take QSS from one solution of a block to another, and it is slow next to a singular point.
+    // It sees no stiffness that comes through a short `delay`.
     if states < LARGE
         || Groups::<M, Adaptive>::LAYOUT.has_branches()
         || engine.integrator.common.has_been_singular
+        || engine.kernel.run.shape != 0
         || !group.progress.phase.has_series()
         || engine.kernel.crossings.entries.iter().any(ZeroCrossing::is_pinned)
     {

@@ -86,6 +86,14 @@ pub enum Error {
         /// When its condition turned true.
         time: f64,
     },
+    /// The length of a `delay` that varies has fallen below zero.
+    #[non_exhaustive]
+    Delay {
+        /// The `delay`.
+        name: Name,
+        /// When.
+        time: f64,
+    },
     /// There is no room for one more pending event of an `after`, or for more of the history of a `delay`.
     #[non_exhaustive]
     Capacity {
@@ -198,6 +206,7 @@ impl Error {
             | Self::Value { time, .. }
             | Self::Mode { time, .. }
             | Self::Wait { time, .. }
+            | Self::Delay { time, .. }
             | Self::Capacity { time, .. }
             | Self::Derivative { time, .. }
             | Self::Condition { time, .. }
@@ -225,6 +234,7 @@ impl Error {
             | Self::Value { variable: name, .. }
             | Self::Mode { variable: name, .. }
             | Self::Wait { event: name, .. }
+            | Self::Delay { name, .. }
             | Self::Capacity { name, .. }
             | Self::Derivative { state: name, .. }
             | Self::Condition { condition: name, .. }
@@ -304,6 +314,10 @@ impl fmt::Display for Error {
             Self::Wait { event, time } => write!(
                 f,
                 "the delay of `{event}` is negative or not finite at t = {time:?}; keep what follows `after` at 0 or above"
+            ),
+            Self::Delay { name, time } => write!(
+                f,
+                "the length of `{name}` is negative at t = {time:?}; keep it at 0 or above, as `clamp(d, 0, longest)` does"
             ),
             Self::Capacity { name, time } => write!(
                 f,

@@ -25,6 +25,7 @@ pub enum Cause {
     Sparse,
     Unnamed,
     Wait,
+    Delay,
     Capacity,
     Past,
 }
@@ -116,6 +117,7 @@ impl Fault {
                 rule: "given its value before the start, since it reads itself",
             },
             Cause::Wait => Error::Wait { event: name, time },
+            Cause::Delay => Error::Delay { name, time },
             Cause::Capacity => Error::Capacity { name, time },
             Cause::Sparse => Error::Sparse,
             Cause::Zeno => Error::Zeno { event: name, time },

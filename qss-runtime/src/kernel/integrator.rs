@@ -60,6 +60,8 @@ pub enum Dependent {
 pub enum Change {
     /// It goes on from the same value, with a new polynomial.
     Course,
+    /// It is a `delay` that has come to a jump or a corner of its history.
+    Echo,
     /// It may have jumped.
     Jump,
     /// It was given another value.

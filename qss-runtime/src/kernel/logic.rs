@@ -4,8 +4,8 @@ use super::history::History;
 use super::{Change, Erased, Event, Integrator, Kernel, Run, Side, States, ZeroCrossing};
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    CrossingId, Declaration, DiscreteId, Edge, EventId, InputId, MAX_ORDER, PartialId, Reduction,
-    Signal, StateId, Units,
+    CrossingId, Declaration, DiscreteId, Edge, EventId, InputId, MAX_ORDER, PartialId, Past,
+    Reduction, Signal, StateId, Units,
 };
 use crate::storage::Members;
 
@@ -26,8 +26,8 @@ pub trait Logic {
     fn condition(&self, at: &Moment, id: EventId) -> bool;
     /// The sum of the terms of a leaf, in a reduction that conditions read.
     fn terms(&self, at: &Moment, id: PartialId) -> Reduction;
-    /// For the input of a `delay`: that time, and its value until the history begins.
-    fn past(&self, at: &Moment, id: InputId) -> [f64; 2];
+    /// What is fixed of the `delay` that has an input.
+    fn past(&self, at: &Moment, id: InputId) -> Past;
 
     /// Runs the handler of an event.
     fn handle(&self, kernel: &mut Kernel, integrator: &mut dyn Integrator, id: EventId);
@@ -83,7 +83,7 @@ impl Frame<'_> {
     /// The terms of an input about `time`, if a history stands in for it.
     pub fn replayed<T: Scalar>(&self, id: InputId, time: f64) -> Option<[T; MAX_ORDER]> {
         let number = (id.0 + self.histories.len()).checked_sub(self.inputs.len())?;
-        let series = self.histories[number].shown.series(time, 1.0);
+        let series = self.histories[number].series(time);
         Some(core::array::from_fn(|k| T::of(series.terms[k])))
     }
 

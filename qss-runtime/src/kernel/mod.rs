@@ -83,11 +83,19 @@ pub struct Run {
     pub unit: usize,
     /// Whether any zero crossing has been pinned, so that surfaces may have sides.
     pub has_slid: bool,
+    /// It changes whenever the Jacobian may have entries in other places. It is zero for those of the model itself.
+    pub shape: u64,
 }
 
-zeroed!([] Run { clock, stats, fault, cascade, accuracy, unit, has_slid });
+zeroed!([] Run { clock, stats, fault, cascade, accuracy, unit, has_slid, shape });
 
 impl Run {
+    /// Notes that the Jacobian has the entries that a zero crossing brings in.
+    pub fn reshape(&mut self, id: CrossingId) {
+        self.shape =
+            (self.shape ^ (id.0 as u64 + 1)).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+    }
+
     /// The host is about to write, which may mend whatever has failed.
     #[inline(always)]
     pub fn begin_writes(&mut self) {

@@ -232,6 +232,35 @@ impl Dense {
         Self { terms: core::array::from_fn(term), degree: self.degree.saturating_sub(1) }
     }
 
+    /// The most that it can move within `span`.
+    pub(crate) fn motion(&self, span: f64) -> f64 {
+        let terms = self.trimmed();
+        terms.terms[1..=terms.degree].iter().rev().fold(0.0, |sum, term| (sum + term.abs()) * span)
+    }
+
+    /// What it exceeds an `other` by.
+    pub(crate) fn less(&self, other: &Self) -> Self {
+        Self {
+            terms: core::array::from_fn(|k| self.terms[k] - other.terms[k]),
+            degree: self.degree.max(other.degree),
+        }
+    }
+
+    /// Its value at an `inner` polynomial, without the terms that do not fit.
+    pub(crate) fn composed(&self, inner: &Self) -> Self {
+        let (outer, inner) = (self.trimmed().shifted(inner.terms[0]), inner.trimmed());
+        let mut sum =
+            Self { terms: [0.0; ROWS], degree: (outer.degree * inner.degree).min(MAX_DEGREE) };
+        for &term in outer.terms[..=outer.degree].iter().rev() {
+            for k in (1..=sum.degree).rev() {
+                sum.terms[k] =
+                    (1..=inner.degree.min(k)).map(|j| inner.terms[j] * sum.terms[k - j]).sum();
+            }
+            sum.terms[0] = term;
+        }
+        sum
+    }
+
     /// The same without its last terms that are zero.
     #[inline(always)]
     pub(crate) fn trimmed(mut self) -> Self {
@@ -276,6 +305,7 @@ impl Dense {
             Some(&motion) if self.terms[0] == 0.0 && motion > 0.0 => return 0.0,
             Some(_) => {}
         }
+        let span = if span < f64::MAX { span } else { self.root_bound() };
         // Each stretch is shown to be free of roots or to be rising throughout, or else is halved.
         let (mut local, mut from, mut width) = (self, 0.0, span);
         loop {
@@ -308,10 +338,19 @@ impl Dense {
         }
     }
 
+    /// A span that holds all its roots, by Fujiwara's bound (1916) and twice that for rough logarithms.
+    fn root_bound(&self) -> f64 {
+        let (lower, top) =
+            (self.terms[..self.degree].iter().enumerate(), self.terms[self.degree].rough_log());
+        let logs = lower
+            .filter(|(_, term)| **term != 0.0)
+            .map(|(k, term)| (term.rough_log() - top) / (self.degree - k) as i32);
+        logs.max().map_or(1.0, |log| (4.0 * f64::rough_exp(log)).lesser(f64::MAX))
+    }
+
     /// The first `s` within `span` at which it gets as far from zero as `room`, or infinity.
     pub(crate) fn first_exit(self, room: f64, span: f64) -> f64 {
-        let leave =
-            |heading: f64| self.beyond(heading, heading * room).first_rise(span.lesser(f64::MAX));
+        let leave = |heading: f64| self.beyond(heading, heading * room).first_rise(span);
         leave(1.0).lesser(leave(-1.0))
     }
 

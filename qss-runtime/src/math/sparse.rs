@@ -16,6 +16,8 @@ const ENTRY: f64 = 4.0;
 
 /// A square matrix by columns, and its factors.
 pub(crate) struct Sparse {
+    /// What its owner knows its pattern by.
+    pub key: u64,
     starts: Vec<usize>,
     rows: Vec<usize>,
     values: Vec<f64>,
@@ -48,7 +50,7 @@ impl Factors {
 
 impl Sparse {
     /// One with its diagonal and these entries, each a column and a row.
-    pub fn new(size: usize, mut entries: Vec<(usize, usize)>) -> Self {
+    pub fn new(size: usize, mut entries: Vec<(usize, usize)>, key: u64) -> Self {
         entries.extend((0..size).map(|k| (k, k)));
         entries.sort_unstable();
         entries.dedup();
@@ -56,7 +58,7 @@ impl Sparse {
             (0..=size).map(|k| entries.partition_point(|entry| entry.0 < k)).collect();
         let rows: Vec<_> = entries.iter().map(|entry| entry.1).collect();
         let work = super::fill::work(size, &entries).map(|work| work + ENTRY * rows.len() as f64);
-        Self { values: vec![0.0; rows.len()], starts, rows, work, factors: None }
+        Self { key, values: vec![0.0; rows.len()], starts, rows, work, factors: None }
     }
 
     pub fn clear(&mut self) {

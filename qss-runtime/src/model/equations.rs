@@ -5,7 +5,7 @@ use super::{
     PartialId, Reduction, Series, StateId, Structure,
 };
 use crate::math::{Scalar, Staircase};
-use crate::storage::Zeroed;
+use crate::storage::{Zeroed, zeroed};
 
 /// Initial values, events and plain values. Functions that a model has no use for keep their defaults.
 #[allow(unused_variables)]
@@ -48,9 +48,16 @@ pub trait Equations: Structure {
     fn postponement<E: Effects<Self>>(effects: &E, id: EventId) -> (CrossingId, f64) {
         (CrossingId(0), f64::NAN)
     }
-    /// For the input of a `delay`: that time, and its value until the history begins.
-    fn past<V: View<Self>>(view: &V, id: InputId) -> [f64; 2] {
-        [f64::NAN; 2]
+    /// What is fixed of the `delay` that has an input.
+    fn past<V: View<Self>>(view: &V, id: InputId) -> Past {
+        Past { delay: f64::NAN, value: f64::NAN, audience: Audience::Equations, length_of: None }
+    }
+    /// The derivatives of a signal by the states that it reads. Repeated states add up.
+    fn signal_gradient<V: View<Self>>(
+        view: &V,
+        id: CrossingId,
+        out: impl FnMut(StateId, Self::Real),
+    ) {
     }
     /// The sum of the terms of a leaf, in a reduction that is along x.
     fn terms<V: View<Self>>(view: &V, id: PartialId) -> Reduction {
@@ -71,6 +78,33 @@ pub trait Equations: Structure {
     /// Its derivatives by the states and inputs that it reads. Repeated columns add up.
     fn gradient<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Column, Self::Real)) {}
 }
+
+/// What is fixed of a `delay`.
+#[derive(Clone, Copy, Debug)]
+pub struct Past {
+    /// Its length, or the longest that that can be.
+    pub delay: f64,
+    /// Its value until the history begins.
+    pub value: f64,
+    /// What reads it.
+    pub audience: Audience,
+    /// If it only stands for the length of another, which comes later: the input of that.
+    pub length_of: Option<InputId>,
+}
+
+/// The most demanding of the readers of a `delay`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Audience {
+    /// Right-hand sides integrate it, so a brief miss does little harm.
+    Equations,
+    /// Another `delay` records it.
+    Histories,
+    /// A zero crossing follows it.
+    Conditions,
+}
+
+zeroed!(enum Audience::Equations);
 
 /// A variable that a right-hand side is differentiated by.
 #[derive(Clone, Copy, Debug)]

@@ -1,8 +1,8 @@
 //! The model along the quantized states q, as QSS expands it.
 
 use super::{
-    AlgebraicId, BlockId, CrossingId, DivisorId, FlowId, MAX_ORDER, PartialId, Reduction, Series,
-    StateId, Structure, View,
+    AlgebraicId, BlockId, DivisorId, FlowId, MAX_ORDER, PartialId, Reduction, Series, StateId,
+    Structure, View,
 };
 use crate::math::Scalar;
 
@@ -76,13 +76,6 @@ pub trait Quantized: Structure {
     /// The sum of the terms of a leaf, in a reduction that is along q.
     fn quantized_terms<V: QuantizedView<Self>>(view: &V, id: PartialId) -> Reduction {
         Reduction::default()
-    }
-    /// The derivatives of a signal by the states that it reads. Repeated states add up.
-    fn signal_gradient<V: QuantizedView<Self>>(
-        view: &V,
-        id: CrossingId,
-        out: impl FnMut(StateId, Self::Real),
-    ) {
     }
     /// The right-hand side of a state that some zero crossing reads, at the states x and in the present modes.
     fn rate<V: QuantizedView<Self>>(view: &V, id: StateId) -> Self::Real {

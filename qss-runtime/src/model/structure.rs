@@ -85,10 +85,6 @@ pub trait Structure: Sized + 'static {
     fn is_watched(data: &Self::Data, id: CrossingId) -> bool {
         false
     }
-    /// Whether the zero crossing of a `delay` reads a state.
-    fn records_states(data: &Self::Data, id: CrossingId) -> bool {
-        false
-    }
     /// The named values of a discrete variable. If it has none, it can be any number.
     #[inline(always)]
     fn named_values(data: &Self::Data, id: DiscreteId) -> &'static [&'static str] {

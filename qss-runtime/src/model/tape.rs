@@ -52,10 +52,10 @@ pub trait Tape: Equations {
         Self::PATTERN
     }
 
-    /// The derivatives of a right-hand side by the states, in the present modes. Repeated states add up.
+    /// The derivatives of a right-hand side by the states and the `delay`s, in the present modes. Repeated columns add up.
     #[inline]
-    fn jacobian<V: View<Self>>(view: &V, id: StateId, mut out: impl FnMut(StateId, Self::Real)) {
-        gradient_by_states::<Self>(view, id, &mut out);
+    fn jacobian<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Column, Self::Real)) {
+        Self::gradient(view, id, out);
     }
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
@@ -67,20 +67,6 @@ pub trait Tape: Equations {
     }
     /// Fills the columns of the signals in the row of a pass.
     fn signals<P: Pass<Self>>(pass: &mut P) {}
-}
-
-/// A row of [`Tape::jacobian`] that no switch bears on.
-#[inline]
-pub fn gradient_by_states<M: Equations>(
-    view: &impl View<M>,
-    id: StateId,
-    out: &mut impl FnMut(StateId, M::Real),
-) {
-    M::gradient(view, id, |column, value| {
-        if let Column::State(state) = column {
-            out(state, value);
-        }
-    });
 }
 
 /// The operation that has this `NUMBER` in the layout of the model `M`, with `L` lanes in each column.

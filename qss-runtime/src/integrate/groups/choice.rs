@@ -20,7 +20,7 @@ const IMPLICIT_WAIT: u64 = 8;
 const HELD: f64 = 0.5;
 /// An implicit step is worth trying only at this many times the length of a series, or more if it
 /// costs more. It is given up once it is below half of that.
-const LEAST_GAIN: f64 = 4.0;
+pub(super) const LEAST_GAIN: f64 = 4.0;
 /// What any step costs beside its arithmetic, in coefficients of a series.
 pub(super) const OVERHEAD: f64 = 400.0;
 /// After a jump, a series that is this many times shorter than the last implicit step is stiff.

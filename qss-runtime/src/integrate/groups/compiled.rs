@@ -27,7 +27,7 @@ impl<M: Model> Compiled<M> {
     const HAS_OWN_STEPS: bool = M::Crossings::MOST + M::Discretes::MOST + M::Inputs::MOST > 0
         && Source::<M::Group, Within<M>>::IS_TINY
         && !Self::HAS_LANES
-        && M::Algebraics::MOST == 0;
+        && M::Algebraics::MOST + M::Delays::MOST == 0;
 
     /// [`Workspace::plain_step`] at one of the two lowest degrees, with all sizes as constants.
     #[inline(always)]
@@ -102,7 +102,7 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline]
     fn values(&self, frame: &Frame, probe: &mut [f64], row: &mut [f64], request: &Request<1>) {
-        if const { !(UNROLLS || M::Group::HAS_VALUES) } || request.is_whole {
+        if const { !(UNROLLS || M::Group::HAS_VALUES) || M::Delays::MOST > 0 } || request.is_whole {
             return System::series(self, frame, probe, row, request);
         }
         self.run_passes(
@@ -192,6 +192,14 @@ impl<M: Model> Steady<M::Group> for Within<'_, M> {
     #[inline(always)]
     fn histories(&self) -> &[History] {
         self.frame.histories
+    }
+    fn folded(&self, id: InputId) -> Option<CrossingId> {
+        let (Frame { crossings, histories, .. }, back) =
+            (self.frame, self.frame.inputs.len() - id.0);
+        histories[histories.len().checked_sub(back)?]
+            .fold
+            .is_on
+            .then(|| CrossingId(crossings.len() - back))
     }
     #[inline(always)]
     fn discrete(&self, id: DiscreteId, _: usize) -> f64 {

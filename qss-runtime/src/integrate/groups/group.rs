@@ -9,6 +9,7 @@
 //! | `begin_step` | None can, which is a fault | `Open`, `Tangent` | `Open`, and due at once |
 //! | `take_tangent` | A crossing that a `Sampled` step has found is to be confirmed | `Open` | `Tangent` |
 //! | `shorten` | An affine signal gets to an edge early in the step | `Series` | The same |
+//! | `delays::bound` | An input would miss its history | Any but `Open` | The same |
 //!
 //! No time passes in `Open` or `Tangent`: the driver renews such a group before the instant ends.
 

@@ -7,7 +7,7 @@ use super::signals::CrossingSlots;
 use super::states::{Trajectories, locate};
 use super::stepper::{Family, Point, Policy, Steppers};
 use super::system::{Field, PROBE_ROWS, TAPE_ROWS};
-use super::{Common, Driver, Profile, sliding};
+use super::{Common, Driver, Profile, delays, sliding};
 use crate::engine::{Compiled, Engine, Integration, Work};
 use crate::kernel::{
     Account, Action, Change, Dependent, Host, Integrator, Kernel, Polynomials, States, Usage,
@@ -50,6 +50,7 @@ impl<M: Model, F: Family> Groups<M, F> {
         races: matches!(F::POLICY, Policy::Adaptive) && !Compiled::<M>::IS_DIVIDED,
         curves: M::CURVES[MAX_ORDER - 1],
         sliding: if Self::PINS { Some(sliding::CODE) } else { None },
+        delays: if M::Delays::MOST > 0 { Some(delays::CODE) } else { None },
     };
 
     /// The number of states in a group.

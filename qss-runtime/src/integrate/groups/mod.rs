@@ -12,6 +12,8 @@
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
 //! | A series of a mix of two systems | `sliding` | While a switch is pinned |
 //!
+//! `delays` looks histories up before each of those, and may end it sooner.
+//!
 //! Series are in a time that is scaled by about the last step, so their coefficients stay in range
 //! whatever the units. The scale is a power of two, and changes no bit. All arithmetic is in `f64`.
 
@@ -21,6 +23,7 @@ mod careful;
 mod choice;
 mod compiled;
 pub(crate) mod control;
+mod delays;
 pub(crate) mod families;
 pub(crate) mod group;
 mod memory;
@@ -82,9 +85,15 @@ pub struct Common {
     race: race::Race,
     /// The group whose series are on the tape, or any other number.
     expanded: usize,
+    /// The time until which all that has been recorded of this step is accurate.
+    histories_hold: f64,
+    /// The length that the last step would have had, if no `delay` had been missed. Without any, it is zero.
+    unbounded: f64,
+    /// How far a step may next go beyond the first miss of a `delay`.
+    overrun: f64,
 }
 
-zeroed!([] Common { degree, cost, has_been_singular, race, expanded });
+zeroed!([] Common { degree, cost, has_been_singular, race, expanded, histories_hold, unbounded, overrun });
 
 /// What the types of a model and a method say of its groups.
 pub struct Profile {
@@ -100,6 +109,8 @@ pub struct Profile {
     curves: Extent,
     /// The code of sliding, if a switch could slide. Firmware without one is spared it.
     sliding: Option<&'static sliding::Code>,
+    /// The same for `delay`s.
+    delays: Option<&'static delays::Code>,
 }
 
 /// The groups of a run, with the memory that it has lent.

@@ -11,8 +11,8 @@ use crate::math::series::{Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{IS_RELEASE, Scalar, UNROLLS, poly, vectors};
 use crate::model::{
-    AlgebraicId, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model, Numbered,
-    PartialId, Pass, Reduction, StateId, View,
+    AlgebraicId, Column, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model,
+    Numbered, PartialId, Pass, Reduction, StateId, View,
 };
 use crate::storage::Size;
 
@@ -29,6 +29,10 @@ pub(crate) trait Steady<G: Model> {
     /// Those of the `delay`s, whose inputs are the last.
     fn histories(&self) -> &[History] {
         &[]
+    }
+    /// The recorder of the `delay` that has an input, if that is folded.
+    fn folded(&self, _: InputId) -> Option<CrossingId> {
+        None
     }
     fn discrete(&self, id: DiscreteId, lane: usize) -> f64;
     fn mode(&self, id: CrossingId, lane: usize, sides: Sides) -> f64;
@@ -69,15 +73,8 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             }
         }
         let first_delayed = self.layout().unknowns.0 - self.steady.histories().len();
-        for (column, history) in (first_delayed..).zip(self.steady.histories()) {
-            let (time, orders) =
-                (request.time.0[0], request.orders.start..request.orders.end.min(ROWS));
-            if orders == (0..1) {
-                tape[column] = history.shown.value(time);
-            } else {
-                let series = history.shown.series(time, request.scale.0[0]);
-                orders.for_each(|k| tape[k * width + column] = series.terms[k]);
-            }
+        if const { G::LAYOUT.has_delays } {
+            seed_delays(self.steady.histories(), &mut tape[first_delayed..], width, request);
         }
         for slot in 0..first_delayed - G::LAYOUT.inputs {
             for lane in 0..L {
@@ -100,7 +97,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             self.seed(tape, request);
         }
         let Range { mut start, end } = request.orders;
-        if const { Self::IS_TINY && L == 1 }
+        if const { Self::IS_TINY && L == 1 && !G::LAYOUT.has_delays }
             && start == 0
             && end.min(request.signals_from) >= LEAST_DEGREE
             && !request.keeps_states
@@ -109,7 +106,19 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             start = LEAST_DEGREE;
         }
         for k in start..end.min(ROWS) {
-            self.fill_row(states, tape, request, k);
+            // A folded `delay` reads its own signal, so the row is filled again once that is known.
+            let mut is_final = !G::LAYOUT.has_delays;
+            loop {
+                self.fill_row(states, tape, request, k);
+                let (Layout { width, unknowns, .. }, histories) =
+                    (self.layout(), self.steady.histories());
+                if is_final
+                    || !fold_delays(histories, &mut tape[k * width..], unknowns.0, request, k)
+                {
+                    break;
+                }
+                is_final = true;
+            }
         }
     }
 
@@ -134,7 +143,18 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
     pub fn jacobian(&self, values: &[f64], tape: &[f64], request: &Request<1>, entry: Entry) {
         let point = Origin { source: self, request, values, tape, lane: 0 };
         for row in 0..G::States::len(values.len()) {
-            G::jacobian(&point, StateId(row), |column, value| entry(row, column.0, value.wide()));
+            G::jacobian(&point, StateId(row), |column, value| match column {
+                Column::State(id) => entry(row, id.0, value.wide()),
+                Column::Input(id) => {
+                    if const { G::LAYOUT.has_delays }
+                        && let Some(recorder) = self.steady.folded(id)
+                    {
+                        G::signal_gradient(&point, recorder, |id, weight| {
+                            entry(row, id.0, (value * weight).wide())
+                        });
+                    }
+                }
+            });
         }
     }
 
@@ -198,6 +218,41 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             factor: request.scale * RECIPROCALS[k + 1],
         }
     }
+}
+
+/// Gives the inputs of the `delay`s, which come first on this `tape`, their series or just their values.
+#[inline(never)]
+fn seed_delays<const L: usize>(
+    histories: &[History],
+    tape: &mut [f64],
+    width: usize,
+    request: &Request<L>,
+) {
+    let (time, orders) = (request.time.0[0], request.orders.start..request.orders.end.min(ROWS));
+    for (column, history) in histories.iter().enumerate() {
+        if orders == (0..1) {
+            tape[column] = history.shown.value(time) + history.offset;
+        } else {
+            let series = history.shown.series(time, request.scale.0[0]);
+            orders.clone().for_each(|k| tape[k * width + column] = series.terms[k]);
+        }
+    }
+}
+
+/// Gives those that are folded their terms in the `row` of order `k`. Their columns `end` somewhere. Returns whether any is.
+#[inline(never)]
+fn fold_delays<const L: usize>(
+    histories: &[History],
+    row: &mut [f64],
+    end: usize,
+    request: &Request<L>,
+    k: usize,
+) -> bool {
+    let folded = (end - histories.len()..).zip(histories).filter(|(_, history)| history.fold.is_on);
+    folded.fold(false, |_, (column, History { fold, .. })| {
+        row[column] = row[fold.column] + fold.excess.term(request.time.0[0], request.scale.0[0], k);
+        true
+    })
 }
 
 /// This is for lanes.

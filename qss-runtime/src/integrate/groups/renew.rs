@@ -7,9 +7,10 @@ use super::singular::Trouble;
 use super::stepper::{Point, Policy, Roster, Steppers};
 use super::system::{Field, Tolerances};
 use super::taylor::Taylor;
-use super::{Driver, GroupId, signals, sliding};
+use super::{Driver, GroupId, Profile, signals, sliding};
 use crate::engine::Work;
 use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
+use crate::math::Scalar;
 use crate::math::vectors::Block;
 use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
@@ -97,6 +98,9 @@ pub trait Renewer: Sized {
     fn renew_without_series(&mut self, id: GroupId, occasion: Occasion) -> bool {
         let (mut driver, mut kernel) = self.parts();
         driver.end_step(&mut kernel, id, occasion, Self::IS_FIXED);
+        if let Some(code) = driver.profile.delays {
+            (code.look_up)(&mut driver, &mut kernel, false);
+        }
         let (policy, progress) = (driver.profile.policy, &driver.groups[id]);
         let has_begun = if driver.slides(&kernel, id) {
             self.driven(|driver, kernel| driver.renew_sliding(kernel, id));
@@ -234,8 +238,11 @@ impl Driver<'_> {
         plain_step: impl Fn(&mut Point, f64) -> f64,
     ) -> (usize, Option<Step>) {
         // Lanes have one degree for all their units, and the events of coupled ones come too unevenly.
-        let taylor =
-            Taylor { is_brief: self.groups[id].past.was_cut_short && !self.profile.is_divided };
+        // A history needs pieces that serve beyond their ends.
+        let Profile { is_divided, delays, .. } = self.profile;
+        let taylor = Taylor {
+            is_brief: self.groups[id].past.was_cut_short && !is_divided && delays.is_none(),
+        };
         let (mut point, ..) = self.point(kernel, id);
         let step = taylor.plain(&mut point, plain_step);
         let (degree, passes) = (point.workspace.degree, point.workspace.passes.0[0]);
@@ -297,9 +304,16 @@ impl Driver<'_> {
         let (policy, share) =
             (self.profile.policy, if self.profile.has_lanes { IN_LANES } else { 1.0 });
         let (mut choice, steps) = (self.groups[id].choice, self.groups[id].counts.steps);
+        let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
+        delays.inspect(|code| (code.look_up)(self, kernel, true));
+        let unbounded = self.common.unbounded;
         let has_begun = self.try_stepper(kernel, id, |roster, point| {
+            if unbounded.finite() {
+                point.past.length = point.past.length.greater(unbounded);
+            }
             choice.implicit_step(policy, (roster.implicit?, point), steps, share)
         });
+        delays.filter(|_| !has_begun).inspect(|code| (code.look_up)(self, kernel, false));
         self.groups[id].choice = choice;
         self.groups[id].counts.implicit += u64::from(has_begun);
         has_begun

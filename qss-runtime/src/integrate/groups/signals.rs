@@ -5,8 +5,7 @@ use super::renew::Renewer;
 use super::signal_series::{OnTape, SignalSeries, Sought};
 use super::{Driver, GroupId};
 use crate::kernel::crossing::Lookahead;
-use crate::kernel::{Due, Kernel, Moment, States, Symptom, clock};
-use crate::math::dense::Scaled;
+use crate::kernel::{Due, Kernel, Moment, States, Symptom};
 use crate::math::vectors::Block;
 use crate::math::{Scalar, Stair};
 use crate::model::{CrossingId, Curve, Layout, Signal, Signals, UnitSlot};
@@ -141,43 +140,12 @@ impl<'a> Driver<'a> {
             return (code.plan)(self, crossing, (group, column), &curve, now);
         }
         crossing.due = Due::Refresh;
-        if !crossing.is_recorder() {
+        let Some(code) = self.profile.delays.filter(|_| crossing.is_recorder()) else {
             // There is no series to follow, so the signal is judged at the end.
             return self.groups.queue.get(group.0);
-        }
-        curve.drop_unknown_errors();
-        self.layout
-            .traced_at(id.0)
-            .map_or(f64::INFINITY, |traced| self.record_from_tape(kernel, id, &curve, traced))
-    }
-
-    /// Records the series of a signal. Returns the time at which that must be done again, if the step goes on.
-    #[inline(never)]
-    fn record_from_tape(
-        &mut self,
-        kernel: &mut Kernel,
-        id: CrossingId,
-        curve: &Curve,
-        traced: Traced,
-    ) -> f64 {
-        let (Progress { phase, rate, .. }, along) =
-            (self.groups[GroupId(0)], self.signal_series(GroupId(0)));
-        if !phase.has_series() {
-            let slope =
-                Some(curve.series.terms[1]).filter(|slope| slope.finite() && phase != Phase::Rest);
-            kernel.record(id, curve, Scaled::of(&[curve.value(), slope.unwrap_or(0.0)]));
-            return f64::INFINITY;
-        }
-        let mut polynomial = along.tape.polynomial(traced.column(), along.degree);
-        polynomial.terms[0] = curve.value();
-        let tolerance = kernel.crossings[id].tolerance_of_history(curve, &kernel.run.accuracy);
-        let lasts = if traced.signals.is_affine {
-            None
-        } else {
-            along.span_within(traced.column(), tolerance)
         };
-        kernel.record(id, curve, Scaled { polynomial, rate });
-        lasts.map_or(f64::INFINITY, |span| clock::after(kernel.now(), span / rate))
+        curve.drop_unknown_errors();
+        (code.record)(self, kernel, id, &curve)
     }
 
     /// Plans a curve that reads no state, and so is not on the tape.
@@ -193,10 +161,10 @@ impl<'a> Driver<'a> {
             renewal: f64::INFINITY,
             signal,
         };
-        let planned = crossing.plan_cubic(&mut curve, &ahead);
+        let mut planned = crossing.plan_cubic(&mut curve, &ahead);
         kernel.crossings[id] = crossing;
-        if crossing.is_recorder() && planned.is_ok() {
-            kernel.record(id, &curve, Scaled::of(&curve.cubic()));
+        if crossing.is_recorder() {
+            planned = planned.map(|time| kernel.record_cubic(id, &curve, [time, f64::INFINITY]));
         }
         schedule(kernel, id, planned);
     }
@@ -236,7 +204,8 @@ impl<'a> Driver<'a> {
 pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[Sought]) {
     let (mut driver, kernel) = renewer.parts();
     let arrays = driver.layout.signals.len();
-    if arrays == 0 {
+    let delays = driver.profile.delays;
+    if arrays == 0 && delays.is_none() {
         return;
     }
     if driver.layout.are_signals_affine && driver.groups[group].phase == Phase::Series {
@@ -258,6 +227,9 @@ pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[So
                 false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
             }
         }
+    }
+    if let Some(code) = delays {
+        renewer.driven(code.bound);
     }
 }
 

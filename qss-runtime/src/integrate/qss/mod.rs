@@ -29,7 +29,6 @@ use crate::kernel::{
     Account, Accuracy, Action, Change, Dependent, DivisorSign, Due, Host, Integrator, Kernel,
     Polynomials, States, Symptom, Usage, Variable,
 };
-use crate::math::dense::Scaled;
 use crate::math::{Scalar, Timed};
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, DivisorId, Extent, FlowId, MAX_ORDER, Model, PartialId,
@@ -412,8 +411,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         };
         let time = match planned {
             Ok(time) if const { Self::HAS_DELAYS } && self.kernel.crossings[id].is_recorder() => {
-                self.kernel.lend(Self::FEATURES).record(id, &curve, Scaled::of(&curve.cubic()));
-                time
+                self.kernel.lend(Self::FEATURES).record_cubic(id, &curve, [time, renewal])
             }
             Ok(time) => self.unless_held(id, &curve, time),
             Err(symptom) => self.reject(id, symptom),

@@ -140,7 +140,11 @@ impl ZeroCrossing {
         if extent.exceeds_cubic() {
             let ([value, b, c, d], (low, high)) = (curve.cubic(), curve.stair.cell(self.mode));
             let sizes = match is_recorder {
-                true => [self.tolerance_of_history(curve, &run.accuracy), 0.0, 0.0, 0.0],
+                true => {
+                    let [b, c, d] =
+                        [b, c, d].map(|term| curve.rel_of_history(&run.accuracy) * term);
+                    [curve.tolerance_of_history(value.abs(), &run.accuracy), b, c, d]
+                }
                 false => [(value - low).lesser(high - value).greater(0.0) + curve.noise(), b, c, d],
             };
             lasts = self.series_lasts(curve, sizes, ahead).lesser(lasts);

@@ -1,7 +1,7 @@
 //! Finding a mode from the value of its signal, after a jump.
 
 use super::Arrival;
-use crate::kernel::{Clock, Due, Gap, ZeroCrossing};
+use crate::kernel::{Change, Clock, Due, Gap, ZeroCrossing};
 use crate::math::{Libm, Scalar, Staircase};
 use crate::model::{Curve, Signal};
 
@@ -38,6 +38,9 @@ impl ZeroCrossing {
             Signal::Curve(ref curve) if is_running => Some(self.mode_of_curve(curve, now, planned)),
             Signal::Curve(ref curve) => {
                 self.since = now;
+                if !self.is_recorder() {
+                    self.change = Change::Course;
+                }
                 Some(curve.stair.mode(curve.value()))
             }
         };
@@ -74,6 +77,13 @@ impl ZeroCrossing {
     #[inline(always)]
     fn mode_of_curve(&mut self, curve: &Curve, now: f64, planned: f64) -> f64 {
         let (value, (low, high)) = (curve.value(), curve.stair.cell(self.mode));
+        // A history may come to rest on an edge, and is only there to within rounding.
+        let is_echo = !self.is_recorder()
+            && core::mem::replace(&mut self.change, Change::Course) == Change::Echo;
+        let edge = [low, high]
+            .into_iter()
+            .find(|edge| is_echo && (value - edge).abs() <= curve.edge_width(now));
+        let value = edge.unwrap_or(value);
         let (mode, slides) = (curve.stair.mode(value), self.slides());
         if (value == low || value == high) && !slides {
             // On the edge to the last bit, `<` differs from `<=`. But a signal that was about to

@@ -61,9 +61,8 @@ pub enum Role {
     Switch,
     /// The same, and it could slide along the threshold of an event.
     WatchedSwitch,
-    /// It has no edges, and records its signal for a `delay`. The second reads a state.
+    /// It has no edges, and records its signal for a `delay`.
     Recorder,
-    StateRecorder,
 }
 
 /// What happens when the time of a zero crossing comes.
@@ -162,12 +161,12 @@ pub struct ZeroCrossing {
     /// The number of times that it has switched a piecewise expression, up to the most that fits.
     pub flips: u32,
     pin: pinned::Pin,
-    /// For a recorder: whether its signal may have jumped since its last piece.
-    pub(super) has_jumped: bool,
+    /// The most that has happened to its signal since it was judged, or since its last piece if it records.
+    pub change: Change,
 }
 
 zeroed!([] ZeroCrossing {
-    mode, since, trust, role, due, heading, came, arrival, excursion, foreseen, reversals, pace, crawl, flips, pin, has_jumped,
+    mode, since, trust, role, due, heading, came, arrival, excursion, foreseen, reversals, pace, crawl, flips, pin, change,
 });
 
 impl ZeroCrossing {
@@ -183,7 +182,7 @@ impl ZeroCrossing {
 
     #[inline(always)]
     pub fn is_recorder(&self) -> bool {
-        matches!(self.role, Role::Recorder | Role::StateRecorder)
+        self.role == Role::Recorder
     }
 
     #[inline(always)]
@@ -315,7 +314,7 @@ impl<S: Memory> Crossings<S> {
         }
         let crossing = &mut self[id];
         crossing.trust.forget();
-        crossing.has_jumped = true;
+        crossing.change = crossing.change.max(change);
         if change == Change::Write {
             crossing.due = Due::Written;
         }

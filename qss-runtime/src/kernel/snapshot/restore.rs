@@ -9,7 +9,7 @@ use super::Snapshot;
 use super::error::{Problem, require};
 use super::format::{Contents, Event, Phase, Turn};
 use super::names::{Reader, is_timer};
-use crate::kernel::{Due, Error, Input, Integrator, Kernel, Settings, Side};
+use crate::kernel::{Change, Due, Error, Input, Integrator, Kernel, Settings, Side};
 use crate::math::Scalar;
 use crate::model::{
     self, AlgebraicId, CrossingId, DiscreteId, EventId, InputId, Kind, Name, Signal, StateId,
@@ -78,6 +78,7 @@ impl Kernel<'_> {
         self.restore_events(contents)?;
         integrator.begin();
         self.restore_crossings(integrator, contents)?;
+        self.restore_lookups(integrator);
         self.confirm_switches(integrator, contents)?;
         self.replay_all(integrator);
         // A round of events that is under way ends by doing the same.
@@ -186,7 +187,7 @@ impl Kernel<'_> {
             let signal = self.signal_on(integrator, Side::On, id);
             if self.crossings[id].is_recorder() {
                 let goes_on = self.histories.entries[self.history_of(id)].ends_at(&signal, now);
-                self.crossings[id].has_jumped = !goes_on;
+                self.crossings[id].change = if goes_on { Change::Course } else { Change::Jump };
             } else if !is_timer(&signal) && !matches!(signal, Signal::Postponed(_)) {
                 let (name, switch) = switches.take(self.name(Kind::Crossing, id.0))?;
                 let crossing = &mut self.crossings[id];

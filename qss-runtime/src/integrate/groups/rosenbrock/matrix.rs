@@ -55,12 +55,14 @@ owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted,
 
 pub struct Arrangement {
     form: Form,
+    /// The [`shape`](crate::kernel::Run::shape) of the run that it was measured for.
+    key: u64,
     shape: Dimensions,
     /// About the number of products that factoring and solving take.
     work: [f64; 2],
 }
 
-zeroed!([] Arrangement { form, shape, work });
+zeroed!([] Arrangement { form, key, shape, work });
 
 impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
@@ -109,13 +111,15 @@ impl Matrix<'_> {
 
     /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
     #[inline]
-    pub fn prepare(&mut self, pattern: &Pattern, jacobian: Entries) -> bool {
-        if self.layout.form == Form::Unknown {
+    pub fn prepare(&mut self, pattern: &Pattern, key: u64, jacobian: Entries) -> bool {
+        if self.layout.form == Form::Unknown || self.layout.key != key {
+            self.layout.key = key;
             self.measure(pattern, jacobian);
         }
         #[cfg(feature = "sparse")]
         if self.layout.form == Form::Sparse {
-            self.layout.work = self.sparse.fetch(self.positions.len(), jacobian).work;
+            self.layout.work =
+                self.sparse.fetch(self.positions.len(), self.layout.key, jacobian).work;
             return true;
         }
         self.layout.form != Form::Sparse
@@ -136,7 +140,8 @@ impl Matrix<'_> {
             () if band.len() <= room => (Form::Banded, band),
             () => (Form::Sparse, dense),
         };
-        *self.layout = Arrangement { form, shape, work: [shape.work(), shape.len() as f64] };
+        *self.layout =
+            Arrangement { form, shape, work: [shape.work(), shape.len() as f64], ..*self.layout };
     }
 
     /// Gives each state its position, and returns the shape that the matrix then has.
@@ -196,7 +201,7 @@ impl Matrix<'_> {
     fn factor_large(&mut self, shift: f64, jacobian: Entries) -> bool {
         #[cfg(feature = "sparse")]
         if self.layout.form == Form::Sparse {
-            let matrix = self.sparse.fetch(self.positions.len(), jacobian);
+            let matrix = self.sparse.fetch(self.positions.len(), self.layout.key, jacobian);
             matrix.clear();
             (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
             jacobian(&mut |row, column, value| matrix.add(row, column, -usable(value)));
@@ -256,7 +261,7 @@ std::thread_local! {
 
 #[cfg(feature = "sparse")]
 impl Kept<'_> {
-    fn fetch(&mut self, size: usize, jacobian: Entries) -> &mut Sparse {
+    fn fetch(&mut self, size: usize, key: u64, jacobian: Entries) -> &mut Sparse {
         let idle = || match &mut self.own {
             Some(Late::Set(own)) => own.0.take(),
             Some(Late::Unset) => None,
@@ -268,9 +273,9 @@ impl Kept<'_> {
         let new = || {
             let mut entries = alloc::vec::Vec::new();
             jacobian(&mut |row, column, _| entries.push((column, row)));
-            Sparse::new(size, entries).into()
+            Sparse::new(size, entries, key).into()
         };
-        self.matrix = self.matrix.take().or_else(idle);
+        self.matrix = self.matrix.take().or_else(idle).filter(|matrix| matrix.key == key);
         self.matrix.get_or_insert_with(new)
     }
 }

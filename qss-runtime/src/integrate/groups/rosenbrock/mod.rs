@@ -110,7 +110,9 @@ impl Rosenbrock<'_, '_> {
             rates.zip(workspace.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
         }
         let can_factor =
-            matrix.prepare(&source.system.pattern()?, &|entry| workspace.jacobian(source, entry));
+            matrix.prepare(&source.system.pattern()?, source.frame.run.shape, &|entry| {
+                workspace.jacobian(source, entry)
+            });
         can_factor.then(|| Price { cost: self.price(), is_uncertain: self.matrix.is_sparse() })
     }
 
