@@ -6,10 +6,10 @@
 use super::{Action, Cause, Integrator, Kernel, Side, States};
 use crate::math::Scalar;
 use crate::model::{CrossingId, EventId, Kind, Signal};
-use crate::storage::Ring;
+use crate::storage::Times;
 
-/// The times for which an event is due, in order. Without `alloc` there is room for 16.
-pub type Pending = Ring<16>;
+/// The times for which an event is due. Without `alloc` there is room for 16.
+pub type Pending = Times<16>;
 
 impl Kernel<'_> {
     /// Serves a cause whose condition has turned true.
@@ -18,7 +18,7 @@ impl Kernel<'_> {
         let (timer, wait) = self.logic.postponement(self, integrator, id);
         let time = self.now() + wait;
         let noted = match wait >= 0.0 && time.finite() {
-            true => self.pending[id].insert_in_order(time).map_err(|_| Cause::Capacity),
+            true => self.pending[id].insert(time).map_err(|_| Cause::Capacity),
             false => Err(Cause::Wait),
         };
         match noted {
@@ -36,7 +36,7 @@ impl Kernel<'_> {
     #[inline(never)]
     pub(super) fn forget_tick(&mut self, states: &dyn States, timer: CrossingId) {
         if let Signal::Postponed(cause) = self.signal_on(states, Side::On, timer) {
-            self.pending[cause].drop_first(1);
+            self.pending[cause].drop_first();
         }
     }
 }

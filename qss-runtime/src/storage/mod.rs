@@ -10,6 +10,7 @@ mod ring;
 mod shared;
 mod size;
 mod table;
+mod times;
 mod zeroed;
 
 pub(crate) use agenda::{Agenda, Members};
@@ -23,5 +24,6 @@ pub(crate) use shared::Shared;
 pub use size::{Count, Empty, One, Size, UNKNOWN, bits_len, tree_len};
 pub(crate) use size::{Each, Tiered, each_slot};
 pub(crate) use table::{Slot, Table, Timetable};
+pub(crate) use times::Times;
 pub use zeroed::{Room, Zeroed};
 pub(crate) use zeroed::{owner, zeroed};

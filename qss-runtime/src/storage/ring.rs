@@ -77,15 +77,9 @@ impl<const N: usize> Ring<N> {
         Ok(())
     }
 
-    /// Puts a number in its place among others that are in order.
-    pub fn insert_in_order(&mut self, number: f64) -> Result<(), Full> {
-        self.replace_last(0, &[number])?;
-        let mut at = self.len - 1;
-        while at > 0 && self[at - 1] > number {
-            (self[at], at) = (self[at - 1], at - 1);
-        }
-        self[at] = number;
-        Ok(())
+    #[inline]
+    pub fn drop_last(&mut self) {
+        self.len -= 1;
     }
 
     #[inline]

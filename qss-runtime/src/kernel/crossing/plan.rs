@@ -34,7 +34,7 @@ impl ZeroCrossing {
             Signal::Alarm(time) => self.plan_alarm(time, now),
             Signal::Postponed(cause) => {
                 self.due = Due::Tick;
-                pending[cause.0].get(0).unwrap_or(f64::INFINITY)
+                pending[cause.0].first()
             }
             Signal::Clock { offset, rate, .. } if !(offset + rate).is_finite() => {
                 return Err(Symptom::Undefined);

@@ -220,7 +220,7 @@ impl Kernel<'_> {
                     "be pending for times in order, and none in the past",
                 )?;
                 require(
-                    self.pending[id].replace_last(0, &wait.pending).is_ok(),
+                    wait.pending.iter().all(|&time| self.pending[id].insert(time).is_ok()),
                     name,
                     "fit in memory",
                 )?;

@@ -1,6 +1,7 @@
 //! Taking a snapshot.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
 use super::Snapshot;
 use super::format::{Contents, Event, FORMAT_VERSION, Phase, Timer, Turn, Wait};
@@ -115,7 +116,8 @@ impl Archive<'_> {
             let event = Event { fired: event.fired, is_armed: !event.holds, due };
             match self.pending.get(slot) {
                 Some(times) => {
-                    let pending = (0..times.len()).map(|at| times[at]).collect();
+                    let mut pending = Vec::from_iter(times.iter());
+                    pending.sort_by(f64::total_cmp);
                     waits.put(name, Wait { condition: event, pending });
                 }
                 None => events.put(name, event),
