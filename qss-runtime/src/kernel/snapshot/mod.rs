@@ -5,6 +5,7 @@
 
 mod error;
 pub(super) mod format;
+mod meaning;
 mod names;
 mod restore;
 mod save;
