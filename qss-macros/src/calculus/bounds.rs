@@ -357,9 +357,10 @@ impl Expander<'_> {
                 self.g.mul(size, reciprocal)
             }));
         }
+        // One that is NaN, as after an overflow, gives way to those inside it.
         let drift = parts
             .into_iter()
-            .fold(none, |most, part| [0, 1, 2].map(|k| self.g.greater(most[k], part[k])));
+            .fold(none, |most, part| [0, 1, 2].map(|k| self.g.greater(part[k], most[k])));
         self.drifts.insert(id, drift);
         drift
     }

@@ -341,6 +341,7 @@ fn step<U: Model>(fixed: &Fixed<U>, moving: &mut Moving<U>, degree: usize) -> Bl
     };
     let (rel, abs) = (fixed.rel.as_ref().as_flattened(), fixed.abs.as_ref().as_flattened());
     let mut workspace = Workspace {
+        saturates: false,
         layout: &U::LAYOUT,
         states: moving.states.as_mut().as_flattened_mut().as_flattened_mut(),
         probe: moving.probe.as_mut().as_flattened_mut().as_flattened_mut(),

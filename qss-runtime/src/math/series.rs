@@ -237,6 +237,18 @@ impl Operation {
         self.apply::<()>(tape, width, k);
     }
 
+    /// Makes the terms of order `k` zero wherever a value has overflowed. What is computed from such a one is as flat as
+    /// a number can tell, or else is not finite itself.
+    #[inline(never)]
+    pub(crate) fn saturate(self, tape: &mut [f64], width: usize, k: usize) {
+        for at in 0..self.len {
+            if [self.a, self.b, self.result].iter().any(|column| tape[column + at].is_infinite()) {
+                (tape[k * width + self.result + at], tape[k * width + self.companion + at]) =
+                    (0.0, 0.0);
+            }
+        }
+    }
+
     /// Fills its columns in the first `row`.
     #[inline(always)]
     fn start<O: Foreseen>(self, row: &mut [f64]) {

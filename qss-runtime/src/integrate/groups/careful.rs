@@ -67,6 +67,18 @@ impl Workspace<'_, 1> {
     /// Chooses a step for which [`Workspace::plain_step`] has not sufficed.
     #[inline(never)]
     pub(super) fn careful_step(&mut self, source: &Field, past: Past) -> Result<Step, Trouble> {
+        // A pole is no overflow.
+        if !self.saturates
+            && self.tape[..self.layout.width].iter().any(|value| value.is_infinite())
+            && !sites(self.layout).any(|site| {
+                self.is_unbounded(site)
+                    && self.tape[site.argument] == 0.0
+                    && self.tape[site.result].is_infinite()
+            })
+        {
+            self.saturates = true;
+            self.expand(source, 1);
+        }
         if sites(self.layout).next().is_some() {
             self.nudge(source);
             self.check_domains(source)?;

@@ -47,6 +47,7 @@ impl<M: Model> Compiled<M> {
             tolerances: Tolerances { rel: &rel[..len], abs: &abs[..len], of_unknowns },
             largest: <M::Real as Scalar>::MAX.wide(),
             degree: if IS_BRIEF { BRIEF_DEGREE } else { LEAST_DEGREE },
+            saturates: false,
             ..*workspace
         };
         let span = fixed.plain_step(&Tiny::<M, IS_BRIEF>(self, frame), Block([shortest]));
@@ -115,7 +116,8 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline]
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
-        if const { Self::HAS_OWN_STEPS } && workspace.degree == LEAST_DEGREE {
+        if const { Self::HAS_OWN_STEPS } && workspace.degree == LEAST_DEGREE && !workspace.saturates
+        {
             return self.own_step::<false>(frame, workspace, shortest);
         }
         workspace.plain_step_of(&Field { system: self, frame: *frame }, shortest)
@@ -123,7 +125,7 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline(always)]
     fn brief_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
-        if const { Self::HAS_OWN_STEPS } {
+        if const { Self::HAS_OWN_STEPS } && !workspace.saturates {
             return self.own_step::<true>(frame, workspace, shortest);
         }
         self.plain_step(frame, workspace, shortest)

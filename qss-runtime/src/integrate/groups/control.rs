@@ -64,6 +64,8 @@ pub struct Workspace<'a, const L: usize> {
     pub start: Block<L>,
     pub scale: Block<L>,
     pub max_step: f64,
+    /// Whether the series of what has overflowed are made flat. That takes time, so it waits until one has.
+    pub saturates: bool,
     /// The number of times that the equations have been evaluated.
     pub passes: Block<L>,
 }
@@ -216,6 +218,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             tolerances,
             is_whole: false,
             spoiled: None,
+            saturates: self.saturates,
             keeps_states: false,
             sides: Sides::NEAR,
         }

@@ -113,9 +113,11 @@ pub struct Past {
     pub was_cut_short: bool,
     /// Whether anything has jumped since.
     pub has_jumped: bool,
+    /// See [`Workspace::saturates`](super::control::Workspace::saturates).
+    pub saturates: bool,
 }
 
-zeroed!([] Past { reach, length, stalls, phase, was_cut_short, has_jumped });
+zeroed!([] Past { reach, length, stalls, phase, was_cut_short, has_jumped, saturates });
 
 impl Past {
     #[inline(always)]

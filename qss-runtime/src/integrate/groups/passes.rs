@@ -382,6 +382,9 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
         {
             self.point.tape[column] = f64::NAN;
         }
+        if L == 1 && self.k > 0 && self.point.request.saturates {
+            operation.saturate(self.point.tape, width, self.k);
+        }
     }
 }
 

@@ -261,6 +261,7 @@ impl Driver<'_> {
             point.workspace.len() >= LARGE && point.workspace.is_singular(),
         );
         let cost = point.cost + passes * point.cells();
+        self.groups[id].past.saturates = point.workspace.saturates;
         self.common.has_been_singular |= is_singular;
         self.count(kernel, passes, cost);
         step.inspect_err(|&trouble| self.report(kernel, id, trouble)).ok()
@@ -390,6 +391,7 @@ impl Driver<'_> {
             start: Block([start]),
             scale: Block([past.scale()]),
             max_step: kernel.run.clock.max_step,
+            saturates: past.saturates,
             passes: Block::ZERO,
         };
         // The kernel of a unit has one group, and that of a whole model is of no unit.

@@ -153,6 +153,8 @@ pub struct Request<'a, const L: usize> {
     pub is_whole: bool,
     /// A result that is to be NaN, to find out what reads it.
     pub spoiled: Option<usize>,
+    /// See [`Workspace::saturates`].
+    pub saturates: bool,
     /// Whether the states are given to all orders. Their slopes then go to their last row.
     pub keeps_states: bool,
     pub sides: Sides,

@@ -88,6 +88,7 @@ impl Memory {
             start: Block([start]),
             scale: Block([past.scale()]),
             max_step: f64::INFINITY,
+            saturates: false,
             passes: Block::ZERO,
         };
         let frame = Frame {
