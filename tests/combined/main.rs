@@ -3,6 +3,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod histories;
+mod messages;
+mod overflow;
 
 use qss_runtime::prelude::*;
 use qss_runtime::{Method, Model};

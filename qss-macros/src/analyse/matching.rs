@@ -255,8 +255,16 @@ impl Matching {
         }
     }
 
-    fn explain(&self, model: &Model, g: &Graph, number: usize, spare: &str) -> (String, String) {
-        let printer = Printer::new(g, model);
+    fn explain(
+        &self,
+        model: &Model,
+        g: &mut Graph,
+        number: usize,
+        spare: &str,
+    ) -> (String, String) {
+        let derivative = calculus::by_time(g, self.constraints[number].value);
+        let (g, printer) = (&*g, Printer::new(g, model));
+        let derivative = printer.expression(derivative);
         let text = &self.constraints[number].text;
         let undetermined = if spare.is_empty() {
             String::new()
@@ -279,12 +287,18 @@ impl Matching {
                 .filter(|&id| matches!(g[id].op, Op::Variable(Kind::State, _)));
             return match list(states.map(|state| printer.expression(state))) {
                 states if states.is_empty() => (
-                    format!("too many constraints: `{text}` has no algebraic unknown to solve for{undetermined}"),
+                    format!(
+                        "too many constraints: `{text}` has no algebraic unknown to solve for{undetermined}"
+                    ),
                     "declare the unknown as `algebraic z = guess;`".into(),
                 ),
                 states => (
-                    format!("the system has an index above 1: `{text}` constrains {states} and no algebraic unknown{undetermined}"),
-                    "differentiate the constraint by hand until an algebraic unknown appears in it, or turn a state into an `algebraic`".into(),
+                    format!(
+                        "the system has an index above 1: `{text}` constrains {states} and no algebraic unknown{undetermined}"
+                    ),
+                    format!(
+                        "write its derivative in its place, `0 = {derivative};`, and start from values that satisfy it"
+                    ),
                 ),
             };
         }

@@ -134,6 +134,15 @@ pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
     Deriver { seed: &mut seed, loose, done: FxHashMap::default() }.derive(g, id)
 }
 
+/// The derivative by the time, in terms of the `der`s of the states.
+pub fn by_time(g: &mut Graph, id: Id) -> Id {
+    let mut seed = |g: &mut Graph, id: Id| match g[id].clone() {
+        Node { op: Op::Variable(Kind::State, var), ints, .. } => g.make(Op::Rate(var), &[], &ints),
+        Node { op, .. } => g.number(f64::from(op == Op::Time)),
+    };
+    Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id)
+}
+
 /// The derivative by one element of a state, under whatever subscripts it is read.
 pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
     let mut seed = |g: &mut Graph, id: Id| {
@@ -164,7 +173,7 @@ impl Deriver<'_> {
         for id in g.reachable(&[root]) {
             let Node { op, args, .. } = &g[id];
             let derivative = match op {
-                Op::Variable(..) | Op::Rate(_) | Op::Unknown(..) | Op::Flow(_) => {
+                Op::Variable(..) | Op::Time | Op::Rate(_) | Op::Unknown(..) | Op::Flow(_) => {
                     (self.seed)(g, id)
                 }
                 Op::Pick(_) => self.rule(g, id),

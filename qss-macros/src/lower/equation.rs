@@ -139,7 +139,13 @@ impl Lowerer<'_> {
     }
 
     fn equation(&mut self, left: &Expr, right: &Expr) {
-        if let Some(help) = self.help_with_left_side(left, right) {
+        let help = self.help_with_left_side(left, right);
+        // With an unknown on its right, a variable on the left is no assignment.
+        let b = (help.is_none() || self.names_variable(left))
+            .then(|| self.continuous(right, Self::real));
+        if let Some(help) =
+            help.filter(|_| b.is_none_or(|b| !self.graph.depends(b, Depends::ALGEBRAIC)))
+        {
             self.wrong(
                 left.location,
                 format!("`{left} = ...` is not an equation of a model"),
@@ -153,11 +159,15 @@ impl Lowerer<'_> {
             self.model.incomplete = true;
             return;
         }
-        let [a, b] = [left, right].map(|side| self.continuous(side, Self::real));
+        let (a, Some(b)) = (self.continuous(left, Self::real), b) else { return };
         let (location, text) = (left.location.to(right.location), format!("{left} = {right}"));
         let (indices, value) = (self.scope.indices.clone(), self.graph.sub(b, a));
         self.model.incomplete |= self.is_invalid(value) && !self.graph.is_zero(a);
         self.model.constraints.push(Constraint { location, text, indices, value });
+    }
+
+    fn names_variable(&self, expr: &Expr) -> bool {
+        matches!(&expr.form, Form::Name(name) | Form::Element(name, _) if self.global(name).is_some())
     }
 
     /// What to write for a left side that is likely to be meant as an assignment or a derivative.

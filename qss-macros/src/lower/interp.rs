@@ -47,7 +47,12 @@ impl Lowerer<'_> {
         }
         let rising: Vec<_> = xs.windows(2).map(|pair| self.graph.less(pair[0], pair[1])).collect();
         let holds = self.graph.all(rising);
-        self.require(holds, points, points.to_string(), "increasing, as the points of `interp`");
+        self.require(
+            holds,
+            points,
+            points.to_string(),
+            "increasing, as the points of `interp`, in which a step is two that lie a little apart",
+        );
         if self.graph[holds].op == Op::Truth(false) {
             return self.graph.zero();
         }

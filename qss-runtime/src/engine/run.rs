@@ -122,7 +122,7 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
                 Turn::Yields => return Ok(Halt::Yielded),
             }
             if is_limited && budget.is_spent() {
-                return Err(budget.error(self.kernel.declarations(), self.now()));
+                return Err(budget.error(self.kernel.declarations(), &self.kernel.run.clock));
             }
             let action = self.transition(time);
             if !is_watched {

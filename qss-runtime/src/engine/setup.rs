@@ -5,7 +5,8 @@ use core::ops::Range;
 use super::compiled::Writer;
 use super::{Compiled, Engine, Integration};
 use crate::kernel::{
-    Accuracy, Clock, Error, Host, Integrator, Kernel, Quantizer, Role, Settings, States, instant,
+    Accuracy, Clock, Error, Host, Integrator, Kernel, Quantizer, Role, Settings, States, Stepping,
+    instant,
 };
 use crate::model::{
     self, AlgebraicId, CrossingId, DiscreteId, InputId, Kind, MAX_ORDER, Model, StateId,
@@ -14,12 +15,18 @@ use crate::storage::Zeroed;
 
 impl<M: Model, I: Integration<M>> Engine<M, I> {
     /// Gives a zeroed engine its settings and initial values. [`Engine::wake`] must follow.
-    pub fn set_up(&mut self, model: &M, settings: Settings) -> Result<(), Error> {
+    pub fn set_up(
+        &mut self,
+        model: &M,
+        settings: Settings,
+        stepping: Stepping,
+    ) -> Result<(), Error> {
         let run = &mut self.kernel.run;
         run.accuracy = Accuracy::of(Quantizer::<M::Real>::new(settings.tolerance)?);
         settings.check()?;
         let Settings { start, max_step, step_limit, seed, .. } = settings;
-        run.clock = Clock { now: start, start, max_step, step_limit, seed, ..Clock::ZERO };
+        run.clock =
+            Clock { now: start, start, max_step, step_limit, stepping, seed, ..Clock::ZERO };
         let logic = Compiled::<M> { data: model.data().map_err(Error::refused)? };
         let data = &logic.data;
         self.integrator.learn(data);

@@ -1,6 +1,6 @@
 //! The step limit of one call, and who uses it up.
 
-use super::{Action, Error};
+use super::{Action, Clock, Error};
 use crate::model::{self, Declaration, Kind};
 
 /// The number of candidates. One that makes more than a fifth of the transitions is among them.
@@ -48,14 +48,15 @@ impl Budget {
     }
 
     #[cold]
-    pub fn error(&self, names: &[Declaration], time: f64) -> Error {
+    pub fn error(&self, names: &[Declaration], clock: &Clock) -> Error {
         // A limit is at least one, so something has been noted.
         let busiest = self.busiest.iter().flatten().max_by_key(|entry| entry.2);
         let &(kind, slot, _) = busiest.unwrap_or(&(Kind::State, 0, 0));
         let is_switch = matches!(kind, Kind::Crossing | Kind::Event);
         Error::StepLimit {
             limit: self.limit,
-            time,
+            time: clock.now,
+            stepping: clock.stepping,
             busiest: model::name_in(names, kind, slot),
             is_switch,
         }

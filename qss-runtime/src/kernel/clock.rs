@@ -33,6 +33,7 @@ pub struct Clock {
     pub start: f64,
     pub max_step: f64,
     pub step_limit: u64,
+    pub stepping: super::Stepping,
     /// The seed of the random numbers.
     pub seed: u64,
     /// Whether the first advance has begun. Before it, no condition fires.
@@ -41,7 +42,7 @@ pub struct Clock {
     pub is_stopping: bool,
 }
 
-zeroed!([] Clock { now, start, max_step, step_limit, seed, has_started, is_stopping });
+zeroed!([] Clock { now, start, max_step, step_limit, stepping, seed, has_started, is_stopping });
 
 impl Clock {
     /// Moves on to `time`, with nothing happening on the way.

@@ -102,6 +102,12 @@ pub enum Error {
         /// When.
         time: f64,
     },
+    /// There is not enough memory for a simulation, or for the rows and events of a trace.
+    #[non_exhaustive]
+    Memory {
+        /// How far the run came.
+        time: f64,
+    },
     /// The right-hand side of a state is NaN or infinite.
     #[non_exhaustive]
     Derivative {
@@ -127,6 +133,8 @@ pub enum Error {
         time: f64,
         /// Whether it is a state that changed sign while it was below `abs`, and has begun to run away.
         is_unresolved: bool,
+        #[doc(hidden)]
+        stepping: Stepping,
     },
     /// An equation divides by something that has come to zero, and is unbounded there.
     #[non_exhaustive]
@@ -147,6 +155,8 @@ pub enum Error {
         time: f64,
         /// Whether the run has yet to begin, so that the guess may be to blame.
         is_at_start: bool,
+        #[doc(hidden)]
+        stepping: Stepping,
     },
     /// The factors of the `der`s in an equation no longer determine them.
     #[non_exhaustive]
@@ -187,8 +197,22 @@ pub enum Error {
         busiest: Name,
         /// Whether that is a switch or an event.
         is_switch: bool,
+        #[doc(hidden)]
+        stepping: Stepping,
     },
 }
+
+/// The kind of a method, as far as advice depends on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Stepping {
+    Quantized,
+    Taylor,
+    Rodas5p,
+    Auto,
+}
+
+crate::storage::zeroed!(enum Stepping::Quantized);
 
 impl Error {
     /// The simulated time of the failure, unless it is about settings or parameters.
@@ -208,6 +232,7 @@ impl Error {
             | Self::Wait { time, .. }
             | Self::Delay { time, .. }
             | Self::Capacity { time, .. }
+            | Self::Memory { time }
             | Self::Derivative { time, .. }
             | Self::Condition { time, .. }
             | Self::Stalled { time, .. }
@@ -224,7 +249,7 @@ impl Error {
     #[must_use]
     pub fn name(&self) -> Option<Name> {
         match *self {
-            Self::Setting { .. } | Self::Target { .. } | Self::Sparse => None,
+            Self::Setting { .. } | Self::Target { .. } | Self::Sparse | Self::Memory { .. } => None,
             #[cfg(feature = "serde")]
             Self::Snapshot(_) => None,
             Self::Parameter { name, .. }
@@ -324,7 +349,12 @@ impl fmt::Display for Error {
                 "there is no room for more of what `{name}` must remember at t = {time:?}; without the feature `alloc` \
                  that room is fixed, so turn it on, shorten the delay, or loosen the tolerance"
             ),
-            Self::Stalled { name: state, time, is_unresolved: true } => write!(
+            Self::Memory { time } => write!(
+                f,
+                "memory has run out at t = {time:?}; a trace keeps each row and each event that has a label, so record \
+                 less at a time, take the label off a frequent event, or write the rows out as they come"
+            ),
+            Self::Stalled { name: state, time, is_unresolved: true, .. } => write!(
                 f,
                 "`{state}` fell below `abs`, changed sign against its equation, and runs away at t = {time:?}; \
                  lower `abs` to well below the least value of `{state}` that matters"
@@ -339,11 +369,12 @@ impl fmt::Display for Error {
                 "`{condition}` is not finite at t = {time:?}; look for a division by zero or an argument \
                  outside its function's domain"
             ),
-            Self::Stalled { name, time, .. } => write!(
+            Self::Stalled { name, time, stepping, .. } => write!(
                 f,
                 "`{name}` changes too fast for the clock to advance from t = {time:?}; unless the solution \
                  blows up there, lower `abs` if it has fallen below that and changed sign, or else try a \
-                 start nearer to t = 0, or the method `Auto` if this is another"
+                 start nearer to t = 0{}",
+                if stepping == Stepping::Auto { "" } else { ", or the method `Auto`" }
             ),
             Self::Pole { variable, time, near } => {
                 write!(
@@ -362,16 +393,20 @@ impl fmt::Display for Error {
                     ),
                 }
             }
-            Self::Constraint { unknown, time, is_at_start: true } => write!(
+            Self::Constraint { unknown, time, is_at_start: true, .. } => write!(
                 f,
                 "the constraints have no solution for `{unknown}` near its guess at t = {time:?}; check that one \
                  exists and is unique there, or start from a better guess"
             ),
-            Self::Constraint { unknown, time, .. } => write!(
+            Self::Constraint { unknown, time, stepping, .. } => write!(
                 f,
                 "the constraints turn singular at t = {time:?}, and have no solution for `{unknown}` near the last \
-                 one; check that it goes on and is unique there; where two solutions nearly meet, QSS needs a \
-                 tighter tolerance, and `Auto` does not"
+                 one; check that it goes on and is unique there{}",
+                match stepping {
+                    Stepping::Quantized =>
+                        "; where two solutions nearly meet, QSS needs a tighter tolerance, and `Auto` does not",
+                    _ => "",
+                }
             ),
             Self::Singular { variable, time } => write!(
                 f,
@@ -393,14 +428,22 @@ impl fmt::Display for Error {
                     " at t = {time:?} and never settle; put a gap or a delay between the conditions"
                 )
             }
-            Self::StepLimit { limit, time, busiest, is_switch } => {
-                let advice = match is_switch {
-                    true => {
-                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads; QSS chatters on \
-                         any switch that slides, and `Auto` mainly where two of them hold the same state"
+            Self::StepLimit { limit, time, busiest, is_switch, stepping } => {
+                let advice = match (is_switch, stepping) {
+                    (true, Stepping::Quantized) => {
+                        "if it chatters, take `Auto`, which slides along a switch where QSS cannot, or give it hysteresis"
                     }
-                    false => {
-                        "loosen its tolerance, or if it is stiff take `Auto` in place of `Taylor` or QSS"
+                    (true, _) => {
+                        "if it chatters, give it hysteresis or loosen the tolerance of the states that it reads"
+                    }
+                    (false, Stepping::Quantized | Stepping::Taylor) => {
+                        "loosen its tolerance, or if it is stiff take `Auto`"
+                    }
+                    (false, Stepping::Rodas5p) => {
+                        "loosen its tolerance, or if it is not stiff take `Auto`"
+                    }
+                    (false, Stepping::Auto) => {
+                        "loosen its tolerance, or look in `report` for what holds the steps back"
                     }
                 };
                 write!(
@@ -424,7 +467,8 @@ fn describe_flaw(f: &mut fmt::Formatter<'_>, name: Name, value: f64, flaw: Flaw)
         Flaw::Unordered { before } => {
             write!(
                 f,
-                "`{name}` is {value:?}, but must be above the knot before it, which is {before:?}"
+                "`{name}` is {value:?}, but must be above the knot before it, which is {before:?}; for a step, put its two knots \
+                 a little apart, or write it with `if`"
             )
         }
         Flaw::TooSteep => write!(

@@ -92,6 +92,7 @@ impl Fault {
     pub fn error(&self, names: &[Declaration], clock: &Clock) -> Error {
         let (Self { cause, kind, slot, other, has_other }, time) = (*self, clock.now);
         let (name, other) = (model::name_in(names, kind, slot), has_other.then_some(other));
+        let stepping = clock.stepping;
         let named = |kind| move |slot| model::name_in(names, kind, slot);
         match cause {
             Cause::Derivative | Cause::Pole | Cause::Stalled | Cause::Constraint
@@ -103,13 +104,13 @@ impl Fault {
             Cause::Derivative => Error::Derivative { state: name, time },
             Cause::Condition => Error::Condition { condition: name, time },
             Cause::Stalled | Cause::Unresolved => {
-                Error::Stalled { name, time, is_unresolved: cause == Cause::Unresolved }
+                Error::Stalled { name, time, is_unresolved: cause == Cause::Unresolved, stepping }
             }
             Cause::Pole => {
                 Error::Pole { variable: name, time, near: other.map(named(Kind::State)) }
             }
             Cause::Constraint => {
-                Error::Constraint { unknown: name, time, is_at_start: !clock.has_started }
+                Error::Constraint { unknown: name, time, is_at_start: !clock.has_started, stepping }
             }
             Cause::Unnamed => Error::Mode { variable: name, time },
             Cause::Past => Error::Parameter {

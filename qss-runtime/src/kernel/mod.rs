@@ -35,6 +35,7 @@ pub(crate) use budget::Budget;
 pub(crate) use clock::{Clock, Gap};
 pub(crate) use crossing::{Course, Crossings, Due, Role, Side, ZeroCrossing};
 pub use error::Error;
+pub(crate) use error::Stepping;
 pub(crate) use fault::{Cause, Fault};
 pub(crate) use host::{Erased, Host};
 pub(crate) use instant::Action;

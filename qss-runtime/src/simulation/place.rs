@@ -8,7 +8,8 @@ use alloc::boxed::Box;
 
 use super::Simulation;
 use super::method::Method;
-use crate::kernel::{Error, Settings};
+use crate::integrate::groups::Policy;
+use crate::kernel::{Error, Settings, Stepping};
 use crate::model::Model;
 use crate::storage::Zeroed;
 
@@ -35,7 +36,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
     /// As for [`Simulation::new`].
     #[cfg(feature = "alloc")]
     pub fn boxed(model: M, method: K, settings: impl Into<Settings>) -> Result<Box<Self>, Error> {
-        let mut place = Box::new_uninit();
+        let settings = settings.into();
+        let mut place = Self::room(settings.start)?;
         Self::in_place(&mut place, model, method, settings)?;
         // SAFETY: `in_place` has initialized it.
         Ok(unsafe { place.assume_init() })
@@ -102,7 +104,13 @@ impl<M: Model, K: Method> Simulation<M, K> {
         }
         let _ = (standby, origin);
         K::prepare(&mut engine.integrator);
-        engine.set_up(model, settings)
+        let stepping = match K::POLICY {
+            None => Stepping::Quantized,
+            Some(Policy::Series) => Stepping::Taylor,
+            Some(Policy::Implicit) => Stepping::Rodas5p,
+            Some(Policy::Adaptive) => Stepping::Auto,
+        };
+        engine.set_up(model, settings, stepping)
     }
 
     /// A checkpoint on the heap. Unlike `clone`, it does not pass through the stack.
@@ -112,17 +120,27 @@ impl<M: Model, K: Method> Simulation<M, K> {
     where
         M: Clone,
     {
-        let mut copy = Self::zeroed_box(self.model.clone());
+        let mut copy = Self::zeroed_box(Box::new_uninit(), self.model.clone());
         copy.engine.assign(&self.engine);
         copy.standby.assign(&self.standby);
         copy.origin.assign(&self.origin);
         copy
     }
 
+    /// Room on the heap for one that is to start at a `time`.
+    #[cfg(feature = "alloc")]
+    pub(super) fn room(time: f64) -> Result<Box<MaybeUninit<Self>>, Error> {
+        // SAFETY: a simulation has a clock, so its size is not zero.
+        let place = unsafe { alloc::alloc::alloc(core::alloc::Layout::new::<Self>()) };
+        // SAFETY: it is from the global allocator, with the layout of its type, and needs no value.
+        (!place.is_null())
+            .then(|| unsafe { Box::from_raw(place.cast()) })
+            .ok_or(Error::Memory { time })
+    }
+
     /// One with `model`, and zeros for the rest.
     #[cfg(feature = "alloc")]
-    pub(super) fn zeroed_box(model: M) -> Box<Self> {
-        let mut place = Box::new_uninit();
+    pub(super) fn zeroed_box(mut place: Box<MaybeUninit<Self>>, model: M) -> Box<Self> {
         Self::zeroed(&mut place, model);
         // SAFETY: `zeroed` has initialized it.
         unsafe { place.assume_init() }

@@ -43,7 +43,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         settings: impl Into<Settings>,
         snapshot: &Snapshot,
     ) -> Result<Box<Self>, Error> {
-        let (mut sim, _) = (Self::zeroed_box(model), method);
+        let (mut sim, _) = (Self::zeroed_box(Self::room(snapshot.time())?, model), method);
         sim.set_up(snapshot.settings(M::NAME, settings.into())?)?;
         sim.origin.is_lost = true;
         sim.engine.restore(snapshot)?;

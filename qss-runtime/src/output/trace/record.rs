@@ -101,20 +101,26 @@ impl<M: Model> Recording<M> {
 pub(super) trait Sink<T> {
     type Error: From<Error>;
     fn row(&mut self, time: f64, values: &[T]) -> Result<(), Self::Error>;
-    fn event(&mut self, _time: f64, _label: Name) {}
+    fn event(&mut self, _time: f64, _label: Name) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 impl<T: Copy> Sink<T> for Trace<T> {
     type Error = Error;
 
     fn row(&mut self, time: f64, values: &[T]) -> Result<(), Error> {
+        let room = self.times.try_reserve(1).and(self.values.try_reserve(values.len()));
+        room.map_err(|_| Error::Memory { time })?;
         self.times.push(time);
         self.values.extend_from_slice(values);
         Ok(())
     }
 
-    fn event(&mut self, time: f64, label: Name) {
+    fn event(&mut self, time: f64, label: Name) -> Result<(), Error> {
+        self.events.try_reserve(1).map_err(|_| Error::Memory { time })?;
         self.events.push((time, label));
+        Ok(())
     }
 }
 
@@ -124,7 +130,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ///
     /// # Errors
     ///
-    /// As for [`Simulation::advance_to`], or if `dt` is not positive or the trace would not fit in
+    /// As for [`Simulation::advance_to`], or if `dt` is not positive, or the rows or the labelled events do not fit in
     /// memory.
     pub fn record(&mut self, t_end: f64, dt: f64) -> Result<Trace<M::Real>, Error> {
         self.record_with(&Recording::new(t_end, dt))
@@ -200,7 +206,9 @@ impl<M: Model, K: Method> Simulation<M, K> {
     ) -> Result<Halt, Error> {
         loop {
             match self.run(target, Pause::AfterLabel, budget)? {
-                Halt::Label(id) => sink.event(self.time(), self.kernel().name(Kind::Event, id.0)),
+                Halt::Label(id) => {
+                    sink.event(self.time(), self.kernel().name(Kind::Event, id.0))?
+                }
                 halt => return Ok(halt),
             }
         }
