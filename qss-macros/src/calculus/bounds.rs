@@ -43,7 +43,7 @@ impl Expander<'_> {
         self.g.number(if self.is_f32 { 1e-37 } else { 1e-300 })
     }
 
-    fn size(&mut self, id: Id) -> Id {
+    pub(super) fn size(&mut self, id: Id) -> Id {
         let value = self.value(id);
         self.g.abs(value)
     }
@@ -344,7 +344,7 @@ impl Expander<'_> {
             let tiny = self.tiny();
             let room = self.g.greater(room, tiny);
             let reciprocal = self.g.reciprocal(room);
-            parts.push([1, 2, 3].map(|k| {
+            let own = [1, 2, 3].map(|k| {
                 let term = self.coefficient(argument, k);
                 let mut size = self.g.abs(term);
                 if matches!(op, Op::Compare(..) | Op::Div) && !self.is_floor(op, &args) {
@@ -355,12 +355,12 @@ impl Expander<'_> {
                     size = self.g.select(leaves, zero, size);
                 }
                 self.g.mul(size, reciprocal)
-            }));
+            });
+            parts.push(self.saturated_drift(id, own));
         }
-        // One that is NaN, as after an overflow, gives way to those inside it.
         let drift = parts
             .into_iter()
-            .fold(none, |most, part| [0, 1, 2].map(|k| self.g.greater(part[k], most[k])));
+            .fold(none, |most, part| [0, 1, 2].map(|k| self.g.greater(most[k], part[k])));
         self.drifts.insert(id, drift);
         drift
     }

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod derive;
+mod overflow;
 mod poles;
 mod recurrences;
 mod taylor;

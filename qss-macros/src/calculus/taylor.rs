@@ -137,7 +137,10 @@ impl<'g> Expander<'g> {
         let coefficient = match k {
             0 => self.constant_term(id),
             _ if self.degree(id).is_some_and(|degree| degree < k) => self.g.zero(),
-            _ => self.higher_term(id, k),
+            _ => {
+                let term = self.higher_term(id, k);
+                self.saturated_term(id, term)
+            }
         };
         if let Some(name) = self.g.names.get(&id).filter(|_| coefficient != id) {
             let name = if k == 0 { name.clone() } else { format!("{name}_{k}") };

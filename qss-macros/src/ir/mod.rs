@@ -290,6 +290,8 @@ impl Depends {
     pub const ELEMENT: Self = Self(1 << 10);
     pub const INVALID: Self = Self(1 << 11);
     pub const RATE: Self = Self(1 << 12);
+    /// It has a part that grows exponentially as something moves.
+    pub const EXPONENTIAL: Self = Self(1 << 13);
 
     pub const MOVES: Self = Self::FLOW.and(Self::RAMP);
     pub const CONTINUOUS: Self = Self::STATE.and(Self::INPUT).and(Self::ALGEBRAIC);
@@ -394,7 +396,7 @@ impl Graph {
         }
         let inherited =
             node.args.iter().fold(Depends::NONE, |all, &arg| all.and(self.entry(arg).depends));
-        let mut depends = inherited.and(Self::own_dependence(&node, inherited));
+        let mut depends = inherited.and(self.own_dependence(&node, inherited));
         let mut free: BTreeSet<IndexId> =
             node.args.iter().flat_map(|&arg| self.free(arg)).copied().collect();
         free.extend(node.ints.iter().flat_map(Int::indices));
@@ -422,10 +424,16 @@ impl Graph {
         id
     }
 
-    fn own_dependence(node: &Node, inherited: Depends) -> Depends {
+    fn own_dependence(&self, node: &Node, inherited: Depends) -> Depends {
         use Depends as D;
         match node.op {
             Op::Invalid => D::INVALID,
+            Op::Call(Function::Exp | Function::ExpM1 | Function::Cosh | Function::Sinh)
+                if inherited.any(D::MOVES) =>
+            {
+                D::EXPONENTIAL
+            }
+            Op::Call(Function::Powf) if self.moves(node.args[1]) => D::EXPONENTIAL,
             Op::Time => D::TIME.and(D::FLOW),
             Op::Variable(Kind::State, _) | Op::Flow(_) => D::STATE.and(D::FLOW).and(D::NARROW),
             Op::Rate(_) => D::RATE.and(D::STATE).and(D::FLOW).and(D::NARROW),

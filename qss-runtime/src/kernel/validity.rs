@@ -148,15 +148,11 @@ impl Trust {
     }
 
     /// The radius at a point where the value is finite but derivatives are not. It starts as
-    /// short as the clock allows, and doubles. If the cause is an overflow, the `drift` of the arguments still bounds it.
+    /// short as the clock allows, and doubles.
     #[cold]
-    pub fn leave_singularity<T: Scalar>(&mut self, now: f64, drift: [T; 3]) -> f64 {
-        let drifting = Series { drift, ..Series::closed([T::ZERO]) };
-        let most = limit(&drifting, 0, Extent { terms: 0, open: true }, Allowance([0.0; 5]));
-        let (least, doubled) = (Gap::Rounding.at(now), -2.0 * self.radius);
-        let is_bounded = most < doubled && most > Gap::Headway.at(now);
-        // The next may have no drift to go by, and must not get further than this one could.
-        self.radius = -(if is_bounded { 0.125 * most } else { doubled }).greater(least);
-        (if is_bounded { most } else { doubled }).greater(least)
+    pub fn leave_singularity(&mut self, now: f64) -> f64 {
+        let radius = (-2.0 * self.radius).greater(Gap::Rounding.at(now));
+        self.radius = -radius;
+        radius
     }
 }

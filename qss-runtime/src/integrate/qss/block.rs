@@ -102,9 +102,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             let radius = if validity::is_finite(&series, WHOLE) {
                 self.unknown_lasts((id, unknown, shown), &series, uncertainty, lasts, &mut own)
             } else {
-                let drift = series.drift;
                 series = Series::closed([series.terms[0]]);
-                own.leave_singularity(now, drift)
+                own.leave_singularity(now)
             };
             if radius <= lasts {
                 (lasts, trust) = (radius, own);

@@ -171,12 +171,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             (series, shown) = (exact, Shown::Exact);
         }
         if !validity::is_finite(&series, Self::FLOWS) {
-            return self.expand_singular_flow(
-                id,
-                (series.terms[0], series.drift),
-                need.quantum,
-                change,
-            );
+            return self.expand_singular_flow(id, series.terms[0], need.quantum, change);
         }
         let mut lasts = f64::INFINITY;
         if Self::FLOWS.terms > K::N || Self::FLOWS.open {
@@ -237,13 +232,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     }
 
     #[cold]
-    fn expand_singular_flow(
-        &mut self,
-        id: FlowId,
-        value: (M::Real, [M::Real; 3]),
-        quantum: f64,
-        change: Change,
-    ) {
+    fn expand_singular_flow(&mut self, id: FlowId, value: M::Real, quantum: f64, change: Change) {
         let Flow { polynomial, mut trust, crawl, .. } = self.integrator.flows[id];
         let old = (self.view().flow(id)[0], polynomial.start);
         let substitute = self.substitute(Owner::Flow(id), value, old, quantum, &mut trust);

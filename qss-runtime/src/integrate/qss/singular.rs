@@ -31,7 +31,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     pub(super) fn substitute(
         &self,
         owner: Owner,
-        (value, drift): (M::Real, [M::Real; 3]),
+        value: M::Real,
         (old, since): (M::Real, f64),
         quantum: f64,
         trust: &mut Trust,
@@ -46,7 +46,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         }
         Some(Substitute {
             value,
-            until: self.now() + trust.leave_singularity(self.now(), drift),
+            until: self.now() + trust.leave_singularity(self.now()),
             is_bridge: false,
         })
     }

@@ -171,7 +171,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             (series, shown) = (exact, Shown::Exact);
         }
         if !validity::is_finite(&series, Self::DERIVATIVES) {
-            let time = self.expand_singular(id, (series.terms[0], series.drift));
+            let time = self.expand_singular(id, series.terms[0]);
             return self.schedule(id, time);
         }
         let state = &mut self.integrator.states[id];
@@ -239,7 +239,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     /// Deals with a right-hand side whose series is not finite. Returns the next time.
     #[cold]
-    fn expand_singular(&mut self, id: StateId, slope: (M::Real, [M::Real; 3])) -> f64 {
+    fn expand_singular(&mut self, id: StateId, slope: M::Real) -> f64 {
         let State { mut trust, crawl, p, quantum, .. } = self.integrator.states[id];
         let old = (self.view().x(id)[1], p.start);
         let substitute = self.substitute(Owner::State(id), slope, old, quantum.wide(), &mut trust);

@@ -129,7 +129,7 @@ impl ZeroCrossing {
                 return Err(Symptom::Undefined);
             }
             let mut trust = self.trust;
-            (lasts, self.trust) = (trust.leave_singularity(now, curve.series.drift), trust);
+            (lasts, self.trust) = (trust.leave_singularity(now), trust);
             curve.series = Series::closed([curve.value()]);
             (curve.rounding, curve.uncertainty) = (0.0, 0.0);
         }
