@@ -4,8 +4,10 @@ pub(crate) mod branch;
 pub(crate) mod dense;
 #[cfg(feature = "sparse")]
 mod fill;
+mod held;
 pub(crate) mod index;
 pub mod jet;
+pub(crate) mod linear;
 pub(crate) mod lu;
 pub(crate) mod poly;
 pub(crate) mod power_law;
@@ -24,6 +26,7 @@ pub(crate) mod vectors;
 pub(crate) const UNROLLS: bool = IS_RELEASE && cfg!(feature = "std");
 pub(crate) const IS_RELEASE: bool = !cfg!(debug_assertions);
 
+pub(crate) use held::Held;
 pub(crate) use poly::Timed;
 pub use random::Draw;
 pub use real::{Libm, Real, Scalar, resolution};

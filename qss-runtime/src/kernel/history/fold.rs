@@ -5,7 +5,8 @@
 //! the signal as it is now, plus a lag error that is small and is guessed. Once the step is known, its miss is measured
 //! like any other.
 
-use super::{History, Shown};
+use super::History;
+use crate::math::Held;
 use crate::math::dense::{ROWS, Scaled};
 use crate::storage::{Zeroed, zeroed};
 
@@ -17,7 +18,7 @@ pub struct Fold {
     pub is_on: bool,
     /// The column of the signal on the tape, and what the input exceeds that by.
     pub column: usize,
-    pub excess: Shown,
+    pub excess: Held,
 }
 
 zeroed!([] Fold { is_on, column, excess });
@@ -51,7 +52,7 @@ impl History {
             } else {
                 Scaled { polynomial: excess, rate }
             };
-            self.fold = Fold { is_on: true, column, excess: Shown::new(now, excess) };
+            self.fold = Fold { is_on: true, column, excess: Held::new(now, excess) };
         }
     }
 
@@ -61,7 +62,7 @@ impl History {
         if fold.is_on {
             let polynomial =
                 polynomial.less(&fold.excess.series(now, 1.0 / rate).beyond(-1.0, 0.0));
-            self.shown = Shown::new(now, Scaled { polynomial, rate });
+            self.shown = Held::new(now, Scaled { polynomial, rate });
         }
     }
 }

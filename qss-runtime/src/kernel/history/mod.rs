@@ -17,13 +17,12 @@ mod saved;
 pub(crate) use replay::Expiry;
 
 use super::{Cause, Change, Gap, Host, Input, Integrator, Kernel, Moment, States, Stats, Variable};
-use crate::math::Scalar;
 use crate::math::dense::Scaled;
+use crate::math::{Held, Scalar};
 use crate::model::{Audience, CrossingId, Curve, DelayId, InputId, Kind, Past};
 use crate::storage::{Memory, Queue, Table, lender, owner};
 use fold::Fold;
 use record::{Joint, Piece, Place, Record};
-use replay::Shown;
 
 /// The history of one `delay`.
 pub struct History {
@@ -34,12 +33,12 @@ pub struct History {
     delay: f64,
     /// Whether it varies, what it falls short of the longest by, and whether that has jumped since the last lookup.
     varies: bool,
-    lead: Shown,
+    lead: Held,
     is_displaced: bool,
     /// If it records the length of another: how many slots further on that lies.
     pub length_of: usize,
     pub audience: Audience,
-    pub shown: Shown,
+    pub shown: Held,
     pub fold: Fold,
     /// What is added to the value of the input, while the effect of a miss is measured.
     pub offset: f64,
@@ -58,7 +57,7 @@ impl History {
     /// Takes the `course` of the length of its delay from `now` on.
     fn follow_length(&mut self, now: f64, Scaled { polynomial, rate }: Scaled) {
         self.lead =
-            Shown::new(now, Scaled { polynomial: polynomial.beyond(-1.0, self.delay), rate });
+            Held::new(now, Scaled { polynomial: polynomial.beyond(-1.0, self.delay), rate });
     }
 }
 
@@ -229,7 +228,7 @@ impl Kernel<'_> {
                 // One that has no value may be waiting for another. If not, its recorder reports it.
                 if value.finite() && value != history.shown.value(now) {
                     history.record.set_first(value);
-                    (history.shown, changed) = (Shown::new(now, Scaled::of(&[value])), Some(id));
+                    (history.shown, changed) = (Held::new(now, Scaled::of(&[value])), Some(id));
                     self.show(integrator, id, Change::Jump);
                 }
             }

@@ -153,7 +153,7 @@ mod tests {
             let before = record.previous(place).unwrap();
             let Piece { start, course, joint, .. } = record.piece(before);
             assert_eq!(
-                (start, course.value(1.0), joint),
+                (start, course.polynomial.value(1.0), joint),
                 (degree as f64, start + 1.0, joints[degree % 3])
             );
             assert!(record.next(before).unwrap_or(record.end()) == place);

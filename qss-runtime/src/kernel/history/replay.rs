@@ -6,56 +6,14 @@ use super::record::{Joint, Place};
 use super::{Fold, History};
 use crate::kernel::{Gap, clock};
 use crate::math::dense::{Dense, MAX_DEGREE, ROWS, Scaled};
-use crate::math::{Scalar, poly};
+use crate::math::{Held, Scalar};
 use crate::model::Audience;
-use crate::storage::{Zeroed, zeroed};
+use crate::storage::Zeroed;
 
 /// The share of its tolerance by which an input may miss its history: under QSS, and if it shows whole pieces.
 const MISSED_SHARES: [f64; 2] = [0.25, 1.0 / 16.0];
 /// The series of a delay that varies has no last term. It is shown without those that measure what that drops.
 const MEASURING: usize = 2;
-
-/// A polynomial in a time that passes at some `rate` from `start` on.
-pub struct Shown {
-    start: f64,
-    rate: f64,
-    terms: [f64; ROWS],
-    degree: usize,
-}
-
-zeroed!([] Shown { start, rate, terms, degree });
-
-impl Shown {
-    pub(super) fn new(
-        start: f64,
-        Scaled { polynomial: Dense { terms, degree }, rate }: Scaled,
-    ) -> Self {
-        Self { start, rate, terms, degree }
-    }
-
-    #[inline]
-    pub fn value(&self, time: f64) -> f64 {
-        poly::value(&self.terms, self.degree + 1, (time - self.start) * self.rate)
-    }
-
-    /// The term of order `k` in its series about `time`, in units of `scale`.
-    pub fn term(&self, time: f64, scale: f64, k: usize) -> f64 {
-        let (s, terms) = (
-            (time - self.start) * self.rate,
-            self.terms[..=self.degree].iter().enumerate().skip(k),
-        );
-        let sum = terms
-            .rev()
-            .fold(0.0, |sum, (j, term)| term + sum * s * (j + 1) as f64 / (j + 1 - k) as f64);
-        (0..k).fold(sum, |term, _| term * scale * self.rate)
-    }
-
-    /// Its series about `time`, in units of `scale`.
-    pub fn series(&self, time: f64, scale: f64) -> Dense {
-        let polynomial = Dense { terms: self.terms, degree: self.degree };
-        polynomial.shifted((time - self.start) * self.rate).stretched(scale * self.rate)
-    }
-}
 
 /// How long an input can keep its polynomial. Each is a time, or infinity.
 #[derive(Clone, Copy)]
@@ -247,7 +205,7 @@ impl History {
         let most = if self.varies { MAX_DEGREE - MEASURING } else { MAX_DEGREE };
         course.polynomial.degree = course.polynomial.degree.min(terms - 1).min(most);
         course.polynomial.terms[course.polynomial.degree + 1..].fill(0.0);
-        (self.shown, self.fold) = (Shown::new(now, course), Fold::ZERO);
+        (self.shown, self.fold) = (Held::new(now, course), Fold::ZERO);
         if is_displaced { Joint::Jump } else { joint }
     }
 

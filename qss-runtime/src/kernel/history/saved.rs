@@ -1,11 +1,11 @@
 //! Histories as a snapshot has them.
 
 use super::record::{Joint, Piece, Place};
-use super::{History, Shown, constant};
+use super::{History, constant};
 use crate::kernel::snapshot::format;
 use crate::kernel::{Change, Gap, Integrator, Kernel, clock};
-use crate::math::Scalar;
 use crate::math::dense::{ROWS, Scaled};
+use crate::math::{Held, Scalar};
 use crate::model::{DelayId, Signal};
 
 impl History {
@@ -108,7 +108,7 @@ impl Kernel<'_> {
         for piece in past.into_iter().chain(pieces.iter().map(piece)) {
             history.record.put(history.record.end(), &piece?).map_err(|_| "fit in memory")?;
         }
-        (history.shown, history.recorded_at) = (Shown::new(now, Scaled::of(&[value])), f64::NAN);
+        (history.shown, history.recorded_at) = (Held::new(now, Scaled::of(&[value])), f64::NAN);
         self.show(integrator, id, Change::Course);
         Ok(())
     }
