@@ -175,11 +175,17 @@ impl Locator {
 
     /// The zero crossings. They read the states x, so they solve for algebraic unknowns by themselves.
     pub fn finish(mut self, model: &Model, g: &mut Graph, blocks: &[Block]) -> Vec<Crossing> {
+        let moves = |crossing: &Crossing| matches!(crossing.signal, Signal::Stair(_, argument) if g.depends(argument, Depends::STATE.and(Depends::ALGEBRAIC)));
+        let may_slide = Vec::from_iter(self.crossings.iter().map(moves));
         for crossing in &mut self.crossings {
             if let Signal::Stair(_, argument) = crossing.signal {
+                let is_mixed = |id: Id| matches!(g[id].op, Op::Mode(other) if may_slide[other.0]);
+                let has_mean =
+                    crossing.records() && g.reachable(&[argument]).into_iter().any(is_mixed);
                 let (guard, zero) = (g.weaken(crossing.guard, |g, test| !g.moves(test)), g.zero());
-                // A history has terms of a high order, and should be given them.
+                // A history has terms of a high order, and should be given them. And only the tape has the mean of a slide.
                 let is_on_tape = g.depends(argument, Depends::STATE.and(Depends::ALGEBRAIC))
+                    || has_mean
                     || model.reads_history(g, argument)
                     || (crossing.records() && g.depends(argument, Depends::FLOW));
                 crossing.written = is_on_tape.then(|| g.select(guard, argument, zero));

@@ -122,7 +122,13 @@ impl Deriver<'_> {
     /// An expression at the states x, with its unknowns solved for.
     fn at_states(&mut self, id: Id, form: Form) -> Id {
         let solved = self.system.solved(self.g, id, form);
-        self.expander(Reading::value()).value(solved)
+        let value = self.expander(Reading::value()).value(solved);
+        // A mean has no work to do unless it reads a mode.
+        self.g.rewrite(value, |g, _, node| {
+            let has_mode =
+                || g.reachable(&node.args).into_iter().any(|id| matches!(g[id].op, Op::Mode(_)));
+            (node.op == Op::Mean && !has_mode()).then(|| node.args[0])
+        })
     }
 
     /// How variables, unknowns and reductions are read at each order.
@@ -198,6 +204,9 @@ impl Deriver<'_> {
             None if self.g.is_condition(variable.value) => self.g.indicator(variable.value),
             None => variable.value,
         };
+        let is_mixed =
+            self.g.depends(value, Depends::CONTINUOUS) && !self.g.is_condition(variable.value);
+        let value = if is_mixed { self.g.make(Op::Mean, &[value], &[]) } else { value };
         let value = self.system.edges.respected(self.g, value, None);
         self.at_states(value, Form::Located)
     }

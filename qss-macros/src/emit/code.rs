@@ -148,7 +148,7 @@ impl Writer<'_, '_> {
     }
 
     fn args(&self, id: Id) -> &[Id] {
-        if self.is_hoisted(id) { &[] } else { &self.emitter.g[id].args }
+        if self.is_hoisted(id) || self.op(id) == Op::Mean { &[] } else { &self.emitter.g[id].args }
     }
 
     fn is_hoisted(&self, id: Id) -> bool {
@@ -395,6 +395,13 @@ impl Writer<'_, '_> {
             return quote!(__v.constant(#slot));
         }
         let (op, own) = (self.op(id), self.type_of(id));
+        if op == Op::Mean {
+            let (block, number) = (
+                self.emitter.block(self.emitter.g[id].args[0], Type::Wide),
+                if own == Type::Real { quote!(__T) } else { quote!(f64) },
+            );
+            return quote!(__v.mean(|__v| #block) as #number);
+        }
         if self.is_lazy(id) {
             return self.lazy_value(id);
         }

@@ -9,7 +9,7 @@ use super::dispatch::Dispatch;
 use super::integers::unsigned;
 use super::values::column;
 use crate::differentiate::pattern::Diagonals;
-use crate::ir::{Id, Int, Op, VarId};
+use crate::ir::{Int, VarId};
 use crate::syntax::Keyword;
 
 impl Emitter<'_> {
@@ -42,15 +42,8 @@ impl Emitter<'_> {
                 false => self.data.measured(quote!(#direct.room(#room))),
             };
         let may_slide = |crossing| self.may_slide(crossing);
-        // A history would have one side of a switch that slides, and not the mean of both.
-        let recorded = &self.system.signals[self.system.signals.len() - self.model.delays.len()..];
-        let is_sliding = |id: Id| matches!(self.g[id].op, Op::Mode(crossing) if may_slide(&self.system.crossings[crossing.0]));
-        let is_recorded = self.g.reachable(recorded).into_iter().any(is_sliding);
-        let sliding = if self.system.crossings.iter().any(may_slide) && !is_recorded {
-            quote!(One)
-        } else {
-            quote!(Empty)
-        };
+        let sliding =
+            if self.system.crossings.iter().any(may_slide) { quote!(One) } else { quote!(Empty) };
         // QSS takes five times as long to compile as all the rest, if each state has code of its own.
         let written = equations.len();
         let is_large = quote!(#states >= __rt::LARGE && #states > 2 * #written);

@@ -89,6 +89,22 @@ impl Emitter<'_> {
             arms.push((family, calls));
         }
         code.extend(function("readers_of_flow", "Flow", arms));
+        if self.system.crossings.iter().any(|crossing| self.may_slide(crossing)) {
+            let mut arms = Vec::new();
+            for ((block, derived), family) in
+                self.system.blocks.iter().zip(&self.derived.blocks).zip(self.layout.blocks.clone())
+            {
+                let slots =
+                    Vec::from_iter(block.unknowns.iter().map(|&unknown| self.slot_of(unknown)));
+                let calls = self.guarded(
+                    derived.inside,
+                    quote!(#(<__M as __rt::Structure>::readers_of_unknown(__v, #slots);)*),
+                );
+                let decode = family.decode(&block.indices);
+                arms.push((family, quote!(#decode #calls)));
+            }
+            code.extend(visitor("readers_of_block", "Block").emit(arms));
+        }
         self.items.structure.extend(code);
     }
 

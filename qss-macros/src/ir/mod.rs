@@ -81,6 +81,7 @@ pub enum Source {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Edge {
     On,
+    Sliding,
     Unjudged,
 }
 
@@ -187,6 +188,8 @@ pub enum Op {
     Mode(CrossingId),
     /// Whether the signal of a zero crossing is there.
     Edge(CrossingId, Edge),
+    /// The mean of its argument over the sides of the switches that slide.
+    Mean,
     /// A reduction, and what its terms depend on.
     Reduction(ReductionId, Depends),
     /// The polynomial that the runtime keeps of a flow.

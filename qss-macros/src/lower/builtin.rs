@@ -17,7 +17,10 @@ impl Lowerer<'_> {
         let key = name.to_string();
         match (key.as_str(), arguments) {
             ("interp", _) => return self.interp(expr, arguments),
-            ("der", [target]) => return self.rate(target),
+            ("der", [target]) => {
+                let rate = self.rate(target);
+                return self.averaged(rate);
+            }
             ("delay", [value, time]) => return self.delay(expr, [value, time], None),
             ("delay", [value, time, before]) => {
                 return self.delay(expr, [value, time], Some(before));

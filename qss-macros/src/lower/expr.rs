@@ -5,7 +5,7 @@ use proc_macro2::TokenStream;
 use super::divisor::{Part, without_false_zeros};
 use super::{Global, Lowerer, MAX_DEPTH, Scope};
 use crate::diagnostic::{counted, nearest};
-use crate::ir::{Among, Depends, Id, IntOp, Op, Relation, RustId, Stair, Tracking, VarId};
+use crate::ir::{Among, Depends, Id, IntOp, Kind, Op, Relation, RustId, Stair, Tracking, VarId};
 use crate::model::{Access, Element, RustPath};
 use crate::syntax::{self, Expr, Form, Keyword, Name, Operator, text};
 use crate::vocabulary;
@@ -277,14 +277,34 @@ impl Lowerer<'_> {
         self.graph.make(Op::Rust { id, effects: is_call && self.scope.effects }, &args, &[])
     }
 
+    /// A `let`, an unknown or a `der` as it is read here. A handler gets its mean during a slide.
+    pub(super) fn averaged(&mut self, value: Id) -> Id {
+        let g = &mut self.graph;
+        let may_switch = |id: Id| match g[id].op {
+            Op::Compare(_, tracking) | Op::Stair(_, tracking) => {
+                tracking != Tracking::Direct && g[id].args.iter().any(|&arg| g.moves(arg))
+            }
+            op => matches!(op, Op::Variable(Kind::Algebraic, _) | Op::Rate(_)),
+        };
+        match self.scope.in_handler
+            && !g.is_condition(value)
+            && g.reachable(&[value]).into_iter().any(may_switch)
+        {
+            true => g.make(Op::Mean, &[value], &[]),
+            false => value,
+        }
+    }
+
     fn named(&mut self, expr: &Expr, name: &Name, subscripts: &[Expr]) -> Id {
         let key = text(name);
         let (local, global) = (self.local(name), self.global(name));
         let is_word = local.is_none() && matches!(global, None | Some(Global::Mode));
         let scalar = match (local.or_else(|| is_word.then(|| self.mode(name)).flatten()), global) {
+            (Some(value), _) if self.graph.names.contains_key(&value) => self.averaged(value),
             (Some(value), _) => value,
             (None, Some(Global::Variable(var, variable))) => {
-                return self.variable(expr, name, var, variable, subscripts);
+                let value = self.variable(expr, name, var, variable, subscripts);
+                return self.averaged(value);
             }
             (None, Some(Global::Size(item))) => match self.size(item, name) {
                 Some(size) => self.graph.make(Op::Integer, &[], &[size]),

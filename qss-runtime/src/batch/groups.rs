@@ -4,6 +4,7 @@ use super::units::{Batch, Tally};
 use super::{Divisible, Part};
 use crate::integrate::groups::group::{GroupMut, GroupRef, Progress};
 use crate::integrate::groups::{Family, GroupId, Groups};
+use crate::math::Held;
 use crate::model::Model;
 use crate::storage::Zeroed;
 
@@ -11,6 +12,8 @@ pub struct GroupPart<'a> {
     groups: &'a mut [Progress],
     numbers: &'a mut [f64],
     ends: &'a mut [f64],
+    /// The shares of the surfaces, and how many each unit has.
+    shares: (&'a mut [Held], usize),
 }
 
 impl<M: Model, F: Family> Divisible<M> for Groups<M, F> {
@@ -27,7 +30,16 @@ impl<M: Model, F: Family> Divisible<M> for Groups<M, F> {
 
     fn part(&mut self, _: usize) -> GroupPart<'_> {
         let numbers = self.numbers.as_mut().as_flattened_mut();
-        GroupPart { groups: &mut self.groups.entries, numbers, ends: self.groups.queue.times_mut() }
+        let shares = match self.shares.as_mut() {
+            [shares] => (shares.as_mut(), Self::LAYOUT.signal_count()),
+            _ => Default::default(),
+        };
+        GroupPart {
+            groups: &mut self.groups.entries,
+            numbers,
+            ends: self.groups.queue.times_mut(),
+            shares,
+        }
     }
 
     fn rejoin(&mut self) {
@@ -59,6 +71,11 @@ impl<U: Model, F: Family> Part<Groups<U, F>> for GroupPart<'_> {
         let own = GroupRef::of(self.groups, self.numbers, unit.len(), GroupId(at));
         unit.group_mut(GroupId(0)).copy_from(&own);
         unit.forget_tape();
+        if let ([shares], (all, each)) = (unit.shares.as_mut(), &self.shares)
+            && own.progress.counts.sliding > 0
+        {
+            shares.as_mut()[..*each].copy_from_slice(&all[at * each..][..*each]);
+        }
     }
 
     #[inline(always)]
@@ -66,6 +83,11 @@ impl<U: Model, F: Family> Part<Groups<U, F>> for GroupPart<'_> {
         GroupMut::of(self.groups, self.numbers, unit.len(), GroupId(at))
             .copy_from(&unit.group(GroupId(0)));
         self.ends[at] = unit.groups.queue.get(0);
+        if let ([shares], (all, each)) = (unit.shares.as_ref(), &mut self.shares)
+            && self.groups[at].counts.sliding > 0
+        {
+            all[at * *each..][..*each].copy_from_slice(&shares.as_ref()[..*each]);
+        }
     }
 
     #[cfg(feature = "parallel")]
@@ -75,6 +97,10 @@ impl<U: Model, F: Family> Part<Groups<U, F>> for GroupPart<'_> {
             groups: self.groups.split_off_mut(at..).unwrap_or_default(),
             numbers: self.numbers.split_off_mut(at * each..).unwrap_or_default(),
             ends: self.ends.split_off_mut(at..).unwrap_or_default(),
+            shares: (
+                self.shares.0.split_off_mut(at * self.shares.1..).unwrap_or_default(),
+                self.shares.1,
+            ),
         }
     }
 }

@@ -4,8 +4,8 @@
 //! readers, so each of its functions is compiled once, whatever the method.
 
 use crate::kernel::{
-    Cause, Change, Dependent, Erased, Host, Input, Integrator, Kernel, Logic, Moment, Side, States,
-    Variable, ZeroCrossing,
+    Cause, Change, Dependent, Erased, Host, Input, Integrator, Kernel, Logic, Mixing, Moment, Side,
+    States, Variable, ZeroCrossing,
 };
 use crate::math::Scalar;
 use crate::model::{
@@ -23,9 +23,12 @@ pub struct Compiled<M: Model> {
 owner!([M: Model] Compiled<M> { data });
 
 impl<M: Model> Compiled<M> {
+    /// Whether a switch could slide.
+    pub const SLIDES: bool = <M::Group as Tape>::IfSliding::MOST > 0;
+
     #[inline(always)]
     pub fn at<'a, S: ?Sized>(&'a self, moment: &'a Moment<'a, S>) -> Reader<'a, M, S> {
-        Reader { data: &self.data, at: moment }
+        Reader { data: &self.data, at: moment, mixing: Mixing::default() }
     }
 
     #[inline(always)]
@@ -39,11 +42,7 @@ impl<M: Model> Compiled<M> {
     /// The mode of a zero crossing on a side, in a model that may have no sides.
     #[inline(always)]
     pub fn mode(crossing: &ZeroCrossing, side: Side) -> f64 {
-        if const { <M::Group as Tape>::IfSliding::MOST > 0 } {
-            crossing.mode_on(side)
-        } else {
-            crossing.mode
-        }
+        if const { Self::SLIDES } { crossing.mode_on(side) } else { crossing.mode }
     }
 }
 
@@ -72,7 +71,7 @@ impl<M: Model> Logic for Compiled<M> {
     }
 
     fn handle(&self, kernel: &mut Kernel, integrator: &mut dyn Integrator, id: EventId) {
-        M::handler(&mut Writer(&mut self.with(&mut kernel.with(integrator))), id);
+        M::handler(&mut Writer::new(&mut self.with(&mut kernel.with(integrator))), id);
     }
     fn postponement(
         &self,
@@ -80,7 +79,7 @@ impl<M: Model> Logic for Compiled<M> {
         integrator: &mut dyn Integrator,
         id: EventId,
     ) -> (CrossingId, f64) {
-        M::postponement(&Writer(&mut self.with(&mut kernel.with(integrator))), id)
+        M::postponement(&Writer::new(&mut self.with(&mut kernel.with(integrator))), id)
     }
     fn mark(&self, host: &mut Erased, side: Side, variable: Variable, change: Change) {
         mark::<M>(&mut self.with(host), side, variable, change);
@@ -180,7 +179,7 @@ pub(crate) use kernel_view;
 
 /// The rest of them, given a way to the [`States`].
 macro_rules! states_view {
-    (|$view:ident| $states:expr, $frame:expr) => {
+    (|$view:ident| $states:expr, $frame:expr, $mixing:expr, $side:expr) => {
         const ORDER: usize = MAX_ORDER;
 
         #[inline(always)]
@@ -201,7 +200,20 @@ macro_rules! states_view {
         }
         #[inline]
         fn edge(&$view, id: CrossingId) -> Edge {
+            if const { Compiled::<M>::SLIDES } && $mixing.spans(&$frame, id) {
+                return Edge::Sliding;
+            }
             $frame.edge(id, M::Partials::MOST > 0 && $states.has_stale_reductions())
+        }
+        #[inline(always)]
+        fn mode(&$view, id: CrossingId) -> f64 {
+            let is_mixed = const { Compiled::<M>::SLIDES } && $mixing.spans(&$frame, id);
+            let side = if is_mixed { $mixing.side(&$frame, &$states, id) } else { $side };
+            Compiled::<M>::mode(&$frame.crossings[id.0], side)
+        }
+        #[inline]
+        fn mean(&$view, read: impl Fn(&Self) -> f64) -> f64 {
+            if const { Compiled::<M>::SLIDES } { $mixing.mean(&|| read($view)) } else { read($view) }
         }
     };
 }
@@ -215,6 +227,7 @@ fn narrowed<T: Scalar>([a, b, c, d]: [f64; MAX_ORDER + 1]) -> [T; MAX_ORDER + 1]
 pub struct Reader<'a, M: Model, S: ?Sized = dyn States + 'a> {
     data: &'a M::Data,
     pub at: &'a Moment<'a, S>,
+    mixing: Mixing,
 }
 
 impl<M: Model, S: States + ?Sized> Reader<'_, M, S> {
@@ -228,20 +241,16 @@ impl<M: Model, S: States + ?Sized> Reader<'_, M, S> {
 
 impl<M: Model, S: States + ?Sized> View<M> for Reader<'_, M, S> {
     kernel_view!(|self| self.data, self.at.frame, self.at.frame);
-    states_view!(|self| self.at.states, self.at.frame);
+    states_view!(|self| self.at.states, self.at.frame, self.mixing, self.at.side);
 
     #[inline(always)]
     fn time(&self) -> f64 {
         self.at.time
     }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        Compiled::<M>::mode(&self.at.frame.crossings[id.0], self.at.side)
-    }
 }
 
 /// How handlers and the set-up read and write a run.
-pub(super) struct Writer<'a, A>(pub &'a mut A);
+pub(super) struct Writer<'a, A>(&'a mut A, Mixing);
 
 /// What keeps a variable from taking a `value`, if anything.
 #[inline(always)]
@@ -254,7 +263,12 @@ pub fn flaw_of<M: Model>(data: &M::Data, kind: Kind, slot: usize, value: f64) ->
     (named > 0 && (value as usize).min(named - 1) as f64 != value).then_some(Cause::Unnamed)
 }
 
-impl<A> Writer<'_, A> {
+impl<'a, A> Writer<'a, A> {
+    #[inline(always)]
+    pub fn new(run: &'a mut A) -> Self {
+        Self(run, Mixing::default())
+    }
+
     /// Whether `value` can be stored. If not, that is a fault.
     #[inline]
     fn accepts<M: Model>(&mut self, kind: Kind, slot: usize, value: f64) -> bool
@@ -271,15 +285,11 @@ impl<A> Writer<'_, A> {
 
 impl<M: Model, A: Access<M>> View<M> for Writer<'_, A> {
     kernel_view!(|self| self.0.data(), self.0.host().frame(), self.0.host().frame());
-    states_view!(|self| self.0.host().states(), self.0.host().frame());
+    states_view!(|self| self.0.host().states(), self.0.host().frame(), self.1, Side::On);
 
     #[inline(always)]
     fn time(&self) -> f64 {
         self.0.host().now()
-    }
-    #[inline(always)]
-    fn mode(&self, id: CrossingId) -> f64 {
-        self.0.host().frame().crossings[id.0].mode
     }
 }
 

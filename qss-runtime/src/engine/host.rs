@@ -77,7 +77,7 @@ impl<M: Model, I: Integration<M>> Host for Engine<M, I> {
     }
     #[inline(always)]
     fn handle(&mut self, id: EventId) {
-        M::handler(&mut Writer(self), id);
+        M::handler(&mut Writer::new(self), id);
     }
     #[inline(always)]
     fn mark_on(&mut self, side: Side, variable: Variable, change: Change) {

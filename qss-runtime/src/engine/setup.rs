@@ -43,7 +43,7 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
         }
         let mut outcome = Ok(());
         I::lend(self, &mut |kernel, integrator| {
-            outcome = model.setup(&mut Writer(&mut logic.with(&mut kernel.with(integrator))));
+            outcome = model.setup(&mut Writer::new(&mut logic.with(&mut kernel.with(integrator))));
             false
         });
         outcome.map_err(Error::refused).and(self.check())

@@ -9,7 +9,7 @@ pub struct Account {
     pub series: u64,
     pub explicit: u64,
     pub implicit: u64,
-    /// Those among the series that followed a sliding switch.
+    /// Those among them that followed a sliding switch.
     pub sliding: u64,
     /// Whether a stiff model is stepped by series for want of the feature `sparse`.
     pub lacks_sparse: bool,

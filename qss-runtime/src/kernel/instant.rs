@@ -2,7 +2,7 @@
 
 use super::crossing::{Leaders, Turning};
 use super::rounds::Reading;
-use super::{Cause, Change, Due, Gap, Host, Integrator, Kernel, Role, Variable};
+use super::{Cause, Change, Due, Gap, Host, Integrator, Kernel, Variable};
 use crate::model::{AlgebraicId, CrossingId, EventId, Kind, Signal, StateId};
 
 /// What one transition was.
@@ -141,10 +141,7 @@ fn give_way(host: &mut impl Host, id: CrossingId) -> bool {
 fn serve(host: &mut impl Host, id: CrossingId) {
     let (now, crossing) = (host.now(), &host.frame().crossings[id.0]);
     if host.features().pins && crossing.due != Due::Release {
-        // To cross and turn back is the cheap way to find a slide, but would fire the events on its surface.
-        let may_slide = crossing.due.passes_edge()
-            && crossing.is_switch()
-            && (crossing.chatters(now) || crossing.role == Role::WatchedSwitch);
+        let may_slide = crossing.may_slide(now);
         if crossing.is_pinned()
             || (may_slide && host.erased(|kernel, integrator| integrator.pins(kernel, id, None)))
         {

@@ -1,6 +1,6 @@
 //! What the kernel asks of an integrator.
 
-use super::{Accuracy, Kernel};
+use super::{Accuracy, Kernel, Share};
 use crate::model::{
     AlgebraicId, BlockId, CrossingId, FlowId, MAX_ORDER, PartialId, Reduction, Signal, StateId,
 };
@@ -18,6 +18,10 @@ pub trait States {
     fn reduction(&self, id: PartialId, time: f64) -> Reduction;
     /// Whether the terms of a long sum have changed since then.
     fn has_stale_reductions(&self) -> bool;
+    /// The share of the `surface` that a zero crossing is pinned to. An integrator that pins none has none.
+    fn share(&self, _id: CrossingId, _surface: u32, _time: f64) -> Option<Share> {
+        None
+    }
 }
 
 /// The states during an instant. The integrator notes what changes, and renews its polynomials afterwards.
@@ -90,5 +94,8 @@ impl<S: States + ?Sized> States for &S {
     #[inline(always)]
     fn has_stale_reductions(&self) -> bool {
         S::has_stale_reductions(self)
+    }
+    fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {
+        S::share(self, id, surface, time)
     }
 }

@@ -193,6 +193,11 @@ pub trait View<M: Structure> {
         let _ = id;
         Edge::Off
     }
+    /// The mean of what `read` gives, over the sides of the switches that slide.
+    #[inline]
+    fn mean(&self, read: impl Fn(&Self) -> f64) -> f64 {
+        read(self)
+    }
 }
 
 /// Where a signal is at one instant.
@@ -202,6 +207,8 @@ pub enum Edge {
     On,
     /// Inside a cell.
     Off,
+    /// It slides along one, and a [mean](View::mean) is being taken. Its mode is that of a side.
+    Sliding,
     /// Not known yet, because something that it reads has just been written.
     Unjudged,
 }

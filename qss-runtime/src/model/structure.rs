@@ -108,6 +108,8 @@ pub trait Structure: Sized + 'static {
     fn readers_of_discrete<R: Readers<Self>>(readers: &mut R, id: DiscreteId) {}
     /// Tells of the readers of an algebraic unknown's polynomial.
     fn readers_of_unknown<R: Readers<Self>>(readers: &mut R, id: AlgebraicId) {}
+    /// Tells of the readers of all unknowns of a block, if a switch could slide.
+    fn readers_of_block<R: Readers<Self>>(readers: &mut R, id: BlockId) {}
     /// Tells of the readers of a flow.
     fn readers_of_flow<R: Readers<Self>>(readers: &mut R, id: FlowId) {}
     /// Tells of the readers of a reduction.

@@ -8,7 +8,7 @@
 use super::control::{APPROACH, Workspace};
 use super::group::{Past, Phase, Step};
 use super::singular::Trouble;
-use super::system::{END_ROW, Field, NUDGED_ROW, Passes, Request};
+use super::system::{END_ROW, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::{Gap, Symptom};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::Block;
@@ -160,12 +160,17 @@ impl Workspace<'_, 1> {
 
     /// Evaluates the tape about one tolerance away from the start, and a moment later.
     pub(super) fn nudge(&mut self, source: &Field) {
+        self.nudge_on(source, Sides::NEAR);
+    }
+
+    /// The same on some `sides` of the sliding surfaces.
+    pub(super) fn nudge_on(&mut self, source: &Field, sides: Sides) {
         for at in 0..self.len() {
             let value = Block([self.states[at]]);
             (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
         }
         let time = self.start + Gap::Fleeting.at(self.now());
-        self.evaluate_from_guesses(source, time.0[0], NUDGED_ROW, None);
+        self.evaluate_whole(source, NUDGED_ROW, &Request { time, sides, ..self.request(0..1) });
     }
 
     /// Whether a divisor is as near to zero as the rounding of the states lets it come.
@@ -191,10 +196,17 @@ impl Workspace<'_, 1> {
         row: usize,
         spoiled: Option<usize>,
     ) {
+        self.evaluate_whole(
+            source,
+            row,
+            &Request { time: Block([time]), spoiled, ..self.request(0..1) },
+        );
+    }
+
+    fn evaluate_whole(&mut self, source: &Field, row: usize, request: &Request<1>) {
         let (unknowns, first) = (self.unknowns(), row * self.tape().width);
         self.tape[first..][unknowns.clone()].copy_from_slice(&self.guesses[..unknowns.len()]);
-        let request =
-            Request { time: Block([time]), is_whole: true, spoiled, ..self.request(0..1) };
+        let request = Request { is_whole: true, ..request.clone() };
         source.evaluate(self.probe, &mut self.tape[first..], &request);
         self.passes = self.passes + 1.0;
     }

@@ -3,16 +3,17 @@
 use super::control::Workspace;
 use super::passes::{Source, Steady};
 use super::system::{
-    Entry, Field, PROBE_ROWS, Passes, Request, Sides, System, TAPE_ROWS, Tolerances,
+    Entry, Field, PROBE_ROWS, Passes, Request, Sides, Switches, System, TAPE_ROWS, Tolerances,
 };
 use crate::engine::Compiled;
 use crate::kernel::history::History;
-use crate::kernel::{Frame, Input};
+use crate::kernel::{Dependent, Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, vectors};
 use crate::model::{
-    ConstantId, CrossingId, DiscreteId, InputId, Layout, Model, Pattern, Structure, Tape, UnitSlot,
+    BlockId, ConstantId, CrossingId, DiscreteId, FlowId, InputId, Layout, Model, PartialId,
+    Pattern, Readers, StateId, Structure, Tape, Tree, UnitSlot,
 };
 use crate::storage::{Size, Zeroed};
 
@@ -144,6 +145,79 @@ impl<M: Model> System for Compiled<M> {
         entry: Entry,
     ) {
         self.source(frame).jacobian(values, tape, request, entry);
+    }
+
+    fn switches(&self) -> Option<&dyn Switches> {
+        if const { Self::SLIDES } { Some(self) } else { None }
+    }
+}
+
+impl<M: Model> Switches for Compiled<M> {
+    fn readers(
+        &self,
+        frame: &Frame,
+        of: Dependent,
+        sides: Sides,
+        reader: &mut dyn FnMut(Dependent),
+    ) {
+        let readers =
+            &mut Teller { within: Within::<M> { data: &self.data, frame: *frame }, sides, reader };
+        match of {
+            Dependent::Signal(id) => M::Group::readers_of_mode(readers, id),
+            Dependent::Flow(id) => M::Group::readers_of_flow(readers, id),
+            Dependent::Block(id) => M::Group::readers_of_block(readers, id),
+            Dependent::Partial(id) => {
+                if let Some(tree) = Tree::holding(M::Group::reductions(&self.data), id.0) {
+                    M::Group::readers_of_reduction(readers, PartialId(tree.root));
+                }
+            }
+            Dependent::State(_) => {}
+        }
+    }
+
+    fn gradient(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        slot: usize,
+        entry: &mut dyn FnMut(usize, f64),
+    ) {
+        self.source(frame).gradient(point, request, CrossingId(slot), entry);
+    }
+}
+
+/// Passes on the readers that generated code tells of.
+struct Teller<'a, M: Model> {
+    within: Within<'a, M>,
+    sides: Sides<'a>,
+    reader: &'a mut dyn FnMut(Dependent),
+}
+
+impl<M: Model> Readers<M::Group> for Teller<'_, M> {
+    fn data(&self) -> &M::Data {
+        self.within.data
+    }
+    fn unit(&self) -> usize {
+        self.within.frame.unit
+    }
+    fn mode(&self, id: CrossingId) -> f64 {
+        self.within.mode(id, 0, self.sides)
+    }
+    fn state(&mut self, id: StateId) {
+        (self.reader)(Dependent::State(id));
+    }
+    fn block(&mut self, id: BlockId) {
+        (self.reader)(Dependent::Block(id));
+    }
+    fn partial(&mut self, id: PartialId) {
+        (self.reader)(Dependent::Partial(id));
+    }
+    fn flow(&mut self, id: FlowId) {
+        (self.reader)(Dependent::Flow(id));
+    }
+    fn crossing(&mut self, id: CrossingId) {
+        (self.reader)(Dependent::Signal(id));
     }
 }
 

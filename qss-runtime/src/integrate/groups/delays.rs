@@ -65,7 +65,10 @@ fn record(driver: &mut Driver, kernel: &mut Kernel, id: CrossingId, curve: &Curv
             .1;
     };
     let mut polynomial = along.tape.polynomial(traced.column(), along.degree);
-    polynomial.terms[0] = curve.value();
+    // During a slide, only the tape has the mean.
+    if !driver.slides(kernel, GROUP) {
+        polynomial.terms[0] = curve.value();
+    }
     let size = curve
         .value()
         .abs()

@@ -12,8 +12,8 @@ use crate::engine::{Compiled, Engine, Integration, Work};
 use crate::kernel::{
     Account, Action, Change, Dependent, Host, Integrator, Kernel, Polynomials, States, Usage,
 };
-use crate::math::Scalar;
 use crate::math::dense::ROWS;
+use crate::math::{Held, Scalar};
 use crate::model::{CrossingId, Layout, MAX_ORDER, Model, Signal, StateId, Structure, Tape};
 use crate::storage::{Each, Size, Timetable, Zeroed, owner};
 
@@ -30,10 +30,11 @@ pub struct Groups<M: Model, F: Family> {
     limited: Each<<M::Group as Structure>::States, u64>,
     steppers: F::Steppers<M::Group>,
     sliding: sliding::Memory<M::Group>,
+    pub shares: Each<<M::Group as Tape>::IfSliding, Each<M::Crossings, Held>>,
 }
 
 owner!([M: Model, F: Family] Groups<M, F> {
-    system, common, groups, numbers, tape, probe, guesses, reductions, limited, steppers, sliding,
+    system, common, groups, numbers, tape, probe, guesses, reductions, limited, steppers, sliding, shares,
 });
 
 pub(crate) type GroupEngine<M, F> = Engine<M, Groups<M, F>>;
@@ -108,6 +109,7 @@ impl<M: Model, F: Family> Groups<M, F> {
             limited: self.limited.as_mut(),
             steppers: &mut self.steppers,
             sliding: &mut self.sliding,
+            shares: self.shares.as_mut().first_mut().map_or(&mut [], AsMut::as_mut),
         }
     }
 
@@ -220,7 +222,11 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
     #[inline(always)]
     fn states(&self) -> impl States {
         Trajectories {
-            unknowns: M::Group::layout(&self.system.data).unknowns,
+            layout: M::Group::layout(&self.system.data),
+            crossings: CrossingSlots(
+                M::STEPS_BY_UNIT.then_some(M::units(&self.system.data).crossings),
+            ),
+            shares: self.shares.as_ref().first().map_or(&[], AsRef::as_ref),
             groups: &self.groups.entries,
             len: self.len(),
             numbers: self.numbers.as_ref().as_flattened(),

@@ -10,7 +10,7 @@
 //! | The same with care | `careful`, `singular`, `bridge` | Near a singular point, or where the series says nothing |
 //! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
-//! | A series of a mix of two systems | `sliding` | While a switch is pinned |
+//! | Any of those on a mix of systems | `sliding` | While switches are pinned |
 //!
 //! `delays` looks histories up before each of those, and may end it sooner.
 //!
@@ -58,7 +58,8 @@ use states::{Trajectories, locate};
 use stepper::Steppers;
 use system::System;
 
-use crate::kernel::{Accuracy, Change, Dependent, Integrator, Kernel, States};
+use crate::kernel::{Accuracy, Change, Dependent, Integrator, Kernel, Share, States};
+use crate::math::Held;
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, Rows};
 use crate::model::{
     AlgebraicId, CrossingId, Extent, FlowId, Layout, MAX_ORDER, PartialId, Reduction, Signal,
@@ -135,6 +136,8 @@ pub struct Driver<'a> {
     limited: &'a mut [u64],
     steppers: &'a mut dyn Steppers,
     sliding: &'a mut dyn sliding::Lender,
+    /// Those of the sliding surfaces of all groups.
+    shares: &'a mut [Held],
 }
 
 impl Driver<'_> {
@@ -152,6 +155,7 @@ impl Driver<'_> {
             limited: self.limited,
             steppers: self.steppers,
             sliding: self.sliding,
+            shares: self.shares,
             system: self.system,
             profile: self.profile,
             layout: self.layout,
@@ -185,7 +189,9 @@ impl Driver<'_> {
     #[inline(always)]
     fn trajectories(&self) -> Trajectories<'_> {
         Trajectories {
-            unknowns: self.layout.unknowns,
+            layout: *self.layout,
+            crossings: self.crossings,
+            shares: self.shares,
             groups: &self.groups.entries,
             len: self.len,
             numbers: self.numbers,
@@ -232,6 +238,10 @@ impl States for Driver<'_> {
     }
     fn has_stale_reductions(&self) -> bool {
         self.reductions.has_stale()
+    }
+
+    fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {
+        self.trajectories().share(id, surface, time)
     }
 }
 

@@ -158,6 +158,19 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         }
     }
 
+    /// See [`Switches::gradient`](super::system::Switches::gradient).
+    #[inline(always)]
+    pub fn gradient(
+        &self,
+        [values, tape]: [&[f64]; 2],
+        request: &Request<1>,
+        id: CrossingId,
+        entry: &mut dyn FnMut(usize, f64),
+    ) {
+        let point = Origin { source: self, request, values, tape, lane: 0 };
+        G::signal_gradient(&point, id, |state, weight| entry(state.0, weight.wide()));
+    }
+
     /// Fills the first `N` rows, which are at most eight, with a copy of the code for each.
     #[inline(always)]
     pub fn fill_first<const N: usize, const L: usize>(

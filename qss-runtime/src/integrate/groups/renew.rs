@@ -101,23 +101,18 @@ pub trait Renewer: Sized {
         if let Some(code) = driver.profile.delays {
             (code.look_up)(&mut driver, &mut kernel, false);
         }
-        let (policy, progress) = (driver.profile.policy, &driver.groups[id]);
         let has_begun = if driver.slides(&kernel, id) {
-            self.driven(|driver, kernel| driver.renew_sliding(kernel, id));
+            self.driven(|driver, kernel| driver.renew_sliding(kernel, id, occasion));
             return true;
-        } else if policy == Policy::Implicit && !kernel.run.clock.has_started && id.0 == 0 {
+        } else if driver.profile.policy == Policy::Implicit
+            && !kernel.run.clock.has_started
+            && id.0 == 0
+        {
             self.driven(|driver, kernel| driver.check_matrix(kernel, id));
             false
-        } else if occasion != Occasion::Step || progress.past.phase == Phase::Bridge {
-            false
         } else {
-            let (steps, race) = (progress.counts.steps, &driver.common.race);
-            // An explicit stepper gives way by itself when the group turns stiff.
-            let is_racing =
-                driver.profile.races && !progress.choice.is_stiff && !progress.choice.is_held;
-            let may_be_stiff =
-                progress.choice.series_ahead(policy, steps) == 0 && !(is_racing && race.is_led());
-            let may_be_explicit = is_racing && race.is_due(steps);
+            let [may_be_stiff, may_be_explicit] =
+                driver.steppers_due(id, occasion, driver.profile.policy);
             (may_be_stiff || may_be_explicit)
                 && self.driven(|driver, kernel| {
                     (may_be_stiff && driver.renew_implicitly(kernel, id))
@@ -220,6 +215,28 @@ impl Driver<'_> {
         }
     }
 
+    /// Whether the next step of a group may be an implicit one, and whether it may be an explicit one.
+    #[inline(always)]
+    pub(super) fn steppers_due(
+        &self,
+        id: GroupId,
+        occasion: Occasion,
+        policy: Policy,
+    ) -> [bool; 2] {
+        let (progress, race) = (&self.groups[id], &self.common.race);
+        if occasion != Occasion::Step || progress.past.phase == Phase::Bridge {
+            return [false; 2];
+        }
+        // An explicit stepper gives way by itself when the group turns stiff.
+        let (steps, is_racing) = (
+            progress.counts.steps,
+            self.profile.races && !progress.choice.is_stiff && !progress.choice.is_held,
+        );
+        let may_be_stiff =
+            progress.choice.series_ahead(policy, steps) == 0 && !(is_racing && race.is_led());
+        [may_be_stiff, is_racing && race.is_due(steps)]
+    }
+
     /// Returns the end of the step.
     #[inline(always)]
     fn begin_step(&mut self, id: GroupId, degree: usize, step: Option<Step>) -> f64 {
@@ -273,7 +290,9 @@ impl Driver<'_> {
     pub(super) fn expand_again(&mut self, kernel: &mut Kernel, id: GroupId) {
         let (span, stats) = (self.groups[id].span, kernel.run.stats);
         let (degree, step) = match self.profile.sliding.filter(|_| self.slides(kernel, id)) {
-            Some(code) => (self.common.degree, (code.step)(self, kernel, id, false).ok()),
+            Some(code) => {
+                (self.common.degree, (code.step)(self, kernel, id, None).ok().map(|(_, step)| step))
+            }
             None => {
                 let (degree, step) = self.plain_series(kernel, id, Driven::plain_step);
                 (degree, step.or_else(|| self.careful_series(kernel, id)))
@@ -287,12 +306,12 @@ impl Driver<'_> {
     }
 
     #[inline(never)]
-    fn renew_sliding(&mut self, kernel: &mut Kernel, id: GroupId) {
+    fn renew_sliding(&mut self, kernel: &mut Kernel, id: GroupId, occasion: Occasion) {
         let Some(code) = self.profile.sliding else { return };
-        let step = (code.step)(self, kernel, id, true);
+        let step = (code.step)(self, kernel, id, Some(occasion));
         self.groups[id].counts.sliding += u64::from(step.is_ok());
-        self.begin_step(id, self.common.degree, step.ok());
-        signals::plan_group(&mut Driven { driver: self, kernel }, id, &[]);
+        let chosen = step.map_or((self.common.degree, None), |(degree, step)| (degree, Some(step)));
+        Driven { driver: self, kernel }.take_series(id, occasion, chosen, &[]);
         if let Err(switch) = step {
             kernel.crossings[switch].due = Due::Release;
             kernel.crossings.queue.set(switch.0, kernel.now());

@@ -19,6 +19,23 @@ impl CrossingSlots<'_> {
     pub fn of(self, group: GroupId, slot: usize) -> CrossingId {
         CrossingId(self.0.map_or(slot, |slots| slots[slot].of_unit(group.0)))
     }
+
+    /// See [`Driver::signal_of`]. There are some `groups`.
+    #[inline(always)]
+    pub fn signal_of<'l>(
+        self,
+        layout: &Layout<'l>,
+        groups: usize,
+        id: CrossingId,
+    ) -> Option<(GroupId, Traced<'l>)> {
+        let Some(slots) = self.0 else {
+            return Some((GroupId(0), layout.traced_at(id.0)?));
+        };
+        layout.signals.iter().find_map(|signals| {
+            let unit = id.0.wrapping_sub(slots[signals.first].first);
+            (unit < groups).then_some((GroupId(unit), Traced { signals, slot: signals.first }))
+        })
+    }
 }
 
 /// A zero crossing whose signal is on the tape.
@@ -46,6 +63,17 @@ impl<'a> Layout<'a> {
         self.signals.iter().flat_map(of_array)
     }
 
+    /// The number of signals on the tape, which are its last columns.
+    #[inline(always)]
+    pub(crate) fn signal_count(&self) -> usize {
+        self.signals.first().map_or(0, |first| self.width - first.column)
+    }
+
+    /// Where the share is kept of the surface that the signal in a `column` of a group leads.
+    pub(super) fn share_slot(&self, group: GroupId, column: usize) -> usize {
+        (group.0 + 1) * self.signal_count() + column - self.width
+    }
+
     /// The one in a slot.
     #[inline(always)]
     pub(super) fn traced_at(&self, slot: usize) -> Option<Traced<'a>> {
@@ -64,14 +92,7 @@ impl<'a> Driver<'a> {
     /// The group of a zero crossing and its place there, if its signal is on the tape.
     #[inline(always)]
     pub(super) fn signal_of(&self, id: CrossingId) -> Option<(GroupId, Traced<'a>)> {
-        let Some(slots) = self.crossings.0 else {
-            return Some((GroupId(0), self.layout.traced_at(id.0)?));
-        };
-        self.layout.signals.iter().find_map(|signals| {
-            let unit = id.0.wrapping_sub(slots[signals.first].first);
-            (unit < self.groups.entries.len())
-                .then_some((GroupId(unit), Traced { signals, slot: signals.first }))
-        })
+        self.crossings.signal_of(self.layout, self.groups.entries.len(), id)
     }
 
     /// The zero crossing that has a slot in a group.
@@ -188,12 +209,17 @@ impl<'a> Driver<'a> {
         let is_new = self.groups[group].phase == Phase::Sampled;
         if is_new || self.common.expanded != group.0 {
             self.interrupt(group, kernel.now());
-            let (mut point, ..) = self.point(kernel, group);
-            point.workspace.expand_orders(&point.field, 0..2);
-            let (rate, cells, passes) =
-                (1.0 / point.workspace.scale.0[0], point.cells(), f64::from(is_new));
-            self.groups[group].take_tangent(rate);
-            self.count(kernel, passes, (1.0 + passes) * cells);
+            match self.profile.sliding.filter(|_| self.slides(kernel, group)) {
+                Some(code) => (code.tangent)(self, kernel, group),
+                None => {
+                    let (mut point, ..) = self.point(kernel, group);
+                    point.workspace.expand_orders(&point.field, 0..2);
+                    let (cells, passes) = (point.cells(), f64::from(is_new));
+                    self.count(kernel, passes, (1.0 + passes) * cells);
+                }
+            }
+            let progress = &mut self.groups[group];
+            progress.take_tangent(1.0 / progress.past.scale());
         }
         !(kernel.crossings[id].heading() * self.tape().entry(1, traced.column()) < 0.0)
     }

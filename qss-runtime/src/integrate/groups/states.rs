@@ -2,11 +2,13 @@
 
 use super::group::{GroupId, GroupRef, Progress};
 use super::reduction::Sum;
+use super::signals::CrossingSlots;
 use super::system::TAPE_ROWS;
-use crate::kernel::States;
+use crate::kernel::{Share, States};
+use crate::math::Held;
 use crate::math::dense::Rows;
 use crate::math::vectors::Block;
-use crate::model::{AlgebraicId, MAX_ORDER, PartialId, Reduction, StateId};
+use crate::model::{AlgebraicId, CrossingId, Layout, MAX_ORDER, PartialId, Reduction, StateId};
 
 /// The group of a state or a flow among some `groups`, and its number there. Those of units lie array by array.
 #[inline(always)]
@@ -16,8 +18,9 @@ pub(super) fn locate(slot: usize, groups: usize) -> (GroupId, usize) {
 
 /// What the driver and the host both read. The fields are those of [`Driver`](super::Driver).
 pub(super) struct Trajectories<'a> {
-    /// The column of the first algebraic unknown, and their number.
-    pub unknowns: (usize, usize),
+    pub layout: Layout<'a>,
+    pub crossings: CrossingSlots<'a>,
+    pub shares: &'a [Held],
     pub groups: &'a [Progress],
     pub len: usize,
     pub numbers: &'a [f64],
@@ -57,7 +60,7 @@ impl States for Trajectories<'_> {
     }
 
     fn unknown(&self, id: AlgebraicId, time: f64) -> [f64; MAX_ORDER + 1] {
-        let (group, (first, len)) = (&self.groups[0], self.unknowns);
+        let (group, (first, len)) = (&self.groups[0], self.layout.unknowns);
         let tape = Rows { data: self.tape, width: self.tape.len() / TAPE_ROWS };
         let value = match id.0 < len && group.phase.has_series() {
             true => tape.value(first + id.0, group.degree, Block([group.scaled(time)])).0[0],
@@ -72,5 +75,12 @@ impl States for Trajectories<'_> {
 
     fn has_stale_reductions(&self) -> bool {
         self.has_stale_sums
+    }
+
+    fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {
+        let (group, _) = self.crossings.signal_of(&self.layout, self.groups.len(), id)?;
+        let slot =
+            self.layout.share_slot(group, self.layout.traced_at(surface as usize - 1)?.column());
+        Some(Share { surface: slot + 1, value: self.shares.get(slot)?.value(time) })
     }
 }

@@ -6,7 +6,7 @@
 use core::ops::Range;
 
 use super::control::Workspace;
-use crate::kernel::{Accuracy, Frame, Side};
+use crate::kernel::{Accuracy, Dependent, Frame, Side};
 use crate::math::Scalar;
 use crate::math::dense::{ROWS, Rows};
 use crate::math::vectors::Block;
@@ -46,6 +46,47 @@ pub trait System {
         request: &Request<1>,
         entry: Entry,
     );
+
+    /// What the compiler knows of its switches, if any could slide.
+    fn switches(&self) -> Option<&dyn Switches> {
+        None
+    }
+
+    /// The unknowns that it adds to the matrix of an implicit step, if it has any.
+    fn border(&self) -> Option<&dyn Border> {
+        None
+    }
+}
+
+/// The switches of a system. All slots are those within a group.
+pub trait Switches {
+    /// Gives what reads a flow, a block, a partial sum or the mode of a signal, in the branches that some `sides` take.
+    fn readers(
+        &self,
+        frame: &Frame,
+        of: Dependent,
+        sides: Sides,
+        reader: &mut dyn FnMut(Dependent),
+    );
+
+    /// Gives the derivatives of a signal by the states, at a point such as that of [`System::jacobian`].
+    fn gradient(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        slot: usize,
+        entry: &mut dyn FnMut(usize, f64),
+    );
+}
+
+/// The matrix `shift I - J` of a system whose states are held to some constraints. Its [`System::jacobian`] leaves those out.
+pub trait Border {
+    /// Returns whether it has factors.
+    fn factor(&self, shift: f64, jacobian: &dyn Fn(Entry)) -> bool;
+
+    /// Overwrites a right side with the solution.
+    fn solve(&self, x: &mut [f64]);
 }
 
 /// Takes the row, the column and the value of an entry of a matrix. Repeated entries add up.
@@ -82,25 +123,35 @@ impl Passes<1> for Field<'_> {
 
 /// Where the equations are read, about the sliding surfaces.
 #[derive(Clone, Copy)]
-pub enum Sides {
-    On,
-    /// On the far side of each whose number has the value `bits` under the `mask`, and the near side of the others.
-    Beside {
-        mask: u32,
-        bits: u32,
-    },
+pub enum Sides<'a> {
+    /// On the same side of all.
+    All(Side),
+    /// On the far side of some, and the near side of the others.
+    Some(&'a Colour<'a>),
 }
 
-impl Sides {
-    pub const NEAR: Self = Self::Beside { mask: 0, bits: 1 };
-    pub const FAR: Self = Self::Beside { mask: 0, bits: 0 };
+/// The surfaces that have one colour.
+pub struct Colour<'a> {
+    pub own: u32,
+    /// That of each, by its number less one.
+    pub all: &'a [u32],
+}
+
+impl Sides<'_> {
+    pub const ON: Self = Self::All(Side::On);
+    pub const NEAR: Self = Self::All(Side::Near);
+    pub const FAR: Self = Self::All(Side::Far);
 
     #[inline(always)]
     pub fn of(self, surface: u32) -> Side {
         match self {
-            Self::On => Side::On,
-            Self::Beside { mask, bits } if surface & mask == bits => Side::Far,
-            Self::Beside { .. } => Side::Near,
+            Self::All(side) => side,
+            Self::Some(Colour { own, all })
+                if all.get((surface as usize).wrapping_sub(1)) == Some(own) =>
+            {
+                Side::Far
+            }
+            Self::Some(_) => Side::Near,
         }
     }
 }
@@ -157,5 +208,5 @@ pub struct Request<'a, const L: usize> {
     pub saturates: bool,
     /// Whether the states are given to all orders. Their slopes then go to their last row.
     pub keeps_states: bool,
-    pub sides: Sides,
+    pub sides: Sides<'a>,
 }

@@ -15,7 +15,7 @@
 //! | `give_way` | `Return` is due | By the value | `Jump` |
 //! | `tick` | `Tick` is due | The next tick | `Crossing` |
 //! | `pin` | It turns back, or would fire an event, and the integrator can follow its edge | That of the edge, and one on each side | Stays |
-//! | `unpin` | `Release` is due | That of the edge | `Jump` |
+//! | `unpin` | `Release` is due | That of a side, or of the edge | `Jump` |
 //!
 //! `Refresh` and `Written` lead to `judge`, and `PileUp` to an error. Each transition is followed by
 //! a plan, and only a plan chooses what is due, unless a write or the integrator overrules it.
@@ -34,7 +34,7 @@ mod together;
 
 pub(crate) use cubic::Lookahead;
 pub(crate) use curve::{CUBIC, Course};
-pub(crate) use pinned::Side;
+pub(crate) use pinned::{Fate, Side};
 pub(super) use together::{Leaders, Turning};
 
 use super::progress::makes_headway;
@@ -239,7 +239,7 @@ impl ZeroCrossing {
     }
 
     /// Takes the `mode` that hysteresis has kept it from. Returns whether it was awake.
-    pub(super) fn give_way(&mut self, now: f64, mode: f64) -> bool {
+    pub fn give_way(&mut self, now: f64, mode: f64) -> bool {
         self.since = now;
         self.flip(mode, Arrival::Jump)
     }

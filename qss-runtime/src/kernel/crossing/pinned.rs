@@ -5,7 +5,7 @@
 
 use super::{Arrival, Excursion, SLIDES_AFTER};
 use crate::kernel::progress::makes_headway;
-use crate::kernel::{Due, ZeroCrossing};
+use crate::kernel::{Due, Role, ZeroCrossing};
 use crate::storage::zeroed;
 
 /// A surface or one of its sides. Conditions, handlers and the host read on it, and equations and signals beside it.
@@ -35,9 +35,27 @@ pub struct Pin {
     surface: u32,
     /// What each side adds to the mode.
     shifts: [i8; 2],
+    fate: Fate,
 }
 
-zeroed!([] Pin { surface, shifts });
+zeroed!([] Pin { surface, shifts, fate });
+
+/// What is to become of a pin within this instant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Fate {
+    Stays,
+    /// It is being tried, and nothing has been told of it.
+    OnTrial,
+    /// It has been tried together with another, and is not to be tried again.
+    Refused,
+    /// It is to be let go, into a side or on its edge.
+    LeavesNear,
+    LeavesFar,
+    Leaves,
+}
+
+zeroed!(enum Fate::Stays);
 
 impl ZeroCrossing {
     /// The number of the surface that it is pinned to, or zero.
@@ -57,11 +75,22 @@ impl ZeroCrossing {
         self.mode + f64::from([0, near, far][side as usize])
     }
 
-    /// Whether the crossing that is due shows a switch to be chattering.
+    /// Whether the crossing that is due may be the start of a slide. To cross and turn back is the cheap way to find
+    /// that out, but would fire the events on its surface.
     #[inline(always)]
-    pub fn chatters(&self, now: f64) -> bool {
-        self.due != Due::Clock
-            && (self.slides() || (self.since == now && self.heading == -self.came))
+    pub fn may_slide(&self, now: f64) -> bool {
+        let chatters = || self.slides() || (self.since == now && self.heading == -self.came);
+        self.due.passes_edge()
+            && self.is_switch()
+            && (chatters() || self.role == Role::WatchedSwitch)
+    }
+
+    pub fn fate(&self) -> Fate {
+        self.pin.fate
+    }
+
+    pub fn set_fate(&mut self, fate: Fate) {
+        self.pin.fate = fate;
     }
 
     /// Gives it the `modes` of the two sides of a surface, which are next to its own.
@@ -69,7 +98,11 @@ impl ZeroCrossing {
         if !self.is_awake() {
             self.mode = modes[0];
         }
-        self.pin = Pin { surface, shifts: modes.map(|mode| (mode - self.mode) as i8) };
+        self.pin = Pin {
+            surface,
+            shifts: modes.map(|mode| (mode - self.mode) as i8),
+            fate: Fate::OnTrial,
+        };
     }
 
     /// Gives its surface another number.
@@ -79,7 +112,7 @@ impl ZeroCrossing {
 
     /// Takes back a pin that nothing has been told of.
     pub fn drop_pin(&mut self) {
-        self.pin = Pin { surface: 0, shifts: [0; 2] };
+        self.pin = Pin { surface: 0, shifts: [0; 2], fate: Fate::Stays };
     }
 
     /// Keeps a pin, on an edge that has this `mode`. Only a switch has others beside it.
@@ -87,18 +120,21 @@ impl ZeroCrossing {
         let shift = |side| if self.is_switch() { (self.mode_on(side) - mode) as i8 } else { 0 };
         (self.pin.shifts, self.mode) = ([Side::Near, Side::Far].map(shift), mode);
         (self.since, self.excursion, self.due) = (now, Excursion::Noise, Due::Dismissed);
-        self.arrival = Arrival::Jump;
+        (self.arrival, self.pin.fate) = (Arrival::Jump, Fate::Stays);
     }
 
-    /// Lets it go on its edge, from which it crosses like any other. But slides
-    /// that make no headway are closing in on a corner of two surfaces, which only hysteresis gets past.
+    /// Lets it go. From its edge it crosses like any other. But slides that make no headway are closing in on something
+    /// that cannot be followed, which only hysteresis gets past.
     pub fn unpin(&mut self, now: f64) {
-        let [near, far] = self.pin.shifts;
         let is_stuck = !makes_headway(self.since, now);
-        (self.mode, self.came, self.reversals) = match is_stuck {
-            true => (self.mode_on(Side::Near), (near - far).signum(), SLIDES_AFTER),
-            false => (self.mode, 0, 0),
+        let [near, far] = [Side::Near, Side::Far].map(|side| self.mode_on(side));
+        let side = |own: f64, other: f64| (own, ((own - other) as i8).signum());
+        (self.mode, self.came) = match self.fate() {
+            Fate::LeavesFar => side(far, near),
+            fate if is_stuck || fate == Fate::LeavesNear => side(near, far),
+            _ => (self.mode, 0),
         };
+        self.reversals = if is_stuck { SLIDES_AFTER } else { 0 };
         self.drop_pin();
         (self.since, self.arrival) = (now, Arrival::Jump);
     }

@@ -3,6 +3,7 @@
 #[cfg(feature = "sparse")]
 use core::any::TypeId;
 
+use crate::integrate::groups::system::Border;
 use crate::math::Scalar;
 use crate::math::lu::Dimensions;
 #[cfg(feature = "sparse")]
@@ -13,6 +14,8 @@ use crate::storage::{Each, Late, owner, zeroed};
 /// A pivot of a band must be above this share of the shift. One that is not means that a part of the
 /// model grows at just that rate, and another length of step will do.
 const LEAST_PIVOT: f64 = 1e-5;
+/// About the products for each state that factoring and solving take, if the system has a border.
+const BORDERED: [f64; 2] = [200.0, 20.0];
 
 /// Gives each entry of a Jacobian, after its row and column.
 pub(crate) type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
@@ -70,8 +73,9 @@ impl<G: Tape> MatrixMemory<G> {
     }
 
     #[inline(always)]
-    pub(crate) fn lend(&mut self) -> Matrix<'_> {
+    pub(crate) fn lend<'a>(&'a mut self, border: Option<&'a dyn Border>) -> Matrix<'a> {
         Matrix {
+            border,
             layout: &mut self.layout,
             entries: self.entries.as_mut(),
             positions: self.positions.as_mut(),
@@ -89,6 +93,8 @@ impl<G: Tape> MatrixMemory<G> {
 
 /// A matrix in its room.
 pub(crate) struct Matrix<'a> {
+    /// If the system has one, that stands in for all the rest.
+    border: Option<&'a dyn Border>,
     layout: &'a mut Arrangement,
     entries: &'a mut [f64],
     /// The row and column of each state in a banded matrix.
@@ -102,16 +108,20 @@ pub(crate) struct Matrix<'a> {
 impl Matrix<'_> {
     /// About the number of products that factoring and solving take.
     pub fn work(&self) -> [f64; 2] {
-        self.layout.work
+        self.border
+            .map_or(self.layout.work, |_| BORDERED.map(|work| work * self.positions.len() as f64))
     }
 
     pub fn is_sparse(&self) -> bool {
-        self.layout.form == Form::Sparse
+        self.layout.form == Form::Sparse && self.border.is_none()
     }
 
     /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
     #[inline]
     pub fn prepare(&mut self, pattern: &Pattern, key: u64, jacobian: Entries) -> bool {
+        if self.border.is_some() {
+            return true;
+        }
         if self.layout.form == Form::Unknown || self.layout.key != key {
             self.layout.key = key;
             self.measure(pattern, jacobian);
@@ -187,7 +197,7 @@ impl Matrix<'_> {
     /// Forms and factors `shift I - J`, of a `size`. Returns whether that succeeded.
     #[inline(always)]
     pub fn factor(&mut self, size: usize, shift: f64, jacobian: Entries) -> bool {
-        if self.layout.form != Form::Dense {
+        if self.layout.form != Form::Dense || self.border.is_some() {
             return self.factor_large(shift, jacobian);
         }
         let entries = &mut self.entries[..size * size];
@@ -199,6 +209,11 @@ impl Matrix<'_> {
 
     #[inline(never)]
     fn factor_large(&mut self, shift: f64, jacobian: Entries) -> bool {
+        if let Some(border) = self.border {
+            return border.factor(shift, &|entry| {
+                jacobian(&mut |row, column, value| entry(row, column, usable(value)))
+            });
+        }
         #[cfg(feature = "sparse")]
         if self.layout.form == Form::Sparse {
             let matrix = self.sparse.fetch(self.positions.len(), self.layout.key, jacobian);
@@ -221,13 +236,18 @@ impl Matrix<'_> {
     #[inline(always)]
     pub fn solve(&mut self, x: &mut [f64]) {
         match self.layout.form {
-            Form::Dense => Dimensions::dense(x.len()).solve(self.entries, self.pivots, x),
+            Form::Dense if self.border.is_none() => {
+                Dimensions::dense(x.len()).solve(self.entries, self.pivots, x)
+            }
             _ => self.solve_large(x),
         }
     }
 
     #[inline(never)]
     fn solve_large(&mut self, x: &mut [f64]) {
+        if let Some(border) = self.border {
+            return border.solve(x);
+        }
         #[cfg(feature = "sparse")]
         if let Some(matrix) = &mut self.sparse.matrix {
             return matrix.solve(x);

@@ -67,7 +67,7 @@ impl<G: Tape> Rodas5p<G> {
             workspace,
             source: field,
             rows: self.rows.as_mut().as_flattened_mut(),
-            matrix: self.room.lend(),
+            matrix: self.room.lend(field.system.border()),
             cost,
         }
     }

@@ -1,73 +1,46 @@
-//! Sliding: following a switch along its edge, while the equations on both sides push towards that.
+//! Sliding: following switches along their edges, while the equations on both sides push towards those.
 //!
 //! When a switch turns back at once, or is about to cross where an event watches, it is pinned with all that lie on
-//! the same surface, if a step along that can be made. Each later step checks the same, and asks for a release if it
-//! fails. A surface has the number of its *lead*, which is one of its switches, counted from one within the group.
+//! the same surface, if that holds (`pinning`). Each step finds anew which surfaces hold (`contact`), and asks for a
+//! release of the others. It is then made by any stepper, on a system that wraps the model's (`field`). A surface has the
+//! number of its *lead*, which is one of its switches, counted from one within the group.
 
+mod contact;
 mod field;
+mod memory;
 mod pinning;
+mod survey;
+
+pub use memory::{Lender, Memory};
 
 use super::group::{Phase, Step};
+use super::renew::Occasion;
 use super::signal_series::SignalSeries;
 use super::signals::Traced;
-use super::system::TAPE_ROWS;
+use super::stepper::{Point, Policy, Stepper, Steppers, Wish};
+use super::system::{Field, Sides};
+use super::taylor::Taylor;
 use super::{Driver, GroupId};
-use crate::kernel::{Change, Due, Host, Kernel, Side, ZeroCrossing};
-use crate::math::dense::ROWS;
-use crate::model::{CrossingId, Curve, Signal, Tape};
-use crate::storage::{Each, owner};
-use field::{Buffers, Filippov, Leave, Surface};
+use crate::kernel::{Change, Due, Fate, Host, Kernel, Side, ZeroCrossing};
+use crate::math::Held;
+use crate::math::dense::{Dense, LEAST_DEGREE, Scaled};
+use crate::model::{CrossingId, Curve, Signal};
+use field::{Filippov, Mix};
+use memory::{Hold, Surface};
 
 /// What the driver calls. It has a table of these only if a switch could slide.
 pub struct Code {
-    pub step: fn(&mut Driver, &mut Kernel, GroupId, bool) -> Result<Step, CrossingId>,
+    pub step: fn(&mut Driver, &mut Kernel, GroupId, Option<Occasion>) -> Chosen,
+    pub tangent: fn(&mut Driver, &mut Kernel, GroupId),
     pub pin: fn(&mut Driver, &mut Kernel, CrossingId, Option<&Signal>) -> bool,
     pub unpin: fn(&mut Driver, &mut Kernel, CrossingId),
     pub plan: fn(&Driver, &mut ZeroCrossing, (GroupId, usize), &Curve, f64) -> f64,
 }
 
-pub const CODE: &Code = &Code { step, pin: pinning::pin, unpin, plan };
+pub const CODE: &Code = &Code { step, tangent, pin: pinning::pin, unpin, plan };
 
-/// The owner of the [`Buffers`].
-pub trait Lender {
-    fn lend(&mut self) -> Buffers<'_>;
-}
-
-/// That for groups like the model `G`. It is empty if no switch could slide.
-pub struct Memory<G: Tape>(Each<G::IfSliding, Arrays<G>>);
-
-owner!([G: Tape] Memory<G> { 0 });
-
-pub struct Arrays<G: Tape> {
-    far: Each<G::Columns, [f64; TAPE_ROWS]>,
-    on: Each<G::Columns, [f64; TAPE_ROWS]>,
-    probe_tape: Each<G::Columns, [f64; 2]>,
-    probe_states: Each<G::States, [f64; 3]>,
-    gaps: Each<G::States, [f64; ROWS]>,
-    owners: Each<G::States, [u32; 2]>,
-    surfaces: Each<G::Crossings, Surface>,
-    slopes: Each<G::States, f64>,
-}
-
-owner!([G: Tape] Arrays<G> { far, on, probe_tape, probe_states, gaps, owners, surfaces, slopes });
-
-impl<G: Tape> Lender for Memory<G> {
-    fn lend(&mut self) -> Buffers<'_> {
-        let [this] = self.0.as_mut() else { return Buffers::default() };
-        Buffers {
-            far: this.far.as_mut().as_flattened_mut(),
-            on: this.on.as_mut().as_flattened_mut(),
-            probe: [
-                this.probe_states.as_mut().as_flattened_mut(),
-                this.probe_tape.as_mut().as_flattened_mut(),
-            ],
-            gaps: this.gaps.as_mut().as_flattened_mut(),
-            owners: this.owners.as_mut(),
-            surfaces: this.surfaces.as_mut(),
-            slopes: this.slopes.as_mut(),
-        }
-    }
-}
+/// A step and its degree, or else a switch that is to be released.
+type Chosen = Result<(usize, Step), CrossingId>;
 
 /// How far a pinned signal is from its edge, and how far it may be.
 #[inline(always)]
@@ -99,20 +72,6 @@ impl<'a> Driver<'a> {
         self.layout.traced().map(move |traced| (slots.of(group, traced.slot), traced))
     }
 
-    /// Visits those that are pinned to the surface with this `number`.
-    fn each_on(
-        &mut self,
-        kernel: &mut Kernel,
-        (group, number): (GroupId, u32),
-        visit: impl Fn(&mut Self, &mut Kernel, CrossingId),
-    ) {
-        for (id, _) in self.traced(group) {
-            if kernel.crossings[id].surface() == number {
-                visit(self, kernel, id);
-            }
-        }
-    }
-
     /// Whether a condition is true on one side and false on the other, so that it has no value along a slide.
     fn splits_a_condition(&self, kernel: &Kernel, group: GroupId) -> bool {
         self.traced(group).filter(|&(id, _)| !kernel.crossings[id].is_switch()).any(|(id, _)| {
@@ -127,62 +86,244 @@ impl<'a> Driver<'a> {
     }
 }
 
-/// Chooses a step along the surfaces of a group, after putting its states back on them if it `projects`. If there is
-/// none, gives a switch to release.
+/// Finds which surfaces of a group hold, and lends its system and its point to some `work`. It `is_continued` if its
+/// last step has just run out. Fails with the number of a surface that cannot be followed.
+fn on_surfaces<R>(
+    driver: &mut Driver,
+    kernel: &mut Kernel,
+    (group, is_continued): (GroupId, bool),
+    work: impl FnOnce(&Filippov, &mut Point, &mut dyn Steppers) -> R,
+) -> Result<R, u32> {
+    let any = |driver: &Driver, kernel: &Kernel| {
+        driver.traced(group).map(|(id, _)| kernel.crossings[id].surface()).max().unwrap_or(0)
+    };
+    let colours = survey::survey(driver, kernel, group).map_err(|_| any(driver, kernel))?;
+    let (slots, len) = (driver.crossings, driver.len);
+    let (Point { mut workspace, field: source, past, .. }, steppers, lender) =
+        driver.point(kernel, group);
+    let is_switch = |slot: usize| kernel.crossings[slots.of(group, slot)].is_switch();
+    let ((buffers, extras), layout) = (lender.lend(), workspace.layout);
+    let mut mix = Mix {
+        source: &source,
+        layout,
+        buffers,
+        len,
+        colours,
+        is_switch: &is_switch,
+        factored: None,
+        flaw: None,
+    };
+    // The end of a slide that a sampled step has found must be confirmed by a series, as a crossing must.
+    let doubt = if past.phase == Phase::Sampled && is_continued {
+        workspace.tolerances.of_unknowns.relative
+    } else {
+        0.0
+    };
+    mix.settle(&mut workspace, doubt);
+    let (flaw, system) = (mix.flaw, Filippov::new(mix, extras));
+    let mut point = Point {
+        workspace: workspace.reborrow(),
+        field: Field { system: &system, frame: source.frame },
+        past,
+        cost: 0.0,
+    };
+    let result = flaw.map_or_else(|| Ok(work(&system, &mut point, steppers)), Err);
+    // Each pass is made on the surfaces and on all their sides.
+    let (sides, flaw) = (f64::from(colours + 2), system.mix.borrow().flaw);
+    let (passes, cost) = (
+        sides * point.workspace.passes.0[0],
+        sides * (point.cost + point.workspace.passes.0[0] * point.cells()),
+    );
+    driver.count(kernel, passes, cost);
+    flaw.map_or(result, Err)
+}
+
+/// Chooses a step along the surfaces of a group. On an `occasion` the states are put back on those first, and any stepper
+/// may make it. Without one it is a series again, or a trial.
+fn try_step(
+    driver: &mut Driver,
+    kernel: &mut Kernel,
+    group: GroupId,
+    occasion: Option<Occasion>,
+) -> Result<Option<(usize, Step)>, u32> {
+    // An implicit step has a bordered matrix here, so even a method that prefers those takes one only where it pays.
+    let policy =
+        if driver.profile.policy == Policy::Series { Policy::Series } else { Policy::Adaptive };
+    let [may_be_stiff, may_be_explicit] =
+        occasion.map_or([false; 2], |occasion| driver.steppers_due(group, occasion, policy));
+    if let Some(code) = driver
+        .profile
+        .delays
+        .filter(|_| may_be_stiff && driver.groups[group].past.phase != Phase::Sampled)
+    {
+        (code.look_up)(driver, kernel, true);
+    }
+    let steps = driver.groups[group].counts.steps;
+    let (mut choice, mut race, mut kinds) =
+        (driver.groups[group].choice, driver.common.race, [false; 2]);
+    let chosen = on_surfaces(
+        driver,
+        kernel,
+        (group, occasion == Some(Occasion::Step)),
+        |system, point, steppers| {
+            let mut mix = system.mix.borrow_mut();
+            if occasion.is_some() && mix.buffers.surfaces.iter().any(|surface| surface.leaves) {
+                return None;
+            }
+            mix.project(&mut point.workspace, occasion.is_some());
+            let is_sure =
+                mix.buffers.surfaces.iter().all(|surface| (0.0..=1.0).contains(&surface.shares[0]));
+            let [may_be_stiff, may_be_explicit] =
+                [may_be_stiff, may_be_explicit].map(|may| may && is_sure);
+            drop(mix);
+            let (roster, (degree, scale)) =
+                (steppers.lend(), (point.workspace.degree, point.workspace.scale));
+            let implicit = roster
+                .implicit
+                .filter(|_| may_be_stiff)
+                .and_then(|stepper| choice.implicit_step(policy, (stepper, point), steps, 1.0));
+            // The slopes at the end of the last step are those of other shares.
+            point.past.phase =
+                if point.past.phase == Phase::Sampled { Phase::Open } else { point.past.phase };
+            let explicit = roster
+                .explicit
+                .filter(|_| may_be_explicit && implicit.is_none())
+                .and_then(|stepper| race.step(stepper, point, steps));
+            kinds = [implicit.is_some(), explicit.is_some()];
+            let step = implicit.or(explicit).or_else(|| {
+                (point.workspace.degree, point.workspace.scale) = (degree, scale);
+                Some(Taylor { is_brief: false }.step(point, Wish::default())?.step)
+            });
+            let step = step.and_then(|step| bound(system, point, step));
+            let mix = &mut *system.mix.borrow_mut();
+            mix.flaw = mix.flaw.or(step.is_none().then(|| mix.buffers.surfaces[0].number));
+            Some((point.workspace.degree, step?))
+        },
+    )?;
+    if chosen.is_some() && driver.splits_a_condition(kernel, group) {
+        return Err(driver.sliding.lend().0.surfaces[0].number);
+    }
+    let progress = &mut driver.groups[group];
+    (progress.choice, driver.common.race) = (choice, race);
+    progress.counts.implicit += u64::from(kinds[0]);
+    progress.counts.explicit += u64::from(kinds[1]);
+    Ok(chosen)
+}
+
+/// A `step`, cut short where a slide ends.
+fn bound(
+    system: &Filippov,
+    Point { workspace, field, .. }: &mut Point,
+    step: Step,
+) -> Option<Step> {
+    match step.phase {
+        Phase::Rest => return Some(step),
+        Phase::Series => {}
+        // Along a quartic, the shares have more terms than the states.
+        Phase::Sampled => {
+            let len = workspace.len();
+            workspace.degree = LEAST_DEGREE;
+            workspace.states[(super::trace::QUARTIC + 1) * len..(LEAST_DEGREE + 1) * len].fill(0.0);
+            workspace.along(field, 1..LEAST_DEGREE + 1, Sides::NEAR);
+        }
+        _ => return None,
+    }
+    let span = system.mix.borrow_mut().within_shares(workspace, step.span);
+    workspace.note_end(field, span);
+    Some(Step { span, ..step })
+}
+
+/// The same, which marks the surfaces that are to be left if there is no step.
 fn step(
     driver: &mut Driver,
     kernel: &mut Kernel,
     group: GroupId,
-    projects: bool,
-) -> Result<Step, CrossingId> {
-    let (all, slots, mut count) = (driver.traced(group), driver.crossings, 0);
-    let (mut point, _, lender) = driver.point(kernel, group);
-    let buffers = lender.lend();
-    for (id, traced) in
-        all.filter(|&(id, traced)| kernel.crossings[id].surface() as usize == traced.slot + 1)
-    {
-        let crossing = &kernel.crossings[id];
-        let [near, far] = [Side::Near, Side::Far].map(|side| crossing.mode_on(side));
-        let (low, high) = traced.signals.stair.cell(near);
-        let (edge, near) = if near > far { (low, 1.0) } else { (high, -1.0) };
-        buffers.surfaces[count] = Surface::new(crossing.surface(), traced.column(), edge, near);
-        count += 1;
+    occasion: Option<Occasion>,
+) -> Chosen {
+    let outcome = try_step(driver, kernel, group, occasion);
+    if let Ok(Some((degree, step))) = outcome {
+        keep_shares(
+            driver,
+            group,
+            if step.phase == Phase::Rest { 0 } else { degree - 1 },
+            step.scale,
+        );
+        return Ok((degree, step));
     }
-    let (any, cells) = (buffers.surfaces[0].number, point.cells());
-    let is_switch = |slot: usize| kernel.crossings[slots.of(group, slot)].is_switch();
-    let step = Filippov::new(&point.field, &point.workspace, buffers, count).step(
-        &mut point.workspace,
-        point.past,
-        projects,
-        &is_switch,
-    );
-    // Each pass is made on the surfaces and on both their sides.
-    let passes = 3.0 * point.workspace.passes.0[0];
-    driver.count(kernel, passes, (driver.common.degree as f64 + passes) * cells);
-    let step = if step.is_ok() && driver.splits_a_condition(kernel, group) {
-        Err(Leave(any))
-    } else {
-        step
-    };
-    step.map_err(|Leave(number)| driver.crossing_of(group, number as usize - 1))
+    let (all, (buffers, _), mut any) = (driver.traced(group), driver.sliding.lend(), CrossingId(0));
+    for (id, _) in all {
+        let crossing = &mut kernel.crossings[id];
+        let fate = match (outcome, surface(&buffers.surfaces, crossing.surface())) {
+            (Err(number), _) if number == crossing.surface() => Fate::Leaves,
+            (Ok(_), Some(surface)) if surface.leaves => surface.fate(),
+            _ => continue,
+        };
+        crossing.set_fate(fate);
+        any = id;
+    }
+    Err(any)
 }
 
-/// Lets go of the surface that a zero crossing is pinned to.
+/// Gives the states and the signals of a group their slopes.
+fn tangent(driver: &mut Driver, kernel: &mut Kernel, group: GroupId) {
+    _ = on_surfaces(driver, kernel, (group, false), |_, point, _| {
+        point.workspace.expand_orders(&point.field, 0..2)
+    });
+}
+
+/// The one with a `number` among `all`.
+fn surface(all: &[Surface], number: u32) -> Option<&Surface> {
+    all.binary_search_by_key(&number, |surface| surface.number).ok().map(|at| &all[at])
+}
+
+impl Surface {
+    /// Where it goes if it leaves.
+    fn fate(&self) -> Fate {
+        match self.hold {
+            Hold::Near => Fate::LeavesNear,
+            Hold::Far => Fate::LeavesFar,
+            _ => Fate::Leaves,
+        }
+    }
+}
+
+/// Keeps the shares of a group up to some `degree`, for the means that are read during its step.
+fn keep_shares(driver: &mut Driver, group: GroupId, degree: usize, scale: f64) {
+    let start = driver.groups[group].start;
+    for surface in driver.sliding.lend().0.surfaces.iter() {
+        let course =
+            Scaled { polynomial: Dense { terms: surface.shares, degree }, rate: 1.0 / scale };
+        driver.shares[driver.layout.share_slot(group, surface.column)] = Held::new(start, course);
+    }
+}
+
+/// Lets go of the surface that a zero crossing is pinned to, and of all others that are to be left.
 fn unpin(driver: &mut Driver, kernel: &mut Kernel, id: CrossingId) {
     let (number, now) = (kernel.crossings[id].surface(), kernel.now());
     let Some((group, _)) = driver.signal_of(id).filter(|_| number != 0) else { return };
-    driver.each_on(kernel, (group, number), |driver, kernel, other| {
-        kernel.tell_of_flip(driver, other, other == id)
-    });
-    driver.each_on(kernel, (group, number), |driver, kernel, other| {
-        // The errors of the steps along a surface must not choose a side of it.
-        let is_on_edge = is_near_edge(&kernel.signal_on(driver, Side::On, other), now);
-        kernel.crossings[other].unpin(now);
-        kernel.with(driver).mark_crossing(other, Change::Jump);
-        if is_on_edge {
-            kernel.crossings.spare_judging(other);
+    let leaves = |crossing: &ZeroCrossing| {
+        crossing.surface() == number || (crossing.is_pinned() && crossing.fate() != Fate::Stays)
+    };
+    for (other, traced) in driver.traced(group) {
+        if leaves(&kernel.crossings[other]) {
+            kernel.tell_of_flip(
+                driver,
+                other,
+                kernel.crossings[other].surface() as usize == traced.slot + 1,
+            );
         }
-    });
+    }
+    for (other, _) in driver.traced(group) {
+        if leaves(&kernel.crossings[other]) {
+            // The errors of the steps along a surface must not choose a side of it.
+            let is_on_edge = is_near_edge(&kernel.signal_on(driver, Side::On, other), now);
+            kernel.crossings[other].unpin(now);
+            kernel.with(driver).mark_crossing(other, Change::Jump);
+            if is_on_edge {
+                kernel.crossings.spare_judging(other);
+            }
+        }
+    }
 }
 
 /// The time at which a pinned signal has strayed from its edge, as one does that only touches the
