@@ -2,9 +2,11 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod friction;
 mod histories;
 mod messages;
 mod overflow;
+mod sliding;
 
 use qss_runtime::prelude::*;
 use qss_runtime::{Method, Model};
