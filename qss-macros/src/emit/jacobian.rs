@@ -18,6 +18,8 @@ impl Emitter<'_> {
         quote!(
             type Matrix = __rt::Empty;
             type IfSliding = __rt::Empty;
+            type Surfaces = __rt::Empty;
+            type Pushes = __rt::Empty;
             type IfLarge = __rt::Empty;
         )
     }
@@ -41,9 +43,19 @@ impl Emitter<'_> {
                 true => quote!(__rt::Count<{ #direct.room(#room) }, 0, 0>),
                 false => self.data.measured(quote!(#direct.room(#room))),
             };
-        let may_slide = |crossing| self.may_slide(crossing);
-        let sliding =
-            if self.system.crossings.iter().any(may_slide) { quote!(One) } else { quote!(Empty) };
+        let slides = self.system.crossings.iter().any(|crossing| self.may_slide(crossing));
+        let sliding = if slides { quote!(One) } else { quote!(Empty) };
+        let crossings = unsigned(&self.layout.crossing_count);
+        let surfaces = quote!((if #crossings > 2 * #room { 2 * #room } else { #crossings }));
+        let [surfaces, pushes] = [surfaces.clone(), quote!(#room + 2 * #surfaces)].map(|len| {
+            match self.layout.is_unit || (count.is_fixed() && self.layout.crossing_count.is_fixed())
+            {
+                _ if !slides => quote!(__rt::Empty),
+                true => quote!(__rt::Count<{ #len }, 0, 0>),
+                false => self.data.measured(len),
+            }
+        });
+        self.items.tape.extend(quote!(type Surfaces = #surfaces; type Pushes = #pushes;));
         // QSS takes five times as long to compile as all the rest, if each state has code of its own.
         let written = equations.len();
         let is_large = quote!(#states >= __rt::LARGE && #states > 2 * #written);

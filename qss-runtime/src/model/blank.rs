@@ -43,5 +43,7 @@ impl<T: Real, D: Data> Tape for Blank<T, D> {
     type Columns = Empty;
     type Matrix = Empty;
     type IfSliding = Empty;
+    type Surfaces = Empty;
+    type Pushes = Empty;
     type IfLarge = Empty;
 }

@@ -28,6 +28,10 @@ pub trait Tape: Equations {
     type Matrix: Size;
     /// One if a switch could slide, else none.
     type IfSliding: Size;
+    /// The surfaces that a slide has room for without a heap.
+    type Surfaces: Size;
+    /// The same for the pairs of a surface and a state that it acts on.
+    type Pushes: Size;
     /// One if it is a single group that may have [`LARGE`] states, and over two for each equation as written. Else none.
     type IfLarge: Size;
 
