@@ -237,12 +237,13 @@ impl Operation {
         self.apply::<()>(tape, width, k);
     }
 
-    /// Makes the terms of order `k` zero wherever a value has overflowed. What is computed from such a one is as flat as
-    /// a number can tell, or else is not finite itself.
+    /// Makes the terms of order `k` zero wherever a value has overflowed, or so nearly that its terms have. What is computed from
+    /// such a one is as flat as a number can tell, or else is not finite itself.
     #[inline(never)]
     pub(crate) fn saturate(self, tape: &mut [f64], width: usize, k: usize) {
         for at in 0..self.len {
-            if [self.a, self.b, self.result].iter().any(|column| tape[column + at].is_infinite()) {
+            let huge = if tape[k * width + self.result + at].finite() { f64::MAX } else { 1e200 };
+            if [self.a, self.b, self.result].iter().any(|column| tape[column + at].abs() > huge) {
                 (tape[k * width + self.result + at], tape[k * width + self.companion + at]) =
                     (0.0, 0.0);
             }

@@ -68,8 +68,7 @@ impl Workspace<'_, 1> {
     #[inline(never)]
     pub(super) fn careful_step(&mut self, source: &Field, past: Past) -> Result<Step, Trouble> {
         // A pole is no overflow.
-        if !self.saturates
-            && self.tape[..self.layout.width].iter().any(|value| value.is_infinite())
+        if self.tape[..self.layout.width].iter().any(|value| value.is_infinite())
             && !sites(self.layout).any(|site| {
                 self.is_unbounded(site)
                     && self.tape[site.argument] == 0.0
@@ -259,7 +258,11 @@ impl Workspace<'_, 1> {
         let mut has_changed = false;
         for site in sites(self.layout) {
             let (value, uncertainty) = self.argument(site);
-            if self.is_root(site) && !self.is_frozen(site) && value.abs() <= AT_ZERO * uncertainty {
+            // Any nearer, its series would last for less time than the clock can count.
+            let passing =
+                (self.tape().entry(1, site.argument) * self.ticks(Gap::Fleeting).0[0]).abs();
+            let near = (passing / APPROACH).lesser(uncertainty).greater(AT_ZERO * uncertainty);
+            if self.is_root(site) && !self.is_frozen(site) && value.abs() <= near {
                 self.tape[site.companion] = 0.0;
                 has_changed = true;
             }

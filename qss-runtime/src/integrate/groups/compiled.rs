@@ -117,8 +117,7 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline]
     fn plain_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
-        if const { Self::HAS_OWN_STEPS } && workspace.degree == LEAST_DEGREE && !workspace.saturates
-        {
+        if const { Self::HAS_OWN_STEPS } && workspace.degree == LEAST_DEGREE {
             return self.own_step::<false>(frame, workspace, shortest);
         }
         workspace.plain_step_of(&Field { system: self, frame: *frame }, shortest)
@@ -126,7 +125,7 @@ impl<M: Model> System for Compiled<M> {
 
     #[inline(always)]
     fn brief_step(&self, frame: &Frame, workspace: &mut Workspace<1>, shortest: f64) -> f64 {
-        if const { Self::HAS_OWN_STEPS } && !workspace.saturates {
+        if const { Self::HAS_OWN_STEPS } {
             return self.own_step::<true>(frame, workspace, shortest);
         }
         self.plain_step(frame, workspace, shortest)
