@@ -6,8 +6,9 @@
 //! like any other.
 
 use super::History;
-use crate::math::Held;
+use super::replay::MISSED_SHARES;
 use crate::math::dense::{ROWS, Scaled};
+use crate::math::{Held, Scalar};
 use crate::storage::{Zeroed, zeroed};
 
 /// A delay is short if steps are this many times as long.
@@ -42,8 +43,13 @@ impl History {
             (self.shown.value(now), polynomial.less(&piece.about(now + self.delay, rate)));
         let mut waiting =
             core::iter::successors(self.record.next(self.cursor), |&place| self.record.next(place));
+        let rest =
+            waiting.clone().next().map_or(0.0, |next| (self.record.start(next) - now).greater(0.0));
+        let strays = polynomial.less(&self.shown.series(now, 1.0 / rate)).motion(rest * rate);
         // Otherwise too much has happened within the delay for it to count as short.
         if (value - polynomial.terms[0]).abs() <= piece.allowance(value, self.rel)
+            && strays
+                <= MISSED_SHARES[1] * self.record.piece(self.cursor).allowance(value, self.rel)
             && !waiting.any(|place| self.is_event(self.record.joint(place)))
         {
             excess.terms[0] += value - polynomial.terms[0];

@@ -11,7 +11,7 @@ use crate::model::Audience;
 use crate::storage::Zeroed;
 
 /// The share of its tolerance by which an input may miss its history: under QSS, and if it shows whole pieces.
-const MISSED_SHARES: [f64; 2] = [0.25, 1.0 / 16.0];
+pub(super) const MISSED_SHARES: [f64; 2] = [0.25, 1.0 / 16.0];
 /// The series of a delay that varies has no last term. It is shown without those that measure what that drops.
 const MEASURING: usize = 2;
 
