@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::continuity::is_continuous;
 use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
 use super::search::Values;
@@ -68,14 +69,23 @@ impl Block {
         let frozen: Vec<_> =
             residuals.iter().map(|&residual| freeze_switches(g, residual)).collect();
         let is_linear = solve(g, &frozen, &unknowns).1;
-        if !is_linear {
-            let is_own_kink =
-                |g: &Graph, id, tracking| tracking == Tracking::Kink && reads_own(g, id);
-            residuals.iter_mut().for_each(|residual| *residual = g.untrack(*residual, is_own_kink));
+        for residual in &mut residuals {
+            let is_own_kink = |g: &Graph, id, tracking| {
+                !is_linear && tracking == Tracking::Kink && reads_own(g, id)
+            };
+            let written = g.untrack(*residual, is_own_kink);
+            let mut smooth = g.reachable(&[written]);
+            smooth.retain(|&id| {
+                matches!(
+                    g[id].op,
+                    Op::Compare(_, Tracking::Located) | Op::Stair(_, Tracking::Located)
+                ) && !is_linear
+                    && reads_own(g, id)
+                    && is_continuous(model, g, written, id)
+            });
+            // A switch whose branches meet keeps its zero crossing, which ends a step at the corner.
+            *residual = locator.locate_but(model, g, (written, None), &smooth);
         }
-        residuals
-            .iter_mut()
-            .for_each(|residual| *residual = locator.locate(model, g, *residual, None));
         let (located, plain) = (solve(g, &residuals, &unknowns).0, solve(g, &plain, &unknowns).0);
         let searched: Vec<_> =
             residuals.iter().map(|&residual| locator.searched(g, residual, &reads_own)).collect();

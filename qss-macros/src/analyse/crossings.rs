@@ -63,6 +63,17 @@ impl Locator {
     /// `root` with each tracked switch on a moving value read from a zero crossing. It is the condition of
     /// the event `number` if one is given.
     pub fn locate(&mut self, model: &Model, g: &mut Graph, root: Id, number: Option<usize>) -> Id {
+        self.locate_but(model, g, (root, number), &[])
+    }
+
+    /// The same, but some switches, across which it is continuous, are `spared`: they are read from the values at hand.
+    pub fn locate_but(
+        &mut self,
+        model: &Model,
+        g: &mut Graph,
+        (root, number): (Id, Option<usize>),
+        spared: &[Id],
+    ) -> Id {
         let event = number.map(|number| &model.events[number]);
         // A handler that moves a state answers the crossing itself, and must not meet hysteresis.
         let mut moves_states = false;
@@ -100,13 +111,14 @@ impl Locator {
                         signal: Signal::Stair(stair, argument),
                         is_switch: false,
                         is_watched: false,
-                        jumps: !is_kink(op),
+                        jumps: false,
                         written: None,
                         table,
                     });
                     storages.push(storage);
                     CrossingId(self.crossings.len() - 1)
                 });
+            self.crossings[crossing.0].jumps |= !is_kink(op) && !spared.contains(&id);
             self.crossings[crossing.0].is_switch |= !is_own;
             self.crossings[crossing.0].is_watched |= event.is_some();
             let subscripts: Vec<Int> = own.iter().map(|&index| index.into()).collect();
@@ -123,7 +135,13 @@ impl Locator {
                 *argument = g.substitute(located, &storage.ends);
             }
         }
-        replace(g, root)
+        g.rewrite(root, |_, id, node| match &mut node.op {
+            Op::Compare(_, tracking) | Op::Stair(_, tracking) if spared.contains(&id) => {
+                *tracking = Tracking::Direct;
+                None
+            }
+            _ => modes.get(&id).copied(),
+        })
     }
 
     /// `root` with the pieces of tables searched for again, where their argument is `chosen`.

@@ -3,6 +3,7 @@
 mod blocks;
 pub mod claims;
 mod confusion;
+mod continuity;
 mod crossings;
 mod divisors;
 mod edges;
@@ -12,6 +13,7 @@ mod incidence;
 mod matching;
 mod rates;
 mod reductions;
+mod sample;
 pub mod search;
 mod traversal;
 mod units;

@@ -115,6 +115,16 @@ pub fn newton<T: Scalar, const N: usize>(
         if here.is_solved() {
             return z;
         }
+        if !here.jacobian.as_flattened().iter().all(|slope| slope.finite()) {
+            // Next to the infinite slope of a root, steps start short and grow fast.
+            let tiny = T::of(if T::EPSILON.wide() < 1e-10 { 1e-280 } else { 1e-30 });
+            let gap = |k: usize| (T::EPSILON * z[k].abs()).greater(tiny);
+            let beside = core::array::from_fn(|k| z[k] + T::of(4.0 * (k + 1) as f64) * gap(k));
+            let there = residual(beside);
+            if there.jacobian.as_flattened().iter().all(|slope| slope.finite()) {
+                (z, here) = (beside, there);
+            }
+        }
         let step = linear(here.jacobian, here.values);
         let scale = z.map(|z| z.abs());
         if (0..N).all(|k| step[k].abs() <= T::EPSILON * scale[k] && here.jacobian[k][k].finite()) {
@@ -134,6 +144,10 @@ pub fn newton<T: Scalar, const N: usize>(
         match search(distance(step), trial) {
             Some((share, there)) => (z, here) = (along(z, step, share), there),
             None => {
+                if let Some(beyond) = (0..N).find_map(|k| leave_flat(z, &here, k, &residual)) {
+                    (z, here) = (beyond, residual(beyond));
+                    continue;
+                }
                 // A flat or singular point, as 0 is for z |z|: leave it and try again.
                 let Some(nudge) = nudges.next() else { break };
                 let moved = |k: usize| T::of(nudge * (k + 1) as f64) * scale[k].greater(T::ONE);
@@ -142,7 +156,74 @@ pub fn newton<T: Scalar, const N: usize>(
             }
         }
     }
-    [T::of(f64::NAN); N]
+    let alone = |z: T| residual([z; N]).values[0];
+    [if N == 1 { bracket(guess[0], &alone) } else { T::of(f64::NAN) }; N]
+}
+
+/// Points at distances from `start` that double, to one `side`.
+fn outwards<T: Scalar>(start: T, side: T) -> impl Iterator<Item = T> {
+    let first = side * T::EPSILON * if start == T::ZERO { T::EPSILON } else { start.abs() };
+    core::iter::successors(Some(first), |&gap| Some(gap + gap))
+        .map(move |gap| start + gap)
+        .take_while(|z| z.finite())
+}
+
+/// If no constraint depends on the unknown `k` of several, a point beyond that flat piece at which one is nearer to zero.
+fn leave_flat<T: Scalar, const N: usize>(
+    z: [T; N],
+    here: &Residual<T, N>,
+    k: usize,
+    residual: &impl Fn([T; N]) -> Residual<T, N>,
+) -> Option<[T; N]> {
+    if N == 1 || here.jacobian.iter().any(|row| row[k] != T::ZERO) {
+        return None;
+    }
+    [T::ONE, -T::ONE].into_iter().find_map(|side| {
+        let points = outwards(z[k], side)
+            .map(|moved| core::array::from_fn(|at| if at == k { moved } else { z[at] }));
+        let (beyond, there) = points
+            .map(|z| (z, residual(z)))
+            .find(|(_, there)| there.jacobian.iter().any(|row| row[k] != T::ZERO))?;
+        (0..N)
+            .any(|row| there.jacobian[row][k] * side * here.values[row] < T::ZERO)
+            .then_some(beyond)
+    })
+}
+
+/// The zero that a function of one unknown reaches from `start` without ever getting further from it, by bisection.
+/// So a solution that ends at a fold is not exchanged for another.
+#[cold]
+fn bracket<T: Scalar>(start: T, function: &dyn Fn(T) -> T) -> T {
+    let first = function(start);
+    if !first.finite() {
+        return T::of(f64::NAN);
+    }
+    let downhill = |z: T| function(z) * first.sign();
+    let ends = [T::ONE, -T::ONE].into_iter().find_map(|side| {
+        let mut near = (start, first.abs());
+        for far in outwards(start, side).map(|z| (z, downhill(z))) {
+            if far.1 <= T::ZERO {
+                return Some([near, far]);
+            }
+            (far.1 <= near.1 + T::of(BLUR) * T::EPSILON * first.abs()).then_some(())?;
+            near = far;
+        }
+        None
+    });
+    let Some([mut near, mut far]) = ends else { return T::of(f64::NAN) };
+    let width = far.0 - near.0;
+    loop {
+        let middle = near.0 + T::of(0.5) * (far.0 - near.0);
+        if middle == near.0 || middle == far.0 {
+            break;
+        }
+        let value = downhill(middle);
+        *(if value > T::ZERO { &mut near } else { &mut far }) = (middle, value);
+    }
+    // Across a jump or a pole, a wider pair of points is no further apart in value.
+    let gap = (T::of(1024.0) * (far.0 - near.0)).abs() * width.sign();
+    let is_root = T::of(2.0) * (near.1 - far.1) <= downhill(near.0 - gap) - downhill(far.0 + gap);
+    if is_root || far.1 == T::ZERO { far.0 } else { T::of(f64::NAN) }
 }
 
 /// A root of the determinant of the Jacobian at the solution from `guess`, with its sign. Solutions that
@@ -178,6 +259,17 @@ fn search<T: Scalar, R>(start: T, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)>
     }
     let mut share = T::ONE;
     let mut best = trial(share);
+    // Next to an infinite slope, a step can be too short to change anything.
+    while (best.0 - start).abs() <= T::of(BLUR) * T::EPSILON * start && (share * share).finite() {
+        share = share * T::of(1024.0);
+        best = trial(share);
+    }
+    if share > T::ONE {
+        if best.0 < start && (share * share).finite() {
+            return Some((share, best.1));
+        }
+        (share, best) = (T::ONE, trial(T::ONE));
+    }
     if best.0 < start {
         // Down the steep side of an exponential, each full step gains only a factor of e.
         while best.0 > T::of(0.2) * start || share > T::ONE {
@@ -186,6 +278,13 @@ fn search<T: Scalar, R>(start: T, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)>
                 (share, best) = (share + share, further);
             } else {
                 break;
+            }
+        }
+        // Across the infinite slope of a root, a full step lands about as far off on the other side.
+        if share == T::ONE && best.0 > T::of(0.5) * start {
+            let half = trial(T::of(0.5));
+            if half.0 < best.0 {
+                return Some((T::of(0.5), half.1));
             }
         }
         return Some((share, best.1));

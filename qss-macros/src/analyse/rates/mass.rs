@@ -4,9 +4,9 @@
 //! derivatives, as the charge of a capacitor between two nodes has. Those sums become hidden states, the
 //! states in them become algebraic unknowns, and the rows that are left over become constraints.
 
-use super::sample::{Number, Sample, clear_column, eliminate};
 use super::{Solver, rates, state_of};
 use crate::analyse::matching::unknown_of;
+use crate::analyse::sample::{Number, Sample, clear_column, eliminate};
 use crate::calculus;
 use crate::ir::{Graph, Id, IndexId, Int, Kind, Op, Printer, VarId};
 use crate::model::{Constraint, Equation, Model, Requirement, Statement, Variable};
@@ -14,6 +14,8 @@ use crate::syntax::Keyword;
 
 /// A fixed matrix up to this size is inverted once. Any other is a block of constraints.
 const LARGEST_INVERTED: usize = 8;
+/// Below this condition number, the rounding of a product with the inverse does no harm.
+const BENIGN: f64 = 1e3;
 const REGULAR: &str = "solvable for its `der`s, but their factors make it singular";
 
 pub(super) struct Mass {
@@ -97,6 +99,44 @@ fn dot(g: &mut Graph, factors: impl IntoIterator<Item = Id>, values: &[Id]) -> I
     let terms: Vec<_> =
         factors.into_iter().zip(values).map(|(factor, &value)| g.mul(factor, value)).collect();
     g.sum_of(terms)
+}
+
+/// The solution for a `matrix` that is fixed during a run, by elimination and then substitution. Its rounding lies
+/// along the fast modes, where that of a product with the inverse would shake the slow ones.
+fn in_stages(g: &mut Graph, matrix: &[Id], right: &[Id]) -> Vec<Id> {
+    let size = right.len();
+    let widened = |(at, row): (usize, &[Id])| {
+        Vec::from_iter(row.iter().copied().chain((0..size).map(|k| g.number(f64::from(k == at)))))
+    };
+    let mut rows = Vec::from_iter(matrix.chunks(size).enumerate().map(widened));
+    for (k, below) in (0..size).flat_map(|k| (k + 1..size).map(move |below| (k, below))) {
+        if g.is_zero(rows[below][k]) {
+            continue;
+        }
+        // The params choose the pivot.
+        let [own, other] = [k, below].map(|row| g.abs(rows[row][k]));
+        let swaps = g.less(own, other);
+        let [top, rest] = [(below, k), (k, below)].map(|(then, otherwise)| {
+            let pairs = rows[then].iter().zip(&rows[otherwise]);
+            Vec::from_iter(pairs.map(|(&then, &otherwise)| g.select(swaps, then, otherwise)))
+        });
+        let (zero, ratio) = (g.zero(), g.div(rest[k], top[k]));
+        let is_needed = g.less(zero, other);
+        let factor = g.select(is_needed, ratio, zero);
+        for (column, (&top, &rest)) in top.iter().zip(&rest).enumerate().skip(k + 1) {
+            let taken = g.mul(factor, top);
+            rows[below][column] = g.sub(rest, taken);
+        }
+        rows[k] = top;
+    }
+    let mut solution = vec![g.zero(); size];
+    for (k, row) in rows.iter().enumerate().rev() {
+        let given = dot(g, row[size..].iter().copied(), right);
+        let taken = dot(g, row[k + 1..size].iter().copied(), &solution[k + 1..]);
+        let rest = g.sub(given, taken);
+        solution[k] = g.div(rest, row[k]);
+    }
+    solution
 }
 
 impl Solver<'_> {
@@ -186,9 +226,13 @@ impl Solver<'_> {
             let Constraint { indices, text: name, .. } = mass.rows[0].clone();
             self.model.requirements.push(Requirement { holds, indices, name, rule: REGULAR });
         }
+        let largest =
+            core.iter().try_fold(0.0, |most: f64, &entry| Some(most.max(g.value(entry)?.abs())));
+        let is_benign = largest.zip(g.value(size)).is_some_and(|(a, b)| a * b < BENIGN);
         match core[..] {
             [factor] => vec![g.div(right[0], factor)],
-            _ => inverse.into_iter().map(|row| dot(g, row, &right)).collect(),
+            _ if is_benign => inverse.into_iter().map(|row| dot(g, row, &right)).collect(),
+            _ => in_stages(g, &core, &right),
         }
     }
 

@@ -5,7 +5,6 @@
 //! written out first.
 
 mod mass;
-mod sample;
 
 use super::blocks::align;
 use super::claims::{self, Definition};
