@@ -1,6 +1,7 @@
 //! Deriving every expression that a run computes: values, Jacobian entries, Taylor coefficients and
 //! estimates of error. Each list here runs parallel to the one of its name in the model or its system.
 
+mod balances;
 mod equations;
 mod events;
 pub mod pattern;

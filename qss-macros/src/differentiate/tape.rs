@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
+use super::balances::with_shared_differences;
 use super::plain::{self, Loop};
 use crate::analyse::{self, System, own_guard};
 use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
@@ -80,6 +81,7 @@ pub struct Signal {
 pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
     // The other blocks are those that QSS adds to hold the terms of long sums.
     let blocks: Vec<_> = system.blocks.iter().filter(|block| !block.residuals.is_empty()).collect();
+    let balanced = with_shared_differences(g, &system.derivatives);
     let (mut known, mut has_signs) = (Vec::new(), false);
     let mut rewrite = |roots: &[Id]| {
         let rewritten = |&root: &Id| {
@@ -94,7 +96,7 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         .iter()
         .map(|block| rewrite(if is_explicit(block) { &block.located } else { &block.residuals }))
         .collect();
-    let slopes = rewrite(&system.derivatives);
+    let slopes = rewrite(&balanced);
     let (crossings, written): (Vec<_>, Vec<_>) = system
         .crossings
         .iter()

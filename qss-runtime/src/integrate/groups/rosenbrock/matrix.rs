@@ -41,6 +41,7 @@ pub struct MatrixMemory<G: Tape> {
     positions: Each<G::States, usize>,
     pivots: Each<G::States, usize>,
     permuted: Each<G::States, f64>,
+    diagonal: Each<G::States, f64>,
     own: Each<<G::Data as Data>::IfAny, Late<Own>>,
 }
 
@@ -54,7 +55,7 @@ impl Clone for Own {
     }
 }
 
-owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, own });
+owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, diagonal, own });
 
 pub struct Arrangement {
     form: Form,
@@ -81,6 +82,7 @@ impl<G: Tape> MatrixMemory<G> {
             positions: self.positions.as_mut(),
             pivots: self.pivots.as_mut(),
             permuted: self.permuted.as_mut(),
+            diagonal: self.diagonal.as_mut(),
             #[cfg(feature = "sparse")]
             sparse: Kept {
                 model: TypeId::of::<G>(),
@@ -101,6 +103,8 @@ pub(crate) struct Matrix<'a> {
     positions: &'a mut [usize],
     pivots: &'a mut [usize],
     permuted: &'a mut [f64],
+    /// That of the Jacobian, as it was last factored.
+    pub diagonal: &'a mut [f64],
     #[cfg(feature = "sparse")]
     sparse: Kept<'a>,
 }
@@ -110,6 +114,10 @@ impl Matrix<'_> {
     pub fn work(&self) -> [f64; 2] {
         self.border
             .map_or(self.layout.work, |_| BORDERED.map(|work| work * self.positions.len() as f64))
+    }
+
+    pub fn has_border(&self) -> bool {
+        self.border.is_some()
     }
 
     pub fn is_sparse(&self) -> bool {
@@ -194,41 +202,53 @@ impl Matrix<'_> {
         shape
     }
 
-    /// Forms and factors `shift I - J`, of a `size`. Returns whether that succeeded.
+    /// Forms and factors `shift I - J`, of a `size`, with its diagonal raised by a `margin` of that of J. Returns whether
+    /// that succeeded.
     #[inline(always)]
-    pub fn factor(&mut self, size: usize, shift: f64, jacobian: Entries) -> bool {
+    pub fn factor(&mut self, size: usize, [shift, margin]: [f64; 2], jacobian: Entries) -> bool {
         if self.layout.form != Form::Dense || self.border.is_some() {
-            return self.factor_large(shift, jacobian);
+            return self.factor_large([shift, margin], jacobian);
         }
         let entries = &mut self.entries[..size * size];
         entries.fill(0.0);
-        (0..size).for_each(|k| entries[k * size + k] = shift);
         jacobian(&mut |row, column, value| entries[row * size + column] -= usable(value));
+        for (k, own) in self.diagonal[..size].iter_mut().enumerate() {
+            *own = raise(&mut entries[k * size + k], [shift, margin]);
+        }
         Dimensions::dense(size).factor(entries, self.pivots, 0.0)
     }
 
     #[inline(never)]
-    fn factor_large(&mut self, shift: f64, jacobian: Entries) -> bool {
-        if let Some(border) = self.border {
-            return border.factor(shift, &|entry| {
-                jacobian(&mut |row, column, value| entry(row, column, usable(value)))
-            });
-        }
-        #[cfg(feature = "sparse")]
-        if self.layout.form == Form::Sparse {
-            let matrix = self.sparse.fetch(self.positions.len(), self.layout.key, jacobian);
-            matrix.clear();
-            (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
-            jacobian(&mut |row, column, value| matrix.add(row, column, -usable(value)));
-            return matrix.factor();
+    fn factor_large(&mut self, [shift, margin]: [f64; 2], jacobian: Entries) -> bool {
+        if self.border.is_some() || self.layout.form == Form::Sparse {
+            self.diagonal.fill(0.0);
+            let diagonal = core::cell::Cell::from_mut(&mut *self.diagonal).as_slice_of_cells();
+            let noted: Entries = &|entry| {
+                jacobian(&mut |row, column, value| {
+                    let own = if row == column { usable(value) } else { 0.0 };
+                    diagonal[row].update(|sum| sum + own);
+                    entry(row, column, usable(value) - margin * own.abs());
+                })
+            };
+            #[cfg(feature = "sparse")]
+            if self.border.is_none() {
+                let matrix = self.sparse.fetch(self.positions.len(), self.layout.key, jacobian);
+                matrix.clear();
+                (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
+                noted(&mut |row, column, value| matrix.add(row, column, -value));
+                return matrix.factor();
+            }
+            return self.border.is_some_and(|border| border.factor(shift, noted));
         }
         let (shape, positions) = (self.layout.shape, &*self.positions);
         let entries = &mut self.entries[..shape.len()];
         entries.fill(0.0);
-        (0..positions.len()).for_each(|k| entries[shape.at(k, k)] = shift);
         jacobian(&mut |row, column, value| {
             entries[shape.at(positions[row], positions[column])] -= usable(value)
         });
+        for (own, &k) in self.diagonal.iter_mut().zip(positions) {
+            *own = raise(&mut entries[shape.at(k, k)], [shift, margin]);
+        }
         shape.factor(entries, self.pivots, LEAST_PIVOT * shift)
     }
 
@@ -256,6 +276,12 @@ impl Matrix<'_> {
         self.layout.shape.solve(self.entries, self.pivots, self.permuted);
         self.positions.iter().zip(x).for_each(|(&position, x)| *x = self.permuted[position]);
     }
+}
+
+/// Adds the shift and the margin to an `entry` of the diagonal of -J, and gives that of J.
+#[inline(always)]
+fn raise(entry: &mut f64, [shift, margin]: [f64; 2]) -> f64 {
+    -core::mem::replace(entry, *entry + (shift + margin * entry.abs()))
 }
 
 /// A derivative that has no value, as that of a root at zero, counts as none. The tests of a step do

@@ -7,6 +7,7 @@
 //! Constraints are solved at each stage, and the Jacobian is that of the equations with them solved.
 
 mod matrix;
+mod refine;
 mod tableau;
 
 use super::control::{Workspace, root};
@@ -21,6 +22,7 @@ use crate::math::{Scalar, UNROLLS, scattered};
 use crate::model::Tape;
 use crate::storage::{Each, owner};
 use matrix::{Form, Matrix, MatrixMemory};
+use refine::{Loss, Refinement};
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
 /// The power of the step that the error of the dense output goes by.
@@ -48,7 +50,7 @@ const SCRATCH: usize = STAGES + 3;
 
 /// The memory of the method, for groups like the model `G`.
 pub struct Rodas5p<G: Tape> {
-    rows: Each<G::States, [f64; SCRATCH + 1]>,
+    rows: Each<G::States, [f64; SCRATCH + 1 + refine::ROWS]>,
     room: MatrixMemory<G>,
 }
 
@@ -105,10 +107,7 @@ impl Rosenbrock<'_, '_> {
         workspace.scale = Block([1.0]);
         workspace.expand_orders(*source, 0..1);
         rows[VALUES * len..RATES * len].copy_from_slice(&workspace.states[..2 * len]);
-        if workspace.differentiate_by_time(source) {
-            let rates = rows[RATES * len..SCRATCH * len].iter_mut();
-            rates.zip(workspace.spare_row()).for_each(|(rate, half)| *rate = 2.0 * half);
-        }
+        workspace.differentiate_by_time(source, &mut rows[RATES * len..SCRATCH * len]);
         let can_factor =
             matrix.prepare(&source.system.pattern()?, source.frame.run.shape, &|entry| {
                 workspace.jacobian(source, entry)
@@ -174,7 +173,7 @@ impl Rosenbrock<'_, '_> {
     fn error_of_matrix(&mut self, length: f64) -> f64 {
         let (len, Self { workspace, source, rows, matrix, .. }) = (self.workspace.len(), self);
         let (stages, rest) = rows.split_at_mut(STAGES * len);
-        let (values, weights) = (&rest[..len], &rest[(SCRATCH - VALUES) * len..]);
+        let (values, weights) = (&rest[..len], &rest[(SCRATCH - VALUES) * len..][..len]);
         let (first, rest) = stages[len..].split_at_mut(len);
         let (second, defect) = rest.split_at_mut(len);
         first.fill(0.0);
@@ -255,29 +254,79 @@ impl Rosenbrock<'_, '_> {
     /// and, if that passes and it `is_dense`, at its middle. The first row is then the error there.
     #[inline(never)]
     fn attempt(&mut self, length: f64, is_dense: bool) -> [f64; 2] {
+        match self.plain_attempt(length, is_dense) {
+            (errors, Loss::None) => errors,
+            (errors, loss) => self.refined_attempt(length, is_dense, errors, loss),
+        }
+    }
+
+    /// The same with the factors of the matrix taken as exact.
+    #[inline(always)]
+    fn plain_attempt(&mut self, length: f64, is_dense: bool) -> ([f64; 2], Loss) {
         (*self.cost, self.workspace.scale) = (*self.cost + self.price(), Block([1.0]));
         // Short loops cost more than their bodies.
         match self.workspace.len() {
-            len if !UNROLLS => self.attempt_for(len, length, is_dense),
-            0 => [0.0; 2],
-            1 => self.attempt_for(1, length, is_dense),
-            2 => self.attempt_for(2, length, is_dense),
-            3 => self.attempt_for(3, length, is_dense),
-            FEW => self.attempt_for(FEW, length, is_dense),
+            len if !UNROLLS => self.weighed_attempt(len, length, is_dense),
+            0 => ([0.0; 2], Loss::None),
+            1 => self.weighed_attempt(1, length, is_dense),
+            2 => self.weighed_attempt(2, length, is_dense),
+            3 => self.weighed_attempt(3, length, is_dense),
+            FEW => self.weighed_attempt(FEW, length, is_dense),
             len => vectors::widest(
                 #[inline(always)]
-                || self.attempt_for(len.max(FEW + 1), length, is_dense),
+                || self.weighed_attempt(len.max(FEW + 1), length, is_dense),
             ),
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn attempt_for(&mut self, len: usize, length: f64, is_dense: bool) -> [f64; 2] {
-        let Self { workspace, source, matrix, .. } = self;
-        if !matrix.factor(len, 1.0 / (GAMMA * length), &|entry| workspace.jacobian(source, entry)) {
+    fn weighed_attempt(&mut self, len: usize, length: f64, is_dense: bool) -> ([f64; 2], Loss) {
+        let (errors, shift) =
+            (self.attempt_for::<false>(len, length, is_dense), 1.0 / (GAMMA * length));
+        // The second stage is about as large as the step.
+        let loss = match errors[0].finite() {
+            true => Loss::of(self.workspace, &mut self.matrix, shift, &mut self.rows[len..2 * len]),
+            false => Loss::of_failure(&self.matrix, shift),
+        };
+        (errors, loss)
+    }
+
+    /// Makes an attempt again, whose `plain` errors come with some `loss`.
+    #[cold]
+    #[inline(never)]
+    fn refined_attempt(
+        &mut self,
+        length: f64,
+        is_dense: bool,
+        plain: [f64; 2],
+        loss: Loss,
+    ) -> [f64; 2] {
+        // The tape does not give the products with a border.
+        if self.matrix.has_border() || (loss == Loss::Slight && plain[0].greater(plain[1]) > 1.0) {
+            return if loss == Loss::Slight { plain } else { [f64::INFINITY, 0.0] };
+        }
+        *self.cost += 3.0 * self.price();
+        match self.attempt_for::<true>(self.workspace.len(), length, is_dense) {
+            [f64::INFINITY, _] if loss == Loss::Slight => self.plain_attempt(length, is_dense).0,
+            errors => errors,
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn attempt_for<const REFINES: bool>(
+        &mut self,
+        len: usize,
+        length: f64,
+        is_dense: bool,
+    ) -> [f64; 2] {
+        let (Self { workspace, source, matrix, rows, .. }, shift) = (self, 1.0 / (GAMMA * length));
+        let margin = if REFINES { refine::MARGIN } else { 0.0 };
+        if !matrix.factor(len, [shift, margin], &|entry| workspace.jacobian(source, entry)) {
             return [f64::INFINITY, 0.0];
         }
-        let (stages, rest) = self.rows[..(SCRATCH + 1) * len].split_at_mut(STAGES * len);
+        let (rows, spare) = rows.split_at_mut((SCRATCH + 1) * len);
+        let (stages, rest) = rows.split_at_mut(STAGES * len);
+        let mut is_solved = true;
         let (values, rest) = rest.split_at_mut(len);
         let (slopes, rest) = rest.split_at_mut(len);
         let (rates, weights) = rest.split_at_mut(len);
@@ -285,6 +334,7 @@ impl Rosenbrock<'_, '_> {
         workspace.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
         let over = 1.0 / length;
         each_stage(
+            UNROLLS && !REFINES,
             #[inline(always)]
             |i| {
                 let (known, own) = stages[..(i + 1) * len].split_at_mut(i * len);
@@ -304,7 +354,12 @@ impl Rosenbrock<'_, '_> {
                     over,
                     [(1.0, slopes), (DRIFTS[i] * length, rates)],
                 );
-                matrix.solve(&mut own[..len]);
+                if REFINES {
+                    is_solved = is_solved
+                        && Refinement { workspace, source, matrix, shift }.solve(own, spare);
+                } else {
+                    matrix.solve(&mut own[..len]);
+                }
             },
         );
         workspace.passes = workspace.passes + STAGES as f64;
@@ -323,7 +378,7 @@ impl Rosenbrock<'_, '_> {
                 f64::NAN
             };
         }
-        let at_end = largest(last, weights);
+        let at_end = if is_solved { largest(last, weights) } else { f64::INFINITY };
         if is_dense && at_end > 1.0 {
             return [at_end, 0.0];
         }
@@ -346,18 +401,22 @@ impl Rosenbrock<'_, '_> {
         workspace.evaluate(*source, workspace.start + 0.5 * length);
         let (defect, terms) = (&mut stages[..len], &workspace.states[len..]);
         combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &workspace.probe[len..])]);
-        matrix.solve(defect);
+        if !REFINES {
+            matrix.solve(defect);
+        } else if !(Refinement { workspace, source, matrix, shift }).solve(defect, spare) {
+            return [f64::INFINITY, 0.0];
+        }
         [at_end, largest(defect, weights)]
     }
 }
 
-/// Runs each stage, with a copy of the code for each.
+/// Runs each stage, with a copy of the code for each if it `unrolls`.
 #[inline(always)]
-fn each_stage(mut stage: impl FnMut(usize)) {
+fn each_stage(unrolls: bool, mut stage: impl FnMut(usize)) {
     macro_rules! each {
         ($($i:literal)*) => {{ $(stage($i);)* }};
     }
-    if UNROLLS {
+    if unrolls {
         return each!(0 1 2 3 4 5 6 7);
     }
     for i in 0..STAGES {
