@@ -6,6 +6,9 @@ mod friction;
 mod histories;
 mod messages;
 mod overflow;
+mod roots;
+mod rounding;
+mod scaling;
 mod sliding;
 
 use qss_runtime::prelude::*;
