@@ -4,6 +4,8 @@ use super::{Libm, Scalar};
 
 /// Two solutions are one if so many roundings of the residuals would take either to the other.
 const BLUR: f64 = 64.0;
+/// Newton's method is slow if it needs more iterations than this.
+const PATIENCE: usize = 8;
 
 /// Solves `matrix z = right` by elimination with scaled partial pivoting.
 #[inline]
@@ -111,7 +113,7 @@ pub fn newton<T: Scalar, const N: usize>(
         |z: [T; N], step: [T; N], share: T| core::array::from_fn(|k| z[k] - share * step[k]);
     let (mut z, mut here) = (guess, residual(guess));
     let mut nudges = [1e-6, -2e-6, 1.0].into_iter();
-    for _ in 0..200 {
+    for iteration in 0..200 {
         if here.is_solved() {
             return z;
         }
@@ -141,7 +143,7 @@ pub fn newton<T: Scalar, const N: usize>(
             let distance = distance(linear(here.jacobian, there.values));
             (if there.is_dead_end() { T::INFINITY } else { distance }, there)
         };
-        match search(distance(step), trial) {
+        match search(distance(step), iteration >= PATIENCE, trial) {
             Some((share, there)) => (z, here) = (along(z, step, share), there),
             None => {
                 if let Some(beyond) = (0..N).find_map(|k| leave_flat(z, &here, k, &residual)) {
@@ -252,8 +254,9 @@ pub fn orientation<T: Libm, const N: usize>(
     if is_clear { here } else { T::ZERO }
 }
 
-/// The share of a Newton step to take: halved until it helps, or doubled while it helps.
-fn search<T: Scalar, R>(start: T, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)> {
+/// The share of a Newton step to take: halved until it helps, or doubled while it helps. If the iteration `is_slow`,
+/// half a step is tried even though a whole one helps.
+fn search<T: Scalar, R>(start: T, is_slow: bool, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)> {
     if !start.finite() {
         return None;
     }
@@ -281,7 +284,7 @@ fn search<T: Scalar, R>(start: T, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)>
             }
         }
         // Across the infinite slope of a root, a full step lands about as far off on the other side.
-        if share == T::ONE && best.0 > T::of(0.5) * start {
+        if is_slow && share == T::ONE && best.0 > T::of(0.5) * start {
             let half = trial(T::of(0.5));
             if half.0 < best.0 {
                 return Some((T::of(0.5), half.1));
