@@ -25,8 +25,8 @@ impl<M: Model, K: Method> Simulation<M, K> {
     pub fn new(model: M, method: K, settings: impl Into<Settings>) -> Result<Self, Error> {
         let mut place = MaybeUninit::uninit();
         Self::in_place(&mut place, model, method, settings)?;
-        // SAFETY: `in_place` has initialized it.
-        Ok(unsafe { place.assume_init() })
+        // SAFETY: `in_place` has initialized it, and nothing else reads or drops it. A move would cost a debug build a copy.
+        Ok(unsafe { place.assume_init_read() })
     }
 
     /// Starts a simulation on the heap, without building it on the stack first.
