@@ -2,8 +2,11 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+#[path = "../common/counting.rs"]
+mod counting;
 mod friction;
 mod histories;
+mod memory;
 mod messages;
 mod overflow;
 mod roots;
