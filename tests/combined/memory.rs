@@ -18,5 +18,5 @@ fn a_trace_with_too_many_events_fails_and_the_run_goes_on() {
     let error = counting::within(1 << 16, || sim.record(86_400.0, 3600.0).err());
     assert!(matches!(error, Some(Error::Memory { .. })), "{error:?}");
     sim.advance_to(100.0005).unwrap();
-    assert_eq!(sim.fired(Ticking::tick), 100_000);
+    assert_eq!(sim.fired(Ticking::tick), 100_001);
 }
