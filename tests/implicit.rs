@@ -200,24 +200,10 @@ mod stiff {
 }
 
 #[test]
-fn a_general_pattern_takes_the_feature_sparse() {
+fn a_general_pattern_has_sparse_factors() {
     let want = 299.5 * (-2_f64).exp();
-    let auto = run::<Mirror, _>(Auto, TIGHT, 2.0);
-    assert_within(auto.get(Mirror::u.at(7)), want, 1e-4);
-    assert_eq!(
-        auto.report().to_string().contains("the feature `sparse`"),
-        !cfg!(feature = "sparse")
-    );
-    if cfg!(feature = "sparse") {
-        assert_within(
-            within::<Mirror, _>(Rodas5p, TIGHT, 200, 2.0).get(Mirror::u.at(7)),
-            want,
-            1e-4,
-        );
-    } else {
-        let error = Simulation::boxed(Mirror::default(), Rodas5p, TIGHT).unwrap_err();
-        assert!(error == Error::Sparse && error.to_string().contains("`sparse`"), "{error}");
-    }
+    assert_within(run::<Mirror, _>(Auto, TIGHT, 2.0).get(Mirror::u.at(7)), want, 1e-4);
+    assert_within(within::<Mirror, _>(Rodas5p, TIGHT, 200, 2.0).get(Mirror::u.at(7)), want, 1e-4);
 }
 
 #[test]

@@ -31,7 +31,6 @@
 //! | `plot` | Plots of traces |
 //! | `serde` | Snapshots, from which a run goes on in another process |
 //! | `analysis` | The module `analysis`, with error bounds |
-//! | `sparse` | Implicit steps for large models whose Jacobian is not banded |
 //! | `parallel` | `sweep`, and threads for models of independent units |
 //!
 //! The manual is in the `docs` folder of the repository.

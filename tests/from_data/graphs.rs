@@ -156,7 +156,6 @@ fn a_hub_is_kept_up_to_date_edge_by_edge() {
     assert_within(sim.get(Funnel::sink.at(2)), (10..N).map(fed).sum(), 1e-4);
 }
 
-#[cfg(feature = "sparse")]
 qss_model! {
     /// Heat that spreads quickly over a graph.
     model Spread {
@@ -169,7 +168,6 @@ qss_model! {
 }
 
 /// Two runs of one model take turns, each with a pattern of its own. QSS would take millions of steps.
-#[cfg(feature = "sparse")]
 #[test]
 fn each_stiff_graph_has_its_own_sparse_factors() {
     let grid = |side: usize| {

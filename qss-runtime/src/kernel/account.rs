@@ -11,7 +11,7 @@ pub struct Account {
     pub implicit: u64,
     /// Those among them that followed a sliding switch.
     pub sliding: u64,
-    /// Whether a stiff model is stepped by series for want of the feature `sparse`.
+    /// Whether a stiff model is stepped by series for want of sparse factors.
     pub lacks_sparse: bool,
 }
 

@@ -12,7 +12,7 @@ use alloc::vec::Vec;
 const DENSE: usize = 10;
 
 /// About the products of factoring and of solving, for a matrix of a `size` with these entries.
-pub(super) fn work(size: usize, entries: &[(usize, usize)]) -> [f64; 2] {
+pub(crate) fn work(size: usize, entries: &[(usize, usize)]) -> [f64; 2] {
     let mut pairs: Vec<_> =
         entries.iter().filter(|(a, b)| a != b).flat_map(|&(a, b)| [(a, b), (b, a)]).collect();
     pairs.sort_unstable();

@@ -3,6 +3,9 @@
 //! Each column is solved against those before it, in the order of a search through their pattern, so the work goes by
 //! the products that are formed (Gilbert and Peierls 1988). A column that leaves no pivot *depends* on the others, and
 //! its unknown is zero. With `std`, the columns of a large matrix are ordered by approximate minimum degree.
+//!
+//! A matrix with the pattern of the last needs no search for as long as it has the same pivots, and one with its values
+//! needs no work. Neither changes a bit of the result, so that does not depend on what has been factored before.
 
 use super::Scalar;
 use crate::storage::{Full, Pile, Size, Stock, Zeroed, owner, zeroed};
@@ -24,15 +27,15 @@ zeroed!([] Entry { row, next, value });
 
 /// What is kept for the row, the column and the step of one number.
 struct Line {
-    /// The place of the first entry of the column.
+    /// The place of the first entry of the column, and the row that it would rather have as its pivot.
     first: u32,
-    /// The step of which the row is the pivot, its largest entry, and the last step that has reached it.
+    diagonal: u32,
+    /// The column of which the row is that, the step of which it is the pivot, its largest entry, and the last step
+    /// that has reached it.
+    owner: u32,
     step: u32,
     scale: f64,
     seen: u32,
-    /// The value of the row in the present column, and the sum of the magnitudes that have made that.
-    value: f64,
-    size: f64,
     /// In the search: the row that has led to it, the next of its entries to follow, and the row that is solved after it.
     from: u32,
     cursor: u32,
@@ -44,26 +47,57 @@ struct Line {
     parts: [u32; 3],
 }
 
-zeroed!([] Line { first, step, scale, seen, value, size, from, cursor, then, column, row, pivot, parts });
+zeroed!([] Line { first, diagonal, owner, step, scale, seen, from, cursor, then, column, row, pivot, parts });
+
+/// The value of a row in the present column, and the sum of the magnitudes that have made that.
+struct Cell {
+    value: f64,
+    size: f64,
+}
+
+zeroed!([] Cell { value, size });
+
+impl Cell {
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        *self = Self { value: self.value + term, size: self.size + term.abs() };
+    }
+}
+
+/// What is known of the last matrix.
+struct Last {
+    /// A hash of the pattern that the columns have been ordered for.
+    pattern: u64,
+    /// The number of steps that have their factors.
+    steps: usize,
+}
+
+zeroed!([] Last { pattern, steps });
 
 /// The memory of a solver with `LINES` rows and `ENTRIES` entries for each of `S`. With `alloc` it can grow.
 pub struct Memory<S: Size, const LINES: usize, const ENTRIES: usize> {
     lines: Stock<S, Line, LINES>,
+    cells: Stock<S, Cell, LINES>,
     entries: Stock<S, Entry, ENTRIES>,
     factors: Stock<S, Entry, ENTRIES>,
-    pattern: u64,
+    last: Last,
 }
 
-owner!([S: Size, const LINES: usize, const ENTRIES: usize] Memory<S, LINES, ENTRIES> { lines, entries, factors, pattern });
+owner!([S: Size, const LINES: usize, const ENTRIES: usize] Memory<S, LINES, ENTRIES> { lines, cells, entries, factors, last });
+
+/// One that is all on the heap.
+#[cfg(feature = "std")]
+pub type OnHeap = Memory<crate::storage::Empty, 0, 0>;
 
 impl<S: Size, const LINES: usize, const ENTRIES: usize> Memory<S, LINES, ENTRIES> {
     pub fn lend(&mut self) -> LinearSolver<'_> {
-        let Self { lines, entries, factors, pattern } = self;
+        let Self { lines, cells, entries, factors, last } = self;
         LinearSolver {
             lines: lines.lend(),
+            cells: cells.lend(),
             entries: entries.lend(),
             factors: factors.lend(),
-            pattern,
+            last,
         }
     }
 }
@@ -74,52 +108,67 @@ pub type Sink<'a> = &'a mut dyn FnMut(usize, usize, f64);
 /// A square matrix, and its factors.
 pub struct LinearSolver<'a> {
     lines: Pile<'a, Line>,
+    cells: Pile<'a, Cell>,
     entries: Pile<'a, Entry>,
     factors: Pile<'a, Entry>,
-    /// A hash of the pattern that the columns have been ordered for.
-    pattern: &'a mut u64,
+    last: &'a mut Last,
 }
 
 impl LinearSolver<'_> {
     /// Factors the matrix of a `size` that `give` gives. What is left of a cancellation is no pivot below a share
-    /// of `noise`. Returns the rank.
+    /// of `noise`, which must be the same in each call. Returns the rank.
     pub fn factor(
         &mut self,
         size: usize,
         noise: f64,
         give: &mut dyn FnMut(Sink),
     ) -> Result<usize, Full> {
-        self.gather(size, give)?;
-        self.factors.clear();
-        let mut rank = 0;
-        for step in 0..size {
-            let first = self.eliminate(step);
-            rank += usize::from(self.keep(step, first, noise)?);
+        let has_changed = self.gather(size, give).inspect_err(|_| *self.last = Last::ZERO)?;
+        if has_changed || self.last.steps < size {
+            for (line, number) in self.lines.iter_mut().zip(0..) {
+                (line.diagonal, line.owner, line.step, line.seen) = (number, number, NONE, NONE);
+            }
+            let known = self.last.steps;
+            self.last.steps = (0..known).find(|&step| !self.repeat(step, noise)).unwrap_or(known);
+            let kept = self.lines[..self.last.steps].last().map_or(0, |line| line.parts[2]);
+            self.factors.resize(kept as usize)?;
+            while self.last.steps < size {
+                let first = self.search(self.last.steps);
+                self.eliminate(self.last.steps, first, noise)?;
+                self.last.steps += 1;
+            }
         }
-        Ok(rank)
+        Ok(size - self.dependent().count())
     }
 
-    fn gather(&mut self, size: usize, give: &mut dyn FnMut(Sink)) -> Result<(), Full> {
+    /// Takes the entries. Returns whether any has another value than in the last matrix.
+    fn gather(&mut self, size: usize, give: &mut dyn FnMut(Sink)) -> Result<bool, Full> {
         self.lines.resize(size)?;
-        self.entries.clear();
+        self.cells.resize(size)?;
         let (lines, mut room, mut pattern) = (&mut *self.lines, Ok(()), size as u64);
-        lines.iter_mut().for_each(|line| {
-            *line = Line { first: NONE, step: NONE, seen: NONE, column: line.column, ..Line::ZERO }
-        });
+        lines.iter_mut().for_each(|line| (line.first, line.scale) = (NONE, 0.0));
+        let (mut count, mut has_changed) = (0, false);
         give(&mut |row, column, value| {
-            let next = core::mem::replace(&mut lines[column].first, self.entries.len() as u32);
+            let next = core::mem::replace(&mut lines[column].first, count as u32);
             lines[row].scale = value.abs().greater(lines[row].scale);
             pattern = (pattern ^ (row as u64) << 32 ^ column as u64)
                 .wrapping_mul(0x9e37_79b9_7f4a_7c15)
                 .rotate_left(29);
-            room = room.and_then(|()| self.entries.push(Entry { row: row as u32, next, value }));
+            let entry = Entry { row: row as u32, next, value };
+            match self.entries.get_mut(count) {
+                Some(old) => {
+                    has_changed |= core::mem::replace(old, entry).value.to_bits() != value.to_bits()
+                }
+                None => room = room.and_then(|()| self.entries.push(entry)),
+            }
+            count += 1;
         });
-        if core::mem::replace(self.pattern, if room.is_ok() { pattern } else { 0 }) != pattern
-            && room.is_ok()
-        {
+        room.and_then(|()| self.entries.resize(count))?;
+        if pattern != self.last.pattern {
+            *self.last = Last { pattern, steps: 0 };
             self.order();
         }
-        room
+        Ok(has_changed)
     }
 
     fn order(&mut self) {
@@ -150,81 +199,122 @@ impl LinearSolver<'_> {
         }
     }
 
-    /// Solves the column of a `step` against those before it. Returns the first of the rows that this reaches.
-    fn eliminate(&mut self, step: usize) -> u32 {
+    /// Finds the rows that the column of a `step` reaches, in the order of solving. Returns the first.
+    fn search(&mut self, step: usize) -> u32 {
         let (lines, factors, mut first) = (&mut *self.lines, &*self.factors, NONE);
-        let lower = |lines: &[Line], row: u32| match lines[row as usize].step {
-            NONE => 0..0,
-            step => lines[step as usize].parts[1]..lines[step as usize].parts[2],
-        };
         for entry in column(&self.entries, lines[lines[step].column as usize].first) {
             let (mut from, mut next) = (NONE, Some(entry.row));
             loop {
                 if let Some(row) = next.filter(|&row| lines[row as usize].seen != step as u32) {
-                    let (cursor, line) = (lower(lines, row).start, &mut lines[row as usize]);
-                    (line.seen, line.from, line.cursor, line.value, line.size) =
-                        (step as u32, from, cursor, 0.0, 0.0);
+                    let (cursor, line) = (lower(lines, row).start as u32, &mut lines[row as usize]);
+                    (line.seen, line.from, line.cursor) = (step as u32, from, cursor);
                     from = row;
                 }
                 if from == NONE {
                     break;
                 }
-                let rest = lines[from as usize].cursor..lower(lines, from).end;
-                let found = rest
-                    .into_iter()
-                    .find(|&at| lines[factors[at as usize].row as usize].seen != step as u32);
+                let mut rest = lines[from as usize].cursor as usize..lower(lines, from).end;
+                let found = rest.find(|&at| lines[factors[at].row as usize].seen != step as u32);
                 let line = &mut lines[from as usize];
-                next = found.map(|at| factors[at as usize].row);
+                next = found.map(|at| factors[at].row);
                 match found {
-                    Some(at) => line.cursor = at + 1,
+                    Some(at) => line.cursor = at as u32 + 1,
                     None => (line.then, first, from) = (first, from, line.from),
                 }
             }
-            let line = &mut lines[entry.row as usize];
-            (line.value, line.size) = (line.value + entry.value, line.size + entry.value.abs());
-        }
-        let mut row = first;
-        while row != NONE {
-            let (Line { value, then, .. }, part) = (lines[row as usize], lower(lines, row));
-            for entry in &factors[part.start as usize..part.end as usize] {
-                let (line, product) = (&mut lines[entry.row as usize], entry.value * value);
-                (line.value, line.size) = (line.value - product, line.size + product.abs());
-            }
-            row = then;
         }
         first
     }
 
-    /// Chooses the pivot of a `step` among the rows from the `first`, and stores its factors. Returns whether there is one.
-    fn keep(&mut self, step: usize, first: u32, noise: f64) -> Result<bool, Full> {
-        let lines = &*self.lines;
-        let rows = || {
-            let next = |row: u32| (row != NONE).then(|| (row, &lines[row as usize]));
-            core::iter::successors(next(first), move |(_, line)| next(line.then))
-        };
-        let (diagonal, mut best) = (lines[step].column, (NONE, 0.0));
-        for (row, line) in
-            rows().filter(|(_, line)| line.step == NONE && line.value.abs() > noise * line.size)
-        {
-            let merit =
-                line.value.abs() / line.scale / if row == diagonal { THRESHOLD } else { 1.0 };
-            best = if merit > best.1 { (row, merit) } else { best };
-        }
-        let (row, mut parts) = (best.0, [self.factors.len() as u32; 3]);
-        let pivot = lines.get(row as usize).map_or(0.0, |line| line.value);
-        for (is_lower, factor) in
-            [(false, 1.0), (true, 1.0 / pivot)].into_iter().filter(|_| row != NONE)
-        {
-            for (other, line) in
-                rows().filter(|&(other, line)| (line.step == NONE) == is_lower && other != row)
-            {
-                self.factors.push(Entry { row: other, next: NONE, value: line.value * factor })?;
+    /// Makes a `step` on the rows from the `first`.
+    fn eliminate(&mut self, step: usize, first: u32, noise: f64) -> Result<(), Full> {
+        let mut parts = [self.factors.len() as u32; 3];
+        for is_lower in [false, true] {
+            let mut row = first;
+            while let Some(line) = self.lines.get(row as usize) {
+                if (line.step == NONE) == is_lower {
+                    self.factors.push(Entry { row, next: NONE, value: 0.0 })?;
+                }
+                row = line.then;
             }
             parts[1 + usize::from(is_lower)] = self.factors.len() as u32;
         }
         let line = &mut self.lines[step];
-        (line.row, line.pivot, line.parts) = (row, pivot, parts);
-        Ok(self.lines.get_mut(row as usize).map(|line| line.step = step as u32).is_some())
+        (line.parts, line.row) = (parts, NONE);
+        let (row, below) = (self.reduce(step, noise), parts[1] as usize..);
+        // The pivot leaves the rows below it, which keep their order.
+        match self.factors[below.clone()].iter().position(|entry| entry.row == row) {
+            Some(at) => {
+                self.factors[below][at..].rotate_left(1);
+                parts[2] -= 1;
+            }
+            None => parts = [parts[0]; 3],
+        }
+        self.lines[step].parts = parts;
+        self.keep(step, row);
+        self.factors.resize(parts[2] as usize)
+    }
+
+    /// Makes a `step` on the rows that it had in the last matrix. Returns whether it has the same pivot.
+    fn repeat(&mut self, step: usize, noise: f64) -> bool {
+        let row = self.lines[step].row;
+        let is_same = row != NONE && self.reduce(step, noise) == row;
+        if is_same {
+            self.keep(step, row);
+        }
+        is_same
+    }
+
+    /// Solves the column of a `step` against those before it, on the rows that the step has. Returns the best pivot.
+    fn reduce(&mut self, step: usize, noise: f64) -> u32 {
+        let (lines, cells, factors) = (&*self.lines, &mut *self.cells, &*self.factors);
+        let Line { column: own, row, parts: [start, middle, end], .. } = lines[step];
+        let (above, below) =
+            (&factors[start as usize..middle as usize], &factors[middle as usize..end as usize]);
+        let candidates = below.iter().map(|entry| entry.row).chain((row != NONE).then_some(row));
+        for row in above.iter().map(|entry| entry.row).chain(candidates.clone()) {
+            cells[row as usize] = Cell::ZERO;
+        }
+        for entry in column(&self.entries, lines[own as usize].first) {
+            cells[entry.row as usize].add(entry.value);
+        }
+        for &Entry { row, .. } in above {
+            let value = -cells[row as usize].value;
+            for entry in &factors[lower(lines, row)] {
+                cells[entry.row as usize].add(entry.value * value);
+            }
+        }
+        let (diagonal, mut best) = (lines[own as usize].diagonal, (0.0, NONE));
+        for row in candidates {
+            let Cell { value, size } = cells[row as usize];
+            let merit = value.abs()
+                / lines[row as usize].scale
+                / if row == diagonal { THRESHOLD } else { 1.0 };
+            if value.abs() > noise * size && merit > 0.0 && (merit, row) > best {
+                best = (merit, row);
+            }
+        }
+        best.1
+    }
+
+    /// Stores the factors of a `step` whose pivot is in a `row`.
+    fn keep(&mut self, step: usize, row: u32) {
+        let (lines, cells, factors) = (&mut *self.lines, &*self.cells, &mut *self.factors);
+        let (pivot, line) =
+            (cells.get(row as usize).map_or(0.0, |cell| cell.value), &mut lines[step]);
+        (line.row, line.pivot) = (row, pivot);
+        let ([start, middle, end], own) = (line.parts.map(|at| at as usize), line.column as usize);
+        for (part, factor) in [(start..middle, 1.0), (middle..end, 1.0 / pivot)] {
+            factors[part]
+                .iter_mut()
+                .for_each(|entry| entry.value = cells[entry.row as usize].value * factor);
+        }
+        if let Some(line) = lines.get_mut(row as usize) {
+            line.step = step as u32;
+            // The column that has lost its diagonal gets the one that is left over.
+            let (loser, spare) = (line.owner, lines[own].diagonal);
+            (lines[loser as usize].diagonal, lines[spare as usize].owner) = (spare, loser);
+        }
     }
 
     /// The columns that depend on the others.
@@ -234,7 +324,7 @@ impl LinearSolver<'_> {
 
     /// Overwrites a right side with the solution. Rows that are no pivot are not met.
     pub fn solve(&mut self, x: &mut [f64]) {
-        let (lines, factors) = (&mut *self.lines, &*self.factors);
+        let (lines, cells, factors) = (&*self.lines, &mut *self.cells, &*self.factors);
         let spread = |x: &mut [f64], [from, to]: [u32; 2], value: f64| {
             factors[from as usize..to as usize]
                 .iter()
@@ -243,12 +333,20 @@ impl LinearSolver<'_> {
         for line in lines.iter().filter(|line| line.row != NONE) {
             spread(x, [line.parts[1], line.parts[2]], x[line.row as usize]);
         }
-        for line in lines.iter_mut().rev() {
-            line.value = x.get(line.row as usize).map_or(0.0, |rest| rest / line.pivot);
-            spread(x, [line.parts[0], line.parts[1]], line.value);
+        for line in lines.iter().rev() {
+            let value = x.get(line.row as usize).map_or(0.0, |rest| rest / line.pivot);
+            cells[line.column as usize].value = value;
+            spread(x, [line.parts[0], line.parts[1]], value);
         }
-        lines.iter().for_each(|line| x[line.column as usize] = line.value);
+        x.iter_mut().zip(cells).for_each(|(x, cell)| *x = cell.value);
     }
+}
+
+/// Where the part of L lies that a `row` is the pivot of.
+#[inline(always)]
+fn lower(lines: &[Line], row: u32) -> core::ops::Range<usize> {
+    let step = lines.get(lines[row as usize].step as usize);
+    step.map_or(0..0, |step| step.parts[1] as usize..step.parts[2] as usize)
 }
 
 /// The entries of the column that begins at `first`.
@@ -318,5 +416,25 @@ mod tests {
             rank == size - 1 && residual < 1e-10 && fill < 8 * size,
             "{rank}, {residual:e}, {fill}"
         );
+    }
+
+    #[test]
+    fn the_bits_do_not_depend_on_earlier_matrices() {
+        let (mut rng, size, mut used) = (fastrand::Rng::with_seed(3), 40, OnHeap::ZERO);
+        let mut matrix = Vec::from_iter((0..5 * size).map(|k| (k % size, rng.usize(..size), 1.0)));
+        for changes in [0, 200, 1, 0, 1, 1, 3, 30, 0, 1, 200] {
+            for _ in 0..changes {
+                matrix[rng.usize(..5 * size)].2 = f64::from(rng.i8(-2..=2)) * rng.f64();
+            }
+            let [again, afresh] = [&mut used, &mut OnHeap::ZERO.duplicate()].map(|memory| {
+                let (mut solver, mut x) = (memory.lend(), vec![1.0; size]);
+                let rank = solver.factor(size, 1e-11, &mut |sink| {
+                    matrix.iter().for_each(|&(a, b, value)| sink(a, b, value))
+                });
+                solver.solve(&mut x);
+                (rank.unwrap(), Vec::from_iter(x.into_iter().map(f64::to_bits)))
+            });
+            assert_eq!(again, afresh);
+        }
     }
 }

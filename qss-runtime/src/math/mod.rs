@@ -2,8 +2,8 @@
 
 pub(crate) mod branch;
 pub(crate) mod dense;
-#[cfg(feature = "sparse")]
-mod fill;
+#[cfg(feature = "std")]
+pub(crate) mod fill;
 mod held;
 pub(crate) mod index;
 pub mod jet;
@@ -16,8 +16,6 @@ mod real;
 pub(crate) mod roots;
 pub(crate) mod series;
 pub(crate) mod solve;
-#[cfg(feature = "sparse")]
-pub(crate) mod sparse;
 mod stair;
 pub(crate) mod vectors;
 

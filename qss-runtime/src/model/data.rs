@@ -7,17 +7,12 @@ use alloc::vec::Vec;
 
 use super::Refusal;
 use crate::math::Scalar;
-use crate::storage::{Empty, Late, One, Shared, Size, Zeroed, owner};
+use crate::storage::{Late, Shared, Zeroed, owner};
 
 /// The data of a model, which does not change during a run. That of most models is `()`.
-pub trait Data: Zeroed {
-    /// One if there is any, else none.
-    type IfAny: Size;
-}
+pub trait Data: Zeroed {}
 
-impl Data for () {
-    type IfAny = Empty;
-}
+impl Data for () {}
 
 /// `N` sizes, and a struct `T` of generated code with all else.
 #[derive(Debug)]
@@ -29,9 +24,7 @@ pub struct Fields<const N: usize, T> {
 
 owner!([const N: usize, T: Clone + Send + Sync + 'static] Fields<N, T> { sizes, rest });
 
-impl<const N: usize, T: Clone + Send + Sync + 'static> Data for Fields<N, T> {
-    type IfAny = One;
-}
+impl<const N: usize, T: Clone + Send + Sync + 'static> Data for Fields<N, T> {}
 
 impl<const N: usize, T> Fields<N, T> {
     /// Those of a run that is being set up.

@@ -92,7 +92,7 @@ impl Scheme for Taylor {
 /// [`Tolerance`](crate::Tolerance) bounds the error of one step, between its ends too. The first step
 /// after a jump or a crossing is a Taylor series, as are those along a sliding switch.
 ///
-/// A model of more than 256 states needs the feature `sparse`, unless its Jacobian is a band with a few
+/// A model of more than 256 states has sparse factors on the heap, unless its Jacobian is a band with a few
 /// dense rows and columns.
 ///
 /// ```

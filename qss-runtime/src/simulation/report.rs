@@ -154,7 +154,7 @@ impl Report {
         if lacks_sparse {
             writeln!(
                 f,
-                "  Try: the feature `sparse`. The model is stiff, and its implicit steps need that."
+                "  Try: the feature `std`. The model is stiff, and its implicit steps need that."
             )?;
         }
         Ok(())

@@ -91,7 +91,7 @@ pub struct Roster<'a> {
 /// The owner of their memory. A program has the code of only those that it lends.
 pub trait Steppers {
     fn lend(&mut self) -> Roster<'_>;
-    /// Whether its implicit steps need the feature `sparse`, which is off.
+    /// Whether its implicit steps need sparse factors, and this build has no `std` for them.
     fn lacks_sparse(&self) -> bool;
 }
 

@@ -1,21 +1,25 @@
 //! The matrix `shift I - J` of an implicit step: how it is stored, and its factors.
 
-#[cfg(feature = "sparse")]
-use core::any::TypeId;
-
 use crate::integrate::groups::system::Border;
 use crate::math::Scalar;
+#[cfg(feature = "std")]
+use crate::math::linear::OnHeap;
 use crate::math::lu::Dimensions;
-#[cfg(feature = "sparse")]
-use crate::math::sparse::Sparse;
-use crate::model::{Data, Pattern, Tape};
-use crate::storage::{Each, Late, owner, zeroed};
+use crate::model::{Pattern, Tape};
+use crate::storage::{Each, owner, zeroed};
+
+/// Only with `std` can the columns of a sparse matrix be ordered.
+#[cfg(not(feature = "std"))]
+type OnHeap = ();
 
 /// A pivot of a band must be above this share of the shift. One that is not means that a part of the
 /// model grows at just that rate, and another length of step will do.
 const LEAST_PIVOT: f64 = 1e-5;
 /// About the products for each state that factoring and solving take, if the system has a border.
 const BORDERED: [f64; 2] = [200.0, 20.0];
+/// What an entry of a sparse matrix costs beside its products, in finding it.
+#[cfg(feature = "std")]
+const ENTRY: f64 = 4.0;
 
 /// Gives each entry of a Jacobian, after its row and column.
 pub(crate) type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
@@ -42,20 +46,10 @@ pub struct MatrixMemory<G: Tape> {
     pivots: Each<G::States, usize>,
     permuted: Each<G::States, f64>,
     diagonal: Each<G::States, f64>,
-    own: Each<<G::Data as Data>::IfAny, Late<Own>>,
+    sparse: OnHeap,
 }
 
-/// The sparse matrix of a model whose pattern is in its data. A clone makes its own when it needs one.
-#[derive(Default)]
-struct Own(#[cfg(feature = "sparse")] Option<alloc::boxed::Box<Sparse>>);
-
-impl Clone for Own {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
-owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, diagonal, own });
+owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, diagonal, sparse });
 
 pub struct Arrangement {
     form: Form,
@@ -83,12 +77,7 @@ impl<G: Tape> MatrixMemory<G> {
             pivots: self.pivots.as_mut(),
             permuted: self.permuted.as_mut(),
             diagonal: self.diagonal.as_mut(),
-            #[cfg(feature = "sparse")]
-            sparse: Kept {
-                model: TypeId::of::<G>(),
-                own: self.own.as_mut().first_mut(),
-                matrix: None,
-            },
+            sparse: &mut self.sparse,
         }
     }
 }
@@ -105,8 +94,8 @@ pub(crate) struct Matrix<'a> {
     permuted: &'a mut [f64],
     /// That of the Jacobian, as it was last factored.
     pub diagonal: &'a mut [f64],
-    #[cfg(feature = "sparse")]
-    sparse: Kept<'a>,
+    #[cfg_attr(not(feature = "std"), expect(dead_code))]
+    sparse: &'a mut OnHeap,
 }
 
 impl Matrix<'_> {
@@ -134,13 +123,7 @@ impl Matrix<'_> {
             self.layout.key = key;
             self.measure(pattern, jacobian);
         }
-        #[cfg(feature = "sparse")]
-        if self.layout.form == Form::Sparse {
-            self.layout.work =
-                self.sparse.fetch(self.positions.len(), self.layout.key, jacobian).work;
-            return true;
-        }
-        self.layout.form != Form::Sparse
+        cfg!(feature = "std") || self.layout.form != Form::Sparse
     }
 
     #[cold]
@@ -160,6 +143,13 @@ impl Matrix<'_> {
         };
         *self.layout =
             Arrangement { form, shape, work: [shape.work(), shape.len() as f64], ..*self.layout };
+        #[cfg(feature = "std")]
+        if form == Form::Sparse {
+            let mut entries = alloc::vec::Vec::new();
+            jacobian(&mut |row, column, _| entries.push((row, column)));
+            self.layout.work = crate::math::fill::work(self.positions.len(), &entries)
+                .map(|work| work + ENTRY * entries.len() as f64);
+        }
     }
 
     /// Gives each state its position, and returns the shape that the matrix then has.
@@ -230,13 +220,14 @@ impl Matrix<'_> {
                     entry(row, column, usable(value) - margin * own.abs());
                 })
             };
-            #[cfg(feature = "sparse")]
+            #[cfg(feature = "std")]
             if self.border.is_none() {
-                let matrix = self.sparse.fetch(self.positions.len(), self.layout.key, jacobian);
-                matrix.clear();
-                (0..self.positions.len()).for_each(|k| matrix.add(k, k, shift));
-                noted(&mut |row, column, value| matrix.add(row, column, -value));
-                return matrix.factor();
+                let size = self.positions.len();
+                let rank = self.sparse.lend().factor(size, 0.0, &mut |entry| {
+                    (0..size).for_each(|k| entry(k, k, shift));
+                    noted(&mut |row, column, value| entry(row, column, -value));
+                });
+                return rank.is_ok_and(|rank| rank == size);
             }
             return self.border.is_some_and(|border| border.factor(shift, noted));
         }
@@ -268,9 +259,9 @@ impl Matrix<'_> {
         if let Some(border) = self.border {
             return border.solve(x);
         }
-        #[cfg(feature = "sparse")]
-        if let Some(matrix) = &mut self.sparse.matrix {
-            return matrix.solve(x);
+        #[cfg(feature = "std")]
+        if self.layout.form == Form::Sparse {
+            return self.sparse.lend().solve(x);
         }
         self.positions.iter().zip(&*x).for_each(|(&position, &x)| self.permuted[position] = x);
         self.layout.shape.solve(self.entries, self.pivots, self.permuted);
@@ -289,51 +280,4 @@ fn raise(entry: &mut f64, [shift, margin]: [f64; 2]) -> f64 {
 #[inline(always)]
 fn usable(derivative: f64) -> f64 {
     if derivative.finite() { derivative } else { 0.0 }
-}
-
-/// A sparse matrix that is in use. Its factors last for one step. Unless its model has data, so that the
-/// simulation has its [`Own`], each thread keeps one for each model, and a simulation stays a plain value.
-#[cfg(feature = "sparse")]
-struct Kept<'a> {
-    model: TypeId,
-    own: Option<&'a mut Late<Own>>,
-    matrix: Option<alloc::boxed::Box<Sparse>>,
-}
-
-#[cfg(feature = "sparse")]
-std::thread_local! {
-    static IDLE: core::cell::RefCell<alloc::vec::Vec<(TypeId, alloc::boxed::Box<Sparse>)>> = Default::default();
-}
-
-#[cfg(feature = "sparse")]
-impl Kept<'_> {
-    fn fetch(&mut self, size: usize, key: u64, jacobian: Entries) -> &mut Sparse {
-        let idle = || match &mut self.own {
-            Some(Late::Set(own)) => own.0.take(),
-            Some(Late::Unset) => None,
-            None => IDLE.with_borrow_mut(|idle| {
-                let at = idle.iter().position(|(model, _)| *model == self.model)?;
-                Some(idle.swap_remove(at).1)
-            }),
-        };
-        let new = || {
-            let mut entries = alloc::vec::Vec::new();
-            jacobian(&mut |row, column, _| entries.push((column, row)));
-            Sparse::new(size, entries, key).into()
-        };
-        self.matrix = self.matrix.take().or_else(idle).filter(|matrix| matrix.key == key);
-        self.matrix.get_or_insert_with(new)
-    }
-}
-
-#[cfg(feature = "sparse")]
-impl Drop for Kept<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        match (self.matrix.take(), &mut self.own) {
-            (Some(matrix), Some(own)) => **own = Late::Set(Own(Some(matrix))),
-            (Some(matrix), None) => IDLE.with_borrow_mut(|idle| idle.push((self.model, matrix))),
-            (None, _) => {}
-        }
-    }
 }

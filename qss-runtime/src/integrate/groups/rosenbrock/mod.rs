@@ -59,7 +59,7 @@ owner!([G: Tape] Rodas5p<G> { rows, room });
 impl<G: Tape> Rodas5p<G> {
     /// Whether this build can factor its matrix, for all that is known yet.
     pub fn can_factor(&self) -> bool {
-        cfg!(feature = "sparse") || self.room.form() != Form::Sparse
+        cfg!(feature = "std") || self.room.form() != Form::Sparse
     }
 
     #[inline(always)]
