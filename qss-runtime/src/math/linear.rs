@@ -10,7 +10,9 @@
 use super::Scalar;
 use crate::storage::{Full, Pile, Size, Stock, Zeroed, owner, zeroed};
 
-/// The diagonal is the pivot if it is this share of the largest entry, since the order has counted on it.
+/// The order has counted on the diagonal. That is the pivot if it is the first share of the largest entry of its column, or
+/// the second once the rows are scaled.
+const DOMINANT: f64 = 0.5;
 const THRESHOLD: f64 = 0.01;
 /// Stands for no place.
 const NONE: u32 = u32::MAX;
@@ -284,17 +286,29 @@ impl LinearSolver<'_> {
                 cells[entry.row as usize].add(entry.value * value);
             }
         }
-        let (diagonal, mut best) = (lines[own as usize].diagonal, (0.0, NONE));
-        for row in candidates {
-            let Cell { value, size } = cells[row as usize];
-            let merit = value.abs()
-                / lines[row as usize].scale
-                / if row == diagonal { THRESHOLD } else { 1.0 };
-            if value.abs() > noise * size && merit > 0.0 && (merit, row) > best {
-                best = (merit, row);
-            }
+        let pivots = candidates
+            .map(|row| (row, cells[row as usize]))
+            .filter(|(_, cell)| cell.value.abs() > noise * cell.size);
+        let (diagonal, mut on_diagonal, mut largest) = (lines[own as usize].diagonal, 0.0, 0.0);
+        for (row, Cell { value, .. }) in pivots.clone() {
+            (on_diagonal, largest) = (
+                if row == diagonal { value.abs() } else { on_diagonal },
+                value.abs().greater(largest),
+            );
         }
-        best.1
+        if on_diagonal > 0.0 && on_diagonal >= DOMINANT * largest {
+            return diagonal;
+        }
+        // Rows may have units of their own, so each is judged against the rest of it.
+        let merit = |(row, cell): (u32, Cell)| {
+            (
+                cell.value.abs()
+                    / lines[row as usize].scale
+                    / if row == diagonal { THRESHOLD } else { 1.0 },
+                row,
+            )
+        };
+        pivots.map(merit).fold((0.0, NONE), |best, next| if next > best { next } else { best }).1
     }
 
     /// Stores the factors of a `step` whose pivot is in a `row`.
@@ -339,6 +353,48 @@ impl LinearSolver<'_> {
             spread(x, [line.parts[0], line.parts[1]], value);
         }
         x.iter_mut().zip(cells).for_each(|(x, cell)| *x = cell.value);
+    }
+}
+
+#[cfg(feature = "std")]
+impl LinearSolver<'_> {
+    /// [`LinearSolver::solve`] for the transposed matrix.
+    pub fn solve_transposed(&mut self, x: &mut [f64]) {
+        let (lines, cells, factors) = (&*self.lines, &mut *self.cells, &*self.factors);
+        let sum = |cells: &[Cell], [from, to]: [u32; 2]| -> f64 {
+            factors[from as usize..to as usize]
+                .iter()
+                .map(|entry| entry.value * cells[entry.row as usize].value)
+                .sum()
+        };
+        cells.fill(Cell::ZERO);
+        let steps = lines.iter().filter(|line| line.row != NONE);
+        for Line { row, column, pivot, parts, .. } in steps.clone() {
+            cells[*row as usize].value =
+                (x[*column as usize] - sum(cells, [parts[0], parts[1]])) / pivot;
+        }
+        for Line { row, parts, .. } in steps.rev() {
+            cells[*row as usize].value -= sum(cells, [parts[1], parts[2]]);
+        }
+        x.iter_mut().zip(cells).for_each(|(x, cell)| *x = cell.value);
+    }
+
+    /// The sign of the determinant, if the rank is full.
+    pub fn sign(&mut self) -> f64 {
+        let (lines, mut sign) = (&mut *self.lines, 1.0);
+        for step in 0..lines.len() {
+            let Line { row, column, pivot, .. } = lines[step];
+            (lines[row as usize].then, sign) = (column, sign * pivot.sign());
+        }
+        // Each exchange that sorts the columns of the pivots turns it.
+        for row in 0..lines.len() {
+            while lines[row].then as usize != row {
+                let other = lines[row].then;
+                (lines[row].then, sign) =
+                    (core::mem::replace(&mut lines[other as usize].then, other), -sign);
+            }
+        }
+        sign
     }
 }
 
@@ -416,6 +472,35 @@ mod tests {
             rank == size - 1 && residual < 1e-10 && fill < 8 * size,
             "{rank}, {residual:e}, {fill}"
         );
+    }
+
+    #[test]
+    fn the_transpose_and_the_sign_of_a_small_matrix() {
+        // Its determinant is -25, and turns with its last row.
+        for (factor, sign) in [(1.0, -1.0), (-1.0, 1.0)] {
+            let matrix = [
+                (0, 1, 2.0),
+                (0, 2, 1.0),
+                (1, 0, 3.0),
+                (1, 1, 1.0),
+                (2, 0, factor),
+                (2, 2, 4.0 * factor),
+            ];
+            let (mut memory, mut x) =
+                (OnHeap::ZERO, [6.0 + 3.0 * factor, 4.0, 1.0 + 12.0 * factor]);
+            let mut solver = memory.lend();
+            solver
+                .factor(3, 0.0, &mut |sink| {
+                    matrix.iter().for_each(|&(a, b, value)| sink(a, b, value))
+                })
+                .unwrap();
+            solver.solve_transposed(&mut x);
+            assert!(
+                x.iter().zip([1.0, 2.0, 3.0]).all(|(got, want)| (got - want).abs() < 1e-14),
+                "{x:?}"
+            );
+            assert_eq!(solver.sign(), sign);
+        }
     }
 
     #[test]

@@ -9,6 +9,8 @@ pub(crate) mod index;
 pub mod jet;
 pub(crate) mod linear;
 pub(crate) mod lu;
+#[cfg(feature = "std")]
+pub(crate) mod pairing;
 pub(crate) mod poly;
 pub(crate) mod power_law;
 mod random;
@@ -16,6 +18,8 @@ mod real;
 pub(crate) mod roots;
 pub(crate) mod series;
 pub(crate) mod solve;
+#[cfg(feature = "std")]
+pub(crate) mod sparse_newton;
 mod stair;
 pub(crate) mod vectors;
 

@@ -104,6 +104,8 @@ impl Primitive {
 pub struct Operation {
     /// The function.
     pub function: Function,
+    /// Whether steps keep clear of its singular point. They do not for a law of the sparse block.
+    pub is_watched: bool,
     /// The number of columns.
     pub len: usize,
     /// The first operand.
@@ -209,9 +211,10 @@ impl Operation {
     /// The same where each column has this many lanes side by side.
     #[inline(always)]
     pub(crate) fn in_lanes(self, lanes: usize) -> Self {
-        let Self { function, len, a, b, result, companion } = self;
+        let Self { function, is_watched, len, a, b, result, companion } = self;
         Self {
             function,
+            is_watched,
             len: len * lanes,
             a: a * lanes,
             b: b * lanes,
@@ -452,6 +455,7 @@ mod tests {
     fn a_vector_of_powers_has_the_bits_of_single_ones() {
         let operation = Operation {
             function: Function::Power,
+            is_watched: true,
             len: VECTOR,
             a: 0,
             b: 4,

@@ -7,6 +7,15 @@ const BLUR: f64 = 64.0;
 /// Newton's method is slow if it needs more iterations than this.
 const PATIENCE: usize = 8;
 
+/// Why a sparse block of constraints has no solution.
+#[derive(Clone, Copy, Debug)]
+pub enum Failure {
+    /// This unknown is not determined, or is the furthest from a solution.
+    Unknown(usize),
+    /// The factors do not fit.
+    Memory,
+}
+
 /// Solves `matrix z = right` by elimination with scaled partial pivoting.
 #[inline]
 pub fn linear<T: Scalar, const N: usize>(mut matrix: [[T; N]; N], mut right: [T; N]) -> [T; N] {
@@ -256,7 +265,11 @@ pub fn orientation<T: Libm, const N: usize>(
 
 /// The share of a Newton step to take: halved until it helps, or doubled while it helps. If the iteration `is_slow`,
 /// half a step is tried even though a whole one helps.
-fn search<T: Scalar, R>(start: T, is_slow: bool, trial: impl Fn(T) -> (T, R)) -> Option<(T, R)> {
+pub(super) fn search<T: Scalar, R>(
+    start: T,
+    is_slow: bool,
+    mut trial: impl FnMut(T) -> (T, R),
+) -> Option<(T, R)> {
     if !start.finite() {
         return None;
     }
@@ -313,7 +326,7 @@ fn bisect<T: Scalar, R>(
     start: T,
     mut idle: T,
     mut overshoots: T,
-    trial: impl Fn(T) -> (T, R),
+    mut trial: impl FnMut(T) -> (T, R),
 ) -> Option<(T, R)> {
     for _ in 0..30 {
         let share = T::of(0.5) * (idle + overshoots);

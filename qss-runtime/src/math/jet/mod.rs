@@ -227,8 +227,10 @@ impl<'a, const N: usize> Jet<'a, N> {
 
     /// A function of it and `other` by the recurrences of a tape, and the companion of that.
     fn apply(self, function: Function, other: Self) -> [Self; 2] {
-        let (mut tape, operation) =
-            ([[0.0; 4]; N], Operation { function, len: 1, a: 0, b: 1, result: 2, companion: 3 });
+        let (mut tape, operation) = (
+            [[0.0; 4]; N],
+            Operation { function, is_watched: true, len: 1, a: 0, b: 1, result: 2, companion: 3 },
+        );
         for k in 0..self.len {
             tape[k] = [self.terms[k], other.terms[k], 0.0, 0.0];
             operation.apply_apart(tape.as_flattened_mut(), 4, k);
