@@ -142,7 +142,7 @@ pub mod __private {
     pub use crate::math::index::*;
     pub use crate::math::jet;
     pub use crate::math::series::{Function, Operation, Primitive};
-    pub use crate::math::solve::{Residual, clearance, linear, newton, orientation};
+    pub use crate::math::solve::{Failure, Residual, clearance, linear, newton, orientation};
     pub use crate::math::{Draw, Libm, Scalar, Stair, Staircase, resolution};
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;
@@ -168,6 +168,26 @@ macro_rules! __needs_alloc {
     () => {
         ::core::compile_error!(
             "a model with a `size` or a `graph` needs the feature `alloc` of `qss-runtime`"
+        );
+    };
+}
+
+/// Stands in the code of a model that has a sparse block.
+#[doc(hidden)]
+#[cfg(feature = "std")]
+#[macro_export]
+macro_rules! __needs_std {
+    () => {};
+}
+
+/// Stands in the code of a model that has a sparse block.
+#[doc(hidden)]
+#[cfg(not(feature = "std"))]
+#[macro_export]
+macro_rules! __needs_std {
+    () => {
+        ::core::compile_error!(
+            "more than 64 unknowns or `der`s that are coupled along a loop need the feature `std` of `qss-runtime`"
         );
     };
 }

@@ -101,6 +101,7 @@ impl<M: Model, K: Method> Analysis<M, K> {
                 M::gradient(view, StateId(row), |column, value| match column {
                     Column::State(id) => a.push((row, id.0, value.wide())),
                     Column::Input(id) => b.push((row, id.0, value.wide())),
+                    Column::Unknown(_) => unreachable!("QSS takes no sparse block"),
                 })
             });
         }

@@ -4,14 +4,14 @@
 //! readers, so each of its functions is compiled once, whatever the method.
 
 use crate::kernel::{
-    Cause, Change, Dependent, Erased, Host, Input, Integrator, Kernel, Logic, Mixing, Moment, Side,
-    States, Variable, ZeroCrossing,
+    Cause, Change, Dependent, Erased, Frame, Host, Input, Integrator, Kernel, Logic, Mixing,
+    Moment, Side, States, Variable, ZeroCrossing,
 };
 use crate::math::Scalar;
 use crate::model::{
     AlgebraicId, BlockId, ConstantId, CrossingId, Declaration, DiscreteId, Edge, Effects, EventId,
-    FlowId, InputId, Kind, MAX_ORDER, Model, PartialId, Past, Readers, Reduction, Setup, Signal,
-    StateId, Tape, Units, View,
+    FlowId, Form, InputId, Kind, MAX_ORDER, Model, Occasion, PartialId, Past, Readers, Reduction,
+    Setup, Signal, StateId, Tape, Units, View,
 };
 use crate::storage::{Size, owner};
 
@@ -25,10 +25,12 @@ owner!([M: Model] Compiled<M> { data });
 impl<M: Model> Compiled<M> {
     /// Whether a switch could slide.
     pub const SLIDES: bool = <M::Group as Tape>::IfSliding::MOST > 0;
+    /// Whether a change reaches some conditions only once the integrator has settled: through a long sum or the sparse block.
+    pub const DEFERS: bool = M::Partials::MOST > 0 || M::LAYOUT.has_sparse_block;
 
     #[inline(always)]
     pub fn at<'a, S: ?Sized>(&'a self, moment: &'a Moment<'a, S>) -> Reader<'a, M, S> {
-        Reader { data: &self.data, at: moment, mixing: Mixing::default() }
+        Reader { data: &self.data, at: moment, mixing: Mixing::default(), form: Form::Searching }
     }
 
     #[inline(always)]
@@ -67,7 +69,7 @@ impl<M: Model> Logic for Compiled<M> {
         M::terms(&self.at(at), id)
     }
     fn past(&self, at: &Moment, id: InputId) -> Past {
-        M::past(&self.at(at), id)
+        M::past(&Reader { form: Form::Plain, ..self.at(at) }, id)
     }
 
     fn handle(&self, kernel: &mut Kernel, integrator: &mut dyn Integrator, id: EventId) {
@@ -133,6 +135,10 @@ pub(super) fn mark<M: Model>(
         Variable::Discrete(id) => M::readers_of_discrete(readers, id),
         Variable::Mode(id) => M::readers_of_mode(readers, id),
         Variable::Reduction(id) => M::readers_of_reduction(readers, id),
+        Variable::Unknown(id) if const { M::LAYOUT.has_sparse_block } => {
+            M::readers_of_unknown(readers, id)
+        }
+        Variable::Unknown(_) => {}
     }
 }
 
@@ -179,7 +185,7 @@ pub(crate) use kernel_view;
 
 /// The rest of them, given a way to the [`States`].
 macro_rules! states_view {
-    (|$view:ident| $states:expr, $frame:expr, $mixing:expr, $side:expr) => {
+    (|$view:ident| $states:expr, $frame:expr, $mixing:expr, $side:expr, $form:expr) => {
         const ORDER: usize = MAX_ORDER;
 
         #[inline(always)]
@@ -194,6 +200,14 @@ macro_rules! states_view {
         fn unknown(&$view, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
             narrowed($states.unknown(id, $view.time()))
         }
+        #[inline]
+        fn solved(&$view, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
+            narrowed([solution($view, id, &$frame, $states.revision(), $form)[0], 0.0, 0.0, 0.0])
+        }
+        #[inline]
+        fn blur(&$view, id: AlgebraicId) -> M::Real {
+            M::Real::of(solution($view, id, &$frame, $states.revision(), $form)[1])
+        }
         #[inline(always)]
         fn reduction(&$view, id: PartialId) -> Reduction {
             $states.reduction(id, $view.time())
@@ -203,7 +217,7 @@ macro_rules! states_view {
             if const { Compiled::<M>::SLIDES } && $mixing.spans(&$frame, id) {
                 return Edge::Sliding;
             }
-            $frame.edge(id, M::Partials::MOST > 0 && $states.has_stale_reductions())
+            $frame.edge(id, Compiled::<M>::DEFERS && $states.has_stale_reductions())
         }
         #[inline(always)]
         fn mode(&$view, id: CrossingId) -> f64 {
@@ -218,6 +232,22 @@ macro_rules! states_view {
     };
 }
 
+/// See [`Equations::solved`](crate::model::Equations::solved).
+#[inline(always)]
+fn solution<M: Model>(
+    view: &impl View<M>,
+    id: AlgebraicId,
+    frame: &Frame,
+    revision: u64,
+    form: Form,
+) -> [f64; 2] {
+    M::solved(
+        view,
+        id,
+        &Occasion { revision, form, is_pinned: &|id| frame.crossings[id.0].is_pinned() },
+    )
+}
+
 #[inline(always)]
 fn narrowed<T: Scalar>([a, b, c, d]: [f64; MAX_ORDER + 1]) -> [T; MAX_ORDER + 1] {
     [T::of(a), T::of(b), T::of(c), T::of(d)]
@@ -228,6 +258,7 @@ pub struct Reader<'a, M: Model, S: ?Sized = dyn States + 'a> {
     data: &'a M::Data,
     pub at: &'a Moment<'a, S>,
     mixing: Mixing,
+    form: Form,
 }
 
 impl<M: Model, S: States + ?Sized> Reader<'_, M, S> {
@@ -235,13 +266,15 @@ impl<M: Model, S: States + ?Sized> Reader<'_, M, S> {
     /// what is known.
     pub fn algebraic(&self, id: AlgebraicId) -> M::Real {
         let value = M::algebraic_value(self, id);
-        if value.finite() { value } else { self.unknown(id)[0] }
+        // The series of a sparse block may be no more than a guess.
+        let is_known = !M::LAYOUT.has_sparse_block || self.at.frame.run.fault.stands();
+        if value.finite() || !is_known { value } else { self.unknown(id)[0] }
     }
 }
 
 impl<M: Model, S: States + ?Sized> View<M> for Reader<'_, M, S> {
     kernel_view!(|self| self.data, self.at.frame, self.at.frame);
-    states_view!(|self| self.at.states, self.at.frame, self.mixing, self.at.side);
+    states_view!(|self| self.at.states, self.at.frame, self.mixing, self.at.side, self.form);
 
     #[inline(always)]
     fn time(&self) -> f64 {
@@ -285,7 +318,13 @@ impl<'a, A> Writer<'a, A> {
 
 impl<M: Model, A: Access<M>> View<M> for Writer<'_, A> {
     kernel_view!(|self| self.0.data(), self.0.host().frame(), self.0.host().frame());
-    states_view!(|self| self.0.host().states(), self.0.host().frame(), self.1, Side::On);
+    states_view!(
+        |self| self.0.host().states(),
+        self.0.host().frame(),
+        self.1,
+        Side::On,
+        Form::Searching
+    );
 
     #[inline(always)]
     fn time(&self) -> f64 {

@@ -81,7 +81,7 @@ impl<M: Model, I: Integration<M>> Engine<M, I> {
     pub const FEATURES: &'static Features = &Features {
         input_terms: I::INPUT_TERMS,
         pins: I::PINS,
-        has_reductions: M::Partials::MOST > 0,
+        has_reductions: Compiled::<M>::DEFERS,
         has_independent_units: M::UNITS.are_independent,
         replay: if Self::HAS_DELAYS { Some(Kernel::replay_due) } else { None },
     };

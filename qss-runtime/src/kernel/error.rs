@@ -51,6 +51,9 @@ pub enum Error {
     },
     /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `std` is off.
     Sparse,
+    /// A method of QSS cannot step this model, since it has a sparse block of constraints.
+    #[non_exhaustive]
+    Method {},
     /// A run cannot go on from a snapshot.
     #[cfg(feature = "serde")]
     Snapshot(super::SnapshotError),
@@ -102,7 +105,7 @@ pub enum Error {
         /// When.
         time: f64,
     },
-    /// There is not enough memory for a simulation, or for the rows and events of a trace.
+    /// There is not enough memory for a simulation, for the factors of its constraints, or for the rows and events of a trace.
     #[non_exhaustive]
     Memory {
         /// How far the run came.
@@ -223,6 +226,7 @@ impl Error {
             | Self::Parameter { .. }
             | Self::Data { .. }
             | Self::Element { .. }
+            | Self::Method {}
             | Self::Sparse => None,
             #[cfg(feature = "serde")]
             Self::Snapshot(_) => None,
@@ -249,7 +253,11 @@ impl Error {
     #[must_use]
     pub fn name(&self) -> Option<Name> {
         match *self {
-            Self::Setting { .. } | Self::Target { .. } | Self::Sparse | Self::Memory { .. } => None,
+            Self::Setting { .. }
+            | Self::Target { .. }
+            | Self::Sparse
+            | Self::Method {}
+            | Self::Memory { .. } => None,
             #[cfg(feature = "serde")]
             Self::Snapshot(_) => None,
             Self::Parameter { name, .. }
@@ -320,6 +328,11 @@ impl fmt::Display for Error {
                 "this model has more than 256 states, and its Jacobian is not a band with a few dense rows and columns; \
                  turn on the feature `std` of `qss-runtime` for `Rodas5p` to factor it"
             ),
+            Self::Method {} => write!(
+                f,
+                "this model has constraints or `der`s that are coupled along a long loop, so under QSS each step of one \
+                 state would solve them all; take the method `Auto`"
+            ),
             #[cfg(feature = "serde")]
             Self::Snapshot(error) => error.fmt(f),
             Self::Target { target, time } => write!(
@@ -351,7 +364,7 @@ impl fmt::Display for Error {
             ),
             Self::Memory { time } => write!(
                 f,
-                "memory has run out at t = {time:?}; a trace keeps each row and each event that has a label, so record \
+                "memory has run out at t = {time:?}; if that is for a trace, which keeps each event that has a label, record \
                  less at a time, take the label off a frequent event, or write the rows out as they come"
             ),
             Self::Stalled { name: state, time, is_unresolved: true, .. } => write!(

@@ -27,6 +27,7 @@ pub enum Cause {
     Wait,
     Delay,
     Capacity,
+    Memory,
     Past,
 }
 
@@ -120,6 +121,7 @@ impl Fault {
             Cause::Wait => Error::Wait { event: name, time },
             Cause::Delay => Error::Delay { name, time },
             Cause::Capacity => Error::Capacity { name, time },
+            Cause::Memory => Error::Memory { time },
             Cause::Sparse => Error::Sparse,
             Cause::Zeno => Error::Zeno { event: name, time },
             Cause::Unsettled => {

@@ -18,6 +18,10 @@ pub trait States {
     fn reduction(&self, id: PartialId, time: f64) -> Reduction;
     /// Whether the terms of a long sum have changed since then.
     fn has_stale_reductions(&self) -> bool;
+    /// See [`Occasion::revision`](crate::model::Occasion::revision). An integrator that takes no sparse block has none.
+    fn revision(&self) -> u64 {
+        0
+    }
     /// The share of the `surface` that a zero crossing is pinned to. An integrator that pins none has none.
     fn share(&self, _id: CrossingId, _surface: u32, _time: f64) -> Option<Share> {
         None
@@ -94,6 +98,10 @@ impl<S: States + ?Sized> States for &S {
     #[inline(always)]
     fn has_stale_reductions(&self) -> bool {
         S::has_stale_reductions(self)
+    }
+    #[inline(always)]
+    fn revision(&self) -> u64 {
+        S::revision(self)
     }
     fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {
         S::share(self, id, surface, time)

@@ -4,8 +4,8 @@ use super::history::History;
 use super::{Change, Erased, Event, Integrator, Kernel, Run, Side, States, ZeroCrossing};
 use crate::math::{Scalar, Timed};
 use crate::model::{
-    CrossingId, Declaration, DiscreteId, Edge, EventId, InputId, MAX_ORDER, PartialId, Past,
-    Reduction, Signal, StateId, Units,
+    AlgebraicId, CrossingId, Declaration, DiscreteId, Edge, EventId, InputId, MAX_ORDER, PartialId,
+    Past, Reduction, Signal, StateId, Units,
 };
 use crate::storage::Members;
 
@@ -51,6 +51,8 @@ pub enum Variable {
     /// The mode of a zero crossing.
     Mode(CrossingId),
     Reduction(PartialId),
+    /// An unknown of the sparse block.
+    Unknown(AlgebraicId),
 }
 
 /// The polynomial of an input. Its terms are numbers of the model's type.

@@ -113,6 +113,7 @@ pub struct Features {
     pub input_terms: usize,
     /// Whether it ever pins a zero crossing.
     pub pins: bool,
+    /// Whether it has long sums, or a sparse block, whose readers are told of a change in the same way.
     pub has_reductions: bool,
     /// Whether the model falls into units that nothing passes between.
     pub has_independent_units: bool,

@@ -52,11 +52,11 @@ pub trait Equations: Structure {
     fn past<V: View<Self>>(view: &V, id: InputId) -> Past {
         Past { delay: f64::NAN, value: f64::NAN, audience: Audience::Equations, length_of: None }
     }
-    /// The derivatives of a signal by the states that it reads. Repeated states add up.
+    /// The derivatives of a signal by the states that it reads, and by the unknowns of the sparse block. Repeated columns add up.
     fn signal_gradient<V: View<Self>>(
         view: &V,
         id: CrossingId,
-        out: impl FnMut(StateId, Self::Real),
+        out: impl FnMut(Column, Self::Real),
     ) {
     }
     /// The sum of the terms of a leaf, in a reduction that is along x.
@@ -70,6 +70,10 @@ pub trait Equations: Structure {
     /// The value of an algebraic unknown at the states x.
     fn algebraic_value<V: View<Self>>(view: &V, id: AlgebraicId) -> Self::Real {
         Scalar::of(f64::NAN)
+    }
+    /// The value of an unknown of the sparse block at the states x, and its rounding error.
+    fn solved<V: View<Self>>(view: &V, id: AlgebraicId, occasion: &Occasion) -> [f64; 2] {
+        [f64::NAN; 2]
     }
     /// The right-hand side of a state at the states x, with switches read from them.
     fn plain_derivative<V: View<Self>>(view: &V, id: StateId) -> Self::Real {
@@ -113,6 +117,30 @@ pub enum Column {
     State(StateId),
     /// An input.
     Input(InputId),
+    /// An unknown of the sparse block.
+    Unknown(AlgebraicId),
+}
+
+/// How the switches in the constraints of the sparse block are read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Form {
+    /// From their zero crossings, as on a tape.
+    #[default]
+    Located,
+    /// The same, but a table that the block is solved through is searched.
+    Searching,
+    /// From the values at hand, as before the start.
+    Plain,
+}
+
+/// What the solution of the sparse block depends on, beside the time.
+pub struct Occasion<'a> {
+    /// It changes with anything that the constraints read, and with the guesses.
+    pub revision: u64,
+    /// How their switches are read.
+    pub form: Form,
+    /// Whether the mode of a zero crossing depends on the side that is read.
+    pub is_pinned: &'a dyn Fn(CrossingId) -> bool,
 }
 
 /// Something in the fields of a model that is not as it must be.
@@ -182,6 +210,21 @@ pub trait View<M: Structure> {
     fn discrete(&self, id: DiscreteId) -> f64;
     /// An algebraic unknown as the integrator last solved it, which is near its value at x.
     fn unknown(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1];
+    /// An unknown of the sparse block, at x.
+    #[inline(always)]
+    fn solved(&self, id: AlgebraicId) -> [M::Real; MAX_ORDER + 1] {
+        self.unknown(id)
+    }
+    /// How far the rounding of its constraints may have put that off.
+    #[inline(always)]
+    fn blur(&self, _: AlgebraicId) -> M::Real {
+        Zeroed::ZERO
+    }
+    /// How those read their switches.
+    #[inline(always)]
+    fn form(&self) -> Form {
+        Form::Located
+    }
     /// The error that an algebraic unknown may have.
     fn unknown_tolerance(&self, id: AlgebraicId) -> M::Real;
     /// A long sum, by the slot of its root.

@@ -28,6 +28,8 @@ mod pattern;
 mod quantized;
 mod series;
 mod slots;
+#[cfg(feature = "std")]
+mod sparse;
 mod structure;
 mod table;
 mod tape;
@@ -44,6 +46,8 @@ pub use pattern::*;
 pub use quantized::*;
 pub use series::*;
 pub use slots::*;
+#[cfg(feature = "std")]
+pub use sparse::{Constrained, SparseBlock};
 pub use structure::*;
 pub use table::*;
 pub use tape::*;

@@ -45,3 +45,8 @@ slots! {
     /// The slot of a value that is computed once from the parameters.
     ConstantId
 }
+
+impl BlockId {
+    /// Stands for the sparse block, which has no slot.
+    pub const SPARSE: Self = Self(usize::MAX);
+}

@@ -6,10 +6,11 @@
 
 use core::marker::PhantomData;
 
-use super::{Column, Equations, Model, Pattern, StateId, Structure, View};
+use super::{Column, CrossingId, Equations, Model, Pattern, StateId, Structure, View};
 use crate::math::Stair;
 use crate::math::dense::ROWS;
 use crate::math::series::{Foreseen, Function, Operation};
+use crate::math::solve::Failure;
 use crate::storage::Size;
 
 /// With fewer states than this, a step of them all costs no more than a few steps of QSS.
@@ -61,6 +62,21 @@ pub trait Tape: Equations {
     fn jacobian<V: View<Self>>(view: &V, id: StateId, out: impl FnMut(Column, Self::Real)) {
         Self::gradient(view, id, out);
     }
+    /// The same for the constraints of the sparse block, each after the unknown whose row it has.
+    fn constraints<V: View<Self>>(view: &V, out: impl FnMut(usize, Column, Self::Real)) {}
+    /// The derivatives of a signal by the states, with that block solved.
+    #[inline(always)]
+    fn normal<V: View<Self>>(view: &V, id: CrossingId, mut out: impl FnMut(StateId, Self::Real)) {
+        Self::signal_gradient(view, id, |column, value| {
+            if let Column::State(id) = column {
+                out(id, value);
+            }
+        });
+    }
+    /// Why that block has last failed in a pass.
+    fn failure(data: &Self::Data) -> Option<Failure> {
+        None
+    }
     /// Fills the row of a pass, and gives each state its slope.
     fn pass<P: Pass<Self>>(pass: &mut P) {}
     /// The same for the first row, in which it need only fill what the signals read, and the argument of each
@@ -106,6 +122,10 @@ pub struct Layout<'a> {
     pub has_delays: bool,
     /// The column of the first algebraic unknown, and their number.
     pub unknowns: (usize, usize),
+    /// Whether the model has a sparse block.
+    pub has_sparse_block: bool,
+    /// Whether that is *rough*: it has laws whose corners no step ends at.
+    pub is_rough: bool,
     /// The operations, in the order in which a pass applies them.
     pub operations: &'a [Operation],
     /// The zero crossings that read states, in the order of their slots.
@@ -122,6 +142,8 @@ impl Layout<'_> {
         inputs: 0,
         has_delays: false,
         unknowns: (0, 0),
+        has_sparse_block: false,
+        is_rough: false,
         operations: &[],
         signals: &[],
         are_signals_affine: true,
@@ -132,6 +154,12 @@ impl Layout<'_> {
     #[inline(always)]
     pub(crate) const fn reads_top(&self) -> bool {
         !self.signals.is_empty() || self.unknowns.1 > 0
+    }
+
+    /// The rows and columns that a Jacobian has after those of the states.
+    #[inline(always)]
+    pub(crate) const fn constraints(&self) -> usize {
+        if self.has_sparse_block { self.unknowns.1 } else { 0 }
     }
 
     /// Whether any block of constraints may have several solutions.
@@ -171,6 +199,8 @@ pub trait Pass<M: Structure>: View<M> {
     fn enter(&mut self, lane: usize);
     /// Whether this is the row of order zero.
     fn is_first(&self) -> bool;
+    /// Whether it is at a point near another, to find how uncertain each column is.
+    fn is_nudged(&self) -> bool;
     /// The coefficient of something that keeps this value between events.
     fn steady(&self, value: f64) -> f64;
     /// The coefficient of a state.

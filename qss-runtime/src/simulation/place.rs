@@ -105,6 +105,7 @@ impl<M: Model, K: Method> Simulation<M, K> {
         let _ = (standby, origin);
         K::prepare(&mut engine.integrator);
         let stepping = match K::POLICY {
+            None if M::LAYOUT.has_sparse_block => return Err(Error::Method {}),
             None => Stepping::Quantized,
             Some(Policy::Series) => Stepping::Taylor,
             Some(Policy::Implicit) => Stepping::Rodas5p,

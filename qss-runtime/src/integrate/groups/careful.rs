@@ -46,11 +46,12 @@ pub(super) struct Site {
 }
 
 pub(super) fn sites<'a>(layout: &'a Layout) -> impl Iterator<Item = Site> + use<'a> {
-    let is_risky = |Operation { function, .. }: &&Operation| {
-        function.is_singular() || matches!(function, Function::Stair(_) | Function::Peak)
+    let is_risky = |&&Operation { function, is_watched, .. }: &&Operation| {
+        (function.is_singular() && is_watched)
+            || matches!(function, Function::Stair(_) | Function::Peak)
     };
     layout.operations.iter().filter(is_risky).flat_map(|operation| {
-        let (&Operation { function, len, a, b, result, companion }, argument) =
+        let (&Operation { function, len, a, b, result, companion, .. }, argument) =
             (operation, operation.argument());
         (0..len).map(move |at| Site {
             function,
@@ -116,7 +117,7 @@ impl Workspace<'_, 1> {
             }
             self.expand(source, 0);
         };
-        let (mut span, scale) = (tail.accurate_span(self.degree), self.scale.0[0]);
+        let (mut span, scale) = (self.accurate(&tail), self.scale.0[0]);
         if tail.is_blind(0) && self.is_at_rest() {
             return Some(f64::INFINITY);
         }
@@ -169,7 +170,11 @@ impl Workspace<'_, 1> {
             (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
         }
         let time = self.start + Gap::Fleeting.at(self.now());
-        self.evaluate_whole(source, NUDGED_ROW, &Request { time, sides, ..self.request(0..1) });
+        self.evaluate_whole(
+            source,
+            NUDGED_ROW,
+            &Request { time, sides, is_nudged: true, ..self.request(0..1) },
+        );
     }
 
     /// Whether a divisor is as near to zero as the rounding of the states lets it come.

@@ -9,11 +9,12 @@ use crate::engine::Compiled;
 use crate::kernel::history::History;
 use crate::kernel::{Dependent, Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS};
+use crate::math::solve::Failure;
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, vectors};
 use crate::model::{
-    BlockId, ConstantId, CrossingId, DiscreteId, FlowId, InputId, Layout, Model, PartialId,
-    Pattern, Readers, StateId, Structure, Tape, Tree, UnitSlot,
+    AlgebraicId, BlockId, ConstantId, CrossingId, DiscreteId, FlowId, InputId, Layout, Model,
+    PartialId, Pattern, Readers, StateId, Structure, Tape, Tree, UnitSlot,
 };
 use crate::storage::{Size, Zeroed};
 
@@ -146,6 +147,10 @@ impl<M: Model> System for Compiled<M> {
         self.source(frame).jacobian(values, tape, request, entry);
     }
 
+    fn failure(&self) -> Option<Failure> {
+        M::Group::failure(&self.data)
+    }
+
     fn switches(&self) -> Option<&dyn Switches> {
         if const { Self::SLIDES } { Some(self) } else { None }
     }
@@ -164,6 +169,10 @@ impl<M: Model> Switches for Compiled<M> {
         match of {
             Dependent::Signal(id) => M::Group::readers_of_mode(readers, id),
             Dependent::Flow(id) => M::Group::readers_of_flow(readers, id),
+            Dependent::Block(BlockId::SPARSE) => {
+                let unknowns = (0..M::Group::layout(&self.data).constraints()).map(AlgebraicId);
+                unknowns.for_each(|id| M::Group::readers_of_unknown(readers, id));
+            }
             Dependent::Block(id) => M::Group::readers_of_block(readers, id),
             Dependent::Partial(id) => {
                 if let Some(tree) = Tree::holding(M::Group::reductions(&self.data), id.0) {

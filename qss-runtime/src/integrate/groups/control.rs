@@ -11,6 +11,8 @@
 
 use core::ops::Range;
 
+use super::group::Phase;
+use super::rough;
 use super::system::{END_ROW, Field, Passes, Request, Sides, TAPE_ROWS, Tolerances};
 use crate::kernel::Gap;
 use crate::math::dense::{ROWS, Rows};
@@ -92,18 +94,6 @@ impl<const L: usize> Tail<L> {
     #[inline(always)]
     fn if_sound(&self, span: Block<L>) -> Block<L> {
         span.only(|lane| self.is_finite(lane) & !self.is_blind(lane))
-    }
-
-    /// The span that the rule of accuracy allows.
-    #[inline(always)]
-    pub fn accurate_span(&self, degree: usize) -> Block<L> {
-        self.sizes[1].zip(
-            self.sizes[2],
-            #[inline(always)]
-            |before, last| {
-                f64::rough_exp(log_of_root(before, degree - 1).min(log_of_root(last, degree)))
-            },
-        )
     }
 
     /// The span that the rule of decay allows. For `exp(-a t)`, the ratio of these terms tells `a`.
@@ -190,7 +180,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
         let (tail, scale) = (self.tail(), self.scale);
         let long_enough =
             |span: Block<L>| span.only(|lane| span.0[lane] * scale.0[lane] >= shortest.0[lane]);
-        let span = self.stable(&tail, tail.accurate_span(self.degree)).lesser(self.longest());
+        let span = self.stable(&tail, self.accurate(&tail)).lesser(self.longest());
         let span = tail.if_sound(span);
         if const { matches!(P::LAYOUT, Some(layout) if layout.is_affine()) }
             || self.layout.is_affine()
@@ -218,6 +208,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             tolerances,
             is_whole: false,
             spoiled: None,
+            is_nudged: false,
             saturates: self.saturates,
             keeps_states: false,
             sides: Sides::NEAR,
@@ -301,7 +292,8 @@ impl<'a, const L: usize> Workspace<'a, L> {
         });
         for column in self.unknowns() {
             let tape = self.tape();
-            let weight = 1.0 / self.tolerances.of_unknown(tape.data[column]);
+            let weight =
+                f64::from(!self.layout.is_rough) / self.tolerances.of_unknown(tape.data[column]);
             for (back, size) in sizes.iter_mut().rev().enumerate() {
                 size.include(tape.term::<1>(degree - back, column).abs() * weight);
             }
@@ -312,9 +304,28 @@ impl<'a, const L: usize> Workspace<'a, L> {
         Tail { sizes: [a.by_lane(len), b.by_lane(len), c.by_lane(len)], flaws: flaws.by_lane(len) }
     }
 
-    /// `span`, or less by the rule of decay, unless that would be too short for the clock to get anywhere.
+    /// The span that the rule of accuracy allows.
+    #[inline(always)]
+    pub(super) fn accurate(&self, tail: &Tail<L>) -> Block<L> {
+        let (degree, before) = (self.degree, tail.sizes[1]);
+        let before =
+            if L == 1 && self.layout.is_rough { before * rough::OF_LAST_BUT_ONE } else { before };
+        before.zip(
+            tail.sizes[2],
+            #[inline(always)]
+            |before, last| {
+                f64::rough_exp(log_of_root(before, degree - 1).min(log_of_root(last, degree)))
+            },
+        )
+    }
+
+    /// `span`, or less by the rule of decay, unless that would be too short for the clock to get anywhere. It would
+    /// close in on each corner of a rough block.
     #[inline(always)]
     pub(super) fn stable(&self, tail: &Tail<L>, span: Block<L>) -> Block<L> {
+        if L == 1 && self.layout.is_rough {
+            return span;
+        }
         span.lesser(tail.decaying_span(self.degree).greater(self.ticks(Gap::Imminent)))
     }
 
@@ -390,7 +401,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             let Operation { function, len, a, b, companion, .. } = operation.in_lanes(L);
             let mut risk = Greatest::ZERO;
             match function {
-                _ if function.is_singular() => {
+                _ if function.is_singular() && operation.is_watched => {
                     let first = operation.in_lanes(L).argument();
                     in_blocks!(len, |at, B| {
                         let (value, span) = (tape.term::<B>(0, first + at), Block::repeat(span));
@@ -446,12 +457,19 @@ impl<'a, const L: usize> Workspace<'a, L> {
     /// `span` or less, so that the defect at its end is within bounds. It is zero if there is no
     /// hope of that. The probe and the tape are left with the values at that end.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn without_defect(
+    pub(super) fn without_defect<P: Passes<L>>(
         &mut self,
-        source: &impl Passes<L>,
+        source: &P,
         mut span: Block<L>,
     ) -> Block<L> {
         let (len, degree, mut is_tried) = (self.len(), self.degree, Block::<L>::all(1.0));
+        if const { L == 1 && P::LAYOUT.is_none() && cfg!(feature = "std") } && self.layout.is_rough
+        {
+            let mut apart = self.reborrow();
+            let span = apart.without_misses(source, span.0[0].lesser(f64::MAX), Phase::Series);
+            self.passes = apart.passes;
+            return Block::all(span);
+        }
         span = self.on_branches(source, span);
         let least = span.lesser(self.ticks(Gap::Rounding)) * HOPELESS;
         loop {

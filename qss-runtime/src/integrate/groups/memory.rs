@@ -233,7 +233,8 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
             tape: self.tape.as_ref().as_flattened(),
             guesses: self.guesses.as_ref(),
             sums: &self.reductions.sums,
-            has_stale_sums: self.reductions.has_stale(),
+            has_stale_sums: self.reductions.has_stale() || self.common.untold != Change::Course,
+            revision: self.common.revision,
         }
     }
 

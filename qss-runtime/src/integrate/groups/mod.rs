@@ -8,6 +8,7 @@
 //! |---|---|---|
 //! | A Taylor series | `taylor`, `control` | After each jump, and wherever no other is better |
 //! | The same with care | `careful`, `singular`, `bridge` | Near a singular point, or where the series says nothing |
+//! | The same, ended by samples | `rough` | If a sparse block has laws with corners |
 //! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
 //! | Any of those on a mix of systems | `sliding` | While switches are pinned |
@@ -32,6 +33,7 @@ mod race;
 mod reduction;
 mod renew;
 mod rosenbrock;
+mod rough;
 mod runge_kutta;
 pub(crate) mod signal_series;
 mod signals;
@@ -62,8 +64,8 @@ use crate::kernel::{Accuracy, Change, Dependent, Integrator, Kernel, Share, Stat
 use crate::math::Held;
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, Rows};
 use crate::model::{
-    AlgebraicId, CrossingId, Extent, FlowId, Layout, MAX_ORDER, PartialId, Reduction, Signal,
-    StateId, Tree,
+    AlgebraicId, BlockId, CrossingId, Extent, FlowId, Layout, MAX_ORDER, PartialId, Reduction,
+    Signal, StateId, Tree,
 };
 use crate::storage::{Borrowed, Timetable, zeroed};
 
@@ -92,9 +94,13 @@ pub struct Common {
     unbounded: f64,
     /// How far a step may next go beyond the first miss of a `delay`.
     overrun: f64,
+    /// See [`States::revision`].
+    revision: u64,
+    /// The most that has happened to the sparse block since its readers were told.
+    untold: Change,
 }
 
-zeroed!([] Common { degree, cost, has_been_singular, race, expanded, histories_hold, unbounded, overrun });
+zeroed!([] Common { degree, cost, has_been_singular, race, expanded, histories_hold, unbounded, overrun, revision, untold });
 
 /// What the types of a model and a method say of its groups.
 pub struct Profile {
@@ -198,7 +204,8 @@ impl Driver<'_> {
             tape: self.tape,
             guesses: self.guesses,
             sums: &self.reductions.sums,
-            has_stale_sums: self.reductions.has_stale(),
+            has_stale_sums: self.has_stale_reductions(),
+            revision: self.common.revision,
         }
     }
 
@@ -237,7 +244,10 @@ impl States for Driver<'_> {
         self.trajectories().reduction(id, time)
     }
     fn has_stale_reductions(&self) -> bool {
-        self.reductions.has_stale()
+        self.reductions.has_stale() || self.common.untold != Change::Course
+    }
+    fn revision(&self) -> u64 {
+        self.common.revision
     }
 
     fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {
@@ -254,8 +264,8 @@ impl Integrator for Driver<'_> {
             let is_cheap = self.layout.is_affine() && self.len >= MANY_STATES;
             let enough =
                 DEGREES.iter().find(|&&(_, least)| !is_cheap && accuracy.relative >= least);
-            self.common.degree =
-                self.common.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
+            let degree = self.common.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
+            self.common.degree = if self.layout.is_rough { rough::DEGREE } else { degree };
         }
         self.elapse(group, now, Keep::Slopes);
         self.group_mut(group).set_value(number, value);
@@ -264,10 +274,12 @@ impl Integrator for Driver<'_> {
 
     fn guess(&mut self, id: AlgebraicId, value: f64, _: f64) {
         self.guesses[id.0] = value;
+        self.common.revision += 1;
     }
 
     fn begin(&mut self) {
-        self.common.degree = self.common.degree.max(LEAST_DEGREE);
+        self.common.degree =
+            self.common.degree.max(if self.layout.is_rough { rough::DEGREE } else { LEAST_DEGREE });
         self.groups.queue.clear();
         self.groups.stale.fill();
         self.reductions.begin();
@@ -280,6 +292,11 @@ impl Integrator for Driver<'_> {
                 locate(slot, self.groups.entries.len()).0
             }
             Dependent::Partial(id) if self.reductions.invalidate(self.trees, id, change) => return,
+            Dependent::Block(BlockId::SPARSE) => {
+                self.common.revision += 1;
+                self.common.untold = self.common.untold.max(change);
+                GroupId(0)
+            }
             Dependent::Partial(_) | Dependent::Block(_) => GroupId(0),
             Dependent::Signal(id) => match self.signal_of(id) {
                 Some((group, _)) => group,
@@ -298,7 +315,10 @@ impl Integrator for Driver<'_> {
     }
 
     fn pins(&mut self, kernel: &mut Kernel, id: CrossingId, signal: Option<&Signal>) -> bool {
-        self.profile.sliding.is_some_and(|code| (code.pin)(self, kernel, id, signal))
+        let has_pinned =
+            self.profile.sliding.is_some_and(|code| (code.pin)(self, kernel, id, signal));
+        self.common.revision += 1;
+        has_pinned
     }
 
     fn release(&mut self, kernel: &mut Kernel, id: CrossingId) {

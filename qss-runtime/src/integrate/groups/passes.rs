@@ -142,20 +142,13 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
     #[inline(always)]
     pub fn jacobian(&self, values: &[f64], tape: &[f64], request: &Request<1>, entry: Entry) {
         let point = Origin { source: self, request, values, tape, lane: 0 };
-        for row in 0..G::States::len(values.len()) {
-            G::jacobian(&point, StateId(row), |column, value| match column {
-                Column::State(id) => entry(row, id.0, value.wide()),
-                Column::Input(id) => {
-                    if const { G::LAYOUT.has_delays }
-                        && let Some(recorder) = self.steady.folded(id)
-                    {
-                        G::signal_gradient(&point, recorder, |id, weight| {
-                            entry(row, id.0, (value * weight).wide())
-                        });
-                    }
-                }
+        let len = G::States::len(values.len());
+        for row in 0..len {
+            G::jacobian(&point, StateId(row), |column, value| {
+                point.give(entry, row, column, value)
             });
         }
+        G::constraints(&point, |row, column, value| point.give(entry, len + row, column, value));
     }
 
     /// See [`Switches::gradient`](super::system::Switches::gradient).
@@ -168,7 +161,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         entry: &mut dyn FnMut(usize, f64),
     ) {
         let point = Origin { source: self, request, values, tape, lane: 0 };
-        G::signal_gradient(&point, id, |state, weight| entry(state.0, weight.wide()));
+        G::normal(&point, id, |state, weight| entry(state.0, weight.wide()));
     }
 
     /// Fills the first `N` rows, which are at most eight, with a copy of the code for each.
@@ -297,6 +290,27 @@ struct Origin<'a, G, S, T, const L: usize> {
     lane: usize,
 }
 
+impl<G: Model, S: Steady<G>> Origin<'_, G, S, &[f64], 1> {
+    /// Passes on an entry of the Jacobian.
+    #[inline(always)]
+    fn give(&self, entry: Entry, row: usize, column: Column, value: G::Real) {
+        let mut give = |column: Column, value: G::Real| match column {
+            Column::State(id) => entry(row, id.0, value.wide()),
+            Column::Unknown(id) => entry(row, self.values.len() + id.0, value.wide()),
+            Column::Input(_) => {}
+        };
+        if const { G::LAYOUT.has_delays }
+            && let Column::Input(id) = column
+            && let Some(recorder) = self.source.steady.folded(id)
+        {
+            return G::signal_gradient(self, recorder, |column, weight| {
+                give(column, value * weight)
+            });
+        }
+        give(column, value);
+    }
+}
+
 /// One pass, as generated code sees it. Its point has the tape up to this row.
 struct Row<'a, G, S, const L: usize> {
     point: Origin<'a, G, S, &'a mut [f64], L>,
@@ -319,6 +333,9 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     #[inline(always)]
     fn is_first(&self) -> bool {
         self.k == 0
+    }
+    fn is_nudged(&self) -> bool {
+        self.point.request.is_nudged
     }
     #[inline(always)]
     fn steady(&self, value: f64) -> f64 {

@@ -3,7 +3,7 @@
 use super::Driver;
 use crate::kernel::{Change, Host, Kernel, Moment, States, Variable};
 use crate::math::Libm;
-use crate::model::{PartialId, Reduction, TERMS, Tree};
+use crate::model::{AlgebraicId, PartialId, Reduction, TERMS, Tree};
 use crate::storage::{Agenda, Memory, Table, Zeroed, lender, zeroed};
 
 /// The sums of a model with `S` partial sums. Only the slots of the roots are used.
@@ -53,9 +53,14 @@ impl<S: Memory> Reductions<S> {
 }
 
 impl Driver<'_> {
+    /// The readers of the sparse block are told of a change first, since sums may be among them.
     #[inline(never)]
     pub(super) fn form_reductions(&mut self, kernel: &mut Kernel) {
-        let now = kernel.now();
+        let (now, change) =
+            (kernel.now(), core::mem::replace(&mut self.common.untold, Change::Course));
+        for slot in 0..if change == Change::Course { 0 } else { self.layout.constraints() } {
+            kernel.with(self).mark(Variable::Unknown(AlgebraicId(slot)), change);
+        }
         for tree in self.trees.iter().filter(|tree| !tree.is_quantized) {
             let (root, has_changed) =
                 (PartialId(tree.root), self.reductions.stale.contains(tree.root));

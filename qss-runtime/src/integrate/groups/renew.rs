@@ -11,6 +11,7 @@ use super::{Driver, GroupId, Profile, signals, sliding};
 use crate::engine::Work;
 use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
 use crate::math::Scalar;
+use crate::math::solve::Failure;
 use crate::math::vectors::Block;
 use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
@@ -258,7 +259,10 @@ impl Driver<'_> {
         // A history needs pieces that serve beyond their ends.
         let Profile { is_divided, delays, .. } = self.profile;
         let taylor = Taylor {
-            is_brief: self.groups[id].past.was_cut_short && !is_divided && delays.is_none(),
+            is_brief: self.groups[id].past.was_cut_short
+                && !is_divided
+                && delays.is_none()
+                && !self.layout.is_rough,
         };
         let (mut point, ..) = self.point(kernel, id);
         let step = taylor.plain(&mut point, plain_step);
@@ -398,6 +402,7 @@ impl Driver<'_> {
         let (past, start) = (group.progress.past, group.progress.start);
         let (states, rel, abs) = group.into_parts();
         self.common.expanded = id.0;
+        self.common.revision += u64::from(self.layout.has_sparse_block);
         let workspace = Workspace {
             layout: self.layout,
             states,
@@ -427,6 +432,13 @@ impl Driver<'_> {
             *near = self.state_of(group, near.0);
         }
         let slot = match kind {
+            Kind::Algebraic if symptom == Symptom::Undefined => match self.system.failure() {
+                Some(Failure::Memory) => {
+                    return kernel.run.fault.raise(Cause::Memory, kind, number);
+                }
+                Some(Failure::Unknown(slot)) => slot,
+                None => number,
+            },
             Kind::State => self.state_of(group, number).0,
             Kind::Crossing => self.crossing_of(group, number).0,
             _ => number,

@@ -28,6 +28,7 @@ pub(super) struct Trajectories<'a> {
     pub guesses: &'a [f64],
     pub sums: &'a [Sum],
     pub has_stale_sums: bool,
+    pub revision: u64,
 }
 
 impl Trajectories<'_> {
@@ -75,6 +76,11 @@ impl States for Trajectories<'_> {
 
     fn has_stale_reductions(&self) -> bool {
         self.has_stale_sums
+    }
+
+    #[inline(always)]
+    fn revision(&self) -> u64 {
+        self.revision
     }
 
     fn share(&self, id: CrossingId, surface: u32, time: f64) -> Option<Share> {

@@ -9,6 +9,7 @@ use super::control::Workspace;
 use crate::kernel::{Accuracy, Dependent, Frame, Side};
 use crate::math::Scalar;
 use crate::math::dense::{ROWS, Rows};
+use crate::math::solve::Failure;
 use crate::math::vectors::Block;
 use crate::model::{Layout, Pattern};
 
@@ -37,7 +38,8 @@ pub trait System {
     }
     /// Where the entries of its Jacobian lie, if it has one.
     fn pattern(&self) -> Option<Pattern<'_>>;
-    /// Gives each of those entries, at some `values` for which the tape has its first row.
+    /// Gives each of those entries, at some `values` for which the tape has its first row. The unknowns of a sparse block
+    /// and their constraints have columns and rows of their own, after those of the states.
     fn jacobian(
         &self,
         frame: &Frame,
@@ -46,6 +48,11 @@ pub trait System {
         request: &Request<1>,
         entry: Entry,
     );
+
+    /// Why its sparse block has last failed.
+    fn failure(&self) -> Option<Failure> {
+        None
+    }
 
     /// What the compiler knows of its switches, if any could slide.
     fn switches(&self) -> Option<&dyn Switches> {
@@ -204,6 +211,8 @@ pub struct Request<'a, const L: usize> {
     pub is_whole: bool,
     /// A result that is to be NaN, to find out what reads it.
     pub spoiled: Option<usize>,
+    /// Whether the unknowns of a sparse block are to be a little off their solution, as the states are.
+    pub is_nudged: bool,
     /// See [`Workspace::saturates`].
     pub saturates: bool,
     /// Whether the states are given to all orders. Their slopes then go to their last row.

@@ -2,6 +2,7 @@
 
 use super::careful::sites;
 use super::control::Workspace;
+use super::group::Phase;
 use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
@@ -65,7 +66,8 @@ impl Workspace<'_, 1> {
 
     /// Fills the tape along the quartics, and sets the degree to that of its series.
     pub(super) fn trace(&mut self, source: &Field) {
-        self.degree = if self.is_curved() { LEAST_DEGREE } else { QUARTIC };
+        self.degree =
+            if self.is_curved() && !self.layout.is_rough { LEAST_DEGREE } else { QUARTIC };
         let len = self.len();
         self.states[(QUARTIC + 1) * len..(self.degree + 1) * len].fill(0.0);
         if self.is_curved() || !self.layout.signals.is_empty() {
@@ -131,10 +133,14 @@ impl Workspace<'_, 1> {
             }
             span = self.within_arguments(span).0;
         }
-        span = self.unknowns().fold(span, |span, column| self.guessable(column, span));
-        let kept = self.on_branches(source, Block([span]));
-        span = self.countable(kept).0[0];
-        self.note_end(source, span);
+        if cfg!(feature = "std") && self.layout.is_rough {
+            span = self.without_misses(source, span, Phase::Sampled);
+        } else {
+            span = self.unknowns().fold(span, |span, column| self.guessable(column, span));
+            let kept = self.on_branches(source, Block([span]));
+            span = self.countable(kept).0[0];
+            self.note_end(source, span);
+        }
         (span > self.ticks(Gap::Fleeting).0[0]).then_some(span)
     }
 

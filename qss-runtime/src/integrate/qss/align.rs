@@ -36,7 +36,7 @@ impl<M: Model, K: Rule> Qss<M, K> {
     #[inline(always)]
     fn is_driven(&self, frame: Frame, id: CrossingId) -> bool {
         let (view, mut correction) = (At::new(frame, self, Shown::Own), 0.0);
-        M::signal_gradient(
+        M::normal(
             &view,
             id,
             #[inline(always)]

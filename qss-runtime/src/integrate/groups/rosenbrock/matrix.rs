@@ -7,10 +7,8 @@ use crate::math::linear::OnHeap;
 use crate::math::lu::Dimensions;
 use crate::model::{Pattern, Tape};
 use crate::storage::{Each, owner, zeroed};
-
-/// Only with `std` can the columns of a sparse matrix be ordered.
-#[cfg(not(feature = "std"))]
-type OnHeap = ();
+#[cfg(feature = "std")]
+use crate::storage::{Empty, Stock};
 
 /// A pivot of a band must be above this share of the shift. One that is not means that a part of the
 /// model grows at just that rate, and another length of step will do.
@@ -46,21 +44,36 @@ pub struct MatrixMemory<G: Tape> {
     pivots: Each<G::States, usize>,
     permuted: Each<G::States, f64>,
     diagonal: Each<G::States, f64>,
-    sparse: OnHeap,
+    sparse: Sparse,
 }
 
 owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, diagonal, sparse });
+
+/// Sparse factors, and a right side that has room for the constraints. Only with `std` can their columns be ordered.
+#[cfg(feature = "std")]
+struct Sparse {
+    factors: OnHeap,
+    right: Stock<Empty, f64, 0>,
+}
+
+#[cfg(feature = "std")]
+owner!([] Sparse { factors, right });
+
+#[cfg(not(feature = "std"))]
+type Sparse = ();
 
 pub struct Arrangement {
     form: Form,
     /// The [`shape`](crate::kernel::Run::shape) of the run that it was measured for.
     key: u64,
     shape: Dimensions,
+    /// The rows and columns after those of the states.
+    constraints: usize,
     /// About the number of products that factoring and solving take.
     work: [f64; 2],
 }
 
-zeroed!([] Arrangement { form, key, shape, work });
+zeroed!([] Arrangement { form, key, shape, constraints, work });
 
 impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
@@ -95,7 +108,7 @@ pub(crate) struct Matrix<'a> {
     /// That of the Jacobian, as it was last factored.
     pub diagonal: &'a mut [f64],
     #[cfg_attr(not(feature = "std"), expect(dead_code))]
-    sparse: &'a mut OnHeap,
+    sparse: &'a mut Sparse,
 }
 
 impl Matrix<'_> {
@@ -109,13 +122,25 @@ impl Matrix<'_> {
         self.border.is_some()
     }
 
+    /// Whether it has sparse factors, and a series needs none.
     pub fn is_sparse(&self) -> bool {
-        self.layout.form == Form::Sparse && self.border.is_none()
+        self.layout.form == Form::Sparse && self.border.is_none() && self.layout.constraints == 0
     }
 
     /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
     #[inline]
-    pub fn prepare(&mut self, pattern: &Pattern, key: u64, jacobian: Entries) -> bool {
+    pub fn prepare(
+        &mut self,
+        (pattern, constraints): (&Pattern, usize),
+        key: u64,
+        jacobian: Entries,
+    ) -> bool {
+        if cfg!(feature = "std") && constraints > 0 {
+            // Each evaluation has factors of that size too, whatever the stepper.
+            let work = [(self.positions.len() + constraints) as f64; 2];
+            *self.layout = Arrangement { form: Form::Sparse, constraints, work, ..*self.layout };
+            return true;
+        }
         if self.border.is_some() {
             return true;
         }
@@ -215,19 +240,21 @@ impl Matrix<'_> {
             let diagonal = core::cell::Cell::from_mut(&mut *self.diagonal).as_slice_of_cells();
             let noted: Entries = &|entry| {
                 jacobian(&mut |row, column, value| {
-                    let own = if row == column { usable(value) } else { 0.0 };
-                    diagonal[row].update(|sum| sum + own);
+                    let sum = diagonal.get(row).filter(|_| row == column);
+                    let own = sum.map_or(0.0, |_| usable(value));
+                    sum.inspect(|sum| sum.update(|sum| sum + own));
                     entry(row, column, usable(value) - margin * own.abs());
                 })
             };
             #[cfg(feature = "std")]
             if self.border.is_none() {
-                let size = self.positions.len();
-                let rank = self.sparse.lend().factor(size, 0.0, &mut |entry| {
-                    (0..size).for_each(|k| entry(k, k, shift));
+                let size = diagonal.len() + self.layout.constraints;
+                let rank = self.sparse.factors.lend().factor(size, 0.0, &mut |entry| {
+                    (0..diagonal.len()).for_each(|k| entry(k, k, shift));
                     noted(&mut |row, column, value| entry(row, column, -value));
                 });
-                return rank.is_ok_and(|rank| rank == size);
+                return rank.is_ok_and(|rank| rank == size)
+                    && self.sparse.right.lend().resize(size).is_ok();
             }
             return self.border.is_some_and(|border| border.factor(shift, noted));
         }
@@ -261,7 +288,11 @@ impl Matrix<'_> {
         }
         #[cfg(feature = "std")]
         if self.layout.form == Form::Sparse {
-            return self.sparse.lend().solve(x);
+            let mut right = self.sparse.right.lend();
+            right[..x.len()].copy_from_slice(x);
+            right[x.len()..].fill(0.0);
+            self.sparse.factors.lend().solve(&mut right);
+            return x.copy_from_slice(&right[..x.len()]);
         }
         self.positions.iter().zip(&*x).for_each(|(&position, &x)| self.permuted[position] = x);
         self.layout.shape.solve(self.entries, self.pivots, self.permuted);

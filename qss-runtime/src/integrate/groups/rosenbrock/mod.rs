@@ -4,7 +4,8 @@
 //! tests: the embedded estimate of the error at its end, and the defect of the quartic at its middle.
 //! The tape is then `trace`d along the quartic, and the rules for arguments and signals are a series's.
 //!
-//! Constraints are solved at each stage, and the Jacobian is that of the equations with them solved.
+//! Constraints are solved at each stage, and the Jacobian is that of the equations with them solved. A sparse
+//! block would make that dense, so its unknowns get rows and columns of their own.
 
 mod matrix;
 mod refine;
@@ -13,7 +14,7 @@ mod tableau;
 use super::control::{Workspace, root};
 use super::group::{Phase, Step};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
-use super::system::{END_ROW, Field, NUDGED_ROW};
+use super::system::{END_ROW, Entry, Field, NUDGED_ROW};
 use super::trace::QUARTIC;
 use crate::kernel::Gap;
 use crate::math::lu::FEW;
@@ -39,6 +40,9 @@ const RETREAT: f64 = 0.1;
 const LONGEST: f64 = 1e150;
 /// A quartic that is this many times worse between its ends than at them is ringing.
 const RINGING: f64 = 8.0;
+/// Where a square root comes to rest, its tangent would swing each step from side to side. The slope of its chord to zero is this
+/// many times as steep, and damps that at any length. In a rough block, it is taken for the states that have hardly moved.
+const CHORD: f64 = 2.0;
 /// An evaluation of the equations costs as much as this many coefficients of each state and column.
 const EVALUATION: f64 = 2.0;
 
@@ -47,10 +51,12 @@ const VALUES: usize = STAGES;
 const SLOPES: usize = STAGES + 1;
 const RATES: usize = STAGES + 2;
 const SCRATCH: usize = STAGES + 3;
+/// The last has the factor of each state's column in the Jacobian of a rough block.
+const FACTORS: usize = SCRATCH + 1 + refine::ROWS;
 
 /// The memory of the method, for groups like the model `G`.
 pub struct Rodas5p<G: Tape> {
-    rows: Each<G::States, [f64; SCRATCH + 1 + refine::ROWS]>,
+    rows: Each<G::States, [f64; FACTORS + 1]>,
     room: MatrixMemory<G>,
 }
 
@@ -106,12 +112,18 @@ impl Rosenbrock<'_, '_> {
             (self.workspace.len(), &mut *self);
         workspace.scale = Block([1.0]);
         workspace.expand_orders(*source, 0..1);
+        for at in 0..if workspace.layout.is_rough { len } else { 0 } {
+            let has_moved = (workspace.states[at] - rows[VALUES * len + at]).abs()
+                > CHORD * workspace.tolerance(at);
+            rows[FACTORS * len + at] = if has_moved { 1.0 } else { CHORD };
+        }
         rows[VALUES * len..RATES * len].copy_from_slice(&workspace.states[..2 * len]);
         workspace.differentiate_by_time(source, &mut rows[RATES * len..SCRATCH * len]);
-        let can_factor =
-            matrix.prepare(&source.system.pattern()?, source.frame.run.shape, &|entry| {
-                workspace.jacobian(source, entry)
-            });
+        let can_factor = matrix.prepare(
+            (&source.system.pattern()?, workspace.layout.constraints()),
+            source.frame.run.shape,
+            &|entry| workspace.jacobian(source, entry),
+        );
         can_factor.then(|| Price { cost: self.price(), is_uncertain: self.matrix.is_sparse() })
     }
 
@@ -321,7 +333,16 @@ impl Rosenbrock<'_, '_> {
     ) -> [f64; 2] {
         let (Self { workspace, source, matrix, rows, .. }, shift) = (self, 1.0 / (GAMMA * length));
         let margin = if REFINES { refine::MARGIN } else { 0.0 };
-        if !matrix.factor(len, [shift, margin], &|entry| workspace.jacobian(source, entry)) {
+        let jacobian = |entry: Entry| {
+            if !workspace.layout.is_rough {
+                return workspace.jacobian(source, entry);
+            }
+            let factor = |column: usize| rows[FACTORS * len..].get(column).unwrap_or(&1.0);
+            workspace.jacobian(source, &mut |row, column, value| {
+                entry(row, column, value * factor(column))
+            });
+        };
+        if !matrix.factor(len, [shift, margin], &jacobian) {
             return [f64::INFINITY, 0.0];
         }
         let (rows, spare) = rows.split_at_mut((SCRATCH + 1) * len);

@@ -98,11 +98,17 @@ impl System for Filippov<'_> {
         request: &Request<1>,
         entry: Entry,
     ) {
-        let Mix { source, buffers, colours, .. } = &*self.mix.borrow();
+        let Mix { source, buffers, colours, len, .. } = &*self.mix.borrow();
         for own in 0..=*colours {
             let (colour, is_near) = (Colour { own, all: buffers.colours }, own == *colours);
             let request = Request { sides: Sides::Some(&colour), ..request.clone() };
             source.system.jacobian(frame, values, tape, &request, &mut |row, column, value| {
+                // The constraints of a sparse block are taken on the near side.
+                if row >= *len {
+                    return if is_near {
+                        entry(row, column, value)
+                    };
+                }
                 let mut surfaces =
                     buffers.pushes_of(row).map(|push| &buffers.surfaces[push.surface as usize]);
                 let weight = match is_near {
@@ -125,9 +131,10 @@ impl System for Filippov<'_> {
 /// the pushes and `G` the normals. That leaves out how a curved surface turns, for which the tests of a step answer.
 impl Border for Filippov<'_> {
     fn factor(&self, shift: f64, jacobian: &dyn Fn(Entry)) -> bool {
-        let (Mix { buffers, len, .. }, extras) =
+        let (Mix { buffers, len, layout, .. }, extras) =
             (&*self.mix.borrow(), &mut *self.extras.borrow_mut());
-        let (size, is_free) = (len + buffers.surfaces.len(), |at: u32| {
+        let first = len + layout.constraints();
+        let (size, is_free) = (first + buffers.surfaces.len(), |at: u32| {
             buffers.surfaces[at as usize].hold == Hold::Free
         });
         let rank = extras.bordered.factor(size, 0.0, &mut |entry| {
@@ -138,24 +145,27 @@ impl Border for Filippov<'_> {
                 .iter()
                 .filter(|push| (push.row as usize) < *len && is_free(push.surface))
             {
-                entry(push.row as usize, len + push.surface as usize, -push.gaps[0]);
+                entry(push.row as usize, first + push.surface as usize, -push.gaps[0]);
             }
             for normal in buffers.normals.iter().filter(|normal| is_free(normal.surface)) {
-                entry(len + normal.surface as usize, normal.state as usize, normal.weights[0]);
+                entry(first + normal.surface as usize, normal.state as usize, normal.weights[0]);
             }
-            (*len..size).filter(|at| !is_free((at - len) as u32)).for_each(|at| entry(at, at, 1.0));
+            (first..size)
+                .filter(|at| !is_free((at - first) as u32))
+                .for_each(|at| entry(at, at, 1.0));
         });
         self.shift.set(shift);
         rank.is_ok_and(|rank| rank == size) && extras.right.resize(size).is_ok()
     }
 
     fn solve(&self, x: &mut [f64]) {
-        let (Mix { buffers, len, .. }, Extras { bordered, right, .. }) =
+        let (Mix { buffers, len, layout, .. }, Extras { bordered, right, .. }) =
             (&*self.mix.borrow(), &mut *self.extras.borrow_mut());
         right[..*len].copy_from_slice(x);
         right[*len..].fill(0.0);
         for &Normal { state, surface, weights } in buffers.normals.iter() {
-            right[len + surface as usize] += weights[0] * x[state as usize] / self.shift.get();
+            right[len + layout.constraints() + surface as usize] +=
+                weights[0] * x[state as usize] / self.shift.get();
         }
         bordered.solve(right);
         x.copy_from_slice(&right[..*len]);
