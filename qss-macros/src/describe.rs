@@ -93,6 +93,15 @@ impl Describer<'_> {
             ));
             lines.extend(block.texts.iter().map(|text| format!("  {text}")));
         }
+        if let Some(sparse) = &self.system.sparse {
+            let names = Vec::from_iter(self.g.sparse.iter().map(|&var| &self.model[var].name[..]))
+                .join(", ");
+            let how = if sparse.is_linear { "directly" } else { "by Newton's method" };
+            lines.push(format!("{names} solved {how}, as one sparse block, from"));
+            lines.extend(
+                sparse.rows.iter().map(|row| format!("  {}{}", row.text, self.loops(&row.indices))),
+            );
+        }
         lines
     }
 
@@ -159,6 +168,7 @@ impl Describer<'_> {
                 Reader::Block(number) => {
                     format!("the block of {}", self.unknowns(&self.system.blocks[number]))
                 }
+                Reader::Sparse => "the sparse block".into(),
                 Reader::Reduction(reduction) => {
                     format!("the total `{}`", self.system.reductions[reduction.0].text)
                 }

@@ -7,20 +7,8 @@ use super::crossings::Locator;
 use super::matching::{Group, may_meet, unknown_of};
 use super::search::Values;
 use crate::calculus::{jacobian, with_unknowns};
-use crate::ir::{Graph, Id, IndexId, Op, Tracking};
+use crate::ir::{Form, Graph, Id, IndexId, Op, Tracking};
 use crate::model::Model;
-
-/// How the switches in constraints are read.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    /// From their zero crossings, as during a run.
-    Located,
-    /// The same, but a table that a block is solved through is searched. The piece that has the solution
-    /// is found so, because the line of another may be flat or lead anywhere.
-    Searching,
-    /// From the values at hand.
-    Plain,
-}
 
 pub struct Block {
     pub indices: Vec<IndexId>,

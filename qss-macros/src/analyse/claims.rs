@@ -54,7 +54,7 @@ impl Claim {
         checked.into_iter().chain(self.points.ints()).flat_map(Int::fields).chain(graphs).collect()
     }
 
-    fn of_sizes(fault: Id, location: Location, what: String) -> Self {
+    pub(super) fn of_sizes(fault: Id, location: Location, what: String) -> Self {
         Self {
             points: Search::default(),
             check: Check::Never(fault, location, what),

@@ -2,13 +2,15 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::blocks::{self, Block, Form};
+use super::blocks::{self, Block};
 use super::claims::in_range;
 use super::edges::Edges;
 use crate::ir::{
-    CrossingId, Depends, Graph, Id, IndexId, Int, Kind, Op, Relation, Stair, TableId, Tracking,
+    CrossingId, Depends, Form, Graph, Id, IndexId, Int, Kind, Op, Relation, Stair, TableId,
+    Tracking,
 };
 use crate::model::{Event, Model, Statement};
+use crate::syntax::Keyword;
 
 pub enum Signal {
     /// A staircase, by its name in the runtime, and its argument.
@@ -223,6 +225,9 @@ impl Locator {
 pub(super) fn watch(model: &Model, g: &Graph, derivatives: &[Id], crossings: &mut [Crossing]) {
     let states = |crossing: &Crossing| {
         let Signal::Stair(_, argument) = crossing.signal else { return Vec::new() };
+        if g.reads_sparse(argument) {
+            return model.declared(Keyword::State).collect();
+        }
         let state = |id: Id| match g[id].op {
             Op::Variable(Kind::State, var) => Some(var),
             _ => None,

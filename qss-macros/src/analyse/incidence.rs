@@ -1,7 +1,7 @@
 //! Who reads what.
 
 use super::claims::in_range;
-use super::{Signal, System};
+use super::{Form, Signal, System};
 use crate::ir::{CrossingId, FlowId, Graph, Id, IndexId, Op, ReductionId};
 use crate::model::Model;
 
@@ -10,6 +10,7 @@ use crate::model::Model;
 pub enum Reader {
     Equation(usize),
     Block(usize),
+    Sparse,
     Reduction(ReductionId),
     /// A flow, as it is written in one of its uses.
     Flow(FlowId, usize),
@@ -78,6 +79,9 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
         let sizes: Vec<_> = block.located.iter().map(|&solution| g.abs(solution)).collect();
         roots.push((Reader::Block(number), &block.indices, g.sum_of(sizes)));
     }
+    for row in system.sparse.iter().flat_map(|sparse| &sparse.rows) {
+        roots.push((Reader::Sparse, &row.indices, system.solved(g, row.located, Form::Located)));
+    }
     for (number, flow) in system.flows.iter().enumerate() {
         for (k, at) in flow.uses.iter().enumerate() {
             let sizes = [g.abs(at.weight), g.abs(at.value)];
@@ -114,5 +118,6 @@ pub(super) fn reads(model: &Model, g: &mut Graph, system: &System) -> Vec<Read> 
             leaf,
         }));
     }
+    reads.retain(|read| read.reader != Reader::Sparse || !g.is_sparse(read.leaf.id));
     reads
 }

@@ -10,21 +10,25 @@ mod edges;
 mod feedback;
 mod flows;
 mod incidence;
+mod laws;
 mod matching;
 mod rates;
 mod reductions;
 mod sample;
 pub mod search;
+mod sparse;
 mod traversal;
 mod units;
 
-pub use blocks::{Block, Form};
+pub use crate::ir::Form;
+pub use blocks::Block;
 pub use crossings::{Crossing, Signal, own_guard};
 pub use divisors::{Divisor, Divisors, Quantity};
 pub use feedback::Feedback;
 pub use flows::{Terms, Use};
 pub use incidence::{Leaf, Read, Reader, leaves};
 pub use reductions::Reduction;
+pub use sparse::Sparse;
 
 use std::collections::BTreeMap;
 
@@ -38,6 +42,7 @@ pub struct System {
     /// What is left for rustc to check, because it depends on sizes that only rustc knows.
     pub claims: Vec<claims::Claim>,
     pub blocks: Vec<Block>,
+    pub sparse: Option<Sparse>,
     pub crossings: Vec<Crossing>,
     /// What each zero crossing follows with its long sums written out. That of a timer is zero.
     pub signals: Vec<Id>,
@@ -65,7 +70,8 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     claims::check_bounds(model, g, errors, &mut system.claims);
     rates::solve(model, g, errors);
     claims::check_equations(model, g, errors, &mut system.claims);
-    let groups = matching::match_constraints(model, g, errors, &mut system.claims);
+    let matching::Sorted { groups, coupled, before } =
+        matching::match_constraints(model, g, errors, &mut system.claims);
     if errors.any() {
         return None;
     }
@@ -73,8 +79,15 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
     let mut locator = crossings::Locator::default();
     system.blocks =
         groups.into_iter().map(|group| Block::new(group, model, g, &mut locator)).collect();
+    system.sparse =
+        (!coupled.is_empty()).then(|| Sparse::new(coupled, before, model, g, &mut locator));
     for equation in &model.equations {
-        system.derivatives.push(locator.locate(model, g, equation.value, None));
+        let mut value = equation.value;
+        if let Some(sparse) = &mut system.sparse {
+            let (written, is_rough) = laws::rewritten(model, g, value, false);
+            (value, sparse.is_rough) = (written, sparse.is_rough || is_rough);
+        }
+        system.derivatives.push(locator.locate(model, g, value, None));
     }
     for (number, event) in model.events.iter().enumerate() {
         let condition = match event.trigger {
@@ -101,7 +114,11 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         });
     }
     system.units = units::find(model, g, &system);
-    flows::separate(model, g, &mut system);
+    // Only QSS reads flows, and it takes no sparse block.
+    match system.sparse {
+        Some(_) => system.stepped = system.derivatives.clone(),
+        None => flows::separate(model, g, &mut system),
+    }
     system.feedback = feedback::find(model, g, &system);
     reductions::separate(model, g, &mut system);
     system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));

@@ -33,8 +33,8 @@ pub(super) fn separate(model: &mut Model, g: &mut Graph, system: &mut System) {
     let mut finder =
         Finder { model, reductions: Vec::new(), blocks: Vec::new(), known: FxHashMap::default() };
     let uses = system.flows.iter_mut().flat_map(|flow| &mut flow.uses);
-    for root in system.stepped.iter_mut().chain(uses.flat_map(|at| [&mut at.value, &mut at.weight]))
-    {
+    let stepped = system.stepped.iter_mut().filter(|_| system.sparse.is_none());
+    for root in stepped.chain(uses.flat_map(|at| [&mut at.value, &mut at.weight])) {
         *root = finder.replace(g, *root, true);
     }
     for crossing in &mut system.crossings {

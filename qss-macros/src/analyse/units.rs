@@ -19,6 +19,7 @@ pub(super) fn find(model: &Model, g: &Graph, system: &System) -> Option<Vec<Inde
     let count = first.sizes.iter().fold(Int::from(1), |count, size| count * size.clone());
     let has_shape = count.known().is_none_or(|count| count >= FEWEST_UNITS)
         && system.blocks.is_empty()
+        && system.sparse.is_none()
         && model.delays.is_empty()
         && model.declared(Keyword::State).all(|var| model[var].indices == *indices);
     let units = Units { model, g, system, indices };

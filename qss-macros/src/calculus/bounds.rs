@@ -3,7 +3,9 @@
 
 use super::derive::{complement, partial, slope, squared_norm};
 use super::taylor::{Expander, FOREIGN_TERMS, Reading};
-use crate::ir::{Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking, Wanted};
+use crate::ir::{
+    Among, Depends, Function, Id, Kind, Node, Op, Relation, Spread, Stair, Tracking, Wanted,
+};
 use crate::limits::GRACE;
 
 impl Expander<'_> {
@@ -39,7 +41,7 @@ impl Expander<'_> {
         self.g.select(vanishes, gap, zero)
     }
 
-    fn tiny(&mut self) -> Id {
+    pub fn tiny(&mut self) -> Id {
         self.g.number(if self.is_f32 { 1e-37 } else { 1e-300 })
     }
 
@@ -82,7 +84,9 @@ impl Expander<'_> {
                 // A state is the sum of q and a gap of up to a quantum.
                 let size = self.size(id);
                 let size = self.g.add(size, quantum);
-                self.one_rounding(id, size, kind)
+                let own = self.one_rounding(id, size, kind);
+                let blur = self.g.is_sparse(id).then(|| self.g.make(Op::Blur(var), &[], &ints));
+                self.g.sum_of([own].into_iter().chain(blur))
             }
             Op::Variable(..) | Op::Unknown(..) => {
                 let size = self.size(id);
@@ -140,9 +144,23 @@ impl Expander<'_> {
                     (self.value(args[0]), self.spread(args[1], kind), self.spread(args[2], kind));
                 self.g.select(condition, then, otherwise)
             }
-            Op::Sum(_) => {
+            Op::Sum(index) => {
                 let term = self.spread(args[0], kind);
-                self.g.make(op, &[term], &[])
+                let of_terms = self.g.make(op, &[term], &[]);
+                if kind == Spread::Uncertainty || !self.g.reads_sparse(id) {
+                    return of_terms;
+                }
+                // Newton's method must get down to this, and equal terms are all rounded the same way as they are added.
+                let binder = &self.g.binders[index];
+                let len = binder
+                    .among
+                    .as_ref()
+                    .map_or_else(|| self.g.binders.extent(index).1, Among::degree);
+                let (len, size) = (self.g.make(Op::Integer, &[], &[len]), self.size(args[0]));
+                let (share, sizes) = (self.g.scale(0.125, len), self.g.make(op, &[size], &[]));
+                let of_adding = self.g.mul(share, sizes);
+                let of_adding = self.one_rounding(id, of_adding, kind);
+                self.g.add(of_terms, of_adding)
             }
             Op::Pick(entry) => self.solution_spread(id, args[0], entry, kind),
             _ => self.g.zero(),

@@ -11,6 +11,7 @@ pub fn with_recurrences(g: &mut Graph, root: Id) -> Id {
     g.rewrite(root, |g, id, node| {
         let (args, moves) = (&node.args[..], g.moves(id));
         Some(match node.op {
+            Op::Held => id,
             _ if !moves => return None,
             // Operands in one order let `a + b` and `b + a` share what is computed from them.
             Op::Add => g.make(Op::Add, &[args[0].min(args[1]), args[0].max(args[1])], &[]),

@@ -120,6 +120,7 @@ impl<'g> Expander<'g> {
         match kind {
             Kind::State | Kind::Discrete => (self.reading.source, self.reading.state),
             Kind::Input => (Source::Input, self.reading.input),
+            Kind::Algebraic if self.g.sparse.contains(&var) => (Source::Solved, 3),
             Kind::Algebraic => {
                 (Source::Unknown, self.reading.unknowns.get(&var).copied().unwrap_or(3))
             }
@@ -171,7 +172,7 @@ impl<'g> Expander<'g> {
                 given.extend(args.iter().map(|&arg| self.uncertainty(arg)));
                 self.g.make(op, &given, &[])
             }
-            Op::Truncated(_) => self.value(args[0]),
+            Op::Truncated(_) | Op::Held => self.value(args[0]),
             Op::Root(_) => self.newton(id, Finding::Solution),
             Op::Orientation => self.newton(args[0], Finding::Orientation),
             Op::Div if self.reads_q() && self.g.is_static(args[1]) && !self.g.is_static(id) => {

@@ -10,6 +10,8 @@ use crate::limits::MAX_ORDER;
 
 /// The weights of a block's unknowns in its quotient grow by this rate, so that no poles cancel.
 const WEIGHT_RATE: f64 = 0.1;
+/// What a right-hand side is differentiated by. The only unknowns that are not written out are those of the sparse block.
+const COLUMNS: [Kind; 3] = [Kind::State, Kind::Algebraic, Kind::Input];
 
 pub struct Expansion {
     pub series: ByOrder<Series>,
@@ -45,11 +47,11 @@ impl Equation {
         self.jacobian.as_ref().unwrap_or(&self.gradient)
     }
 
-    /// Those by the states.
+    /// Those by the states and the unknowns.
     pub fn by_states<'a>(&'a self, g: &'a Graph) -> impl Iterator<Item = &'a Partial> {
-        let is_state =
-            |partial: &&Partial| matches!(g[partial.leaf.id].op, Op::Variable(Kind::State, _));
-        self.in_modes().iter().filter(is_state)
+        self.in_modes()
+            .iter()
+            .filter(|partial| !matches!(g[partial.leaf.id].op, Op::Variable(Kind::Input, _)))
     }
 }
 
@@ -124,12 +126,10 @@ impl Deriver<'_> {
                 self.expander(Reading::quantized(1)).value(size)
             });
         let plain = system.solved(self.g, equation.value, Form::Plain);
-        let (gradient, is_fixed) =
-            self.partials(plain, &equation.indices, &[Kind::State, Kind::Input]);
+        let (gradient, is_fixed) = self.partials(plain, &equation.indices, &COLUMNS);
         let is_of_first_degree =
             self.expander(Reading::quantized(2)).degree(solved).is_some_and(|degree| degree <= 1);
-        let columns =
-            &[Kind::State, Kind::Input][..if self.model.delays.is_empty() { 1 } else { 2 }];
+        let columns = &COLUMNS[..if self.model.delays.is_empty() { 2 } else { 3 }];
         Equation {
             expansion,
             expands_at_step: drops.map(|drops| drops || reads_itself),

@@ -10,7 +10,7 @@ use crate::model::{Statement, Trigger};
 pub struct Crossing {
     pub guard: Id,
     pub signal: Signal,
-    /// The derivatives of the signal by the states.
+    /// The derivatives of the signal by the states, and by the unknowns of the sparse block.
     pub gradient: Vec<Partial>,
 }
 
@@ -36,7 +36,7 @@ impl Deriver<'_> {
         let derive = |(crossing, &signal): (&analyse::Crossing, &Id)| Crossing {
             guard: self.expander(Reading::value()).value(crossing.guard),
             signal: self.signal(crossing, readings),
-            gradient: self.partials(signal, &crossing.indices, &[Kind::State]).0,
+            gradient: self.partials(signal, &crossing.indices, &[Kind::State, Kind::Algebraic]).0,
         };
         system.crossings.iter().zip(&system.signals).map(derive).collect()
     }

@@ -6,6 +6,7 @@ mod equations;
 mod events;
 pub mod pattern;
 pub mod plain;
+mod sparse;
 pub mod tape;
 
 pub use equations::{Block, Equation, Expansion, Flow, Quotient};
@@ -35,6 +36,8 @@ pub struct Derived {
     pub values: Vec<(VarId, Id)>,
     pub equations: Vec<Equation>,
     pub blocks: Vec<Block>,
+    /// The rows of the sparse block.
+    pub sparse: Vec<sparse::Row>,
     /// For each use of each flow.
     pub flows: Vec<Vec<Flow>>,
     pub reductions: Vec<ByOrder<Reduction>>,
@@ -71,7 +74,7 @@ pub struct Reduction {
     pub rounding: Id,
 }
 
-/// A state or an input that an expression reads, and the derivative by it at the states x.
+/// A state, an input or an unknown of the sparse block that an expression reads, and the derivative by it at the states x.
 pub struct Partial {
     /// Its guard holds only where the element exists.
     pub leaf: Leaf,
@@ -101,6 +104,7 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
             .collect(),
         values: read.map(|var| (var, this.value_for_host(var))).collect(),
         blocks: this.blocks(&along_q),
+        sparse: this.sparse_rows(),
         flows: this.flows(&along_q),
         reductions: this.reductions(&along_q, &along_x),
         crossings: this.crossings(&along_x),
@@ -124,10 +128,13 @@ impl Deriver<'_> {
     fn at_states(&mut self, id: Id, form: Form) -> Id {
         let solved = self.system.solved(self.g, id, form);
         let value = self.expander(Reading::value()).value(solved);
-        // A mean has no work to do unless it reads a mode.
+        // A mean has no work to do unless it reads a mode, as the sparse block may.
         self.g.rewrite(value, |g, _, node| {
-            let has_mode =
-                || g.reachable(&node.args).into_iter().any(|id| matches!(g[id].op, Op::Mode(_)));
+            let has_mode = || {
+                g.reachable(&node.args)
+                    .into_iter()
+                    .any(|id| matches!(g[id].op, Op::Mode(_)) || g.is_sparse(id))
+            };
             (node.op == Op::Mean && !has_mode()).then(|| node.args[0])
         })
     }

@@ -40,7 +40,7 @@ pub(super) fn find(model: &Model, equations: &[Equation], g: &mut Graph) -> Patt
     for (equation, derived) in model.equations.iter().zip(equations) {
         for partial in derived.by_states(g) {
             let leaf = &g[partial.leaf.id];
-            if let Op::Variable(_, var) = leaf.op
+            if let Op::Variable(Kind::State, var) = leaf.op
                 && is_long(&var)
                 && is_long(&equation.state)
             {

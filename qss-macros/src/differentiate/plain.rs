@@ -46,6 +46,7 @@ enum Readers {
 pub(super) fn loops(model: &Model, tape: &Tape, g: &mut Graph) -> Vec<Loop> {
     let needs_tape = |recurrence| matches!(recurrence, Recurrence::Foreign | Recurrence::Stair(_));
     if !tape.blocks.is_empty()
+        || tape.sparse.is_some()
         || tape.operations.is_empty()
         || tape.operations.iter().any(|operation| needs_tape(operation.recurrence))
     {

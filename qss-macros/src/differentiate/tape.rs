@@ -28,6 +28,8 @@ pub struct Tape {
     pub operations: Vec<Operation>,
     /// For each block of constraints.
     pub blocks: Vec<(Solution, Vec<Stage>)>,
+    /// The coefficient of each row of the sparse block, and the stages of those.
+    pub sparse: Option<(Vec<Id>, Vec<Stage>)>,
     /// The stages that follow those of the blocks.
     pub stages: Vec<Stage>,
     /// The coefficient of each right-hand side.
@@ -59,8 +61,8 @@ impl Operation {
     }
 }
 
-/// The operations of a stage, by function.
-pub type Stage = BTreeMap<Recurrence, Vec<OperationId>>;
+/// The operations of a stage, by their function and by whether steps keep clear of its singular point.
+pub type Stage = BTreeMap<(Recurrence, bool), Vec<OperationId>>;
 
 /// How the coefficients of a block's unknowns are found.
 pub struct Solution {
@@ -96,6 +98,9 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         .iter()
         .map(|block| rewrite(if is_explicit(block) { &block.located } else { &block.residuals }))
         .collect();
+    let rows = rewrite(&Vec::from_iter(
+        system.sparse.iter().flat_map(|sparse| &sparse.rows).map(|row| row.located),
+    ));
     let slopes = rewrite(&balanced);
     let (crossings, written): (Vec<_>, Vec<_>) = system
         .crossings
@@ -104,11 +109,16 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         .filter_map(|(number, crossing)| Some((number, crossing.written?)))
         .unzip();
     let signals = rewrite(&written);
-    let orientations = blocks.iter().filter_map(|block| block.orientation);
+    let of_sparse = system
+        .sparse
+        .as_ref()
+        .filter(|sparse| sparse.has_branches())
+        .map(|_| g.leaf(Op::SparseOrientation));
+    let orientations = blocks.iter().filter_map(|block| block.orientation).chain(of_sparse);
     let orientations: Vec<_> = orientations
         .map(|value| g.make(Op::Recurrence(Recurrence::Orientation), &[value], &[]))
         .collect();
-    let roots = [&of_blocks.concat(), &slopes[..], &signals, &orientations].concat();
+    let roots = [&of_blocks.concat(), &rows[..], &slopes, &signals, &orientations].concat();
 
     let unit = system.units.clone().filter(|unit| is_uniform(model, g, unit, &roots));
     let reads_time = g.reachable(&roots).into_iter().any(|id| g[id].op == Op::Time);
@@ -122,10 +132,16 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         terms: FxHashMap::default(),
         tape,
     };
-    for (block, roots) in blocks.into_iter().zip(&of_blocks) {
-        let stages = this.stages(roots);
-        let solution = this.solution(block, roots);
-        this.tape.blocks.push((solution, stages));
+    for number in 0..=blocks.len() {
+        if system.sparse.as_ref().is_some_and(|sparse| sparse.before == number) {
+            let stages = this.stages(&rows);
+            this.tape.sparse = Some((rows.iter().map(|&row| this.term(row)).collect(), stages));
+        }
+        if let Some((block, roots)) = blocks.get(number).zip(of_blocks.get(number)) {
+            let stages = this.stages(roots);
+            let solution = this.solution(block, roots);
+            this.tape.blocks.push((solution, stages));
+        }
     }
     this.tape.stages = this.stages(&[&slopes[..], &signals, &orientations].concat());
     this.tape.slopes = slopes.into_iter().map(|root| this.term(root)).collect();
@@ -159,6 +175,17 @@ fn with_shared_indices(g: &mut Graph, root: Id, known: &mut Vec<IndexId>) -> Id 
         let terms = g.substitute(node.args[0], &[(index, shared.into())].into());
         Some(g.make(Op::Sum(shared), &[terms], &[]))
     })
+}
+
+/// Whether an operation is a root or a quotient in a law of the sparse block.
+fn is_of_a_law(g: &Graph, recurrence: Recurrence, args: &[Id]) -> bool {
+    let argument = match recurrence {
+        _ if g.sparse.is_empty() => return false,
+        Recurrence::Sqrt | Recurrence::Cbrt | Recurrence::Power => args[0],
+        Recurrence::Quotient => args[1],
+        _ => return false,
+    };
+    g.reachable(&[argument]).into_iter().any(|id| g[id].op == Op::Held)
 }
 
 /// Whether a block's solution is an expression like any other.
@@ -240,7 +267,10 @@ impl Recorder<'_> {
                 });
                 self.numbers.insert(id, number);
                 stages.resize_with(stages.len().max(wait + 1), Stage::new);
-                stages[wait].entry(recurrence).or_default().push(number);
+                stages[wait]
+                    .entry((recurrence, !is_of_a_law(self.g, recurrence, &args)))
+                    .or_default()
+                    .push(number);
                 wait += 1;
             }
             waits.insert(id, wait);

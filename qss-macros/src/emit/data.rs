@@ -177,8 +177,16 @@ impl Emitter<'_> {
             }
         }
         own.extend(self.groupings());
+        if self.system.sparse.is_some() {
+            own.push((
+                format_ident!("sparse"),
+                quote!(__rt::SparseBlock),
+                quote!(::core::default::Default::default()),
+            ));
+            items.extend(quote!(#runtime::__needs_std!();));
+        }
         let sizes: Vec<_> = (0..model.fields.len()).map(|number| field(FieldId(number))).collect();
-        if model.has_data() {
+        if model.has_data() || self.system.sparse.is_some() {
             let (len, names) = (
                 sizes.len(),
                 own.iter().chain(&self.data.stored).map(|(name, ..)| name).collect::<Vec<_>>(),

@@ -58,7 +58,8 @@ impl Emitter<'_> {
         self.items.tape.extend(quote!(type Surfaces = #surfaces; type Pushes = #pushes;));
         // QSS takes five times as long to compile as all the rest, if each state has code of its own.
         let written = equations.len();
-        let is_large = quote!(#states >= __rt::LARGE && #states > 2 * #written);
+        let takes_qss = self.system.sparse.is_none();
+        let is_large = quote!(#takes_qss && #states >= __rt::LARGE && #states > 2 * #written);
         self.items
             .tape
             .extend(quote!(#pattern type Matrix = #matrix; type IfSliding = __rt::#sliding;));

@@ -22,6 +22,7 @@ mod readers;
 mod setup;
 mod sharing;
 mod sources;
+mod sparse;
 mod tape;
 mod units;
 mod values;
@@ -64,12 +65,14 @@ struct Items {
     tape: TokenStream,
     hints: TokenStream,
     interface: TokenStream,
+    /// The traits that only some models have.
+    others: TokenStream,
 }
 
 impl Items {
     /// The implementations for the type `__M`.
     fn implement(self) -> TokenStream {
-        let Self { structure, equations, quantized, tape, hints, interface } = self;
+        let Self { structure, equations, quantized, tape, hints, interface, others } = self;
         quote! {
             #[automatically_derived] impl __rt::Structure for __M { type Real = __T; type Data = __D; #structure }
             #[automatically_derived] impl __rt::Equations for __M { #equations }
@@ -77,6 +80,7 @@ impl Items {
             #[automatically_derived] impl __rt::Tape for __M { #tape }
             #[automatically_derived] impl __rt::Hints for __M { #hints }
             #[automatically_derived] impl __rt::Interface for __M { #interface }
+            #others
         }
     }
 }
@@ -93,6 +97,7 @@ pub fn emit(
     let mut emitter = Emitter::new(model, system, derived, g);
     emitter.items.structure.extend(quote!(const DESCRIPTION: &'static str = #description;));
     emitter.behaviour();
+    emitter.sparse_block();
     emitter.reductions();
     emitter.values();
     // This comes last, when all the terms to be computed once are known.

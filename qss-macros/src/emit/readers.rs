@@ -40,7 +40,7 @@ impl Emitter<'_> {
         let reads_q = |reader| match reader {
             Reader::Equation(_) | Reader::Block(_) | Reader::Flow(..) => true,
             Reader::Reduction(reduction) => reductions[reduction.0].is_quantized,
-            Reader::Crossing(_) | Reader::Condition(_) => false,
+            Reader::Crossing(_) | Reader::Condition(_) | Reader::Sparse => false,
         };
         let mut code = TokenStream::new();
         for (name, kind, keyword, by_q) in [
@@ -48,7 +48,7 @@ impl Emitter<'_> {
             ("readers_of_x", "State", Keyword::State, Some(false)),
             ("readers_of_input", "Input", Keyword::Input, None),
             ("readers_of_discrete", "Discrete", Keyword::Discrete, None),
-            ("readers_of_unknown", "Algebraic", Keyword::Algebraic, Some(true)),
+            ("readers_of_unknown", "Algebraic", Keyword::Algebraic, None),
         ] {
             let mut arms = Vec::new();
             for var in self.model.declared(keyword) {
@@ -138,6 +138,7 @@ impl Emitter<'_> {
                     let slot = self.layout.blocks[number].id_at("Block", indices);
                     quote!(__v.block(#slot);)
                 }
+                Reader::Sparse => quote!(__v.block(__rt::BlockId::SPARSE);),
                 Reader::Reduction(reduction) => {
                     let slot = self.layout.reductions[reduction.0].id_at("Partial", indices);
                     quote!(__v.partial(#slot);)

@@ -8,13 +8,15 @@ use super::code::Type;
 use super::dispatch::Dispatch;
 use super::integers::search;
 use super::readers::visitor;
+use super::values::column;
 use crate::analyse::Leaf;
 use crate::analyse::search::Search;
 
 impl Emitter<'_> {
     pub(super) fn sources(&mut self) {
         let equations = &self.derived.equations;
-        if equations.iter().all(|equation| equation.drive.is_none()) {
+        if equations.iter().all(|equation| equation.drive.is_none()) && self.system.sparse.is_none()
+        {
             return;
         }
         let (mut gradients, mut states) = (Vec::new(), Vec::new());
@@ -25,11 +27,13 @@ impl Emitter<'_> {
             .zip(&self.derived.crossings)
             .zip(self.layout.crossings.clone())
         {
-            let (decode, gradient) = (
+            let (decode, gradient, g) = (
                 family.decode(&crossing.indices),
-                self.partials(&derived.gradient, |_, slot| slot),
+                self.partials(&derived.gradient, column),
+                self.g,
             );
-            let visits = self.visit_states(derived.gradient.iter().map(|partial| &partial.leaf));
+            let leaves = derived.gradient.iter().map(|partial| &partial.leaf);
+            let visits = self.visit_states(leaves.filter(|leaf| !g.is_sparse(leaf.id)));
             gradients.push((family.clone(), quote!(#decode #gradient)));
             states.push((family, quote!(#decode #visits)));
         }
@@ -41,7 +45,7 @@ impl Emitter<'_> {
             this.visit_states(equations[number].drive.iter().flat_map(|(_, states)| states))
         });
         let gradient = Dispatch::reading("signal_gradient", "Crossing", quote!(()), quote!());
-        self.items.equations.extend(gradient.giving(quote!(__rt::StateId, __T)).emit(gradients));
+        self.items.equations.extend(gradient.giving(quote!(__rt::Column, __T)).emit(gradients));
         self.items
             .quantized
             .extend(Dispatch::quantized("rate", "State", quote!(__T), quote!(0.0)).emit(rates));

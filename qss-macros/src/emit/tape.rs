@@ -23,6 +23,7 @@ const MOST_TOGETHER: usize = 48;
 /// side by side.
 struct Batch {
     recurrence: Recurrence,
+    is_watched: bool,
     first: Int,
     len: Int,
 }
@@ -50,15 +51,17 @@ impl Batch {
         };
         let ([a, b, result, companion, _], len) =
             (self.columns().map(|column| placing.unsigned(&column)), placing.unsigned(&self.len));
-        quote!(__rt::Operation { function: __rt::Function::#function, len: #len, a: #a, b: #b, result: #result, companion: #companion })
+        let is_watched = self.is_watched;
+        quote!(__rt::Operation { function: __rt::Function::#function, is_watched: #is_watched, len: #len, a: #a, b: #b, result: #result, companion: #companion })
     }
 }
 
-/// The columns: the time, the inputs, the unknowns, the batches and the signals.
+/// The columns: the time, the inputs, the unknowns, the residuals of the sparse block, the batches and the signals.
 #[derive(Default)]
 pub struct Columns {
     inputs: Int,
     unknowns: (Int, Int),
+    pub residuals: Int,
     batches: Vec<Batch>,
     /// For each operation, its batch and its positions in that.
     operations: Vec<(usize, Family)>,
@@ -74,14 +77,21 @@ impl Columns {
         let unknowns =
             declared.fold(Int::default(), |len, var| len + layout.variables[var.0].len());
         let mut this = Self {
-            count: first_unknown.clone() + unknowns.clone(),
+            count: first_unknown.clone()
+                + unknowns.clone() * (1 + i64::from(tape.sparse.is_some())),
+            residuals: first_unknown.clone() + unknowns.clone(),
             inputs,
             unknowns: (first_unknown, unknowns),
             ..Self::default()
         };
         this.operations.resize_with(tape.operations.len(), Default::default);
-        for (&recurrence, members) in
-            tape.blocks.iter().flat_map(|(_, stages)| stages).chain(&tape.stages).flatten()
+        let of_blocks = tape
+            .blocks
+            .iter()
+            .map(|(_, stages)| stages)
+            .chain(tape.sparse.iter().map(|(_, stages)| stages));
+        for (&(recurrence, is_watched), members) in
+            of_blocks.flatten().chain(&tape.stages).flatten()
         {
             let mut len = Int::default();
             for member in members {
@@ -90,7 +100,7 @@ impl Columns {
                     Family::take(&mut len, g, &tape.operations[member.0].indices, false),
                 );
             }
-            let batch = Batch { recurrence, first: this.count, len };
+            let batch = Batch { recurrence, is_watched, first: this.count, len };
             [.., this.count] = batch.columns();
             this.batches.push(batch);
         }
@@ -147,11 +157,18 @@ impl Emitter<'_> {
             return self.items.tape.extend(Self::no_room());
         }
         self.jacobian();
-        let mut pass = TokenStream::new();
+        let mut blocks = Vec::new();
         for ((solution, stages), block) in tape.blocks.iter().zip(&self.system.blocks) {
             let stages = self.stages(stages);
-            pass.extend(self.solve(block, solution, stages));
+            blocks.push(self.solve(block, solution, stages));
         }
+        if let Some((sparse, (terms, stages))) =
+            self.system.sparse.as_ref().zip(tape.sparse.as_ref())
+        {
+            let stages = self.stages(stages);
+            blocks.insert(sparse.before, self.solve_sparse(sparse, terms, stages));
+        }
+        let mut pass = TokenStream::from_iter(blocks);
         pass.extend(self.stages(&tape.stages));
         let mut slopes = Parts::default();
         for (equation, &slope) in self.model.equations.iter().zip(&tape.slopes) {
@@ -208,6 +225,10 @@ impl Emitter<'_> {
             [&columns.count, &columns.inputs, &columns.unknowns.0, &columns.unknowns.1]
                 .map(|int| placing.unsigned(int));
         let has_delays = !self.model.delays.is_empty();
+        let (has_sparse_block, is_rough) = (
+            tape.sparse.is_some(),
+            self.system.sparse.as_ref().is_some_and(|sparse| sparse.is_rough),
+        );
         let are_affine = tape.signals.iter().all(|signal| signal.is_affine);
         quote!(__rt::Layout {
             width: #width,
@@ -215,6 +236,8 @@ impl Emitter<'_> {
             inputs: #inputs,
             has_delays: #has_delays,
             unknowns: (#first_unknown, #unknowns),
+            has_sparse_block: #has_sparse_block,
+            is_rough: #is_rough,
             operations: #operations,
             signals: #signals,
             are_signals_affine: #are_affine,
@@ -258,7 +281,7 @@ impl Emitter<'_> {
     }
 
     /// Stores coefficients in columns, once all have been computed.
-    fn store(&mut self, entries: &[(TokenStream, Id)]) -> TokenStream {
+    pub(super) fn store(&mut self, entries: &[(TokenStream, Id)]) -> TokenStream {
         let (columns, terms): (Vec<_>, Vec<_>) = entries.iter().cloned().unzip();
         self.with_terms(&terms, Type::Wide, |terms| quote!(#(__v.set_term(#columns, #terms);)*))
     }

@@ -16,10 +16,11 @@ use crate::differentiate::Partial;
 use crate::ir::{Kind, Op};
 use crate::syntax::Keyword;
 
-/// The runtime's column of a Jacobian, for a state or an input.
+/// The runtime's column of a Jacobian, for a state, an unknown or an input.
 pub fn column(kind: Kind, slot: TokenStream) -> TokenStream {
     match kind {
         Kind::State => quote!(__rt::Column::State(#slot)),
+        Kind::Algebraic => quote!(__rt::Column::Unknown(#slot)),
         _ => quote!(__rt::Column::Input(#slot)),
     }
 }

@@ -75,6 +75,20 @@ pub enum Source {
     X,
     Input,
     Unknown,
+    /// The solution of the sparse block.
+    Solved,
+}
+
+/// How the switches in constraints are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Form {
+    /// From their zero crossings, as during a run.
+    Located,
+    /// The same, but a table that a block is solved through is searched. The piece that has the solution
+    /// is found so, because the line of another may be flat or lead anywhere.
+    Searching,
+    /// From the values at hand.
+    Plain,
 }
 
 /// Where a signal may be at one instant, as the runtime has it.
@@ -229,6 +243,14 @@ pub enum Op {
     Newton(IndexId, usize, Finding),
     /// What tells the solution of a root from one that passes near it.
     Orientation,
+    /// The same for the sparse block, as the tape has it.
+    SparseOrientation,
+    /// Whether the sparse block is being solved in this form.
+    InForm(Form),
+    /// How far the rounding of its constraints may have put one of its unknowns off.
+    Blur(VarId),
+    /// The value of its argument at the point of expansion. It has no series, and no event or step ends for it.
+    Held,
     /// An unknown inside the residuals of a root.
     Unknown(IndexId, usize),
     /// Its argument with the Taylor terms from this one on left out.
@@ -322,6 +344,8 @@ pub struct Graph {
     entries: Vec<Entry>,
     known: FxHashMap<Node, Id>,
     pub binders: Binders,
+    /// The unknowns of the sparse block.
+    pub sparse: BTreeSet<VarId>,
     /// The source text of comparisons, staircases and sums, to name what is kept of them.
     pub texts: FxHashMap<Id, String>,
     /// The names of `let`s, for what is computed from them in generated code.
@@ -384,11 +408,23 @@ impl Graph {
                 | Op::AtLeastZero
                 | Op::IsZero
                 | Op::Edge(..)
+                | Op::InForm(_)
                 | Op::Compare(..)
                 | Op::Not
                 | Op::And
                 | Op::Or
         )
+    }
+
+    /// Whether it is an unknown of the sparse block.
+    pub fn is_sparse(&self, id: Id) -> bool {
+        matches!(self[id].op, Op::Variable(_, var) | Op::Load(Source::Solved, var) if self.sparse.contains(&var))
+    }
+
+    /// Whether it reads one.
+    pub fn reads_sparse(&self, id: Id) -> bool {
+        !self.sparse.is_empty()
+            && self.reachable(&[id]).into_iter().any(|part| self.is_sparse(part))
     }
 
     /// Adds a node as it is. The builders simplify first.
@@ -411,6 +447,7 @@ impl Graph {
                 free.remove(&index);
                 free.extend(self.binders[index].reads());
             }
+            Op::Held => depends.0 &= !Depends::MOVES.0,
             // A tape is `f64` in every model.
             Op::Steady => depends.0 &= !Depends::NARROW.0,
             Op::Unknown(index, _) => drop(free.insert(index)),
@@ -444,9 +481,12 @@ impl Graph {
             Op::Variable(Kind::Input, _) => D::INPUT.and(D::RAMP).and(D::NARROW),
             Op::Variable(Kind::Algebraic, _) => D::ALGEBRAIC.and(D::FLOW).and(D::NARROW),
             Op::Variable(Kind::Discrete, _) | Op::Local(_) | Op::Mode(_) => D::DISCRETE,
-            Op::Load(..) | Op::LoadFlow(_) | Op::Quantum(..) | Op::Guess(_) | Op::Unknown(..) => {
-                D::STATE.and(D::NARROW)
-            }
+            Op::Load(..)
+            | Op::LoadFlow(_)
+            | Op::Quantum(..)
+            | Op::Guess(_)
+            | Op::Unknown(..)
+            | Op::Blur(_) => D::STATE.and(D::NARROW),
             Op::Linear(_) | Op::Clearance(_) => D::NARROW,
             Op::Reduction(_, depends) => depends,
             Op::LoadReduction(_) | Op::ReductionSpread(..) | Op::Edge(..) | Op::Side { .. } => {
@@ -455,6 +495,7 @@ impl Graph {
             Op::Term(_) | Op::Column(_) | Op::Value(_) | Op::Steady | Op::Applied(..) => {
                 D::DISCRETE
             }
+            Op::SparseOrientation | Op::InForm(_) => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

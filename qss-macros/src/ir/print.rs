@@ -154,7 +154,7 @@ impl<'a> Printer<'a> {
                 (format!("flow{}[{}]", flow.0, subscripts.join(", ")), 9)
             }
             Op::Rate(var) => (format!("der({})", self.element(var, &node.ints)), 9),
-            Op::Mean => (arg(0, 9), 9),
+            Op::Mean | Op::Held => (arg(0, 9), 9),
             Op::Start => ("t0".into(), 9),
             Op::Time => ("t".into(), 9),
             Op::Neg => (format!("-{}", arg(0, 6)), 5),

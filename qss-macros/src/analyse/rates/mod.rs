@@ -2,17 +2,20 @@
 //!
 //! The derivatives that are known are put into the other equations, until those that are left are
 //! coupled. Each such group has a *mass matrix* (`mass`). Where the passes of a loop are coupled, they are
-//! written out first.
+//! written out first. If those are too many, their `der`s become unknowns of the sparse block.
 
 mod mass;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::blocks::align;
 use super::claims::{self, Definition};
 use super::matching::{self, MOST_UNROLLED, may_meet};
 use crate::calculus;
 use crate::diagnostic::Diagnostics;
-use crate::ir::{Depends, Graph, Id, Op, Printer, VarId};
-use crate::model::{Constraint, Equation, Model};
+use crate::ir::{Depends, Graph, Id, Kind, Op, Printer, VarId};
+use crate::model::{Constraint, Equation, Model, Variable};
+use crate::syntax::Keyword;
 use mass::Mass;
 
 struct Solver<'a> {
@@ -199,18 +202,65 @@ impl Solver<'_> {
 
     fn unroll(&mut self) {
         let rows = std::mem::take(&mut self.rows);
-        let is_rolled = |row: &&Constraint| {
+        let is_rolled = rows.iter().any(|row| {
             !row.indices.is_empty()
                 || rates(self.g, row.value).iter().any(|&rate| !self.g.free(rate).is_empty())
-        };
-        let rolled = rows.iter().find(is_rolled);
-        match matching::unrolled(self.g, &rows, Depends::RATE).filter(|all| all.len() <= MOST_UNROLLED) {
-            Some(unrolled) if rolled.is_some() => self.rows = unrolled,
-            _ => drop(self.errors.error(
-                rolled.unwrap_or(&rows[0]).location,
-                "this equation ties together the `der`s of different elements",
-                format!("that is solved only for up to {MOST_UNROLLED} equations, with sizes written in the model; or lump the mass matrix onto its diagonal"),
-            )),
+        });
+        match matching::unrolled(self.g, &rows, Depends::RATE)
+            .filter(|all| all.len() <= MOST_UNROLLED)
+        {
+            Some(unrolled) if is_rolled => self.rows = unrolled,
+            _ => self.make_constraints(rows),
+        }
+    }
+
+    /// Makes constraints of some `rows`, and of the equations of the same arrays. An unknown stands for each `der` in them.
+    fn make_constraints(&mut self, mut rows: Vec<Constraint>) {
+        let (model, g) = (&mut *self.model, &mut *self.g);
+        let states = BTreeSet::from_iter(
+            rows.iter().flat_map(|row| rates(g, row.value)).filter_map(|rate| state_of(g, rate)),
+        );
+        let given = Vec::from_iter(
+            model.equations.extract_if(.., |equation| states.contains(&equation.state)),
+        );
+        for Equation { location, indices, state, element, value } in given {
+            let (rate, text) = (
+                g.make(Op::Rate(state), &[], &element),
+                format!("der({}) = ...", model[state].name),
+            );
+            rows.push(Constraint { location, text, indices, value: g.sub(value, rate) });
+        }
+        let mut unknowns = BTreeMap::new();
+        for state in states {
+            let (var, Variable { name, sizes, indices, .. }) =
+                (VarId(model.variables.len()), &model[state]);
+            let hidden = Variable::hidden(
+                format!("der({name})"),
+                Keyword::Algebraic,
+                (sizes.clone(), indices.clone()),
+                g.zero(),
+            );
+            let (indices, element) = (indices.clone(), hidden.whole());
+            let value = g.make(Op::Variable(Kind::Algebraic, var), &[], &element);
+            model.equations.push(Equation {
+                location: rows[0].location,
+                indices,
+                state,
+                element,
+                value,
+            });
+            model.variables.push(Variable { has_mass: true, ..hidden });
+            unknowns.insert(state, var);
+        }
+        for row in rows {
+            let value = g.rewrite(row.value, |g, id, node| {
+                Some(g.make(
+                    Op::Variable(Kind::Algebraic, unknowns[&state_of(g, id)?]),
+                    &[],
+                    &node.ints,
+                ))
+            });
+            model.constraints.push(Constraint { value, ..row });
         }
     }
 

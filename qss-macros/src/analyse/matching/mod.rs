@@ -1,7 +1,10 @@
 //! Matching constraints to algebraic unknowns, and grouping them into blocks.
 //!
 //! A constraint in a loop is matched as a whole, to an element that moves with the loop. If that
-//! fails, or if one pass of a loop needs the unknowns of another, small systems are unrolled.
+//! fails, or if one pass of a loop needs the unknowns of another, small systems are unrolled. In a large one, the
+//! constraints that cannot be set apart make the sparse block.
+
+mod coupled;
 
 use std::collections::BTreeSet;
 
@@ -36,42 +39,52 @@ pub fn may_meet(g: &Graph, a: Id, b: Id) -> bool {
         && g[a].ints.iter().zip(&g[b].ints).all(|(a, b)| !is_below(a, b) && !is_below(b, a))
 }
 
-/// The groups, each after those that it reads.
+/// The constraints of a model, in the order of solving.
+#[derive(Default)]
+pub struct Sorted {
+    /// Each comes after those that it reads.
+    pub groups: Vec<Group>,
+    /// Those of the sparse block, whose unknowns the graph is told of, and the number of groups before it.
+    pub coupled: Vec<Constraint>,
+    pub before: usize,
+}
+
 pub fn match_constraints(
     model: &Model,
     g: &mut Graph,
     errors: &mut Diagnostics,
     claims: &mut Vec<Claim>,
-) -> Vec<Group> {
+) -> Sorted {
     if model.incomplete
         || model.constraints.iter().any(|constraint| g.depends(constraint.value, Depends::INVALID))
     {
-        return Vec::new();
+        return Sorted::default();
     }
     let mut matching = Matching::new(g, model.constraints.clone());
-    let mut trial = Diagnostics::default();
-    let mut deferred = Vec::new();
+    let (mut trial, mut deferred) = (Diagnostics::default(), Vec::new());
     let groups = matching.groups(g);
-    matching.check_cover(model, g, &mut trial, &mut deferred);
+    for var in model.declared(Keyword::Algebraic) {
+        matching.check_cover(model, g, var, &mut trial, &mut deferred);
+    }
     if let Some(groups) = groups.as_ref().ok().filter(|_| !trial.any()) {
         claims.append(&mut deferred);
-        return groups.clone();
+        return Sorted { groups: groups.clone(), ..Sorted::default() };
     }
     if let Some(constraints) = unroll(model, g) {
         matching = Matching::new(g, constraints);
         matching.report(model, g, errors);
-        return matching.groups(g).unwrap_or_default();
+        return Sorted { groups: matching.groups(g).unwrap_or_default(), ..Sorted::default() };
     }
     match groups {
-        Err(Some(coupled)) => drop(errors.error(
-            model.constraints[coupled].location,
-            "this constraint ties together unknowns from different passes of a loop",
-            format!("that is solved only for up to {MOST_UNROLLED} unknowns, with sizes written in the model; or make the unknowns states"),
-        )),
-        Err(None) => matching.report(model, g, errors),
-        Ok(_) => matching.check_cover(model, g, errors, claims),
+        Ok(_) => model
+            .declared(Keyword::Algebraic)
+            .for_each(|var| matching.check_cover(model, g, var, errors, claims)),
+        Err(_) if matching.may_be_coupled(model, g) => {
+            return matching.set_apart(model, g, errors, claims);
+        }
+        Err(_) => matching.report(model, g, errors),
     }
-    Vec::new()
+    Sorted::default()
 }
 
 struct Matching {
@@ -186,34 +199,31 @@ impl Matching {
         Ok(groups)
     }
 
+    /// Checks that each element of `var` has one constraint.
     fn check_cover(
         &self,
         model: &Model,
         g: &mut Graph,
+        var: VarId,
         errors: &mut Diagnostics,
         claims: &mut Vec<Claim>,
     ) {
-        for var in model.declared(Keyword::Algebraic) {
-            let matched = self
-                .constraints
-                .iter()
-                .zip(&self.chosen)
-                .filter_map(|(constraint, &leaf)| Some((constraint, leaf?)));
-            let own: Vec<_> = matched
-                .filter(|&(_, leaf)| unknown_of(g, leaf) == Some(var))
-                .map(|(c, leaf)| (c, g[leaf].ints.clone()))
-                .collect();
-            let definitions: Vec<_> = own
-                .iter()
-                .map(|(c, element)| Definition {
-                    location: c.location,
-                    indices: &c.indices,
-                    element,
-                })
-                .collect();
-            let help = "there are too few constraints: each algebraic unknown needs a `0 = ...;` of its own";
-            claims::check_once(model, g, var, &definitions, ("constraint", help), errors, claims);
-        }
+        let matched = self
+            .constraints
+            .iter()
+            .zip(&self.chosen)
+            .filter_map(|(constraint, &leaf)| Some((constraint, leaf?)));
+        let own: Vec<_> = matched
+            .filter(|&(_, leaf)| unknown_of(g, leaf) == Some(var))
+            .map(|(c, leaf)| (c, g[leaf].ints.clone()))
+            .collect();
+        let definitions: Vec<_> = own
+            .iter()
+            .map(|(c, element)| Definition { location: c.location, indices: &c.indices, element })
+            .collect();
+        let help =
+            "there are too few constraints: each algebraic unknown needs a `0 = ...;` of its own";
+        claims::check_once(model, g, var, &definitions, ("constraint", help), errors, claims);
     }
 
     /// Reports the constraints and unknowns that are left over.
