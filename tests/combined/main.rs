@@ -8,6 +8,8 @@ mod friction;
 mod histories;
 mod memory;
 mod messages;
+mod networks;
+mod networks_with;
 mod overflow;
 mod roots;
 mod rounding;
