@@ -49,7 +49,7 @@ impl Matching {
             for var in model.declared(Keyword::Algebraic).filter(|var| !sparse.contains(var)) {
                 let mut trial = Diagnostics::default();
                 others.check_cover(model, g, var, &mut trial, &mut deferred);
-                joining.extend(trial.any().then_some(var));
+                joining.extend((trial.any() || others.leaves_some(model, g, var)).then_some(var));
             }
             // What reads the block and is read by it belongs to it.
             let [readers, read] =
@@ -70,6 +70,15 @@ impl Matching {
             g.sparse = sparse;
             return Sorted { groups, coupled: coupled.constraints, before };
         }
+    }
+
+    /// Whether `var` has more elements than constraints, at some sizes. The defaults of those need not show it.
+    fn leaves_some(&self, model: &Model, g: &Graph, var: VarId) -> bool {
+        let own = self.constraints.iter().zip(&self.chosen).filter_map(|(constraint, &leaf)| {
+            (unknown_of(g, leaf?) == Some(var)).then_some(&constraint.indices)
+        });
+        let spare = passes(g, [&model[var].indices], |len| len) - passes(g, own, |len| len);
+        spare.known() != Some(0) && !spare.has_index()
     }
 
     /// That of some `members`.
@@ -114,6 +123,22 @@ fn reach(
     }
 }
 
+fn len(g: &Graph, index: IndexId) -> Int {
+    g.binders[index].end.clone() - g.binders[index].start.clone()
+}
+
+/// The passes of some nests of loops together, if `counted` gives those of a loop from its length.
+fn passes<'a>(
+    g: &Graph,
+    nests: impl IntoIterator<Item = &'a Vec<IndexId>>,
+    counted: fn(Int) -> Int,
+) -> Int {
+    let of_nest = |indices: &Vec<IndexId>| {
+        indices.iter().fold(Int::from(1), |count, &index| count * counted(len(g, index)))
+    };
+    nests.into_iter().fold(Int::default(), |sum, indices| sum + of_nest(indices))
+}
+
 /// Checks that there are as many `constraints` as `unknowns`.
 fn check_count(
     model: &Model,
@@ -122,10 +147,9 @@ fn check_count(
     errors: &mut Diagnostics,
     claims: &mut Vec<Claim>,
 ) {
-    let len = |index: IndexId| g.binders[index].end.clone() - g.binders[index].start.clone();
     if let Some(ragged) = constraints
         .iter()
-        .find(|constraint| constraint.indices.iter().any(|&index| len(index).has_index()))
+        .find(|constraint| constraint.indices.iter().any(|&index| len(g, index).has_index()))
     {
         let what = "this constraint ties together many unknowns, in a loop whose length depends on another loop";
         errors.error(
@@ -135,18 +159,12 @@ fn check_count(
         );
         return;
     }
-    let count = |loops: &mut dyn Iterator<Item = &Vec<IndexId>>, least: &dyn Fn(Int) -> Int| {
-        let passes = |indices: &Vec<IndexId>| {
-            indices.iter().fold(Int::from(1), |count, &index| count * least(len(index)))
-        };
-        loops.fold(Int::default(), |sum, indices| sum + passes(indices))
-    };
     let rows = || constraints.iter().map(|constraint| &constraint.indices);
-    let columns = count(&mut unknowns.iter().map(|&var| &model[var].indices), &|len| len);
+    let columns = passes(g, unknowns.iter().map(|&var| &model[var].indices), |len| len);
     // A loop that is empty at small sizes gives no fewer than none.
     let (written, exact) = (
-        count(&mut rows(), &|len| len),
-        count(&mut rows(), &|len| len.apply(IntOp::Greatest, 0.into())),
+        passes(g, rows(), |len| len),
+        passes(g, rows(), |len| len.apply(IntOp::Greatest, 0.into())),
     );
     let (excess, names) = (
         written.clone() - columns.clone(),
