@@ -8,6 +8,8 @@ use qss_runtime::{Error, Graph, Method};
 use crate::common::*;
 use crate::{FINE, LOOSE, both, reach};
 
+const NODES: usize = 70;
+
 /// The length of the loops.
 pub fn len() -> usize {
     std::env::var("QSS_LENGTH").map_or(100, |len| len.parse().unwrap())
@@ -128,6 +130,24 @@ qss_model! {
             0 = ln(square[i]) - 2 * ln(z[i]);
             der(x[i]) = -square[i];
         }
+    }
+
+    /// Equal titrations, each with two solutions that pass close by each other. All turn at once.
+    model Titrations {
+        size N = 2;
+        state excess = -1;
+        algebraic acid[N] = 1e-3;
+        der(excess) = 1;
+        for i in 0..N { acid[i] * (acid[i] - excess) = 1e-14 * (1 + acid[(i + 1) % N]); }
+    }
+
+    /// The first element has a constraint of its own. The macro cannot see that there are others.
+    model Handed {
+        const N = self::NODES;
+        graph links[N];
+        algebraic z[N] = 0;
+        0 = z[0] - t;
+        for i in 1..N { sum(e in links.entering(i), z[links.to(e)] - z[links.from(e)]) = 1; }
     }
 
     /// No level is given, or else too few constraints.
@@ -268,7 +288,17 @@ fn other_blocks_come_before_and_after(method: impl Method) {
     );
 }
 
+fn the_block_keeps_to_its_own_solution(method: impl Method) {
+    for (tolerance, n) in
+        both(method).into_iter().flat_map(|tolerance| [(tolerance, len()), (tolerance, len() + 1)])
+    {
+        let sim = reach(Titrations { N: n }, (method, tolerance), 2.0, 1000);
+        assert_within(sim.get(Titrations::acid.at(1)), 1.0, 1e-9);
+    }
+}
+
 under!([Auto, Rodas5p] [
+    the_block_keeps_to_its_own_solution,
     cells_in_parallel,
     a_mass_matrix_of_finite_elements,
     a_power_flow_is_followed_to_its_collapse,
@@ -301,6 +331,13 @@ fn reading_splitting_and_cloning_change_no_bit() {
     .unwrap();
     resumed.advance_to(6.0).unwrap();
     assert_near(resumed.get(Main::h), whole.get(Main::h), 10.0, LOOSE);
+}
+
+#[test]
+fn an_element_with_its_own_constraint_joins_the_block() {
+    let links = Graph::new((1..NODES).map(|i| (i - 1, i)));
+    let sim = reach(Handed { links }, (Auto, LOOSE), 2.0, 200);
+    assert_within(sim.get(Handed::z.at(69)), 71.0, 1e-12);
 }
 
 #[test]

@@ -55,11 +55,6 @@ impl Sparse {
         }
         this
     }
-
-    /// Whether it may have several solutions that an orientation tells apart.
-    pub fn has_branches(&self) -> bool {
-        !self.is_linear && !self.is_rough
-    }
 }
 
 /// Gives each long sum that all passes of a loop read an unknown of its own. It would make the matrix dense.

@@ -109,12 +109,7 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
         .filter_map(|(number, crossing)| Some((number, crossing.written?)))
         .unzip();
     let signals = rewrite(&written);
-    let of_sparse = system
-        .sparse
-        .as_ref()
-        .filter(|sparse| sparse.has_branches())
-        .map(|_| g.leaf(Op::SparseOrientation));
-    let orientations = blocks.iter().filter_map(|block| block.orientation).chain(of_sparse);
+    let orientations = blocks.iter().filter_map(|block| block.orientation);
     let orientations: Vec<_> = orientations
         .map(|value| g.make(Op::Recurrence(Recurrence::Orientation), &[value], &[]))
         .collect();

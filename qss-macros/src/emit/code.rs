@@ -11,7 +11,7 @@ use quote::{format_ident, quote};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Emitter;
-use super::integers::{index, int, over_members, unsigned, with_ends_at_hand};
+use super::integers::{index, int, over_members, with_ends_at_hand};
 use crate::budget;
 use crate::calculus::FOREIGN_TERMS;
 use crate::ir::{
@@ -573,10 +573,6 @@ impl Writer<'_, '_> {
             Op::InForm(form) => {
                 let form = format_ident!("{}", format!("{form:?}"));
                 quote!(__v.form() == __rt::Form::#form)
-            }
-            Op::SparseOrientation => {
-                let column = unsigned(&layout.tape.residuals);
-                quote!(__v.value(#column))
             }
             Op::Quantum(Kind::State, var) => read("tolerance", "State", &layout.variables[var.0]),
             Op::Quantum(_, var) => read("unknown_tolerance", "Algebraic", &layout.variables[var.0]),

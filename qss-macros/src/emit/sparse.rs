@@ -45,7 +45,7 @@ impl Emitter<'_> {
         }
         let [residuals, slopes, drives] =
             [residuals, slopes, drives].map(|body| with_sizes(&quote!(__v.data()), &body));
-        let (is_linear, has_branches) = (sparse.is_linear, sparse.has_branches());
+        let is_linear = sparse.is_linear;
         let (view, entry) = (
             quote!(__V: __rt::View<__M>),
             quote!(impl ::core::ops::FnMut(usize, __rt::Column, __T)),
@@ -54,7 +54,6 @@ impl Emitter<'_> {
             #[automatically_derived]
             impl __rt::Constrained for __M {
                 const IS_LINEAR_BLOCK: bool = #is_linear;
-                const HAS_BRANCHES: bool = #has_branches;
                 fn sparse_block(__data: &__D) -> &__rt::SparseBlock { &__data.sparse }
                 fn residuals<#view>(__v: &__V, mut __out: impl ::core::ops::FnMut(__T, __T)) { #residuals }
                 fn slopes<#view>(__v: &__V, mut __out: #entry) { #slopes }
@@ -71,6 +70,7 @@ impl Emitter<'_> {
             fn normal<#view>(__v: &__V, __id: __rt::CrossingId, __out: impl ::core::ops::FnMut(__rt::StateId, __T)) {
                 __rt::SparseBlock::normal::<__M>(__v, __id, __out)
             }
+            fn has_turned(__data: &__D) -> bool { !#is_linear && __data.sparse.has_turned(<__M as __rt::Tape>::LAYOUT.is_rough) }
             fn failure(__data: &__D) -> ::core::option::Option<__rt::Failure> { __data.sparse.failure() }
         });
     }
@@ -103,7 +103,7 @@ impl Emitter<'_> {
         quote! {
             for __round in __v.is_first() as usize..2 {
                 if __v.is_first() {
-                    __rt::SparseBlock::solve_values::<__M>(__v, #first);
+                    __rt::SparseBlock::solve_values::<__M>(__v);
                 } else if __round == 0 {
                     #clear
                 } else {

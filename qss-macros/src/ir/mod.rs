@@ -243,8 +243,6 @@ pub enum Op {
     Newton(IndexId, usize, Finding),
     /// What tells the solution of a root from one that passes near it.
     Orientation,
-    /// The same for the sparse block, as the tape has it.
-    SparseOrientation,
     /// Whether the sparse block is being solved in this form.
     InForm(Form),
     /// How far the rounding of its constraints may have put one of its unknowns off.
@@ -495,7 +493,7 @@ impl Graph {
             Op::Term(_) | Op::Column(_) | Op::Value(_) | Op::Steady | Op::Applied(..) => {
                 D::DISCRETE
             }
-            Op::SparseOrientation | Op::InForm(_) => D::DISCRETE,
+            Op::InForm(_) => D::DISCRETE,
             Op::Constant(_) if !node.ints.is_empty() => D::ELEMENT,
             Op::Rust { effects, .. } => {
                 let opaque = if inherited.any(D::VARIES) { D::OPAQUE } else { D::NONE };

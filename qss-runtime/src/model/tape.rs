@@ -73,6 +73,10 @@ pub trait Tape: Equations {
             }
         });
     }
+    /// Whether that block was on another of its solutions in the last pass of order zero than in the last of a higher one.
+    fn has_turned(data: &Self::Data) -> bool {
+        false
+    }
     /// Why that block has last failed in a pass.
     fn failure(data: &Self::Data) -> Option<Failure> {
         None

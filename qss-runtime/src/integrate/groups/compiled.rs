@@ -147,6 +147,10 @@ impl<M: Model> System for Compiled<M> {
         self.source(frame).jacobian(values, tape, request, entry);
     }
 
+    fn has_turned(&self) -> bool {
+        M::Group::has_turned(&self.data)
+    }
+
     fn failure(&self) -> Option<Failure> {
         M::Group::failure(&self.data)
     }

@@ -487,6 +487,9 @@ impl<'a, const L: usize> Workspace<'a, L> {
                 let is_solved = self.tape().entry(END_ROW, column).finite();
                 worst.include(Block([if is_solved { 0.0 } else { f64::INFINITY }]));
             }
+            if L == 1 && self.layout.has_sparse_block && source.has_turned() {
+                worst.include(Block([f64::INFINITY]));
+            }
             // If the first dropped term is the tolerance, the defect is `p + 1` of them over the span.
             let ratio = worst.by_lane::<L>(len) * span / (2.0 * (degree + 1) as f64);
             if !ratio.exceeds(1.0) {

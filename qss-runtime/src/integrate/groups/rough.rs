@@ -44,6 +44,7 @@ impl<const L: usize> Workspace<'_, L> {
             } else {
                 0.0
             });
+            let ratio = if ratio <= 1.0 && source.has_turned() { f64::INFINITY } else { ratio };
             if ratio <= 1.0 {
                 self.meet_end(span);
                 return span;

@@ -49,6 +49,11 @@ pub trait System {
         entry: Entry,
     );
 
+    /// Whether its sparse block has gone over to another solution, from the start of the series to the last values.
+    fn has_turned(&self) -> bool {
+        false
+    }
+
     /// Why its sparse block has last failed.
     fn failure(&self) -> Option<Failure> {
         None
@@ -114,6 +119,10 @@ pub trait Passes<const L: usize> {
     fn run(&self, states: &mut [f64], tape: &mut [f64], request: &Request<L>);
     /// See [`System::values`].
     fn evaluate(&self, probe: &mut [f64], row: &mut [f64], request: &Request<L>);
+    /// See [`System::has_turned`].
+    fn has_turned(&self) -> bool {
+        false
+    }
 }
 
 impl Passes<1> for Field<'_> {
@@ -125,6 +134,10 @@ impl Passes<1> for Field<'_> {
     #[inline(always)]
     fn evaluate(&self, probe: &mut [f64], row: &mut [f64], request: &Request<1>) {
         self.system.values(&self.frame, probe, row, request);
+    }
+
+    fn has_turned(&self) -> bool {
+        self.system.has_turned()
     }
 }
 

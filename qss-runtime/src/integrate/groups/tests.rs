@@ -13,8 +13,15 @@ use crate::math::vectors::Block;
 use crate::model::{Layout, Pattern};
 use crate::storage::{Agenda, Empty, One, Zeroed};
 
-const SQUARE: Operation =
-    Operation { function: Function::Square, len: 1, a: 0, b: 0, result: 1, companion: 1 };
+const SQUARE: Operation = Operation {
+    function: Function::Square,
+    len: 1,
+    a: 0,
+    b: 0,
+    result: 1,
+    companion: 1,
+    is_watched: true,
+};
 const LAYOUT: Layout = Layout { width: 2, operations: &[SQUARE], ..Layout::EMPTY };
 const TOLERANCE: f64 = 1e-6;
 

@@ -140,6 +140,13 @@ impl Workspace<'_, 1> {
             let kept = self.on_branches(source, Block([span]));
             span = self.countable(kept).0[0];
             self.note_end(source, span);
+            if self.layout.has_sparse_block {
+                // A series closes in on a turn.
+                if self.layout.are_signals_affine {
+                    self.evaluate_end(source, Block([span]));
+                }
+                (!source.has_turned()).then_some(())?;
+            }
         }
         (span > self.ticks(Gap::Fleeting).0[0]).then_some(span)
     }

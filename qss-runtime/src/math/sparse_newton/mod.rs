@@ -8,6 +8,7 @@
 //! | Elsewhere, if all laws rise | To the least energy along it, which passes kinks | `search` |
 //! | On a flat piece, at any time | To its end | `singular` |
 
+mod orientation;
 mod search;
 mod singular;
 
@@ -17,6 +18,7 @@ use super::linear::{OnHeap, Sink};
 use super::solve::Failure;
 use super::{Scalar, scattered};
 use crate::storage::Zeroed;
+pub(crate) use orientation::Orientation;
 
 const MOST_ITERATIONS: usize = 200;
 /// A constraint is met within this many of its roundings.
@@ -216,17 +218,6 @@ impl Newton {
         );
         self.factors.lend().solve(&mut self.next);
         &self.next
-    }
-
-    /// A measure of how far the Jacobian at the last solution is from singular, with the sign of its determinant.
-    pub fn orientation(&mut self, constraints: &dyn Constraints) -> Result<f64, Failure> {
-        if factor(&mut self.factors, constraints, &self.here.z)?.is_some() {
-            return Ok(0.0);
-        }
-        let mut solver = self.factors.lend();
-        fill(&mut self.next, (0..self.here.z.len()).map(scattered));
-        solver.solve(&mut self.next);
-        Ok(solver.sign() / largest(&self.next))
     }
 }
 

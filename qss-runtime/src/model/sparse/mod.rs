@@ -17,7 +17,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::{AlgebraicId, Column, CrossingId, Form, Model, Occasion, Pass, StateId, View};
 use crate::math::solve::Failure;
-use crate::math::sparse_newton::{Newton, factor};
+use crate::math::sparse_newton::{Newton, Orientation, factor};
 use crate::math::{Scalar, scattered};
 use trial::Problem;
 
@@ -28,8 +28,6 @@ const NUDGE: f64 = 1.0 / 16.0;
 pub trait Constrained: Model {
     /// Whether they are linear in its unknowns.
     const IS_LINEAR_BLOCK: bool;
-    /// Whether their orientation is followed.
-    const HAS_BRANCHES: bool;
 
     /// Its memory.
     fn sparse_block(data: &Self::Data) -> &SparseBlock;
@@ -59,6 +57,8 @@ impl Clone for SparseBlock {
 #[derive(Default)]
 struct Scratch {
     newton: Newton,
+    /// The Jacobian at the start of the step.
+    start: Orientation,
     failure: Option<Failure>,
     vectors: [Vec<f64>; 2],
     /// The solutions that have been read, and what for.
@@ -116,17 +116,17 @@ impl SparseBlock {
         })
     }
 
-    /// Gives the unknowns their values on a tape, which has their guesses. The orientation goes to a `spare` column.
+    /// Gives the unknowns their values on a tape, which has their guesses.
     #[inline(never)]
-    pub fn solve_values<M: Constrained>(pass: &mut impl Pass<M>, spare: usize) {
+    pub fn solve_values<M: Constrained>(pass: &mut impl Pass<M>) {
         let (mut scratch, (first, len)) =
             (M::sparse_block(pass.data()).take(), M::layout(pass.data()).unknowns);
         let Scratch { newton, failure, vectors: [z, _], .. } = &mut *scratch;
-        let orientation = Problem::new(pass, None).and_then(|problem| {
+        let outcome = Problem::new(pass, None).and_then(|problem| {
             newton.solve(&problem, problem.guesses())?.clone_into(z);
-            if M::HAS_BRANCHES { newton.orientation(&problem) } else { Ok(0.0) }
+            Ok(())
         });
-        *failure = orientation.err().or(*failure);
+        *failure = outcome.err().or(*failure);
         for (at, column) in (first..first + len).enumerate() {
             // Two unknowns that are always equal, as at a dead end, still have an uncertain difference.
             let nudge = if pass.is_nudged() {
@@ -134,12 +134,8 @@ impl SparseBlock {
             } else {
                 0.0
             };
-            pass.set_term(
-                column,
-                orientation.map_or(f64::NAN, |_| M::Real::of(z[at] + nudge).wide()),
-            );
+            pass.set_term(column, outcome.map_or(f64::NAN, |()| M::Real::of(z[at] + nudge).wide()));
         }
-        pass.set_term(spare, orientation.unwrap_or(f64::NAN));
         M::sparse_block(pass.data()).exchange(Some(scratch));
     }
 
@@ -149,7 +145,11 @@ impl SparseBlock {
     pub fn solve_terms<M: Constrained>(pass: &mut impl Pass<M>, residuals: usize) {
         let (mut scratch, (first, len)) =
             (M::sparse_block(pass.data()).take(), M::layout(pass.data()).unknowns);
-        let outcome = scratch.factor(pass).map(|rows| {
+        let outcome = scratch.factor(pass).map(|problem| {
+            if !M::IS_LINEAR_BLOCK && pass.order() == 1 {
+                scratch.start.note(&mut scratch.newton.factors, &problem, &scratch.vectors[0]);
+            }
+            let rows = problem.rows;
             let right = &mut scratch.vectors[1];
             rows.iter().zip(residuals..).for_each(|(&row, column)| right[row] = pass.term(column));
             scratch.newton.factors.lend().solve(right);
@@ -188,7 +188,7 @@ impl SparseBlock {
             return;
         }
         M::sparse_block(view.data()).with(|scratch| {
-            let Ok(rows) = scratch.factor(view) else { return };
+            let Ok(Problem { rows, .. }) = scratch.factor(view) else { return };
             let weights = &mut scratch.vectors[1];
             by_unknowns.into_iter().for_each(|(id, value)| weights[id.0] -= value.wide());
             scratch.newton.factors.lend().solve_transposed(weights);
@@ -200,6 +200,13 @@ impl SparseBlock {
         });
     }
 
+    /// See [`Tape::has_turned`](super::Tape::has_turned).
+    pub fn has_turned(&self, is_rough: bool) -> bool {
+        self.with(|Scratch { start, newton, vectors, .. }| {
+            start.is_lost(&mut newton.factors, vectors, is_rough)
+        })
+    }
+
     /// Why it has last failed on a tape.
     pub fn failure(&self) -> Option<Failure> {
         self.with(|scratch| scratch.failure)
@@ -207,18 +214,18 @@ impl SparseBlock {
 }
 
 impl Scratch {
-    /// Factors the Jacobian at the point that a tape shows, and clears the second vector. Gives the rows.
-    fn factor<'a, M: Constrained>(
+    /// Factors the Jacobian at the point that a tape shows, and clears the second vector.
+    fn factor<'a, M: Constrained, V: View<M>>(
         &mut self,
-        view: &'a impl View<M>,
-    ) -> Result<&'a [usize], Failure> {
+        view: &'a V,
+    ) -> Result<Problem<'a, M, V>, Failure> {
         let (problem, [z, right]) = (Problem::new(view, None)?, &mut self.vectors);
         z.clear();
         z.extend(problem.guesses());
         right.clear();
         right.resize(z.len(), 0.0);
         factor(&mut self.newton.factors, &problem, z)?;
-        Ok(problem.rows)
+        Ok(problem)
     }
 }
 

@@ -122,6 +122,10 @@ impl System for Filippov<'_> {
         }
     }
 
+    fn has_turned(&self) -> bool {
+        self.mix.borrow().source.system.has_turned()
+    }
+
     fn border(&self) -> Option<&dyn Border> {
         Some(self)
     }
