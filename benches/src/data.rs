@@ -83,7 +83,7 @@ pub fn epidemic() -> Result<String, &'static str> {
 }
 
 /// The bytes that this process has in memory, where the system says.
-fn resident() -> f64 {
+pub fn resident() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let kilobytes =
         |line: &str| line.strip_prefix("VmRSS:")?.trim_end_matches("kB").trim().parse::<f64>().ok();

@@ -16,6 +16,7 @@ mod problems;
 mod scale;
 #[path = "../../examples/models/stiff.rs"]
 mod stiff;
+mod water;
 
 use std::error::Error;
 use std::io::Write;
@@ -33,6 +34,7 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   scale          the cost of a step, and memory, at ten times the size
   networks       a spiking network, an epidemic beside diffsol, and that at ten times the size
   data           sizes beside constants, and the knots of long tables
+  water          a water network of 1000 and of 10,000 junctions
   threads        independent units on one thread and on two (needs --features parallel)
   once MODEL METHOD TOLERANCE   one run, for a profiler";
 
@@ -48,6 +50,7 @@ fn main() -> Outcome {
         ["methods"] => methods(),
         ["scale"] => show(&scale::sizes()?),
         ["networks"] => show(&[data::spikes()?, data::epidemic()?, data::growth()?].join("\n")),
+        ["water"] => show(&water::growth()?),
         ["data"] => show(&[data::sizes()?, data::knots()?].join("\n")),
         #[cfg(feature = "parallel")]
         ["threads"] => show(&scale::threads()?),
