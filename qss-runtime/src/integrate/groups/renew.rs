@@ -100,8 +100,9 @@ pub trait Renewer: Sized {
         let (mut driver, mut kernel) = self.parts();
         driver.end_step(&mut kernel, id, occasion, Self::IS_FIXED);
         if let Some(code) = driver.profile.delays {
-            (code.look_up)(&mut driver, &mut kernel, false);
+            self.driven(|driver, kernel| (code.look_up)(driver, kernel, false));
         }
+        let (driver, kernel) = self.parts();
         let has_begun = if driver.slides(&kernel, id) {
             self.driven(|driver, kernel| driver.renew_sliding(kernel, id, occasion));
             return true;

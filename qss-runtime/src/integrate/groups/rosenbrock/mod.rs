@@ -333,13 +333,14 @@ impl Rosenbrock<'_, '_> {
     ) -> [f64; 2] {
         let (Self { workspace, source, matrix, rows, .. }, shift) = (self, 1.0 / (GAMMA * length));
         let margin = if REFINES { refine::MARGIN } else { 0.0 };
+        // If this closure borrowed `len`, that would be no constant in the copies for small sizes.
+        let factors = &rows[FACTORS * len..];
         let jacobian = |entry: Entry| {
             if !workspace.layout.is_rough {
                 return workspace.jacobian(source, entry);
             }
-            let factor = |column: usize| rows[FACTORS * len..].get(column).unwrap_or(&1.0);
             workspace.jacobian(source, &mut |row, column, value| {
-                entry(row, column, value * factor(column))
+                entry(row, column, value * factors.get(column).unwrap_or(&1.0))
             });
         };
         if !matrix.factor(len, [shift, margin], &jacobian) {

@@ -69,9 +69,11 @@ impl Loss {
             (ROUNDING * values[at].abs()).greater((OF_ABSOLUTE * abs[at]).lesser(largest))
         };
         let error = |at: usize, change: f64| OF_STAGES * f64::EPSILON * diagonal[at] * change;
-        if (0..len)
-            .fold(true, |all, at| all & (error(at, changes[at]).abs() <= shift * allowed(at)))
-        {
+        let mut is_small = true;
+        for (at, &change) in changes.iter().enumerate() {
+            is_small &= error(at, change).abs() <= shift * allowed(at);
+        }
+        if is_small {
             return Self::None;
         }
         let in_tolerances =
@@ -103,7 +105,11 @@ impl Loss {
 
 #[inline(always)]
 fn greatest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |most, value| value.abs().greater(most))
+    let mut most = 0.0;
+    for value in values {
+        most = value.abs().greater(most);
+    }
+    most
 }
 
 /// The matrix `shift I - J`, on the tape and as factors.
