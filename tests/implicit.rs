@@ -13,7 +13,7 @@ use benchmarks::{Adr, Inverters, LcLine};
 use common::*;
 use models::{Cuk, Robertson};
 use qss_runtime::prelude::*;
-use qss_runtime::{Error, Method, Model, Recording, Transition};
+use qss_runtime::{Method, Model, Recording, Transition};
 
 qss_model! {
     /// A fast exchange with a slow leak.
