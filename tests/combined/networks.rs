@@ -141,6 +141,21 @@ qss_model! {
         for i in 0..N { acid[i] * (acid[i] - excess) = 1e-14 * (1 + acid[(i + 1) % N]); }
     }
 
+    /// Laws that are flat at zero, and valves that leak, between junctions that each have a demand.
+    model Uneven {
+        size N = 2;
+        graph pipes[N];
+        param k[pipes.len()] = 1;
+        param guess[N] = 0;
+        algebraic p[N] = |i| guess[i];
+        fn law(d, e) = if e % 2 == 0 { d * abs(d) } else { max(d, 0.001 * d) };
+        let flow[pipes.len()] = |e| k[e] * law(p[pipes.from(e)] - p[pipes.to(e)], e);
+        let supply = sign(50 - p[0]) * sqrt(abs(50 - p[0]));
+        for i in 0..N {
+            sum(e in pipes.entering(i), flow[e]) + if i == 0 { supply } else { 0 } = sum(e in pipes.leaving(i), flow[e]) + 1 / N;
+        }
+    }
+
     /// The first element has a constraint of its own. The macro cannot see that there are others.
     model Handed {
         const N = self::NODES;
@@ -331,6 +346,27 @@ fn reading_splitting_and_cloning_change_no_bit() {
     .unwrap();
     resumed.advance_to(6.0).unwrap();
     assert_near(resumed.get(Main::h), whole.get(Main::h), 10.0, LOOSE);
+}
+
+/// The demands add up to one, which the supply gives at a pressure of 49.
+#[test]
+fn an_uneven_network_is_solved_from_scattered_guesses() {
+    for seed in 0..10 {
+        let (mut rng, n) = (fastrand::Rng::with_seed(seed), 100);
+        let mut pipes: Vec<_> = (1..n).map(|i| (i - 1 - rng.usize(..i.min(6)), i)).collect();
+        pipes.extend((0..n - 8).step_by(4).map(|i| (i, i + rng.usize(1..=8))));
+        let model = Uneven {
+            N: n,
+            k: pipes.iter().map(|_| 1e3_f64.powf(rng.f64() - 0.3)).collect(),
+            guess: (0..n).map(|_| 50.0 + 100.0 * rng.f64()).collect(),
+            pipes: Graph::new(pipes),
+        };
+        assert_within(
+            Simulation::boxed(model, Auto, LOOSE).unwrap().get(Uneven::p.at(0)),
+            49.0,
+            1e-8,
+        );
+    }
 }
 
 #[test]

@@ -93,14 +93,16 @@ pub(crate) struct Newton {
     next: Vec<f64>,
     /// The last point at which the Jacobian was regular, if there has been one.
     regular: Vec<f64>,
+    /// Where the last descent but one has ended, if there has been one.
+    earlier: Vec<f64>,
     /// The share of the last step that was taken.
     share: f64,
 }
 
 impl Default for Newton {
     fn default() -> Self {
-        let (here, there, step, next, regular, share) = Default::default();
-        Self { factors: OnHeap::ZERO, here, there, step, next, regular, share }
+        let (here, there, step, next, regular, earlier, share) = Default::default();
+        Self { factors: OnHeap::ZERO, here, there, step, next, regular, earlier, share }
     }
 }
 
@@ -117,6 +119,7 @@ impl Newton {
             return Err(Failure::Unknown(row));
         }
         self.regular.clear();
+        self.earlier.clear();
         self.share = 1.0;
         if self.iterate(constraints)? {
             return Ok(&self.here.z);

@@ -69,6 +69,28 @@ impl Newton {
         constraints.slopes(regular, &mut |row, column, value| {
             diagonal[row] += if row == column { value } else { 0.0 }
         });
+        let has_fallen = self.least_on_line(constraints);
+        if has_fallen && looks_ahead {
+            self.follow_valley(constraints);
+        }
+        has_fallen
+    }
+
+    /// Steps that zigzag across a narrow valley make little way, but every other one ends on a line along it.
+    fn follow_valley(&mut self, constraints: &dyn Constraints) {
+        if !self.earlier.is_empty() {
+            fill(
+                &mut self.step,
+                self.earlier.iter().zip(&self.here.z).map(|(earlier, z)| earlier - z),
+            );
+            self.least_on_line(constraints);
+        }
+        self.earlier.clone_from(&self.here.z);
+    }
+
+    /// Moves to the least energy along the step, if the push falls all the way. `next` has the diagonal of the Jacobian.
+    fn least_on_line(&mut self, constraints: &dyn Constraints) -> bool {
+        let Self { here, there, step, next: diagonal, .. } = self;
         let push = |point: &Point| -> f64 {
             (0..step.len()).map(|at| step[at] * diagonal[at].sign() * point.values[at]).sum()
         };
