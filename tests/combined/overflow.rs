@@ -25,7 +25,7 @@ fn a_peak_is_found_from_afar(method: impl Method) {
         [0.02, 0.1].into_iter().flat_map(|w| both(method).map(|tolerance| (w, tolerance)))
     {
         let (sim, limit) =
-            (reach(Peaks { w }, (method, tolerance), 100.0, 20_000), 20.0 * tolerance.rel);
+            (reach(Peaks { w }, (method, tolerance), 100.0, 25_000), 20.0 * tolerance.rel);
         // The mean of exp(a s) under sech² is (π a / 2) / sin(π a / 2).
         let half = 0.05 * std::f64::consts::PI * w;
         assert_within(sim.get(Peaks::sech), 100.0 * (-5_f64).exp() * half / half.sin(), limit);
