@@ -16,11 +16,14 @@ use alloc::vec::Vec;
 
 use super::linear::{OnHeap, Sink};
 use super::solve::Failure;
-use super::{Scalar, scattered};
+use super::{Libm, Scalar, scattered};
 use crate::storage::Zeroed;
 pub(crate) use orientation::Orientation;
 
-const MOST_ITERATIONS: usize = 200;
+/// The iteration goes on for as long as its steps get shorter. Their geometric mean over a round of this many must fall to
+/// this share of that over the last.
+const ROUND: usize = 100;
+const HEADWAY: f64 = 0.9;
 /// A constraint is met within this many of its roundings.
 const MET: f64 = 4.0;
 /// Factors serve another iteration if the last has cut the distance to this share.
@@ -83,6 +86,24 @@ impl Point {
     }
 }
 
+/// The mean logarithm of the lengths of steps: so far in this round, and over the last.
+struct Trend {
+    sum: f64,
+    last: f64,
+}
+
+impl Trend {
+    /// Notes the `length` of a step. Returns false if that ends a round which has made no headway.
+    fn falls(&mut self, iteration: usize, length: f64) -> bool {
+        self.sum += Libm::ln(length) / ROUND as f64;
+        if (iteration + 1) % ROUND != 0 {
+            return true;
+        }
+        let mean = core::mem::take(&mut self.sum);
+        mean < core::mem::replace(&mut self.last, mean) + Libm::ln(HEADWAY)
+    }
+}
+
 /// What the method works in. Its results do not depend on what that has been used for.
 pub(crate) struct Newton {
     pub factors: OnHeap,
@@ -135,7 +156,8 @@ impl Newton {
     fn iterate(&mut self, constraints: &dyn Constraints) -> Result<bool, Failure> {
         let (mut is_brisk, mut may_rise, mut stalls) = (false, true, 0);
         let (size, mut shortest) = (largest(&self.here.z), f64::INFINITY);
-        for iteration in 0..MOST_ITERATIONS {
+        let mut trend = Trend { sum: 0.0, last: f64::INFINITY };
+        for iteration in 0.. {
             let (is_met, is_slow) =
                 (self.here.is_met(), stalls >= PATIENCE[0] || iteration >= PATIENCE[1]);
             if is_met && iteration > 0 && constraints.are_linear() {
@@ -170,7 +192,7 @@ impl Newton {
                 None if is_slow => break,
                 None => stalls = PATIENCE[0],
             }
-            if stalls > MOST_STALLS {
+            if stalls > MOST_STALLS || !trend.falls(iteration, length) {
                 break;
             }
             is_brisk = left.is_some_and(|left| left < BRISK || constraints.are_linear());

@@ -60,7 +60,7 @@ impl Newton {
         let Self { factors, here, there, step, next: diagonal, regular, .. } = self;
         fill(&mut there.z, here.z.iter().zip(&*step).map(|(z, step)| z - step));
         if looks_ahead
-            && matches!(factor_steeper(factors, constraints, [regular, &there.z]), Ok(None))
+            && matches!(factor_steeper(factors, constraints, [regular, &there.z], 1.0), Ok(None))
         {
             step.clone_from(&here.values);
             factors.lend().solve(step);

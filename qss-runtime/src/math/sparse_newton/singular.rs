@@ -9,6 +9,8 @@ use crate::math::{Scalar, scattered};
 
 /// Slopes are looked for about this far away, as a share of each unknown or of one.
 const NUDGES: [f64; 3] = [1e-7, 1e-5, 1e-3];
+/// A slope gives way to that nearby if it is no more than one of these shares of it. The fewer that do, the truer the step.
+const FLAT: [f64; 3] = [0.0, 1e-4, 1.0];
 /// The search then goes on to alternate sides, by this factor and for so many tries.
 const OUTWARDS: f64 = -1.7;
 const MOST_TRIES: usize = 32;
@@ -31,13 +33,13 @@ impl Newton {
             return Err(Failure::Unknown(unknown));
         }
         // A law that is too flat needs only its own slope from there. One that is too steep has made the others seem so.
-        for (nudge, keeps_steeper) in
-            NUDGES.map(|nudge| (nudge, true)).into_iter().chain([(NUDGES[0], false)])
-        {
+        let near = FLAT.into_iter().map(|flat| (NUDGES[0], Some(flat)));
+        let further = NUDGES[1..].iter().map(|&nudge| (nudge, Some(1.0)));
+        for (nudge, flat) in near.chain(further).chain([(NUDGES[0], None)]) {
             fill(&mut there.z, (0..here.z.len()).map(|at| moved(at, nudge)));
-            let undetermined = match keeps_steeper {
-                true => factor_steeper(factors, constraints, [&here.z, &there.z])?,
-                false => factor(factors, constraints, &there.z)?,
+            let undetermined = match flat {
+                Some(flat) => factor_steeper(factors, constraints, [&here.z, &there.z], flat)?,
+                None => factor(factors, constraints, &there.z)?,
             };
             if undetermined.is_none() {
                 regular.clone_from(&there.z);
@@ -94,11 +96,13 @@ impl Newton {
     }
 }
 
-/// [`factor`], with each term of the Jacobian from that of two `points` at which it is larger.
+/// [`factor`], at the first of two `points`. A term that has no value there, or is no more than a share `flat` of that at the
+/// second, is taken from that.
 pub(super) fn factor_steeper(
     factors: &mut OnHeap,
     constraints: &dyn Constraints,
     points: [&[f64]; 2],
+    flat: f64,
 ) -> Result<Option<usize>, Failure> {
     let mut terms = Vec::new();
     constraints.slopes(points[0], &mut |_, _, term| terms.push(term));
@@ -107,7 +111,7 @@ pub(super) fn factor_steeper(
         constraints.slopes(points[1], &mut |row, column, second| {
             let first = terms
                 .next()
-                .filter(|first| first.finite() && !(second.finite() && second.abs() > first.abs()));
+                .filter(|first| first.finite() && !(second.finite() && first.abs() <= flat * second.abs()));
             sink(row, column, first.unwrap_or(second));
         });
     })
