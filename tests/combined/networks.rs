@@ -141,18 +141,23 @@ qss_model! {
         for i in 0..N { acid[i] * (acid[i] - excess) = 1e-14 * (1 + acid[(i + 1) % N]); }
     }
 
-    /// Laws that are flat at zero, and valves that leak, between junctions that each have a demand.
+    /// Laws that are flat at zero, and valves that leak. Or else diodes among resistors.
     model Uneven {
         size N = 2;
         graph pipes[N];
         param k[pipes.len()] = 1;
         param guess[N] = 0;
+        param demand[N] = 1 / N;
+        param level = 50;
+        param diodes = 0;
         algebraic p[N] = |i| guess[i];
-        fn law(d, e) = if e % 2 == 0 { d * abs(d) } else { max(d, 0.001 * d) };
+        fn hydraulic(d, e) = if e % 2 == 0 { d * abs(d) } else { max(d, 0.001 * d) };
+        fn electric(d, e) = if e % 4 == 0 { 1e-9 * (exp(10 * d) - 1 + d) } else { d };
+        fn law(d, e) = if diodes > 0 { electric(d, e) } else { hydraulic(d, e) };
         let flow[pipes.len()] = |e| k[e] * law(p[pipes.from(e)] - p[pipes.to(e)], e);
-        let supply = sign(50 - p[0]) * sqrt(abs(50 - p[0]));
+        let supply = sign(level - p[0]) * sqrt(abs(level - p[0]));
         for i in 0..N {
-            sum(e in pipes.entering(i), flow[e]) + if i == 0 { supply } else { 0 } = sum(e in pipes.leaving(i), flow[e]) + 1 / N;
+            sum(e in pipes.entering(i), flow[e]) + if i == 0 { supply } else { 0 } = sum(e in pipes.leaving(i), flow[e]) + demand[i];
         }
     }
 
@@ -348,24 +353,43 @@ fn reading_splitting_and_cloning_change_no_bit() {
     assert_near(resumed.get(Main::h), whole.get(Main::h), 10.0, LOOSE);
 }
 
-/// The demands add up to one, which the supply gives at a pressure of 49.
+/// A network of `n` junctions with scattered guesses, of which each `nth` has a demand.
+pub fn uneven(seed: u64, n: usize, nth: usize) -> Uneven {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut pipes: Vec<_> = (1..n).map(|i| (i - 1 - rng.usize(..i.min(6)), i)).collect();
+    pipes.extend((0..n - 8).step_by(4).map(|i| (i, i + rng.usize(1..=8))));
+    Uneven {
+        N: n,
+        k: pipes.iter().map(|_| 1e3_f64.powf(rng.f64() - 0.3)).collect(),
+        guess: (0..n).map(|_| 50.0 + 100.0 * rng.f64()).collect(),
+        demand: (0..n).map(|i| if i % nth == 0 { nth as f64 / n as f64 } else { 0.0 }).collect(),
+        pipes: Graph::new(pipes),
+        ..Uneven::default()
+    }
+}
+
+/// The demands add up to one, which the supply gives at a drop of one.
+#[track_caller]
+fn assert_supplied(model: Uneven) {
+    let (level, sim) = (model.level, Simulation::boxed(model, Auto, LOOSE).unwrap());
+    assert_within(sim.get(Uneven::p.at(0)), level - 1.0, 1e-9 * level);
+}
+
 #[test]
 fn an_uneven_network_is_solved_from_scattered_guesses() {
     for seed in 0..10 {
-        let (mut rng, n) = (fastrand::Rng::with_seed(seed), 100);
-        let mut pipes: Vec<_> = (1..n).map(|i| (i - 1 - rng.usize(..i.min(6)), i)).collect();
-        pipes.extend((0..n - 8).step_by(4).map(|i| (i, i + rng.usize(1..=8))));
-        let model = Uneven {
-            N: n,
-            k: pipes.iter().map(|_| 1e3_f64.powf(rng.f64() - 0.3)).collect(),
-            guess: (0..n).map(|_| 50.0 + 100.0 * rng.f64()).collect(),
-            pipes: Graph::new(pipes),
-        };
-        assert_within(
-            Simulation::boxed(model, Auto, LOOSE).unwrap().get(Uneven::p.at(0)),
-            49.0,
-            1e-8,
-        );
+        assert_supplied(uneven(seed, 100, 1));
+        // Dead ends have no slope at their solution.
+        assert_supplied(uneven(seed, 100, 4));
+    }
+    assert_supplied(uneven(0, 2000, 1));
+}
+
+#[test]
+fn diodes_are_solved_far_from_zero() {
+    for seed in 0..10 {
+        let (level, model) = (1e5, uneven(seed, 100, 1));
+        assert_supplied(Uneven { level, diodes: 1.0, guess: vec![level; 100].into(), ..model });
     }
 }
 

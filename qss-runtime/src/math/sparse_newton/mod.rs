@@ -4,10 +4,11 @@
 //!
 //! | Where | Step | Module |
 //! |---|---|---|
-//! | The step is short | Half of it, which ends the swinging of a root about its infinite slope | |
+//! | The step is short | Half of it, which ends the swinging of a root about its infinite slope | `search` |
 //! | Elsewhere, if all laws rise | To the least energy along it, which passes kinks | `search` |
 //! | On a flat piece, at any time | To its end | `singular` |
 
+mod headway;
 mod orientation;
 mod search;
 mod singular;
@@ -16,14 +17,11 @@ use alloc::vec::Vec;
 
 use super::linear::{OnHeap, Sink};
 use super::solve::Failure;
-use super::{Libm, Scalar, scattered};
+use super::{Scalar, scattered};
 use crate::storage::Zeroed;
+use headway::{Records, Trend};
 pub(crate) use orientation::Orientation;
 
-/// The iteration goes on for as long as its steps get shorter. Their geometric mean over a round of this many must fall to
-/// this share of that over the last.
-const ROUND: usize = 100;
-const HEADWAY: f64 = 0.9;
 /// A constraint is met within this many of its roundings.
 const MET: f64 = 4.0;
 /// Factors serve another iteration if the last has cut the distance to this share.
@@ -81,26 +79,13 @@ impl Point {
         self.values.iter().zip(rounding).map(excess)
     }
 
+    /// The sum of the magnitudes of the values.
+    fn total(&self) -> f64 {
+        self.values.iter().map(|value| value.abs()).sum()
+    }
+
     fn is_met(&self) -> bool {
         self.excesses(&self.rounding).all(|excess| excess <= MET)
-    }
-}
-
-/// The mean logarithm of the lengths of steps: so far in this round, and over the last.
-struct Trend {
-    sum: f64,
-    last: f64,
-}
-
-impl Trend {
-    /// Notes the `length` of a step. Returns false if that ends a round which has made no headway.
-    fn falls(&mut self, iteration: usize, length: f64) -> bool {
-        self.sum += Libm::ln(length) / ROUND as f64;
-        if (iteration + 1) % ROUND != 0 {
-            return true;
-        }
-        let mean = core::mem::take(&mut self.sum);
-        mean < core::mem::replace(&mut self.last, mean) + Libm::ln(HEADWAY)
     }
 }
 
@@ -155,8 +140,8 @@ impl Newton {
     /// Returns whether it has come to a solution.
     fn iterate(&mut self, constraints: &dyn Constraints) -> Result<bool, Failure> {
         let (mut is_brisk, mut may_rise, mut stalls) = (false, true, 0);
-        let (size, mut shortest) = (largest(&self.here.z), f64::INFINITY);
-        let mut trend = Trend { sum: 0.0, last: f64::INFINITY };
+        let (size, mut records) = (largest(&self.here.z), Records::NONE);
+        let mut trend = Trend::NEW;
         for iteration in 0.. {
             let (is_met, is_slow) =
                 (self.here.is_met(), stalls >= PATIENCE[0] || iteration >= PATIENCE[1]);
@@ -174,12 +159,11 @@ impl Newton {
             // A step that has no measure of the distance that it leaves counts as halving that.
             let left = if is_flat && self.leave_flats(constraints)? {
                 Some(0.5)
-            } else if is_slow && length <= SHORT * largest(&self.here.z).greater(size) {
-                self.there.move_to(constraints, &self.here.z, 0.5, &self.step);
-                core::mem::swap(&mut self.here, &mut self.there);
-                let record = core::mem::replace(&mut shortest, length);
-                shortest = shortest.lesser(record);
-                Some((length / record).greater(0.5))
+            } else if is_slow
+                && length <= SHORT * largest(&self.here.z).greater(size)
+                && self.halve(constraints)
+            {
+                Some(records.note([length, self.here.total()]).greater(0.5))
             } else if is_slow && may_rise {
                 may_rise = self.descend(constraints, iteration % 2 == 0);
                 Some(0.5)

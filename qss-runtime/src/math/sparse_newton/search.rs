@@ -12,8 +12,21 @@ const FIRST_LOOK: f64 = 0.01;
 const SLACK: f64 = 0.1;
 /// A push that falls may seem to rise by this share.
 const RIPPLE: f64 = 1e-3;
+/// Half of a short step may raise the residuals by this factor. If it does more, it is not short for the laws.
+const MOST_RISE: f64 = 16.0;
 
 impl Newton {
+    /// Takes half of the step, unless that is far worse. Returns whether it has.
+    pub(super) fn halve(&mut self, constraints: &dyn Constraints) -> bool {
+        let Self { here, there, step, .. } = self;
+        there.move_to(constraints, &here.z, 0.5, step);
+        let is_taken = there.total() <= MOST_RISE * here.total().greater(here.rounding.iter().sum());
+        if is_taken {
+            core::mem::swap(here, there);
+        }
+        is_taken
+    }
+
     /// Takes a share of the step that gets nearer, and gives the share of the distance that is left.
     pub(super) fn damp(&mut self, constraints: &dyn Constraints) -> Option<f64> {
         let Self { factors, here, there, step, next, share: last, .. } = self;
