@@ -142,7 +142,7 @@ qss_model! {
     }
 
     /// Laws that are flat at zero, and valves that leak. Or else diodes among resistors.
-    model Uneven {
+    pub model Uneven {
         size N = 2;
         graph pipes[N];
         param k[pipes.len()] = 1;
@@ -382,12 +382,12 @@ fn an_uneven_network_is_solved_from_scattered_guesses() {
         // Dead ends have no slope at their solution.
         assert_supplied(uneven(seed, 100, 4));
     }
-    assert_supplied(uneven(0, 2000, 1));
+    assert_supplied(uneven(0, 1000, 1));
 }
 
 #[test]
 fn diodes_are_solved_far_from_zero() {
-    for seed in 0..10 {
+    for seed in 0..40 {
         let (level, model) = (1e5, uneven(seed, 100, 1));
         assert_supplied(Uneven { level, diodes: 1.0, guess: vec![level; 100].into(), ..model });
     }

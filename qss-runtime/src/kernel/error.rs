@@ -105,7 +105,7 @@ pub enum Error {
         /// When.
         time: f64,
     },
-    /// There is not enough memory for a simulation, for the factors of its constraints, or for the rows and events of a trace.
+    /// There is not enough memory for a simulation, for its sparse factors, or for the rows and events of a trace.
     #[non_exhaustive]
     Memory {
         /// How far the run came.

@@ -168,15 +168,16 @@ impl LinearSolver<'_> {
         room.and_then(|()| self.entries.resize(count))?;
         if pattern != self.last.pattern {
             *self.last = Last { pattern, steps: 0 };
-            self.order();
+            self.order()?;
         }
         Ok(has_changed)
     }
 
-    fn order(&mut self) {
+    fn order(&mut self) -> Result<(), Full> {
         self.lines.iter_mut().zip(0..).for_each(|(line, column)| line.column = column);
         #[cfg(feature = "std")]
         if self.lines.len() > 16 {
+            crate::storage::afford(16 * self.lines.len() + 6 * self.entries.len())?;
             let (mut starts, mut rows, mut own) =
                 (alloc::vec![0], alloc::vec::Vec::new(), alloc::vec::Vec::new());
             for (line, diagonal) in self.lines.iter().zip(0..) {
@@ -199,6 +200,7 @@ impl LinearSolver<'_> {
                     .for_each(|(line, column)| line.column = column as u32);
             }
         }
+        Ok(())
     }
 
     /// Finds the rows that the column of a `step` reaches, in the order of solving. Returns the first.

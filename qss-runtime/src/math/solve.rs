@@ -12,8 +12,14 @@ const PATIENCE: usize = 8;
 pub enum Failure {
     /// This unknown is not determined, or is the furthest from a solution.
     Unknown(usize),
-    /// The factors do not fit.
+    /// What it is solved in does not fit.
     Memory,
+}
+
+impl From<crate::storage::Full> for Failure {
+    fn from(_: crate::storage::Full) -> Self {
+        Self::Memory
+    }
 }
 
 /// Solves `matrix z = right` by elimination with scaled partial pivoting.

@@ -1,5 +1,7 @@
 //! Owners of memory that lend slices, and the schedulers over them. They know nothing of models.
 
+#[cfg(feature = "std")]
+mod afford;
 mod agenda;
 #[cfg(feature = "alloc")]
 mod heap;
@@ -14,6 +16,8 @@ mod table;
 mod times;
 mod zeroed;
 
+#[cfg(feature = "std")]
+pub(crate) use afford::{afford, reserve};
 pub(crate) use agenda::{Agenda, Members};
 #[cfg(feature = "alloc")]
 pub use heap::Measured;

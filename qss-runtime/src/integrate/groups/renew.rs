@@ -338,6 +338,9 @@ impl Driver<'_> {
             }
             choice.implicit_step(policy, (roster.implicit?, point), steps, share)
         });
+        if !has_begun {
+            self.check_memory(kernel);
+        }
         delays.filter(|_| !has_begun).inspect(|code| (code.look_up)(self, kernel, false));
         self.groups[id].choice = choice;
         self.groups[id].counts.implicit += u64::from(has_begun);
@@ -378,9 +381,21 @@ impl Driver<'_> {
     #[cold]
     fn check_matrix(&mut self, kernel: &mut Kernel, id: GroupId) {
         let (mut point, steppers, _) = self.point(kernel, id);
-        if steppers.lend().implicit.and_then(|stepper| stepper.prepare(&mut point)).is_none() {
+        if steppers.lend().implicit.and_then(|stepper| stepper.prepare(&mut point)).is_none()
+            && !self.check_memory(kernel)
+        {
             kernel.run.fault.raise(Cause::Sparse, Kind::State, 0);
         }
+    }
+
+    /// Fails if the implicit stepper has run out of memory, and returns whether it has. Series would only crawl on.
+    fn check_memory(&mut self, kernel: &mut Kernel) -> bool {
+        let has_run_out =
+            self.steppers.lend().implicit.is_some_and(|stepper| stepper.has_run_out());
+        if has_run_out {
+            kernel.run.fault.raise(Cause::Memory, Kind::State, 0);
+        }
+        has_run_out
     }
 
     /// Counts some evaluations of all the right-hand sides of a group, and the `cost` of the work on it.

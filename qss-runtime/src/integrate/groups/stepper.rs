@@ -24,6 +24,11 @@ pub trait Stepper {
     fn skip_transient(&mut self, _: &mut Point) -> Option<Step> {
         None
     }
+
+    /// Whether it has declined for lack of memory, since this was last asked.
+    fn has_run_out(&mut self) -> bool {
+        false
+    }
 }
 
 /// The start of a step.

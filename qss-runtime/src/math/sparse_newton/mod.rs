@@ -18,7 +18,7 @@ use alloc::vec::Vec;
 use super::linear::{OnHeap, Sink};
 use super::solve::Failure;
 use super::{Scalar, scattered};
-use crate::storage::Zeroed;
+use crate::storage::{Zeroed, reserve};
 use headway::{Records, Trend};
 pub(crate) use orientation::Orientation;
 
@@ -40,6 +40,8 @@ pub(crate) trait Constraints {
     fn residuals(&self, z: &[f64], out: &mut dyn FnMut(usize, f64, f64));
     /// Gives the terms of their derivatives by the unknowns, always in one order.
     fn slopes(&self, z: &[f64], sink: Sink);
+    /// The number of those.
+    fn terms(&self) -> usize;
     /// Whether those do not depend on the unknowns.
     fn are_linear(&self) -> bool;
     /// The spacing at one of the numbers that they are computed in.
@@ -117,8 +119,13 @@ impl Newton {
     pub fn solve(
         &mut self,
         constraints: &dyn Constraints,
-        guess: impl Iterator<Item = f64>,
+        guess: impl ExactSizeIterator<Item = f64>,
     ) -> Result<&[f64], Failure> {
+        let Self { here, there, step, next, regular, earlier, .. } = self;
+        let points = [here, there].map(|Point { z, values, rounding }| [z, values, rounding]);
+        for vector in points.into_iter().flatten().chain([step, next, regular, earlier]) {
+            reserve(vector, guess.len())?;
+        }
         fill(&mut self.here.z, guess);
         self.here.evaluate(constraints);
         if let Some(row) = self.here.values.iter().position(|value| !value.finite()) {
@@ -246,7 +253,7 @@ fn factor_any(
     give: &mut dyn FnMut(Sink),
 ) -> Result<Option<usize>, Failure> {
     let (mut solver, noise) = (factors.lend(), 4.0 * f64::EPSILON * (1 + size.isqrt()) as f64);
-    solver.factor(size, noise, give).map_err(|_| Failure::Memory)?;
+    solver.factor(size, noise, give)?;
     Ok(solver.dependent().next())
 }
 

@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use super::{Constraints, fill, largest};
 use crate::math::linear::{LinearSolver, OnHeap};
 use crate::math::{Scalar, scattered};
+use crate::storage::{Full, reserve};
 
 /// The products that the eigenvalue is estimated from.
 const POWERS: usize = 4;
@@ -23,11 +24,18 @@ pub(crate) struct Orientation {
 
 impl Orientation {
     /// Becomes that at `z`, which has these `factors`.
-    pub fn note(&mut self, factors: &mut OnHeap, constraints: &dyn Constraints, z: &[f64]) {
+    pub fn note(
+        &mut self,
+        factors: &mut OnHeap,
+        constraints: &dyn Constraints,
+        z: &[f64],
+    ) -> Result<(), Full> {
+        reserve(&mut self.terms, constraints.terms())?;
         self.sign = sign(&mut factors.lend());
         self.terms.clear();
         constraints
             .slopes(z, &mut |row, column, term| self.terms.push((row as u32, column as u32, term)));
+        Ok(())
     }
 
     /// Whether the Jacobian with some `factors` is turned against it. The slopes of a block that `is_rough` change by any

@@ -20,7 +20,8 @@ impl Newton {
     pub(super) fn halve(&mut self, constraints: &dyn Constraints) -> bool {
         let Self { here, there, step, .. } = self;
         there.move_to(constraints, &here.z, 0.5, step);
-        let is_taken = there.total() <= MOST_RISE * here.total().greater(here.rounding.iter().sum());
+        let is_taken =
+            there.total() <= MOST_RISE * here.total().greater(here.rounding.iter().sum());
         if is_taken {
             core::mem::swap(here, there);
         }

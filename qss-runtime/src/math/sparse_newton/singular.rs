@@ -6,6 +6,7 @@ use super::{Constraints, Newton, factor, factor_any, fill};
 use crate::math::linear::OnHeap;
 use crate::math::solve::Failure;
 use crate::math::{Scalar, scattered};
+use crate::storage::reserve;
 
 /// Slopes are looked for about this far away, as a share of each unknown or of one.
 const NUDGES: [f64; 3] = [1e-7, 1e-5, 1e-3];
@@ -105,13 +106,14 @@ pub(super) fn factor_steeper(
     flat: f64,
 ) -> Result<Option<usize>, Failure> {
     let mut terms = Vec::new();
+    reserve(&mut terms, constraints.terms())?;
     constraints.slopes(points[0], &mut |_, _, term| terms.push(term));
     factor_any(factors, points[0].len(), &mut |sink| {
         let mut terms = terms.iter().copied();
         constraints.slopes(points[1], &mut |row, column, second| {
-            let first = terms
-                .next()
-                .filter(|first| first.finite() && !(second.finite() && first.abs() <= flat * second.abs()));
+            let first = terms.next().filter(|first| {
+                first.finite() && !(second.finite() && first.abs() <= flat * second.abs())
+            });
             sink(row, column, first.unwrap_or(second));
         });
     })

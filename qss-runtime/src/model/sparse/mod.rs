@@ -19,7 +19,8 @@ use super::{AlgebraicId, Column, CrossingId, Form, Model, Occasion, Pass, StateI
 use crate::math::solve::Failure;
 use crate::math::sparse_newton::{Newton, Orientation, factor};
 use crate::math::{Scalar, scattered};
-use trial::Problem;
+use crate::storage::reserve;
+use trial::{Pairing, Problem};
 
 /// The share of its tolerance by which an unknown is nudged.
 const NUDGE: f64 = 1.0 / 16.0;
@@ -39,18 +40,17 @@ pub trait Constrained: Model {
     fn drives<V: View<Self>>(view: &V, out: impl FnMut(usize, Column, Self::Real));
 }
 
-/// What a run keeps for its sparse block. Nothing in it but the rows changes a bit of any result.
+/// What a run keeps for its sparse block. Nothing in it but the pairing changes a bit of any result.
 #[derive(Default)]
 pub struct SparseBlock {
-    /// The row of each constraint, which is chosen at the start.
-    rows: Arc<OnceLock<Result<Vec<usize>, usize>>>,
+    pairing: Arc<OnceLock<Pairing>>,
     /// It is taken out while it is in use.
     scratch: Mutex<Option<Box<Scratch>>>,
 }
 
 impl Clone for SparseBlock {
     fn clone(&self) -> Self {
-        Self { rows: self.rows.clone(), scratch: Mutex::default() }
+        Self { pairing: self.pairing.clone(), scratch: Mutex::default() }
     }
 }
 
@@ -123,6 +123,7 @@ impl SparseBlock {
             (M::sparse_block(pass.data()).take(), M::layout(pass.data()).unknowns);
         let Scratch { newton, failure, vectors: [z, _], .. } = &mut *scratch;
         let outcome = Problem::new(pass, None).and_then(|problem| {
+            reserve(z, len)?;
             newton.solve(&problem, problem.guesses())?.clone_into(z);
             Ok(())
         });
@@ -145,15 +146,17 @@ impl SparseBlock {
     pub fn solve_terms<M: Constrained>(pass: &mut impl Pass<M>, residuals: usize) {
         let (mut scratch, (first, len)) =
             (M::sparse_block(pass.data()).take(), M::layout(pass.data()).unknowns);
-        let outcome = scratch.factor(pass).map(|problem| {
+        let outcome = scratch.factor(pass).and_then(|problem| {
             if !M::IS_LINEAR_BLOCK && pass.order() == 1 {
-                scratch.start.note(&mut scratch.newton.factors, &problem, &scratch.vectors[0]);
+                scratch.start.note(&mut scratch.newton.factors, &problem, &scratch.vectors[0])?;
             }
             let rows = problem.rows;
             let right = &mut scratch.vectors[1];
             rows.iter().zip(residuals..).for_each(|(&row, column)| right[row] = pass.term(column));
             scratch.newton.factors.lend().solve(right);
+            Ok(())
         });
+        scratch.failure = outcome.err().or(scratch.failure);
         for at in 0..len {
             let change = outcome.map_or(f64::NAN, |()| scratch.vectors[1][at]);
             pass.set_term(first + at, pass.term(first + at) - change);
@@ -220,6 +223,8 @@ impl Scratch {
         view: &'a V,
     ) -> Result<Problem<'a, M, V>, Failure> {
         let (problem, [z, right]) = (Problem::new(view, None)?, &mut self.vectors);
+        reserve(z, problem.rows.len())?;
+        reserve(right, problem.rows.len())?;
         z.clear();
         z.extend(problem.guesses());
         right.clear();
@@ -234,7 +239,9 @@ impl Solution {
     fn find<M: Constrained>(view: &impl View<M>, occasion: &Occasion, newton: &mut Newton) -> Self {
         let (mut modes, mut unknowns) = (Vec::new(), Vec::new());
         if let Ok(problem) = Problem::new(view, Some(occasion)) {
-            if let Ok(z) = newton.solve(&problem, problem.guesses()) {
+            if reserve(&mut unknowns, problem.rows.len()).is_ok()
+                && let Ok(z) = newton.solve(&problem, problem.guesses())
+            {
                 unknowns.extend(z.iter().map(|&z| [z, 0.0]));
                 unknowns
                     .iter_mut()

@@ -15,6 +15,15 @@ use crate::model::{
     AlgebraicId, Column, ConstantId, CrossingId, DiscreteId, Form, InputId, MAX_ORDER, Occasion,
     PartialId, Reduction, StateId, View,
 };
+use crate::storage::{Full, afford};
+
+/// What is found out about a block at the start.
+pub(super) struct Pairing {
+    /// The row of each constraint, or an unknown that has no constraint.
+    rows: Result<Vec<usize>, usize>,
+    /// The number of terms of its Jacobian.
+    terms: usize,
+}
 
 /// The block at the point that a `view` shows.
 pub(super) struct Problem<'a, M, V> {
@@ -23,6 +32,7 @@ pub(super) struct Problem<'a, M, V> {
     occasion: Option<&'a Occasion<'a>>,
     /// The row of each constraint.
     pub rows: &'a [usize],
+    terms: usize,
     /// The modes that have been read of zero crossings that are pinned.
     pub pinned: RefCell<BTreeMap<usize, f64>>,
     model: PhantomData<M>,
@@ -31,26 +41,44 @@ pub(super) struct Problem<'a, M, V> {
 impl<'a, M: Constrained, V: View<M>> Problem<'a, M, V> {
     /// Fails if an unknown has no constraint of its own.
     pub fn new(view: &'a V, occasion: Option<&'a Occasion<'a>>) -> Result<Self, Failure> {
-        let this =
-            Self { view, occasion, rows: &[], pinned: RefCell::default(), model: PhantomData };
-        let rows = M::sparse_block(view.data()).rows.get_or_init(|| {
-            let (z, mut entries) = (Vec::from_iter(this.guesses()), Vec::new());
-            this.entries(&z, &mut |constraint, column, value| {
-                entries.push((constraint, column, value))
-            });
-            pair(z.len(), entries)
+        let this = Self {
+            view,
+            occasion,
+            rows: &[],
+            terms: 0,
+            pinned: RefCell::default(),
+            model: PhantomData,
+        };
+        let known = &M::sparse_block(view.data()).pairing;
+        let Pairing { rows, terms } = match known.get() {
+            Some(pairing) => pairing,
+            None => this.pair().map(|pairing| known.get_or_init(|| pairing))?,
+        };
+        let rows = rows.as_deref().map_err(|&unknown| Failure::Unknown(unknown))?;
+        Ok(Self { rows, terms: *terms, ..this })
+    }
+
+    #[cold]
+    fn pair(&self) -> Result<Pairing, Full> {
+        afford(self.guesses().len())?;
+        let (z, mut terms) = (Vec::from_iter(self.guesses()), 0);
+        self.entries(&z, &mut |_, _, _| terms += 1);
+        afford(12 * (terms + z.len()))?;
+        let mut entries = Vec::with_capacity(terms);
+        self.entries(&z, &mut |constraint, column, value| {
+            entries.push((constraint, column, value))
         });
-        Ok(Self { rows: rows.as_deref().map_err(|&unknown| Failure::Unknown(unknown))?, ..this })
+        Ok(Pairing { rows: pair(z.len(), entries), terms })
     }
 
     /// The unknowns as the view has them.
-    pub fn guesses(&self) -> impl Iterator<Item = f64> {
+    pub fn guesses(&self) -> impl ExactSizeIterator<Item = f64> {
         (0..M::layout(self.view.data()).unknowns.1)
             .map(|slot| self.view.unknown(AlgebraicId(slot))[0].wide())
     }
 
-    #[inline(always)]
-    fn entries(&self, z: &[f64], sink: &mut impl FnMut(usize, usize, f64)) {
+    #[inline(never)]
+    fn entries(&self, z: &[f64], sink: Sink) {
         M::slopes(&Trial { problem: self, z }, |constraint, column, value| {
             if let Column::Unknown(id) = column {
                 sink(constraint, id.0, value.wide());
@@ -72,6 +100,10 @@ impl<M: Constrained, V: View<M>> Constraints for Problem<'_, M, V> {
         self.entries(z, &mut |constraint, column, value| {
             sink(self.rows[constraint], column, value)
         });
+    }
+
+    fn terms(&self) -> usize {
+        self.terms
     }
 
     fn are_linear(&self) -> bool {

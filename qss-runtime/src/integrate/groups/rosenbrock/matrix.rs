@@ -71,13 +71,20 @@ pub struct Arrangement {
     constraints: usize,
     /// About the number of products that factoring and solving take.
     work: [f64; 2],
+    /// Whether memory has run out, and nobody has been told yet.
+    is_full: bool,
 }
 
-zeroed!([] Arrangement { form, key, shape, constraints, work });
+zeroed!([] Arrangement { form, key, shape, constraints, work, is_full });
 
 impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
         self.layout.form
+    }
+
+    /// Whether memory has run out since this was last asked.
+    pub fn has_run_out(&mut self) -> bool {
+        core::mem::take(&mut self.layout.is_full)
     }
 
     #[inline(always)]
@@ -148,7 +155,7 @@ impl Matrix<'_> {
             self.layout.key = key;
             self.measure(pattern, jacobian);
         }
-        cfg!(feature = "std") || self.layout.form != Form::Sparse
+        !self.layout.is_full && (cfg!(feature = "std") || self.layout.form != Form::Sparse)
     }
 
     #[cold]
@@ -170,7 +177,13 @@ impl Matrix<'_> {
             Arrangement { form, shape, work: [shape.work(), shape.len() as f64], ..*self.layout };
         #[cfg(feature = "std")]
         if form == Form::Sparse {
-            let mut entries = alloc::vec::Vec::new();
+            let mut count = 0;
+            jacobian(&mut |_, _, _| count += 1);
+            if crate::storage::afford(12 * (count + self.positions.len())).is_err() {
+                (self.layout.form, self.layout.is_full) = (Form::Unknown, true);
+                return;
+            }
+            let mut entries = alloc::vec::Vec::with_capacity(count);
             jacobian(&mut |row, column, _| entries.push((row, column)));
             self.layout.work = crate::math::fill::work(self.positions.len(), &entries)
                 .map(|work| work + ENTRY * entries.len() as f64);
@@ -253,8 +266,9 @@ impl Matrix<'_> {
                     (0..diagonal.len()).for_each(|k| entry(k, k, shift));
                     noted(&mut |row, column, value| entry(row, column, -value));
                 });
-                return rank.is_ok_and(|rank| rank == size)
-                    && self.sparse.right.lend().resize(size).is_ok();
+                let rank = self.sparse.right.lend().resize(size).and(rank);
+                self.layout.is_full |= rank.is_err();
+                return rank.is_ok_and(|rank| rank == size);
             }
             return self.border.is_some_and(|border| border.factor(shift, noted));
         }

@@ -93,6 +93,10 @@ impl<G: Tape> Stepper for Rodas5p<G> {
     fn skip_transient(&mut self, point: &mut Point) -> Option<Step> {
         self.at(point).skip_transient()
     }
+
+    fn has_run_out(&mut self) -> bool {
+        self.room.has_run_out()
+    }
 }
 
 /// The method at the start of a step.
