@@ -19,7 +19,7 @@ impl Trend {
     /// Notes the `length` of a step. Returns false if that ends a round which has made no headway.
     pub fn falls(&mut self, iteration: usize, length: f64) -> bool {
         self.sum += Libm::ln(length) / ROUND as f64;
-        if (iteration + 1) % ROUND != 0 {
+        if !(iteration + 1).is_multiple_of(ROUND) {
             return true;
         }
         let mean = core::mem::take(&mut self.sum);
