@@ -177,28 +177,11 @@ impl LinearSolver<'_> {
         self.lines.iter_mut().zip(0..).for_each(|(line, column)| line.column = column);
         #[cfg(feature = "std")]
         if self.lines.len() > 16 {
-            crate::storage::afford(16 * self.lines.len() + 6 * self.entries.len())?;
-            let (mut starts, mut rows, mut own) =
-                (alloc::vec![0], alloc::vec::Vec::new(), alloc::vec::Vec::new());
-            for (line, diagonal) in self.lines.iter().zip(0..) {
-                own.extend(
-                    column(&self.entries, line.first)
-                        .map(|entry| entry.row as usize)
-                        .chain([diagonal]),
-                );
-                own.sort_unstable();
-                own.dedup();
-                rows.append(&mut own);
-                starts.push(rows.len());
-            }
-            if let Ok((order, ..)) =
-                amd::order(self.lines.len(), &starts, &rows, &amd::Control::default())
-            {
-                self.lines
-                    .iter_mut()
-                    .zip(order)
-                    .for_each(|(line, column)| line.column = column as u32);
-            }
+            let places = self.lines.iter().zip(0..).flat_map(|(line, own)| {
+                column(&self.entries, line.first).map(move |entry| [own, entry.row as usize])
+            });
+            let order = super::ordering::Order::of(self.lines.len(), self.entries.len(), places)?;
+            self.lines.iter_mut().zip(order.steps).for_each(|(line, own)| line.column = own as u32);
         }
         Ok(())
     }

@@ -214,7 +214,7 @@ const LONG: usize = 8;
 
 /// The sum of products over the shorter of two slices.
 #[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let len = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<LONG>(), b[..len].as_chunks::<LONG>());
     let mut sums = [0.0; LONG];
@@ -227,7 +227,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Takes `factor` times `other` from the start of `row`.
 #[inline(always)]
-fn subtract(row: &mut [f64], factor: f64, other: &[f64]) {
+pub(super) fn subtract(row: &mut [f64], factor: f64, other: &[f64]) {
     row.iter_mut().zip(other).for_each(|(entry, other)| *entry -= factor * other);
 }
 

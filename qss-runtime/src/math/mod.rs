@@ -2,13 +2,13 @@
 
 pub(crate) mod branch;
 pub(crate) mod dense;
-#[cfg(feature = "std")]
-pub(crate) mod fill;
 mod held;
 pub(crate) mod index;
 pub mod jet;
 pub(crate) mod linear;
 pub(crate) mod lu;
+#[cfg(feature = "std")]
+pub(crate) mod ordering;
 #[cfg(feature = "std")]
 pub(crate) mod pairing;
 pub(crate) mod poly;
@@ -18,6 +18,8 @@ mod real;
 pub(crate) mod roots;
 pub(crate) mod series;
 pub(crate) mod solve;
+#[cfg(feature = "std")]
+pub(crate) mod sparse_lu;
 #[cfg(feature = "std")]
 pub(crate) mod sparse_newton;
 mod stair;

@@ -5,10 +5,9 @@
 
 use super::control::stability_limit;
 use super::group::Step;
-use super::stepper::{Accepted, Point, Policy, Stepper, Wish};
+use super::stepper::{Accepted, Point, Policy, Price, Stepper, Wish};
 use crate::kernel::Gap;
 use crate::math::Scalar;
-use crate::math::dense::LEAST_DEGREE;
 use crate::storage::zeroed;
 
 /// The steps before the first test of stiffness, and the most between two tests.
@@ -88,19 +87,31 @@ impl Choice {
     }
 
     /// An implicit step, if the policy calls for one and one passes. The group has made some `steps`, and would bear
-    /// a `share` of the cost of a series.
+    /// a `share` of the cost of a series. A first attempt may cost the `allowance`.
     #[inline(never)]
     pub(super) fn implicit_step(
         &mut self,
         policy: Policy,
         (stepper, point): (&mut dyn Stepper, &mut Point),
         steps: u64,
-        share: f64,
+        [share, allowance]: [f64; 2],
     ) -> Option<Step> {
         let (now, last, limit) =
             (point.workspace.now(), point.past.length, stability_limit(point.workspace.degree));
-        let (series, price) =
+        let (series, mut price) =
             (point.workspace.degree as f64 * point.cells(), stepper.prepare(point));
+        if !self.is_stiff && (policy != Policy::Implicit || price.is_none()) {
+            self.is_held = self.proposal > COLLAPSE * last
+                || last * point.workspace.spectral_radius(&point.field) > HELD * limit;
+        }
+        // Factors can cost more than all the rest of a run would, so they wait for the `allowance`.
+        let is_affordable = |price: Price| {
+            policy == Policy::Implicit || self.is_stiff || (self.is_held && price.cost <= allowance)
+        };
+        if price.is_some_and(|price| price.is_uncertain && is_affordable(price)) {
+            price = stepper.settle(point).map(|cost| Price { cost, is_uncertain: false });
+        }
+        let is_affordable = price.is_some_and(is_affordable);
         let cost = price.map_or(0.0, |price| price.cost);
         let ratio = (cost + OVERHEAD) / (series + OVERHEAD);
         let (gain, least) = ((2.0 * ratio).greater(LEAST_GAIN) / share, Gap::Fleeting.at(now));
@@ -121,13 +132,8 @@ impl Choice {
                     > 0.5 * gain * limit;
             is_worth.then_some(persisting(self.proposal))
         } else {
-            self.is_held = self.proposal > COLLAPSE * last
-                || last * point.workspace.spectral_radius(&point.field) > HELD * limit;
-            // Sparse factors can cost more than all the rest of a run would, so they wait until it has cost as much.
-            let spent = (LEAST_DEGREE as u64 * point.field.frame.run.stats.evaluations) as f64;
-            let is_affordable = price.is_some_and(|price| !price.is_uncertain || cost <= spent);
             let least = (gain * last).greater(least);
-            (self.is_held && is_affordable).then_some(Wish {
+            is_affordable.then_some(Wish {
                 length: self.proposal.greater(least),
                 least,
                 ..Wish::default()

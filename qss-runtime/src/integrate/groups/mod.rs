@@ -27,6 +27,7 @@ pub(crate) mod control;
 mod delays;
 pub(crate) mod families;
 pub(crate) mod group;
+mod matrix;
 mod memory;
 pub(crate) mod passes;
 mod race;

@@ -11,6 +11,7 @@ use super::{Driver, GroupId, Profile, signals, sliding};
 use crate::engine::Work;
 use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
 use crate::math::Scalar;
+use crate::math::lu::FEW;
 use crate::math::solve::Failure;
 use crate::math::vectors::Block;
 use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
@@ -331,12 +332,12 @@ impl Driver<'_> {
         let (mut choice, steps) = (self.groups[id].choice, self.groups[id].counts.steps);
         let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
         delays.inspect(|code| (code.look_up)(self, kernel, true));
-        let unbounded = self.common.unbounded;
+        let (unbounded, allowance) = (self.common.unbounded, self.allowance());
         let has_begun = self.try_stepper(kernel, id, |roster, point| {
             if unbounded.finite() {
                 point.past.length = point.past.length.greater(unbounded);
             }
-            choice.implicit_step(policy, (roster.implicit?, point), steps, share)
+            choice.implicit_step(policy, (roster.implicit?, point), steps, [share, allowance])
         });
         if !has_begun {
             self.check_memory(kernel);
@@ -402,9 +403,15 @@ impl Driver<'_> {
     #[inline(always)]
     pub(super) fn count(&mut self, kernel: &mut Kernel, passes: f64, cost: f64) {
         kernel.run.stats.evaluations += passes as i64 as u64 * self.len as u64;
-        if self.len >= LARGE {
+        if self.len > FEW {
             self.common.cost += cost;
         }
+    }
+
+    /// What a first attempt at an implicit step may cost.
+    #[inline(always)]
+    pub(super) fn allowance(&self) -> f64 {
+        if self.len > FEW && !self.profile.is_divided { self.common.cost } else { f64::INFINITY }
     }
 
     /// Lends the start of a group's step, and the memory of what may step from it. The tape is that group's now.

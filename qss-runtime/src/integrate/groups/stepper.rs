@@ -12,6 +12,11 @@ pub trait Stepper {
     /// if it cannot step this system.
     fn prepare(&mut self, point: &mut Point) -> Option<Price>;
 
+    /// Pays a price that [is uncertain](Price::is_uncertain), as it must before a step. Gives the true one.
+    fn settle(&mut self, _: &mut Point) -> Option<f64> {
+        None
+    }
+
     /// Makes a step whose measured error is within the tolerances. If it finds none, the values of the states
     /// are as they were, and a series is taken instead.
     ///
@@ -63,7 +68,7 @@ impl Point<'_> {
 #[derive(Clone, Copy)]
 pub struct Price {
     pub cost: f64,
-    /// Whether the first may cost far more, as that of ordering a sparse matrix does.
+    /// Whether this is only the cost of finding out, as by ordering a sparse matrix.
     pub is_uncertain: bool,
 }
 

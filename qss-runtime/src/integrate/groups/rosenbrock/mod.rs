@@ -7,12 +7,12 @@
 //! Constraints are solved at each stage, and the Jacobian is that of the equations with them solved. A sparse
 //! block would make that dense, so its unknowns get rows and columns of their own.
 
-mod matrix;
 mod refine;
 mod tableau;
 
 use super::control::{Workspace, root};
 use super::group::{Phase, Step};
+use super::matrix::{Form, Loss, MARGIN, Matrix, MatrixMemory};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
 use super::system::{END_ROW, Entry, Field, NUDGED_ROW};
 use super::trace::QUARTIC;
@@ -22,8 +22,7 @@ use crate::math::vectors::{self, Block, Greatest, in_blocks, in_vectors};
 use crate::math::{Scalar, UNROLLS, scattered};
 use crate::model::Tape;
 use crate::storage::{Each, owner};
-use matrix::{Form, Matrix, MatrixMemory};
-use refine::{Loss, Refinement};
+use refine::Refinement;
 use tableau::{BULGES, CARRIED, DRIFTS, GAMMA, POINTS, STAGES, TIMES};
 
 /// The power of the step that the error of the dense output goes by.
@@ -86,6 +85,10 @@ impl<G: Tape> Stepper for Rodas5p<G> {
         self.at(point).prepare()
     }
 
+    fn settle(&mut self, point: &mut Point) -> Option<f64> {
+        Some(self.at(point).settle())
+    }
+
     fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted> {
         self.at(point).step(wish)
     }
@@ -124,19 +127,29 @@ impl Rosenbrock<'_, '_> {
         rows[VALUES * len..RATES * len].copy_from_slice(&workspace.states[..2 * len]);
         workspace.differentiate_by_time(source, &mut rows[RATES * len..SCRATCH * len]);
         let can_factor = matrix.prepare(
-            (&source.system.pattern()?, workspace.layout.constraints()),
+            (&source.system.pattern()?, workspace.layout),
             source.frame.run.shape,
             &|entry| workspace.jacobian(source, entry),
         );
-        can_factor.then(|| Price { cost: self.price(), is_uncertain: self.matrix.is_sparse() })
+        can_factor.then(|| match self.matrix.doubt() {
+            Some(cost) => Price { cost, is_uncertain: true },
+            None => Price { cost: self.price(), is_uncertain: false },
+        })
+    }
+
+    fn settle(&mut self) -> f64 {
+        let Self { workspace, source, matrix, cost, .. } = self;
+        if matrix.doubt().is_some() {
+            **cost += matrix.settle(&|entry| workspace.jacobian(source, entry));
+        }
+        self.price()
     }
 
     /// The cost of an attempt, in coefficients of a series.
     fn price(&self) -> f64 {
         let ([factoring, solving], stages) = (self.matrix.work(), (STAGES + 1) as f64);
         let (states, columns) = (self.workspace.len() as f64, self.workspace.layout.width as f64);
-        0.25 * factoring
-            + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
+        factoring + stages * (solving + EVALUATION * (states + columns) + stages * 0.25 * states)
     }
 
     /// Unless it persists, it leaves a fast mode that has yet to die away to series.
@@ -249,6 +262,7 @@ impl Rosenbrock<'_, '_> {
     #[cold]
     fn skip_transient(&mut self) -> Option<Step> {
         self.prepare()?;
+        self.settle();
         let (start, len) = (self.workspace.now(), self.workspace.len());
         let length = start + Gap::Fleeting.at(start) - start;
         // A mode that grows would be damped just the same.
@@ -336,7 +350,7 @@ impl Rosenbrock<'_, '_> {
         is_dense: bool,
     ) -> [f64; 2] {
         let (Self { workspace, source, matrix, rows, .. }, shift) = (self, 1.0 / (GAMMA * length));
-        let margin = if REFINES { refine::MARGIN } else { 0.0 };
+        let margin = if REFINES { MARGIN } else { 0.0 };
         // If this closure borrowed `len`, that would be no constant in the copies for small sizes.
         let factors = &rows[FACTORS * len..];
         let jacobian = |entry: Entry| {

@@ -158,7 +158,7 @@ fn try_step(
     {
         (code.look_up)(driver, kernel, true);
     }
-    let steps = driver.groups[group].counts.steps;
+    let (steps, allowance) = (driver.groups[group].counts.steps, driver.allowance());
     let (mut choice, mut race, mut kinds) =
         (driver.groups[group].choice, driver.common.race, [false; 2]);
     let chosen = on_surfaces(
@@ -178,10 +178,9 @@ fn try_step(
             drop(mix);
             let (roster, (degree, scale)) =
                 (steppers.lend(), (point.workspace.degree, point.workspace.scale));
-            let implicit = roster
-                .implicit
-                .filter(|_| may_be_stiff)
-                .and_then(|stepper| choice.implicit_step(policy, (stepper, point), steps, 1.0));
+            let implicit = roster.implicit.filter(|_| may_be_stiff).and_then(|stepper| {
+                choice.implicit_step(policy, (stepper, point), steps, [1.0, allowance])
+            });
             // The slopes at the end of the last step are those of other shares.
             point.past.phase =
                 if point.past.phase == Phase::Sampled { Phase::Open } else { point.past.phase };

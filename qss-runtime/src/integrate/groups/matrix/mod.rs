@@ -1,23 +1,30 @@
 //! The matrix `shift I - J` of an implicit step: how it is stored, and its factors.
 
-use crate::integrate::groups::system::Border;
-use crate::math::Scalar;
+mod loss;
 #[cfg(feature = "std")]
-use crate::math::linear::OnHeap;
-use crate::math::lu::Dimensions;
-use crate::model::{Pattern, Tape};
-use crate::storage::{Each, owner, zeroed};
-#[cfg(feature = "std")]
-use crate::storage::{Empty, Stock};
+mod sparse;
 
-/// A pivot of a band must be above this share of the shift. One that is not means that a part of the
+use super::system::Border;
+use crate::math::Scalar;
+use crate::math::lu::{Dimensions, FEW};
+use crate::model::{Layout, Pattern, Tape};
+use crate::storage::{Each, owner, zeroed};
+pub(super) use loss::{Loss, MARGIN};
+#[cfg(feature = "std")]
+use sparse::Sparse;
+
+/// A pivot that is taken from the diagonal must be above this share of the shift. One that is not means that a part of the
 /// model grows at just that rate, and another length of step will do.
 const LEAST_PIVOT: f64 = 1e-5;
-/// About the products for each state that factoring and solving take, if the system has a border.
-const BORDERED: [f64; 2] = [200.0, 20.0];
-/// What an entry of a sparse matrix costs beside its products, in finding it.
-#[cfg(feature = "std")]
-const ENTRY: f64 = 4.0;
+/// Costs are in coefficients of a series. This is that of a product in dense factors.
+const PRODUCT: f64 = 0.25;
+/// About what factoring and solving cost for each state, if the system has a border.
+const BORDERED: [f64; 2] = [50.0, 20.0];
+/// What a term of the Jacobian costs, in being computed and in being ordered.
+const TERM: [f64; 2] = [4.0, 100.0];
+/// Sparse factors could be better from this many states on, if a solve costs more than this for each.
+const LEAST_SPARSE: usize = 18;
+const NARROW: f64 = 16.0;
 
 /// Gives each entry of a Jacobian, after its row and column.
 pub(crate) type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
@@ -30,7 +37,7 @@ pub enum Form {
     Unknown,
     Dense,
     Banded,
-    /// It does not fit in the room that the model has.
+    /// It does not fit in the room that the model has, or is cheaper so.
     Sparse,
 }
 
@@ -49,16 +56,6 @@ pub struct MatrixMemory<G: Tape> {
 
 owner!([G: Tape] MatrixMemory<G> { layout, entries, positions, pivots, permuted, diagonal, sparse });
 
-/// Sparse factors, and a right side that has room for the constraints. Only with `std` can their columns be ordered.
-#[cfg(feature = "std")]
-struct Sparse {
-    factors: OnHeap,
-    right: Stock<Empty, f64, 0>,
-}
-
-#[cfg(feature = "std")]
-owner!([] Sparse { factors, right });
-
 #[cfg(not(feature = "std"))]
 type Sparse = ();
 
@@ -68,14 +65,19 @@ pub struct Arrangement {
     key: u64,
     shape: Dimensions,
     /// The rows and columns after those of the states.
+    #[cfg_attr(not(feature = "std"), expect(dead_code))]
     constraints: usize,
-    /// About the number of products that factoring and solving take.
+    /// The terms of the Jacobian.
+    terms: usize,
+    /// About what factoring and solving cost.
     work: [f64; 2],
+    /// Whether sparse factors could be the best, and have yet to be ordered.
+    is_open: bool,
     /// Whether memory has run out, and nobody has been told yet.
     is_full: bool,
 }
 
-zeroed!([] Arrangement { form, key, shape, constraints, work, is_full });
+zeroed!([] Arrangement { form, key, shape, constraints, terms, work, is_open, is_full });
 
 impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
@@ -119,32 +121,39 @@ pub(crate) struct Matrix<'a> {
 }
 
 impl Matrix<'_> {
-    /// About the number of products that factoring and solving take.
+    /// About what forming and factoring it cost, and what solving does.
     pub fn work(&self) -> [f64; 2] {
-        self.border
-            .map_or(self.layout.work, |_| BORDERED.map(|work| work * self.positions.len() as f64))
+        let (len, Arrangement { terms, work, .. }) = (self.positions.len(), *self.layout);
+        match self.border {
+            Some(_) => BORDERED.map(|work| work * len as f64),
+            None => [work[0] + if len > FEW { TERM[0] * terms as f64 } else { 0.0 }, work[1]],
+        }
     }
 
     pub fn has_border(&self) -> bool {
         self.border.is_some()
     }
 
-    /// Whether it has sparse factors, and a series needs none.
-    pub fn is_sparse(&self) -> bool {
-        self.layout.form == Form::Sparse && self.border.is_none() && self.layout.constraints == 0
+    /// What it would cost to [`settle`](Self::settle) its form, if its work is uncertain until then.
+    pub fn doubt(&self) -> Option<f64> {
+        (cfg!(feature = "std") && self.layout.is_open && self.border.is_none())
+            .then(|| TERM[1] * (self.layout.terms + self.positions.len()) as f64)
     }
 
-    /// Finds its form, if that has yet to be done. Returns whether it can be factored in this build.
+    /// Finds a form, if that has yet to be done for the `key`. Returns whether it can be factored in this build.
     #[inline]
     pub fn prepare(
         &mut self,
-        (pattern, constraints): (&Pattern, usize),
+        (pattern, tape): (&Pattern, &Layout),
         key: u64,
         jacobian: Entries,
     ) -> bool {
-        if cfg!(feature = "std") && constraints > 0 {
+        if let constraints @ 1.. = tape.constraints()
+            && cfg!(feature = "std")
+        {
             // Each evaluation has factors of that size too, whatever the stepper.
-            let work = [(self.positions.len() + constraints) as f64; 2];
+            let size = (self.positions.len() + constraints) as f64;
+            let work = [PRODUCT * size, size];
             *self.layout = Arrangement { form: Form::Sparse, constraints, work, ..*self.layout };
             return true;
         }
@@ -153,13 +162,14 @@ impl Matrix<'_> {
         }
         if self.layout.form == Form::Unknown || self.layout.key != key {
             self.layout.key = key;
-            self.measure(pattern, jacobian);
+            self.measure(pattern, tape.has_delays, jacobian);
         }
-        !self.layout.is_full && (cfg!(feature = "std") || self.layout.form != Form::Sparse)
+        cfg!(feature = "std") || self.layout.form != Form::Sparse
     }
 
+    /// A pattern that `may_change` is not worth ordering, if it fits in the room.
     #[cold]
-    fn measure(&mut self, pattern: &Pattern, jacobian: Entries) {
+    fn measure(&mut self, pattern: &Pattern, may_change: bool, jacobian: Entries) {
         let [straight, folded] = [false, true].map(|folds| self.arrange(pattern, folds, jacobian));
         let band = if straight.len() <= folded.len() {
             self.arrange(pattern, false, jacobian)
@@ -173,21 +183,34 @@ impl Matrix<'_> {
             () if band.len() <= room => (Form::Banded, band),
             () => (Form::Sparse, dense),
         };
-        *self.layout =
-            Arrangement { form, shape, work: [shape.work(), shape.len() as f64], ..*self.layout };
+        let (len, work) = (self.positions.len(), [PRODUCT * shape.work(), shape.len() as f64]);
+        let is_wide = len >= LEAST_SPARSE && work[1] > NARROW * len as f64;
+        let is_open = form == Form::Sparse || (is_wide && !may_change);
+        *self.layout = Arrangement { form, shape, work, is_open, ..*self.layout };
+    }
+
+    /// Orders it, if it is in [`doubt`](Self::doubt), and takes the cheaper form. Gives what that has cost.
+    #[cold]
+    #[cfg_attr(not(feature = "std"), expect(unused_variables))]
+    pub fn settle(&mut self, jacobian: Entries) -> f64 {
+        let Some(cost) = self.doubt() else { return 0.0 };
         #[cfg(feature = "std")]
-        if form == Form::Sparse {
-            let mut count = 0;
-            jacobian(&mut |_, _, _| count += 1);
-            if crate::storage::afford(12 * (count + self.positions.len())).is_err() {
-                (self.layout.form, self.layout.is_full) = (Form::Unknown, true);
-                return;
+        {
+            let (layout, step) =
+                (&mut *self.layout, |[factoring, solving]: [f64; 2]| factoring + 8.0 * solving);
+            match self.sparse.order([self.positions.len(), layout.terms], jacobian) {
+                Ok(work) if layout.form == Form::Sparse || step(work) < step(layout.work) => {
+                    (layout.form, layout.work) = (Form::Sparse, work);
+                }
+                Err(_) if layout.form == Form::Sparse => {
+                    layout.is_full = true;
+                    return cost;
+                }
+                _ => self.sparse.forget(),
             }
-            let mut entries = alloc::vec::Vec::with_capacity(count);
-            jacobian(&mut |row, column, _| entries.push((row, column)));
-            self.layout.work = crate::math::fill::work(self.positions.len(), &entries)
-                .map(|work| work + ENTRY * entries.len() as f64);
+            layout.is_open = false;
         }
+        cost
     }
 
     /// Gives each state its position, and returns the shape that the matrix then has.
@@ -220,7 +243,9 @@ impl Matrix<'_> {
         let in_border = positions.iter_mut().filter(|position| **position == IN_BORDER);
         in_border.zip(inner..).for_each(|(position, next)| *position = next);
         let mut shape = Dimensions { inner, border: positions.len() - inner, lower: 0, upper: 0 };
+        self.layout.terms = 0;
         jacobian(&mut |row, column, _| {
+            self.layout.terms += 1;
             let (row, column) = (positions[row], positions[column]);
             if row.max(column) < inner {
                 shape.lower = shape.lower.max(row.saturating_sub(column));
@@ -248,6 +273,15 @@ impl Matrix<'_> {
 
     #[inline(never)]
     fn factor_large(&mut self, [shift, margin]: [f64; 2], jacobian: Entries) -> bool {
+        #[cfg(feature = "std")]
+        if self.border.is_none() && self.layout.form == Form::Sparse {
+            let analysis = self.sparse.analyse();
+            self.layout.work = analysis.ok().flatten().unwrap_or(self.layout.work);
+            self.layout.is_full |= analysis.is_err();
+            if self.layout.is_full || self.sparse.factor([shift, margin], jacobian, self.diagonal) {
+                return !self.layout.is_full;
+            }
+        }
         if self.border.is_some() || self.layout.form == Form::Sparse {
             self.diagonal.fill(0.0);
             let diagonal = core::cell::Cell::from_mut(&mut *self.diagonal).as_slice_of_cells();
@@ -261,14 +295,10 @@ impl Matrix<'_> {
             };
             #[cfg(feature = "std")]
             if self.border.is_none() {
-                let size = diagonal.len() + self.layout.constraints;
-                let rank = self.sparse.factors.lend().factor(size, 0.0, &mut |entry| {
-                    (0..diagonal.len()).for_each(|k| entry(k, k, shift));
-                    noted(&mut |row, column, value| entry(row, column, -value));
-                });
-                let rank = self.sparse.right.lend().resize(size).and(rank);
-                self.layout.is_full |= rank.is_err();
-                return rank.is_ok_and(|rank| rank == size);
+                let sizes = [diagonal.len(), self.layout.constraints];
+                let outcome = self.sparse.factor_pivoted(sizes, shift, noted);
+                self.layout.is_full |= outcome.is_err();
+                return outcome.unwrap_or(false);
             }
             return self.border.is_some_and(|border| border.factor(shift, noted));
         }
@@ -302,11 +332,7 @@ impl Matrix<'_> {
         }
         #[cfg(feature = "std")]
         if self.layout.form == Form::Sparse {
-            let mut right = self.sparse.right.lend();
-            right[..x.len()].copy_from_slice(x);
-            right[x.len()..].fill(0.0);
-            self.sparse.factors.lend().solve(&mut right);
-            return x.copy_from_slice(&right[..x.len()]);
+            return self.sparse.solve(x);
         }
         self.positions.iter().zip(&*x).for_each(|(&position, &x)| self.permuted[position] = x);
         self.layout.shape.solve(self.entries, self.pivots, self.permuted);

@@ -1,0 +1,285 @@
+//! LU factors of a sparse matrix whose pivots lie on its diagonal, as those of an implicit step nearly always do.
+//!
+//! The pattern of the factors then follows from that of the matrix. So it is found once, and factoring is arithmetic
+//! alone. A matrix that needs other pivots is left to [`linear`](super::linear).
+
+use alloc::collections::BinaryHeap;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::cmp::Reverse;
+use core::ops::Range;
+
+use super::linear::Sink;
+use super::lu::{dot, subtract};
+use super::ordering::Order;
+use super::vectors;
+use crate::storage::{Full, afford};
+
+/// A pivot may be at most this many times the entry that it began as. Beyond that, small entries would be lost beside
+/// what has been added to them.
+const MOST_GROWTH: f64 = 1e7;
+/// A stretch of at least this many columns in a row is worked on in vectors.
+const RUN: usize = 8;
+/// What a product costs, alone and in such a stretch, and what a row does, beside one in a dense matrix.
+const COSTS: [f64; 3] = [3.0, 1.0, 8.0];
+
+/// The part of a row on one side of the diagonal. Its entries from `run` on have adjacent columns.
+#[derive(Clone, Copy)]
+struct Part {
+    start: u32,
+    run: u32,
+    end: u32,
+}
+
+impl Part {
+    /// That of the `columns` from `start` on.
+    fn of(columns: &[u32], start: usize) -> Self {
+        let pairs = columns[start..].windows(2).rev();
+        let adjacent = 1 + pairs.take_while(|pair| pair[0] + 1 == pair[1]).count();
+        let run = columns.len() - if adjacent >= RUN { adjacent } else { 0 };
+        Self { start: start as u32, run: run as u32, end: columns.len() as u32 }
+    }
+
+    #[inline(always)]
+    fn all(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    #[inline(always)]
+    fn scattered(self) -> Range<usize> {
+        self.start as usize..self.run as usize
+    }
+
+    #[inline(always)]
+    fn adjacent(self) -> Range<usize> {
+        self.run as usize..self.end as usize
+    }
+
+    fn cost(self) -> f64 {
+        COSTS[0] * self.scattered().len() as f64 + COSTS[1] * self.adjacent().len() as f64
+    }
+
+    /// Its product with a vector.
+    #[inline(always)]
+    fn times(self, columns: &[u32], values: &[f64], x: &[f64]) -> f64 {
+        let entries = columns[self.scattered()].iter().zip(&values[self.scattered()]);
+        let sum = entries.fold(0.0, |sum, (&column, value)| sum + value * x[column as usize]);
+        match columns[self.adjacent()].first() {
+            Some(&first) => sum + dot(&values[self.adjacent()], &x[first as usize..]),
+            None => sum,
+        }
+    }
+}
+
+/// A row of both factors. Between its parts lies the reciprocal of its pivot.
+#[derive(Clone, Copy)]
+struct Row {
+    /// Its number in the matrix.
+    own: u32,
+    lower: Part,
+    upper: Part,
+}
+
+/// The factors, row by row in the order of elimination.
+#[derive(Clone)]
+pub(crate) struct SparseLu {
+    rows: Vec<Row>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+    /// The row and the column of each term of the matrix, and the entry that it adds to.
+    terms: Vec<[u32; 3]>,
+    /// A row while it is eliminated, or a solution.
+    scratch: Vec<f64>,
+}
+
+impl SparseLu {
+    /// Finds the pattern, for a matrix whose terms are always given at these `places` in turn.
+    pub fn analyse(order: &Order, places: &[[usize; 2]]) -> Result<Self, Full> {
+        let (size, most) = (order.steps.len(), order.steps.len() + 2 * order.entries);
+        u32::try_from(most).map_err(|_| Full)?;
+        afford(2 * most + 10 * size + 4 * places.len())?;
+        let mut step_of = vec![0; size];
+        order.steps.iter().zip(0_u32..).for_each(|(&own, step)| step_of[own] = step);
+        let mut given = Vec::from_iter(places.iter().map(|place| place.map(|at| step_of[at])));
+        given.sort_unstable();
+
+        let (mut rows, mut columns) = (Vec::<Row>::with_capacity(size), Vec::with_capacity(most));
+        let (mut given, mut seen) = (given.into_iter().peekable(), vec![u32::MAX; size]);
+        let mut todo = BinaryHeap::new();
+        for (&own, step) in order.steps.iter().zip(0..) {
+            let mut reach = |todo: &mut BinaryHeap<_>, column: u32| {
+                if core::mem::replace(&mut seen[column as usize], step) != step {
+                    todo.push(Reverse(column));
+                }
+            };
+            reach(&mut todo, step);
+            while let Some([_, column]) = given.next_if(|place| place[0] == step) {
+                reach(&mut todo, column);
+            }
+            // Each entry before the diagonal brings in the upper part of the row that eliminates it.
+            let start = columns.len();
+            while let Some(Reverse(column)) = todo.pop().filter(|column| column.0 < step) {
+                let upper = rows[column as usize].upper.all();
+                columns[upper].iter().for_each(|&column| reach(&mut todo, column));
+                columns.push(column);
+            }
+            let lower = Part::of(&columns, start);
+            columns.push(step);
+            columns.extend(core::iter::from_fn(|| Some(todo.pop()?.0)));
+            let upper = Part::of(&columns, lower.end as usize + 1);
+            rows.push(Row { own: own as u32, lower, upper });
+        }
+
+        let term = |&[row, column]: &[usize; 2]| {
+            let Row { lower, upper, .. } = rows[step_of[row] as usize];
+            let own = &columns[lower.start as usize..upper.end as usize];
+            let at = own.partition_point(|&other| other < step_of[column]);
+            [row as u32, column as u32, lower.start + at as u32]
+        };
+        let (terms, values) = (places.iter().map(term).collect(), vec![0.0; columns.len()]);
+        Ok(Self { rows, columns, values, terms, scratch: vec![0.0; size] })
+    }
+
+    /// What factoring and solving cost, in products of a dense matrix.
+    pub fn work(&self) -> [f64; 2] {
+        self.rows.iter().fold([0.0; 2], |[factoring, solving], Row { lower, upper, .. }| {
+            let others = self.columns[lower.all()].iter();
+            let products = others.map(|&step| COSTS[2] + self.rows[step as usize].upper.cost());
+            let own = lower.cost() + upper.cost() + 2.0 * COSTS[2];
+            [factoring + products.sum::<f64>() + 2.0 * own, solving + own]
+        })
+    }
+
+    /// Takes the terms of a matrix, each through a `map`. Returns whether they lie where they did in the analysis.
+    pub fn gather(&mut self, give: impl FnOnce(Sink), map: impl Fn(f64) -> f64) -> bool {
+        self.values.fill(0.0);
+        let (mut terms, values, mut is_same) = (self.terms.iter(), &mut *self.values, true);
+        give(&mut |row, column, value| match terms.next() {
+            Some(term) if term[..2] == [row as u32, column as u32] => {
+                values[term[2] as usize] += map(value)
+            }
+            _ => is_same = false,
+        });
+        is_same
+    }
+
+    /// Gives each entry of the diagonal, after its row.
+    pub fn diagonal(&mut self, mut visit: impl FnMut(usize, &mut f64)) {
+        for row in &self.rows {
+            visit(row.own as usize, &mut self.values[row.lower.end as usize]);
+        }
+    }
+
+    /// Overwrites the matrix with its factors. Fails if a pivot is not above `least` in magnitude, or has grown too much.
+    pub fn factor(&mut self, least: f64) -> bool {
+        let Self { rows, columns, values, scratch, .. } = self;
+        vectors::widest_on(
+            &mut **values,
+            &mut **scratch,
+            #[inline(always)]
+            |values, dense| {
+                for (step, &Row { lower, upper, .. }) in rows.iter().enumerate() {
+                    let own = lower.start as usize..upper.end as usize;
+                    for (&column, &value) in columns[own.clone()].iter().zip(&values[own.clone()]) {
+                        dense[column as usize] = value;
+                    }
+                    let most = MOST_GROWTH * dense[step].abs();
+                    for &column in &columns[lower.all()] {
+                        let other = rows[column as usize].upper;
+                        let factor = dense[column as usize] * values[other.start as usize - 1];
+                        dense[column as usize] = factor;
+                        let scattered =
+                            columns[other.scattered()].iter().zip(&values[other.scattered()]);
+                        scattered
+                            .for_each(|(&column, value)| dense[column as usize] -= factor * value);
+                        if let Some(&first) = columns[other.adjacent()].first() {
+                            subtract(
+                                &mut dense[first as usize..],
+                                factor,
+                                &values[other.adjacent()],
+                            );
+                        }
+                    }
+                    if !(dense[step].abs() > least && dense[step].abs() <= most) {
+                        return false;
+                    }
+                    dense[step] = 1.0 / dense[step];
+                    for (&column, value) in columns[own.clone()].iter().zip(&mut values[own]) {
+                        *value = dense[column as usize];
+                    }
+                }
+                true
+            },
+        )
+    }
+
+    /// Overwrites a right side with the solution.
+    pub fn solve(&mut self, x: &mut [f64]) {
+        let Self { rows, columns, values, scratch, .. } = self;
+        vectors::widest_on(
+            x,
+            &mut **scratch,
+            #[inline(always)]
+            |x, y| {
+                let (columns, y) = (&columns[..values.len()], &mut y[..rows.len()]);
+                for (step, row) in rows.iter().enumerate() {
+                    y[step] = x[row.own as usize] - row.lower.times(columns, values, y);
+                }
+                for (step, row) in rows.iter().enumerate().rev() {
+                    let rest = y[step] - row.upper.times(columns, values, y);
+                    y[step] = rest * values[row.lower.end as usize];
+                    x[row.own as usize] = y[step];
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn gathered(size: usize, terms: &[(usize, usize, f64)]) -> SparseLu {
+        let places = Vec::from_iter(terms.iter().map(|term| [term.0, term.1]));
+        let order = Order::of(size, places.len(), places.iter().copied()).unwrap();
+        let mut factors = SparseLu::analyse(&order, &places).unwrap();
+        assert!(factors.gather(
+            |sink| terms.iter().for_each(|&(a, b, value)| sink(a, b, value)),
+            |value| value
+        ));
+        factors
+    }
+
+    #[test]
+    fn solves_for_a_known_vector_from_sparse_to_dense() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for case in 0..300 {
+            let (size, density) = (rng.usize(1..80), rng.usize(..12));
+            let term = |_| (rng.usize(..size), rng.usize(..size), rng.f64() - 0.5);
+            let terms = Vec::from_iter((0..density * size).map(term));
+            let want = Vec::from_iter((0..size).map(|_| rng.f64() - 0.5));
+            let (mut factors, mut x) =
+                (gathered(size, &terms), Vec::from_iter(want.iter().map(|x| 9.0 * x)));
+            terms.iter().for_each(|&(row, column, value)| x[row] += value * want[column]);
+            factors.diagonal(|_, entry| *entry += 9.0);
+            assert!(factors.factor(1e-3));
+            factors.solve(&mut x);
+            assert!(x.iter().zip(want).all(|(x, want)| (x - want).abs() < 1e-14), "case {case}");
+        }
+    }
+
+    #[test]
+    fn a_star_has_no_fill() {
+        let terms = Vec::from_iter((1..500).flat_map(|leaf| [(0, leaf, 1.0), (leaf, 0, 1.0)]));
+        assert_eq!(gathered(500, &terms).values.len(), 500 + terms.len());
+    }
+
+    #[test]
+    fn other_pivots_and_other_places_are_refused() {
+        for (diagonal, least) in [(0.0, 0.0), (1e-6, 0.0), (0.1, 0.5)] {
+            let terms = [(0, 0, diagonal), (0, 1, 1.0), (1, 0, -1.0), (1, 1, diagonal)];
+            assert!(!gathered(2, &terms).factor(least));
+        }
+        assert!(!gathered(2, &[(0, 1, 1.0)]).gather(|sink| sink(1, 0, 1.0), |value| value));
+    }
+}
