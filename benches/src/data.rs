@@ -55,7 +55,7 @@ fn infected(model: &Epidemic, rel: f64) -> Option<Vec<f64>> {
 /// The fastest run of each within a ceiling. The reference is diffsol's at a `rel` of 1e-12.
 pub fn epidemic() -> Result<String, &'static str> {
     let model = networks::epidemic(100_000, 1);
-    let peer = |rel: f64| classic::epidemic(&model, rel, FLOOR * rel, &DAYS);
+    let peer = |rel: f64| classic::epidemic(&model, rel, FLOOR, &DAYS);
     let reference = peer(1e-12).ok_or("the reference failed")?;
     let sweep = |solve: &dyn Fn(f64) -> Option<Vec<f64>>| {
         let point = |k: i32| {

@@ -1,4 +1,4 @@
-//! Time at equal error, beside diffsol.
+//! Time at equal error, beside diffsol and CVODE.
 
 #[path = "../../examples/models/benchmarks.rs"]
 mod benchmarks;
@@ -82,10 +82,10 @@ fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
     Ok(())
 }
 
-/// A run that takes longer than this many seconds ends its sweep. diffsol gets longer, so that it
-/// reaches every ceiling that it can.
+/// A run that takes longer than this many seconds ends its sweep. The peers get longer, so that they
+/// reach every ceiling that they can.
 const PATIENCE: f64 = 0.3;
-const PATIENCE_WITH_DIFFSOL: f64 = 3.0;
+const PATIENCE_WITH_PEERS: f64 = 3.0;
 /// So many of a family's fastest runs are timed again.
 const FINALISTS: usize = 3;
 
@@ -93,7 +93,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     let results = Path::new(env!("CARGO_MANIFEST_DIR")).join("results");
     std::fs::create_dir_all(&results)?;
     let mut table = format!(
-        "| Model | Ceiling | diffsol | QSS | `Taylor` | `Rodas5p` | `Auto` | Speed-up |\n{}|\n",
+        "| Model | Ceiling | Best peer | QSS | `Taylor` | `Rodas5p` | `Auto` | Speed-up |\n{}|\n",
         "|---".repeat(3 + Family::ALL.len())
     );
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
@@ -105,7 +105,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
                 measure::sweep(
                     &problem,
                     solver,
-                    if solver.family == Family::Diffsol { PATIENCE_WITH_DIFFSOL } else { PATIENCE },
+                    if solver.family == Family::Peer { PATIENCE_WITH_PEERS } else { PATIENCE },
                 )
             })
             .collect();
@@ -117,7 +117,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
                 table += &cell(&problem, winner, counts)?;
             }
             let seconds = winners.map(|winner| winner.map_or(f64::NAN, |(_, point)| point.seconds));
-            let gain = seconds[Family::Diffsol as usize] / seconds[Family::Auto as usize];
+            let gain = seconds[Family::Peer as usize] / seconds[Family::Auto as usize];
             table += &if gain.is_nan() { " |\n".into() } else { format!(" {} |\n", digits(gain)) };
         }
     }
@@ -135,10 +135,10 @@ fn cell(
         return Ok(" |".into());
     };
     let mut notes = vec![format!("{error:.0e}")];
-    if matches!(solver.family, Family::Diffsol | Family::Qss) {
-        notes.insert(0, solver.name.into());
+    if matches!(solver.family, Family::Peer | Family::Qss) {
+        notes.insert(0, solver.name.clone());
     }
-    if counts && solver.family != Family::Diffsol {
+    if counts && solver.family != Family::Peer {
         let millions = measure::instructions(problem, solver, tolerance)? / 1e6;
         notes.push(format!("{} M instructions", digits(millions)));
     }
@@ -173,7 +173,7 @@ fn winners<'a>(
         let &(solver, point) = best.iter().find(|(solver, _)| solver.family == family)?;
         let Point { tolerance, error, seconds } = point;
         eprintln!(
-            "{:12}{:15}tolerance {tolerance:.2e}  error {error:.1e}  {} ms",
+            "{:20}{:26}tolerance {tolerance:.2e}  error {error:.1e}  {} ms",
             problem.name,
             solver.name,
             digits(1e3 * seconds)

@@ -82,7 +82,7 @@ pub fn instructions(problem: &Problem, solver: &Solver, tolerance: f64) -> std::
         .args(["--tool=callgrind", "--toggle-collect=*counted_run*"])
         .arg(format!("--callgrind-out-file={}", profile.display()))
         .arg(std::env::current_exe()?)
-        .args(["once", problem.name, solver.name, &tolerance.to_string()])
+        .args(["once", problem.name, &solver.name, &tolerance.to_string()])
         .output()?;
     std::fs::remove_file(profile)?;
     let report = String::from_utf8_lossy(&output.stderr);

@@ -62,12 +62,12 @@ fn family(method: &str) -> Family {
 macro_rules! under {
     ($($method:ident),+ => |$chosen:ident, $tolerance:ident, $times:ident| $run:expr) => {
         vec![$(Solver {
-            name: stringify!($method),
+            name: stringify!($method).into(),
             family: family(stringify!($method)),
-            solve: |$tolerance, $times| {
+            solve: Box::new(move |$tolerance, $times| {
                 let $chosen = $method;
                 $run
-            },
+            }),
         }),+]
     };
 }

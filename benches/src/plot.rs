@@ -50,14 +50,14 @@ pub fn work_precision(
         chart.draw_series(LineSeries::new(ends, BLACK.mix(0.5)))?;
     }
     for (k, (solver, curve)) in problem.solvers.iter().zip(curves).enumerate() {
-        let colour = if solver.family == Family::Diffsol {
-            BLACK.to_rgba()
+        let colour = if solver.family == Family::Peer {
+            BLACK.mix(1.0 / (1.0 + 0.5 * k as f64))
         } else {
             Palette99::pick(k + 3).to_rgba()
         };
         chart
             .draw_series(LineSeries::new(curve, colour.filled().stroke_width(2)).point_size(2))?
-            .label(solver.name)
+            .label(&solver.name)
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2)));
     }
     chart

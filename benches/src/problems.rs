@@ -8,7 +8,7 @@ pub type Samples = Vec<f64>;
 /// Methods that share a column of the table, where the fastest of them stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Family {
-    Diffsol,
+    Peer,
     Qss,
     Taylor,
     Rodas5p,
@@ -16,15 +16,17 @@ pub enum Family {
 }
 
 impl Family {
-    pub const ALL: [Self; 5] = [Self::Diffsol, Self::Qss, Self::Taylor, Self::Rodas5p, Self::Auto];
+    pub const ALL: [Self; 5] = [Self::Peer, Self::Qss, Self::Taylor, Self::Rodas5p, Self::Auto];
 }
+
+/// Solves at a tolerance, and samples at the times given. Gives `None` if it fails.
+pub type Solve = Box<dyn Fn(f64, &[f64]) -> Option<Samples>>;
 
 /// One method of one library.
 pub struct Solver {
-    pub name: &'static str,
+    pub name: String,
     pub family: Family,
-    /// Solves at a tolerance, and samples at the times given. Gives `None` if it fails.
-    pub solve: fn(f64, &[f64]) -> Option<Samples>,
+    pub solve: Solve,
 }
 
 /// How the errors of the samples make one.
@@ -47,6 +49,7 @@ pub struct Problem {
     pub norm: Norm,
     pub times: Vec<f64>,
     pub reference: Samples,
+    /// The peers come first.
     pub solvers: Vec<Solver>,
 }
 
@@ -103,7 +106,7 @@ pub fn problem(name: &str) -> Option<Problem> {
         _ => (vec![1e-4, 1e-8], Norm::Relative(1.0), None),
     };
     let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
-    let solvers = ours::solvers(name).into_iter().chain(classic::solvers(name)).collect();
+    let solvers = classic::solvers(name).into_iter().chain(ours::solvers(name)).collect();
     Some(Problem { name, ceilings, norm, times, reference, solvers })
 }
 

@@ -1,17 +1,52 @@
-//! The problems under diffsol, with right-hand sides written by hand and each method that could win.
+//! The problems under the peers, diffsol and CVODE. Both get the same equations, written by hand.
 
-use std::cell::Cell;
+#[cfg(feature = "cvode")]
+mod cvode;
+mod diffsol;
+mod explicit;
+mod methods;
+mod stiff;
+
 use std::ops::Range;
 
-use diffsol::{
-    NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
-};
+pub use explicit::epidemic;
+pub use methods::solvers;
+use methods::{Implicit, Method};
 
-use crate::networks::Epidemic;
-use crate::ours::COMMUTATIONS;
-use crate::problems::{Family, Samples, Solver, set_point, spread};
+use crate::problems::Samples;
 
-type Matrix = NalgebraMat<f64>;
+/// Writes the slopes at a time. As trait objects, all problems share one copy of each solver.
+type Slopes<'a> = &'a dyn Fn(f64, &[f64], &mut [f64]);
+/// Writes something of the states.
+type Function<'a> = &'a dyn Fn(&[f64], &mut [f64]);
+/// Writes the product of the Jacobian at the states with a vector.
+type Product<'a> = &'a dyn Fn(&[f64], &[f64], &mut [f64]);
+/// Gives the row, column and value of each term of the Jacobian, always in the same order.
+type Entries<'a> = &'a dyn Fn(&[f64], &mut dyn FnMut(usize, usize, f64));
+/// Gets the time, the number of the root if there is one, and the states.
+type Event<'a> = &'a mut dyn FnMut(f64, Option<usize>, &mut [f64]);
+
+struct System<'a> {
+    start: Vec<f64>,
+    /// Its `abs` over its `rel`.
+    floor: f64,
+    slopes: Slopes<'a>,
+    product: Option<Product<'a>>,
+    #[cfg_attr(not(feature = "cvode"), expect(dead_code, reason = "only KLU reads them"))]
+    entries: Option<Entries<'a>>,
+    /// The functions whose roots are events, and how many they are.
+    roots: Option<(Function<'a>, usize)>,
+}
+
+impl<'a> System<'a> {
+    fn new(start: Vec<f64>, slopes: Slopes<'a>) -> Self {
+        Self { start, floor: 1.0, slopes, product: None, entries: None, roots: None }
+    }
+
+    fn stiff(start: Vec<f64>, slopes: Slopes<'a>, product: Product<'a>) -> Self {
+        Self { product: Some(product), ..Self::new(start, slopes) }
+    }
+}
 
 /// What a run needs beside its equations.
 struct Plan<'a> {
@@ -20,282 +55,32 @@ struct Plan<'a> {
     breaks: &'a [f64],
     /// The states that are sampled.
     columns: Range<usize>,
-    /// The step to go on with after an event. A multistep method must start small again.
-    restart: Option<f64>,
 }
 
-/// Runs to the last sample. `event` gets the time, the number of the root if there is one, and the
-/// states, and `rhs` then renews the slopes.
-fn drive<'a, E: OdeEquations<T = f64, V = NalgebraVec<f64>> + 'a>(
-    mut solver: impl OdeSolverMethod<'a, E>,
-    plan: &Plan,
-    rhs: impl Fn(&[f64], &[f64], f64, &mut [f64]),
-    mut event: impl FnMut(f64, Option<usize>, &mut [f64]),
-) -> Option<Samples> {
-    let end = *plan.times.last()?;
-    let (mut times, mut breaks) = (plan.times.iter().peekable(), plan.breaks.iter().peekable());
-    let (mut samples, mut row) =
-        (Vec::with_capacity(plan.times.len() * plan.columns.len()), solver.state().y.clone());
-    solver.set_stop_time(breaks.peek().map_or(end, |&&time| time.min(end))).ok()?;
-    loop {
-        let reason = solver.step().ok()?;
-        let (now, root) = match reason {
-            OdeSolverStopReason::RootFound(time, root) => (time, Some(root)),
-            _ => (solver.state().t, None),
-        };
-        let is_last = reason == OdeSolverStopReason::TstopReached
-            && breaks.peek().is_none_or(|&&time| time >= end);
-        while let Some(&time) = times.next_if(|&&time| time <= now || is_last) {
-            solver.interpolate_inplace(time.min(now), &mut row).ok()?;
-            samples.extend_from_slice(&row.batch_as_slice(0)[plan.columns.clone()]);
-        }
-        if times.peek().is_none() {
-            return Some(samples);
-        }
-        if reason == OdeSolverStopReason::InternalTimestep {
-            continue;
-        }
-        let at = match root {
-            Some(_) => solver.state_mut_back(now).ok().map(|()| now)?,
-            None => *breaks.next()?,
-        };
-        let state = solver.state_mut();
-        event(at, root, state.y.batch_as_mut_slice(0));
-        rhs(state.y.batch_as_slice(0), &[], now, state.dy.batch_as_mut_slice(0));
-        *state.h = plan.restart.unwrap_or(*state.h);
-        solver.set_stop_time(breaks.peek().map_or(end, |&&time| time.min(end))).ok()?;
-    }
-}
-
-/// A builder at a tolerance, starting from `start`.
-macro_rules! builder {
-    ($tolerance:expr, $start:expr) => {{
-        let start: Vec<f64> = $start;
-        let len = start.len();
-        OdeBuilder::<Matrix>::new()
-            .rtol($tolerance)
-            .atol([$tolerance])
-            .init(move |_: &[f64], _, y: &mut [f64]| y.copy_from_slice(&start), len)
-    }};
-}
-
-/// Builds a problem, and lifts its cap on steps.
-macro_rules! uncapped {
-    ($builder:expr) => {{
-        let mut problem = $builder.build().ok()?;
-        problem.ode_options.max_number_timesteps = usize::MAX;
-        problem
-    }};
-}
-
-// It comes after the macros that it uses.
-mod stiff;
-
-/// Solves a problem without roots by TSIT45.
-fn smooth(
+fn solve(
+    method: Method,
+    system: System,
     tolerance: f64,
-    start: Vec<f64>,
-    (times, breaks): (&[f64], &[f64]),
-    rhs: impl Fn(&[f64], &[f64], f64, &mut [f64]) + Copy,
-    event: impl FnMut(f64, Option<usize>, &mut [f64]),
+    plan: &Plan,
+    event: Event,
 ) -> Option<Samples> {
-    let plan = Plan { times, breaks, columns: 0..start.len(), restart: None };
-    let problem = uncapped!(builder!(tolerance, start).rhs(rhs));
-    drive(problem.tsit45().ok()?, &plan, rhs, event)
-}
-
-/// The infected shares of an epidemic, with its roads as compressed rows.
-pub fn epidemic(model: &Epidemic, rel: f64, abs: f64, times: &[f64]) -> Option<Samples> {
-    let (towns, mut starts) = (model.N, vec![0_u32; model.N + 1]);
-    model.roads.edges().iter().for_each(|&(_, to)| starts[to] += 1);
-    (0..towns).for_each(|town| starts[town + 1] += starts[town]);
-    let mut sources = vec![0_u32; model.roads.len()];
-    for &(from, to) in model.roads.edges() {
-        starts[to] -= 1;
-        sources[starts[to] as usize] = from as u32;
-    }
-    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        let ((s, x), (ds, dx)) = (y.split_at(towns), out.split_at_mut(towns));
-        for (i, row) in starts.windows(2).enumerate() {
-            let around: f64 = sources[row[0] as usize..row[1] as usize]
-                .iter()
-                .map(|&from| x[from as usize])
-                .sum();
-            let cases = model.infection * s[i] * (x[i] + around);
-            (ds[i], dx[i]) = (-cases, cases - model.recovery * x[i]);
+    match method {
+        Method::Tsit45 => {
+            assert!(system.roots.is_none(), "`explicit` has the problems with roots for TSIT45");
+            let rhs = |y: &[f64], _: &[f64], t, out: &mut [f64]| (system.slopes)(t, y, out);
+            diffsol::smooth((tolerance, system.floor), system.start, plan, rhs, event)
         }
-    };
-    let mut start = [vec![1.0; towns], vec![0.0; towns]].concat();
-    (start[0], start[towns]) = (0.9, 0.1);
-    let plan = Plan { times, breaks: &[], columns: towns..2 * towns, restart: None };
-    let problem = uncapped!(builder!(rel, start).atol([abs]).rhs(rhs));
-    drive(problem.tsit45().ok()?, &plan, rhs, |_, _, _| {})
-}
-
-fn adr_slopes(u: &[f64], du: &mut [f64]) {
-    let flow = |left: f64, u: f64, right: f64| {
-        -100.0 * (u - left) + (right - 2.0 * u + left) + 1000.0 * u * u * (1.0 - u)
-    };
-    let last = u.len() - 1;
-    du[0] = flow(1.0, u[0], u[1]);
-    du[1..].iter_mut().zip(u.windows(3)).for_each(|(du, u)| *du = flow(u[0], u[1], u[2]));
-    du[last] = flow(u[last - 1], u[last], u[last - 1]);
-}
-
-fn adr(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    smooth(tolerance, vec![0.0; 1000], (times, &[]), |u, _, _, du| adr_slopes(u, du), |_, _, _| {})
-}
-
-fn inverters(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let gate = |before: f64, w: f64| {
-        5.0 - w - 100.0 * ((before - 1.0).max(0.0).powi(2) - (before - w - 1.0).max(0.0).powi(2))
-    };
-    let rhs = |w: &[f64], _: &[f64], t: f64, dw: &mut [f64]| {
-        dw[0] = gate((t - 5.0).min(2.5 * (17.0 - t)).clamp(0.0, 5.0), w[0]);
-        dw[1..].iter_mut().zip(w.windows(2)).for_each(|(dw, w)| *dw = gate(w[0], w[1]));
-    };
-    let start = (0..500).map(|j| if j % 2 == 0 { 5.0 } else { 6.247e-3 }).collect();
-    smooth(tolerance, start, (times, &[5.0, 10.0, 15.0, 17.0]), rhs, |_, _, _| {})
-}
-
-/// Solves each unit alone, and gathers the samples by rows.
-fn split(units: usize, times: &[f64], solve: impl Fn(usize) -> Option<Samples>) -> Option<Samples> {
-    let mut samples = vec![0.0; units * times.len()];
-    for unit in 0..units {
-        solve(unit)?
-            .into_iter()
-            .enumerate()
-            .for_each(|(row, value)| samples[row * units + unit] = value);
+        Method::Dense(method) => diffsol::dense(method, system, tolerance, plan, event),
+        Method::Sparse(method) => diffsol::sparse(method, system, tolerance, plan.times),
+        #[cfg(feature = "cvode")]
+        Method::Cvode(scheme) => cvode::solve(scheme, &system, tolerance, plan, event),
+        #[cfg(not(feature = "cvode"))]
+        Method::Cvode(_) => None,
     }
-    Some(samples)
 }
 
-fn thermostats(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    split(10_000, times, |i| {
-        let (capacity, resistance, power) =
-            (550.0 + 100.0 * spread(0, i), 1.8 + 0.4 * spread(1, i), 13.0 + 2.0 * spread(2, i));
-        let (on, target) = (Cell::new(0.0), Cell::new(20.0));
-        let rhs = |th: &[f64], _: &[f64], _, out: &mut [f64]| {
-            out[0] = ((32.0 - th[0]) / resistance - power * on.get()) / capacity
-        };
-        let gap = |th: f64| (th - target.get()) * (1.0 - 2.0 * on.get()) - 0.5;
-        let root = |th: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = gap(th[0]);
-        let problem =
-            uncapped!(builder!(tolerance, vec![19.6 + 0.8 * spread(3, i)]).rhs(rhs).root(root, 1));
-        let plan = Plan { times, breaks: &[1000.0, 2000.0], columns: 0..1, restart: None };
-        drive(problem.tsit45().ok()?, &plan, rhs, |time, root, th| {
-            target.set(set_point(time));
-            if root.is_some() || gap(th[0]) > 0.0 {
-                on.set(1.0 - on.get());
-            }
-        })
-    })
-}
-
-fn neurons(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    split(1000, times, |i| {
-        let (kind, current) = (spread(0, i).powi(2), 10.0 * spread(1, i));
-        let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-            out[0] = 0.04 * y[0] * y[0] + 5.0 * y[0] + 140.0 - y[1] + current;
-            out[1] = 0.02 * (0.2 * y[0] - y[1]);
-        };
-        let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = y[0] - 30.0;
-        let problem = uncapped!(builder!(tolerance, vec![-60.0, 0.0]).rhs(rhs).root(root, 1));
-        let plan = Plan { times, breaks: &[], columns: 1..2, restart: None };
-        drive(problem.tsit45().ok()?, &plan, rhs, |_, _, y| {
-            (y[0], y[1]) = (-65.0 + 15.0 * kind, y[1] + 8.0 - 6.0 * kind)
-        })
-    })
-}
-
-fn pwm(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let s = Cell::new(1.0);
-    let rhs = |i: &[f64], _: &[f64], _, out: &mut [f64]| out[0] = -6.0 * i[0] + 3000.0 * s.get();
-    smooth(tolerance, vec![0.0], (times, &COMMUTATIONS), rhs, |_, _, _| s.set(-s.get()))
-}
-
-fn stairs(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let (stair, contact) = (Cell::new(10.0), Cell::new(false));
-    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        let push = if contact.get() { 30.0 * y[3] + 1e5 * (y[2] - stair.get()) } else { 0.0 };
-        out.copy_from_slice(&[y[1], -0.1 * y[1], y[3], -9.81 - 0.1 * y[3] - push]);
-    };
-    // The roots lie a hair past the edges, so that the one just found is not found again.
-    let root = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        out.copy_from_slice(&[
-            y[2] - stair.get() + if contact.get() { -1e-14 } else { 1e-14 },
-            y[0] - 11.0 + stair.get(),
-        ]);
-    };
-    let problem =
-        uncapped!(builder!(tolerance, vec![0.575, 0.5, 10.5, 0.0]).rhs(rhs).root(root, 2));
-    let plan = Plan { times, breaks: &[], columns: 2..3, restart: None };
-    drive(problem.tsit45().ok()?, &plan, rhs, |_, root, _| {
-        stair.set(stair.get() - f64::from(root == Some(1)));
-        contact.set(root == Some(0) && !contact.get());
-    })
-}
-
-fn lc_line(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    const N: usize = 200;
-    let u = Cell::new(1.0);
-    let rhs = |x: &[f64], _: &[f64], _, dx: &mut [f64]| {
-        dx[0] = u.get() - x[1];
-        dx[1..].iter_mut().zip(x.windows(3)).for_each(|(dx, x)| *dx = x[0] - x[2]);
-        dx[N - 1] = x[N - 2];
-    };
-    smooth(tolerance, vec![0.0; N], (times, &[1.0]), rhs, |_, _, _| u.set(0.0))
-}
-
-fn lotka(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    let rhs = |x: &[f64], _: &[f64], _, dx: &mut [f64]| {
-        dx[0] = x[0] * (0.1 - 0.01 * x[1] - 0.01 * x[0]);
-        dx[1] = x[1] * (0.05 * x[0] - 0.4);
-    };
-    smooth(tolerance, vec![10.0; 2], (times, &[]), rhs, |_, _, _| {})
-}
-
-fn pleiades(tolerance: f64, times: &[f64]) -> Option<Samples> {
-    const N: usize = 7;
-    let rhs = |y: &[f64], _: &[f64], _, out: &mut [f64]| {
-        out[..2 * N].copy_from_slice(&y[2 * N..]);
-        out[2 * N..].fill(0.0);
-        for i in 0..N {
-            for j in 0..i {
-                let (dx, dy) = (y[j] - y[i], y[N + j] - y[N + i]);
-                let square = dx * dx + dy * dy;
-                let weight = 1.0 / (square * square.sqrt());
-                for (body, pull) in [(i, weight * (j + 1) as f64), (j, -weight * (i + 1) as f64)] {
-                    out[2 * N + body] += pull * dx;
-                    out[3 * N + body] += pull * dy;
-                }
-            }
-        }
-    };
-    let start = [
-        [3.0, 3.0, -1.0, -3.0, 2.0, -2.0, 2.0],
-        [3.0, -3.0, 2.0, 0.0, 0.0, -4.0, 4.0],
-        [0.0, 0.0, 0.0, 0.0, 0.0, 1.75, -1.5],
-        [0.0, 0.0, 0.0, -1.25, 1.0, 0.0, 0.0],
-    ];
-    let problem = uncapped!(builder!(tolerance, start.concat()).rhs(rhs));
-    let plan = Plan { times, breaks: &[], columns: 0..2 * N, restart: None };
-    drive(problem.tsit45().ok()?, &plan, rhs, |_, _, _| {})
-}
-
-pub fn solvers(problem: &str) -> Vec<Solver> {
-    let (name, solve): (_, fn(f64, &[f64]) -> _) = match problem {
-        "adr" => ("TSIT45", adr),
-        "inverters" => ("TSIT45", inverters),
-        "thermostats" => ("TSIT45, split", thermostats),
-        "neurons" => ("TSIT45, split", neurons),
-        "pwm" => ("TSIT45", pwm),
-        "stairs" => ("TSIT45", stairs),
-        "lc_line" => ("TSIT45", lc_line),
-        "pleiades" => ("TSIT45", pleiades),
-        "lotka" => ("TSIT45", lotka),
-        _ => return stiff::solvers(problem),
-    };
-    let explicit = Solver { name, family: Family::Diffsol, solve };
-    [explicit].into_iter().chain(stiff::solvers(problem)).collect()
+/// Samples all states of a system that has no events.
+fn sample(method: Method, system: System, tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let plan = Plan { times, breaks: &[], columns: 0..system.start.len() };
+    solve(method, system, tolerance, &plan, &mut |_, _, _| {})
 }
