@@ -29,6 +29,7 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
 
   times          sweeps tolerances, and writes a table and plots to results/ (the default)
   instructions   the same, and counts the instructions of the fastest runs with callgrind
+  peers          every method of the peers, where the table has only the best
   by-hand        the generated QSS2 solver beside one written by hand
   methods        every method on three models
   scale          the cost of a step, and memory, at ten times the size
@@ -46,6 +47,7 @@ fn main() -> Outcome {
     std::sync::LazyLock::force(&ours::COMMUTATIONS);
     match arguments[..] {
         ["once", model, method, tolerance] => once(&find(model)?, method, tolerance.parse()?),
+        ["peers", ref models @ ..] => peers(models),
         ["by-hand"] => show(&by_hand::compare()),
         ["methods"] => methods(),
         ["scale"] => show(&scale::sizes()?),
@@ -77,17 +79,55 @@ fn once(problem: &Problem, method: &str, tolerance: f64) -> Outcome {
         .iter()
         .find(|solver| solver.name == method)
         .ok_or("no such method for this model")?;
-    let samples = measure::counted_run(problem, solver, tolerance).ok_or("the run failed")?;
-    println!("error {:.2e}", problem.error(&samples));
+    let (samples, seconds) =
+        measure::time(1, 0.0, || measure::counted_run(problem, solver, tolerance));
+    let error = problem.error(&samples.ok_or("the run failed")?);
+    println!("error {error:.2e}, {} ms", digits(1e3 * seconds));
     Ok(())
 }
 
-/// A run that takes longer than this many seconds ends its sweep. The peers get longer, so that they
-/// reach every ceiling that they can.
+/// A run that takes longer than this many seconds ends its sweep. The peers and `Auto` get the longer
+/// patience of the problem, so that they reach every ceiling that they can.
 const PATIENCE: f64 = 0.3;
-const PATIENCE_WITH_PEERS: f64 = 3.0;
 /// So many of a family's fastest runs are timed again.
 const FINALISTS: usize = 3;
+
+/// Sweeps each solver. A peer is given up once it is clearly slower than one before it.
+fn sweeps(problem: &Problem) -> Vec<Vec<Point>> {
+    let mut rival = f64::INFINITY;
+    let sweep = |solver: &Solver| match solver.family {
+        Family::Peer => {
+            let points = measure::sweep(problem, solver, problem.patience, rival);
+            let best = measure::fastest(problem.tightest(), &points);
+            rival = best.map_or(rival, |best| rival.min(best.seconds));
+            points
+        }
+        Family::Auto => measure::sweep(problem, solver, problem.patience, f64::INFINITY),
+        _ => measure::sweep(problem, solver, PATIENCE, f64::INFINITY),
+    };
+    problem.solvers.iter().map(sweep).collect()
+}
+
+/// Each method of the peers, with its fastest run or else the last that it was given.
+fn peers(models: &[&str]) -> Outcome {
+    println!("| Model | Ceiling | Peer | Tolerance | Error | ms |\n{}|", "|---".repeat(6));
+    for &model in if models.is_empty() { &problems::NAMES } else { models } {
+        let mut problem = find(model)?;
+        problem.solvers.retain(|solver| solver.family == Family::Peer);
+        let sweeps = sweeps(&problem);
+        for &ceiling in &problem.ceilings {
+            for (Solver { name, .. }, points) in problem.solvers.iter().zip(&sweeps) {
+                let best = measure::fastest(ceiling, points);
+                let Point { tolerance, error, seconds } = best.unwrap_or(points[points.len() - 1]);
+                let (time, note) = (digits(1e3 * seconds), best.map_or(", not met", |_| ""));
+                println!(
+                    "| {model} | {ceiling:.0e} | {name} | {tolerance:.1e} | {error:.0e}{note} | {time} |"
+                );
+            }
+        }
+    }
+    Ok(())
+}
 
 fn compare(models: &[&str], counts: bool) -> Outcome {
     let results = Path::new(env!("CARGO_MANIFEST_DIR")).join("results");
@@ -98,17 +138,7 @@ fn compare(models: &[&str], counts: bool) -> Outcome {
     );
     for &model in if models.is_empty() { &problems::NAMES } else { models } {
         let problem = find(model)?;
-        let sweeps: Vec<_> = problem
-            .solvers
-            .iter()
-            .map(|solver| {
-                measure::sweep(
-                    &problem,
-                    solver,
-                    if solver.family == Family::Peer { PATIENCE_WITH_PEERS } else { PATIENCE },
-                )
-            })
-            .collect();
+        let sweeps = sweeps(&problem);
         plot::work_precision(&problem, &sweeps, &results.join(format!("{model}.svg")))?;
         for &ceiling in &problem.ceilings {
             let winners = winners(&problem, &sweeps, ceiling);
@@ -161,8 +191,10 @@ fn winners<'a>(
         kept[solver.family as usize] += 1;
         kept[solver.family as usize] <= FINALISTS
     });
-    for _ in 0..5 {
-        for (solver, point) in &mut best {
+    for round in 0..5 {
+        // A very slow run varies little, and gets one more turn.
+        let is_due = |point: &Point| round == 0 || point.seconds <= measure::VERY_SLOW;
+        for (solver, point) in best.iter_mut().filter(|(_, point)| is_due(point)) {
             let (_, seconds) =
                 measure::time(1, 0.03, || (solver.solve)(point.tolerance, &problem.times));
             point.seconds = point.seconds.min(seconds);
@@ -193,7 +225,8 @@ fn methods() -> Outcome {
             Problem { ceilings: vec![ceiling], solvers: ours::every_method(model), ..find(model)? };
         head += &format!(" {model}, {ceiling:e} |");
         for (row, solver) in rows.iter_mut().zip(&problem.solvers) {
-            let best = measure::fastest(ceiling, &measure::sweep(&problem, solver, 0.5));
+            let best =
+                measure::fastest(ceiling, &measure::sweep(&problem, solver, 0.5, f64::INFINITY));
             *row += &format!(
                 " {} |",
                 best.filter(|point| point.seconds <= 0.5)

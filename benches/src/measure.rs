@@ -31,35 +31,68 @@ pub fn time<T>(runs: usize, budget: f64, mut work: impl FnMut() -> T) -> (T, f64
 /// Tolerances are tried this many to a decade, from 0.1 down to rounding.
 const TO_A_DECADE: usize = 6;
 const DECADES: usize = 16;
-/// A sweep that has met its tightest ceiling at this many tolerances has nothing more to show.
-const MOST_PASSED: usize = 6 * TO_A_DECADE;
+/// A sweep that has met its tightest ceiling over this many decades has nothing more to show.
+const MOST_PASSED: f64 = 6.0;
+/// Runs of more than this many seconds hurry on where they are far from any ceiling.
+const SLOW: f64 = 0.05;
+/// Those of more than this many also take fewer tolerances near one.
+pub const VERY_SLOW: f64 = 1.0;
+/// A sweep is given up after so many runs in a row that take twice as long as its rival.
+const MOST_LOST: usize = 3;
 
 /// Tightens the tolerance until a run takes more than `patience` seconds, or the tightest ceiling has
 /// been met for a decade and runs have become twice as slow as the fastest that met it. A method at
 /// its limit of stability can get faster as the tolerance shrinks, so the first to meet it will not do.
-pub fn sweep(problem: &Problem, solver: &Solver, patience: f64) -> Vec<Point> {
-    let tightest = problem.ceilings.iter().copied().fold(f64::INFINITY, f64::min);
-    let mut points: Vec<Point> = Vec::new();
-    for k in TO_A_DECADE..=TO_A_DECADE * DECADES {
-        let tolerance = 10_f64.powf(-(k as f64) / TO_A_DECADE as f64);
+///
+/// `rival` is the seconds in which another method met the tightest ceiling, or infinite.
+pub fn sweep(problem: &Problem, solver: &Solver, patience: f64, rival: f64) -> Vec<Point> {
+    let (mut points, mut notch) = (Vec::new(), TO_A_DECADE);
+    while notch <= TO_A_DECADE * DECADES {
+        let tolerance = 10_f64.powf(-(notch as f64) / TO_A_DECADE as f64);
         let (samples, seconds) = time(1, 0.005, || (solver.solve)(tolerance, &problem.times));
         let error = samples.map_or(f64::INFINITY, |samples| problem.error(&samples));
         points.push(Point { tolerance, error, seconds });
-        let (passed, best) = (sound(tightest, &points).count(), fastest(tightest, &points));
-        let is_done = passed > TO_A_DECADE
-            && (passed > MOST_PASSED || best.is_some_and(|best| seconds > 2.0 * best.seconds));
-        if is_done || seconds > patience {
+        // The decades over which a ceiling has been met.
+        let passed =
+            |ceiling| sound(ceiling, &points).next().map(|first| decades(first, tolerance));
+        let is_slower = seconds > VERY_SLOW
+            || fastest(problem.tightest(), &points)
+                .is_some_and(|best| seconds > 2.0 * best.seconds);
+        let is_done = passed(problem.tightest())
+            .is_some_and(|passed| passed >= MOST_PASSED || (passed >= 1.0 && is_slower));
+        let is_lost =
+            |point: &&Point| point.error.is_finite() && point.seconds > SLOW.max(2.0 * rival);
+        if is_done
+            || seconds > patience
+            || points.iter().rev().take_while(is_lost).count() == MOST_LOST
+        {
             break;
         }
+        let is_far = error > problem.tightest()
+            && problem.ceilings.iter().all(|&ceiling| {
+                error > 30.0 * ceiling || passed(ceiling).is_some_and(|passed| passed >= 1.0)
+            });
+        notch += match (is_far, seconds > VERY_SLOW) {
+            (true, true) => TO_A_DECADE,
+            (true, false) if seconds > SLOW => TO_A_DECADE / 2,
+            (false, true) => TO_A_DECADE / 3,
+            _ => 1,
+        };
     }
     points
+}
+
+/// The decades from the tolerance of a point down to another, free of rounding.
+fn decades(point: Point, tolerance: f64) -> f64 {
+    ((point.tolerance / tolerance).log10() * TO_A_DECADE as f64).round() / TO_A_DECADE as f64
 }
 
 /// The points within a ceiling. One counts only if those of the next tighter decade are within it
 /// too, so that a lucky cancellation of errors does not.
 pub fn sound(ceiling: f64, points: &[Point]) -> impl Iterator<Item = Point> {
     let holds = move |&k: &usize| {
-        points[k..].iter().take(TO_A_DECADE + 1).all(|point| point.error <= ceiling)
+        let is_near = |point: &&Point| decades(points[k], point.tolerance) <= 1.0;
+        points[k..].iter().take_while(is_near).all(|point| point.error <= ceiling)
     };
     (0..points.len()).filter(holds).map(|k| points[k])
 }

@@ -47,6 +47,8 @@ pub struct Problem {
     /// The largest errors that count as a solution, the loosest first.
     pub ceilings: Vec<f64>,
     pub norm: Norm,
+    /// A run of a peer or of `Auto` that takes longer than this many seconds ends its sweep.
+    pub patience: f64,
     pub times: Vec<f64>,
     pub reference: Samples,
     /// The peers come first.
@@ -54,6 +56,10 @@ pub struct Problem {
 }
 
 impl Problem {
+    pub fn tightest(&self) -> f64 {
+        self.ceilings.iter().copied().fold(f64::INFINITY, f64::min)
+    }
+
     pub fn error(&self, samples: &[f64]) -> f64 {
         assert_eq!(samples.len(), self.reference.len());
         let errors = samples.iter().zip(&self.reference).map(|(got, want)| (got - want).abs());
@@ -107,7 +113,7 @@ pub fn problem(name: &str) -> Option<Problem> {
     };
     let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
     let solvers = classic::solvers(name).into_iter().chain(ours::solvers(name)).collect();
-    Some(Problem { name, ceilings, norm, times, reference, solvers })
+    Some(Problem { name, ceilings, norm, patience: 3.0, times, reference, solvers })
 }
 
 fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {
