@@ -37,7 +37,7 @@ const MOST_PASSED: f64 = 6.0;
 const SLOW: f64 = 0.05;
 /// Those of more than this many also take fewer tolerances near one.
 pub const VERY_SLOW: f64 = 1.0;
-/// A sweep is given up after so many runs in a row that take twice as long as its rival.
+/// A sweep is given up after so many runs in a row that take twice as long as its rival, or are slow to fail.
 const MOST_LOST: usize = 3;
 
 /// Tightens the tolerance until a run takes more than `patience` seconds, or the tightest ceiling has
@@ -60,12 +60,12 @@ pub fn sweep(problem: &Problem, solver: &Solver, patience: f64, rival: f64) -> V
                 .is_some_and(|best| seconds > 2.0 * best.seconds);
         let is_done = passed(problem.tightest())
             .is_some_and(|passed| passed >= MOST_PASSED || (passed >= 1.0 && is_slower));
-        let is_lost =
-            |point: &&Point| point.error.is_finite() && point.seconds > SLOW.max(2.0 * rival);
-        if is_done
-            || seconds > patience
-            || points.iter().rev().take_while(is_lost).count() == MOST_LOST
-        {
+        // A method that runs away at a loose tolerance may yet win at a tighter one.
+        let is_lost = |point: &&Point| {
+            point.seconds > if point.error.is_finite() { SLOW.max(2.0 * rival) } else { patience }
+        };
+        let lost = points.iter().rev().take_while(is_lost).count();
+        if is_done || lost == MOST_LOST || (seconds > patience && error.is_finite()) {
             break;
         }
         let is_far = error > problem.tightest()

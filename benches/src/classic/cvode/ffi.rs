@@ -61,7 +61,7 @@ const BY_COLUMNS: c_int = 0;
 /// KLU's order for a pattern that is nearly symmetric. The default, COLAMD, fills in far more.
 const AMD: c_int = 0;
 /// So many steps between two samples or events are a failure.
-const MOST_STEPS: c_long = 200_000;
+const MOST_STEPS: c_long = 30_000;
 
 thread_local! {
     /// It is never freed, so it outlives all that is made with it.
