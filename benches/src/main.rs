@@ -5,6 +5,7 @@ mod benchmarks;
 mod by_hand;
 mod classic;
 mod data;
+mod grid;
 mod measure;
 #[path = "../../examples/models/networks.rs"]
 mod networks;
@@ -13,7 +14,9 @@ mod ours;
 mod papers;
 mod plot;
 mod problems;
+mod reference;
 mod scale;
+mod signalling;
 #[path = "../../examples/models/stiff.rs"]
 mod stiff;
 mod water;
@@ -37,6 +40,7 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   data           sizes beside constants, and the knots of long tables
   water          a water network of 1000 and of 10,000 junctions
   threads        independent units on one thread and on two (needs --features parallel)
+  reference MODEL               computes a reference anew with CVODE (needs --features cvode)
   once MODEL METHOD TOLERANCE   one run, for a profiler";
 
 type Outcome = Result<(), Box<dyn Error>>;
@@ -45,9 +49,11 @@ fn main() -> Outcome {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     std::sync::LazyLock::force(&ours::COMMUTATIONS);
+    std::sync::LazyLock::force(&signalling::NETWORK);
     match arguments[..] {
         ["once", model, method, tolerance] => once(&find(model)?, method, tolerance.parse()?),
         ["peers", ref models @ ..] => peers(models),
+        ["reference", model] => reference::write(model),
         ["by-hand"] => show(&by_hand::compare()),
         ["methods"] => methods(),
         ["scale"] => show(&scale::sizes()?),

@@ -6,8 +6,10 @@ use qss_runtime::prelude::*;
 use qss_runtime::{Handle, Method, Model, kind};
 
 use crate::benchmarks::*;
+use crate::grid::{Grid, LargeGrid};
 use crate::papers::{Lotka, Stairs, quantum};
 use crate::problems::{Family, HIRES_FLOOR, ROBERTSON_FLOOR, Samples, Solver};
+use crate::signalling::{self, NETWORK, Signalling};
 use crate::stiff::*;
 
 pub static COMMUTATIONS: LazyLock<Vec<f64>> = LazyLock::new(commutations);
@@ -46,6 +48,25 @@ fn pwm(method: impl Method, tolerance: f64, times: &[f64]) -> Option<Samples> {
         }
         sim.advance_to(time).ok()?;
         samples.push(sim.get(Pwm::iL));
+    }
+    Some(samples)
+}
+
+fn network(method: impl Method, tolerance: f64, times: &[f64]) -> Option<Samples> {
+    let tolerance = floored(tolerance, signalling::FLOOR);
+    let mut sim = Simulation::boxed(NETWORK.model(), method, tolerance).ok()?;
+    let mut samples = Vec::new();
+    for &time in times {
+        sim.advance_to(time).ok()?;
+        for array in [
+            Signalling::idle,
+            Signalling::active,
+            Signalling::hub,
+            Signalling::paired,
+            Signalling::docked,
+        ] {
+            samples.extend(sim.elements(array).map(|state| sim.get(state)));
+        }
     }
     Some(samples)
 }
@@ -119,6 +140,15 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
         "brusselator" => under!(Rodas5p, Auto => |method, tolerance, times| {
             sample(method, both(tolerance), times, || Brusselator::u.iter().chain(Brusselator::v.iter()))
         }),
+        "brusselator_2d_32" => under!(Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || Grid::u.iter().chain(Grid::v.iter()))
+        }),
+        "brusselator_2d_100" => under!(Auto => |method, tolerance, times| {
+            sample(method, both(tolerance), times, || LargeGrid::u.iter().chain(LargeGrid::v.iter()))
+        }),
+        "signalling" => {
+            under!(Rodas5p, Auto => |method, tolerance, times| network(method, tolerance, times))
+        }
         _ => under!(Rodas5p, Auto => |method, tolerance, times| {
             let currents = || Cuk::i_in.iter().chain(Cuk::i_out.iter());
             sample(method, both(tolerance), times, || currents().chain(Cuk::v_mid.iter()).chain([Cuk::v_out]))

@@ -1,6 +1,6 @@
 //! The problems: their references, how error is measured, and who solves them.
 
-use crate::{classic, ours};
+use crate::{classic, ours, signalling};
 
 /// The values that are compared, row by row for the sample times.
 pub type Samples = Vec<f64>;
@@ -38,6 +38,22 @@ pub enum Norm {
     Relative(f64),
 }
 
+impl Norm {
+    pub fn error(self, samples: &[f64], reference: &[f64]) -> f64 {
+        assert_eq!(samples.len(), reference.len());
+        let errors = samples.iter().zip(reference).map(|(got, want)| (got - want).abs());
+        let errors = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error });
+        match self {
+            Norm::Mean => errors.sum::<f64>() / samples.len() as f64,
+            Norm::Largest => errors.fold(0.0, f64::max),
+            Norm::Relative(floor) => errors
+                .zip(reference)
+                .map(|(error, want)| error / (want.abs() + floor))
+                .fold(0.0, f64::max),
+        }
+    }
+}
+
 /// The floors of the problems that have one. Their `abs` is the floor times `rel`.
 pub const ROBERTSON_FLOOR: f64 = 1e-6;
 pub const HIRES_FLOOR: f64 = 1e-4;
@@ -61,21 +77,11 @@ impl Problem {
     }
 
     pub fn error(&self, samples: &[f64]) -> f64 {
-        assert_eq!(samples.len(), self.reference.len());
-        let errors = samples.iter().zip(&self.reference).map(|(got, want)| (got - want).abs());
-        let errors = errors.map(|error| if error.is_nan() { f64::INFINITY } else { error });
-        match self.norm {
-            Norm::Mean => errors.sum::<f64>() / samples.len() as f64,
-            Norm::Largest => errors.fold(0.0, f64::max),
-            Norm::Relative(floor) => errors
-                .zip(&self.reference)
-                .map(|(error, want)| error / (want.abs() + floor))
-                .fold(0.0, f64::max),
-        }
+        self.norm.error(samples, &self.reference)
     }
 }
 
-pub const NAMES: [&str; 15] = [
+pub const NAMES: [&str; 18] = [
     "adr",
     "inverters",
     "buck",
@@ -91,6 +97,9 @@ pub const NAMES: [&str; 15] = [
     "van_der_pol",
     "brusselator",
     "cuk",
+    "brusselator_2d_32",
+    "brusselator_2d_100",
+    "signalling",
 ];
 
 pub fn problem(name: &str) -> Option<Problem> {
@@ -109,16 +118,24 @@ pub fn problem(name: &str) -> Option<Problem> {
         "robertson" => (vec![1e-4, 1e-8], Norm::Relative(ROBERTSON_FLOOR), None),
         "hires" => (vec![1e-4, 1e-8], Norm::Relative(HIRES_FLOOR), None),
         "cuk" => (vec![1e-3], Norm::Mean, None),
+        "brusselator_2d_32" | "brusselator_2d_100" => (vec![1e-4, 1e-6], Norm::Largest, None),
+        "signalling" => (vec![1e-4, 1e-8], Norm::Relative(signalling::FLOOR), None),
         _ => (vec![1e-4, 1e-8], Norm::Relative(1.0), None),
     };
     let (times, reference) = if name == "thermostats" { thermostats() } else { read(name, column) };
     let solvers = classic::solvers(name).into_iter().chain(ours::solvers(name)).collect();
-    Some(Problem { name, ceilings, norm, patience: 3.0, times, reference, solvers })
+    let patience = if name == "brusselator_2d_100" { 15.0 } else { 3.0 };
+    Some(Problem { name, ceilings, norm, patience, times, reference, solvers })
+}
+
+/// The file of a reference.
+pub fn path(name: &str) -> String {
+    format!("{}/data/{name}.csv", env!("CARGO_MANIFEST_DIR"))
 }
 
 fn read(name: &str, column: Option<usize>) -> (Vec<f64>, Samples) {
-    let path = format!("{}/data/{name}.csv", env!("CARGO_MANIFEST_DIR"));
-    let text = std::fs::read_to_string(path).expect("the references are part of the repository");
+    let text =
+        std::fs::read_to_string(path(name)).expect("the references are part of the repository");
     let (mut times, mut values) = (Vec::new(), Vec::new());
     for line in text.lines().skip(1) {
         let row: Vec<f64> =

@@ -1,6 +1,6 @@
 //! The methods of the peers, and which of them could win on each problem.
 
-use super::{explicit, stiff};
+use super::{explicit, grid, signalling, stiff};
 use crate::problems::{Family, Samples, Solver};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,7 +33,7 @@ pub enum Scheme {
 
 use Implicit::{Bdf, Esdirk34, TrBdf2};
 use Method::{Cvode, Dense, Sparse, Tsit45};
-use Scheme::{Adams, Band, Gmres};
+use Scheme::{Adams, Band, Gmres, Klu};
 
 impl Method {
     fn name(self) -> String {
@@ -50,7 +50,7 @@ impl Method {
             Cvode(Scheme::Dense) => "CVODE BDF".into(),
             Cvode(Band(..)) => "CVODE BDF, band".into(),
             Cvode(Gmres(depth)) => format!("CVODE BDF, GMRES {depth}"),
-            Cvode(Scheme::Klu) => "CVODE BDF, KLU".into(),
+            Cvode(Klu) => "CVODE BDF, KLU".into(),
         }
     }
 }
@@ -60,17 +60,27 @@ type Definition = fn(Method, f64, &[f64]) -> Option<Samples>;
 const NOT_STIFF: &[Method] = &[Tsit45, Cvode(Adams)];
 const SMALL: &[Method] = &[Dense(Bdf), Cvode(Scheme::Dense), Dense(Esdirk34), Dense(TrBdf2)];
 
+fn each(solve: Definition, methods: &[Method], note: &str) -> Vec<Solver> {
+    let is_linked = |method: &&Method| cfg!(feature = "cvode") || !matches!(method, Cvode(_));
+    let solver = |&method: &Method| Solver {
+        name: method.name() + note,
+        family: Family::Peer,
+        solve: Box::new(move |tolerance, times| solve(method, tolerance, times)),
+    };
+    methods.iter().filter(is_linked).map(solver).collect()
+}
+
+/// The method of CVODE that gives a reference, and one of diffsol that checks it.
+pub fn referees(problem: &str) -> Vec<Solver> {
+    match problem {
+        "brusselator_2d_32" => each(grid::brusselator::<32>, &[Cvode(Gmres(5)), Tsit45], ""),
+        "brusselator_2d_100" => each(grid::brusselator::<100>, &[Cvode(Gmres(5)), Tsit45], ""),
+        _ => each(signalling::network, &[Cvode(Klu), Sparse(Bdf)], ""),
+    }
+}
+
 /// The likely winner comes first, so that the sweeps of the others can end early.
 pub fn solvers(problem: &str) -> Vec<Solver> {
-    let each = |solve: Definition, methods: &[Method], note: &str| -> Vec<Solver> {
-        let is_linked = |method: &&Method| cfg!(feature = "cvode") || !matches!(method, Cvode(_));
-        let solver = |&method: &Method| Solver {
-            name: method.name() + note,
-            family: Family::Peer,
-            solve: Box::new(move |tolerance, times| solve(method, tolerance, times)),
-        };
-        methods.iter().filter(is_linked).map(solver).collect()
-    };
     match problem {
         "adr" => {
             let implicit = [Cvode(Band(1, 1)), Cvode(Gmres(5)), Sparse(Bdf)];
@@ -99,6 +109,15 @@ pub fn solvers(problem: &str) -> Vec<Solver> {
             &[Cvode(Band(2, 2)), Sparse(Bdf), Sparse(Esdirk34), Cvode(Gmres(5))],
             "",
         ),
+        "brusselator_2d_32" => {
+            let methods =
+                [Cvode(Gmres(5)), Cvode(Gmres(10)), Tsit45, Cvode(Adams), Cvode(Klu), Sparse(Bdf)];
+            each(grid::brusselator::<32>, &methods, "")
+        }
+        // Fewer or more vectors gain nothing here, and the other methods take far longer.
+        "brusselator_2d_100" => each(grid::brusselator::<100>, &[Cvode(Gmres(10))], ""),
+        // So do dense factors and GMRES here.
+        "signalling" => each(signalling::network, &[Cvode(Klu), Sparse(Bdf)], ""),
         _ => each(stiff::cuk, SMALL, ""),
     }
 }

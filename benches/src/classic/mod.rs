@@ -4,14 +4,16 @@
 mod cvode;
 mod diffsol;
 mod explicit;
+mod grid;
 mod methods;
+mod signalling;
 mod stiff;
 
 use std::ops::Range;
 
 pub use explicit::epidemic;
-pub use methods::solvers;
 use methods::{Implicit, Method};
+pub use methods::{referees, solvers};
 
 use crate::problems::Samples;
 
