@@ -36,6 +36,18 @@ qss_model! {
         }
     }
 
+    /// The enzyme takes part in two reactions, and is given back by each.
+    model Catalysed {
+        state a = 1e11;
+        state b = 3e10;
+        state enzyme = 1;
+        let forth = 0.7 * enzyme * a;
+        let back = 0.3 * enzyme * b;
+        der(a) = back - forth;
+        der(b) = forth - back;
+        der(enzyme) = -forth + forth - back + back - 0.1 * enzyme;
+    }
+
     /// One such with its rates written out, and with no total.
     model Leaking {
         state a = 1;
@@ -89,6 +101,12 @@ fn coupled_cells_keep_their_total(method: impl Method) {
     }
 }
 
+#[test]
+fn a_catalyst_gets_none_of_the_rounding_of_its_reactions() {
+    let sim = reach(Catalysed::default(), (Auto, FINE), 10.0, 100);
+    assert_within(sim.get(Catalysed::enzyme), (-1_f64).exp(), 1e-8);
+}
+
 fn a_slow_leak_is_not_lost(method: impl Method) {
     for tolerance in [LOOSE, FINE] {
         let sim = reach(Leaking::default(), (method, tolerance), 3e7, 2000);
@@ -116,7 +134,7 @@ fn a_mass_matrix_may_be_nearly_singular(method: impl Method) {
     }
 }
 
-under!([Auto, Rodas5p] [
+under!([Auto, Rodas5p, Bdf] [
     a_slow_drain_keeps_the_total,
     coupled_cells_keep_their_total, a_slow_leak_is_not_lost,
     a_total_of_zero_holds_as_its_terms_vanish,

@@ -14,6 +14,7 @@ type Terms = Vec<(Id, bool)>;
 pub(super) fn with_shared_differences(g: &mut Graph, sums: &[Id]) -> Vec<Id> {
     let mut all = vec![Terms::new(); sums.len()];
     sums.iter().zip(&mut all).for_each(|(&sum, terms)| gather(g, (sum, false), true, terms));
+    let mut has_changed = Vec::from_iter(all.iter_mut().map(|terms| cancel(g, terms)));
     let mut uses = BTreeMap::<Id, usize>::new();
     all.iter().flatten().for_each(|&(term, _)| *uses.entry(term).or_default() += 1);
     let mut pairs = BTreeMap::<[Id; 2], Vec<usize>>::new();
@@ -27,10 +28,8 @@ pub(super) fn with_shared_differences(g: &mut Graph, sums: &[Id]) -> Vec<Id> {
             pairs.entry([a.min(b), a.max(b)]).or_default().push(number);
         }
     }
-    let mut pairs =
-        Vec::from_iter(pairs.into_iter().filter(|([a, b], sums)| a != b && sums.len() > 1));
+    let mut pairs = Vec::from_iter(pairs.into_iter().filter(|(_, sums)| sums.len() > 1));
     pairs.sort_by_key(|(_, sums)| std::cmp::Reverse(sums.len()));
-    let mut has_changed = vec![false; sums.len()];
     for ([a, b], numbers) in pairs {
         let places = |&number: &usize| {
             let terms = &all[number];
@@ -54,6 +53,22 @@ pub(super) fn with_shared_differences(g: &mut Graph, sums: &[Id]) -> Vec<Id> {
         })
     };
     (0..sums.len()).map(|at| if has_changed[at] { sum(&all[at]) } else { sums[at] }).collect()
+}
+
+/// Drops each term that is both added and subtracted, as the rate of a reaction is for its catalyst. Paired with others, it
+/// would leave rounding where there was none. Returns whether there was any.
+fn cancel(g: &Graph, terms: &mut Terms) -> bool {
+    let (mut open, mut is_kept) = (BTreeMap::<_, Vec<usize>>::new(), vec![true; terms.len()]);
+    for (at, &(term, is_subtracted)) in terms.iter().enumerate().filter(|(_, term)| g.moves(term.0))
+    {
+        match open.get_mut(&(term, !is_subtracted)).and_then(Vec::pop) {
+            Some(other) => (is_kept[at], is_kept[other]) = (false, false),
+            None => open.entry((term, is_subtracted)).or_default().push(at),
+        }
+    }
+    let mut kept = is_kept.iter();
+    terms.retain(|_| kept.next() == Some(&true));
+    terms.len() < is_kept.len()
 }
 
 /// Adds the terms of `id`. A `let` stays whole, unless it `is_root`.
