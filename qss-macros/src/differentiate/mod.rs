@@ -4,6 +4,7 @@
 mod balances;
 mod equations;
 mod events;
+mod gates;
 pub mod pattern;
 pub mod plain;
 mod sparse;

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::balances::with_shared_differences;
+use super::gates::with_gates;
 use super::plain::{self, Loop};
 use crate::analyse::{self, System, own_guard};
 use crate::calculus::{self, Expander, Reading, with_recurrences, with_signs};
@@ -90,7 +91,8 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
             let root = with_shared_indices(g, root, &mut known);
             let signed = with_signs(g, root);
             has_signs |= signed != root;
-            with_recurrences(g, signed)
+            let gated = with_gates(g, signed);
+            with_recurrences(g, gated)
         };
         roots.iter().map(rewritten).collect::<Vec<_>>()
     };
