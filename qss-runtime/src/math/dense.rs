@@ -324,6 +324,10 @@ impl Dense {
                     width *= 0.5;
                     continue;
                 }
+                // Where it overflows, nothing more can be shown.
+                if !gain.finite() {
+                    return from;
+                }
             }
             from += width;
             if from >= span {
