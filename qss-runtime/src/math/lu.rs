@@ -214,7 +214,7 @@ const LONG: usize = 8;
 
 /// The sum of products over the shorter of two slices.
 #[inline(always)]
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+fn dot(a: &[f64], b: &[f64]) -> f64 {
     let len = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) = (a[..len].as_chunks::<LONG>(), b[..len].as_chunks::<LONG>());
     let mut sums = [0.0; LONG];

@@ -6,11 +6,12 @@
 use alloc::collections::BinaryHeap;
 use alloc::vec;
 use alloc::vec::Vec;
+use core::array::from_fn;
 use core::cmp::Reverse;
 use core::ops::Range;
 
 use super::linear::Sink;
-use super::lu::{dot, subtract};
+use super::lu::subtract;
 use super::ordering::Order;
 use super::vectors;
 use crate::storage::{Full, afford};
@@ -58,17 +59,6 @@ impl Part {
     fn cost(self) -> f64 {
         COSTS[0] * self.scattered().len() as f64 + COSTS[1] * self.adjacent().len() as f64
     }
-
-    /// Its product with a vector.
-    #[inline(always)]
-    fn times(self, columns: &[u32], values: &[f64], x: &[f64]) -> f64 {
-        let entries = columns[self.scattered()].iter().zip(&values[self.scattered()]);
-        let sum = entries.fold(0.0, |sum, (&column, value)| sum + value * x[column as usize]);
-        match columns[self.adjacent()].first() {
-            Some(&first) => sum + dot(&values[self.adjacent()], &x[first as usize..]),
-            None => sum,
-        }
-    }
 }
 
 /// A row of both factors. Between its parts lies the reciprocal of its pivot.
@@ -80,16 +70,37 @@ struct Row {
     upper: Part,
 }
 
+/// The entries of a link. One that has fewer is filled with zeros.
+const WIDTH: usize = 2;
+
+/// Some entries of a row as a solve uses them. It takes their `values` times some unknowns from another.
+#[derive(Clone, Copy)]
+struct Link {
+    from: [u32; WIDTH],
+    to: u32,
+    values: [f64; WIDTH],
+}
+
 /// The factors, row by row in the order of elimination.
 #[derive(Clone)]
 pub(crate) struct SparseLu {
     rows: Vec<Row>,
     columns: Vec<u32>,
+    /// The last is a zero.
     values: Vec<f64>,
     /// The row and the column of each term of the matrix, and the entry that it adds to.
     terms: Vec<[u32; 3]>,
-    /// A row while it is eliminated, or a solution.
+    /// A row while it is eliminated, or the last unknowns of a solve.
     scratch: Vec<f64>,
+    /// The last rows and columns, whose factors are about dense, column by column.
+    tail: Vec<f64>,
+    /// The other entries of each factor, in an order in which few wait for the one before. Those of the upper are over
+    /// their pivots.
+    links: [Vec<Link>; 2],
+    /// The place of each among the values, and that of its pivot.
+    sources: [Vec<([u32; WIDTH], u32)>; 2],
+    /// The reciprocal of the pivot of each unknown, or one in the tail.
+    scales: Vec<f64>,
 }
 
 impl SparseLu {
@@ -97,7 +108,7 @@ impl SparseLu {
     pub fn analyse(order: &Order, places: &[[usize; 2]]) -> Result<Self, Full> {
         let (size, most) = (order.steps.len(), order.steps.len() + 2 * order.entries);
         u32::try_from(most).map_err(|_| Full)?;
-        afford(2 * most + 10 * size + 4 * places.len())?;
+        afford(10 * most + 12 * size + 4 * places.len())?;
         let mut step_of = vec![0; size];
         order.steps.iter().zip(0_u32..).for_each(|(&own, step)| step_of[own] = step);
         let mut given = Vec::from_iter(places.iter().map(|place| place.map(|at| step_of[at])));
@@ -136,18 +147,96 @@ impl SparseLu {
             let at = own.partition_point(|&other| other < step_of[column]);
             [row as u32, column as u32, lower.start + at as u32]
         };
-        let (terms, values) = (places.iter().map(term).collect(), vec![0.0; columns.len()]);
-        Ok(Self { rows, columns, values, terms, scratch: vec![0.0; size] })
+        let (terms, values) = (places.iter().map(term).collect(), vec![0.0; columns.len() + 1]);
+        let (scratch, scales, tail) = (vec![0.0; size], vec![1.0; size], Vec::new());
+        let (links, sources) = Default::default();
+        let mut factors =
+            Self { rows, columns, values, terms, scratch, tail, links, sources, scales };
+        factors.plan_solve();
+        Ok(factors)
+    }
+
+    /// The first step of the tail.
+    #[inline(always)]
+    fn head(&self) -> usize {
+        self.rows.len() - self.tail.len().isqrt()
+    }
+
+    /// Chooses the tail, and orders the links by how long a chain leads to each.
+    fn plan_solve(&mut self) {
+        let Self { rows, columns, .. } = self;
+        let (size, mut entries) = (rows.len(), vec![0.0; rows.len()]);
+        for (step, row) in rows.iter().enumerate() {
+            entries[step] += row.upper.all().len() as f64;
+            columns[row.lower.all()].iter().for_each(|&column| entries[column as usize] += 1.0);
+        }
+        let (mut saved, mut best) = (0.0, (0.0, 0));
+        for (len, entries) in (1..).zip(entries.iter().rev()) {
+            saved += COSTS[0] * entries - cost_of_tail(len) + cost_of_tail(len - 1);
+            best = if saved > best.0 { (saved, len) } else { best };
+        }
+        self.tail = vec![0.0; best.1 * best.1];
+        let head = size - best.1;
+        for side in 0..2 {
+            let (mut depths, mut all) = (vec![0; size], Vec::new());
+            for step in (0..size).map(|step| if side == 0 { step } else { size - 1 - step }) {
+                let Row { own, lower, upper } = rows[step];
+                let places =
+                    [lower, upper][side].all().filter(|&at| step.min(columns[at] as usize) < head);
+                let mut places = Vec::from_iter(places);
+                places.sort_by_key(|&at| depths[columns[at] as usize]);
+                for places in places.chunks(WIDTH) {
+                    let from = |k: usize| columns[places[k.min(places.len() - 1)]] as usize;
+                    depths[step] = 1 + depths[step].max(depths[from(WIDTH)]);
+                    let link = Link {
+                        from: from_fn(|k| rows[from(k)].own),
+                        to: own,
+                        values: [0.0; WIDTH],
+                    };
+                    let places = from_fn(|k| *places.get(k).unwrap_or(&columns.len()) as u32);
+                    all.push((depths[step], link, (places, lower.end)));
+                }
+            }
+            all.sort_by_key(|entry| entry.0);
+            (self.links[side], self.sources[side]) =
+                all.into_iter().map(|entry| (entry.1, entry.2)).unzip();
+        }
+    }
+
+    /// Copies the factors to where a solve reads them.
+    fn prepare_solve(&mut self) {
+        let (
+            head,
+            Self { rows, columns, values, tail, links: [lower, upper], sources, scales, .. },
+        ) = (self.head(), self);
+        for (link, (places, _)) in lower.iter_mut().zip(&sources[0]) {
+            link.values = places.map(|at| values[at as usize]);
+        }
+        for (link, (places, pivot)) in upper.iter_mut().zip(&sources[1]) {
+            link.values = places.map(|at| values[at as usize] * values[*pivot as usize]);
+        }
+        rows[..head]
+            .iter()
+            .for_each(|row| scales[row.own as usize] = values[row.lower.end as usize]);
+        for (step, row) in rows[head..].iter().enumerate() {
+            let own = (row.lower.start as usize..row.upper.end as usize).rev();
+            for at in own.take_while(|&at| columns[at] as usize >= head) {
+                tail[(columns[at] as usize - head) * (rows.len() - head) + step] = values[at];
+            }
+        }
     }
 
     /// What factoring and solving cost, in products of a dense matrix.
     pub fn work(&self) -> [f64; 2] {
-        self.rows.iter().fold([0.0; 2], |[factoring, solving], Row { lower, upper, .. }| {
+        let row = |Row { lower, upper, .. }: &Row| {
             let others = self.columns[lower.all()].iter();
             let products = others.map(|&step| COSTS[2] + self.rows[step as usize].upper.cost());
-            let own = lower.cost() + upper.cost() + 2.0 * COSTS[2];
-            [factoring + products.sum::<f64>() + 2.0 * own, solving + own]
-        })
+            products.sum::<f64>() + 3.0 * (COSTS[0] * (upper.end - lower.start) as f64 + COSTS[2])
+        };
+        let links = self.links[0].len() + self.links[1].len();
+        let solving =
+            (WIDTH as f64 * COSTS[0]) * links as f64 + cost_of_tail(self.tail.len().isqrt());
+        [self.rows.iter().map(row).sum(), solving + self.rows.len() as f64]
     }
 
     /// Takes the terms of a matrix, each through a `map`. Returns whether they lie where they did in the analysis.
@@ -173,7 +262,7 @@ impl SparseLu {
     /// Overwrites the matrix with its factors. Fails if a pivot is not above `least` in magnitude, or has grown too much.
     pub fn factor(&mut self, least: f64) -> bool {
         let Self { rows, columns, values, scratch, .. } = self;
-        vectors::widest_on(
+        let is_regular = vectors::widest_on(
             &mut **values,
             &mut **scratch,
             #[inline(always)]
@@ -210,29 +299,50 @@ impl SparseLu {
                 }
                 true
             },
-        )
+        );
+        self.prepare_solve();
+        is_regular
     }
 
     /// Overwrites a right side with the solution.
     pub fn solve(&mut self, x: &mut [f64]) {
-        let Self { rows, columns, values, scratch, .. } = self;
-        vectors::widest_on(
-            x,
-            &mut **scratch,
-            #[inline(always)]
-            |x, y| {
-                let (columns, y) = (&columns[..values.len()], &mut y[..rows.len()]);
-                for (step, row) in rows.iter().enumerate() {
-                    y[step] = x[row.own as usize] - row.lower.times(columns, values, y);
-                }
-                for (step, row) in rows.iter().enumerate().rev() {
-                    let rest = y[step] - row.upper.times(columns, values, y);
-                    y[step] = rest * values[row.lower.end as usize];
-                    x[row.own as usize] = y[step];
-                }
-            },
-        );
+        let (head, Self { rows, scratch, tail, links, scales, .. }) = (self.head(), self);
+        let follow = |x: &mut [f64], links: &[Link]| {
+            links.iter().for_each(|Link { from, to, values }| {
+                let term = |k: usize| values[k] * x[from[k] as usize];
+                x[*to as usize] -= (1..WIDTH).fold(term(0), |sum, k| sum + term(k));
+            });
+        };
+        follow(x, &links[0]);
+        x.iter_mut().zip(&*scales).for_each(|(x, scale)| *x *= scale);
+        if let rows @ [_, ..] = &rows[head..] {
+            rows.iter().zip(&mut *scratch).for_each(|(row, y)| *y = x[row.own as usize]);
+            vectors::widest_on(
+                &mut scratch[..rows.len()],
+                &mut (),
+                #[inline(always)]
+                |y, ()| {
+                    let columns = tail.chunks_exact(y.len()).enumerate();
+                    for (k, column) in columns.clone() {
+                        let known = y[k];
+                        subtract(&mut y[k + 1..], known, &column[k + 1..]);
+                    }
+                    for (k, column) in columns.rev() {
+                        let known = y[k] * column[k];
+                        y[k] = known;
+                        subtract(y, known, &column[..k]);
+                    }
+                },
+            );
+            rows.iter().zip(&*scratch).for_each(|(row, y)| x[row.own as usize] = *y);
+        }
+        follow(x, &links[1]);
     }
+}
+
+/// What solving with a dense tail of this length costs.
+fn cost_of_tail(len: usize) -> f64 {
+    len as f64 * (COSTS[1] * len as f64 + 4.0 * COSTS[2])
 }
 
 #[cfg(test)]
@@ -271,7 +381,7 @@ mod tests {
     #[test]
     fn a_star_has_no_fill() {
         let terms = Vec::from_iter((1..500).flat_map(|leaf| [(0, leaf, 1.0), (leaf, 0, 1.0)]));
-        assert_eq!(gathered(500, &terms).values.len(), 500 + terms.len());
+        assert_eq!(gathered(500, &terms).columns.len(), 500 + terms.len());
     }
 
     #[test]
