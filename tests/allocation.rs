@@ -31,3 +31,23 @@ fn a_run_allocates_nothing() {
     assert_eq!(allocations(|| run::<StiffLine>(Auto, 5.0, &mut text)), 0);
     assert_eq!(allocations(|| run::<StiffLine>(Cqss, 5.0, &mut text)), 0);
 }
+
+qss_model! {
+    /// Each of 40 species turns into two that lie far from it, so its factors are sparse.
+    model Scattered {
+        const N = 40;
+        state x[N] = |i| i / N;
+        let rate[N] = |i| 10^(i % 6) * x[i];
+        for i in 0..N { der(x[i]) = rate[(i + 7) % N] + rate[(i + 23) % N] - 2 * rate[i] + sin(t) * (i - 19.5); }
+    }
+}
+
+#[test]
+fn sparse_factors_allocate_only_once() {
+    let tolerance = Tolerance { rel: 1e-6, abs: 1e-9 };
+    let mut named = Simulation::new(Scattered::default(), Bdf, tolerance).unwrap();
+    assert_eq!(allocations(|| _ = named.advance_to(100.0).unwrap()), 0);
+    let mut chosen = Simulation::new(Scattered::default(), Auto, tolerance).unwrap();
+    assert!(allocations(|| _ = chosen.advance_to(1.0).unwrap()) > 0);
+    assert_eq!(allocations(|| _ = chosen.advance_to(100.0).unwrap()), 0);
+}

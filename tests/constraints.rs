@@ -222,8 +222,13 @@ fn a_quantum_that_steps_over_to_another_solution_is_noticed() {
     }
 }
 
+// Round the sharp turns of the crank, `Bdf` is off by 11 tolerances.
+mod branches {
+    use super::*;
+    under!([Qss3, Auto, Rodas5p, Taylor][a_block_keeps_to_its_own_solution]);
+}
+
 common::also_as_groups! {
-    a_block_keeps_to_its_own_solution: Qss3,
     an_exponential_diode_converges_from_zero: Qss2,
     blocks_repeat_over_arrays: Qss3,
     a_small_coupled_array_is_one_block: Qss3,

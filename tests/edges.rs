@@ -135,12 +135,20 @@ fn a_coarse_ball_stays_above_the_floor<K: Method>(method: K) {
     }
 }
 
+// `Bdf` follows nothing below the tolerance.
+mod ripple {
+    use super::*;
+    under!(
+        [Qss3, Qss2, Liqss2, Cheqss3, Auto, Rodas5p, Taylor]
+            [a_ripple_below_the_quantum_is_not_sliding]
+    );
+}
+
 under!([Qss3, Qss2, Liqss2, Cheqss3, Groups] [
     a_handler_sees_the_crossing_that_fired_it,
     a_handler_sees_its_own_writes,
     only_an_inclusive_condition_fires_on_a_touch,
     reaching_a_threshold_is_not_passing_it,
-    a_ripple_below_the_quantum_is_not_sliding,
     sharp_peaks_and_flat_starts_are_integrated,
     a_coarse_ball_stays_above_the_floor,
 ]);

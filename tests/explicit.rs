@@ -92,7 +92,7 @@ fn it_gives_way_when_the_model_turns_stiff() {
     sim.advance_to(20.0).unwrap();
     assert_takes(&sim, "Runge-Kutta");
     sim.advance_to(35.0).unwrap();
-    assert_takes(&sim, "Rodas5p");
+    assert_takes(&sim, "Bdf");
     assert_within(sim.get(Rotors::follower), 35_f64.cos(), 3e-3);
     // An explicit method would need a million.
     assert_count(sim.stats().steps, 1..=1000);
@@ -123,9 +123,10 @@ qss_model! {
         state phase[N] = |i| i % 2;
         state clock = 0;
         let gain = exp(-clock);
+        fn pull(d) = d / (1 + d^2);
         der(clock) = 1;
         for i in 0..N {
-            der(phase[i]) = gain * sum(e in links.entering(i), sin(phase[links.from(e)] - phase[i]));
+            der(phase[i]) = gain * sum(e in links.entering(i), pull(phase[links.from(e)] - phase[i]));
         }
     }
 }
@@ -144,7 +145,7 @@ fn a_ring_of_bodies_turns_in_any_unit_of_time() {
     }
 }
 
-/// In a pair, the tangent of half the difference decays at twice the gain.
+/// In a pair with the difference d, `ln(d) + d^2 / 2` falls at twice the gain.
 #[test]
 fn pairs_of_phases_meet_in_single_precision() {
     let model = Phases { N: 100, links: Graph::new((0..100).map(|i| (i, i ^ 1))) };
@@ -152,7 +153,8 @@ fn pairs_of_phases_meet_in_single_precision() {
     let mut sim = Simulation::boxed(model, Auto, settings).unwrap();
     sim.advance_to(3.0).unwrap();
     assert!(sim.report().to_string().contains("Runge-Kutta"), "{}", sim.report());
-    let half = (0.5_f64.tan() * (2.0 * (-3_f64).exp_m1()).exp()).atan();
+    let fallen = 0.5 + 2.0 * (-3_f64).exp_m1();
+    let half = 0.5 * (0..50).fold(0.0, |d: f64, _| (fallen - 0.5 * d * d).exp());
     assert_within(sim.get(Phases::phase.at(41)), 0.5 + half, 1e-4);
     assert_within(sim.get(Phases::phase.at(98)), 0.5 - half, 1e-4);
 }

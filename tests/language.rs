@@ -371,9 +371,14 @@ fn arrays_are_filled_from_lists(method: impl Method) {
     assert_close(sim.get(Listed::y.at(1)), 17.0 + 3.5);
 }
 
+// `Bdf` may drop to the first order, which is not exact here.
+mod exact {
+    use super::*;
+    common::under!([Qss2, Auto, Rodas5p, Taylor][piecewise_functions_are_integrated_exactly]);
+}
+
 common::also_as_groups! {
     every_reader_of_an_element_is_found: Qss3,
-    piecewise_functions_are_integrated_exactly: Qss2,
     singular_points_of_smooth_functions_are_passed: Leqss3,
     events_of_an_instant_fire_in_order_and_cascade: Qss1,
     twin_conditions_fire_together_though_the_first_resets_the_state: Qss3,

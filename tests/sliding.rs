@@ -89,7 +89,11 @@ fn within<M: Model + Default, K: Method>(
     transitions: u64,
     end: f64,
 ) -> Box<Simulation<M, K>> {
-    run(method, Settings::from(Tolerance { rel, abs: 1e-3 * rel }).step_limit(transitions), end)
+    run(
+        method,
+        Settings::from(Tolerance { rel, abs: 1e-3 * rel }).step_limit(steps_of::<K>(transitions)),
+        end,
+    )
 }
 
 const RELS: [f64; 7] = [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10];

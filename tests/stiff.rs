@@ -92,7 +92,7 @@ fn kinetics_and_relaxation(method: impl Method) {
     assert!(van_der_pol.worst() < 1e-3, "{:?}", van_der_pol.largest);
 }
 
-under!([Leqss2, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss3, Auto, Rodas5p] [linear_systems, work_does_not_grow_with_stiffness, kinetics_and_relaxation]);
+under!([Leqss2, Liqss2, Liqss3, Eliqss2, Eliqss3, Cheqss2, Cheqss3, Leqss3, Auto, Rodas5p, Bdf] [linear_systems, work_does_not_grow_with_stiffness, kinetics_and_relaxation]);
 
 #[test]
 fn first_order_methods_do_not_chatter() {

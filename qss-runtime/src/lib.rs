@@ -2,7 +2,7 @@
 //!
 //! [`qss_model!`] compiles a model. A [`Simulation`] runs it with a [`Method`] and a [`Tolerance`],
 //! without allocating. Under QSS each state steps on its own, so what is quiet costs nothing. Where
-//! that is the wrong tool, [`Auto`] steps all states together, by [`Taylor`], a Runge-Kutta pair or [`Rodas5p`].
+//! that is the wrong tool, [`Auto`] steps all states together, by [`Taylor`], a Runge-Kutta pair, [`Rodas5p`] or [`Bdf`].
 //!
 //! ```
 //! use qss_runtime::prelude::*;
@@ -74,8 +74,8 @@ pub use output::trace::StreamError;
 #[cfg(feature = "alloc")]
 pub use output::trace::{Recording, Trace};
 pub use simulation::method::{
-    Auto, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1, Liqss2,
-    Liqss3, Method, Pcqss, Qss1, Qss2, Qss3, Rodas5p, Taylor,
+    Auto, Bdf, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1,
+    Liqss2, Liqss3, Method, Pcqss, Qss1, Qss2, Qss3, Rodas5p, Taylor,
 };
 #[cfg(feature = "parallel")]
 pub use simulation::sweep::{SweepError, sweep};
@@ -84,7 +84,7 @@ pub use simulation::{Outcome, Report, Simulation, Transition};
 /// What most programs need: the macro, the simulation, its settings and the methods.
 pub mod prelude {
     pub use crate::{
-        Auto, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1,
+        Auto, Bdf, Bqss, Cheqss2, Cheqss3, Cqss, Eliqss1, Eliqss2, Eliqss3, Leqss2, Leqss3, Liqss1,
         Liqss2, Liqss3, Outcome, Pcqss, Qss1, Qss2, Qss3, Rodas5p, Settings, Simulation, Taylor,
         Tolerance, qss_model,
     };
@@ -147,6 +147,7 @@ pub mod __private {
     pub use crate::model::handle::{array_handle, handle};
     pub use crate::model::*;
     pub use crate::simulation::by_slot::{BySlot, tolerance_and_seed};
+    pub use crate::simulation::counted_work;
     #[cfg(feature = "alloc")]
     pub use crate::storage::Measured;
     pub use crate::storage::{Count, Empty, One, UNKNOWN, bits_len, tree_len};

@@ -35,7 +35,7 @@ fn reach<M: Model, K: Method>(
     end: f64,
     transitions: u64,
 ) -> Box<Simulation<M, K>> {
-    let settings = Settings::from(tolerance).step_limit(transitions);
+    let settings = Settings::from(tolerance).step_limit(common::steps_of::<K>(transitions));
     let mut sim = Simulation::boxed(model, method, settings).unwrap();
     if let Err(error) = sim.advance_to(end) {
         panic!("{method:?} at {tolerance:?}: {error}\n{:?}", sim.stats());

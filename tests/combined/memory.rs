@@ -65,10 +65,13 @@ fn a_sparse_block_fails_cleanly_at_any_limit() {
 fn sparse_factors_fail_cleanly_at_any_limit() {
     let even = with_the_least_memory(|bytes| {
         let links = Graph::new((1..500).flat_map(|i| [(i / 2, i), (i - 1, i)]));
-        let mut sim =
-            Simulation::boxed(Spread { links }, Rodas5p, Settings::from(LOOSE).step_limit(200))?;
-        counting::within(bytes, || sim.advance_to(1.0))?;
-        Ok(sim.get(Spread::u.at(20)))
+        // The simulation itself is one large allocation, which is made first.
+        let mut place = Box::new_uninit();
+        counting::within(bytes, || {
+            let sim = Simulation::in_place(&mut place, Spread { links }, Rodas5p, LOOSE)?;
+            sim.advance_to(1.0)?;
+            Ok(sim.get(Spread::u.at(20)))
+        })
     });
     assert_within(even, 1.002, 1e-4);
 }

@@ -317,7 +317,7 @@ fn the_block_keeps_to_its_own_solution(method: impl Method) {
     }
 }
 
-under!([Auto, Rodas5p] [
+under!([Auto, Rodas5p, Bdf] [
     the_block_keeps_to_its_own_solution,
     cells_in_parallel,
     a_mass_matrix_of_finite_elements,

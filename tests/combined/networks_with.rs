@@ -116,7 +116,7 @@ fn switches_in_the_block_are_located(method: impl Method) {
     }
 }
 
-under!([Auto, Rodas5p] [
+under!([Bdf, Auto, Rodas5p] [
     a_signal_that_reads_the_block_slides,
     a_switch_in_the_block_slides,
     the_block_and_delays_read_each_other,

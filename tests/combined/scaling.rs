@@ -76,4 +76,4 @@ fn answers_scale_with_the_units(method: impl Method) {
     }
 }
 
-under!([Auto, Rodas5p][answers_scale_with_the_units]);
+under!([Auto, Rodas5p, Bdf][answers_scale_with_the_units]);

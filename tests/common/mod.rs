@@ -1,6 +1,8 @@
 //! What the integration tests share.
 #![allow(dead_code, unused_macros, unused_imports, clippy::pedantic)]
 
+use std::any::TypeId;
+
 use qss_runtime::prelude::*;
 use qss_runtime::{Method, Model};
 
@@ -18,6 +20,11 @@ pub const fn uniform(quantum: f64) -> Tolerance {
 /// Whether a method steps all states together. QSS has three orders.
 pub const fn steps_as_group<K: Method>() -> bool {
     K::ORDER > 3
+}
+
+/// The steps that a method may take where others take so many. Those of `Bdf` are far shorter, and cheaper.
+pub fn steps_of<K: Method>(steps: u64) -> u64 {
+    if TypeId::of::<K>() == TypeId::of::<Bdf>() { steps.saturating_mul(6) } else { steps }
 }
 
 /// A simulation with default parameters.
@@ -125,7 +132,7 @@ macro_rules! under {
         $crate::common::under!(@first $first $cases);
         $($crate::common::under!(@later $method $cases);)*
     };
-    (@first Groups $cases:tt) => { $crate::common::under!([Auto, Rodas5p, Taylor] $cases); };
+    (@first Groups $cases:tt) => { $crate::common::under!([Auto, Rodas5p, Bdf, Taylor] $cases); };
     (@first $method:ident $cases:tt) => { $crate::common::under!(@module $method $cases); };
     (@later Groups $cases:tt) => { $crate::common::under!(@first Groups $cases); };
     (@later Auto $cases:tt) => { $crate::common::under!(@module Auto $cases); };

@@ -9,8 +9,12 @@ pub struct Account {
     pub series: u64,
     pub explicit: u64,
     pub implicit: u64,
+    /// Those of the backward differentiation formulas, with factors and without.
+    pub multistep: [u64; 2],
     /// Those among them that followed a sliding switch.
     pub sliding: u64,
+    /// What groups have counted as their cost.
+    pub cost: f64,
     /// Whether a stiff model is stepped by series for want of sparse factors.
     pub lacks_sparse: bool,
 }

@@ -49,7 +49,7 @@ pub enum Error {
         /// The number of elements that there are.
         len: usize,
     },
-    /// [`Rodas5p`](crate::Rodas5p) needs a sparse matrix for this model, and the feature `std` is off.
+    /// [`Rodas5p`](crate::Rodas5p) or [`Bdf`](crate::Bdf) needs a sparse matrix for this model, and the feature `std` is off.
     Sparse,
     /// A method of QSS cannot step this model, since it has a sparse block of constraints.
     #[non_exhaustive]
@@ -326,7 +326,7 @@ impl fmt::Display for Error {
             Self::Sparse => write!(
                 f,
                 "this model has more than 256 states, and its Jacobian is not a band with a few dense rows and columns; \
-                 turn on the feature `std` of `qss-runtime` for `Rodas5p` to factor it"
+                 turn on the feature `std` of `qss-runtime` for an implicit method to factor it"
             ),
             Self::Method {} => write!(
                 f,

@@ -56,6 +56,9 @@ pub(crate) fn widest_on<A: ?Sized, B: ?Sized, R>(
 /// The most numbers in a [`Block`]: several vectors' worth, so that chains of sums overlap.
 pub(crate) const BLOCK: usize = 16;
 
+/// As the known length of [`in_blocks`], it keeps each block to one vector. That is for a body which holds many at once.
+pub(crate) const NARROW: Option<usize> = Some(BLOCK - 1);
+
 /// The numbers in a vector register.
 pub(crate) const VECTOR: usize = 4;
 

@@ -5,7 +5,7 @@ use core::fmt::Debug;
 use crate::batch::Divisible;
 use crate::engine::Engine;
 use crate::integrate::auto::AutoEngine;
-use crate::integrate::groups::families::{Adaptive, Implicit, SeriesOnly};
+use crate::integrate::groups::families::{Adaptive, Backward, Implicit, SeriesOnly};
 use crate::integrate::groups::{Groups, Policy};
 use crate::integrate::qss::rule::{
     CHEBYSHEV_2, Cell, Explicit, Extended, LEGENDRE_2, LEGENDRE_3, Meeting, Perturbed, power,
@@ -92,8 +92,7 @@ impl Scheme for Taylor {
 /// [`Tolerance`](crate::Tolerance) bounds the error of one step, between its ends too. The first step
 /// after a jump or a crossing is a Taylor series, as are those along a sliding switch.
 ///
-/// A model of more than 256 states has sparse factors on the heap, unless its Jacobian is a band with a few
-/// dense rows and columns.
+/// From 18 states on, it has sparse factors on the heap where those are cheaper than dense ones or a band.
 ///
 /// ```
 /// use qss_runtime::prelude::*;
@@ -118,7 +117,36 @@ impl Scheme for Rodas5p {
     type Standby<M: Model> = Empty;
 }
 
-/// Chooses among [`Taylor`], a Runge-Kutta pair, [`Rodas5p`] and QSS as the run goes. It is the method to start with.
+/// All states step together by the backward differentiation formulas, of orders one to six.
+///
+/// It is for large stiff models, since its factors serve for many steps. Where they would cost more than evaluations
+/// alone, as on a grid, it does without. The [`Tolerance`](crate::Tolerance) gives about the error that it does under
+/// [`Rodas5p`], which steps units and whatever else these formulas are unfit for.
+///
+/// ```
+/// use qss_runtime::prelude::*;
+///
+/// qss_model! {
+///     model Follower { state y = 0; der(y) = -1e9 * (y - sin(t)) + cos(t); }
+/// }
+/// let mut sim = Simulation::new(Follower::default(), Bdf, Tolerance { rel: 1e-6, abs: 1e-6 })?;
+/// sim.advance_to(10.0)?;
+/// assert!((sim.get(Follower::y) - 10_f64.sin()).abs() < 1e-6 && sim.stats().steps < 400);
+/// # Ok::<(), qss_runtime::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Bdf;
+
+impl Method for Bdf {}
+
+impl Scheme for Bdf {
+    const DEGREE: usize = 6;
+    const POLICY: Option<Policy> = Some(Policy::Implicit);
+    type Integrator<M: Model> = Groups<M, Backward>;
+    type Standby<M: Model> = Empty;
+}
+
+/// Chooses among [`Taylor`], a Runge-Kutta pair, [`Rodas5p`], [`Bdf`] and QSS as the run goes. It is the method to start with.
 ///
 /// It takes implicit steps while a model is stiff, and QSS while a large one is active in few of its
 /// states. The choice goes by structure and counts, never by a clock, so a run gives the same bits

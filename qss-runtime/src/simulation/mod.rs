@@ -27,7 +27,7 @@ use crate::model::{
 };
 use crate::storage::{Each, Zeroed};
 use method::Method;
-pub use report::Report;
+pub use report::{Report, counted_work};
 use run::{Observed, with_engine};
 
 /// The model `M` being simulated with the method `K`.

@@ -121,6 +121,13 @@ impl<M: Model, K: Method> Simulation<M, K> {
     }
 }
 
+/// The cost that [`Auto`](crate::Auto) goes by, of a run of one group so far. It is in about nanoseconds.
+pub fn counted_work<M: Model, K: Method>(sim: &Simulation<M, K>) -> f64 {
+    let mut account = Account::default();
+    sim.engine.integrator.account(&mut account);
+    account.cost + sim.standby.as_ref().iter().map(|all| all.costs.pending()).sum::<f64>()
+}
+
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ([start, now], Stats { steps, events, refreshes, evaluations }) =
@@ -138,12 +145,16 @@ impl fmt::Display for Report {
 
 impl Report {
     fn methods(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Account { quantized, series, explicit, implicit, sliding, lacks_sparse } = self.account;
+        let Account {
+            quantized, series, explicit, implicit, multistep, sliding, lacks_sparse, ..
+        } = self.account;
         let kinds = [
             (quantized, "QSS, each of one state"),
             (series, "Taylor"),
             (explicit, "Runge-Kutta"),
             (implicit, "Rodas5p"),
+            (multistep[0], "Bdf"),
+            (multistep[1], "Bdf, with no matrix"),
         ];
         for (count, method) in kinds.into_iter().filter(|&(count, _)| count > 0) {
             writeln!(f, "  {count} steps of {method}")?;
@@ -164,8 +175,7 @@ impl Report {
         if self.states.len == 0 {
             return Ok(());
         }
-        let is_quantized = self.account.quantized
-            > self.account.series + self.account.explicit + self.account.implicit;
+        let is_quantized = 2 * self.account.quantized > self.stats.steps;
         writeln!(f, "Busiest states:")?;
         for (steps, name) in self.states.iter() {
             let share = (100 * steps).div_ceil(self.stats.steps.max(1)).min(100);

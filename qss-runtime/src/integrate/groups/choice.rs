@@ -43,9 +43,11 @@ pub struct Choice {
     pub is_stiff: bool,
     /// Whether the last test found that stability holds a series back.
     pub is_held: bool,
+    /// Whether that is by a mode which decays more than it turns.
+    pub is_damped: bool,
 }
 
-zeroed!([] Choice { proposal, since, next_test, wait, is_stiff, is_held });
+zeroed!([] Choice { proposal, since, next_test, wait, is_stiff, is_held, is_damped });
 
 impl Choice {
     /// The number of steps that a group which has made `steps` will begin as series without a test of stiffness.
@@ -77,6 +79,12 @@ impl Choice {
         self.test_after(steps, FIRST_WAIT.into());
     }
 
+    /// Gets ready to take over from a multistep method, whose next step would be of this `length`.
+    pub(super) fn resume(&mut self, length: f64, steps: u64) {
+        (self.proposal, self.wait) = (length, 0);
+        self.test_after(steps, if self.is_stiff { IMPLICIT_WAIT } else { 0 });
+    }
+
     fn test_after(&mut self, steps: u64, wait: u64) {
         self.next_test = steps + wait;
     }
@@ -101,15 +109,18 @@ impl Choice {
         let (series, mut price) =
             (point.workspace.degree as f64 * point.cells(), stepper.prepare(point));
         if !self.is_stiff && (policy != Policy::Implicit || price.is_none()) {
-            self.is_held = self.proposal > COLLAPSE * last
-                || last * point.workspace.spectral_radius(&point.field) > HELD * limit;
+            self.is_held = self.proposal > COLLAPSE * last || {
+                let (rate, decays) = point.workspace.fastest_mode(&point.field);
+                self.is_damped = decays;
+                last * rate > HELD * limit
+            };
         }
         // Factors can cost more than all the rest of a run would, so they wait for the `allowance`.
         let is_affordable = |price: Price| {
             policy == Policy::Implicit || self.is_stiff || (self.is_held && price.cost <= allowance)
         };
         if price.is_some_and(|price| price.is_uncertain && is_affordable(price)) {
-            price = stepper.settle(point).map(|cost| Price { cost, is_uncertain: false });
+            price = stepper.settle(point, false).map(|cost| Price { cost, is_uncertain: false });
         }
         let is_affordable = price.is_some_and(is_affordable);
         let cost = price.map_or(0.0, |price| price.cost);
@@ -128,7 +139,7 @@ impl Choice {
                 self.test_after(steps, IMPLICIT_WAIT);
             }
             let is_worth = !is_due
-                || self.proposal * point.workspace.spectral_radius(&point.field)
+                || self.proposal * point.workspace.fastest_mode(&point.field).0
                     > 0.5 * gain * limit;
             is_worth.then_some(persisting(self.proposal))
         } else {
@@ -140,7 +151,7 @@ impl Choice {
             })
         };
         let before = point.cost;
-        if let Some(Accepted { step, next }) = wish.and_then(|wish| stepper.step(point, wish)) {
+        if let Some(Accepted { step, next, .. }) = wish.and_then(|wish| stepper.step(point, wish)) {
             if !self.is_stiff {
                 self.since = now;
                 self.test_after(steps, IMPLICIT_WAIT);

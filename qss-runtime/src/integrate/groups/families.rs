@@ -1,10 +1,12 @@
 //! The steppers of each method that steps groups.
 
+use super::bdf::Bdf;
 use super::rosenbrock::Rodas5p;
 use super::runge_kutta::RungeKutta;
-use super::stepper::{Family, Policy, Roster, Steppers};
+use super::stepper::{Family, Multistep, Policy, Roster, Steppers};
+use crate::math::lu::FEW;
 use crate::model::Tape;
-use crate::storage::owner;
+use crate::storage::{Size, owner};
 
 /// Taylor series alone.
 pub struct SeriesOnly;
@@ -42,24 +44,65 @@ impl<G: Tape> Steppers for Rodas5p<G> {
     }
 }
 
+/// The backward differentiation formulas, and those two where they decline.
+pub struct Backward;
+
+impl Family for Backward {
+    const POLICY: Policy = Policy::Implicit;
+    const MULTISTEP_FROM: usize = 1;
+    type Steppers<G: Tape> = Bdf<G>;
+}
+
+impl<G: Tape> Steppers for Bdf<G> {
+    fn lend(&mut self) -> Roster<'_> {
+        self.one_step.lend()
+    }
+
+    fn multistep(&mut self) -> Option<&mut dyn Multistep> {
+        Some(self)
+    }
+
+    fn multisteps(&self) -> [u64; 2] {
+        self.steps()
+    }
+
+    fn lacks_sparse(&self) -> bool {
+        self.one_step.lacks_sparse()
+    }
+}
+
 /// All that there are.
 pub struct Adaptive;
 
 impl Family for Adaptive {
     const POLICY: Policy = Policy::Adaptive;
+    // On fewer, a step of Rodas5P costs little more than the driver's part in any step.
+    const MULTISTEP_FROM: usize = FEW + 1;
     type Steppers<G: Tape> = All<G>;
 }
 
 pub struct All<G: Tape> {
     explicit: RungeKutta<G::States>,
-    implicit: Rodas5p<G>,
+    implicit: Bdf<G>,
 }
 
 owner!([G: Tape] All<G> { explicit, implicit });
 
 impl<G: Tape> Steppers for All<G> {
     fn lend(&mut self) -> Roster<'_> {
-        Roster { explicit: Some(&mut self.explicit), implicit: Some(&mut self.implicit) }
+        Roster { explicit: Some(&mut self.explicit), implicit: Some(&mut self.implicit.one_step) }
+    }
+
+    fn multistep(&mut self) -> Option<&mut dyn Multistep> {
+        if const { G::States::MOST >= Adaptive::MULTISTEP_FROM } {
+            Some(&mut self.implicit)
+        } else {
+            None
+        }
+    }
+
+    fn multisteps(&self) -> [u64; 2] {
+        self.implicit.steps()
     }
 
     fn lacks_sparse(&self) -> bool {

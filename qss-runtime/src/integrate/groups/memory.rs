@@ -7,7 +7,7 @@ use super::signals::CrossingSlots;
 use super::states::{Trajectories, locate};
 use super::stepper::{Family, Point, Policy, Steppers};
 use super::system::{Field, PROBE_ROWS, TAPE_ROWS};
-use super::{Common, Driver, Profile, delays, sliding};
+use super::{Common, Driver, Profile, contest, delays, sliding};
 use crate::engine::{Compiled, Engine, Integration, Work};
 use crate::kernel::{
     Account, Action, Change, Dependent, Host, Integrator, Kernel, Polynomials, States, Usage,
@@ -49,6 +49,11 @@ impl<M: Model, F: Family> Groups<M, F> {
         is_divided: Compiled::<M>::IS_DIVIDED,
         has_lanes: Compiled::<M>::HAS_LANES,
         races: matches!(F::POLICY, Policy::Adaptive) && !Compiled::<M>::IS_DIVIDED,
+        contest: if !Compiled::<M>::IS_DIVIDED && M::States::MOST >= F::MULTISTEP_FROM {
+            Some(contest::CODE)
+        } else {
+            None
+        },
         curves: M::CURVES[MAX_ORDER - 1],
         sliding: if Self::PINS { Some(sliding::CODE) } else { None },
         delays: if M::Delays::MOST > 0 { Some(delays::CODE) } else { None },
@@ -267,11 +272,18 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
             // The step under way is not among the steps yet.
             let implicit = counts.implicit.min(counts.steps);
             let explicit = counts.explicit.min(counts.steps - implicit);
-            account.series += counts.steps - implicit - explicit;
+            let multistep = self
+                .steppers
+                .multisteps()
+                .map(|steps| steps.min(counts.steps - implicit - explicit));
+            account.series +=
+                (counts.steps - implicit - explicit).saturating_sub(multistep[0] + multistep[1]);
+            account.multistep = multistep;
             account.explicit += explicit;
             account.implicit += implicit;
             account.sliding += counts.sliding.min(counts.steps);
         }
+        account.cost = self.common.spent(self.groups[GroupId(0)].counts.steps);
         account.lacks_sparse =
             self.steppers.lacks_sparse() && self.groups[GroupId(0)].choice.is_held;
     }

@@ -11,6 +11,7 @@
 //! | The same, ended by samples | `rough` | If a sparse block has laws with corners |
 //! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
+//! | The backward differentiation formulas | `bdf` | While they win the `contest` with all those |
 //! | Any of those on a mix of systems | `sliding` | While switches are pinned |
 //!
 //! `delays` looks histories up before each of those, and may end it sooner.
@@ -18,11 +19,13 @@
 //! Series are in a time that is scaled by about the last step, so their coefficients stay in range
 //! whatever the units. The scale is a power of two, and changes no bit. All arithmetic is in `f64`.
 
+mod bdf;
 mod branches;
 mod bridge;
 mod careful;
 mod choice;
 mod compiled;
+mod contest;
 pub(crate) mod control;
 mod delays;
 pub(crate) mod families;
@@ -30,6 +33,7 @@ pub(crate) mod group;
 mod matrix;
 mod memory;
 pub(crate) mod passes;
+mod prospect;
 mod race;
 mod reduction;
 mod renew;
@@ -52,7 +56,8 @@ mod trace;
 pub(crate) use group::GroupId;
 pub(crate) use memory::{GroupEngine, Groups};
 #[cfg(feature = "std")]
-pub(crate) use renew::{Occasion, Renewer};
+pub(crate) use renew::Occasion;
+pub(crate) use renew::Renewer;
 pub(crate) use stepper::{Family, Policy};
 
 use group::{GroupMut, GroupRef, Keep, Phase, Progress};
@@ -83,10 +88,13 @@ pub struct Common {
     pub degree: usize,
     /// The cost of all steps, in coefficients of a series.
     pub cost: f64,
+    /// What an evaluation costs beside its coefficients.
+    pub surcharge: f64,
     /// Whether an argument has ever been within its uncertainty of a singular point.
     pub has_been_singular: bool,
     /// That of the one group, if the model has no units.
     race: race::Race,
+    pub contest: contest::Contest,
     /// The group whose series are on the tape, or any other number.
     expanded: usize,
     /// The time until which all that has been recorded of this step is accurate.
@@ -101,7 +109,14 @@ pub struct Common {
     untold: Change,
 }
 
-zeroed!([] Common { degree, cost, has_been_singular, race, expanded, histories_hold, unbounded, overrun, revision, untold });
+zeroed!([] Common { degree, cost, surcharge, has_been_singular, race, contest, expanded, histories_hold, unbounded, overrun, revision, untold });
+
+impl Common {
+    /// The cost of a run of one group that has made some `steps`, with the driver's part in those.
+    pub fn spent(&self, steps: u64) -> f64 {
+        self.cost + choice::OVERHEAD * steps as f64
+    }
+}
 
 /// What the types of a model and a method say of its groups.
 pub struct Profile {
@@ -113,6 +128,8 @@ pub struct Profile {
     has_lanes: bool,
     /// Whether an explicit stepper races with series.
     races: bool,
+    /// The code of the contest, if there is a multistep method.
+    contest: Option<&'static contest::Code>,
     /// The most that the series of any curve has.
     curves: Extent,
     /// The code of sliding, if a switch could slide. Firmware without one is spared it.
@@ -281,6 +298,7 @@ impl Integrator for Driver<'_> {
     fn begin(&mut self) {
         self.common.degree =
             self.common.degree.max(if self.layout.is_rough { rough::DEGREE } else { LEAST_DEGREE });
+        self.common.surcharge = self.layout.surcharge();
         self.groups.queue.clear();
         self.groups.stale.fill();
         self.reductions.begin();

@@ -31,9 +31,11 @@ pub struct Race {
     /// The number of steps at which the two are next compared, and the wait that has led to that.
     due: u64,
     wait: u32,
+    /// See [`Accepted::is_strained`].
+    pub is_strained: bool,
 }
 
-zeroed!([] Race { proposal, due, wait });
+zeroed!([] Race { proposal, due, wait, is_strained });
 
 impl Race {
     /// Whether the explicit stepper is ahead.
@@ -46,6 +48,11 @@ impl Race {
     #[inline(always)]
     pub fn is_due(&self, steps: u64) -> bool {
         self.is_led() || steps >= self.due
+    }
+
+    /// Forgets the last explicit step, since another stepper has gone on from it.
+    pub fn resume(&mut self) {
+        self.proposal = 0.0;
     }
 
     /// An explicit step after some `steps`, if one is due and passes.
@@ -81,6 +88,7 @@ impl Race {
         };
         let accepted = stepper.step(point, wish);
         self.proposal = accepted.map_or(0.0, |Accepted { next, .. }| next);
+        self.is_strained = accepted.is_some_and(|accepted| accepted.is_strained);
         if is_trial || accepted.is_none() {
             let is_confirmed = self.is_led() == was_led && self.wait > 0;
             self.wait =

@@ -4,10 +4,10 @@ use super::control::Workspace;
 use super::group::{GroupMut, Keep, Phase, Step};
 use super::signal_series::Sought;
 use super::singular::Trouble;
-use super::stepper::{Point, Policy, Roster, Steppers};
+use super::stepper::{Point, Policy, Steppers};
 use super::system::{Field, Tolerances};
 use super::taylor::Taylor;
-use super::{Driver, GroupId, Profile, signals, sliding};
+use super::{Driver, GroupId, Profile, contest, signals, sliding};
 use crate::engine::Work;
 use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
 use crate::math::Scalar;
@@ -113,7 +113,14 @@ pub trait Renewer: Sized {
         {
             self.driven(|driver, kernel| driver.check_matrix(kernel, id));
             false
+        } else if let Some(code) = driver.contest_due(occasion)
+            && self.driven(|driver, kernel| {
+                (code.review)(driver, kernel) && driver.renew_by_multistep(kernel, id, code)
+            })
+        {
+            true
         } else {
+            let driver = self.parts().0;
             let [may_be_stiff, may_be_explicit] =
                 driver.steppers_due(id, occasion, driver.profile.policy);
             (may_be_stiff || may_be_explicit)
@@ -235,8 +242,8 @@ impl Driver<'_> {
             progress.counts.steps,
             self.profile.races && !progress.choice.is_stiff && !progress.choice.is_held,
         );
-        let may_be_stiff =
-            progress.choice.series_ahead(policy, steps) == 0 && !(is_racing && race.is_led());
+        let may_be_stiff = progress.choice.series_ahead(policy, steps) == 0
+            && !(is_racing && race.is_led() && !race.is_strained);
         [may_be_stiff, is_racing && race.is_due(steps)]
     }
 
@@ -333,11 +340,16 @@ impl Driver<'_> {
         let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
         delays.inspect(|code| (code.look_up)(self, kernel, true));
         let (unbounded, allowance) = (self.common.unbounded, self.allowance());
-        let has_begun = self.try_stepper(kernel, id, |roster, point| {
+        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
             if unbounded.finite() {
                 point.past.length = point.past.length.greater(unbounded);
             }
-            choice.implicit_step(policy, (roster.implicit?, point), steps, [share, allowance])
+            choice.implicit_step(
+                policy,
+                (steppers.lend().implicit?, point),
+                steps,
+                [share, allowance],
+            )
         });
         if !has_begun {
             self.check_memory(kernel);
@@ -348,12 +360,35 @@ impl Driver<'_> {
         has_begun
     }
 
+    /// The same for a step of the multistep method.
+    #[inline(always)]
+    fn renew_by_multistep(
+        &mut self,
+        kernel: &mut Kernel,
+        id: GroupId,
+        code: &contest::Code,
+    ) -> bool {
+        let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
+        delays.inspect(|code| (code.look_up)(self, kernel, true));
+        let mut contest = self.common.contest;
+        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
+            (code.step)(&mut contest, steppers.multistep()?, point)
+        });
+        self.common.contest = contest;
+        if !has_begun {
+            self.check_memory(kernel);
+            delays.inspect(|code| (code.look_up)(self, kernel, false));
+        }
+        has_begun
+    }
+
     /// The same for an explicit step, and the race.
     #[inline(never)]
     fn renew_explicitly(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
         let (mut race, steps) = (self.common.race, self.groups[id].counts.steps);
-        let has_begun =
-            self.try_stepper(kernel, id, |roster, point| race.step(roster.explicit?, point, steps));
+        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
+            race.step(steppers.lend().explicit?, point, steps)
+        });
         self.common.race = race;
         self.groups[id].counts.explicit += u64::from(has_begun);
         has_begun
@@ -365,10 +400,10 @@ impl Driver<'_> {
         &mut self,
         kernel: &mut Kernel,
         id: GroupId,
-        choose: impl FnOnce(Roster, &mut Point) -> Option<Step>,
+        choose: impl FnOnce(&mut dyn Steppers, &mut Point) -> Option<Step>,
     ) -> bool {
         let (mut point, steppers, _) = self.point(kernel, id);
-        let step = choose(steppers.lend(), &mut point);
+        let step = choose(steppers, &mut point);
         let (degree, passes, cost) =
             (point.workspace.degree, point.workspace.passes.0[0], point.cost);
         self.count(kernel, passes, cost);
@@ -378,13 +413,15 @@ impl Driver<'_> {
         step.is_some()
     }
 
-    /// Fails at the start if implicit steps, which are all that is wanted, cannot be made.
+    /// Fails at the start if implicit steps, which are all that is wanted, cannot be made. Their memory is taken now.
     #[cold]
     fn check_matrix(&mut self, kernel: &mut Kernel, id: GroupId) {
         let (mut point, steppers, _) = self.point(kernel, id);
-        if steppers.lend().implicit.and_then(|stepper| stepper.prepare(&mut point)).is_none()
-            && !self.check_memory(kernel)
-        {
+        let price = steppers.lend().implicit.and_then(|stepper| {
+            stepper.prepare(&mut point)?;
+            stepper.settle(&mut point, true)
+        });
+        if !self.check_memory(kernel) && price.is_none() {
             kernel.run.fault.raise(Cause::Sparse, Kind::State, 0);
         }
     }
@@ -403,15 +440,19 @@ impl Driver<'_> {
     #[inline(always)]
     pub(super) fn count(&mut self, kernel: &mut Kernel, passes: f64, cost: f64) {
         kernel.run.stats.evaluations += passes as i64 as u64 * self.len as u64;
-        if self.len > FEW {
-            self.common.cost += cost;
+        if self.len > FEW || self.profile.contest.is_some() {
+            self.common.cost += cost + passes * self.common.surcharge;
         }
     }
 
     /// What a first attempt at an implicit step may cost.
     #[inline(always)]
     pub(super) fn allowance(&self) -> f64 {
-        if self.len > FEW && !self.profile.is_divided { self.common.cost } else { f64::INFINITY }
+        if self.len > FEW && !self.profile.is_divided {
+            self.common.contest.allowance(self.common.cost)
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// Lends the start of a group's step, and the memory of what may step from it. The tape is that group's now.

@@ -14,10 +14,10 @@ use super::stepper::{Accepted, Point, Price, Stepper, Wish};
 use super::system::{END_ROW, Field, Passes, Tolerances};
 use super::trace::OF_FEATURE;
 use crate::math::dense::Rows;
-use crate::math::series::{Function, Operation};
+use crate::math::series::Operation;
 use crate::math::vectors::{self, Block, VECTOR, overlapping};
 use crate::math::{Libm, Scalar, UNROLLS};
-use crate::model::{HIGH_POWER, Layout};
+use crate::model::Layout;
 use crate::storage::{Each, Size, owner};
 
 const STAGES: usize = 7;
@@ -67,6 +67,9 @@ const SHRINKAGE: f64 = 0.25;
 const MOST_ATTEMPTS: usize = 3;
 /// A mode rings near 3.5 time constants a step. From this many on, the step is held back by that.
 const HELD: f64 = 2.5;
+/// A mode that is followed takes a few time constants a step, times the fifth root of the relative tolerance. One that takes
+/// this many has died away.
+const STRAINED: f64 = 16.0;
 /// The argument of a function with a singular point may move by this many times its distance from that. Below two,
 /// it cannot have changed sides, and no parabola through the samples reaches the point.
 const NEAR: f64 = 1.875;
@@ -96,17 +99,9 @@ impl<N: Size> Stepper for RungeKutta<N> {
 
 /// It takes no system whose unknowns or signals need a series anyway, nor one that is affine, whose series are cheap.
 fn price(point: &Point) -> Option<Price> {
-    use Function::{Foreign, ForeignPole, Orientation, Peak, Stair};
-    let layout = point.workspace.layout;
-    let needs_series = |operation: &Operation| {
-        matches!(operation.function, Foreign | ForeignPole | Stair(_) | Peak | Orientation)
-    };
-    let suits = layout.unknowns.1 == 0
-        && layout.are_signals_affine
-        && !layout.has_delays
-        && !layout.is_affine()
-        && !layout.operations.iter().any(needs_series);
-    suits.then_some(Price { cost: cost(point), is_uncertain: false })
+    let suits = point.workspace.layout.suits_samples() && !point.workspace.layout.is_affine();
+    let functions = (STAGES - 1) as f64 * point.workspace.layout.surcharge();
+    suits.then_some(Price { cost: cost(point) + functions, is_uncertain: false })
 }
 
 fn cost(point: &Point) -> f64 {
@@ -125,7 +120,7 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
     } else {
         workspace.expand_orders(field, 0..1);
         rows[STAGES * len..].copy_from_slice(&workspace.states[len..2 * len]);
-        if has_high_powers(workspace) {
+        if workspace.has_high_powers() {
             return None;
         }
         // The stages leave the arguments of functions that they need not compute as they are.
@@ -158,10 +153,12 @@ fn step(rows: &mut [f64], last_limit: &mut f64, point: &mut Point, wish: Wish) -
             let next = (SAFETY * limit * trend.greater(SHRINKAGE))
                 .lesser(length * if rejections == 0 { GROWTH } else { 1.0 });
             (*last_limit, workspace.scale) = (limit, Block([length]));
-            workspace.trace_signals(field);
+            workspace.trace_signals(field, 1);
             return Some(Accepted {
                 step: Step { phase: Phase::Sampled, span: 1.0, scale: length },
                 next,
+                is_strained: stiffness * root(workspace.tolerances.of_unknowns.relative, ORDER)
+                    > STRAINED,
             });
         }
         length = (SAFETY * limit).greater(SHRINKAGE * length);
@@ -274,18 +271,6 @@ fn sum<const B: usize, const N: usize>(weights: &Weights, k: &[Block<B>; N]) -> 
         }
     }
     sum
-}
-
-/// Whether a base has a power so high that its peaks could hide between the stages.
-fn has_high_powers(workspace: &Workspace<1>) -> bool {
-    let powers = workspace
-        .layout
-        .operations
-        .iter()
-        .filter(|operation| operation.function == Function::Power);
-    powers
-        .flat_map(|operation| &workspace.tape[operation.b..][..operation.len])
-        .any(|power| power.abs() >= HIGH_POWER.into())
 }
 
 /// Copies the signals and the arguments of the functions from one row of the tape to another.

@@ -1,9 +1,9 @@
 //! What the driver of groups asks of a method.
 
 use super::control::Workspace;
-use super::group::{Past, Step};
+use super::group::{Past, Phase, Step};
 use super::system::Field;
-use crate::math::dense::BRIEF_DEGREE;
+use crate::math::dense::{BRIEF_DEGREE, Rows};
 use crate::storage::Zeroed;
 
 /// A way to step all the states of a group. It keeps whatever memory it needs.
@@ -12,8 +12,9 @@ pub trait Stepper {
     /// if it cannot step this system.
     fn prepare(&mut self, point: &mut Point) -> Option<Price>;
 
-    /// Pays a price that [is uncertain](Price::is_uncertain), as it must before a step. Gives the true one.
-    fn settle(&mut self, _: &mut Point) -> Option<f64> {
+    /// Pays a price that [is uncertain](Price::is_uncertain), as it must before a step. Gives the true one. If it `is_chosen`,
+    /// it also takes all its memory.
+    fn settle(&mut self, _: &mut Point, _is_chosen: bool) -> Option<f64> {
         None
     }
 
@@ -89,6 +90,34 @@ pub struct Wish {
 pub struct Accepted {
     pub step: Step,
     pub next: f64,
+    /// Whether an explicit stepper has met a mode far faster than any that its accuracy calls for.
+    pub is_strained: bool,
+}
+
+/// A way to step that goes on from the polynomials of the steps before.
+pub trait Multistep {
+    /// Takes up a step that has just ended, whether its own or another's.
+    fn follow(&mut self, ended: &Ended);
+
+    /// Whether no other method could win: its steps are too long for an explicit one, and an implicit one would cost more
+    /// than an `allowance`.
+    fn is_unrivalled(&self, allowance: f64) -> bool;
+
+    /// Makes the next, as [`Stepper::step`] does. It chooses the length itself. The run has `spent` so much.
+    fn step(&mut self, point: &mut Point, spent: f64) -> Option<Accepted>;
+}
+
+/// A step that has run out.
+pub struct Ended<'a> {
+    /// Its number in the group, counted from one, and when it ended.
+    pub number: u64,
+    pub time: f64,
+    pub phase: Phase,
+    pub length: f64,
+    /// Its polynomials, which are of the time times the `rate`. Their first row has the values at its end.
+    pub rate: f64,
+    pub degree: usize,
+    pub(super) rows: Rows<'a>,
 }
 
 /// The steppers that a method has beside Taylor's.
@@ -101,6 +130,13 @@ pub struct Roster<'a> {
 /// The owner of their memory. A program has the code of only those that it lends.
 pub trait Steppers {
     fn lend(&mut self) -> Roster<'_>;
+    fn multistep(&mut self) -> Option<&mut dyn Multistep> {
+        None
+    }
+    /// The steps that that has made, with factors and without.
+    fn multisteps(&self) -> [u64; 2] {
+        [0; 2]
+    }
     /// Whether its implicit steps need sparse factors, and this build has no `std` for them.
     fn lacks_sparse(&self) -> bool;
 }
@@ -121,6 +157,8 @@ crate::storage::zeroed!(enum Policy::Series);
 /// A method that steps groups.
 pub trait Family: 'static {
     const POLICY: Policy;
+    /// The states from which on a group has a multistep method.
+    const MULTISTEP_FROM: usize = usize::MAX;
     /// Its steppers, for groups like the model `G`.
     type Steppers<G: crate::model::Tape>: Steppers + Zeroed;
 }

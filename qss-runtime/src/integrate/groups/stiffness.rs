@@ -7,6 +7,8 @@ use crate::math::{Libm, Scalar, scattered};
 
 /// The products with the Jacobian that its spectral radius is estimated from.
 const POWERS: usize = 4;
+/// A mode decays if a product turns it round in this share of its states, by their sizes.
+const DECAYING: f64 = 0.9;
 
 /// Each of these needs the first row of the tape to be at the start of the step, at a scale of one.
 /// On this scale of time, no slope overflows, and the time adds nothing to what the states move.
@@ -29,8 +31,9 @@ impl Workspace<'_, 1> {
         }
     }
 
-    /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method.
-    pub(super) fn spectral_radius(&mut self, field: &Field) -> f64 {
+    /// About the largest magnitude of an eigenvalue of the Jacobian, by the power method, and whether its mode decays
+    /// more than it turns.
+    pub(super) fn fastest_mode(&mut self, field: &Field) -> (f64, bool) {
         let len = self.len();
         let scale = core::mem::replace(&mut self.scale, Block([TIMELESS]));
         let (values, rest) = self.states.split_at_mut(len);
@@ -40,25 +43,28 @@ impl Workspace<'_, 1> {
             let sign = if scattered(len + at) < 0.75 { 1.0 } else { -1.0 };
             (direction[at], weights[at]) = (sign * scattered(at) * tolerance, 1.0 / tolerance);
         }
-        let mut gains = [0.0; POWERS];
+        let (mut gains, mut decays) = ([0.0; POWERS], false);
         for gain in &mut gains {
             self.along(field, 1..2, Sides::NEAR);
             let (front, halves) = self.states.split_at_mut(self.states.len() - len);
             let (products, weights) = front[len..3 * len].split_at_mut(len);
-            products
-                .iter_mut()
-                .zip(&*halves)
-                .for_each(|(product, half)| *product = 2.0 / TIMELESS * half);
+            let [mut along, mut across] = [0.0; 2];
+            for ((product, half), weight) in products.iter_mut().zip(&*halves).zip(&*weights) {
+                let before = core::mem::replace(product, 2.0 / TIMELESS * half) * weight;
+                let term = before * (*product * weight);
+                (along, across) = (along + term, across + term.abs());
+            }
+            decays = along < -DECAYING * across;
             let sizes = products.iter().zip(&*weights).map(|(x, weight)| x.abs() * weight);
             *gain = sizes.fold(0.0, |most, size| size.greater(most));
             if !(*gain > 0.0) {
                 self.scale = scale;
-                return 0.0;
+                return (0.0, false);
             }
             products.iter_mut().for_each(|product| *product /= *gain);
         }
         self.scale = scale;
         // A pair of complex eigenvalues gives its gain only over two products.
-        Libm::sqrt(gains[POWERS - 2] * gains[POWERS - 1])
+        (Libm::sqrt(gains[POWERS - 2] * gains[POWERS - 1]), decays)
     }
 }

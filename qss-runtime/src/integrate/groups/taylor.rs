@@ -58,7 +58,8 @@ impl Stepper for Taylor {
     fn prepare(&mut self, point: &mut Point) -> Option<Price> {
         // A series has a pass for each order, and one for its defect.
         Some(Price {
-            cost: (point.workspace.degree + 2) as f64 * point.cells(),
+            cost: (point.workspace.degree + 2) as f64 * point.cells()
+                + 2.0 * point.workspace.layout.surcharge(),
             is_uncertain: false,
         })
     }
@@ -66,6 +67,6 @@ impl Stepper for Taylor {
     fn step(&mut self, point: &mut Point, _: Wish) -> Option<Accepted> {
         let plain = self.plain(point, |point, shortest| point.plain_step(shortest));
         let step = plain.map_or_else(|| Self::careful(point), Ok).ok()?;
-        Some(Accepted { step, next: step.span * step.scale })
+        Some(Accepted { step, next: step.span * step.scale, is_strained: false })
     }
 }

@@ -112,7 +112,7 @@ impl Memory {
         let mut point =
             Point { workspace, field: Field { system: &Decay, frame }, past, cost: 0.0 };
         assert!(stepper.prepare(&mut point).is_some_and(|price| price.cost > 0.0));
-        let Accepted { step, next } = stepper.step(&mut point, wish)?;
+        let Accepted { step, next, .. } = stepper.step(&mut point, wish)?;
         let degree = point.workspace.degree;
         Some((self.group().begin_step(degree, Some(step)), next))
     }

@@ -1,13 +1,15 @@
 //! The tape along the quartics of a step that was made from samples: its signals, arguments and unknowns.
 
-use super::careful::sites;
+use super::careful::{Site, sites};
 use super::control::Workspace;
 use super::group::Phase;
 use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
+use crate::math::series::Function;
 use crate::math::vectors::Block;
 use crate::math::{Libm, Scalar};
+use crate::model::{HIGH_POWER, Layout};
 
 /// The degree of the polynomials of such a step.
 pub(super) const QUARTIC: usize = 4;
@@ -20,8 +22,32 @@ const OF_CLEARANCE: f64 = 0.25;
 const OF_MOTION: f64 = 1.0 / 16.0;
 /// An argument may move by this share of what it may in a series, whose order is far higher.
 pub(super) const OF_FEATURE: f64 = 0.5;
+/// What a sine, an exponential or their like costs, in coefficients of a series.
+const FUNCTION: f64 = 12.0;
 /// A divisor may be off by this share of itself.
-const OF_DIVISOR: f64 = 1.0 / 256.0;
+pub(super) const OF_DIVISOR: f64 = 1.0 / 256.0;
+
+impl Layout<'_> {
+    /// What the functions of one evaluation cost beside their coefficients.
+    pub(super) fn surcharge(&self) -> f64 {
+        let is_dear = |function: Function| {
+            function.feature_share().is_some() || matches!(function, Function::Ln | Function::Cbrt)
+        };
+        let dear = self.operations.iter().filter(|operation| is_dear(operation.function));
+        FUNCTION * dear.map(|operation| operation.len).sum::<usize>() as f64
+    }
+
+    /// Whether no unknown, signal, history or function needs its series along a step.
+    pub(super) fn suits_samples(&self) -> bool {
+        use Function::{Foreign, ForeignPole, Orientation, Peak, Stair};
+        let needs_series =
+            |function| matches!(function, Foreign | ForeignPole | Stair(_) | Peak | Orientation);
+        self.unknowns.1 == 0
+            && self.are_signals_affine
+            && !self.has_delays
+            && !self.operations.iter().any(|operation| needs_series(operation.function))
+    }
+}
 
 impl Workspace<'_, 1> {
     pub(super) fn jacobian(&self, source: &Field, entry: Entry) {
@@ -55,7 +81,7 @@ impl Workspace<'_, 1> {
     }
 
     /// Puts in a `row` of the tape how far moving the states by `direction` moves each column.
-    pub(super) fn differentiate(&mut self, source: &Field, direction: &mut [f64], row: usize) {
+    fn differentiate(&mut self, source: &Field, direction: &mut [f64], row: usize) {
         let (len, width) = (self.len(), self.tape().width);
         self.scale = Block::ZERO;
         self.states[len..2 * len].swap_with_slice(direction);
@@ -75,19 +101,62 @@ impl Workspace<'_, 1> {
         }
     }
 
-    /// The same for signals that are affine, and for nothing else.
-    pub(super) fn trace_signals(&mut self, source: &Field) {
+    /// The same for a step of some `length`, which gives the error of its signals and divisors over what they may have. A
+    /// steep branch or a pole can be far narrower than the tolerance. If it has any, the states have an `error`, and an
+    /// error that their slopes may have would move them by the `slack`.
+    #[inline(always)]
+    pub(super) fn trace_with_errors(
+        &mut self,
+        source: &Field,
+        [error, slack]: [&mut [f64]; 2],
+        length: f64,
+    ) -> f64 {
+        let has_edges = self.has_edges();
+        if has_edges {
+            self.differentiate(source, error, END_ROW);
+            self.differentiate(source, slack, NUDGED_ROW);
+        }
+        self.scale = Block([length]);
+        self.trace(source);
+        if has_edges { self.error_of_signals().greater(self.error_of_divisors()) } else { 0.0 }
+    }
+
+    /// What that costs.
+    pub(super) fn price_of_trace(&self) -> f64 {
+        let passes = if self.is_curved() { self.degree + 3 } else { usize::from(self.has_edges()) };
+        (passes * (self.len() + self.layout.width)) as f64
+    }
+
+    /// Whether samples of the arguments could stand in for a trace. The first row of the tape must be filled.
+    pub(super) fn may_be_sampled(&self) -> bool {
+        self.layout.suits_samples() && !self.has_high_powers()
+    }
+
+    /// Whether a base has a power so high that its peaks could hide between samples.
+    pub(super) fn has_high_powers(&self) -> bool {
+        let powers =
+            self.layout.operations.iter().filter(|operation| operation.function == Function::Power);
+        powers
+            .flat_map(|operation| &self.tape[operation.b..][..operation.len])
+            .any(|power| power.abs() >= HIGH_POWER.into())
+    }
+
+    /// [`Workspace::trace`] for signals that are affine, from the order `first` on, and for nothing else.
+    pub(super) fn trace_signals(&mut self, source: &Field, first: usize) {
         self.degree = QUARTIC;
         if !self.layout.signals.is_empty() {
-            let request =
-                Request { signals_from: 1, keeps_states: true, ..self.request(1..QUARTIC + 1) };
+            let request = Request {
+                signals_from: first,
+                keeps_states: true,
+                ..self.request(first..QUARTIC + 1)
+            };
             source.run(self.states, self.tape, &request);
         }
     }
 
-    /// The most by which the error of a signal or a divisor exceeds what it may have. The last two rows
+    /// The most by which the error of a signal exceeds what it may have. The last two rows
     /// of the tape are those errors, and the errors that would not matter to any slope.
-    pub(super) fn error_near_edges(&self) -> f64 {
+    pub(super) fn error_of_signals(&self) -> f64 {
         let (tape, whole) = (self.tape(), Block([1.0]));
         let size = |row: usize, column: usize| tape.entry(row, column).abs();
         let (share, mut most) = (OF_MOTION * Libm::sqrt(self.tolerances.of_unknowns.relative), 0.0);
@@ -102,11 +171,16 @@ impl Workspace<'_, 1> {
                 most = (error / allowed.greater(size(NUDGED_ROW, column))).greater(most);
             }
         }
-        for site in sites(self.layout).filter(|&site| self.is_unbounded(site)) {
-            most = (size(END_ROW, site.argument) / (OF_DIVISOR * size(0, site.argument)))
-                .greater(most);
-        }
         most
+    }
+
+    /// The same for a divisor.
+    fn error_of_divisors(&self) -> f64 {
+        let size = |row: usize, site: Site| self.tape().entry(row, site.argument).abs();
+        let divisors = sites(self.layout).filter(|&site| self.is_unbounded(site));
+        divisors.fold(0.0, |most, site| {
+            (size(END_ROW, site) / (OF_DIVISOR * size(0, site))).greater(most)
+        })
     }
 
     /// Whether a divisor is lost in rounding, so that only a bridge can lead on.

@@ -213,6 +213,15 @@ impl Matrix<'_> {
         cost
     }
 
+    /// Finds the pattern of sparse factors, if it has been ordered for those and that is yet to be done.
+    pub fn analyse(&mut self) {
+        #[cfg(feature = "std")]
+        match self.sparse.analyse() {
+            Ok(work) => self.layout.work = work.unwrap_or(self.layout.work),
+            Err(_) => self.layout.is_full = true,
+        }
+    }
+
     /// Gives each state its position, and returns the shape that the matrix then has.
     fn arrange(&mut self, pattern: &Pattern, folds: bool, jacobian: Entries) -> Dimensions {
         const UNPLACED: usize = usize::MAX;
@@ -275,9 +284,7 @@ impl Matrix<'_> {
     fn factor_large(&mut self, [shift, margin]: [f64; 2], jacobian: Entries) -> bool {
         #[cfg(feature = "std")]
         if self.border.is_none() && self.layout.form == Form::Sparse {
-            let analysis = self.sparse.analyse();
-            self.layout.work = analysis.ok().flatten().unwrap_or(self.layout.work);
-            self.layout.is_full |= analysis.is_err();
+            self.analyse();
             if self.layout.is_full || self.sparse.factor([shift, margin], jacobian, self.diagonal) {
                 return !self.layout.is_full;
             }

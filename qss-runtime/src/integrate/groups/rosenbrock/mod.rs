@@ -14,7 +14,7 @@ use super::control::{Workspace, root};
 use super::group::{Phase, Step};
 use super::matrix::{Form, Loss, MARGIN, Matrix, MatrixMemory};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
-use super::system::{END_ROW, Entry, Field, NUDGED_ROW};
+use super::system::{Border, END_ROW, Entry, Field};
 use super::trace::QUARTIC;
 use crate::kernel::Gap;
 use crate::math::lu::FEW;
@@ -67,6 +67,15 @@ impl<G: Tape> Rodas5p<G> {
         cfg!(feature = "std") || self.room.form() != Form::Sparse
     }
 
+    /// Its rows and its matrix, for another stepper to work in between its steps.
+    #[inline(always)]
+    pub(super) fn lend_memory<'a>(
+        &'a mut self,
+        border: Option<&'a dyn Border>,
+    ) -> (&'a mut [f64], Matrix<'a>) {
+        (self.rows.as_mut().as_flattened_mut(), self.room.lend(border))
+    }
+
     #[inline(always)]
     fn at<'a, 's>(&'a mut self, point: &'a mut Point<'s>) -> Rosenbrock<'a, 's> {
         let Point { workspace, field, cost, .. } = point;
@@ -85,8 +94,13 @@ impl<G: Tape> Stepper for Rodas5p<G> {
         self.at(point).prepare()
     }
 
-    fn settle(&mut self, point: &mut Point) -> Option<f64> {
-        Some(self.at(point).settle())
+    fn settle(&mut self, point: &mut Point, is_chosen: bool) -> Option<f64> {
+        let mut this = self.at(point);
+        this.settle();
+        if is_chosen {
+            this.matrix.analyse();
+        }
+        Some(this.price())
     }
 
     fn step(&mut self, point: &mut Point, wish: Wish) -> Option<Accepted> {
@@ -137,12 +151,11 @@ impl Rosenbrock<'_, '_> {
         })
     }
 
-    fn settle(&mut self) -> f64 {
+    fn settle(&mut self) {
         let Self { workspace, source, matrix, cost, .. } = self;
         if matrix.doubt().is_some() {
             **cost += matrix.settle(&|entry| workspace.jacobian(source, entry));
         }
-        self.price()
     }
 
     /// The cost of an attempt, in coefficients of a series.
@@ -180,7 +193,7 @@ impl Rosenbrock<'_, '_> {
                 // What has cut this step short is likely to cut the next one too.
                 let next =
                     if span < 1.0 { next.lesser(CAUTIOUS_GROWTH * span * length) } else { next };
-                return Some(Accepted { step, next });
+                return Some(Accepted { step, next, is_strained: false });
             }
             if rejections == 0 && self.workspace.is_stuck_on_a_pole(self.source) {
                 break;
@@ -242,21 +255,17 @@ impl Rosenbrock<'_, '_> {
     /// Traces the tape along a step that has passed, and gives the error of its signals and divisors
     /// over what they may have. A steep branch or a pole can be far narrower than the tolerance.
     fn error_near_edges(&mut self, length: f64) -> f64 {
-        let (len, Self { workspace, source, rows, matrix, .. }) = (self.workspace.len(), self);
+        let (len, Self { workspace, source, rows, matrix, cost }) = (self.workspace.len(), self);
+        let (error, slack) = rows[..2 * len].split_at_mut(len);
         if workspace.has_edges() {
-            // This is as far as an error that the slopes may have would move the states.
-            let (error, slack) = rows[..2 * len].split_at_mut(len);
             for (at, slack) in slack.iter_mut().enumerate() {
-                let tolerance = workspace.tolerance(at);
-                *slack = tolerance * scattered(at) / (GAMMA * length);
+                *slack = workspace.tolerance(at) * scattered(at) / (GAMMA * length);
             }
             matrix.solve(slack);
-            workspace.differentiate(source, error, END_ROW);
-            workspace.differentiate(source, slack, NUDGED_ROW);
         }
-        workspace.scale = Block([length]);
-        workspace.trace(source);
-        if workspace.has_edges() { workspace.error_near_edges() } else { 0.0 }
+        let error = workspace.trace_with_errors(source, [error, slack], length);
+        **cost += if len > FEW { workspace.price_of_trace() } else { 0.0 };
+        error
     }
 
     #[cold]

@@ -151,16 +151,18 @@ fn try_step(
         if driver.profile.policy == Policy::Series { Policy::Series } else { Policy::Adaptive };
     let [may_be_stiff, may_be_explicit] =
         occasion.map_or([false; 2], |occasion| driver.steppers_due(group, occasion, policy));
-    if let Some(code) = driver
-        .profile
-        .delays
-        .filter(|_| may_be_stiff && driver.groups[group].past.phase != Phase::Sampled)
-    {
+    let multistep = occasion
+        .and_then(|occasion| driver.contest_due(occasion))
+        .filter(|code| (code.review)(driver, kernel));
+    if let Some(code) = driver.profile.delays.filter(|_| {
+        (may_be_stiff || multistep.is_some()) && driver.groups[group].past.phase != Phase::Sampled
+    }) {
         (code.look_up)(driver, kernel, true);
     }
     let (steps, allowance) = (driver.groups[group].counts.steps, driver.allowance());
     let (mut choice, mut race, mut kinds) =
         (driver.groups[group].choice, driver.common.race, [false; 2]);
+    let mut contest = driver.common.contest;
     let chosen = on_surfaces(
         driver,
         kernel,
@@ -176,20 +178,26 @@ fn try_step(
             let [may_be_stiff, may_be_explicit] =
                 [may_be_stiff, may_be_explicit].map(|may| may && is_sure);
             drop(mix);
-            let (roster, (degree, scale)) =
-                (steppers.lend(), (point.workspace.degree, point.workspace.scale));
-            let implicit = roster.implicit.filter(|_| may_be_stiff).and_then(|stepper| {
-                choice.implicit_step(policy, (stepper, point), steps, [1.0, allowance])
-            });
+            let (degree, scale) = (point.workspace.degree, point.workspace.scale);
+            let multistep = multistep
+                .filter(|_| is_sure)
+                .and_then(|code| (code.step)(&mut contest, steppers.multistep()?, point));
+            let roster = steppers.lend();
+            let implicit = roster
+                .implicit
+                .filter(|_| may_be_stiff && multistep.is_none())
+                .and_then(|stepper| {
+                    choice.implicit_step(policy, (stepper, point), steps, [1.0, allowance])
+                });
             // The slopes at the end of the last step are those of other shares.
             point.past.phase =
                 if point.past.phase == Phase::Sampled { Phase::Open } else { point.past.phase };
             let explicit = roster
                 .explicit
-                .filter(|_| may_be_explicit && implicit.is_none())
+                .filter(|_| may_be_explicit && multistep.or(implicit).is_none())
                 .and_then(|stepper| race.step(stepper, point, steps));
             kinds = [implicit.is_some(), explicit.is_some()];
-            let step = implicit.or(explicit).or_else(|| {
+            let step = multistep.or(implicit).or(explicit).or_else(|| {
                 (point.workspace.degree, point.workspace.scale) = (degree, scale);
                 Some(Taylor { is_brief: false }.step(point, Wish::default())?.step)
             });
@@ -203,7 +211,7 @@ fn try_step(
         return Err(driver.sliding.lend().0.surfaces[0].number);
     }
     let progress = &mut driver.groups[group];
-    (progress.choice, driver.common.race) = (choice, race);
+    (progress.choice, driver.common.race, driver.common.contest) = (choice, race, contest);
     progress.counts.implicit += u64::from(kinds[0]);
     progress.counts.explicit += u64::from(kinds[1]);
     Ok(chosen)

@@ -1,0 +1,97 @@
+//! What the Jacobian tells of a run before that is handed to QSS.
+//!
+//! Above all, whether states that are too small for QSS to resolve would grow by themselves. Ahead of an epidemic or a flame, the time of the front is set by values far below `abs`. A group follows those to several
+//! digits, since they change smoothly. QSS holds them still, and the front comes late.
+
+use super::control::Workspace;
+use super::stiffness::TIMELESS;
+use super::system::{Field, Sides};
+use super::{Driver, GroupId};
+use crate::kernel::Kernel;
+use crate::math::Scalar;
+use crate::math::vectors::Block;
+
+/// The steps that a disturbance is followed for, and the last of them in which it must grow evenly.
+const STEPS: usize = 16;
+const EVEN_STEPS: f64 = 6.0;
+/// Growth is even if its rate changes by less than this share in a step, and is none below the second.
+const UNEVEN: f64 = 0.02;
+const LEAST_RATE: f64 = 1e-7;
+
+/// An equation with more terms than this is kept as a tree of partial sums.
+const MOST_TERMS: f64 = 64.0;
+
+/// What QSS would meet.
+pub struct Prospect {
+    /// Whether any state below its quantum would grow.
+    pub hides_growth: bool,
+    /// The mean terms of an equation that it evaluates. One with many is evaluated as often as any of them changes.
+    pub breadth: f64,
+}
+
+impl Driver<'_> {
+    /// That for quanta of some `share` of the tolerance. It ends the step of the one group.
+    #[cold]
+    pub fn prospect(&mut self, kernel: &mut Kernel, share: f64) -> Prospect {
+        self.interrupt(GroupId(0), kernel.now());
+        let (mut point, ..) = self.point(kernel, GroupId(0));
+        let (breadth, cells) = (point.workspace.disturb(&point.field, share), point.cells());
+        let hides_growth = point.workspace.grows(&point.field);
+        self.count(kernel, 1.0, 2.0 * STEPS as f64 * cells);
+        Prospect { hides_growth, breadth }
+    }
+}
+
+impl Workspace<'_, 1> {
+    /// Puts a disturbance of the states below their quantum in the second row, and the pace of each in the third. Gives the
+    /// breadth.
+    fn disturb(&mut self, field: &Field, share: f64) -> f64 {
+        let len = self.len();
+        self.expand_orders(field, 0..1);
+        let request = self.request(0..1);
+        let (values, rest) = self.states.split_at_mut(len);
+        rest[..4 * len].fill(0.0);
+        let (sizes, rest) = rest.split_at_mut(len);
+        let (paces, terms) = rest[..2 * len].split_at_mut(len);
+        for at in 0..len {
+            let quantum = share * self.tolerances.of_states(at, Block([values[at]])).0[0];
+            sizes[at] = if values[at].abs() < quantum { quantum } else { 0.0 };
+        }
+        field.system.jacobian(
+            &field.frame,
+            values,
+            self.tape,
+            &request,
+            &mut |row, column, entry| {
+                paces[row] += if sizes[row] > 0.0 {
+                    (entry * sizes[column] / sizes[row]).abs().greater(0.0)
+                } else {
+                    0.0
+                };
+                terms[row] += 1.0;
+            },
+        );
+        let weighted: f64 = terms.iter().map(|&terms| terms * terms.lesser(MOST_TERMS)).sum();
+        weighted / terms.iter().sum::<f64>().greater(1.0)
+    }
+
+    /// Follows that by the Jacobian. Each state moves at its own pace, so that stiffness does not hide slow growth.
+    fn grows(&mut self, field: &Field) -> bool {
+        let len = self.len();
+        self.scale = Block([TIMELESS]);
+        for _ in 0..STEPS {
+            self.along(field, 1..2, Sides::NEAR);
+            let (rows, halves) = self.states.split_at_mut(self.states.len() - len);
+            let mut rows = rows.chunks_exact_mut(len).skip(1);
+            let [sizes, paces, rates, streaks] = [(); 4].map(|()| rows.next().unwrap_or_default());
+            for at in 0..len {
+                let change = halves[at] / TIMELESS / paces[at];
+                let rate = change / sizes[at];
+                let is_even = rate > LEAST_RATE && (rate - rates[at]).abs() <= UNEVEN * rate;
+                (rates[at], streaks[at]) = (rate, if is_even { streaks[at] + 1.0 } else { 0.0 });
+                sizes[at] += if change.finite() && paces[at] > 0.0 { change } else { 0.0 };
+            }
+        }
+        self.states[4 * len..5 * len].iter().any(|&streak| streak >= EVEN_STEPS)
+    }
+}
