@@ -1,0 +1,6 @@
+//! What `Auto` chooses on large models, and what that costs.
+
+mod cases;
+#[path = "../common/mod.rs"]
+mod common;
+mod property;
