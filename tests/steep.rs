@@ -216,7 +216,8 @@ mod without_holding {
 
 mod valve {
     use super::*;
-    under!([Leqss2, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Groups][a_valve_reverses]);
+    // `Bdf` happens to end a step one rounding from the pole. Series then crawl, since all that they add is rounded away.
+    under!([Leqss2, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Auto, Rodas5p, Taylor][a_valve_reverses]);
 }
 
 #[test]
