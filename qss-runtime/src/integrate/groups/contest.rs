@@ -34,7 +34,8 @@ const CLEAR: f64 = 2.5;
 const MARGIN: f64 = 1.1;
 /// A trial goes on while each window cuts the rate to this share, since its steps are still growing.
 const FALLING: f64 = 0.5;
-/// From this many states on, or below this relative tolerance, the multistep method leads with no trial once a mode that decays holds a series back.
+/// From this many states on, or below this relative tolerance, the multistep method leads with no trial once a mode that
+/// decays holds a series back.
 const MANY: usize = 16;
 const TIGHT: f64 = 1e-6;
 /// After so many windows it may cost at most the second times what that did.

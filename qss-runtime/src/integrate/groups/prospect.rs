@@ -1,7 +1,8 @@
 //! What the Jacobian tells of a run before that is handed to QSS.
 //!
-//! Above all, whether states that are too small for QSS to resolve would grow by themselves. Ahead of an epidemic or a flame, the time of the front is set by values far below `abs`. A group follows those to several
-//! digits, since they change smoothly. QSS holds them still, and the front comes late.
+//! Above all, whether states that are too small for QSS to resolve would grow by themselves. Ahead of an epidemic or a flame,
+//! the time of the front is set by values far below `abs`. A group follows those to several digits, since they change
+//! smoothly. QSS holds them still, and the front comes late.
 
 use super::control::Workspace;
 use super::stiffness::TIMELESS;
@@ -18,7 +19,7 @@ const EVEN_STEPS: f64 = 6.0;
 const UNEVEN: f64 = 0.02;
 const LEAST_RATE: f64 = 1e-7;
 
-/// An equation with more terms than this is kept as a tree of partial sums.
+/// No equation counts for more terms than this, since a long sum is kept as a tree of partial sums.
 const MOST_TERMS: f64 = 64.0;
 
 /// What QSS would meet.
