@@ -131,6 +131,7 @@ impl Dimensions {
     fn specialized<R>(self, mut work: impl FnMut(Self) -> R) -> R {
         match (self.lower, self.upper) {
             _ if !super::UNROLLS => work(self),
+            (1, 0) => work(Self { lower: 1, upper: 0, ..self }),
             (1, 1) => work(Self { lower: 1, upper: 1, ..self }),
             (2, 2) => work(Self { lower: 2, upper: 2, ..self }),
             _ => work(self),
@@ -173,8 +174,10 @@ impl Dimensions {
     fn solve_band(self, band: &[f64], x: &mut [f64]) {
         let (Self { inner, lower, upper, .. }, width) = (self, self.width());
         match (lower, upper) {
-            (1, 1) => return solve_narrow::<1, 3>(band, &mut x[..inner]),
-            (2, 2) => return solve_narrow::<2, 5>(band, &mut x[..inner]),
+            (1, 0) => return solve_narrow::<1, 0, 2>(band, &mut x[..inner]),
+            (0, 1) => return solve_narrow::<0, 1, 2>(band, &mut x[..inner]),
+            (1, 1) => return solve_narrow::<1, 1, 3>(band, &mut x[..inner]),
+            (2, 2) => return solve_narrow::<2, 2, 5>(band, &mut x[..inner]),
             _ => {}
         }
         super::vectors::widest(
@@ -192,19 +195,22 @@ impl Dimensions {
     }
 }
 
-/// Solves with `HALF` diagonals on each side. Each value waits for the one before it, so those that it
+/// Solves with so many diagonals on each side. Each value waits for the one before it, so those that it
 /// reads are kept in registers. Entries outside the matrix are zero.
-fn solve_narrow<const HALF: usize, const WIDTH: usize>(band: &[f64], x: &mut [f64]) {
-    let (rows, mut known) = (band.as_chunks::<WIDTH>().0, [0.0; HALF]);
+fn solve_narrow<const LOWER: usize, const UPPER: usize, const WIDTH: usize>(
+    band: &[f64],
+    x: &mut [f64],
+) {
+    let (rows, mut known) = (band.as_chunks::<WIDTH>().0, [0.0; LOWER]);
     for (row, x) in rows.iter().zip(&mut *x) {
         *x = row.iter().zip(known).fold(*x, |rest, (entry, known)| rest - entry * known);
-        known = core::array::from_fn(|k| if k + 1 < HALF { known[k + 1] } else { *x });
+        known = core::array::from_fn(|k| if k + 1 < LOWER { known[k + 1] } else { *x });
     }
-    known = [0.0; HALF];
+    let mut known = [0.0; UPPER];
     for (row, x) in rows.iter().zip(x).rev() {
-        *x = (0..HALF)
+        *x = (0..UPPER)
             .rev()
-            .fold(*x * row[HALF], |rest, k| rest - row[HALF + 1 + k] * row[HALF] * known[k]);
+            .fold(*x * row[LOWER], |rest, k| rest - row[LOWER + 1 + k] * row[LOWER] * known[k]);
         known = core::array::from_fn(|k| if k > 0 { known[k - 1] } else { *x });
     }
 }

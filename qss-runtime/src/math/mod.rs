@@ -4,6 +4,8 @@ pub(crate) mod branch;
 pub(crate) mod dense;
 mod held;
 pub(crate) mod index;
+#[cfg(feature = "std")]
+mod inverse;
 pub mod jet;
 pub(crate) mod linear;
 pub(crate) mod lu;
@@ -34,5 +36,5 @@ pub(crate) use held::Held;
 pub(crate) use poly::Timed;
 pub use random::Draw;
 pub use real::{Libm, Real, Scalar, resolution};
-pub(crate) use real::{power_of_two_below, scattered};
+pub(crate) use real::{mixed, power_of_two_below, scattered, signed};
 pub use stair::{Stair, Staircase};

@@ -204,8 +204,19 @@ pub fn resolution(time: f64) -> f64 {
 /// A number from 0.5 to 1 that follows no pattern in `key`, so that nudging x and y by
 /// such shares moves `x - y` too.
 pub(crate) fn scattered(key: usize) -> f64 {
-    let mix = |bits: u64| (bits ^ (bits >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    0.5 + f64::from((mix(mix(key as u64 + 1)) >> 33) as u32) / 4_294_967_296.0
+    0.5 + f64::from((mixed(mixed(key as u64 + 1)) >> 33) as u32) / 4_294_967_296.0
+}
+
+/// A word whose high bits follow no pattern in some `bits`.
+#[inline(always)]
+pub(crate) fn mixed(bits: u64) -> u64 {
+    (bits ^ (bits >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+/// The same with either sign, for one of `len` places. Together they have a part in every mode.
+#[inline(always)]
+pub(crate) fn signed(at: usize, len: usize) -> f64 {
+    scattered(at).copysign(0.75 - scattered(len + at))
 }
 
 /// The greatest power of two that is not above a positive, normal `value`.

@@ -10,6 +10,7 @@ use core::array::from_fn;
 use core::cmp::Reverse;
 use core::ops::Range;
 
+use super::inverse::Inverse;
 use super::linear::Sink;
 use super::lu::subtract;
 use super::ordering::Order;
@@ -21,8 +22,10 @@ use crate::storage::{Full, afford};
 const MOST_GROWTH: f64 = 1e7;
 /// A stretch of at least this many columns in a row is worked on in vectors.
 const RUN: usize = 8;
-/// What a product costs, alone and in such a stretch, and what a row does, beside one in a dense matrix.
-const COSTS: [f64; 3] = [3.0, 1.0, 8.0];
+/// About the instructions of a product, alone and in such a stretch, of a row, and of an entry in a solve.
+const COSTS: [f64; 4] = [8.0, 1.5, 40.0, 6.0];
+/// About the solves that factors serve for.
+const SOLVES: f64 = 12.0;
 
 /// The part of a row on one side of the diagonal. Its entries from `run` on have adjacent columns.
 #[derive(Clone, Copy)]
@@ -71,7 +74,7 @@ struct Row {
 }
 
 /// The entries of a link. One that has fewer is filled with zeros.
-const WIDTH: usize = 2;
+const WIDTH: usize = 3;
 
 /// Some entries of a row as a solve uses them. It takes their `values` times some unknowns from another.
 #[derive(Clone, Copy)]
@@ -90,10 +93,11 @@ pub(crate) struct SparseLu {
     values: Vec<f64>,
     /// The row and the column of each term of the matrix, and the entry that it adds to.
     terms: Vec<[u32; 3]>,
-    /// A row while it is eliminated, or the last unknowns of a solve.
+    /// A row while it is eliminated and the most that each pivot may be, or the last unknowns of a solve.
     scratch: Vec<f64>,
-    /// The last rows and columns, whose factors are about dense, column by column.
-    tail: Vec<f64>,
+    /// The steps that are eliminated. What they leave of the other rows and columns is about dense, and is inverted.
+    head: usize,
+    tail: Inverse,
     /// The other entries of each factor, in an order in which few wait for the one before. Those of the upper are over
     /// their pivots.
     links: [Vec<Link>; 2],
@@ -111,11 +115,9 @@ impl SparseLu {
         afford(10 * most + 12 * size + 4 * places.len())?;
         let mut step_of = vec![0; size];
         order.steps.iter().zip(0_u32..).for_each(|(&own, step)| step_of[own] = step);
-        let mut given = Vec::from_iter(places.iter().map(|place| place.map(|at| step_of[at])));
-        given.sort_unstable();
 
         let (mut rows, mut columns) = (Vec::<Row>::with_capacity(size), Vec::with_capacity(most));
-        let (mut given, mut seen) = (given.into_iter().peekable(), vec![u32::MAX; size]);
+        let mut seen = vec![u32::MAX; size];
         let mut todo = BinaryHeap::new();
         for (&own, step) in order.steps.iter().zip(0..) {
             let mut reach = |todo: &mut BinaryHeap<_>, column: u32| {
@@ -123,10 +125,7 @@ impl SparseLu {
                     todo.push(Reverse(column));
                 }
             };
-            reach(&mut todo, step);
-            while let Some([_, column]) = given.next_if(|place| place[0] == step) {
-                reach(&mut todo, column);
-            }
+            order.row(own).iter().for_each(|&column| reach(&mut todo, step_of[column]));
             // Each entry before the diagonal brings in the upper part of the row that eliminates it.
             let start = columns.len();
             while let Some(Reverse(column)) = todo.pop().filter(|column| column.0 < step) {
@@ -148,35 +147,31 @@ impl SparseLu {
             [row as u32, column as u32, lower.start + at as u32]
         };
         let (terms, values) = (places.iter().map(term).collect(), vec![0.0; columns.len() + 1]);
-        let (scratch, scales, tail) = (vec![0.0; size], vec![1.0; size], Vec::new());
-        let (links, sources) = Default::default();
+        let (scratch, scales) = (vec![0.0; 2 * size], vec![1.0; size]);
+        let (head, tail, links, sources) = Default::default();
         let mut factors =
-            Self { rows, columns, values, terms, scratch, tail, links, sources, scales };
+            Self { rows, columns, values, terms, scratch, head, tail, links, sources, scales };
         factors.plan_solve();
         Ok(factors)
-    }
-
-    /// The first step of the tail.
-    #[inline(always)]
-    fn head(&self) -> usize {
-        self.rows.len() - self.tail.len().isqrt()
     }
 
     /// Chooses the tail, and orders the links by how long a chain leads to each.
     fn plan_solve(&mut self) {
         let Self { rows, columns, .. } = self;
-        let (size, mut entries) = (rows.len(), vec![0.0; rows.len()]);
-        for (step, row) in rows.iter().enumerate() {
-            entries[step] += row.upper.all().len() as f64;
-            columns[row.lower.all()].iter().for_each(|&column| entries[column as usize] += 1.0);
-        }
+        let (size, mut below) = (rows.len(), vec![0.0; rows.len()]);
+        rows.iter()
+            .flat_map(|row| &columns[row.lower.all()])
+            .for_each(|&column| below[column as usize] += 1.0);
         let (mut saved, mut best) = (0.0, (0.0, 0));
-        for (len, entries) in (1..).zip(entries.iter().rev()) {
-            saved += COSTS[0] * entries - cost_of_tail(len) + cost_of_tail(len - 1);
-            best = if saved > best.0 { (saved, len) } else { best };
+        for (len, (row, below)) in (1..).zip(rows.iter().zip(below).rev()) {
+            let [inverting, product] = Inverse::cost(len);
+            saved += below * (COSTS[2] + row.upper.cost())
+                + SOLVES * COSTS[3] * (below + row.upper.all().len() as f64);
+            let gain = saved - inverting - SOLVES * product;
+            best = if gain > best.0 { (gain, len) } else { best };
         }
-        self.tail = vec![0.0; best.1 * best.1];
         let head = size - best.1;
+        (self.head, self.tail) = (head, Inverse::new(best.1));
         for side in 0..2 {
             let (mut depths, mut all) = (vec![0; size], Vec::new());
             for step in (0..size).map(|step| if side == 0 { step } else { size - 1 - step }) {
@@ -188,55 +183,51 @@ impl SparseLu {
                 for places in places.chunks(WIDTH) {
                     let from = |k: usize| columns[places[k.min(places.len() - 1)]] as usize;
                     depths[step] = 1 + depths[step].max(depths[from(WIDTH)]);
-                    let link = Link {
-                        from: from_fn(|k| rows[from(k)].own),
-                        to: own,
-                        values: [0.0; WIDTH],
-                    };
                     let places = from_fn(|k| *places.get(k).unwrap_or(&columns.len()) as u32);
-                    all.push((depths[step], link, (places, lower.end)));
+                    all.push((
+                        depths[step],
+                        from_fn(|k| rows[from(k)].own),
+                        own,
+                        (places, lower.end),
+                    ));
                 }
             }
-            all.sort_by_key(|entry| entry.0);
-            (self.links[side], self.sources[side]) =
-                all.into_iter().map(|entry| (entry.1, entry.2)).unzip();
+            all.sort_by_key(|link| link.0);
+            for (_, from, to, source) in all {
+                self.links[side].push(Link { from, to, values: [0.0; WIDTH] });
+                self.sources[side].push(source);
+            }
         }
     }
 
     /// Copies the factors to where a solve reads them.
     fn prepare_solve(&mut self) {
-        let (
-            head,
-            Self { rows, columns, values, tail, links: [lower, upper], sources, scales, .. },
-        ) = (self.head(), self);
+        let Self { rows, values, head, links: [lower, upper], sources, scales, .. } = self;
         for (link, (places, _)) in lower.iter_mut().zip(&sources[0]) {
             link.values = places.map(|at| values[at as usize]);
         }
         for (link, (places, pivot)) in upper.iter_mut().zip(&sources[1]) {
             link.values = places.map(|at| values[at as usize] * values[*pivot as usize]);
         }
-        rows[..head]
+        rows[..*head]
             .iter()
             .for_each(|row| scales[row.own as usize] = values[row.lower.end as usize]);
-        for (step, row) in rows[head..].iter().enumerate() {
-            let own = (row.lower.start as usize..row.upper.end as usize).rev();
-            for at in own.take_while(|&at| columns[at] as usize >= head) {
-                tail[(columns[at] as usize - head) * (rows.len() - head) + step] = values[at];
-            }
-        }
     }
 
-    /// What factoring and solving cost, in products of a dense matrix.
+    /// About the instructions that factoring and solving take.
     pub fn work(&self) -> [f64; 2] {
         let row = |Row { lower, upper, .. }: &Row| {
-            let others = self.columns[lower.all()].iter();
+            let others =
+                self.columns[lower.all()].iter().take_while(|&&step| (step as usize) < self.head);
             let products = others.map(|&step| COSTS[2] + self.rows[step as usize].upper.cost());
             products.sum::<f64>() + 3.0 * (COSTS[0] * (upper.end - lower.start) as f64 + COSTS[2])
         };
-        let links = self.links[0].len() + self.links[1].len();
-        let solving =
-            (WIDTH as f64 * COSTS[0]) * links as f64 + cost_of_tail(self.tail.len().isqrt());
-        [self.rows.iter().map(row).sum(), solving + self.rows.len() as f64]
+        let [inverting, product] = Inverse::cost(self.rows.len() - self.head);
+        let links = (WIDTH * (self.links[0].len() + self.links[1].len())) as f64;
+        [
+            self.rows.iter().map(row).sum::<f64>() + inverting,
+            COSTS[3] * links + product + self.rows.len() as f64,
+        ]
     }
 
     /// Takes the terms of a matrix, each through a `map`. Returns whether they lie where they did in the analysis.
@@ -261,19 +252,26 @@ impl SparseLu {
 
     /// Overwrites the matrix with its factors. Fails if a pivot is not above `least` in magnitude, or has grown too much.
     pub fn factor(&mut self, least: f64) -> bool {
-        let Self { rows, columns, values, scratch, .. } = self;
+        let Self { rows, columns, values, scratch, tail, head, .. } = self;
+        let ((dense, limits), head) = (scratch.split_at_mut(rows.len()), *head);
+        let is_unfit = |pivot: f64, most: f64| !(pivot.abs() > least && pivot.abs() <= most);
         let is_regular = vectors::widest_on(
             &mut **values,
-            &mut **scratch,
+            dense,
             #[inline(always)]
             |values, dense| {
                 for (step, &Row { lower, upper, .. }) in rows.iter().enumerate() {
-                    let own = lower.start as usize..upper.end as usize;
+                    let mut own = lower.start as usize..upper.end as usize;
+                    if step >= head {
+                        dense[head..].fill(0.0);
+                    }
                     for (&column, &value) in columns[own.clone()].iter().zip(&values[own.clone()]) {
                         dense[column as usize] = value;
                     }
-                    let most = MOST_GROWTH * dense[step].abs();
-                    for &column in &columns[lower.all()] {
+                    limits[step] = MOST_GROWTH * dense[step].abs();
+                    let before =
+                        columns[lower.all()].partition_point(|&column| (column as usize) < head);
+                    for &column in &columns[lower.all()][..before] {
                         let other = rows[column as usize].upper;
                         let factor = dense[column as usize] * values[other.start as usize - 1];
                         dense[column as usize] = factor;
@@ -289,7 +287,10 @@ impl SparseLu {
                             );
                         }
                     }
-                    if !(dense[step].abs() > least && dense[step].abs() <= most) {
+                    if step >= head {
+                        tail.set(step - head, &dense[head..]);
+                        own.end = own.start + before;
+                    } else if is_unfit(dense[step], limits[step]) {
                         return false;
                     }
                     dense[step] = 1.0 / dense[step];
@@ -299,50 +300,28 @@ impl SparseLu {
                 }
                 true
             },
-        );
+        ) && tail.invert(|step, pivot| is_unfit(pivot, limits[head + step]));
         self.prepare_solve();
         is_regular
     }
 
     /// Overwrites a right side with the solution.
     pub fn solve(&mut self, x: &mut [f64]) {
-        let (head, Self { rows, scratch, tail, links, scales, .. }) = (self.head(), self);
+        let Self { rows, head, scratch, tail, links: [lower, upper], scales, .. } = self;
         let follow = |x: &mut [f64], links: &[Link]| {
             links.iter().for_each(|Link { from, to, values }| {
                 let term = |k: usize| values[k] * x[from[k] as usize];
                 x[*to as usize] -= (1..WIDTH).fold(term(0), |sum, k| sum + term(k));
             });
         };
-        follow(x, &links[0]);
+        follow(x, lower);
         x.iter_mut().zip(&*scales).for_each(|(x, scale)| *x *= scale);
-        if let rows @ [_, ..] = &rows[head..] {
+        if let rows @ [_, ..] = &rows[*head..] {
             rows.iter().zip(&mut *scratch).for_each(|(row, y)| *y = x[row.own as usize]);
-            vectors::widest_on(
-                &mut scratch[..rows.len()],
-                &mut (),
-                #[inline(always)]
-                |y, ()| {
-                    let columns = tail.chunks_exact(y.len()).enumerate();
-                    for (k, column) in columns.clone() {
-                        let known = y[k];
-                        subtract(&mut y[k + 1..], known, &column[k + 1..]);
-                    }
-                    for (k, column) in columns.rev() {
-                        let known = y[k] * column[k];
-                        y[k] = known;
-                        subtract(y, known, &column[..k]);
-                    }
-                },
-            );
-            rows.iter().zip(&*scratch).for_each(|(row, y)| x[row.own as usize] = *y);
+            rows.iter().zip(tail.times(scratch)).for_each(|(row, y)| x[row.own as usize] = *y);
         }
-        follow(x, &links[1]);
+        follow(x, upper);
     }
-}
-
-/// What solving with a dense tail of this length costs.
-fn cost_of_tail(len: usize) -> f64 {
-    len as f64 * (COSTS[1] * len as f64 + 4.0 * COSTS[2])
 }
 
 #[cfg(test)]

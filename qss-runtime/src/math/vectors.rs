@@ -270,6 +270,12 @@ impl Greatest {
         block.greater(Block::load(&self.0, 0)).store(&mut self.0, 0);
     }
 
+    /// The result, if no block was longer than a vector.
+    #[inline(always)]
+    pub fn of_vectors(self) -> f64 {
+        self.by_lane::<1>(VECTOR).0[0]
+    }
+
     /// The result, after `len` numbers that belong to `L` lanes in turn.
     #[inline(always)]
     pub fn by_lane<const L: usize>(self, len: usize) -> Block<L> {

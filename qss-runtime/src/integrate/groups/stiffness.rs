@@ -3,7 +3,7 @@
 use super::control::Workspace;
 use super::system::{Field, Sides};
 use crate::math::vectors::Block;
-use crate::math::{Libm, Scalar, scattered};
+use crate::math::{Libm, Scalar, signed};
 
 /// The products with the Jacobian that its spectral radius is estimated from.
 const POWERS: usize = 4;
@@ -40,8 +40,7 @@ impl Workspace<'_, 1> {
         let (direction, weights) = rest.split_at_mut(len);
         for at in 0..len {
             let tolerance = self.tolerances.of_states(at, Block([values[at]])).0[0];
-            let sign = if scattered(len + at) < 0.75 { 1.0 } else { -1.0 };
-            (direction[at], weights[at]) = (sign * scattered(at) * tolerance, 1.0 / tolerance);
+            (direction[at], weights[at]) = (signed(at, len) * tolerance, 1.0 / tolerance);
         }
         let (mut gains, mut decays) = ([0.0; POWERS], false);
         for gain in &mut gains {

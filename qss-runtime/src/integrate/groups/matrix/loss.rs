@@ -2,7 +2,7 @@
 
 use super::Matrix;
 use crate::integrate::groups::control::Workspace;
-use crate::math::{Scalar, scattered};
+use crate::math::{Scalar, signed};
 
 /// The diagonal is raised by this share, so that no pivot is rounding alone.
 pub const MARGIN: f64 = 16.0 * f64::EPSILON;
@@ -69,7 +69,7 @@ impl Loss {
             |row: &[f64]| greatest((0..len).map(|at| row[at] / workspace.tolerance(at)));
         let moved = in_tolerances(changes);
         for (at, change) in changes.iter_mut().enumerate() {
-            *change = error(at, *change) * scattered(at).copysign(0.75 - scattered(len + at));
+            *change = error(at, *change) * signed(at, len);
         }
         // What a fast mode takes up dies away with it.
         matrix.solve(changes);

@@ -10,6 +10,8 @@ use crate::storage::{Empty, Full, Late, Stock, owner, reserve};
 
 /// What a product and an entry of the factors cost, for all that their order tells.
 const COSTS: [f64; 2] = [2.0 * PRODUCT, 6.0 * PRODUCT];
+/// What an instruction costs.
+const INSTRUCTION: f64 = 0.5 * PRODUCT;
 
 /// How much is known of the factors. Each stage can cost far more than the one before.
 #[derive(Clone)]
@@ -56,7 +58,7 @@ impl Sparse {
     pub fn analyse(&mut self) -> Result<Option<[f64; 2]>, Full> {
         let Late::Set(Stage::Ordered(order, places)) = &self.stage else { return Ok(None) };
         let factors = SparseLu::analyse(order, places)?;
-        let work = factors.work().map(|products| PRODUCT * products);
+        let work = factors.work().map(|instructions| INSTRUCTION * instructions);
         self.stage = Late::Set(Stage::Analysed(factors));
         Ok(Some(work))
     }
