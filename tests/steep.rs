@@ -216,8 +216,22 @@ mod without_holding {
 
 mod valve {
     use super::*;
-    // `Bdf` happens to end a step one rounding from the pole. Series then crawl, since all that they add is rounded away.
-    under!([Leqss2, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Auto, Rodas5p, Taylor][a_valve_reverses]);
+    under!([Leqss2, Qss2, Liqss2, Qss3, Eliqss3, Cheqss3, Groups][a_valve_reverses]);
+}
+
+mod rounded {
+    use super::*;
+    under!([Auto, Rodas5p, Bdf][no_step_is_rounded_away]);
+
+    /// At some tolerances a step ends one rounding from the pole, where all that a series adds is lost.
+    fn no_step_is_rounded_away(method: impl Method) {
+        for quantum in (0..60).map(|k| 10_f64.powf(-2.0 - f64::from(k) / 10.0)) {
+            let settings = Settings::from(uniform(quantum)).step_limit(50_000);
+            let mut sim = Simulation::new(Tanks::default(), method, settings).unwrap();
+            sim.advance_to(8.0).unwrap();
+            assert_within(sim.get(Tanks::dp), -(8_f64.sin() / 20.0).powi(2), 4.0 * quantum + 1e-5);
+        }
+    }
 }
 
 #[test]

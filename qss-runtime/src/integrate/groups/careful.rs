@@ -18,6 +18,7 @@ use crate::model::{Layout, MAX_ORDER};
 
 /// The share of its uncertainty within which the argument of a root counts as zero.
 const AT_ZERO: f64 = 1e-6;
+const MOST_AT_ZERO: f64 = 0.25;
 /// A divisor is near zero within this many uncertainties of it.
 const NEAR_POLE: f64 = 8.0;
 /// A dividend vanishes with its divisor if it is within this many of its own roundings of zero there.
@@ -260,13 +261,18 @@ impl Workspace<'_, 1> {
         if sites(self.layout).any(|site| self.is_near_pole(site)) {
             return false;
         }
-        let mut has_changed = false;
+        // At a tight tolerance, that share is below the rounding of the states.
+        let rounding = |at: usize| ROUNDINGS * self.states[at].abs() / self.tolerance(at);
+        let (share, mut has_changed) = (
+            (0..self.len()).map(rounding).fold(AT_ZERO, Scalar::greater).lesser(MOST_AT_ZERO),
+            false,
+        );
         for site in sites(self.layout) {
             let (value, uncertainty) = self.argument(site);
             // Any nearer, its series would last for less time than the clock can count.
             let passing =
                 (self.tape().entry(1, site.argument) * self.ticks(Gap::Fleeting).0[0]).abs();
-            let near = (passing / APPROACH).lesser(uncertainty).greater(AT_ZERO * uncertainty);
+            let near = (passing / APPROACH).lesser(uncertainty).greater(share * uncertainty);
             if self.is_root(site) && !self.is_frozen(site) && value.abs() <= near {
                 self.tape[site.companion] = 0.0;
                 has_changed = true;

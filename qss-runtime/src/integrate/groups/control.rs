@@ -18,7 +18,7 @@ use crate::kernel::Gap;
 use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Function, Operation};
 use crate::math::vectors::{Block, Greatest, in_blocks};
-use crate::math::{Libm, Scalar, vectors};
+use crate::math::{Libm, Scalar, mixed, vectors};
 use crate::model::HIGH_POWER;
 use crate::model::Layout;
 
@@ -31,6 +31,10 @@ pub(super) const APPROACH: f64 = 0.75;
 /// That of a function with no singular point may move by this much too, which is the width of the
 /// features of `sin`, `exp` and `tanh`.
 pub(super) const FEATURE: f64 = 2.0;
+/// An argument that is lost in rounding next to a singular point nears nothing, and yet holds each step back. Only care finds
+/// that out. So of the steps that are below this share of the time, one in two to the power of the second gets it.
+const CREEPING: f64 = 1e-5;
+const SPOT_CHECKS: u32 = 5;
 /// A step that fails a rule is cut by the first factor, and by the second if it fails by more than
 /// `FAR_OFF`. Neither is a power of two, so the ends tried do not keep meeting round numbers.
 const CUTS: [f64; 2] = [0.75, 0.23];
@@ -403,6 +407,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             match function {
                 _ if function.is_singular() && operation.is_watched => {
                     let first = operation.in_lanes(L).argument();
+                    risks = risks.greater(self.spot_checks(span));
                     in_blocks!(len, |at, B| {
                         let (value, span) = (tape.term::<B>(0, first + at), Block::repeat(span));
                         let heading = Block::of(
@@ -452,6 +457,16 @@ impl<'a, const L: usize> Workspace<'a, L> {
             risks = risk.by_lane(len).greater(risks);
         }
         risks
+    }
+
+    /// One in the lanes where a step of `span` is to get care for creeping. The bits of its start choose.
+    #[inline(always)]
+    fn spot_checks(&self, span: Block<L>) -> Block<L> {
+        Block::all(1.0).only(|lane| {
+            let start = self.start.0[lane];
+            span.0[lane] * self.scale.0[lane] < CREEPING * start.abs()
+                && mixed(start.to_bits()).leading_zeros() >= SPOT_CHECKS
+        })
     }
 
     /// `span` or less, so that the defect at its end is within bounds. It is zero if there is no
