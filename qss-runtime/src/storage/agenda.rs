@@ -106,7 +106,9 @@ impl<C: Memory> Agenda<C> {
     #[inline(always)]
     pub fn take(&mut self, member: usize) -> bool {
         let is_there = self.contains(member);
-        self.remove(member);
+        if is_there {
+            self.remove(member);
+        }
         is_there
     }
 

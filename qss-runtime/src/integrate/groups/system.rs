@@ -185,6 +185,12 @@ pub struct Tolerances<'a> {
 }
 
 impl Tolerances<'_> {
+    /// Those of the first `len` states.
+    #[inline(always)]
+    pub(crate) fn first(self, len: usize) -> Self {
+        Self { rel: &self.rel[..len], abs: &self.abs[..len], ..self }
+    }
+
     /// Those of the states from `at` on, which have these `values`.
     #[inline(always)]
     pub(crate) fn of_states<const B: usize>(&self, at: usize, values: Block<B>) -> Block<B> {

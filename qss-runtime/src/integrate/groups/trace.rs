@@ -7,9 +7,9 @@ use super::system::{END_ROW, Entry, Field, NUDGED_ROW, Passes, Request, Sides};
 use crate::kernel::Gap;
 use crate::math::dense::{LEAST_DEGREE, ROWS};
 use crate::math::series::Function;
-use crate::math::vectors::Block;
+use crate::math::vectors::{Block, Greatest, NARROW, in_blocks};
 use crate::math::{Libm, Scalar};
-use crate::model::{HIGH_POWER, Layout};
+use crate::model::{HIGH_POWER, Layout, Signals};
 
 /// The degree of the polynomials of such a step.
 pub(super) const QUARTIC: usize = 4;
@@ -157,21 +157,29 @@ impl Workspace<'_, 1> {
     /// The most by which the error of a signal exceeds what it may have. The last two rows
     /// of the tape are those errors, and the errors that would not matter to any slope.
     pub(super) fn error_of_signals(&self) -> f64 {
-        let (tape, whole) = (self.tape(), Block([1.0]));
-        let size = |row: usize, column: usize| tape.entry(row, column).abs();
-        let (share, mut most) = (OF_MOTION * Libm::sqrt(self.tolerances.of_unknowns.relative), 0.0);
-        for signals in self.layout.signals {
-            for column in signals.column..signals.column + signals.len {
-                let (value, error) = (tape.data[column], size(END_ROW, column));
-                let gap = signals.stair.nearest_edge(value) - value;
-                let clearance =
-                    gap.abs() - tape.gain(column, QUARTIC, whole, Block([gap.sign()])).0[0];
-                let motion = tape.motion(column, QUARTIC, whole).0[0];
-                let allowed = (OF_CLEARANCE * clearance).greater(share * motion);
-                most = (error / allowed.greater(size(NUDGED_ROW, column))).greater(most);
-            }
+        let (tape, mut most) = (self.tape(), Greatest::ZERO);
+        let share = OF_MOTION * Libm::sqrt(self.tolerances.of_unknowns.relative);
+        for &Signals { column: first, len, stair, .. } in self.layout.signals {
+            in_blocks!(len, NARROW, |at, B| {
+                let (column, whole) = (first + at, Block::<B>::all(1.0));
+                let value = tape.term::<B>(0, column);
+                let edge = if stair.is_comparison() {
+                    Block::ZERO
+                } else {
+                    Block::of(|k| stair.nearest_edge(value.0[k]))
+                };
+                let (gap, heading) =
+                    (edge - value, edge.zip(value, |edge, value| (edge - value).sign()));
+                let clearance = gap.abs() - tape.gain(column, QUARTIC, whole, heading);
+                let allowed =
+                    (clearance * OF_CLEARANCE).greater(tape.motion(column, QUARTIC, whole) * share);
+                most.include(
+                    tape.term(END_ROW, column).abs()
+                        / allowed.greater(tape.term(NUDGED_ROW, column).abs()),
+                );
+            });
         }
-        most
+        most.of_vectors()
     }
 
     /// The same for a divisor.

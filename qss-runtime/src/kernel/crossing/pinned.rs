@@ -71,8 +71,9 @@ impl ZeroCrossing {
 
     #[inline(always)]
     pub fn mode_on(&self, side: Side) -> f64 {
-        let [near, far] = self.pin.shifts;
-        self.mode + f64::from([0, near, far][side as usize])
+        // An index would go through memory, and keep the compiler from sharing the reads of a mode.
+        let [near, far] = self.pin.shifts.map(i8::cast_unsigned);
+        self.mode + f64::from((u32::from_le_bytes([0, near, far, 0]) >> (8 * side as u32)) as i8)
     }
 
     /// Whether the crossing that is due may be the start of a slide. To cross and turn back is the cheap way to find

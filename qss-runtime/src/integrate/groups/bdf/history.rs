@@ -6,6 +6,7 @@
 use crate::integrate::groups::control::{Workspace, root};
 use crate::integrate::groups::stepper::Ended;
 use crate::math::Scalar;
+use crate::math::dense::MAX_DEGREE;
 use crate::math::vectors::{self, Block, Greatest, NARROW, in_blocks};
 use crate::storage::zeroed;
 
@@ -69,17 +70,25 @@ impl History {
     pub(super) fn adopt(&mut self, rows: &mut [f64], ended: &Ended, length: f64) {
         let order = ended.degree.min(HIGHEST);
         let (len, end, ratio) = (ended.rows.width, ended.length * ended.rate, length * ended.rate);
-        rows.fill(0.0);
-        let mut power = 1.0;
-        for (k, row) in (1..=order).zip(rows.chunks_exact_mut(len)) {
+        let (mut factors, mut power) = ([[0.0; MAX_DEGREE + 1]; HIGHEST], 1.0);
+        for (k, factors) in (1..=order).zip(&mut factors) {
             power *= ratio;
             let mut factor = power;
-            for term in k..=ended.degree {
-                let terms = &ended.rows.data[term * len..][..len];
-                row.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+            for (term, own) in factors.iter_mut().enumerate().take(ended.degree + 1).skip(k) {
+                *own = factor;
                 factor *= end * (term + 1) as f64 / (term + 1 - k) as f64;
             }
         }
+        in_blocks!(len, NARROW, |at, B| {
+            let own = block::<B>(rows, at);
+            *own = [[0.0; B]; ROWS];
+            for term in 1..=ended.degree {
+                let given = ended.rows.term(term, at);
+                for (sum, factors) in own.iter_mut().zip(&factors) {
+                    *sum = (Block(*sum) + given * factors[term]).0;
+                }
+            }
+        });
         let ages = core::array::from_fn(|k| k as f64 * length);
         *self = Self {
             order,
@@ -99,9 +108,11 @@ impl History {
             return 1.0;
         }
         self.order -= 1;
-        let top = rows[self.order * workspace.len()..][..workspace.len()].iter_mut().enumerate();
-        let size = top.fold(0.0, |most, (at, term)| {
-            (core::mem::take(term).abs() / workspace.tolerance(at)).greater(most)
+        let mut size = 0.0;
+        in_blocks!(workspace.len(), NARROW, |at, B| {
+            let top = core::mem::replace(&mut block::<B>(rows, at)[self.order], [0.0; B]);
+            let tolerances = workspace.tolerances.of_states(at, Block::load(workspace.states, at));
+            size = (Block(top).abs() / tolerances).greatest().greater(size);
         });
         let factor = root(2.0 * size / share * self.spans(self.order), HIGHEST).lesser(1.0);
         self.ages.iter_mut().for_each(|age| *age *= factor);
@@ -143,11 +154,13 @@ impl History {
     /// Multiplies the scale by a `ratio`.
     #[cold]
     fn rescale(&mut self, rows: &mut [f64], ratio: f64) {
-        let mut power = 1.0;
-        for row in rows.chunks_exact_mut(rows.len() / ROWS).take(self.order) {
-            power *= ratio;
-            row.iter_mut().for_each(|term| *term *= power);
-        }
+        in_blocks!(rows.len() / ROWS, NARROW, |at, B| {
+            let mut power = 1.0;
+            for term in &mut block::<B>(rows, at)[..self.order] {
+                power *= ratio;
+                *term = (Block(*term) * power).0;
+            }
+        });
         (self.scale, self.to_term) = (ratio * self.scale, 0.0);
     }
 
@@ -171,30 +184,35 @@ impl History {
         (self.scale, self.to_term) = (length, self.to_term * powers[self.order]);
         let rate = 1.0 / length;
         self.rate = rate;
-        let (values, tolerances) = (&workspace.states[..len], workspace.tolerances);
+        let (values, tolerances) = (&*workspace.states, workspace.tolerances);
         vectors::widest_on(
             rows,
-            &mut workspace.probe[..len],
+            workspace.probe,
             #[inline(always)]
-            |rows, probe| {
+            move |rows, probe| {
+                // With all lengths equal and in hand, a block has one test of bounds.
+                let (values, probe, tolerances) =
+                    (&values[..len], &mut probe[..len], tolerances.first(len));
+                let (drifts, weights) = (&mut trial.drifts[..len], &mut trial.weights[..len]);
                 in_blocks!(len, NARROW, |at, B| {
-                    let mut terms = load::<B>(rows, len, at);
+                    let own = block::<B>(rows, at);
+                    let mut terms = terms(own);
                     if lag > 0.0 {
                         move_on(&mut terms);
                     }
                     let (mut gain, mut drift) = (Block::ZERO, Block::ZERO);
                     for k in (0..HIGHEST).rev() {
                         let term = terms[k] * powers[k];
-                        term.store(rows, k * len + at);
-                        gain = gain + term;
-                        drift = drift + gain;
+                        own[k] = term.0;
+                        gain = if k + 1 < HIGHEST { gain + term } else { term };
+                        drift = if k + 1 < HIGHEST { drift + gain } else { gain };
                     }
                     let value = Block::load(values, at);
                     (value + gain).store(probe, at);
-                    (drift * rate).store(trial.drifts, at);
+                    (drift * rate).store(drifts, at);
                     let allowed = tolerances.of_states(at, value) * share;
                     let weight = Block::all(1.0) / allowed.greater(value.abs() * super::NOISE);
-                    weight.store(trial.weights, at);
+                    weight.store(weights, at);
                 });
             },
         );
@@ -215,30 +233,34 @@ impl History {
             rows,
             states,
             #[inline(always)]
-            |rows, states| {
-                let mut sizes = [Greatest::ZERO; 3];
+            move |rows, states| {
+                let (corrections, weights) = (&trial.corrections[..len], &trial.weights[..len]);
+                let (front, back) = states[len..].split_at_mut(2 * len);
+                let [(a, b), (c, d)] = [front.split_at_mut(len), back.split_at_mut(len)];
+                let quartics = [&mut a[..len], &mut b[..len], &mut c[..len], &mut d[..len]];
+                let (mut sizes, top) = ([Greatest::ZERO; 3], (order - 1).min(HIGHEST));
                 in_blocks!(len, NARROW, |at, B| {
-                    let correction = Block::<B>::load(trial.corrections, at);
-                    let mut terms = load::<B>(rows, len, at);
+                    let (own, correction) =
+                        (block::<B>(rows, at), Block::<B>::load(corrections, at));
+                    let mut terms = terms(own);
                     for k in 0..HIGHEST {
                         terms[k] = terms[k] + correction * shape[k];
-                        terms[k].store(rows, k * len + at);
+                        own[k] = terms[k].0;
                     }
                     // The multiple of the ripple that takes off both top terms is `fifth + sixth * s`.
                     let (fifth, sixth) = (terms[4] - terms[5] * RIPPLE[3], terms[5]);
                     for k in 0..RIPPLE.len() {
                         let rest = terms[k] - fifth * RIPPLE[k];
                         let rest = if k > 0 { rest - sixth * RIPPLE[k - 1] } else { rest };
-                        rest.store(states, (k + 1) * len + at);
+                        rest.store(quartics[k], at);
                     }
-                    let (weight, before) =
-                        (Block::load(trial.weights, at), Block::load(rows, HIGHEST * len + at));
-                    sizes[0].include(Block::<B>::load(rows, (order - 1) * len + at).abs() * weight);
+                    let weight = Block::load(weights, at);
+                    let before = Block(core::mem::replace(&mut own[HIGHEST], correction.0));
+                    sizes[0].include(Block(own[top]).abs() * weight);
                     sizes[1].include((correction * to_term - before * to_last).abs() * weight);
                     sizes[2].include((fifth.abs() + sixth.abs()) * weight);
-                    correction.store(rows, HIGHEST * len + at);
                 });
-                sizes.map(|size| size.by_lane::<1>(len).0[0])
+                sizes.map(|size| size.of_vectors())
             },
         );
         let may_rise = order < HIGHEST && to_last != 0.0;
@@ -290,23 +312,28 @@ fn times(terms: Terms, constant: f64) -> Terms {
     core::array::from_fn(|k| constant * terms[k] + if k > 0 { terms[k - 1] } else { 0.0 })
 }
 
+/// The rows of the `B` states from `at` on. They lie together, for the blocks that [`NARROW`] gives.
 #[inline(always)]
-fn load<const B: usize>(rows: &[f64], len: usize, at: usize) -> [Block<B>; HIGHEST] {
+fn block<const B: usize>(rows: &mut [f64], at: usize) -> &mut [[f64; B]; ROWS] {
+    rows[at * ROWS..].as_chunks_mut().0.first_chunk_mut().expect("each state has its rows")
+}
+
+#[inline(always)]
+fn terms<const B: usize>(block: &[[f64; B]; ROWS]) -> [Block<B>; HIGHEST] {
     let mut terms = [Block::ZERO; HIGHEST];
-    for (k, term) in terms.iter_mut().enumerate() {
-        *term = Block::load(rows, k * len + at);
+    for (term, own) in terms.iter_mut().zip(block) {
+        *term = Block(*own);
     }
     terms
 }
 
 /// Adds a `shape` to each polynomial, times its entry of the row `source`.
 fn add(rows: &mut [f64], source: usize, shape: Terms) {
-    let len = rows.len() / ROWS;
-    let (lower, own) = rows[..(source + 1) * len].split_at_mut(source * len);
-    for (row, factor) in lower.chunks_exact_mut(len).zip(shape) {
-        row.iter_mut().zip(&*own).for_each(|(term, own)| *term += factor * own);
-    }
-    if let Some(factor) = shape.get(source) {
-        own.iter_mut().for_each(|term| *term += factor * *term);
-    }
+    in_blocks!(rows.len() / ROWS, NARROW, |at, B| {
+        let own = block::<B>(rows, at);
+        let size = Block(own[source]);
+        for (term, factor) in own.iter_mut().zip(shape) {
+            *term = (Block(*term) + size * factor).0;
+        }
+    });
 }
