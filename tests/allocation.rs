@@ -29,6 +29,8 @@ fn a_run_allocates_nothing() {
     assert_eq!(allocations(|| run::<Stairs>(Taylor, 10.0, &mut text)), 0);
     assert_eq!(allocations(|| run::<Surge>(Rodas5p, 0.1, &mut text)), 0);
     assert_eq!(allocations(|| run::<StiffLine>(Auto, 5.0, &mut text)), 0);
+    assert_eq!(allocations(|| run::<Surge>(Bdf, 0.1, &mut text)), 0);
+    assert_eq!(allocations(|| run::<Stairs>(Bdf, 10.0, &mut text)), 0);
     assert_eq!(allocations(|| run::<StiffLine>(Cqss, 5.0, &mut text)), 0);
 }
 

@@ -40,6 +40,7 @@ pub struct Choice {
     next_test: u64,
     /// The steps between the last two tests. It doubles with each that finds no stiffness.
     wait: u32,
+    settling: Settling,
     pub is_stiff: bool,
     /// Whether the last test found that stability holds a series back.
     pub is_held: bool,
@@ -47,7 +48,39 @@ pub struct Choice {
     pub is_damped: bool,
 }
 
-zeroed!([] Choice { proposal, since, next_test, wait, is_stiff, is_held, is_damped });
+zeroed!([] Choice { proposal, since, next_test, wait, settling, is_stiff, is_held, is_damped });
+
+/// How many series it takes until what a jump leaves of a fast mode has died away. Implicit steps fail until then.
+pub struct Settling {
+    /// Those beyond the first that the last jump called for.
+    steps: u8,
+    /// One less is tried after so many jumps have needed no more. That doubles each time that it fails.
+    streak: u8,
+    patience: u8,
+    /// Whether a jump has yet to be followed by an implicit step.
+    is_under_way: bool,
+}
+
+zeroed!([] Settling { steps, streak, patience, is_under_way });
+
+impl Settling {
+    /// An implicit step has passed, after `more` series than were planned.
+    fn end(&mut self, more: u32) {
+        if !core::mem::take(&mut self.is_under_way) {
+            return;
+        }
+        if more > 0 {
+            let steps = (u32::from(self.steps) + more.div_ceil(2)).min(FIRST_WAIT) as u8;
+            *self =
+                Self { steps, streak: 0, patience: self.patience.saturating_mul(2) | 1, ..*self };
+        } else if self.streak < self.patience {
+            self.streak += 1;
+        } else {
+            (self.steps, self.streak) = (self.steps.saturating_sub(1), 0);
+            self.patience -= self.patience.div_ceil(4);
+        }
+    }
+}
 
 impl Choice {
     /// The number of steps that a group which has made `steps` will begin as series without a test of stiffness.
@@ -67,9 +100,10 @@ impl Choice {
             let useful = (STRETCHES * (now - self.since)).greater(LEAST_CUT * self.proposal);
             self.proposal = self.proposal.lesser(useful);
         }
-        if self.proposal > COLLAPSE * length {
+        self.settling.is_under_way = self.proposal > COLLAPSE * length;
+        if self.settling.is_under_way {
             self.wait = 0;
-            self.test_after(steps, 0);
+            self.test_after(steps, 1 + u64::from(self.settling.steps));
         }
     }
 
@@ -95,14 +129,14 @@ impl Choice {
     }
 
     /// An implicit step, if the policy calls for one and one passes. The group has made some `steps`, and would bear
-    /// a `share` of the cost of a series. A first attempt may cost the `allowance`.
+    /// a `share` of the cost of a series. A first attempt may cost the `allowance`. See [`Wish::reserve`] for the last.
     #[inline(never)]
     pub(super) fn implicit_step(
         &mut self,
         policy: Policy,
         (stepper, point): (&mut dyn Stepper, &mut Point),
         steps: u64,
-        [share, allowance]: [f64; 2],
+        [share, allowance, reserve]: [f64; 3],
     ) -> Option<Step> {
         let (now, last, limit) =
             (point.workspace.now(), point.past.length, stability_limit(point.workspace.degree));
@@ -126,7 +160,7 @@ impl Choice {
         let cost = price.map_or(0.0, |price| price.cost);
         let ratio = (cost + OVERHEAD) / (series + OVERHEAD);
         let (gain, least) = ((2.0 * ratio).greater(LEAST_GAIN) / share, Gap::Fleeting.at(now));
-        let persisting = |length| Wish { length, least, persists: true, continues: false };
+        let persisting = |length| Wish { length, least, persists: true, ..Wish::default() };
         let wish = if policy == Policy::Implicit && price.is_some() {
             Some(persisting(if self.is_stiff {
                 self.proposal
@@ -151,9 +185,12 @@ impl Choice {
             })
         };
         let before = point.cost;
-        if let Some(Accepted { step, next, .. }) = wish.and_then(|wish| stepper.step(point, wish)) {
+        if let Some(Accepted { step, next, .. }) =
+            wish.and_then(|wish| stepper.step(point, Wish { reserve, ..wish }))
+        {
             if !self.is_stiff {
                 self.since = now;
+                self.settling.end(self.wait);
                 self.test_after(steps, IMPLICIT_WAIT);
             }
             (self.proposal, self.is_stiff) = (next, true);

@@ -8,6 +8,7 @@
 use super::group::{GroupRef, Phase, Step};
 use super::renew::Occasion;
 use super::stepper::{Ended, Multistep, Point, Policy};
+use super::taylor::Taylor;
 use super::trace::QUARTIC;
 use super::{Driver, GroupId};
 use crate::kernel::Kernel;
@@ -20,9 +21,12 @@ const STEPS: [u64; 2] = [2, 8];
 /// After a change of leader, the next trial comes once the run has cost the first share more. Each that confirms the leader
 /// doubles that, up to the second.
 const WAITS: [f64; 2] = [0.125, 1.0];
-/// It also waits for so many windows, and for this many times what the last trial has wasted.
-const LEAST_WINDOWS: u32 = 12;
+/// It also waits for so many windows, or for the second many of one-step methods on a large group, where those are dear. And
+/// it waits for this many times what the last trial has wasted.
+const LEAST_WINDOWS: [u32; 2] = [12, 4];
 const PENALTY: f64 = 24.0;
+/// Early in a run the verdict is soon out of date. So beyond this many times, that wait ends once the cost has doubled.
+const LEAST_PENALTY: f64 = 4.0;
 /// The first is taken to waste about this much for each state, and the second besides. One against the multistep method
 /// wastes the third times that, since its history is lost.
 const TRIAL: [f64; 3] = [200.0, 4000.0, 4.0];
@@ -41,6 +45,9 @@ const TIGHT: f64 = 1e-6;
 /// After so many windows it may cost at most the second times what that did.
 const PROBATION: u32 = 2;
 const BEHIND: f64 = 1.75;
+/// The errors of the multistep method are a far smaller share of the tolerance than those of Rodas5P. Once the first has led, the
+/// second gets this share of it, so that they are compared at about equal accuracy.
+const OF_ONE_STEP: f64 = 0.25;
 /// The most steps that it sits out after it has declined.
 const LONGEST_REST: u64 = 64;
 
@@ -61,6 +68,8 @@ pub const CODE: &Code = &Code { review, step: Contest::step };
 enum Stage {
     /// The leader runs, and none is under way.
     Lead,
+    /// It leads with no trial, and must not be far behind the series that it took over from.
+    Probation,
     /// The challenger runs.
     Trial,
     /// The leader runs again.
@@ -81,6 +90,9 @@ zeroed!([] Mark { cost, time, steps });
 /// The state of the contest.
 pub struct Contest {
     multistep_leads: bool,
+    multistep_has_led: bool,
+    /// Whether Rodas5P has made any step.
+    has_been_stiff: bool,
     stage: Stage,
     /// The present point, and where this window began.
     now: Mark,
@@ -100,13 +112,13 @@ pub struct Contest {
     proposal: f64,
 }
 
-zeroed!([] Contest { multistep_leads, stage, now, window, windows, rates, waste, due, wait, rests_until, rest, proposal });
+zeroed!([] Contest { multistep_leads, multistep_has_led, has_been_stiff, stage, now, window, windows, rates, waste, due, wait, rests_until, rest, proposal });
 
 impl Contest {
     /// Whether a trial is under way.
     #[inline(always)]
     pub fn is_trying(&self) -> bool {
-        self.stage != Stage::Lead
+        matches!(self.stage, Stage::Trial | Stage::Rematch)
     }
 
     pub fn runs_multistep(&self) -> bool {
@@ -128,8 +140,14 @@ impl Contest {
         }
     }
 
+    /// The share of its tolerance that an implicit step of one may be off by.
+    #[inline(always)]
+    pub fn share_of_one_step(&self) -> f64 {
+        if self.multistep_has_led { OF_ONE_STEP } else { 1.0 }
+    }
+
     /// Ends the window if it is long enough, and chooses the family of the next.
-    fn close_window(&mut self, stepper: &dyn Multistep) {
+    fn close_window(&mut self, stepper: &dyn Multistep, is_large: bool) {
         let (now, window) = (self.now, self.window);
         let (cost, time) = (now.cost - window.cost, now.time - window.time);
         if window.cost == 0.0 {
@@ -141,11 +159,13 @@ impl Contest {
         }
         let (rate, [before, tried]) = (cost / time, self.rates);
         (self.window, self.windows) = (now, self.windows + 1);
-        // One that leads with no trial must not be far behind the series that it took over from.
-        let is_behind = self.wait == 0.0 && self.multistep_leads && rate > BEHIND * tried;
-        let is_due = now.cost >= self.due && self.windows >= LEAST_WINDOWS;
+        let is_due = now.cost >= self.due
+            && self.windows >= LEAST_WINDOWS[usize::from(is_large && !self.multistep_leads)];
         match self.stage {
-            Stage::Lead if is_behind && self.windows == PROBATION => self.decide(true),
+            Stage::Probation if self.windows == PROBATION && rate > BEHIND * tried => {
+                self.decide(true)
+            }
+            Stage::Probation if self.windows == PROBATION => self.stage = Stage::Lead,
             Stage::Lead
                 if is_due
                     && !(self.multistep_leads && stepper.is_unrivalled(ALLOWANCE * now.cost)) =>
@@ -174,7 +194,11 @@ impl Contest {
     fn decide(&mut self, won: bool) {
         let [least, most] = WAITS;
         self.wait = if won { least } else { (2.0 * self.wait).clamp(2.0 * least, most) };
-        let penalty = if won { 0.0 } else { PENALTY * self.waste };
+        let penalty = if won {
+            0.0
+        } else {
+            (PENALTY * self.waste).lesser(self.now.cost.greater(LEAST_PENALTY * self.waste))
+        };
         self.due = self.now.cost + (self.wait * self.now.cost).greater(penalty);
         (self.multistep_leads, self.stage, self.windows) =
             (self.multistep_leads != won, Stage::Lead, 0);
@@ -211,6 +235,7 @@ impl Driver<'_> {
 fn review(driver: &mut Driver, kernel: &mut Kernel) -> bool {
     let cost = driver.common.spent(driver.groups[GROUP].counts.steps);
     let Some(stepper) = driver.steppers.multistep() else { return false };
+    let cost = cost - stepper.outlay();
     let (contest, progress) = (&mut driver.common.contest, &mut driver.groups[GROUP]);
     let (steps, is_named) = (progress.counts.steps, driver.profile.policy == Policy::Implicit);
     if contest.now.cost == 0.0 {
@@ -225,12 +250,23 @@ fn review(driver: &mut Driver, kernel: &mut Kernel) -> bool {
         && !contest.multistep_leads
     {
         (contest.multistep_leads, contest.windows, contest.due) = (true, 0, TRIAL[2] * contest.due);
-        let series = (driver.common.degree + 2) * (driver.len + driver.layout.width);
-        contest.rates[1] = (series as f64 + 2.0 * driver.common.surcharge) / progress.past.length;
+        let cells = (driver.len + driver.layout.width) as f64;
+        let series = Taylor::price(driver.common.degree, cells, driver.common.surcharge);
+        contest.rates[1] = series / progress.past.length;
+        contest.stage = if is_named { Stage::Lead } else { Stage::Probation };
     }
     contest.now = Mark { cost, time: kernel.now(), steps };
+    // If it has lost to series, that says nothing once implicit steps have begun to pay.
+    if progress.choice.is_stiff
+        && !core::mem::replace(&mut contest.has_been_stiff, true)
+        && contest.wait > 0.0
+        && !contest.multistep_leads
+    {
+        contest.due = cost;
+    }
+    contest.multistep_has_led |= contest.multistep_leads;
     if !is_named {
-        contest.close_window(stepper);
+        contest.close_window(stepper, driver.len >= MANY);
     }
     if let proposal @ f64::MIN_POSITIVE.. = core::mem::take(&mut contest.proposal) {
         progress.choice.resume(proposal, steps);

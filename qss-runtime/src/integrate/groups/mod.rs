@@ -37,6 +37,7 @@ mod prospect;
 mod race;
 mod reduction;
 mod renew;
+mod rivals;
 mod rosenbrock;
 mod rough;
 mod runge_kutta;

@@ -7,10 +7,9 @@ use super::singular::Trouble;
 use super::stepper::{Point, Policy, Steppers};
 use super::system::{Field, Tolerances};
 use super::taylor::Taylor;
-use super::{Driver, GroupId, Profile, contest, signals, sliding};
+use super::{Driver, GroupId, Profile, signals, sliding};
 use crate::engine::Work;
 use crate::kernel::{Action, Cause, Due, Frame, Host, Kernel, Symptom};
-use crate::math::Scalar;
 use crate::math::lu::FEW;
 use crate::math::solve::Failure;
 use crate::math::vectors::Block;
@@ -18,8 +17,6 @@ use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
 /// One step in this many is put down to the state that limits it.
 const SAMPLED: u64 = 8;
-/// The share of its cost that the series of a unit has in a lane, where no other step is made.
-const IN_LANES: f64 = 0.25;
 
 /// Why a group gets new polynomials.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -225,31 +222,9 @@ impl Driver<'_> {
         }
     }
 
-    /// Whether the next step of a group may be an implicit one, and whether it may be an explicit one.
-    #[inline(always)]
-    pub(super) fn steppers_due(
-        &self,
-        id: GroupId,
-        occasion: Occasion,
-        policy: Policy,
-    ) -> [bool; 2] {
-        let (progress, race) = (&self.groups[id], &self.common.race);
-        if occasion != Occasion::Step || progress.past.phase == Phase::Bridge {
-            return [false; 2];
-        }
-        // An explicit stepper gives way by itself when the group turns stiff.
-        let (steps, is_racing) = (
-            progress.counts.steps,
-            self.profile.races && !progress.choice.is_stiff && !progress.choice.is_held,
-        );
-        let may_be_stiff = progress.choice.series_ahead(policy, steps) == 0
-            && !(is_racing && race.is_led() && !race.is_strained);
-        [may_be_stiff, is_racing && race.is_due(steps)]
-    }
-
     /// Returns the end of the step.
     #[inline(always)]
-    fn begin_step(&mut self, id: GroupId, degree: usize, step: Option<Step>) -> f64 {
+    pub(super) fn begin_step(&mut self, id: GroupId, degree: usize, step: Option<Step>) -> f64 {
         let end = self.group_mut(id).begin_step(degree, step);
         self.groups.queue.set(id.0, end);
         self.common.expanded = id.0;
@@ -331,127 +306,12 @@ impl Driver<'_> {
         }
     }
 
-    /// Begins an implicit step, if the choice calls for one and one passes. Returns whether it has.
-    #[inline(never)]
-    fn renew_implicitly(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
-        let (policy, share) =
-            (self.profile.policy, if self.profile.has_lanes { IN_LANES } else { 1.0 });
-        let (mut choice, steps) = (self.groups[id].choice, self.groups[id].counts.steps);
-        let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
-        delays.inspect(|code| (code.look_up)(self, kernel, true));
-        let (unbounded, allowance) = (self.common.unbounded, self.allowance());
-        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
-            if unbounded.finite() {
-                point.past.length = point.past.length.greater(unbounded);
-            }
-            choice.implicit_step(
-                policy,
-                (steppers.lend().implicit?, point),
-                steps,
-                [share, allowance],
-            )
-        });
-        if !has_begun {
-            self.check_memory(kernel);
-        }
-        delays.filter(|_| !has_begun).inspect(|code| (code.look_up)(self, kernel, false));
-        self.groups[id].choice = choice;
-        self.groups[id].counts.implicit += u64::from(has_begun);
-        has_begun
-    }
-
-    /// The same for a step of the multistep method.
-    #[inline(always)]
-    fn renew_by_multistep(
-        &mut self,
-        kernel: &mut Kernel,
-        id: GroupId,
-        code: &contest::Code,
-    ) -> bool {
-        let delays = self.profile.delays.filter(|_| self.groups[id].past.phase != Phase::Sampled);
-        delays.inspect(|code| (code.look_up)(self, kernel, true));
-        let mut contest = self.common.contest;
-        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
-            (code.step)(&mut contest, steppers.multistep()?, point)
-        });
-        self.common.contest = contest;
-        if !has_begun {
-            self.check_memory(kernel);
-            delays.inspect(|code| (code.look_up)(self, kernel, false));
-        }
-        has_begun
-    }
-
-    /// The same for an explicit step, and the race.
-    #[inline(never)]
-    fn renew_explicitly(&mut self, kernel: &mut Kernel, id: GroupId) -> bool {
-        let (mut race, steps) = (self.common.race, self.groups[id].counts.steps);
-        let has_begun = self.try_stepper(kernel, id, |steppers, point| {
-            race.step(steppers.lend().explicit?, point, steps)
-        });
-        self.common.race = race;
-        self.groups[id].counts.explicit += u64::from(has_begun);
-        has_begun
-    }
-
-    /// Begins the step that `choose` gives, if it gives one.
-    #[inline(always)]
-    fn try_stepper(
-        &mut self,
-        kernel: &mut Kernel,
-        id: GroupId,
-        choose: impl FnOnce(&mut dyn Steppers, &mut Point) -> Option<Step>,
-    ) -> bool {
-        let (mut point, steppers, _) = self.point(kernel, id);
-        let step = choose(steppers, &mut point);
-        let (degree, passes, cost) =
-            (point.workspace.degree, point.workspace.passes.0[0], point.cost);
-        self.count(kernel, passes, cost);
-        if step.is_some() {
-            self.begin_step(id, degree, step);
-        }
-        step.is_some()
-    }
-
-    /// Fails at the start if implicit steps, which are all that is wanted, cannot be made. Their memory is taken now.
-    #[cold]
-    fn check_matrix(&mut self, kernel: &mut Kernel, id: GroupId) {
-        let (mut point, steppers, _) = self.point(kernel, id);
-        let price = steppers.lend().implicit.and_then(|stepper| {
-            stepper.prepare(&mut point)?;
-            stepper.settle(&mut point, true)
-        });
-        if !self.check_memory(kernel) && price.is_none() {
-            kernel.run.fault.raise(Cause::Sparse, Kind::State, 0);
-        }
-    }
-
-    /// Fails if the implicit stepper has run out of memory, and returns whether it has. Series would only crawl on.
-    fn check_memory(&mut self, kernel: &mut Kernel) -> bool {
-        let has_run_out =
-            self.steppers.lend().implicit.is_some_and(|stepper| stepper.has_run_out());
-        if has_run_out {
-            kernel.run.fault.raise(Cause::Memory, Kind::State, 0);
-        }
-        has_run_out
-    }
-
     /// Counts some evaluations of all the right-hand sides of a group, and the `cost` of the work on it.
     #[inline(always)]
     pub(super) fn count(&mut self, kernel: &mut Kernel, passes: f64, cost: f64) {
         kernel.run.stats.evaluations += passes as i64 as u64 * self.len as u64;
         if self.len > FEW || self.profile.contest.is_some() {
             self.common.cost += cost + passes * self.common.surcharge;
-        }
-    }
-
-    /// What a first attempt at an implicit step may cost.
-    #[inline(always)]
-    pub(super) fn allowance(&self) -> f64 {
-        if self.len > FEW && !self.profile.is_divided {
-            self.common.contest.allowance(self.common.cost)
-        } else {
-            f64::INFINITY
         }
     }
 

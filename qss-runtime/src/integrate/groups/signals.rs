@@ -6,9 +6,12 @@ use super::signal_series::{OnTape, SignalSeries, Sought};
 use super::{Driver, GroupId};
 use crate::kernel::crossing::Lookahead;
 use crate::kernel::{Due, Kernel, Moment, States, Symptom};
-use crate::math::vectors::Block;
+use crate::math::vectors::{self, BLOCK, Block};
 use crate::math::{Scalar, Stair};
 use crate::model::{CrossingId, Curve, Layout, Signal, Signals, UnitSlot};
+
+/// What a signal costs in any step, in coefficients of a series.
+const PLANNING: f64 = 12.0;
 
 /// Where the zero crossings of a group lie in the model, if that has several groups.
 #[derive(Clone, Copy)]
@@ -132,7 +135,7 @@ impl<'a> Driver<'a> {
         &self,
         kernel: &mut Kernel,
         (group, id): (GroupId, CrossingId),
-        traced: Traced,
+        may_leave: impl FnOnce(f64) -> f64,
     ) -> bool {
         let (is_stale, crossing) = (kernel.crossings.stale.take(id.0), &kernel.crossings[id]);
         if !crossing.is_awake() {
@@ -140,11 +143,37 @@ impl<'a> Driver<'a> {
         }
         kernel.crossings.has_no_plans(id, kernel.now())
             && self.groups[group].phase.has_series()
-            && self
-                .signal_series(group)
-                .may_leave(traced.signals, traced.column(), Block([crossing.mode]))
-                .0[0]
-                == 0.0
+            && may_leave(crossing.mode) == 0.0
+    }
+
+    /// Those of a [`BLOCK`] of zero crossings from a `slot` on that need a plan, a bit for each. The model has no units.
+    #[inline(never)]
+    fn unsettled(&self, kernel: &mut Kernel, signals: &Signals, slot: usize) -> u32 {
+        let (SignalSeries { tape, degree, span }, crossings) =
+            (self.signal_series(GroupId(0)), &*kernel.crossings.entries);
+        let (along, crossings) = (
+            SignalSeries::<BLOCK> { tape, degree, span: Block::repeat(span) },
+            &crossings[slot..][..BLOCK],
+        );
+        let leaves = vectors::widest(
+            #[inline(always)]
+            || {
+                along.may_leave(
+                    signals,
+                    Traced { signals, slot }.column(),
+                    Block::of(|at| crossings[at].mode),
+                )
+            },
+        );
+        let mut unsettled = 0;
+        for (at, &may_leave) in leaves.0.iter().enumerate() {
+            let id = CrossingId(slot + at);
+            match self.is_settled(kernel, (GroupId(0), id), |_| may_leave) {
+                true => kernel.crossings[id].due = Due::Refresh,
+                false => unsettled |= 1 << at,
+            }
+        }
+        unsettled
     }
 
     /// The next time of a zero crossing that is pinned or records, or whose group has no series.
@@ -227,13 +256,14 @@ impl<'a> Driver<'a> {
 
 /// Plans the zero crossings of a group that has just been expanded. The `roots` of some may be known.
 #[inline(always)]
-pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[Sought]) {
-    let (mut driver, kernel) = renewer.parts();
+pub(super) fn plan_group<R: Renewer>(renewer: &mut R, group: GroupId, roots: &[Sought]) {
+    let (mut driver, mut kernel) = renewer.parts();
     let arrays = driver.layout.signals.len();
     let delays = driver.profile.delays;
     if arrays == 0 && delays.is_none() {
         return;
     }
+    driver.count(&mut kernel, 0.0, PLANNING * driver.layout.signal_count() as f64);
     if driver.layout.are_signals_affine && driver.groups[group].phase == Phase::Series {
         driver.shorten_to_edges(&kernel, group);
     }
@@ -242,13 +272,39 @@ pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[So
     }
     for array in 0..arrays {
         let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
-        for slot in first..first + len {
+        let in_blocks = if const { cfg!(feature = "std") && R::FEW_CROSSINGS == 0 }
+            && !renewer.parts().0.profile.is_divided
+        {
+            len - len % BLOCK
+        } else {
+            0
+        };
+        for slot in (first..first + in_blocks).step_by(BLOCK) {
+            let (driver, mut kernel) = renewer.parts();
+            let mut unsettled = driver.unsettled(&mut kernel, &driver.layout.signals[array], slot);
+            while unsettled != 0 {
+                plan_on_tape(
+                    renewer,
+                    group,
+                    [array, slot + unsettled.trailing_zeros() as usize],
+                    None,
+                );
+                unsettled &= unsettled - 1;
+            }
+        }
+        for slot in first + in_blocks..first + len {
             let (driver, mut kernel) = renewer.parts();
             let (id, traced) = (
                 driver.crossing_of(group, slot),
                 Traced { signals: &driver.layout.signals[array], slot },
             );
-            match driver.is_settled(&mut kernel, (group, id), traced) {
+            let may_leave = |mode| {
+                driver
+                    .signal_series(group)
+                    .may_leave(traced.signals, traced.column(), Block([mode]))
+                    .0[0]
+            };
+            match driver.is_settled(&mut kernel, (group, id), may_leave) {
                 true => kernel.crossings[id].due = Due::Refresh,
                 false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
             }

@@ -79,6 +79,8 @@ pub struct Wish {
     /// The length to try first, and the least that is of any use.
     pub length: f64,
     pub least: f64,
+    /// The share of the tolerance that it is to leave unused.
+    pub reserve: f64,
     /// Whether to keep trying where a series would do better.
     pub persists: bool,
     /// Whether the last step was by the same stepper, and has run to its end with nothing happening.
@@ -98,6 +100,9 @@ pub struct Accepted {
 pub trait Multistep {
     /// Takes up a step that has just ended, whether its own or another's.
     fn follow(&mut self, ended: &Ended);
+
+    /// The part of the cost of the run that will not come again, and says nothing of any method.
+    fn outlay(&self) -> f64;
 
     /// Whether no other method could win: its steps are too long for an explicit one, and an implicit one would cost more
     /// than an `allowance`.

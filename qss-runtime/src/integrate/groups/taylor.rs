@@ -3,6 +3,7 @@
 //! A series is expanded first, and the rules of `control` then give its length. Where those do not suffice,
 //! `careful` and `singular` take over. So where there is no series, the model has failed, and they say why.
 
+use super::control::Workspace;
 use super::group::{BRIEF_MARGIN, Step};
 use super::singular::Trouble;
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
@@ -17,6 +18,11 @@ pub struct Taylor {
 }
 
 impl Taylor {
+    /// What a series of a `degree` costs, with so many `cells` in an order. It has a pass for each, and one for its defect.
+    pub fn price(degree: usize, cells: f64, surcharge: f64) -> f64 {
+        (degree + 2) as f64 * cells + 2.0 * surcharge
+    }
+
     /// Expands the series, and gives their step if that needs no care. `plain_step` is that of the system.
     #[inline(always)]
     pub fn plain(
@@ -56,10 +62,9 @@ impl Taylor {
 
 impl Stepper for Taylor {
     fn prepare(&mut self, point: &mut Point) -> Option<Price> {
-        // A series has a pass for each order, and one for its defect.
+        let Workspace { degree, layout, .. } = point.workspace;
         Some(Price {
-            cost: (point.workspace.degree + 2) as f64 * point.cells()
-                + 2.0 * point.workspace.layout.surcharge(),
+            cost: Self::price(degree, point.cells(), layout.surcharge()),
             is_uncertain: false,
         })
     }

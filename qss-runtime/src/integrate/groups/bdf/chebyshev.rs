@@ -7,7 +7,7 @@
 use super::Attempt;
 use super::corrector::{Corrector, Failure};
 use crate::math::vectors::{self, Block, Greatest, in_blocks};
-use crate::math::{Libm, Scalar, scattered};
+use crate::math::{Libm, Scalar, signed};
 use crate::storage::zeroed;
 
 /// A prediction multiplies a mode that alternates by less than two to the power of its order plus one. The iteration damps
@@ -143,15 +143,16 @@ impl Attempt<'_, '_> {
         let (kept, mixed) =
             if gain > 0.0 && gain.finite() { (1.0 / gain, 0.125) } else { (0.0, 1.0) };
         for (at, mode) in self.mode.iter_mut().enumerate() {
-            *mode = (kept * *mode).lesser(f64::MAX) * f64::from(kept > 0.0)
-                + mixed * scattered(at).copysign(0.75 - scattered(len + at));
+            *mode =
+                (kept * *mode).lesser(f64::MAX) * f64::from(kept > 0.0) + mixed * signed(at, len);
         }
         gain = size(self.mode);
         for product in 1..=PRODUCTS[1] {
             let Self { workspace, trial, spare: [values, _], mode, .. } = self;
             for at in 0..len {
-                trial.corrections[at] =
-                    (self.share * trial.weights[at]).recip().greater(NUDGE * values[at].abs());
+                trial.corrections[at] = (self.kept.share() * trial.weights[at])
+                    .recip()
+                    .greater(NUDGE * values[at].abs());
                 workspace.probe[at] = values[at] + mode[at] / gain * trial.corrections[at];
             }
             self.evaluate(false);

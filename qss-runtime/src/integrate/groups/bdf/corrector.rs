@@ -45,14 +45,13 @@ pub struct Means {
     /// That of the last attempt.
     pub(super) corrector: Corrector,
     debt: f64,
-    /// About the largest rate of a mode then, and what a step of Rodas5P would have cost.
-    pub(super) fastest: f64,
+    /// What a step of Rodas5P would have cost then.
     pub(super) rival: f64,
     /// The steps by each.
     pub(super) steps: [u64; 2],
 }
 
-zeroed!([] Means { corrector, debt, fastest, rival, steps });
+zeroed!([] Means { corrector, debt, rival, steps });
 
 impl Attempt<'_, '_> {
     /// Finds the corrections, and gives the largest over what the error may be. The run has `spent` so much.
@@ -72,7 +71,6 @@ impl Attempt<'_, '_> {
         let before = *self.cost;
         if chebyshev < limit && chebyshev < newton {
             (self.kept.means.corrector, self.kept.factors.shift) = (Corrector::Chebyshev, 0.0);
-            self.kept.means.fastest = self.kept.spectrum.radius;
             let outcome = self.by_chebyshev(shift);
             self.kept.means.debt += if outcome.is_err() { *self.cost - before } else { 0.0 };
             return outcome;
@@ -82,12 +80,7 @@ impl Attempt<'_, '_> {
         }
         let outcome = self.by_newton(shift);
         let debt = (self.kept.means.debt - REPAID * (*self.cost - before)).greater(0.0);
-        self.kept.means = Means {
-            corrector: Corrector::Newton,
-            debt,
-            fastest: self.kept.factors.steepest,
-            ..self.kept.means
-        };
+        self.kept.means = Means { corrector: Corrector::Newton, debt, ..self.kept.means };
         outcome
     }
 }

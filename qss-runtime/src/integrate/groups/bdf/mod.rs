@@ -102,9 +102,17 @@ impl<G: Tape> Multistep for Bdf<G> {
         self.kept.follow(self.history.as_mut().as_flattened_mut(), ended);
     }
 
+    fn outlay(&self) -> f64 {
+        self.one_step.outlay()
+    }
+
     fn is_unrivalled(&self, allowance: f64) -> bool {
-        let Kept { means, pace, .. } = &self.kept;
-        means.rival > allowance && means.fastest * pace.proposal > OUT_OF_REACH
+        let Kept { means, pace, factors, spectrum, .. } = &self.kept;
+        let fastest = match means.corrector {
+            Corrector::Newton => factors.steepest,
+            Corrector::Chebyshev => spectrum.radius,
+        };
+        means.rival > allowance && fastest * pace.proposal > OUT_OF_REACH
     }
 
     fn step(&mut self, point: &mut Point, spent: f64) -> Option<Accepted> {
@@ -119,7 +127,6 @@ impl<G: Tape> Multistep for Bdf<G> {
             field,
             cost,
             matrix,
-            share: self.kept.share,
             kept: &mut self.kept,
             history: self.history.as_mut().as_flattened_mut(),
             mode: self.mode.as_mut(),
@@ -132,6 +139,12 @@ impl<G: Tape> Multistep for Bdf<G> {
 }
 
 impl Kept {
+    /// The share of the tolerance that the error of this step may be.
+    #[inline(always)]
+    fn share(&self) -> f64 {
+        self.share.greater(self.grace)
+    }
+
     fn follow(&mut self, rows: &mut [f64], ended: &Ended) {
         let is_own = core::mem::replace(&mut self.number, ended.number + 1) == ended.number;
         if is_own && ended.phase == Phase::Sampled && !self.end.is_nan() {
@@ -154,7 +167,6 @@ struct Attempt<'a, 's> {
     field: &'a Field<'s>,
     cost: &'a mut f64,
     matrix: Matrix<'a>,
-    share: f64,
     kept: &'a mut Kept,
     history: &'a mut [f64],
     mode: &'a mut [f64],
@@ -178,7 +190,7 @@ impl Attempt<'_, '_> {
         let (start, len) = (self.workspace.now(), self.workspace.len());
         let is_sampled = self.begin()?;
         self.kept.grace *= GRACE[1];
-        self.share = self.kept.share.greater(self.kept.grace);
+        let share = self.kept.share();
         let (mut length, least) =
             (self.kept.pace.proposal.lesser(self.workspace.max_step), Gap::Headway.at(start));
         for rejections in 0..MOST_REJECTIONS {
@@ -191,7 +203,7 @@ impl Attempt<'_, '_> {
                 self.history,
                 self.workspace,
                 &mut self.trial,
-                [length, self.share],
+                [length, share],
             );
             self.evaluate(true);
             let shift = self.kept.history.shift();
@@ -209,7 +221,7 @@ impl Attempt<'_, '_> {
                 let outlook =
                     self.kept.history.correct(self.history, self.workspace.states, &self.trial);
                 let (near_edges, is_traced) = self.trace(length, is_sampled);
-                error = error.greater(self.share * outlook.ripple).greater(near_edges);
+                error = error.greater(share * outlook.ripple).greater(near_edges);
                 if error <= 1.0 {
                     return self.accept(length, error, &outlook, is_traced);
                 }
@@ -310,8 +322,11 @@ impl Attempt<'_, '_> {
         let span = if is_traced { self.workspace.hold(self.field)? } else { 1.0 };
         let Self { kept, history: rows, workspace, .. } = self;
         let len = workspace.len();
-        // Only a series finds out that the states are at rest.
-        if error == 0.0 && workspace.states[len..2 * len].iter().all(|&term| term == 0.0) {
+        // Only a series finds out that the states are at rest, or beyond what the model's number type holds.
+        let overflows = |value: &f64| value.abs() > workspace.largest;
+        if (error == 0.0 && workspace.states[len..2 * len].iter().all(|&term| term == 0.0))
+            || (workspace.largest < f64::MAX && workspace.probe[..len].iter().any(overflows))
+        {
             return None;
         }
         if span < 1.0 {

@@ -8,7 +8,7 @@ use super::corrector::Failure;
 use crate::integrate::groups::matrix::{Entries, Loss, Matrix};
 use crate::integrate::groups::system::Request;
 use crate::math::Scalar;
-use crate::math::vectors::{self, Block, Greatest, NARROW, in_blocks};
+use crate::math::vectors::{self, Block, Greatest, NARROW, in_blocks, in_vectors};
 use crate::storage::zeroed;
 
 /// The share of the error of a step that the iteration may leave.
@@ -130,15 +130,34 @@ impl Attempt<'_, '_> {
         let (solving, mut last) = (self.matrix.work()[1], f64::INFINITY);
         let Self { workspace, matrix, trial, spare: [steps, _], .. } = self;
         let (values, slopes) = workspace.probe[..2 * len].split_at_mut(len);
-        for ((step, slope), drift) in steps.iter_mut().zip(slopes).zip(&*trial.drifts) {
-            *step = (*slope - drift) * damping;
-        }
+        vectors::widest_on(
+            &mut **steps,
+            &mut (),
+            #[inline(always)]
+            |steps, ()| {
+                let (steps, slopes, drifts) =
+                    (&mut steps[..len], &slopes[..len], &trial.drifts[..len]);
+                in_vectors!(len, |at, B| {
+                    ((Block::<B>::load(slopes, at) - Block::load(drifts, at)) * damping)
+                        .store(steps, at);
+                });
+            },
+        );
         matrix.solve(steps);
-        for ((value, correction), step) in
-            values.iter_mut().zip(&mut *trial.corrections).zip(&**steps)
-        {
-            (*value, *correction) = (*value + step, *step);
-        }
+        vectors::widest_on(
+            values,
+            trial.corrections,
+            #[inline(always)]
+            |values, corrections| {
+                let (values, corrections, steps) =
+                    (&mut values[..len], &mut corrections[..len], &steps[..len]);
+                in_blocks!(len, NARROW, |at, B| {
+                    let step = Block::<B>::load(steps, at);
+                    (Block::load(values, at) + step).store(values, at);
+                    step.store(corrections, at);
+                });
+            },
+        );
         *self.cost += solving;
         for _ in 1..MOST_ITERATIONS {
             self.evaluate(false);
@@ -148,10 +167,22 @@ impl Attempt<'_, '_> {
             let (steps, before, corrections) =
                 (&mut steps[..len], &before[..len], &mut trial.corrections[..len]);
             let (drifts, weights) = (&trial.drifts[..len], &trial.weights[..len]);
-            for at in 0..len {
-                defects[at] = defects[at] - drifts[at] - shift * corrections[at];
-                steps[at] = defects[at] * damping;
-            }
+            vectors::widest_on(
+                steps,
+                defects,
+                #[inline(always)]
+                |steps, defects| {
+                    let (steps, defects) = (&mut steps[..len], &mut defects[..len]);
+                    let (drifts, corrections) = (&drifts[..len], &corrections[..len]);
+                    in_blocks!(len, NARROW, |at, B| {
+                        let defect = Block::<B>::load(defects, at)
+                            - Block::load(drifts, at)
+                            - Block::load(corrections, at) * shift;
+                        defect.store(defects, at);
+                        (defect * damping).store(steps, at);
+                    });
+                },
+            );
             matrix.solve(steps);
             *self.cost += solving;
             let [size, left, error] = vectors::widest_on(
@@ -159,7 +190,10 @@ impl Attempt<'_, '_> {
                 corrections,
                 #[inline(always)]
                 |values, corrections| {
-                    let mut sizes = [Greatest::ZERO; 3];
+                    let (values, corrections) = (&mut values[..len], &mut corrections[..len]);
+                    let (steps, before, weights, defects) =
+                        (&steps[..len], &before[..len], &weights[..len], &defects[..len]);
+                    let (mut sizes, lag) = ([Greatest::ZERO; 3], lag);
                     in_blocks!(len, NARROW, |at, B| {
                         let (step, weight) =
                             (Block::<B>::load(steps, at), Block::load(weights, at));
@@ -178,7 +212,7 @@ impl Attempt<'_, '_> {
                         sizes[2]
                             .include((correction.abs() * weight).lesser(Block::all(f64::INFINITY)));
                     });
-                    sizes.map(|size| size.by_lane::<1>(len).0[0])
+                    sizes.map(|size| size.of_vectors())
                 },
             );
             if !(error < f64::INFINITY && size < last) {
@@ -196,7 +230,7 @@ impl Attempt<'_, '_> {
     /// Whether the last step of the iteration has lost nothing to the rounding of the matrix. That can put it off by about
     /// so many `roundings` of the error that a state may have.
     fn keeps_totals(&mut self, roundings: f64, shift: f64) -> Result<bool, Failure> {
-        if roundings * self.share * self.workspace.tolerances.of_unknowns.relative <= 1.0 {
+        if roundings * self.kept.share() * self.workspace.tolerances.of_unknowns.relative <= 1.0 {
             return Ok(true);
         }
         let Self { workspace, matrix, spare: [steps, copy], .. } = self;

@@ -83,16 +83,15 @@ impl Pace {
         let order = history.order;
         (self.at_order, self.at_length) = (self.at_order + 1, self.at_length + 1);
         self.unrest = DAMPING[order - 1] * self.unrest + 1.0;
-        let (wanted, most) = (SAFETY[1] * root(error, order + 1), self.most_growth(order));
+        let (wanted, most) = (0.85 * root(error, order + 1), self.most_growth(order));
         let mut factor = wanted.lesser(most);
         if self.at_order > 2 || wanted > most {
             let below = if order > 1 {
-                (SAFETY[0] * root(outlook.below, order)).lesser(self.most_growth(order - 1))
+                (0.8 * root(outlook.below, order)).lesser(self.most_growth(order - 1))
             } else {
                 0.0
             };
-            let above =
-                (SAFETY[2] * root(outlook.above, order + 2)).lesser(self.most_growth(order + 1));
+            let above = (0.83 * root(outlook.above, order + 2)).lesser(self.most_growth(order + 1));
             if above > factor.greater(below) && self.at_order > 2 {
                 history.raise(rows);
                 (factor, self.at_order) = (above, 0);

@@ -71,17 +71,24 @@ pub struct Arrangement {
     terms: usize,
     /// About what factoring and solving cost.
     work: [f64; 2],
+    /// What ordering has cost.
+    outlay: f64,
     /// Whether sparse factors could be the best, and have yet to be ordered.
     is_open: bool,
     /// Whether memory has run out, and nobody has been told yet.
     is_full: bool,
 }
 
-zeroed!([] Arrangement { form, key, shape, constraints, terms, work, is_open, is_full });
+zeroed!([] Arrangement { form, key, shape, constraints, terms, work, outlay, is_open, is_full });
 
 impl<G: Tape> MatrixMemory<G> {
     pub fn form(&self) -> Form {
         self.layout.form
+    }
+
+    /// What has been spent once for all steps.
+    pub fn outlay(&self) -> f64 {
+        self.layout.outlay
     }
 
     /// Whether memory has run out since this was last asked.
@@ -194,6 +201,7 @@ impl Matrix<'_> {
     #[cfg_attr(not(feature = "std"), expect(unused_variables))]
     pub fn settle(&mut self, jacobian: Entries) -> f64 {
         let Some(cost) = self.doubt() else { return 0.0 };
+        self.layout.outlay += cost;
         #[cfg(feature = "std")]
         {
             let (layout, step) =
@@ -332,6 +340,17 @@ impl Matrix<'_> {
         }
     }
 
+    /// The inverse of one that has been factored, and has a `size` of at most [`FEW`].
+    #[inline(always)]
+    pub fn inverse(&mut self, size: usize) -> SmallInverse {
+        let mut columns = [[0.0; FEW]; FEW];
+        for (k, column) in columns[..size].iter_mut().enumerate() {
+            column[k] = 1.0;
+            self.solve(&mut column[..size]);
+        }
+        SmallInverse(columns)
+    }
+
     #[inline(never)]
     fn solve_large(&mut self, x: &mut [f64]) {
         if let Some(border) = self.border {
@@ -344,6 +363,21 @@ impl Matrix<'_> {
         self.positions.iter().zip(&*x).for_each(|(&position, &x)| self.permuted[position] = x);
         self.layout.shape.solve(self.entries, self.pivots, self.permuted);
         self.positions.iter().zip(x).for_each(|(&position, x)| *x = self.permuted[position]);
+    }
+}
+
+/// The columns of an inverse. A product with it has no branch, and no step that waits for another.
+pub(crate) struct SmallInverse([[f64; FEW]; FEW]);
+
+impl SmallInverse {
+    /// Overwrites a right side with the solution.
+    #[inline(always)]
+    pub fn solve(&self, x: &mut [f64]) {
+        let mut sums = [-0.0; FEW];
+        for (column, factor) in self.0.iter().zip(&*x) {
+            sums.iter_mut().zip(column).for_each(|(sum, entry)| *sum += entry * factor);
+        }
+        x.copy_from_slice(&sums[..x.len()]);
     }
 }
 

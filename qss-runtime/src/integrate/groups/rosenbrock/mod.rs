@@ -14,7 +14,7 @@ use super::control::{Workspace, root};
 use super::group::{Phase, Step};
 use super::matrix::{Form, Loss, MARGIN, Matrix, MatrixMemory};
 use super::stepper::{Accepted, Point, Price, Stepper, Wish};
-use super::system::{Border, END_ROW, Entry, Field};
+use super::system::{Border, END_ROW, Entry, Field, Passes};
 use super::trace::QUARTIC;
 use crate::kernel::Gap;
 use crate::math::lu::FEW;
@@ -65,6 +65,11 @@ impl<G: Tape> Rodas5p<G> {
     /// Whether this build can factor its matrix, for all that is known yet.
     pub fn can_factor(&self) -> bool {
         cfg!(feature = "std") || self.room.form() != Form::Sparse
+    }
+
+    /// See [`MatrixMemory::outlay`].
+    pub(super) fn outlay(&self) -> f64 {
+        self.room.outlay()
     }
 
     /// Its rows and its matrix, for another stepper to work in between its steps.
@@ -167,17 +172,21 @@ impl Rosenbrock<'_, '_> {
 
     /// Unless it persists, it leaves a fast mode that has yet to die away to series.
     #[inline(never)]
-    fn step(&mut self, Wish { mut length, least, persists, .. }: Wish) -> Option<Accepted> {
+    fn step(
+        &mut self,
+        Wish { mut length, least, reserve, persists, .. }: Wish,
+    ) -> Option<Accepted> {
         let (start, len) = (self.workspace.now(), self.workspace.len());
         let slopes = &self.rows[SLOPES * len..SCRATCH * len];
         if !slopes.iter().all(|slope| slope.finite()) || slopes.iter().all(|&slope| slope == 0.0) {
             return None;
         }
         length = length.greater(least).lesser(self.workspace.max_step).lesser(LONGEST);
+        let strictness = 1.0 / (1.0 - reserve);
         for rejections in 0.. {
             let is_least = length <= least;
             length = start + length - start;
-            let [at_end, between] = self.attempt(length, true);
+            let [at_end, between] = self.attempt(length, true).map(|error| error * strictness);
             let mut error = at_end.greater(between);
             if error <= 1.0 && self.workspace.is_curved() {
                 error = error.greater(self.error_of_matrix(length));
@@ -381,7 +390,11 @@ impl Rosenbrock<'_, '_> {
         let (rates, weights) = rest.split_at_mut(len);
         let (unknowns, end_row) = (workspace.unknowns(), END_ROW * workspace.tape().width);
         workspace.tape.copy_within(unknowns.clone(), end_row + unknowns.start);
-        let over = 1.0 / length;
+        let (over, mut request) = (1.0 / length, workspace.request(0..1));
+        let inverse = (UNROLLS && !REFINES && len <= FEW).then(
+            #[inline(always)]
+            || matrix.inverse(len),
+        );
         each_stage(
             UNROLLS && !REFINES,
             #[inline(always)]
@@ -394,7 +407,8 @@ impl Rosenbrock<'_, '_> {
                         1.0,
                         [(1.0, values)],
                     );
-                    workspace.evaluate(*source, workspace.start + TIMES[i] * length);
+                    request.time = workspace.start + TIMES[i] * length;
+                    source.evaluate(workspace.probe, &mut workspace.tape[end_row..], &request);
                 }
                 let slopes = if i > 0 { &workspace.probe[len..2 * len] } else { &*slopes };
                 combine(
@@ -406,6 +420,8 @@ impl Rosenbrock<'_, '_> {
                 if REFINES {
                     is_solved = is_solved
                         && Refinement { workspace, source, matrix, shift }.solve(own, spare);
+                } else if let Some(inverse) = &inverse {
+                    inverse.solve(&mut own[..len]);
                 } else {
                     matrix.solve(&mut own[..len]);
                 }
@@ -447,10 +463,13 @@ impl Rosenbrock<'_, '_> {
             1.0,
             [(1.0, values)],
         );
-        workspace.evaluate(*source, workspace.start + 0.5 * length);
+        request.time = workspace.start + 0.5 * length;
+        source.evaluate(workspace.probe, &mut workspace.tape[end_row..], &request);
         let (defect, terms) = (&mut stages[..len], &workspace.states[len..]);
         combine(defect, (&[1.0, 1.0, 0.75, 0.5], terms), -over, [(1.0, &workspace.probe[len..])]);
-        if !REFINES {
+        if let Some(inverse) = &inverse {
+            inverse.solve(defect);
+        } else if !REFINES {
             matrix.solve(defect);
         } else if !(Refinement { workspace, source, matrix, shift }).solve(defect, spare) {
             return [f64::INFINITY, 0.0];
@@ -482,7 +501,7 @@ fn combine<const N: usize>(
     others: [(f64, &[f64]); N],
 ) {
     in_vectors!(sum.len(), |at, B| {
-        let (len, mut total) = (sum.len(), Block::<B>::ZERO);
+        let (len, mut total) = (sum.len(), Block::<B>::all(-0.0));
         for (k, &weight) in weights.iter().enumerate() {
             total = total + Block::load(&rows[k * len..][..len], at) * weight;
         }

@@ -187,7 +187,7 @@ fn try_step(
                 .implicit
                 .filter(|_| may_be_stiff && multistep.is_none())
                 .and_then(|stepper| {
-                    choice.implicit_step(policy, (stepper, point), steps, [1.0, allowance])
+                    choice.implicit_step(policy, (stepper, point), steps, [1.0, allowance, 0.0])
                 });
             // The slopes at the end of the last step are those of other shares.
             point.past.phase =
