@@ -77,6 +77,45 @@ fn a_front_that_grows_from_small_values_is_on_time() {
     }
 }
 
+qss_model! {
+    /// Cells that are nearly empty, beside a wave that keeps QSS busy. They grow once they are let: all at a time, one
+    /// by a handler, or `c` by its own past.
+    model Seeds {
+        const N = 400;
+        param onset = 1e9;
+        param waking = 1e9;
+        param echo = 0;
+        state a[N] = 1e-12;
+        state b[N] = 1e-12;
+        state c = 1e-12;
+        state wave = 0;
+        discrete rate[N] = 0;
+        der(wave) = cos(t);
+        der(c) = echo * delay(c, 30);
+        for i in 0..N {
+            der(a[i]) = if t > onset { b[i] } else { 0 } + rate[i] * a[i];
+            der(b[i]) = if t > onset { a[i] } else { 0 };
+        }
+        when t > waking { rate[7] = 1; }
+    }
+}
+
+#[test]
+fn growth_that_an_event_turns_on_is_followed() {
+    for (onset, waking) in [(100.0, 1e9), (1e9, 100.0)] {
+        let mut sim = reach(Seeds { onset, waking, echo: 0.0 }, (Auto, LOOSE), 99.0, 3e7);
+        assert!(sim.report().to_string().contains("QSS"), "{}", sim.report());
+        sim.advance_to(125.0).unwrap();
+        assert_within(sim.get(Seeds::a.at(7)), 1e-12 * 25_f64.exp(), 2e-3);
+    }
+}
+
+#[test]
+fn growth_through_a_delay_is_not_left_to_qss() {
+    let sim = reach(Seeds { echo: 1.0, ..Seeds::default() }, (Auto, LOOSE), 99.0, 3e7);
+    assert!(!sim.report().to_string().contains("QSS"), "{}", sim.report());
+}
+
 #[test]
 fn a_slide_is_found_beside_a_quiet_chain() {
     for growth in [1.0, 0.0] {
@@ -108,7 +147,33 @@ fn a_grid_needs_no_factors(method: impl Method) {
     assert_decays(method, [0.0, 1e-8], 6e6);
 }
 
-under!([Bdf, Auto] [a_grid_needs_no_factors, totals_hold_as_steps_grow_by_decades]);
+qss_model! {
+    /// The same in a cube, whose cells lie in one row.
+    model Cube {
+        const N = 14;
+        const ALL = N * N * N;
+        state u[ALL] = |i| cos(TAU * i / ALL);
+        for i in 0..ALL {
+            der(u[i]) = 1e3 * (u[(i + 1) % ALL] + u[(i - 1) % ALL] + u[(i + N) % ALL] + u[(i - N) % ALL]
+                + u[(i + N * N) % ALL] + u[(i - N * N) % ALL] - 6 * u[i]) + cos(t);
+        }
+    }
+}
+
+fn a_cube_needs_no_factors(method: impl Method) {
+    let turn = |cells: f64| 2e3 * (1.0 - (std::f64::consts::TAU * cells / 2744.0).cos());
+    let mut sim = reach(Cube::default(), (method, tolerance(1e-6)), 0.01, 6e6);
+    assert_within(
+        sim.get(Cube::u.at(0)),
+        (-0.01 * (turn(1.0) + turn(14.0) + turn(196.0))).exp() + 0.01_f64.sin(),
+        2e-6,
+    );
+    sim.advance_to(3.0).unwrap();
+    assert_within(sim.get(Cube::u.at(0)), 3_f64.sin(), 2e-6);
+    assert!(counted_work(&sim) < 1e8, "{:e}\n{}", counted_work(&sim), sim.report());
+}
+
+under!([Bdf, Auto] [a_grid_needs_no_factors, a_cube_needs_no_factors, totals_hold_as_steps_grow_by_decades]);
 
 qss_model! {
     /// A ring of cells that exchange at rates over nine decades, with all the mass in one at first.

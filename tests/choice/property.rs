@@ -27,6 +27,8 @@ qss_model! {
 }
 
 const END: f64 = 10.0;
+/// What `Auto` reckons for an evaluation of this model under QSS.
+const EVALUATION: f64 = 92.0;
 
 /// A model of up to `most` states, its tolerance, and words for it.
 fn random(seed: u64, most: f64) -> (Tissue, f64, String) {
@@ -71,17 +73,21 @@ fn random(seed: u64, most: f64) -> (Tissue, f64, String) {
 fn solve(model: &Tissue, method: impl Method, both: f64, limit: f64) -> Option<(Vec<f64>, f64)> {
     let mut sim =
         Simulation::boxed(model.clone(), method, Tolerance { rel: both, abs: both }).unwrap();
-    let mut values = Vec::new();
+    let (mut values, mut work) = (Vec::new(), 0.0);
     for k in 1..=200 {
         sim.advance_to(END * f64::from(k) / 200.0 - 1e-3).unwrap();
         if k % 10 == 0 {
             values.extend(sim.elements(Tissue::u).map(|u| sim.get(u)));
         }
-        if counted_work(&sim) > limit {
+        work = match counted_work(&sim) {
+            0.0 => EVALUATION * sim.stats().evaluations as f64,
+            work => work,
+        };
+        if work > limit {
             return None;
         }
     }
-    Some((values, counted_work(&sim)))
+    Some((values, work))
 }
 
 #[test]
@@ -104,20 +110,25 @@ fn auto_is_near_the_best_in_work_and_in_error() {
             solve(&model, Taylor, tolerance, 20.0 * work),
             solve(&model, Rodas5p, tolerance, 20.0 * work),
             solve(&model, Bdf, tolerance, work),
+            solve(&model, Leqss2, tolerance / 16.0, work),
+            solve(&model, Leqss3, tolerance / 64.0, work),
         ];
         let [works, errors] = [0, 1].map(|at| {
             others
                 .each_ref()
                 .map(|run| run.as_ref().map_or(f64::NAN, |run| [run.1 / work, error(&run.0)][at]))
         });
-        let (least, allowed) = (works.into_iter().fold(1.0, f64::min), errors[0].max(errors[1]));
+        // A step may use its whole tolerance, so errors below an eighth of that are chance.
+        let allowed = (3.0 * errors[0].max(errors[1])).max(0.125);
+        // A method of QSS counts only where it is that accurate too.
+        let rivals = (0..works.len()).filter(|&at| at < 3 || errors[at] <= allowed);
+        let least = rivals.map(|at| works[at]).fold(1.0, f64::min);
         let line = format!(
             "{words}: work {works:.2?} of {work:.1e}, error {:.3} beside {errors:.3?}",
             error(&values)
         );
         println!("{line}");
-        // A step may use its whole tolerance, so errors below an eighth of that are chance.
-        if least < 0.5 || error(&values) > (3.0 * allowed).max(0.125) {
+        if least < 0.5 || error(&values) > allowed {
             misses.push(line);
         }
     }

@@ -59,6 +59,12 @@ pub trait Integration<M: Model>: Zeroed {
     fn invalidate(&mut self, dependent: Dependent, change: Change);
     fn confirms(engine: &mut Engine<M, Self>, id: CrossingId) -> bool;
 
+    /// Whether it is to be relieved before its next transition.
+    #[inline(always)]
+    fn is_alarmed(&self) -> bool {
+        false
+    }
+
     /// Lends the states, to be read.
     fn states(&self) -> impl States;
     /// The value of a state at `time`, which hosts ask for too often to go through that.

@@ -11,7 +11,7 @@ use super::groups::control::root;
 use super::groups::families::Adaptive;
 use super::groups::{GroupEngine, GroupId, Groups, Renewer};
 use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
-use super::qss::{QssEngine, Rule};
+use super::qss::{Lookout, QssEngine, Rule};
 use crate::engine::Integration;
 use crate::kernel::{Accuracy, Quantizer, Stats, ZeroCrossing};
 use crate::math::Scalar;
@@ -31,10 +31,16 @@ const BREADTH: f64 = 6.0;
 const EVALUATIONS_A_STEP: f64 = 1.5;
 /// The steps of a group between two reviews. The first implicit step is tried within as many.
 const REVIEW_STEPS: u64 = 8;
+/// The first review comes sooner, and only looks for a rout.
+const FIRST_STEPS: u64 = 3;
 /// A multistep method gets this many more, since its steps are short and cheap.
 const MULTISTEP_STEPS: u64 = 8;
 /// QSS must promise to be this many times cheaper, or the second if groups are still getting cheaper.
 const MARGINS: [f64; 2] = [2.0, 8.0];
+/// A *rout* is a promise of this many times. It is tried even while groups may yet get cheaper.
+const ROUT: f64 = 32.0;
+/// That is unless the states move each other by more than this within a step. QSS is explicit in that, and would be held back.
+const COUPLED: f64 = 0.25;
 /// Groups are getting cheaper if their cost has fallen to this share since the last review.
 const FALLING: f64 = 0.7;
 /// They are not, if they meet this many events a step.
@@ -89,7 +95,7 @@ pub struct Costs {
     since: f64,
     stats: Stats,
     cost: f64,
-    /// The time and the cost at which the present engine took over.
+    /// The time and the cost at which QSS took over, or at the review before the last if groups have the run.
     began: [f64; 2],
     /// What groups last cost: in a unit of time, and for one step.
     rate: f64,
@@ -114,9 +120,12 @@ pub struct Costs {
     trials: u32,
     /// Whether QSS has ever got stuck.
     has_failed: bool,
+    /// Whether only a rout has ended the last review, and whether any has been refused for the coupling.
+    is_hasty: bool,
+    is_coupled: bool,
 }
 
-zeroed!([] Costs { active, since, stats, cost, began, rate, step, promised, surcharge, credit, spent, recent, measured, allowance, due, more_steps, trials, has_failed });
+zeroed!([] Costs { active, since, stats, cost, began, rate, step, promised, surcharge, credit, spent, recent, measured, allowance, due, more_steps, trials, has_failed, is_hasty, is_coupled });
 
 /// What things cost for the model at hand.
 #[derive(Clone, Copy)]
@@ -133,6 +142,8 @@ impl Costs {
     #[inline(always)]
     pub fn is_due(&self, stats: &Stats) -> bool {
         match self.active {
+            Active::Groups if self.stats.steps == 0 => stats.steps >= FIRST_STEPS,
+            Active::Groups if self.stats.steps < REVIEW_STEPS => stats.steps >= REVIEW_STEPS,
             Active::Groups => stats.steps >= self.stats.steps + REVIEW_STEPS + self.more_steps,
             _ => (stats.evaluations - self.stats.evaluations) as f64 * EVALUATION >= self.step,
         }
@@ -188,7 +199,7 @@ impl Costs {
         let (now, stats, cost) =
             (groups.now(), groups.kernel.run.stats, groups.integrator.common.cost);
         let (spent, steps) = (cost - self.cost, (stats.steps - self.stats.steps) as f64);
-        let (rate, before) = (spent / (now - self.since), self.rate);
+        let (rate, before, since) = (spent / (now - self.since), self.rate, self.since);
         // Steps that events keep ending will not get longer.
         let is_interrupted = (stats.events - self.stats.events) as f64 >= INTERRUPTED * steps;
         (self.since, self.stats, self.cost, self.rate, self.step) =
@@ -197,8 +208,9 @@ impl Costs {
             (prices.handover + MOST_CREDIT * self.step, 0.0, [now, 0.0]);
         self.allowance -= spent;
         let is_falling = !(is_interrupted || (rate > FALLING * before && before > 0.0));
-        // A few steps just after an event say little, so the mean since groups took over counts too.
+        // A few steps just after an event say little, so the mean since the review before counts too.
         let mean = (cost - self.began[1]) / (now - self.began[0]);
+        self.began = [since, cost - spent];
         let rate = rate.lesser(mean);
         // A trial or a stiff stretch is not judged until groups have stopped getting cheaper.
         let (choice, contest) =
@@ -206,7 +218,9 @@ impl Costs {
         self.more_steps = if contest.runs_multistep() { MULTISTEP_STEPS } else { 0 };
         let is_ripening =
             is_falling && (self.measured > 0.0 || choice.is_stiff || contest.runs_multistep());
-        if is_ripening
+        let is_rout = self.measured == 0.0 && !self.is_coupled && ROUT * promises < rate;
+        self.is_hasty = is_ripening || stats.steps < REVIEW_STEPS;
+        if (self.is_hasty && !is_rout)
             || (contest.is_trying() && !is_interrupted)
             || self.allowance > 0.0
             || self.has_failed
@@ -243,7 +257,13 @@ impl<M: Model> Standby<M> {
         if costs.active != Active::Groups {
             let kernel =
                 if costs.active == Active::Second { &second.kernel } else { &third.kernel };
-            let leaves = !costs.keeps_qss(kernel.run.clock.now, kernel.run.stats, prices);
+            let is_alarmed = if costs.active == Active::Second {
+                second.integrator.is_alarmed()
+            } else {
+                third.integrator.is_alarmed()
+            };
+            let leaves =
+                !costs.keeps_qss(kernel.run.clock.now, kernel.run.stats, prices) || is_alarmed;
             if leaves {
                 self.give_back(groups);
             }
@@ -261,8 +281,13 @@ impl<M: Model> Standby<M> {
         let prospect =
             groups.driven(|driver, kernel| driver.prospect(kernel, QUANTUM_SHARES[order - 2]));
         costs.surcharge = EVALUATION * (prospect.breadth / BREADTH - 1.0).greater(0.0);
+        let length = groups.integrator.groups[GroupId(0)].past.length;
+        let is_refused = costs.is_hasty && prospect.coupling * length > COUPLED;
+        costs.is_coupled |= is_refused;
         if prospect.hides_growth {
             costs.put_off(costs.cost, 4.0 * series);
+        }
+        if prospect.hides_growth || is_refused {
             Integration::lend(groups, &mut |_, _| true);
             return false;
         }
@@ -351,4 +376,5 @@ fn quantize<M: Model, K: Rule>(groups: &AutoEngine<M>, qss: &mut QssEngine<M, K>
             group.settings().map(|all| M::Real::of(QUANTUM_SHARES[K::N - 2] * all[id.0]));
         Some(Accuracy::of(Quantizer::at_least(rel, abs)))
     });
+    qss.integrator.lookout = Lookout::On;
 }

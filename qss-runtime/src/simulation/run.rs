@@ -192,7 +192,8 @@ fn yields<M: Model, I: Integration<M>>(
     costs: &Costs,
     time: f64,
 ) -> bool {
-    let is_due = costs.is_due(&engine.kernel.run.stats) && !engine.is_event_at(time);
+    let is_due = (costs.is_due(&engine.kernel.run.stats) || engine.integrator.is_alarmed())
+        && !engine.is_event_at(time);
     if is_due {
         engine.kernel.run.clock.now = time;
     }

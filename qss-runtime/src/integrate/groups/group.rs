@@ -299,6 +299,9 @@ impl<P: Deref<Target = Progress>, N: Deref<Target = [f64]>> Group<P, N> {
         assert!(number < self.len);
         let (value, slope) = match time == self.progress.start {
             true => (rows.term(0, number), rows.term(1, number)),
+            false if UNROLLS && degree == BRIEF_DEGREE => {
+                (rows.value(number, BRIEF_DEGREE, s), rows.slope(number, BRIEF_DEGREE, s))
+            }
             false => {
                 unrolled!(degree => (rows.value(number, degree, s), rows.slope(number, degree, s)))
             }

@@ -5,12 +5,14 @@
 //! smoothly. QSS holds them still, and the front comes late.
 
 use super::control::Workspace;
+use super::signals::Traced;
 use super::stiffness::TIMELESS;
 use super::system::{Field, Sides};
 use super::{Driver, GroupId};
 use crate::kernel::Kernel;
 use crate::math::Scalar;
 use crate::math::vectors::Block;
+use crate::model::DelayId;
 
 /// The steps that a disturbance is followed for, and the last of them in which it must grow evenly.
 const STEPS: usize = 16;
@@ -28,6 +30,8 @@ pub struct Prospect {
     pub hides_growth: bool,
     /// The mean terms of an equation that it evaluates. One with many is evaluated as often as any of them changes.
     pub breadth: f64,
+    /// The most that the other states move a slope, in tolerances of its own for one of each of theirs.
+    pub coupling: f64,
 }
 
 impl Driver<'_> {
@@ -35,27 +39,36 @@ impl Driver<'_> {
     #[cold]
     pub fn prospect(&mut self, kernel: &mut Kernel, share: f64) -> Prospect {
         self.interrupt(GroupId(0), kernel.now());
+        // Growth that comes through a `delay` would be there without the wait too.
+        for id in (0..kernel.histories.entries.len()).map(DelayId) {
+            let traced = self.layout.traced_at(kernel.recorder_of(id).0);
+            kernel.histories.entries[id].fold_plainly(traced.map(Traced::column));
+        }
         let (mut point, ..) = self.point(kernel, GroupId(0));
-        let (breadth, cells) = (point.workspace.disturb(&point.field, share), point.cells());
+        let ([breadth, coupling], cells) =
+            (point.workspace.disturb(&point.field, share), point.cells());
         let hides_growth = point.workspace.grows(&point.field);
+        kernel.histories.entries.iter_mut().for_each(|history| history.fold_plainly(None));
         self.count(kernel, 1.0, 2.0 * STEPS as f64 * cells);
-        Prospect { hides_growth, breadth }
+        Prospect { hides_growth, breadth, coupling }
     }
 }
 
 impl Workspace<'_, 1> {
     /// Puts a disturbance of the states below their quantum in the second row, and the pace of each in the third. Gives the
-    /// breadth.
-    fn disturb(&mut self, field: &Field, share: f64) -> f64 {
+    /// breadth and the coupling.
+    fn disturb(&mut self, field: &Field, share: f64) -> [f64; 2] {
         let len = self.len();
         self.expand_orders(field, 0..1);
         let request = self.request(0..1);
         let (values, rest) = self.states.split_at_mut(len);
         rest[..4 * len].fill(0.0);
         let (sizes, rest) = rest.split_at_mut(len);
-        let (paces, terms) = rest[..2 * len].split_at_mut(len);
+        let (paces, rest) = rest.split_at_mut(len);
+        let (terms, couplings) = rest[..2 * len].split_at_mut(len);
+        let tolerance = |at: usize| self.tolerances.of_states(at, Block([values[at]])).0[0];
         for at in 0..len {
-            let quantum = share * self.tolerances.of_states(at, Block([values[at]])).0[0];
+            let quantum = share * tolerance(at);
             sizes[at] = if values[at].abs() < quantum { quantum } else { 0.0 };
         }
         field.system.jacobian(
@@ -70,10 +83,16 @@ impl Workspace<'_, 1> {
                     0.0
                 };
                 terms[row] += 1.0;
+                if row != column {
+                    couplings[row] +=
+                        (entry * tolerance(column) / tolerance(row)).abs().greater(0.0);
+                }
             },
         );
         let weighted: f64 = terms.iter().map(|&terms| terms * terms.lesser(MOST_TERMS)).sum();
-        weighted / terms.iter().sum::<f64>().greater(1.0)
+        let coupling = couplings.iter().copied().fold(0.0, Scalar::greater);
+        couplings.fill(0.0);
+        [weighted / terms.iter().sum::<f64>().greater(1.0), coupling]
     }
 
     /// Follows that by the Jacobian. Each state moves at its own pace, so that stiffness does not hide slow growth.

@@ -7,6 +7,7 @@
 mod align;
 mod block;
 mod flow;
+mod growth;
 mod owner;
 mod pole;
 mod reduction;
@@ -20,6 +21,7 @@ mod stiffness;
 mod view;
 
 pub(crate) use flow::Flow;
+pub(crate) use growth::Lookout;
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
 
@@ -58,10 +60,11 @@ pub struct Qss<M: Model, K: Rule> {
     pub flows: Timetable<M::Flows, FlowId, Flow<M::Real>>,
     pub sides: Table<M::Divisors, DivisorId, DivisorSign>,
     reductions: reduction::Reductions<M::Partials>,
+    pub lookout: Lookout,
 }
 
 owner!([M: Model, K: Rule] Qss<M, K> {
-    rule, data, states, written, misaligned, unknowns, blocks, flows, sides, reductions,
+    rule, data, states, written, misaligned, unknowns, blocks, flows, sides, reductions, lookout,
 });
 
 pub(crate) type QssEngine<M, K> = Engine<M, Qss<M, K>>;
@@ -85,6 +88,11 @@ impl<M: Model, K: Rule> Integration<M> for Qss<M, K> {
             time = time.lesser(self.flows.queue.time());
         }
         time
+    }
+
+    #[inline(always)]
+    fn is_alarmed(&self) -> bool {
+        self.lookout == Lookout::Alarmed
     }
 
     #[inline(always)]
@@ -266,6 +274,7 @@ impl<M: Model, K: Rule> Qss<M, K> {
         self.blocks.entries.fill(Zeroed::ZERO);
         self.flows.entries.fill(Zeroed::ZERO);
         self.sides.fill(Zeroed::ZERO);
+        self.lookout = Lookout::Off;
     }
 
     pub fn clear_queues(&mut self) {
@@ -293,7 +302,15 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if !self.integrator.written.is_empty() {
             self.restart_written();
         }
-        self.renew_polynomials();
+        self.renew_middle();
+        let is_alarmed = const { M::IfLarge::MOST > 0 }
+            && self.integrator.lookout == Lookout::On
+            && self.may_hide_growth();
+        self.expand_stale();
+        if is_alarmed {
+            self.integrator.lookout = Lookout::Alarmed;
+            self.integrator.states.queue.set(0, self.now());
+        }
         self.plan_and_settle();
     }
 
@@ -315,7 +332,8 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             action
         };
         if const { Self::HAS_MIDDLE || Self::HAS_FLOWS } {
-            self.renew_polynomials();
+            self.renew_middle();
+            self.expand_stale();
         }
         if let Some(id) = stalled {
             self.stall(id);
@@ -325,13 +343,18 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         action
     }
 
+    /// Renews all that lies between the quantized states and the equations.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn renew_polynomials(&mut self) {
+    fn renew_middle(&mut self) {
         self.solve_stale_blocks();
         if const { Self::HAS_FLOWS } {
             self.expand_stale_flows();
             self.add_up();
         }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn expand_stale(&mut self) {
         while let Some(slot) = self.integrator.states.stale.pop() {
             self.expand(StateId(slot));
         }

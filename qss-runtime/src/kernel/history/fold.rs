@@ -62,6 +62,11 @@ impl History {
         }
     }
 
+    /// Makes the input the signal in a `column` of the tape, with no lag. With none, it is looked up again.
+    pub fn fold_plainly(&mut self, column: Option<usize>) {
+        self.fold = column.map_or(Fold::ZERO, |column| Fold { is_on: true, column, ..Fold::ZERO });
+    }
+
     /// Gives a folded input the polynomial that it has turned out to have, given the `course` of the signal.
     pub(super) fn unfold(&mut self, now: f64, Scaled { polynomial, rate }: Scaled) {
         let fold = core::mem::replace(&mut self.fold, Fold::ZERO);
