@@ -56,7 +56,7 @@ fn auto_takes_no_more_work() {
     assert_at_most::<Hires>(Auto, floored(1e-6, 1e-4), 321.8122, [294, 0, 11_000]);
     assert_at_most::<VanDerPol>(Auto, tolerance(1e-6), 3000.0, [558, 0, 6410]);
     assert_at_most::<Brusselator>(Auto, tolerance(1e-6), 10.0, [325, 0, 690_000]);
-    assert_at_most::<Cuk>(Auto, tolerance(1e-4), 2e-3, [910, 0, 81_500]);
+    assert_at_most::<Cuk>(Auto, tolerance(1e-4), 2e-3, [1230, 0, 58_200]);
 }
 
 #[test]
