@@ -229,7 +229,8 @@ mod rounded {
             let settings = Settings::from(uniform(quantum)).step_limit(50_000);
             let mut sim = Simulation::new(Tanks::default(), method, settings).unwrap();
             sim.advance_to(8.0).unwrap();
-            assert_within(sim.get(Tanks::dp), -(8_f64.sin() / 20.0).powi(2), 4.0 * quantum + 1e-5);
+            let total = sim.get(Tanks::left) + sim.get(Tanks::right);
+            assert_within(total, 2.0 + 0.1 * (1.0 - 8_f64.cos()), 4.0 * quantum);
         }
     }
 }

@@ -124,6 +124,28 @@ fn a_slide_is_found_beside_a_quiet_chain() {
     }
 }
 
+qss_model! {
+    /// A slow block that comes to rest on a switch. The cells beside it read far ones, so no tile can sleep.
+    model Resting {
+        const N = 4000;
+        state u[N] = 0;
+        state v = 2;
+        for i in 0..N { der(u[i]) = if i == 0 { v } else { 0 } + u[(7 * i + 1) % N] * 1e-9 - u[i]; }
+        der(v) = 0.05 * sin(t) - 0.1 * sign(v);
+    }
+}
+
+#[test]
+fn qss_is_relieved_as_soon_as_a_switch_chatters() {
+    let sim = reach(Resting::default(), (Auto, tolerance(1e-5)), 30.0, 3e7);
+    assert!(
+        sim.report().to_string().contains("QSS") && sim.stats().events < 20,
+        "{}",
+        sim.report()
+    );
+    assert_within(sim.get(Resting::v), 0.0, 1e-5);
+}
+
 /// The pressure is that of scipy's Radau.
 #[test]
 fn a_stiff_pipeline_is_not_left_to_qss() {

@@ -39,8 +39,8 @@ const MULTISTEP_STEPS: u64 = 8;
 const MARGINS: [f64; 2] = [2.0, 8.0];
 /// A *rout* is a promise of this many times. It is tried even while groups may yet get cheaper.
 const ROUT: f64 = 32.0;
-/// That is unless the states move each other by more than this within a step. QSS is explicit in that, and would be held back.
-const COUPLED: f64 = 0.25;
+/// It must win by this factor even if the coupling of the states holds it back.
+const COUPLED: f64 = 4.0;
 /// Groups are getting cheaper if their cost has fallen to this share since the last review.
 const FALLING: f64 = 0.7;
 /// They are not, if they meet this many events a step.
@@ -199,11 +199,13 @@ impl Costs {
         let (now, stats, cost) =
             (groups.now(), groups.kernel.run.stats, groups.integrator.common.cost);
         let (spent, steps) = (cost - self.cost, (stats.steps - self.stats.steps) as f64);
-        let (rate, before, since) = (spent / (now - self.since), self.rate, self.since);
+        // The steps before the first review are too few to show a trend.
+        let before = if self.stats.steps < REVIEW_STEPS { 0.0 } else { self.rate };
+        let (rate, since) = (spent / (now - self.since), self.since);
         // Steps that events keep ending will not get longer.
         let is_interrupted = (stats.events - self.stats.events) as f64 >= INTERRUPTED * steps;
-        (self.since, self.stats, self.cost, self.rate, self.step) =
-            (now, stats, cost, rate, (spent / steps).greater(prices.series));
+        let step = (spent / steps).greater(prices.series);
+        (self.since, self.stats, self.cost, self.rate, self.step) = (now, stats, cost, rate, step);
         (self.credit, self.spent, self.recent) =
             (prices.handover + MOST_CREDIT * self.step, 0.0, [now, 0.0]);
         self.allowance -= spent;
@@ -224,7 +226,8 @@ impl Costs {
             || (contest.is_trying() && !is_interrupted)
             || self.allowance > 0.0
             || self.has_failed
-            || cost < self.due.greater(SPENT_FIRST * prices.handover)
+            || cost < self.due
+            || cost < SPENT_FIRST * prices.handover
         {
             return true;
         }
@@ -264,6 +267,9 @@ impl<M: Model> Standby<M> {
             };
             let leaves =
                 !costs.keeps_qss(kernel.run.clock.now, kernel.run.stats, prices) || is_alarmed;
+            if is_alarmed {
+                costs.due = costs.due.greater(costs.cost + costs.spent + prices.handover);
+            }
             if leaves {
                 self.give_back(groups);
             }
@@ -281,14 +287,15 @@ impl<M: Model> Standby<M> {
         let prospect =
             groups.driven(|driver, kernel| driver.prospect(kernel, QUANTUM_SHARES[order - 2]));
         costs.surcharge = EVALUATION * (prospect.breadth / BREADTH - 1.0).greater(0.0);
-        let length = groups.integrator.groups[GroupId(0)].past.length;
-        let is_refused = costs.is_hasty && prospect.coupling * length > COUPLED;
+        let is_refused = costs.is_hasty && COUPLED * price * prospect.coupling > costs.rate;
         costs.is_coupled |= is_refused;
         if prospect.hides_growth {
             costs.put_off(costs.cost, 4.0 * series);
         }
         if prospect.hides_growth || is_refused {
+            // Groups begin afresh, so their next rate is no sign of a trend.
             Integration::lend(groups, &mut |_, _| true);
+            costs.rate = 0.0;
             return false;
         }
         // At a tight tolerance, it has yet to be seen whether implicit steps would not do better still.

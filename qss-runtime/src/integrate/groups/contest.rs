@@ -134,6 +134,8 @@ impl Contest {
     #[inline(always)]
     pub fn allowance(&self, spent: f64) -> f64 {
         match (self.multistep_leads, self.wait > 0.0) {
+            // It is not on trial, but stands in for a leader that keeps declining.
+            (true, _) if self.rest > 1 => spent,
             (true, _) => ALLOWANCE * spent,
             (false, true) => 4.0 * ALLOWANCE * spent,
             (false, false) => spent,

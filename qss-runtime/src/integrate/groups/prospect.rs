@@ -30,7 +30,8 @@ pub struct Prospect {
     pub hides_growth: bool,
     /// The mean terms of an equation that it evaluates. One with many is evaluated as often as any of them changes.
     pub breadth: f64,
-    /// The most that the other states move a slope, in tolerances of its own for one of each of theirs.
+    /// The rates at which the states move each other, in tolerances, added up. QSS is explicit in those, and may need about
+    /// so many steps in a unit of time.
     pub coupling: f64,
 }
 
@@ -64,8 +65,7 @@ impl Workspace<'_, 1> {
         let (values, rest) = self.states.split_at_mut(len);
         rest[..4 * len].fill(0.0);
         let (sizes, rest) = rest.split_at_mut(len);
-        let (paces, rest) = rest.split_at_mut(len);
-        let (terms, couplings) = rest[..2 * len].split_at_mut(len);
+        let ((paces, terms), mut coupling) = (rest[..2 * len].split_at_mut(len), 0.0);
         let tolerance = |at: usize| self.tolerances.of_states(at, Block([values[at]])).0[0];
         for at in 0..len {
             let quantum = share * tolerance(at);
@@ -84,14 +84,11 @@ impl Workspace<'_, 1> {
                 };
                 terms[row] += 1.0;
                 if row != column {
-                    couplings[row] +=
-                        (entry * tolerance(column) / tolerance(row)).abs().greater(0.0);
+                    coupling += (entry * tolerance(column) / tolerance(row)).abs().greater(0.0);
                 }
             },
         );
         let weighted: f64 = terms.iter().map(|&terms| terms * terms.lesser(MOST_TERMS)).sum();
-        let coupling = couplings.iter().copied().fold(0.0, Scalar::greater);
-        couplings.fill(0.0);
         [weighted / terms.iter().sum::<f64>().greater(1.0), coupling]
     }
 

@@ -7,7 +7,7 @@
 mod align;
 mod block;
 mod flow;
-mod growth;
+mod lookout;
 mod owner;
 mod pole;
 mod reduction;
@@ -21,7 +21,7 @@ mod stiffness;
 mod view;
 
 pub(crate) use flow::Flow;
-pub(crate) use growth::Lookout;
+pub(crate) use lookout::Lookout;
 pub(crate) use rule::Rule;
 pub(crate) use state::State;
 
@@ -308,8 +308,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             && self.may_hide_growth();
         self.expand_stale();
         if is_alarmed {
-            self.integrator.lookout = Lookout::Alarmed;
-            self.integrator.states.queue.set(0, self.now());
+            self.raise_alarm();
         }
         self.plan_and_settle();
     }
@@ -412,6 +411,12 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         {
             self.kernel.crossings[id].due = Due::Refresh;
             return;
+        }
+        if const { M::IfLarge::MOST > 0 && M::IfSliding::MOST > 0 }
+            && self.integrator.lookout == Lookout::On
+            && self.kernel.crossings[id].slides()
+        {
+            self.raise_alarm();
         }
         let planned = if const { Self::CURVES.open } {
             let (mut crossing, signal) =

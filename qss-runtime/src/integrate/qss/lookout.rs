@@ -1,6 +1,7 @@
-//! Noticing that an event may have set states growing which are too small for QSS to resolve.
+//! Noticing what groups would follow better, in a run that `Auto` has handed to QSS.
 //!
-//! `Auto` looks for such growth before it hands a run to QSS. It must look again after such an event.
+//! An event may set states growing that are too small for QSS to resolve. And a switch may begin to chatter, where a group
+//! would slide along it.
 
 use super::{QssEngine, Rule};
 use crate::math::Scalar;
@@ -24,6 +25,13 @@ pub enum Lookout {
 zeroed!(enum Lookout::Off);
 
 impl<M: Model, K: Rule> QssEngine<M, K> {
+    /// The times of the states must be settled afterwards.
+    #[cold]
+    pub(super) fn raise_alarm(&mut self) {
+        self.integrator.lookout = Lookout::Alarmed;
+        self.integrator.states.queue.set(0, self.now());
+    }
+
     /// Whether any of the states that an event has left stale could now grow from below its quantum.
     #[inline(never)]
     pub(super) fn may_hide_growth(&self) -> bool {
