@@ -23,6 +23,8 @@ shared! {
     HUB: usize = 48;
     /// The number of terms in a leaf of such a tree.
     LEAF: usize = 8;
+    /// The number of cells in a tile.
+    TILE: usize = 8;
     /// How many uncertainties an argument may be outside its domain before that is an error.
     GRACE: f64 = 8.0;
     /// From this power on, a peak can hide between the ends of a step.

@@ -5,6 +5,7 @@ mod balances;
 mod equations;
 mod events;
 mod gates;
+pub mod grid;
 pub mod pattern;
 pub mod plain;
 mod sparse;
@@ -48,6 +49,7 @@ pub struct Derived {
     pub pasts: Vec<Past>,
     pub tape: tape::Tape,
     pub pattern: pattern::Pattern,
+    pub grid: Option<grid::Grid>,
     /// Whether the right-hand sides are affine in states and inputs, with fixed coefficients.
     pub is_linear: bool,
 }
@@ -96,7 +98,7 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
         |&var: &VarId| model[var].keyword != Keyword::Let || model.stored.contains(&var);
     let starts = (0..model.variables.len()).map(VarId).filter(is_started);
     let read = model.declared(Keyword::Let).chain(model.declared(Keyword::Algebraic));
-    Derived {
+    let mut derived = Derived {
         starts: starts.map(|var| (var, this.at_states(model[var].value, Form::Plain))).collect(),
         requirements: model
             .requirements
@@ -116,8 +118,11 @@ pub fn differentiate(model: &Model, system: &System, g: &mut Graph) -> Derived {
             && this.has_no_feedback_through_events(),
         tape: tape::record(model, system, this.g),
         pattern: pattern::find(model, &equations, this.g),
+        grid: None,
         equations,
-    }
+    };
+    derived.grid = grid::find(model, system, &derived.tape, g);
+    derived
 }
 
 impl Deriver<'_> {

@@ -211,7 +211,7 @@ impl Emitter<'_> {
         search(&claim.points, check)
     }
 
-    fn index_test(&self, id: Id) -> TokenStream {
+    pub(super) fn index_test(&self, id: Id) -> TokenStream {
         crate::budget::spend(20);
         let node = &self.g[id];
         let (args, ints) =

@@ -15,12 +15,14 @@ use crate::syntax::Keyword;
 impl Emitter<'_> {
     /// The sizes of a tape that needs no room beside its own.
     pub(super) fn no_room() -> TokenStream {
+        let no_grid = Self::no_grid();
         quote!(
             type Matrix = __rt::Empty;
             type IfSliding = __rt::Empty;
             type Surfaces = __rt::Empty;
             type Pushes = __rt::Empty;
             type IfLarge = __rt::Empty;
+            #no_grid
         )
     }
 

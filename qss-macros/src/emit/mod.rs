@@ -10,6 +10,7 @@ mod dispatch;
 mod equations;
 mod events;
 mod flows;
+mod grid;
 mod handles;
 mod integers;
 mod interface;

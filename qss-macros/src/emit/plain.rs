@@ -24,7 +24,7 @@ impl Emitter<'_> {
             );
             self.emitted += values.len();
             let body = self.guarded(*guard, body);
-            self.add_to_pass(&mut parts, indices, body, before);
+            self.add_to_pass(&mut parts, (indices, None), body, before);
         }
         let body = with_sizes(&quote!(__v.data()), &self.in_lanes(parts));
         (!body.is_empty())

@@ -11,6 +11,7 @@ use super::integers::{search, unsigned};
 use super::layout::{Family, Layout};
 use super::parts::Parts;
 use crate::analyse::search::Search;
+use crate::differentiate::grid::Places;
 use crate::differentiate::tape::{Signal, Solution, Stage, Tape};
 use crate::ir::{Column, Graph, Id, IndexId, Int, Kind, Op, OperationId, Recurrence};
 use crate::model::Model;
@@ -64,7 +65,7 @@ pub struct Columns {
     pub residuals: Int,
     batches: Vec<Batch>,
     /// For each operation, its batch and its positions in that.
-    operations: Vec<(usize, Family)>,
+    pub operations: Vec<(usize, Family)>,
     signals: Vec<Family>,
     count: Int,
 }
@@ -157,6 +158,7 @@ impl Emitter<'_> {
             return self.items.tape.extend(Self::no_room());
         }
         self.jacobian();
+        self.grid();
         let mut blocks = Vec::new();
         for ((solution, stages), block) in tape.blocks.iter().zip(&self.system.blocks) {
             let stages = self.stages(stages);
@@ -171,20 +173,35 @@ impl Emitter<'_> {
         let mut pass = TokenStream::from_iter(blocks);
         pass.extend(self.stages(&tape.stages));
         let mut slopes = Parts::default();
-        for (equation, &slope) in self.model.equations.iter().zip(&tape.slopes) {
+        let grid = self.own_grid();
+        for (number, (equation, &slope)) in
+            self.model.equations.iter().zip(&tape.slopes).enumerate()
+        {
             let before = self.emitted;
             let (slot, slope) = (
                 self.layout.variables[equation.state.0].id("State", &equation.element),
                 self.block(slope, Type::Wide),
             );
             let store = quote!(let __term = #slope; __v.set_slope(#slot, __term););
-            self.add_to_pass(&mut slopes, &equation.indices, store, before);
+            self.add_to_pass(
+                &mut slopes,
+                (&equation.indices, grid.map(|grid| &grid.equations[number])),
+                store,
+                before,
+            );
         }
         let mut signals = Parts::default();
-        for (signal, family) in tape.signals.iter().zip(self.layout.tape.signals.clone()) {
+        for (number, (signal, family)) in
+            tape.signals.iter().zip(self.layout.tape.signals.clone()).enumerate()
+        {
             let (indices, before) = (&self.system.crossings[signal.crossing].indices, self.emitted);
             let store = self.store(&[(unsigned(&family.slot(&subscripts(indices))), signal.term)]);
-            self.add_to_pass(&mut signals, indices, store, before);
+            self.add_to_pass(
+                &mut signals,
+                (indices, grid.map(|grid| &grid.signals[number])),
+                store,
+                before,
+            );
         }
         let (layout, slopes, signals) = (
             self.placed("layout", quote!(__rt::Layout), Self::tape_layout),
@@ -259,17 +276,22 @@ impl Emitter<'_> {
         quote!(for __lane in 0..__V::LANES { __v.enter(__lane); #decode #body })
     }
 
-    /// Adds `body` to a pass, for each value of some `indices`. All that has been emitted since `before` is in it.
+    /// Adds `body` to a pass, for each value of some `indices`. All that has been emitted since `before` is in it. It has
+    /// `places` if the pass may cover only a part of the grid.
     pub(super) fn add_to_pass(
         &self,
         pass: &mut Parts,
-        indices: &[IndexId],
+        (indices, places): (&[IndexId], Option<&Places>),
         body: TokenStream,
         before: usize,
     ) {
+        let body = match places {
+            Some(places) => self.within_window(places, indices, body),
+            None => self.for_each(indices, body),
+        };
         match indices.is_empty() && self.derived.tape.unit.is_none() {
-            true => pass.push(quote!({ #body }), 1 + self.emitted - before),
-            false => pass.push_loop(self.for_each(indices, body)),
+            true => pass.push(body, 1 + self.emitted - before),
+            false => pass.push_loop(body),
         }
     }
 
@@ -290,10 +312,11 @@ impl Emitter<'_> {
         let mut code = TokenStream::new();
         for stage in stages {
             // Operands with the same loops and condition are formed together, and share their parts.
-            let mut groups: Vec<((&[IndexId], Id), Vec<_>)> = Vec::new();
+            let mut groups: Vec<(_, Vec<_>)> = Vec::new();
             for &member in stage.values().flatten() {
                 let operation = &self.derived.tape.operations[member.0];
-                let key = (&operation.indices[..], operation.guard);
+                let places = self.own_grid().map(|grid| &grid.operations[member.0]);
+                let key = (&operation.indices[..], operation.guard, places);
                 let at = groups.iter().position(|group| group.0 == key).unwrap_or(groups.len());
                 groups.resize_with(groups.len().max(at + 1), || (key, Vec::new()));
                 let column = |which| {
@@ -311,7 +334,7 @@ impl Emitter<'_> {
             let batches = groups.iter().flat_map(|(key, entries)| {
                 entries.chunks(MOST_TOGETHER).map(|entries| (*key, entries))
             });
-            for ((indices, guard), entries) in batches {
+            for ((indices, guard, places), entries) in batches {
                 let before = self.emitted;
                 let store = self.store(entries);
                 self.emitted += entries.len();
@@ -320,7 +343,7 @@ impl Emitter<'_> {
                     let columns = entries.iter().map(|(column, _)| column);
                     body.extend(quote!(else { #(__v.set_term(#columns, 0.0);)* }));
                 }
-                self.add_to_pass(&mut operands, indices, body, before);
+                self.add_to_pass(&mut operands, (indices, places), body, before);
             }
             code.extend(self.in_lanes(operands));
             let numbers = stage.values().map(|members| self.layout.tape.batch_of(members[0]));

@@ -128,6 +128,13 @@ pub(crate) trait Foreseen {
 /// Nothing is known.
 impl Foreseen for () {}
 
+/// The same as `O`, but for the length.
+pub(crate) struct OfAnyLength<O>(O);
+
+impl<O: Foreseen> Foreseen for OfAnyLength<O> {
+    const FUNCTION: Option<Function> = O::FUNCTION;
+}
+
 /// `match $function`, without the arms that `$known` rules out.
 macro_rules! match_foreseen {
     ($known:ty, $function:expr, else $otherwise:expr; $($pattern:pat => $value:expr,)*) => {
@@ -206,6 +213,14 @@ impl Operation {
     #[inline(always)]
     pub(crate) fn argument(&self) -> usize {
         if self.function == Function::Quotient { self.b } else { self.a }
+    }
+
+    /// The same for some of its `columns`.
+    #[inline(always)]
+    pub(crate) fn part(self, columns: Range<usize>) -> Self {
+        let [a, b, result, companion] =
+            [self.a, self.b, self.result, self.companion].map(|first| first + columns.start);
+        Self { len: columns.len(), a, b, result, companion, ..self }
     }
 
     /// The same where each column has this many lanes side by side.

@@ -46,4 +46,6 @@ impl<T: Real, D: Data> Tape for Blank<T, D> {
     type Surfaces = Empty;
     type Pushes = Empty;
     type IfLarge = Empty;
+    type Tiles = Empty;
+    type IfTiled = Empty;
 }

@@ -20,6 +20,7 @@ mod data;
 mod equations;
 #[cfg(feature = "alloc")]
 mod graph;
+mod grid;
 pub(crate) mod handle;
 mod interface;
 mod limits;
@@ -39,6 +40,7 @@ pub use data::*;
 pub use equations::*;
 #[cfg(feature = "alloc")]
 pub use graph::*;
+pub use grid::*;
 pub use interface::*;
 pub use limits::*;
 pub use name::{Declaration, Kind, Name};

@@ -6,7 +6,7 @@
 
 use core::marker::PhantomData;
 
-use super::{Column, CrossingId, Equations, Model, Pattern, StateId, Structure, View};
+use super::{Column, CrossingId, Equations, Grid, Model, Pattern, StateId, Structure, Ties, View};
 use crate::math::Stair;
 use crate::math::dense::ROWS;
 use crate::math::series::{Foreseen, Function, Operation};
@@ -35,6 +35,10 @@ pub trait Tape: Equations {
     type Pushes: Size;
     /// One if it is a single group that may have [`LARGE`] states, and over two for each equation as written. Else none.
     type IfLarge: Size;
+    /// The tiles of its grid.
+    type Tiles: Size;
+    /// One if it may have [enough](super::FEWEST_TILES) of those, else none.
+    type IfTiled: Size;
 
     /// Whether each unit is a group.
     const STEPS_BY_UNIT: bool = false;
@@ -46,6 +50,16 @@ pub trait Tape: Equations {
     /// Where the entries of its Jacobian lie.
     const PATTERN: Pattern<'static> = Pattern::NONE;
 
+    /// Where things lie on its grid.
+    const GRID: Grid<'static> = Grid::NONE;
+
+    /// [`Tape::GRID`] in a run.
+    #[inline(always)]
+    fn grid(data: &Self::Data) -> Grid<'_> {
+        Self::GRID
+    }
+    /// Tells of all that its equations and signals read, if it has a grid.
+    fn ties(data: &Self::Data, ties: &mut impl Ties) {}
     /// [`Tape::LAYOUT`] in a run.
     #[inline(always)]
     fn layout(data: &Self::Data) -> Layout<'_> {
@@ -201,6 +215,10 @@ pub trait Pass<M: Structure>: View<M> {
     const LANES: usize;
     /// Makes all that follows refer to this lane.
     fn enter(&mut self, lane: usize);
+    /// Whether it covers what does not lie on the [`Grid`].
+    fn has_rest(&self) -> bool;
+    /// The values from `start` to `end` that it covers, of an index which a cell exceeds by an `offset` along an `axis`.
+    fn clip(&self, axis: usize, offset: isize, start: isize, end: isize) -> (isize, isize);
     /// Whether this is the row of order zero.
     fn is_first(&self) -> bool;
     /// Whether it is at a point near another, to find how uncertain each column is.
