@@ -87,15 +87,15 @@ qss_model! {
         for i in 0..N { der(u[i]) = 1e3 * (u[N - 1 - i] - u[i]) - u[i]; }
     }
 
-    /// One slow state until t = 10, and then an oscillation everywhere.
+    /// One slow state until t = 10, and then an oscillation everywhere. Each element reads one far off, which rules out tiles.
     model Awakening {
         const N = 10_000;
         state x[N] = 0; state v[N] = 0; state lone = 1; state speed = 0;
         der(lone) = speed;
         der(speed) = -100 * lone;
         for i in 0..N {
-            der(x[i]) = v[i];
-            der(v[i]) = if t > 10 { 100 * (1 - x[i]) } else { 0 };
+            der(x[i]) = v[N - 1 - i];
+            der(v[i]) = if t > 10 { 100 * (1 - x[N - 1 - i]) } else { 0 };
         }
     }
 }
@@ -212,10 +212,10 @@ fn a_general_pattern_has_sparse_factors() {
 }
 
 #[test]
-fn auto_takes_qss_where_activity_is_sparse() {
+fn auto_takes_tiles_or_qss_where_activity_is_sparse() {
     let takes_qss = |report: qss_runtime::Report| report.to_string().contains("QSS");
     let mut sim = start::<Adr, _>(Auto, tolerance(1e-2));
-    assert!(errors(&mut sim, "adr").mean < 1e-3 && takes_qss(sim.report()));
+    assert!(errors(&mut sim, "adr").mean < 1e-3 && sim.report().to_string().contains("slept"));
     assert_count(sim.stats().evaluations, 1..=250_000);
     let mut sim = start::<Inverters, _>(Auto, tolerance(1e-2));
     assert!(errors(&mut sim, "inverters").mean < 1e-2 && takes_qss(sim.report()));
@@ -257,7 +257,7 @@ fn auto_changes_as_the_run_goes_however_that_is_split() {
 fn a_write_reaches_whichever_engine_has_the_run() {
     let mut sim = run::<Awakening, _>(Auto, tolerance(1e-3), 9.0);
     assert!(sim.report().to_string().contains("QSS"));
-    sim.set(Awakening::v.at(3), 2.0).unwrap();
+    sim.set(Awakening::v.at(Awakening::N - 4), 2.0).unwrap();
     let mut copy = sim.clone_boxed();
     copy.advance_to(9.5).unwrap();
     copy.set_tolerance(Awakening::lone, tolerance(1e-5)).unwrap();

@@ -44,16 +44,16 @@ fn benchmarks_take_no_more_work() {
 #[test]
 fn auto_takes_no_more_work() {
     let floored = |rel: f64, floor: f64| Tolerance { rel, abs: floor * rel };
-    assert_at_most::<Adr>(Auto, tolerance(1e-2), 4.0, [40_500, 5850, 212_000]);
-    assert_at_most::<Inverters>(Auto, tolerance(1e-2), 130.0, [67_400, 20_900, 380_000]);
+    assert_at_most::<Adr>(Auto, tolerance(1e-2), 4.0, [2280, 0, 155_000]);
+    assert_at_most::<Inverters>(Auto, tolerance(1e-2), 130.0, [67_000, 20_800, 194_000]);
     assert_at_most::<Thermostats>(Auto, uniform(1e-4), 600.0, [70_300, 0, 80_600]);
     assert_at_most::<Neurons>(Auto, tolerance(1e-4), 200.0, [56_900, 0, 266_000]);
-    assert_at_most::<Buck>(Auto, tolerance(1e-4), 0.1, [7210, 0, 103_000]);
+    assert_at_most::<Buck>(Auto, tolerance(1e-4), 0.1, [6180, 0, 31_500]);
     assert_at_most::<Stairs>(Auto, uniform(1e-5), 10.0, [103, 0, 437]);
     assert_at_most::<LcLine>(Auto, uniform(1e-5), 200.0, [73, 0, 20_200]);
     assert_at_most::<Pleiades>(Auto, tolerance(1e-10), 3.0, [158, 0, 9030]);
     assert_at_most::<Robertson>(Auto, floored(1e-6, 1e-6), 4e10, [263, 0, 6870]);
-    assert_at_most::<Hires>(Auto, floored(1e-6, 1e-4), 321.8122, [294, 0, 11_000]);
+    assert_at_most::<Hires>(Auto, floored(1e-6, 1e-4), 321.8122, [284, 0, 7820]);
     assert_at_most::<VanDerPol>(Auto, tolerance(1e-6), 3000.0, [558, 0, 6410]);
     assert_at_most::<Brusselator>(Auto, tolerance(1e-6), 10.0, [325, 0, 690_000]);
     assert_at_most::<Cuk>(Auto, tolerance(1e-4), 2e-3, [1230, 0, 58_200]);

@@ -149,6 +149,11 @@ impl Costs {
         }
     }
 
+    /// The most credit that QSS can earn. Its bursts are no smaller where the step of a group is of a few tiles.
+    fn most_credit(&self, prices: Prices) -> f64 {
+        MOST_CREDIT * self.step.greater(prices.series)
+    }
+
     /// Whether QSS is to go on, at these `prices`.
     fn keeps_qss(&mut self, now: f64, stats: Stats, prices: Prices) -> bool {
         let cost = (stats.evaluations - self.stats.evaluations) as f64 * prices.evaluation;
@@ -156,7 +161,7 @@ impl Costs {
         let saved =
             self.rate * (now - self.since) + self.step * (stats.events - self.stats.events) as f64;
         self.credit =
-            (self.credit + saved - cost).lesser(self.credit.greater(MOST_CREDIT * self.step));
+            (self.credit + saved - cost).lesser(self.credit.greater(self.most_credit(prices)));
         self.promised =
             if stats.events > self.stats.events { f64::INFINITY } else { self.promised };
         (self.since, self.stats, self.spent) = (now, stats, self.spent + cost);
@@ -170,7 +175,7 @@ impl Costs {
             self.recent = [now, self.spent];
         }
         if self.credit < 0.0 {
-            self.put_off(self.cost + self.spent, prices.handover + MOST_CREDIT * self.step);
+            self.put_off(self.cost + self.spent, prices.handover + self.most_credit(prices));
         } else if self.spent > limit {
             self.measured = (self.spent - self.recent[1]) / (now - self.recent[0]);
             (self.trials, self.allowance) = (self.trials + 1, TRIAL_SHARE * self.spent);
@@ -204,10 +209,11 @@ impl Costs {
         let (rate, since) = (spent / (now - self.since), self.since);
         // Steps that events keep ending will not get longer.
         let is_interrupted = (stats.events - self.stats.events) as f64 >= INTERRUPTED * steps;
-        let step = (spent / steps).greater(prices.series);
+        let tiles = Some(&groups.integrator.common.tiles).filter(|tiles| tiles.is_on);
+        let step = (spent / steps).greater(if tiles.is_some() { 0.0 } else { prices.series });
         (self.since, self.stats, self.cost, self.rate, self.step) = (now, stats, cost, rate, step);
         (self.credit, self.spent, self.recent) =
-            (prices.handover + MOST_CREDIT * self.step, 0.0, [now, 0.0]);
+            (prices.handover + self.most_credit(prices), 0.0, [now, 0.0]);
         self.allowance -= spent;
         let is_falling = !(is_interrupted || (rate > FALLING * before && before > 0.0));
         // A few steps just after an event say little, so the mean since the review before counts too.
@@ -227,7 +233,7 @@ impl Costs {
             || self.allowance > 0.0
             || self.has_failed
             || cost < self.due
-            || cost < SPENT_FIRST * prices.handover
+            || tiles.map_or(cost, |tiles| tiles.spent(cost)) < SPENT_FIRST * prices.handover
         {
             return true;
         }
@@ -350,7 +356,7 @@ impl<M: Model> Standby<M> {
 }
 
 /// About the steps that QSS of an `order` would take in a unit of time, going by the polynomials of the group.
-fn foretold_steps<M: Model>(engine: &AutoEngine<M>, order: usize) -> f64 {
+fn foretold_steps<M: Model>(engine: &mut AutoEngine<M>, order: usize) -> f64 {
     let (group, states) = (engine.integrator.group(GroupId(0)), engine.integrator.len());
     // A quantum can take QSS from one solution of a block to another, and it is slow next to a singular point.
     // It sees no stiffness that comes through a short `delay`.
@@ -363,15 +369,20 @@ fn foretold_steps<M: Model>(engine: &AutoEngine<M>, order: usize) -> f64 {
     {
         return f64::INFINITY;
     }
-    let terms = group.row(order);
-    let steps = |(number, term): (usize, &f64)| {
-        root(
-            QUANTUM_SHARES[order - 2] * group.tolerance(number)
-                / term.abs().greater(f64::MIN_POSITIVE),
-            order,
-        )
-    };
-    terms.iter().enumerate().map(steps).sum::<f64>() * group.progress.rate
+    let (rate, mut sum) = (group.progress.rate, 0.0);
+    engine.driven(|driver, _| {
+        driver.for_active(|group, states| {
+            let (terms, share) = (group.row(order), QUANTUM_SHARES[order - 2]);
+            let steps = |at: usize| {
+                root(
+                    share * group.tolerance(at) / terms[at].abs().greater(f64::MIN_POSITIVE),
+                    order,
+                )
+            };
+            sum += states.map(steps).sum::<f64>();
+        });
+    });
+    sum * rate
 }
 
 fn quantize<M: Model, K: Rule>(groups: &AutoEngine<M>, qss: &mut QssEngine<M, K>) {

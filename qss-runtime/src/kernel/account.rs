@@ -13,6 +13,9 @@ pub struct Account {
     pub multistep: [u64; 2],
     /// Those among them that followed a sliding switch.
     pub sliding: u64,
+    /// Those that were of tiles, and the sum over those of the share that slept.
+    pub tiled: u64,
+    pub slept: f64,
     /// What groups have counted as their cost.
     pub cost: f64,
     /// Whether a stiff model is stepped by series for want of sparse factors.

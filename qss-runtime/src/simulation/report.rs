@@ -159,6 +159,16 @@ impl Report {
         for (count, method) in kinds.into_iter().filter(|&(count, _)| count > 0) {
             writeln!(f, "  {count} steps of {method}")?;
         }
+        if let Account { tiled: tiled @ 1.., slept, .. } = self.account {
+            let share = (1000.0 * slept / tiled as f64) as u32;
+            writeln!(
+                f,
+                "  In {} of those of Taylor, {}.{} % of the cells slept",
+                tiled.min(series),
+                share / 10,
+                share % 10
+            )?;
+        }
         if sliding > 0 {
             writeln!(f, "  {sliding} of those of Taylor followed a sliding switch")?;
         }

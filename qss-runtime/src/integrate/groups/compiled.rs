@@ -1,10 +1,13 @@
 //! A model as a [`System`]. With its `passes`, this is all that it compiles for groups.
 
+use core::ops::Range;
+
 use super::control::Workspace;
 use super::passes::{Source, Steady};
 use super::system::{
     Entry, Field, PROBE_ROWS, Passes, Request, Sides, Switches, System, TAPE_ROWS, Tolerances,
 };
+use super::tiles::{Among, Board, Rows, Survey, Tiled};
 use crate::engine::Compiled;
 use crate::kernel::history::History;
 use crate::kernel::{Dependent, Frame, Input};
@@ -13,10 +16,14 @@ use crate::math::solve::Failure;
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, UNROLLS, vectors};
 use crate::model::{
-    AlgebraicId, BlockId, ConstantId, CrossingId, DiscreteId, FlowId, InputId, Layout, Model,
-    PartialId, Pattern, Readers, StateId, Structure, Tape, Tree, UnitSlot,
+    AlgebraicId, BlockId, ConstantId, CrossingId, DiscreteId, FlowId, Grid, InputId, Layout,
+    MAX_ORDER, Model, PartialId, Pattern, Readers, StateId, Structure, Tape, Tree, UnitSlot,
+    Window,
 };
 use crate::storage::{Size, Zeroed};
+
+/// A row of a Jacobian whose entries add up to less than this share of them, as those of diffusion do, amplifies nothing.
+const NEUTRAL: f64 = 1e-9;
 
 impl<M: Model> Compiled<M> {
     /// Whether it is a unit, or a model whose units are its groups.
@@ -68,7 +75,7 @@ impl<M: Model> Compiled<M> {
             histories: fitted::<M::Delays, _>(frame.histories),
             ..*frame
         };
-        Source::new(Within { data: &self.data, frame })
+        Source::new(Within { data: &self.data, frame, window: None })
     }
 
     /// Runs `fill` on its passes, in vectors if there is enough to fill them.
@@ -155,6 +162,10 @@ impl<M: Model> System for Compiled<M> {
         M::Group::failure(&self.data)
     }
 
+    fn tiled(&self) -> Option<&dyn Tiled> {
+        if const { M::IfTiled::MOST > 0 } { Some(self) } else { None }
+    }
+
     fn switches(&self) -> Option<&dyn Switches> {
         if const { Self::SLIDES } { Some(self) } else { None }
     }
@@ -168,8 +179,11 @@ impl<M: Model> Switches for Compiled<M> {
         sides: Sides,
         reader: &mut dyn FnMut(Dependent),
     ) {
-        let readers =
-            &mut Teller { within: Within::<M> { data: &self.data, frame: *frame }, sides, reader };
+        let readers = &mut Teller {
+            within: Within::<M> { data: &self.data, frame: *frame, window: None },
+            sides,
+            reader,
+        };
         match of {
             Dependent::Signal(id) => M::Group::readers_of_mode(readers, id),
             Dependent::Flow(id) => M::Group::readers_of_flow(readers, id),
@@ -196,6 +210,65 @@ impl<M: Model> Switches for Compiled<M> {
         entry: &mut dyn FnMut(usize, f64),
     ) {
         self.source(frame).gradient(point, request, CrossingId(slot), entry);
+    }
+}
+
+impl<M: Model> Tiled for Compiled<M> {
+    fn grid(&self) -> Grid<'_> {
+        M::grid(&self.data)
+    }
+
+    fn ties(&self, survey: &mut Survey) {
+        M::ties(&self.data, survey);
+    }
+
+    fn pass(
+        &self,
+        frame: &Frame,
+        Rows { values, terms, slopes, tape }: Rows,
+        request: &Request<1>,
+        board: &Board,
+    ) {
+        vectors::widest_on(
+            slopes,
+            tape,
+            #[inline(always)]
+            |slopes, tape| {
+                let Within { data, frame, .. } = self.source(frame).steady;
+                let mut source =
+                    Source::<M::Group, _>::new(Within::<M, true> { data, frame, window: None });
+                if request.orders.start < MAX_ORDER {
+                    source.seed(tape, request);
+                }
+                for window in board.windows(Among::Active) {
+                    source.steady.window = window;
+                    source.fill_apart([values, terms], slopes, tape, request);
+                }
+            },
+        );
+    }
+
+    fn amplifies(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        mut states: Range<usize>,
+    ) -> bool {
+        let source = self.source(frame);
+        states.any(|row| {
+            let [mut own, mut others] = [0.0; 2];
+            source.jacobian_row(point, request, row, |column, entry| match column == row {
+                true => own += entry,
+                false => others += entry.abs(),
+            });
+            !(own + others <= NEUTRAL * others)
+        })
+    }
+
+    fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent)) {
+        let within = Within::<M> { data: &self.data, frame: *frame, window: None };
+        M::Group::readers_of_flow(&mut Teller { within, sides: Sides::NEAR, reader }, id);
     }
 }
 
@@ -240,12 +313,14 @@ fn fitted<S: Size, X>(table: &[X]) -> &[X] {
 }
 
 /// What stays as it is during a step, for one group of the model `M`.
-struct Within<'a, M: Model> {
+struct Within<'a, M: Model, const IS_CROPPED: bool = false> {
     data: &'a M::Data,
     frame: Frame<'a>,
+    /// What a pass covers, if it is cropped.
+    window: Window,
 }
 
-impl<M: Model> Within<'_, M> {
+impl<M: Model, const IS_CROPPED: bool> Within<'_, M, IS_CROPPED> {
     /// The slot in the model of a slot in the group, given where all of its kind lie.
     #[inline(always)]
     fn slot(&self, slots: &[UnitSlot], slot: usize) -> usize {
@@ -253,7 +328,13 @@ impl<M: Model> Within<'_, M> {
     }
 }
 
-impl<M: Model> Steady<M::Group> for Within<'_, M> {
+impl<M: Model, const IS_CROPPED: bool> Steady<M::Group> for Within<'_, M, IS_CROPPED> {
+    const IS_CROPPED: bool = IS_CROPPED;
+
+    #[inline(always)]
+    fn window(&self) -> Window {
+        self.window
+    }
     #[inline(always)]
     fn data(&self) -> &M::Data {
         self.data

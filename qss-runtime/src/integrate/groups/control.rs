@@ -83,6 +83,23 @@ pub(super) struct Tail<const L: usize> {
     flaws: Block<L>,
 }
 
+/// The same while it is being measured.
+pub(super) struct Sizes {
+    sizes: [Greatest; 3],
+    flaws: Greatest,
+}
+
+impl Sizes {
+    pub const ZERO: Self = Self { sizes: [Greatest::ZERO; 3], flaws: Greatest::ZERO };
+
+    /// The result, after at most `len` numbers.
+    #[inline(always)]
+    pub fn tail<const L: usize>(self, len: usize) -> Tail<L> {
+        let Self { sizes: [a, b, c], flaws } = self;
+        Tail { sizes: [a.by_lane(len), b.by_lane(len), c.by_lane(len)], flaws: flaws.by_lane(len) }
+    }
+}
+
 impl<const L: usize> Tail<L> {
     #[inline(always)]
     pub fn is_finite(&self, lane: usize) -> bool {
@@ -263,12 +280,19 @@ impl<'a, const L: usize> Workspace<'a, L> {
         }
     }
 
+    /// Puts the values of some `states` at `span` in the probe.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn probe_end(&mut self, states: Range<usize>, span: Block<L>) {
+        in_blocks!(states.len(), |done, B| {
+            let at = states.start + done;
+            self.states().value::<B>(at, self.degree, Block::repeat(span)).store(self.probe, at);
+        });
+    }
+
     /// Evaluates the equations on the polynomials at `span`, into the row for the end of the step.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn evaluate_end(&mut self, source: &impl Passes<L>, span: Block<L>) {
-        in_blocks!(self.len(), |at, B| {
-            self.states().value::<B>(at, self.degree, Block::repeat(span)).store(self.probe, at);
-        });
+        self.probe_end(0..self.len(), span);
         for column in self.unknowns() {
             let (guess, width) =
                 (self.tape().value(column, self.degree, Block([span.0[0]])), self.tape().width);
@@ -279,21 +303,9 @@ impl<'a, const L: usize> Workspace<'a, L> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn tail(&self) -> Tail<L> {
-        let (states, degree) = (self.states(), self.degree);
-        let (mut sizes, mut flaws) = ([Greatest::ZERO; 3], Greatest::ZERO);
-        in_blocks!(self.len(), |at, B| {
-            let values = states.term::<B>(0, at);
-            let weights = Block::all(1.0) / self.tolerances.of_states(at, values);
-            for (back, size) in sizes.iter_mut().rev().enumerate() {
-                size.include(states.term(degree - back, at).abs() * weights);
-            }
-            let all =
-                values * (f64::MAX / self.largest) + states.term(1, at) + states.term(degree, at);
-            flaws.include(Block::<B>::of(
-                #[inline(always)]
-                |k| if all.0[k].finite() { 0.0 } else { 1.0 },
-            ));
-        });
+        let (degree, mut all) = (self.degree, Sizes::ZERO);
+        self.measure_tail(0..self.len(), &mut all);
+        let Sizes { sizes, flaws } = &mut all;
         for column in self.unknowns() {
             let tape = self.tape();
             let weight =
@@ -304,8 +316,26 @@ impl<'a, const L: usize> Workspace<'a, L> {
             let all = tape.term::<1>(0, column) + tape.term(degree, column);
             flaws.include(Block([if all.0[0].finite() { 0.0 } else { 1.0 }]));
         }
-        let ([a, b, c], len) = (sizes, self.len());
-        Tail { sizes: [a.by_lane(len), b.by_lane(len), c.by_lane(len)], flaws: flaws.by_lane(len) }
+        all.tail(self.len())
+    }
+
+    /// Includes some `states` in the sizes of a tail.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn measure_tail(&self, states: Range<usize>, Sizes { sizes, flaws }: &mut Sizes) {
+        let (rows, degree) = (self.states(), self.degree);
+        in_blocks!(states.len(), |done, B| {
+            let at = states.start + done;
+            let values = rows.term::<B>(0, at);
+            let weights = Block::all(1.0) / self.tolerances.of_states(at, values);
+            for (back, size) in sizes.iter_mut().rev().enumerate() {
+                size.include(rows.term(degree - back, at).abs() * weights);
+            }
+            let all = values * (f64::MAX / self.largest) + rows.term(1, at) + rows.term(degree, at);
+            flaws.include(Block::<B>::of(
+                #[inline(always)]
+                |k| if all.0[k].finite() { 0.0 } else { 1.0 },
+            ));
+        });
     }
 
     /// The span that the rule of accuracy allows.
@@ -477,7 +507,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
         source: &P,
         mut span: Block<L>,
     ) -> Block<L> {
-        let (len, degree, mut is_tried) = (self.len(), self.degree, Block::<L>::all(1.0));
+        let mut is_tried = Block::<L>::all(1.0);
         if const { L == 1 && P::LAYOUT.is_none() && cfg!(feature = "std") } && self.layout.is_rough
         {
             let mut apart = self.reborrow();
@@ -491,13 +521,8 @@ impl<'a, const L: usize> Workspace<'a, L> {
             span = self.countable(span);
             self.evaluate_end(source, span);
             self.passes = self.passes + is_tried;
-            let (states, mut worst) = (self.states(), Greatest::ZERO);
-            in_blocks!(len, |at, B| {
-                let defect = Block::<B>::load(self.probe, len + at)
-                    - states.slope(at, degree, Block::repeat(span));
-                let size = defect.abs() / self.tolerances.of_states(at, states.term(0, at));
-                worst.include(size.lesser(Block::all(f64::INFINITY)));
-            });
+            let mut worst = Greatest::ZERO;
+            self.measure_defect(0..self.len(), span, &mut worst);
             for column in self.unknowns() {
                 let is_solved = self.tape().entry(END_ROW, column).finite();
                 worst.include(Block([if is_solved { 0.0 } else { f64::INFINITY }]));
@@ -505,8 +530,7 @@ impl<'a, const L: usize> Workspace<'a, L> {
             if L == 1 && self.layout.has_sparse_block && source.has_turned() {
                 worst.include(Block([f64::INFINITY]));
             }
-            // If the first dropped term is the tolerance, the defect is `p + 1` of them over the span.
-            let ratio = worst.by_lane::<L>(len) * span / (2.0 * (degree + 1) as f64);
+            let ratio = self.defect_ratio(worst, span);
             if !ratio.exceeds(1.0) {
                 return span;
             }
@@ -514,6 +538,31 @@ impl<'a, const L: usize> Workspace<'a, L> {
             is_tried = Block::all(1.0).only(fails);
             span = span.zip(ratio, cut).only(|lane| !fails(lane) | (span.0[lane] > least.0[lane]));
         }
+    }
+
+    /// Includes the defects of some `states` at the end of a `span`, over their tolerances. The probe has the slopes there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn measure_defect(
+        &self,
+        states: Range<usize>,
+        span: Block<L>,
+        worst: &mut Greatest,
+    ) {
+        let rows = self.states();
+        in_blocks!(states.len(), |done, B| {
+            let at = states.start + done;
+            let defect = Block::<B>::load(self.probe, self.len() + at)
+                - rows.slope(at, self.degree, Block::repeat(span));
+            let size = defect.abs() / self.tolerances.of_states(at, rows.term(0, at));
+            worst.include(size.lesser(Block::all(f64::INFINITY)));
+        });
+    }
+
+    /// The `worst` of those over what it may be. If the first dropped term is the tolerance, the defect is `p + 1` of them over
+    /// the span.
+    #[inline(always)]
+    pub(super) fn defect_ratio(&self, worst: Greatest, span: Block<L>) -> Block<L> {
+        worst.by_lane::<L>(self.len()) * span / (2.0 * (self.degree + 1) as f64)
     }
 }
 
@@ -545,7 +594,7 @@ impl Workspace<'_, 1> {
 
 /// `span`, made shorter if it exceeds some rule by a `ratio` above one.
 #[inline(always)]
-fn cut(span: f64, ratio: f64) -> f64 {
+pub(super) fn cut(span: f64, ratio: f64) -> f64 {
     if ratio > 1.0 { span * if ratio > FAR_OFF { CUTS[1] } else { CUTS[0] } } else { span }
 }
 

@@ -4,9 +4,10 @@ use super::bdf::Bdf;
 use super::rosenbrock::Rodas5p;
 use super::runge_kutta::RungeKutta;
 use super::stepper::{Family, Multistep, Policy, Roster, Steppers};
+use super::tiles::{self, Board, Sleepers};
 use crate::math::lu::FEW;
-use crate::model::Tape;
-use crate::storage::{Size, owner};
+use crate::model::{Grid, Tape};
+use crate::storage::{Each, Size, owner};
 
 /// Taylor series alone.
 pub struct SeriesOnly;
@@ -84,9 +85,10 @@ impl Family for Adaptive {
 pub struct All<G: Tape> {
     explicit: RungeKutta<G::States>,
     implicit: Bdf<G>,
+    tiles: Each<G::IfTiled, tiles::Memory<G>>,
 }
 
-owner!([G: Tape] All<G> { explicit, implicit });
+owner!([G: Tape] All<G> { explicit, implicit, tiles });
 
 impl<G: Tape> Steppers for All<G> {
     fn lend(&mut self) -> Roster<'_> {
@@ -103,6 +105,15 @@ impl<G: Tape> Steppers for All<G> {
 
     fn multisteps(&self) -> [u64; 2] {
         self.implicit.steps()
+    }
+
+    fn board<'a>(&'a mut self, grid: Grid<'a>) -> Option<Board<'a>> {
+        Some(self.tiles.as_mut().first_mut()?.lend(grid))
+    }
+
+    #[inline(always)]
+    fn sleepers(&self) -> Sleepers<'_> {
+        self.tiles.as_ref().first().map(tiles::Memory::sleepers).unwrap_or_default()
     }
 
     fn lacks_sparse(&self) -> bool {

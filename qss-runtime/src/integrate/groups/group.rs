@@ -13,7 +13,7 @@
 //!
 //! No time passes in `Open` or `Tangent`: the driver renews such a group before the instant ends.
 
-use core::ops::{Deref, DerefMut};
+use core::ops::{Deref, DerefMut, Range};
 
 use super::choice::Choice;
 use super::system::Tolerances;
@@ -378,6 +378,31 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
         (self.progress.start, self.progress.phase) = (now, Phase::Open);
     }
 
+    /// The same if only some states have polynomials, which `each` gives.
+    pub fn elapse_some(
+        &mut self,
+        now: f64,
+        keep: Keep,
+        each: impl FnOnce(&mut dyn FnMut(Range<usize>)),
+    ) {
+        if self.progress.phase != Phase::Open {
+            let (degree, s) = (self.progress.degree(), self.progress.scaled(now));
+            let (rows, peaks) = self.numbers.split_at_mut(PEAKS * self.len);
+            each(&mut |states| {
+                vectors::widest_on(
+                    rows,
+                    peaks,
+                    #[inline(always)]
+                    |rows, peaks| {
+                        move_some_along(rows, peaks, states, (degree, s), keep == Keep::Slopes)
+                    },
+                );
+            });
+            self.progress.end_step(now, s);
+        }
+        (self.progress.start, self.progress.phase) = (now, Phase::Open);
+    }
+
     /// Takes the polynomials in its rows for those of `step`. Returns the end of that.
     #[inline(always)]
     pub fn begin_step(&mut self, degree: usize, step: Option<Step>) -> f64 {
@@ -434,8 +459,20 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
 /// Each has one of the `peaks`.
 #[inline(always)]
 fn move_along(data: &mut [f64], peaks: &mut [f64], degree: usize, s: f64, keeps_slopes: bool) {
+    move_some_along(data, peaks, 0..peaks.len(), (degree, s), keeps_slopes);
+}
+
+#[inline(always)]
+fn move_some_along(
+    data: &mut [f64],
+    peaks: &mut [f64],
+    states: Range<usize>,
+    (degree, s): (usize, f64),
+    keeps_slopes: bool,
+) {
     let len = peaks.len();
-    in_blocks!(len, |at, B| {
+    in_blocks!(states.len(), |done, B| {
+        let at = states.start + done;
         let (rows, s) = (Rows { data, width: len }, Block::<B>::all(s));
         let (value, slope) =
             (rows.value(at, degree, s), keeps_slopes.then(|| rows.slope(at, degree, s)));

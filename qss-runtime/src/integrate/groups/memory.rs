@@ -7,12 +7,12 @@ use super::signals::CrossingSlots;
 use super::states::{Trajectories, locate};
 use super::stepper::{Family, Point, Policy, Steppers};
 use super::system::{Field, PROBE_ROWS, TAPE_ROWS};
-use super::{Common, Driver, Profile, contest, delays, sliding};
+use super::{Common, Driver, Profile, contest, delays, sliding, tiles};
 use crate::engine::{Compiled, Engine, Integration, Work};
 use crate::kernel::{
     Account, Action, Change, Dependent, Host, Integrator, Kernel, Polynomials, States, Usage,
 };
-use crate::math::dense::ROWS;
+use crate::math::dense::{ROWS, Scaled};
 use crate::math::{Held, Scalar};
 use crate::model::{CrossingId, Layout, MAX_ORDER, Model, Signal, StateId, Structure, Tape};
 use crate::storage::{Each, Size, Timetable, Zeroed, owner};
@@ -43,6 +43,8 @@ impl<M: Model, F: Family> Groups<M, F> {
     /// What kinds of things are on the tape.
     pub const LAYOUT: &'static Layout<'static> = &<M::Group as Tape>::LAYOUT;
 
+    const HAS_TILES: bool = matches!(F::POLICY, Policy::Adaptive) && M::IfTiled::MOST > 0;
+
     const PROFILE: &'static Profile = &Profile {
         policy: F::POLICY,
         largest: <M::Real as Scalar>::WIDE_MAX,
@@ -57,6 +59,7 @@ impl<M: Model, F: Family> Groups<M, F> {
         curves: M::CURVES[MAX_ORDER - 1],
         sliding: if Self::PINS { Some(sliding::CODE) } else { None },
         delays: if M::Delays::MOST > 0 { Some(delays::CODE) } else { None },
+        tiles: if Self::HAS_TILES { Some(tiles::CODE) } else { None },
     };
 
     /// The number of states in a group.
@@ -84,6 +87,20 @@ impl<M: Model, F: Family> Groups<M, F> {
     #[inline(always)]
     fn locate(&self, id: StateId) -> (GroupId, usize) {
         locate(id.0, self.groups.entries.len())
+    }
+
+    #[inline(always)]
+    fn sleepers(&self) -> tiles::Sleepers<'_> {
+        match const { Self::HAS_TILES } && self.common.tiles.is_on {
+            true => self.steppers.sleepers(),
+            false => tiles::Sleepers::default(),
+        }
+    }
+
+    /// The value and the slope of a state that sleeps.
+    #[inline(always)]
+    fn asleep(&self, id: StateId, time: f64) -> Option<(f64, f64)> {
+        self.sleepers().line(self.numbers.as_ref().as_flattened(), id.0, time)
     }
 
     /// Notes that the tape may be of another step than the present one of its group.
@@ -240,18 +257,25 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
             sums: &self.reductions.sums,
             has_stale_sums: self.reductions.has_stale() || self.common.untold != Change::Course,
             revision: self.common.revision,
+            sleepers: self.sleepers(),
         }
     }
 
     #[inline(always)]
     fn value(&self, id: StateId, time: f64) -> M::Real {
         let (group, number) = self.locate(id);
-        M::Real::of(self.group(group).line(number, time).0)
+        M::Real::of(
+            self.asleep(id, time)
+                .map_or_else(|| self.group(group).line(number, time).0, |line| line.0),
+        )
     }
 
     fn polynomials(&self, id: StateId, time: f64) -> Polynomials<M::Real> {
         let (group, number) = self.locate(id);
-        let scaled = self.group(group).polynomial(number, time);
+        let scaled = match self.asleep(id, time) {
+            Some((value, slope)) => Scaled::of(&[value, slope]),
+            None => self.group(group).polynomial(number, time),
+        };
         Polynomials::Dense { x: scaled.unscaled().map(M::Real::of), scaled }
     }
 
@@ -283,6 +307,7 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
             account.implicit += implicit;
             account.sliding += counts.sliding.min(counts.steps);
         }
+        (account.tiled, account.slept) = (self.common.tiles.steps, self.common.tiles.slept);
         account.cost = self.common.spent(self.groups[GroupId(0)].counts.steps);
         account.lacks_sparse =
             self.steppers.lacks_sparse() && self.groups[GroupId(0)].choice.is_held;
@@ -290,6 +315,9 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
 
     fn blame(&self, action: Action) -> Action {
         let Action::Step(first) = action else { return action };
+        if const { Self::HAS_TILES } && self.common.tiles.is_on {
+            return Action::Step(StateId(self.common.tiles.pace.roughest));
+        }
         let id = self.locate(first).0;
         Action::Step(StateId(self.group(id).roughest() * self.groups.entries.len() + id.0))
     }

@@ -12,6 +12,7 @@
 //! | A Runge-Kutta pair | `runge_kutta` | While it wins the `race` with series |
 //! | Rodas5P | `rosenbrock` | Where the `choice` calls for it |
 //! | The backward differentiation formulas | `bdf` | While they win the `contest` with all those |
+//! | A series of only the `tiles` that move | `tiles` | While most of a grid is quiet |
 //! | Any of those on a mix of systems | `sliding` | While switches are pinned |
 //!
 //! `delays` looks histories up before each of those, and may end it sooner.
@@ -52,6 +53,7 @@ pub(crate) mod system;
 mod taylor;
 #[cfg(test)]
 mod tests;
+mod tiles;
 mod trace;
 
 pub(crate) use group::GroupId;
@@ -96,6 +98,7 @@ pub struct Common {
     /// That of the one group, if the model has no units.
     race: race::Race,
     pub contest: contest::Contest,
+    pub tiles: tiles::Account,
     /// The group whose series are on the tape, or any other number.
     expanded: usize,
     /// The time until which all that has been recorded of this step is accurate.
@@ -110,7 +113,7 @@ pub struct Common {
     untold: Change,
 }
 
-zeroed!([] Common { degree, cost, surcharge, has_been_singular, race, contest, expanded, histories_hold, unbounded, overrun, revision, untold });
+zeroed!([] Common { degree, cost, surcharge, has_been_singular, race, contest, tiles, expanded, histories_hold, unbounded, overrun, revision, untold });
 
 impl Common {
     /// The cost of a run of one group that has made some `steps`, with the driver's part in those.
@@ -137,6 +140,8 @@ pub struct Profile {
     sliding: Option<&'static sliding::Code>,
     /// The same for `delay`s.
     delays: Option<&'static delays::Code>,
+    /// The same for tiles.
+    tiles: Option<&'static tiles::Code>,
 }
 
 /// The groups of a run, with the memory that it has lent.
@@ -225,7 +230,14 @@ impl Driver<'_> {
             sums: &self.reductions.sums,
             has_stale_sums: self.has_stale_reductions(),
             revision: self.common.revision,
+            sleepers: self.tiles().map(|_| self.steppers.sleepers()).unwrap_or_default(),
         }
+    }
+
+    /// Their code, while only the tiles that move step.
+    #[inline(always)]
+    fn tiles(&self) -> Option<&'static tiles::Code> {
+        self.profile.tiles.filter(|_| self.common.tiles.is_on)
     }
 
     /// Moves the start of a group's step up to `now`, for a jump or another step.
@@ -233,6 +245,9 @@ impl Driver<'_> {
     fn elapse(&mut self, id: GroupId, now: f64, keep: Keep) {
         if self.groups[id].start == now {
             return;
+        }
+        if let Some(code) = self.tiles() {
+            return (code.elapse)(&mut self.lend(), now, keep);
         }
         for unknown in 0..self.layout.unknowns.1 {
             self.guesses[unknown] = self.trajectories().unknown(AlgebraicId(unknown), now)[0];
@@ -243,6 +258,7 @@ impl Driver<'_> {
     /// Ends the step of a group now, for a use of its rows. It is renewed at the next restart.
     fn interrupt(&mut self, id: GroupId, now: f64) {
         self.elapse(id, now, Keep::Slopes);
+        self.tiles().into_iter().for_each(|code| (code.leave)(&mut self.lend(), now));
         self.groups[id].phase = Phase::Open;
         self.groups.stale.insert(id.0);
     }
@@ -279,6 +295,9 @@ impl Integrator for Driver<'_> {
     fn jump(&mut self, id: StateId, value: f64, accuracy: Option<&Accuracy>, now: f64) {
         let (group, number) = locate(id.0, self.groups.entries.len());
         if let Some(accuracy) = accuracy {
+            if self.tiles().is_some() {
+                self.interrupt(group, now);
+            }
             self.group_mut(group).set_tolerance(number, accuracy);
             let is_cheap = self.layout.is_affine() && self.len >= MANY_STATES;
             let enough =
@@ -287,6 +306,7 @@ impl Integrator for Driver<'_> {
             self.common.degree = if self.layout.is_rough { rough::DEGREE } else { degree };
         }
         self.elapse(group, now, Keep::Slopes);
+        self.tiles().into_iter().for_each(|code| (code.jump)(&mut self.lend(), number, now));
         self.group_mut(group).set_value(number, value);
         self.groups.stale.insert(group.0);
     }
@@ -297,6 +317,10 @@ impl Integrator for Driver<'_> {
     }
 
     fn begin(&mut self) {
+        if self.tiles().is_some() {
+            self.interrupt(GroupId(0), self.groups[GroupId(0)].start);
+        }
+        self.common.tiles.interrupt();
         self.common.degree =
             self.common.degree.max(if self.layout.is_rough { rough::DEGREE } else { LEAST_DEGREE });
         self.common.surcharge = self.layout.surcharge();
@@ -323,6 +347,7 @@ impl Integrator for Driver<'_> {
                 None => return,
             },
         };
+        self.tiles().into_iter().for_each(|code| (code.touch)(&mut self.lend(), dependent));
         self.groups.stale.insert(group.0);
     }
 

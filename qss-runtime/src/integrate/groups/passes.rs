@@ -7,12 +7,12 @@ use super::system::{Entry, Passes, Request, Sides};
 use crate::kernel::Input;
 use crate::kernel::history::History;
 use crate::math::dense::{LEAST_DEGREE, ROWS, Rows};
-use crate::math::series::{Operation, RECIPROCALS};
+use crate::math::series::{OfAnyLength, Operation, RECIPROCALS};
 use crate::math::vectors::{BLOCK, Block};
 use crate::math::{IS_RELEASE, Scalar, UNROLLS, poly, vectors};
 use crate::model::{
     AlgebraicId, Column, ConstantId, CrossingId, DiscreteId, InputId, Layout, MAX_ORDER, Model,
-    Numbered, PartialId, Pass, Reduction, StateId, View,
+    Numbered, PartialId, Pass, Reduction, StateId, View, Window,
 };
 use crate::storage::Size;
 
@@ -21,6 +21,12 @@ const MOST_INLINE: usize = 12;
 
 /// What stays as it is during a step, in each lane.
 pub(crate) trait Steady<G: Model> {
+    /// Whether a pass covers only its [`window`](Self::window).
+    const IS_CROPPED: bool = false;
+
+    fn window(&self) -> Window {
+        None
+    }
     fn data(&self) -> &G::Data;
     fn start(&self) -> f64;
     fn unit(&self, lane: usize) -> usize;
@@ -197,6 +203,57 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         G::signals(&mut row);
     }
 
+    /// The same on `rows` that lie apart.
+    #[inline(always)]
+    pub fn fill_apart(
+        &self,
+        [values, terms]: [&[f64]; 2],
+        slopes: &mut [f64],
+        tape: &mut [f64],
+        request: &Request<1>,
+    ) {
+        let (k, len, width) =
+            (request.orders.start.min(ROWS - 1), G::States::len(values.len()), self.layout().width);
+        let mut row = Row {
+            point: Origin {
+                source: self,
+                request,
+                values: &values[..len],
+                tape: &mut tape[..(k + 1) * width],
+                lane: 0,
+            },
+            states: &terms[..len],
+            slopes: &mut slopes[..len],
+            k,
+            width,
+            factor: request.scale * RECIPROCALS[k + 1],
+        };
+        if k < request.signals_from {
+            G::pass(&mut row);
+        }
+        G::signals(&mut row);
+    }
+
+    /// Gives the entries of one `row` of the Jacobian.
+    #[inline(always)]
+    pub fn jacobian_row(
+        &self,
+        [values, tape]: [&[f64]; 2],
+        request: &Request<1>,
+        row: usize,
+        mut entry: impl FnMut(usize, f64),
+    ) {
+        G::jacobian(
+            &Origin { source: self, request, values, tape, lane: 0 },
+            StateId(row),
+            |column, value| {
+                if let Column::State(id) = column {
+                    entry(id.0, value.wide());
+                }
+            },
+        );
+    }
+
     #[inline(always)]
     fn row<'a, const L: usize>(
         &'a self,
@@ -331,6 +388,20 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
         self.point.lane = lane;
     }
     #[inline(always)]
+    fn has_rest(&self) -> bool {
+        !S::IS_CROPPED || self.point.source.steady.window().is_none()
+    }
+    #[inline(always)]
+    fn clip(&self, axis: usize, offset: isize, start: isize, end: isize) -> (isize, isize) {
+        match self.point.source.steady.window() {
+            _ if !S::IS_CROPPED => (start, end),
+            Some(window) => {
+                (start.max(window[axis][0] - offset), end.min(window[axis][1] - offset))
+            }
+            None => (0, 0),
+        }
+    }
+    #[inline(always)]
     fn is_first(&self) -> bool {
         self.k == 0
     }
@@ -401,6 +472,22 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
     #[inline(always)]
     fn apply<const NUMBER: usize>(&mut self, operation: &Operation) {
         let (operation, width) = (operation.in_lanes(L), self.width);
+        if const { S::IS_CROPPED } {
+            let (steady, k) = (&self.point.source.steady, self.k);
+            for patch in
+                G::grid(steady.data()).operations.iter().filter(|patch| patch.owner == NUMBER)
+            {
+                patch.slots(
+                    steady.window(),
+                    #[inline(always)]
+                    |columns| match const { IS_RELEASE && G::LAYOUT.operations.len() <= MOST_INLINE } {
+                        true => operation.part(columns).apply::<OfAnyLength<Numbered<G, NUMBER, L>>>(self.point.tape, width, k),
+                        false => operation.part(columns).apply_apart(self.point.tape, width, k),
+                    },
+                );
+            }
+            return;
+        }
         if const { IS_RELEASE && G::LAYOUT.operations.len() <= MOST_INLINE } {
             operation.apply::<Numbered<G, NUMBER, L>>(self.point.tape, width, self.k);
         } else {

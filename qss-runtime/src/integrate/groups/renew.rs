@@ -16,7 +16,7 @@ use crate::math::vectors::Block;
 use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 
 /// One step in this many is put down to the state that limits it.
-const SAMPLED: u64 = 8;
+pub(super) const SAMPLED: u64 = 8;
 
 /// Why a group gets new polynomials.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,6 +90,13 @@ pub trait Renewer: Sized {
         if !self.renew_without_series(id, occasion) {
             self.renew_by_series(id, occasion);
         }
+        let driver = self.parts().0;
+        if let Some(code) = driver.profile.tiles
+            && !driver.common.tiles.is_on
+            && driver.groups[id].counts.steps >= driver.common.tiles.due
+        {
+            self.driven(code.look);
+        }
     }
 
     /// The first half of that. It is done unless the next step is to be a series of the model's own system.
@@ -97,8 +104,13 @@ pub trait Renewer: Sized {
     fn renew_without_series(&mut self, id: GroupId, occasion: Occasion) -> bool {
         let (mut driver, mut kernel) = self.parts();
         driver.end_step(&mut kernel, id, occasion, Self::IS_FIXED);
+        let has_tiles = driver.common.tiles.is_on || driver.common.tiles.is_wanted;
         if let Some(code) = driver.profile.delays {
             self.driven(|driver, kernel| (code.look_up)(driver, kernel, false));
+        } else if let Some(code) = driver.profile.tiles.filter(|_| has_tiles)
+            && self.driven(|driver, kernel| (code.step)(driver, kernel, occasion))
+        {
+            return true;
         }
         let (driver, kernel) = self.parts();
         let has_begun = if driver.slides(&kernel, id) {
@@ -167,6 +179,13 @@ pub struct Driven<'a, 'd, 'k> {
     kernel: &'a mut Kernel<'k>,
 }
 
+impl<'a, 'd, 'k> Driven<'a, 'd, 'k> {
+    #[inline(always)]
+    pub fn new(driver: &'a mut Driver<'d>, kernel: &'a mut Kernel<'k>) -> Self {
+        Self { driver, kernel }
+    }
+}
+
 impl Renewer for Driven<'_, '_, '_> {
     #[inline(always)]
     fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
@@ -205,6 +224,7 @@ impl Driver<'_> {
         if occasion == Occasion::Step
             && self.groups[id].counts.steps % SAMPLED == SAMPLED / 2
             && !self.profile.is_divided
+            && self.tiles().is_none()
             && let roughest = self.group(id).roughest()
             && let Some(count) = self.limited.get_mut(roughest)
         {

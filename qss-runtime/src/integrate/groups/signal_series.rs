@@ -97,6 +97,14 @@ impl<const L: usize> SignalSeries<'_, L> {
 }
 
 impl SignalSeries<'_, 1> {
+    /// The most that a signal can fall within the step, and the most that it can rise.
+    pub fn reach(&self, signals: &Signals, at: usize) -> [f64; 2] {
+        let doubt = if signals.is_affine { Block::ZERO } else { self.doubt(at, 0.0) };
+        [-1.0, 1.0].map(|heading| {
+            (self.tape.gain(at, self.degree, self.span, Block([heading])) + doubt).0[0]
+        })
+    }
+
     /// The span for which a signal that is not affine is within `error` of its series, unless that is the
     /// whole step.
     pub fn span_within(&self, at: usize, error: f64) -> Option<f64> {

@@ -1,5 +1,7 @@
 //! Planning the zero crossings of a group along the series of their signals.
 
+use core::ops::Range;
+
 use super::group::{Phase, Progress};
 use super::renew::Renewer;
 use super::signal_series::{OnTape, SignalSeries, Sought};
@@ -11,7 +13,7 @@ use crate::math::{Scalar, Stair};
 use crate::model::{CrossingId, Curve, Layout, Signal, Signals, UnitSlot};
 
 /// What a signal costs in any step, in coefficients of a series.
-const PLANNING: f64 = 12.0;
+pub(super) const PLANNING: f64 = 12.0;
 
 /// Where the zero crossings of a group lie in the model, if that has several groups.
 #[derive(Clone, Copy)]
@@ -256,7 +258,7 @@ impl<'a> Driver<'a> {
 
 /// Plans the zero crossings of a group that has just been expanded. The `roots` of some may be known.
 #[inline(always)]
-pub(super) fn plan_group<R: Renewer>(renewer: &mut R, group: GroupId, roots: &[Sought]) {
+pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[Sought]) {
     let (mut driver, mut kernel) = renewer.parts();
     let arrays = driver.layout.signals.len();
     let delays = driver.profile.delays;
@@ -272,46 +274,51 @@ pub(super) fn plan_group<R: Renewer>(renewer: &mut R, group: GroupId, roots: &[S
     }
     for array in 0..arrays {
         let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
-        let in_blocks = if const { cfg!(feature = "std") && R::FEW_CROSSINGS == 0 }
-            && !renewer.parts().0.profile.is_divided
-        {
-            len - len % BLOCK
-        } else {
-            0
-        };
-        for slot in (first..first + in_blocks).step_by(BLOCK) {
-            let (driver, mut kernel) = renewer.parts();
-            let mut unsettled = driver.unsettled(&mut kernel, &driver.layout.signals[array], slot);
-            while unsettled != 0 {
-                plan_on_tape(
-                    renewer,
-                    group,
-                    [array, slot + unsettled.trailing_zeros() as usize],
-                    None,
-                );
-                unsettled &= unsettled - 1;
-            }
-        }
-        for slot in first + in_blocks..first + len {
-            let (driver, mut kernel) = renewer.parts();
-            let (id, traced) = (
-                driver.crossing_of(group, slot),
-                Traced { signals: &driver.layout.signals[array], slot },
-            );
-            let may_leave = |mode| {
-                driver
-                    .signal_series(group)
-                    .may_leave(traced.signals, traced.column(), Block([mode]))
-                    .0[0]
-            };
-            match driver.is_settled(&mut kernel, (group, id), may_leave) {
-                true => kernel.crossings[id].due = Due::Refresh,
-                false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
-            }
-        }
+        plan_slots(renewer, (group, array), first..first + len, roots);
     }
     if let Some(code) = delays {
         renewer.driven(code.bound);
+    }
+}
+
+/// Plans those in some `slots` of one array.
+#[inline(always)]
+pub(super) fn plan_slots<R: Renewer>(
+    renewer: &mut R,
+    (group, array): (GroupId, usize),
+    slots: Range<usize>,
+    roots: &[Sought],
+) {
+    let (first, len) = (slots.start, slots.len());
+    let in_blocks = if const { cfg!(feature = "std") && R::FEW_CROSSINGS == 0 }
+        && !renewer.parts().0.profile.is_divided
+    {
+        len - len % BLOCK
+    } else {
+        0
+    };
+    for slot in (first..first + in_blocks).step_by(BLOCK) {
+        let (driver, mut kernel) = renewer.parts();
+        let mut unsettled = driver.unsettled(&mut kernel, &driver.layout.signals[array], slot);
+        while unsettled != 0 {
+            plan_on_tape(renewer, group, [array, slot + unsettled.trailing_zeros() as usize], None);
+            unsettled &= unsettled - 1;
+        }
+    }
+    for slot in first + in_blocks..first + len {
+        let (driver, mut kernel) = renewer.parts();
+        let (id, traced) = (
+            driver.crossing_of(group, slot),
+            Traced { signals: &driver.layout.signals[array], slot },
+        );
+        let may_leave = |mode| {
+            driver.signal_series(group).may_leave(traced.signals, traced.column(), Block([mode])).0
+                [0]
+        };
+        match driver.is_settled(&mut kernel, (group, id), may_leave) {
+            true => kernel.crossings[id].due = Due::Refresh,
+            false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
+        }
     }
 }
 
@@ -405,6 +412,7 @@ pub(super) fn plan_stale(renewer: &mut impl Renewer) -> Option<GroupId> {
         };
         if driver.groups[group].start != kernel.now()
             || driver.groups[group].phase == Phase::Sampled
+            || driver.tiles().is_some()
         {
             return Some(group);
         }

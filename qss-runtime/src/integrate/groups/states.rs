@@ -4,6 +4,7 @@ use super::group::{GroupId, GroupRef, Progress};
 use super::reduction::Sum;
 use super::signals::CrossingSlots;
 use super::system::TAPE_ROWS;
+use super::tiles::Sleepers;
 use crate::kernel::{Share, States};
 use crate::math::Held;
 use crate::math::dense::Rows;
@@ -29,6 +30,7 @@ pub(super) struct Trajectories<'a> {
     pub sums: &'a [Sum],
     pub has_stale_sums: bool,
     pub revision: u64,
+    pub sleepers: Sleepers<'a>,
 }
 
 impl Trajectories<'_> {
@@ -43,6 +45,9 @@ impl States for Trajectories<'_> {
     /// Signals that read states are followed on the tape, so a line is all that is needed here.
     #[inline(always)]
     fn x(&self, id: StateId, time: f64) -> [f64; MAX_ORDER + 1] {
+        if let Some((value, slope)) = self.sleepers.line(self.numbers, id.0, time) {
+            return [value, slope, 0.0, 0.0];
+        }
         // Mostly a signal is read just after a step of the whole model.
         if let [only] = self.groups
             && only.start == time

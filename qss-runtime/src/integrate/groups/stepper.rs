@@ -3,7 +3,9 @@
 use super::control::Workspace;
 use super::group::{Past, Phase, Step};
 use super::system::Field;
+use super::tiles::{Board, Sleepers};
 use crate::math::dense::{BRIEF_DEGREE, Rows};
+use crate::model::Grid;
 use crate::storage::Zeroed;
 
 /// A way to step all the states of a group. It keeps whatever memory it needs.
@@ -141,6 +143,13 @@ pub trait Steppers {
     /// The steps that that has made, with factors and without.
     fn multisteps(&self) -> [u64; 2] {
         [0; 2]
+    }
+    /// The tiles of a `grid`, if it has any.
+    fn board<'a>(&'a mut self, _grid: Grid<'a>) -> Option<Board<'a>> {
+        None
+    }
+    fn sleepers(&self) -> Sleepers<'_> {
+        Sleepers::default()
     }
     /// Whether its implicit steps need sparse factors, and this build has no `std` for them.
     fn lacks_sparse(&self) -> bool;

@@ -6,6 +6,7 @@
 use core::ops::Range;
 
 use super::control::Workspace;
+use super::tiles::Tiled;
 use crate::kernel::{Accuracy, Dependent, Frame, Side};
 use crate::math::Scalar;
 use crate::math::dense::{ROWS, Rows};
@@ -61,6 +62,11 @@ pub trait System {
 
     /// What the compiler knows of its switches, if any could slide.
     fn switches(&self) -> Option<&dyn Switches> {
+        None
+    }
+
+    /// What steps of tiles need of it, if its states lie on a grid.
+    fn tiled(&self) -> Option<&dyn Tiled> {
         None
     }
 

@@ -54,6 +54,9 @@ pub(super) fn pin(
         kernel.crossings[id].set_fate(Fate::Stays);
         return false;
     }
+    if driver.tiles().is_some() {
+        driver.interrupt(group, kernel.now());
+    }
     let mut trial = Trial { driver, kernel, group };
     _ = trial.keeping_slopes(|trial| match signal {
         // One surface that cannot be followed must not keep the others from being so.
