@@ -19,6 +19,7 @@ mod scale;
 mod signalling;
 #[path = "../../examples/models/stiff.rs"]
 mod stiff;
+mod tiles;
 mod water;
 
 use std::error::Error;
@@ -38,6 +39,7 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   scale          the cost of a step, and memory, at ten times the size
   networks       a spiking network, an epidemic beside diffsol, and that at ten times the size
   data           sizes beside constants, and the knots of long tables
+  tiles          fronts in quiet grids, and one in a million cells
   water          a water network of 1000 and of 10,000 junctions
   threads        independent units on one thread and on two (needs --features parallel)
   reference MODEL               computes a reference anew with CVODE (needs --features cvode)
@@ -58,6 +60,7 @@ fn main() -> Outcome {
         ["methods"] => methods(),
         ["scale"] => show(&scale::sizes()?),
         ["networks"] => show(&[data::spikes()?, data::epidemic()?, data::growth()?].join("\n")),
+        ["tiles"] => show(&[tiles::fronts()?, tiles::growth()?].join("\n")),
         ["water"] => show(&water::growth()?),
         ["data"] => show(&[data::sizes()?, data::knots()?].join("\n")),
         #[cfg(feature = "parallel")]

@@ -22,7 +22,7 @@ fn floored(rel: f64, floor: f64) -> Tolerance {
     Tolerance { rel, abs: floor * rel }
 }
 
-fn sample<M: Model<Real = f64> + Default, I: Iterator<Item = Handle<M, kind::State>>>(
+pub fn sample<M: Model<Real = f64> + Default, I: Iterator<Item = Handle<M, kind::State>>>(
     method: impl Method,
     tolerance: Tolerance,
     times: &[f64],

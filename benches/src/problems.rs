@@ -105,7 +105,7 @@ pub const NAMES: [&str; 18] = [
 pub fn problem(name: &str) -> Option<Problem> {
     let name = NAMES.into_iter().find(|&known| known == name)?;
     let (ceilings, norm, column) = match name {
-        "adr" => (vec![6e-4], Norm::Mean, None),
+        "adr" => (vec![6e-4, 1e-8], Norm::Mean, None),
         "inverters" => (vec![2e-3], Norm::Mean, None),
         "buck" => (vec![1e-3, 1e-7], Norm::Mean, Some(1)),
         "pwm" => (vec![2e-4], Norm::Largest, None),
