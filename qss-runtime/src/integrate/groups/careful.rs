@@ -283,16 +283,41 @@ impl Workspace<'_, 1> {
 
     /// Fails if the argument of a root that counts for anything is well below zero.
     pub(super) fn check_domains(&mut self, source: &Field) -> Result<(), Trouble> {
+        let is_outside = |this: &Self, site: Site| {
+            let (value, uncertainty) = this.argument(site);
+            this.is_frozen(site) && value < -GRACE * uncertainty
+        };
+        if sites(self.layout).any(|site| is_outside(self, site)) {
+            self.widen_uncertainties(source);
+        }
         for site in sites(self.layout) {
-            let (value, uncertainty) = self.argument(site);
-            if self.is_frozen(site)
-                && value < -GRACE * uncertainty
+            if is_outside(self, site)
                 && let Some(culprit) = self.reader_of(source, site)
             {
                 return Err((Symptom::Undefined, culprit));
             }
         }
         Ok(())
+    }
+
+    /// One nudge may all but cancel in a difference of states. This gives each argument the larger of its uncertainty and
+    /// that by a nudge in which neighbours move apart.
+    #[cold]
+    fn widen_uncertainties(&mut self, source: &Field) {
+        for at in 0..self.len() {
+            let (value, side) = (Block([self.states[at]]), if at % 2 == 0 { 1.0 } else { -1.0 });
+            (value + self.tolerances.of_states(at, value) * (side * scattered(at)))
+                .store(self.probe, at);
+        }
+        self.evaluate_whole(source, END_ROW, &Request { is_nudged: true, ..self.request(0..1) });
+        let width = self.tape().width;
+        for site in sites(self.layout) {
+            let ((value, uncertainty), moved) =
+                (self.argument(site), self.tape().entry(END_ROW, site.argument));
+            if (moved - value).abs() > uncertainty {
+                self.tape[NUDGED_ROW * width + site.argument] = moved;
+            }
+        }
     }
 
     /// The span of a step over the zero of a divisor, if there is one at which the dividend vanishes too.
