@@ -128,6 +128,12 @@ impl<C: Memory> Agenda<C> {
         Some(member)
     }
 
+    /// The members in ascending order.
+    #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        core::iter::successors(self.next(0), |member| self.next(member + 1))
+    }
+
     /// The lowest member that is `from` or higher.
     #[inline(always)]
     pub fn next(&self, from: usize) -> Option<usize> {

@@ -18,6 +18,7 @@ use crate::model::{Layout, MAX_ORDER};
 
 /// The share of its uncertainty within which the argument of a root counts as zero.
 const AT_ZERO: f64 = 1e-6;
+/// The rounding of the states may raise that share, up to this.
 const MOST_AT_ZERO: f64 = 0.25;
 /// A divisor is near zero within this many uncertainties of it.
 const NEAR_POLE: f64 = 8.0;

@@ -77,7 +77,10 @@ impl Driver<'_> {
         if kernel.features.has_reductions {
             self.form_reductions(kernel);
         }
-        for place in (0..).take_while(|_| !map.grid.signals.is_empty()) {
+        if map.grid.signals.is_empty() {
+            return;
+        }
+        for place in 0.. {
             let Some(window) = self.window(place) else { break };
             for patch in map.grid.signals {
                 patch.slots(window, |slots| {
