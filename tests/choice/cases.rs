@@ -6,11 +6,11 @@ use qss_runtime::{Method, Model};
 
 use crate::common::*;
 
-const LOOSE: Tolerance = Tolerance { rel: 1e-3, abs: 1e-6 };
+pub const LOOSE: Tolerance = Tolerance { rel: 1e-3, abs: 1e-6 };
 
 qss_model! {
     /// A front that is pulled by the small values ahead of it. Beside it, `v` comes to rest on a switch.
-    model Fisher {
+    pub model Fisher {
         const N = 1000;
         param growth = 1;
         param friction = 0;
@@ -50,7 +50,7 @@ qss_model! {
 
 /// A model at the time `end`, which it must get to within some counted `work`.
 #[track_caller]
-fn reach<M: Model, K: Method>(
+pub fn reach<M: Model, K: Method>(
     model: M,
     (method, tolerance): (K, Tolerance),
     end: f64,
@@ -66,54 +66,6 @@ fn reach<M: Model, K: Method>(
         sim.report()
     );
     sim
-}
-
-/// The time is that of scipy's DOP853.
-#[test]
-fn a_front_that_grows_from_small_values_is_on_time() {
-    for (tolerance, limit) in [(LOOSE, 0.02), (TIGHT, 1e-4)] {
-        let sim = reach(Fisher::default(), (Auto, tolerance), 120.0, 9e6);
-        assert_within(sim.get(Fisher::arrival), 112.503269, limit);
-    }
-}
-
-qss_model! {
-    /// Cells that are nearly empty, beside a wave that keeps QSS busy. They grow once they are let: all at a time, one
-    /// by a handler, or `c` by its own past.
-    model Seeds {
-        const N = 400;
-        param onset = 1e9;
-        param waking = 1e9;
-        param echo = 0;
-        state a[N] = 1e-12;
-        state b[N] = 1e-12;
-        state c = 1e-12;
-        state wave = 0;
-        discrete rate[N] = 0;
-        der(wave) = cos(t);
-        der(c) = echo * delay(c, 30);
-        for i in 0..N {
-            der(a[i]) = if t > onset { b[i] } else { 0 } + rate[i] * a[i];
-            der(b[i]) = if t > onset { a[i] } else { 0 };
-        }
-        when t > waking { rate[7] = 1; }
-    }
-}
-
-#[test]
-fn growth_that_an_event_turns_on_is_followed() {
-    for (onset, waking) in [(100.0, 1e9), (1e9, 100.0)] {
-        let mut sim = reach(Seeds { onset, waking, echo: 0.0 }, (Auto, LOOSE), 99.0, 3e7);
-        assert!(sim.report().to_string().contains("QSS"), "{}", sim.report());
-        sim.advance_to(125.0).unwrap();
-        assert_within(sim.get(Seeds::a.at(7)), 1e-12 * 25_f64.exp(), 2e-3);
-    }
-}
-
-#[test]
-fn growth_through_a_delay_is_not_left_to_qss() {
-    let sim = reach(Seeds { echo: 1.0, ..Seeds::default() }, (Auto, LOOSE), 99.0, 3e7);
-    assert!(!sim.report().to_string().contains("QSS"), "{}", sim.report());
 }
 
 #[test]

@@ -3,5 +3,6 @@
 mod cases;
 #[path = "../common/mod.rs"]
 mod common;
+mod growth;
 mod property;
 mod tiles;

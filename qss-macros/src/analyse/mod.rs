@@ -12,6 +12,7 @@ mod flows;
 mod incidence;
 mod laws;
 mod matching;
+mod modulation;
 mod rates;
 mod reductions;
 mod sample;
@@ -55,6 +56,8 @@ pub struct System {
     pub flows: Vec<flows::Flow>,
     pub divisors: divisors::AllDivisors,
     pub feedback: BTreeMap<VarId, Feedback>,
+    /// The source of each equation whose state could begin to grow from small values.
+    pub sources: BTreeMap<usize, Id>,
     pub reductions: Vec<reductions::Reduction>,
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
@@ -119,7 +122,8 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         Some(_) => system.stepped = system.derivatives.clone(),
         None => flows::separate(model, g, &mut system),
     }
-    system.feedback = feedback::find(model, g, &system);
+    let (feedback, readers) = feedback::find(model, g, &system);
+    (system.sources, system.feedback) = (modulation::find(model, g, &system, &readers), feedback);
     reductions::separate(model, g, &mut system);
     system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));
     system.are_independent = system

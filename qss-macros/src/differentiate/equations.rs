@@ -28,6 +28,8 @@ pub struct Equation {
     /// Its degree in the states, if it is a polynomial.
     pub degree: Option<usize>,
     pub diagonal: Id,
+    /// Its source, if its state is modulated.
+    pub source: Option<Id>,
     /// The size of its terms that are cut short, if that matters.
     pub curved_size: Option<Id>,
     pub quotient: Option<Quotient>,
@@ -136,6 +138,10 @@ impl Deriver<'_> {
             is_affine: !drops[1] && !drops[2],
             degree: self.expander(readings[1].clone()).degree(system.derivatives[number]),
             diagonal: self.expander(readings[2].clone()).value(diagonal),
+            source: system
+                .sources
+                .get(&number)
+                .map(|&source| self.expander(Reading::value()).value(source)),
             curved_size,
             quotient: self.quotient(&[stepped], divisors),
             plain: self.expander(Reading::value()).value(plain),

@@ -161,8 +161,9 @@ impl Emitter<'_> {
         self.items
             .quantized
             .extend(quote!(#derivative #diagonal #expands #blocks #sizes #quotients));
-        let feedback = self.feedback();
+        let (feedback, sources) = (self.feedback(), self.sources_of_modulated());
         self.items.structure.extend(feedback);
+        self.items.equations.extend(sources);
     }
 
     /// The code of a series for each order, with the count of its divisors that are in doubt. If it
@@ -198,6 +199,19 @@ impl Emitter<'_> {
         let arms: Vec<_> = self.model.declared(Keyword::State).map(arm).collect();
         let feedback = with_sizes(&quote!(__data), &choose(&arms, &quote!(__rt::Feedback::Loop)));
         quote!(#[inline(always)] fn feedback(__data: &__D, __id: __rt::StateId) -> __rt::Feedback { #feedback })
+    }
+
+    fn sources_of_modulated(&mut self) -> Option<TokenStream> {
+        let (equations, none) = (&self.derived.equations, quote!(::core::option::Option::None));
+        equations.iter().find_map(|equation| equation.source)?;
+        let arms = self.state_arms(&none, |this, number| {
+            let source = equations[number].source.map(|source| this.block(source, Type::Wide));
+            source.map_or(none.clone(), |source| quote!(::core::option::Option::Some(#source)))
+        });
+        Some(
+            Dispatch::reading("source", "State", quote!(::core::option::Option<f64>), none)
+                .emit(arms),
+        )
     }
 
     fn curved_sizes(&mut self) -> Option<TokenStream> {

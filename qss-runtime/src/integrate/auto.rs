@@ -12,10 +12,11 @@ use super::groups::families::Adaptive;
 use super::groups::{GroupEngine, GroupId, Groups, Renewer};
 use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
 use super::qss::{Lookout, QssEngine, Rule};
-use crate::engine::Integration;
+use super::seed::Modulated;
+use crate::engine::{Integration, Reader};
 use crate::kernel::{Accuracy, Quantizer, Stats, ZeroCrossing};
 use crate::math::Scalar;
-use crate::model::{LARGE, Model};
+use crate::model::{LARGE, Model, StateId, View};
 use crate::storage::{Size, owner, zeroed};
 
 /// The share of its tolerance that a state's quantum is, at the second order and at the third. The error of a step of a
@@ -290,6 +291,10 @@ impl<M: Model> Standby<M> {
         if costs.keeps_groups(groups, promises, prices) {
             return false;
         }
+        if has_seeds(groups, QUANTUM_SHARES[order - 2]) {
+            costs.put_off(costs.cost, series);
+            return false;
+        }
         let prospect =
             groups.driven(|driver, kernel| driver.prospect(kernel, QUANTUM_SHARES[order - 2]));
         costs.surcharge = EVALUATION * (prospect.breadth / BREADTH - 1.0).greater(0.0);
@@ -383,6 +388,19 @@ fn foretold_steps<M: Model>(engine: &mut AutoEngine<M>, order: usize) -> f64 {
         });
     });
     sum * rate
+}
+
+/// Whether any state is a [seed](super::seed) for quanta of some `share` of its tolerance.
+fn has_seeds<M: Model>(engine: &AutoEngine<M>, share: f64) -> bool {
+    let group = engine.integrator.group(GroupId(0));
+    let is_seed = |view: &Reader<M>, id: StateId| {
+        M::source(view, id).is_some_and(|source| {
+            let [value, slope, ..] = view.x(id).map(Scalar::wide);
+            let state = Modulated { value, slope, source };
+            state.is_seed(share * group.settings()[1][id.0]) && !state.is_untouched()
+        })
+    };
+    engine.read(|view| (0..engine.integrator.len()).any(|slot| is_seed(view, StateId(slot))))
 }
 
 fn quantize<M: Model, K: Rule>(groups: &AutoEngine<M>, qss: &mut QssEngine<M, K>) {

@@ -4,3 +4,4 @@
 pub(crate) mod auto;
 pub(crate) mod groups;
 pub(crate) mod qss;
+mod seed;

@@ -34,6 +34,12 @@ pub trait Equations: Structure {
     fn setup<S: Setup<Self>>(&self, setup: &mut S) -> Result<(), Refusal> {
         Ok(())
     }
+    /// If a state is *modulated*, so that the rate at which its small values grow can change during a run: what its right-hand
+    /// side is while it and all on a loop with it are zero. That is NaN if it depends on other states.
+    #[inline(always)]
+    fn source<V: View<Self>>(view: &V, id: StateId) -> Option<f64> {
+        None
+    }
     /// What a zero crossing follows.
     fn signal<V: View<Self>>(view: &V, id: CrossingId) -> Signal {
         Signal::Idle

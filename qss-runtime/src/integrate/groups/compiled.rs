@@ -266,6 +266,16 @@ impl<M: Model> Tiled for Compiled<M> {
         })
     }
 
+    fn source_of(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        id: StateId,
+    ) -> Option<f64> {
+        self.source(frame).source_of(point, request, id)
+    }
+
     fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent)) {
         let within = Within::<M> { data: &self.data, frame: *frame, window: None };
         M::Group::readers_of_flow(&mut Teller { within, sides: Sides::NEAR, reader }, id);

@@ -234,6 +234,17 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         G::signals(&mut row);
     }
 
+    /// See [`Equations::source`](crate::model::Equations::source).
+    #[inline(always)]
+    pub fn source_of(
+        &self,
+        [values, tape]: [&[f64]; 2],
+        request: &Request<1>,
+        id: StateId,
+    ) -> Option<f64> {
+        G::source(&Origin { source: self, request, values, tape, lane: 0 }, id)
+    }
+
     /// Gives the entries of one `row` of the Jacobian.
     #[inline(always)]
     pub fn jacobian_row(

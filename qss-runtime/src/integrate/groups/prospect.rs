@@ -21,12 +21,15 @@ const EVEN_STEPS: f64 = 6.0;
 const UNEVEN: f64 = 0.02;
 const LEAST_RATE: f64 = 1e-7;
 
+/// A state is at rest if it moves by less than this share of its least quantum in a step.
+const STILL: f64 = 1e-3;
+
 /// No equation counts for more terms than this, since a long sum is kept as a tree of partial sums.
 const MOST_TERMS: f64 = 64.0;
 
 /// What QSS would meet.
 pub struct Prospect {
-    /// Whether any state below its quantum would grow.
+    /// Whether a disturbance of the states that are small or at rest would grow.
     pub hides_growth: bool,
     /// The mean terms of an equation that it evaluates. One with many is evaluated as often as any of them changes.
     pub breadth: f64,
@@ -56,20 +59,24 @@ impl Driver<'_> {
 }
 
 impl Workspace<'_, 1> {
-    /// Puts a disturbance of the states below their quantum in the second row, and the pace of each in the third. Gives the
+    /// Puts a disturbance of the states that are small or at rest in the second row, and the pace of each in the third. Gives the
     /// breadth and the coupling.
     fn disturb(&mut self, field: &Field, share: f64) -> [f64; 2] {
         let len = self.len();
         self.expand_orders(field, 0..1);
         let request = self.request(0..1);
         let (values, rest) = self.states.split_at_mut(len);
-        rest[..4 * len].fill(0.0);
+        rest[len..4 * len].fill(0.0);
         let (sizes, rest) = rest.split_at_mut(len);
         let ((paces, terms), mut coupling) = (rest[..2 * len].split_at_mut(len), 0.0);
         let tolerance = |at: usize| self.tolerances.of_states(at, Block([values[at]])).0[0];
         for at in 0..len {
-            let quantum = share * tolerance(at);
-            sizes[at] = if values[at].abs() < quantum { quantum } else { 0.0 };
+            let (size, rel, abs) =
+                (values[at].abs(), self.tolerances.rel[at], self.tolerances.abs[at]);
+            // Growth would magnify an error of one quantum beyond the tolerance.
+            let is_small = size * rel.greater(share * share) < share * abs;
+            sizes[at] =
+                if is_small || sizes[at].abs() < STILL * share * abs { share * abs } else { 0.0 };
         }
         field.system.jacobian(
             &field.frame,

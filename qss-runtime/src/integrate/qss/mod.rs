@@ -303,12 +303,9 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             self.restart_written();
         }
         self.renew_middle();
-        let is_alarmed = const { M::IfLarge::MOST > 0 }
-            && self.integrator.lookout == Lookout::On
-            && self.may_hide_growth();
         self.expand_stale();
-        if is_alarmed {
-            self.raise_alarm();
+        while let Some(slot) = self.integrator.written.pop() {
+            self.watch_jump(StateId(slot));
         }
         self.plan_and_settle();
     }
@@ -365,6 +362,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
         if const { Self::HAS_CROSSINGS } && !self.kernel.crossings.stale.is_empty() {
             self.plan_stale();
         }
+        self.heed_alarm();
         self.integrator.states.queue.settle();
         self.integrator.blocks.queue.settle();
         self.integrator.flows.queue.settle();
@@ -412,11 +410,11 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
             self.kernel.crossings[id].due = Due::Refresh;
             return;
         }
-        if const { M::IfLarge::MOST > 0 && M::IfSliding::MOST > 0 }
-            && self.integrator.lookout == Lookout::On
+        if const { M::IfSliding::MOST > 0 }
+            && self.is_watched()
             && self.kernel.crossings[id].slides()
         {
-            self.raise_alarm();
+            self.integrator.lookout = Lookout::Alarmed;
         }
         let planned = if const { Self::CURVES.open } {
             let (mut crossing, signal) =

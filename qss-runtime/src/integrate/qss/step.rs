@@ -204,6 +204,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
     #[inline(always)]
     fn schedule(&mut self, id: StateId, time: f64) {
         self.integrator.states.queue.set(id.0, time);
+        self.watch(id);
         if Self::HAS_CROSSINGS || Self::HAS_MIDDLE {
             M::readers_of_x(&mut self.marker(Change::Course), id);
         }
@@ -293,7 +294,7 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
                 from = slot + 1;
             }
         }
-        while let Some(slot) = self.integrator.written.pop() {
+        for slot in self.integrator.written.iter() {
             self.integrator.states.stale.insert(slot);
         }
     }

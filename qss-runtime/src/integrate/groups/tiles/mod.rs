@@ -42,7 +42,7 @@ use super::{Driver, GroupId};
 use crate::kernel::{Dependent, Frame, Kernel};
 use crate::math::Scalar;
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, FlowId, Grid};
+use crate::model::{CrossingId, FlowId, Grid, StateId};
 use crate::storage::{Zeroed, zeroed};
 
 /// A model with tiles has no units.
@@ -84,6 +84,14 @@ pub trait Tiled {
         request: &Request<1>,
         states: Range<usize>,
     ) -> bool;
+    /// See [`Equations::source`](crate::model::Equations::source).
+    fn source_of(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        id: StateId,
+    ) -> Option<f64>;
     /// Gives what reads a flow.
     fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent));
 }
@@ -295,8 +303,7 @@ fn prepare(driver: &mut Driver, kernel: &Kernel) {
         while let Some(slot) = board.flows.pop() {
             system.readers(frame, FlowId(slot), &mut |reader| board.touch(reader));
         }
-        let stale = &kernel.crossings.stale;
-        for slot in core::iter::successors(stale.next(0), |slot| stale.next(slot + 1)) {
+        for slot in kernel.crossings.stale.iter() {
             board.touch(Dependent::Signal(CrossingId(slot)));
         }
         while let Some(id) = tiling.board.tiles.stale.pop().map(TileId) {

@@ -5,9 +5,11 @@
 use super::Tiled;
 use super::board::{Board, Row, Status, TileId};
 use crate::integrate::groups::control::Workspace;
+use crate::integrate::seed::{Modulated, RESOLVED};
 use crate::kernel::Frame;
 use crate::math::Scalar;
 use crate::math::vectors::Block;
+use crate::model::StateId;
 
 /// The share of its tolerance that a state may stray from its q.
 pub(super) const QUANTUM: f64 = 0.125;
@@ -25,6 +27,16 @@ pub(super) struct Tiling<'a, 'w> {
     pub workspace: &'a mut Workspace<'w, 1>,
     pub system: &'a dyn Tiled,
     pub frame: &'a Frame<'a>,
+}
+
+/// The tolerance of a state. In a tile that `has_seeds`, it is relative however small the state is.
+fn tolerance(workspace: &Workspace<1>, at: usize, has_seeds: bool) -> f64 {
+    let (value, abs) = (workspace.states[at].abs(), workspace.tolerances.abs[at]);
+    if has_seeds && value < abs {
+        (workspace.tolerances.of_unknowns.relative * value).greater(FLOOR * abs)
+    } else {
+        workspace.tolerance(at)
+    }
 }
 
 impl Tiling<'_, '_> {
@@ -107,11 +119,33 @@ impl Tiling<'_, '_> {
         amplifies
     }
 
+    /// Whether any state of a tile is a [seed](crate::integrate::seed). Its slopes must be known.
+    fn has_seeds(&self, id: TileId) -> bool {
+        let (workspace, mut has_seeds) = (&*self.workspace, false);
+        let (point, request) =
+            ([&workspace.probe[..workspace.len()], &*workspace.tape], workspace.request(0..1));
+        let is_seed = |at: usize| {
+            let (value, slope) =
+                (workspace.states[at], workspace.states().entry(1, at) / workspace.scale.0[0]);
+            let source = self.system.source_of(self.frame, point, &request, StateId(at))?;
+            Some(
+                Modulated { value, slope, source }.is_seed(workspace.tolerances.abs[at] / RESOLVED),
+            )
+        };
+        // All elements of an array are modulated, or none is.
+        self.board.map.states(self.board.map.window_of(id), |states| {
+            has_seeds = has_seeds || states.map_while(is_seed).any(|is_seed| is_seed);
+        });
+        has_seeds
+    }
+
     /// Gives a tile its quanta. Its slopes must be known.
     ///
     /// Ahead of an epidemic or a flame, the time of the front is set by values far below any tolerance. So where those could
     /// grow, the least disturbance wakes a state that has been at rest, and one that grows is followed to its relative tolerance.
+    /// So is any small value in a tile with seeds.
     pub fn quantize(&mut self, id: TileId) {
+        let has_seeds = self.has_seeds(id);
         let (amplifies, Self { board, workspace, .. }) = (self.amplifies(id), self);
         let (map, leeway, len) = (board.map, board.tiles[id].leeway, workspace.len());
         let ([_, slopes, quanta, ..], relative) =
@@ -132,7 +166,7 @@ impl Tiling<'_, '_> {
                 let strict = (share * value.abs())
                     .lesser(f64::INFINITY)
                     .greater(FLOOR * workspace.tolerances.abs[at]);
-                quanta[at] = strict.lesser(leeway * workspace.tolerance(at));
+                quanta[at] = strict.lesser(leeway * tolerance(workspace, at, has_seeds));
             }
         });
     }
@@ -141,9 +175,10 @@ impl Tiling<'_, '_> {
     pub fn is_drowsy(&self, id: TileId, span: f64) -> bool {
         let (workspace, map) = (&*self.workspace, self.board.map);
         let (rows, [mut is_slow, mut gathers]) = (workspace.states(), [true, false]);
+        let has_seeds = self.has_seeds(id);
         map.states(map.window_of(id), |states| {
             for at in states {
-                let limit = DROWSY * QUANTUM * workspace.tolerance(at);
+                let limit = DROWSY * QUANTUM * tolerance(workspace, at, has_seeds);
                 let (value, slope) = (rows.entry(0, at), rows.entry(1, at));
                 is_slow = is_slow
                     && slope.abs() * span <= limit

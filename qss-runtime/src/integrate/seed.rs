@@ -1,0 +1,35 @@
+//! Telling whether a small value could matter later.
+//!
+//! A *seed* is a small value of a state whose rate of growth can change: see [`Equations::source`]. It may be decaying now, and
+//! yet set the time of an outbreak. A group follows it to several digits. QSS and a sleeping tile would not, so `Auto` keeps
+//! it from those.
+//!
+//! [`Equations::source`]: crate::model::Equations::source
+
+/// A value is small below this many of its least quanta.
+pub const RESOLVED: f64 = 64.0;
+
+/// Such a state at one time.
+#[derive(Clone, Copy)]
+pub struct Modulated {
+    pub value: f64,
+    pub slope: f64,
+    pub source: f64,
+}
+
+impl Modulated {
+    /// Whether it is small for a least `quantum`, unless its source holds it above one. It then forgets its past.
+    #[inline(always)]
+    pub fn is_seed(self, quantum: f64) -> bool {
+        let Self { value, slope, source } = self;
+        let is_held =
+            value.abs() >= quantum && (value * source).abs() > quantum * (source - slope).abs();
+        value.abs() < RESOLVED * quantum && !is_held
+    }
+
+    /// Whether it is at zero, and nothing has reached it that a quantum could hide.
+    #[inline(always)]
+    pub fn is_untouched(self) -> bool {
+        [self.value, self.slope, self.source] == [0.0; 3]
+    }
+}
