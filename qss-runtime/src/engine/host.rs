@@ -13,12 +13,12 @@ use crate::storage::Size;
 const TINY: usize = 4;
 
 impl<M: Model, I: Integration<M>> Engine<M, I> {
-    /// Whether it has its own copy: if it is a unit, or tiny. For firmware that copy is the only one, and far
+    /// Whether it has its own copy: if it is a unit, steps many of those, or is tiny. For firmware that copy is the only one, and far
     /// smaller than code that serves every model.
     pub const IS_HOST: bool = {
         let is_tiny =
             M::States::MOST <= TINY && M::Crossings::MOST <= TINY && M::Events::MOST <= TINY;
-        IS_RELEASE && (M::UNITS.count == 1 || (is_tiny && !M::HAS_SIZES))
+        IS_RELEASE && (M::UNITS.count == 1 || I::STEPS_UNITS || (is_tiny && !M::HAS_SIZES))
     };
 }
 

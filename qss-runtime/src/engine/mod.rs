@@ -42,6 +42,8 @@ pub trait Integration<M: Model>: Zeroed {
     /// See [`Features`].
     const INPUT_TERMS: usize;
     const PINS: bool;
+    /// Whether it takes the units of the model one at a time.
+    const STEPS_UNITS: bool = false;
 
     /// Gives it the data of the model, before anything else.
     fn learn(&mut self, data: &M::Data);

@@ -153,11 +153,12 @@ impl<M: Model, F: Family> Groups<M, F> {
     }
 }
 
-/// An engine that is its own host has no sizes in its data.
+/// An engine that is its own host has no sizes in the layout of its tape.
 impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
+    const IS_SINGLE: bool = !M::STEPS_BY_UNIT;
     const IS_FIXED: bool = true;
     const FEW_CROSSINGS: usize =
-        if Self::IS_HOST && M::Crossings::MOST <= 4 { M::Crossings::MOST } else { 0 };
+        match <M::Group as Structure>::Crossings::MOST { few @ ..=4 if Self::IS_HOST => few, _ => 0 };
 
     #[inline(always)]
     fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
@@ -194,6 +195,7 @@ impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
 
 impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
     const INPUT_TERMS: usize = ROWS;
+    const STEPS_UNITS: bool = M::STEPS_BY_UNIT;
     const PINS: bool = <M::Group as Tape>::IfSliding::MOST > 0;
 
     #[inline(always)]
@@ -237,7 +239,9 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
 
     #[inline(always)]
     fn confirms(engine: &mut GroupEngine<M, F>, id: CrossingId) -> bool {
-        !engine.integrator.groups[GroupId(0)].phase.is_approximate()
+        let (driver, _) = engine.parts();
+        let group = if M::STEPS_BY_UNIT { driver.signal_of(id).map(|signal| signal.0) } else { Some(GroupId(0)) };
+        group.is_none_or(|group| !driver.groups[group].phase.is_approximate())
             || engine.driven(|driver, kernel| driver.confirms(kernel, id))
     }
 

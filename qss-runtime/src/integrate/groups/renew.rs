@@ -31,7 +31,8 @@ pub enum Occasion {
 /// A driver with its kernel. As with a [`Host`](crate::kernel::Host), most models share the code for a [`Driven`]
 /// one, and a unit or a tiny model has its own.
 pub trait Renewer: Sized {
-    /// Whether it has one group, and the compiler sees the sizes of its tables.
+    /// Whether it has one group, and whether the compiler sees the size of each.
+    const IS_SINGLE: bool = false;
     const IS_FIXED: bool = false;
     /// The number of its zero crossings, if that is at most four and each is to have its own code.
     const FEW_CROSSINGS: usize = 0;
@@ -86,7 +87,7 @@ pub trait Renewer: Sized {
     /// Ends the step of a group now, begins the next, and plans its zero crossings.
     #[inline(never)]
     fn renew(&mut self, id: GroupId, occasion: Occasion) {
-        let id = if Self::IS_FIXED { GroupId(0) } else { id };
+        let id = if Self::IS_SINGLE { GroupId(0) } else { id };
         if !self.renew_without_series(id, occasion) {
             self.renew_by_series(id, occasion);
         }
