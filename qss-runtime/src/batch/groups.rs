@@ -53,7 +53,7 @@ impl<M: Model, F: Family> Divisible<M> for Groups<M, F> {
 
     fn advance(batch: &mut Batch<M, Self>, tally: &mut Tally) {
         #[cfg(feature = "std")]
-        if const { super::group_lanes::suits::<M::Unit>() } {
+        if const { crate::integrate::groups::lanes::suits::<M::Unit>() } {
             return super::group_lanes::advance(batch, tally);
         }
         batch.advance_one_by_one(tally);

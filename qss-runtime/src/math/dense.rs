@@ -183,7 +183,6 @@ pub struct Root<const B: usize> {
 
 zeroed!([const B: usize] Root<B> { at, lag, reach });
 
-#[cfg(feature = "std")]
 impl<const B: usize> Root<B> {
     #[inline(always)]
     pub fn lane(&self, lane: usize) -> Root<1> {

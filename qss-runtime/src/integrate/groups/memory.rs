@@ -157,8 +157,10 @@ impl<M: Model, F: Family> Groups<M, F> {
 impl<M: Model, F: Family> Renewer for GroupEngine<M, F> {
     const IS_SINGLE: bool = !M::STEPS_BY_UNIT;
     const IS_FIXED: bool = true;
-    const FEW_CROSSINGS: usize =
-        match <M::Group as Structure>::Crossings::MOST { few @ ..=4 if Self::IS_HOST => few, _ => 0 };
+    const FEW_CROSSINGS: usize = match <M::Group as Structure>::Crossings::MOST {
+        few @ ..=4 if Self::IS_HOST => few,
+        _ => 0,
+    };
 
     #[inline(always)]
     fn parts(&mut self) -> (Driver<'_>, Kernel<'_>) {
@@ -224,6 +226,12 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
 
     #[inline(always)]
     fn restart(engine: &mut GroupEngine<M, F>) {
+        #[cfg(feature = "std")]
+        if const { M::STEPS_BY_UNIT && super::lanes::suits::<M::Group>() }
+            && engine.integrator.groups.stale.iter().nth(super::lanes::FEWEST).is_some()
+        {
+            super::lanes::renew_stale(engine);
+        }
         engine.restart_groups();
     }
 
@@ -240,7 +248,11 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
     #[inline(always)]
     fn confirms(engine: &mut GroupEngine<M, F>, id: CrossingId) -> bool {
         let (driver, _) = engine.parts();
-        let group = if M::STEPS_BY_UNIT { driver.signal_of(id).map(|signal| signal.0) } else { Some(GroupId(0)) };
+        let group = if M::STEPS_BY_UNIT {
+            driver.signal_of(id).map(|signal| signal.0)
+        } else {
+            Some(GroupId(0))
+        };
         group.is_none_or(|group| !driver.groups[group].phase.is_approximate())
             || engine.driven(|driver, kernel| driver.confirms(kernel, id))
     }

@@ -31,6 +31,8 @@ pub(crate) mod control;
 mod delays;
 pub(crate) mod families;
 pub(crate) mod group;
+#[cfg(feature = "std")]
+pub(crate) mod lanes;
 mod matrix;
 mod memory;
 pub(crate) mod passes;

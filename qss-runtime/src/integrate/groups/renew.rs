@@ -2,7 +2,7 @@
 
 use super::control::Workspace;
 use super::group::{GroupMut, Keep, Phase, Step};
-use super::signal_series::Sought;
+use super::signal_series::Lane;
 use super::singular::Trouble;
 use super::stepper::{Point, Policy, Steppers};
 use super::system::{Field, Tolerances};
@@ -67,20 +67,21 @@ pub trait Renewer: Sized {
     /// Renews the groups that an instant has spoiled, and plans each zero crossing that is stale.
     #[inline(always)]
     fn restart_groups(&mut self) {
-        while let Some((id, occasion)) = self.next_renewal() {
+        while let Some((id, occasion)) = self.next_renewal(None) {
             self.renew(id, occasion);
         }
         self.parts().0.groups.queue.settle();
     }
 
     /// The next group that must be renewed within this instant. When there is none, all zero crossings are planned.
+    /// See [`plan_stale`](signals::plan_stale) for the `lane`.
     #[inline(always)]
-    fn next_renewal(&mut self) -> Option<(GroupId, Occasion)> {
+    fn next_renewal(&mut self, lane: Option<&Lane>) -> Option<(GroupId, Occasion)> {
         let (mut driver, kernel) = self.parts();
         match driver.groups.stale.pop() {
             Some(slot) => Some((GroupId(slot), Occasion::Jump)),
             None if kernel.crossings.stale.is_empty() => None,
-            None => signals::plan_stale(self).map(|id| (id, Occasion::Crossing)),
+            None => signals::plan_stale(self, lane).map(|id| (id, Occasion::Crossing)),
         }
     }
 
@@ -140,7 +141,7 @@ pub trait Renewer: Sized {
                 })
         };
         if has_begun {
-            signals::plan_group(self, id, &[]);
+            signals::plan_group(self, id, None);
         }
         has_begun
     }
@@ -153,24 +154,40 @@ pub trait Renewer: Sized {
         if step.is_none() {
             step = self.driven(|driver, kernel| driver.careful_series(kernel, id));
         }
-        self.take_series(id, occasion, (degree, step), &[]);
+        self.take_series(id, occasion, (degree, step), None);
     }
 
-    /// Begins a step by the series that are in the rows and on the tape. The `roots` of some signals may be known.
+    /// Begins a step by the series that are in the rows, and on the tape or in a `lane`.
     #[inline(always)]
     fn take_series(
         &mut self,
         id: GroupId,
         occasion: Occasion,
         (degree, step): (usize, Option<Step>),
-        roots: &[Sought],
+        lane: Option<&Lane>,
     ) {
         let mut driver = self.parts().0;
         let (end, progress) = (driver.begin_step(id, degree, step), &mut driver.groups.entries[id]);
         if occasion != Occasion::Step && driver.profile.policy != Policy::Series {
             progress.choice.note_jump(progress.start, end - progress.start, progress.counts.steps);
         }
-        signals::plan_group(self, id, roots);
+        if lane.is_some() {
+            driver.common.expanded = usize::MAX;
+        }
+        signals::plan_group(self, id, lane);
+    }
+
+    /// The second half of a renewal, with what a lane has `found`. Where that is nothing, the series need care.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    fn take_from_lane(&mut self, id: GroupId, occasion: Occasion, found: Option<&(Step, Lane)>) {
+        #[inline(never)]
+        fn alone(renewer: &mut impl Renewer, id: GroupId, occasion: Occasion) {
+            renewer.renew_by_series(id, occasion);
+        }
+        let Some((step, lane)) = found else { return alone(self, id, occasion) };
+        let degree = self.parts().0.common.degree;
+        self.take_series(id, occasion, (degree, Some(*step)), Some(lane));
     }
 }
 
@@ -320,7 +337,7 @@ impl Driver<'_> {
         let step = (code.step)(self, kernel, id, Some(occasion));
         self.groups[id].counts.sliding += u64::from(step.is_ok());
         let chosen = step.map_or((self.common.degree, None), |(degree, step)| (degree, Some(step)));
-        Driven { driver: self, kernel }.take_series(id, occasion, chosen, &[]);
+        Driven { driver: self, kernel }.take_series(id, occasion, chosen, None);
         if let Err(switch) = step {
             kernel.crossings[switch].due = Due::Release;
             kernel.crossings.queue.set(switch.0, kernel.now());

@@ -9,10 +9,9 @@ use super::system::END_ROW;
 use crate::kernel::crossing::CUBIC;
 use crate::kernel::{Course, ZeroCrossing};
 use crate::math::dense::{Dense, Root, Rows, unrolled};
-use crate::math::vectors::Block;
+use crate::math::vectors::{BLOCK, Block};
 use crate::math::{Scalar, Stair};
 use crate::model::{Curve, Signals};
-use crate::storage::zeroed;
 
 /// A signal whose tangent gets to an edge within this share of a step does not shorten it.
 const ON_EDGE: f64 = 1.0 / 1024.0;
@@ -53,15 +52,9 @@ impl<const L: usize> SignalSeries<'_, L> {
         (wait * 2.0).or_else(is_ahead, Block::all(f64::INFINITY))
     }
 
-    /// Where an affine signal gets to the edge of its mode that it heads for, in the lanes where that is `wanted`.
-    #[cfg(feature = "std")]
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn root(&self, signals: &Signals, at: usize, modes: Block<L>, wanted: Block<L>) -> Root<L> {
-        self.tape.root(at, self.degree, self.edge_ahead(signals, at, modes), wanted)
-    }
-
+    /// The edge of its mode that a signal heads for.
     #[inline(always)]
-    fn edge_ahead(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
+    pub fn edge_ahead(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
         self.tape.term::<L>(1, at).zip(
             modes,
             #[inline(always)]
@@ -113,13 +106,32 @@ impl SignalSeries<'_, 1> {
     }
 }
 
-/// The root of a signal, if a lane has looked for it.
-pub struct Sought {
-    pub root: Root<1>,
-    pub is_sought: bool,
+/// What a vector lane has found of the signals of a unit's step.
+#[derive(Clone, Copy)]
+pub struct Lane<'a> {
+    /// The tape of all lanes, and which this is.
+    pub(super) tape: Rows<'a>,
+    pub(super) lane: usize,
+    /// The least [`SignalSeries::span_to_edge`], and [`SignalSeries::may_leave`] for each slot within the step that this leaves.
+    pub(super) enough: f64,
+    pub(super) leaves: &'a [[f64; BLOCK]],
+    /// The root of the signal in one slot. That is negative if none has been sought.
+    pub(super) root: &'a Root<BLOCK>,
+    pub(super) rooted: f64,
 }
 
-zeroed!([] Sought { root, is_sought });
+impl Lane<'_> {
+    /// Where a column of the unit lies on the tape.
+    #[inline(always)]
+    pub(super) fn column(&self, column: usize) -> usize {
+        column * BLOCK + self.lane
+    }
+
+    #[inline(always)]
+    pub(super) fn root(&self, slot: usize) -> Option<Root<1>> {
+        (self.rooted == slot as f64).then(|| self.root.lane(self.lane))
+    }
+}
 
 /// A signal that is within `doubt s^(degree - 1)` of its series, in the scaled time `s`.
 struct Followed<'a> {
@@ -130,7 +142,7 @@ struct Followed<'a> {
     doubt: f64,
     rate: f64,
     /// Its root, if a lane has looked for that.
-    root: Option<&'a Root<1>>,
+    root: Option<Root<1>>,
 }
 
 impl Followed<'_> {
@@ -151,6 +163,9 @@ impl Course for Followed<'_> {
     #[inline(always)]
     fn may_reach(&self, heading: f64, edge: f64) -> bool {
         let SignalSeries { tape, degree, span } = self.along;
+        if self.root.is_some() && heading * tape.entry(1, self.column) > 0.0 {
+            return true;
+        }
         let gain = unrolled!(degree => tape.gain(self.column, degree, span, Block([heading]))).0[0];
         !(self.is_exact() && (gain == 0.0 || gain < heading * (edge - self.value)))
     }
@@ -160,7 +175,7 @@ impl Course for Followed<'_> {
         let SignalSeries { tape, degree, .. } = self.along;
         if self.is_exact() && heading * tape.entry(1, self.column) > 0.0 {
             let root = match self.root {
-                Some(&root) => root,
+                Some(root) => root,
                 None => {
                     unrolled!(degree => tape.root(self.column, degree, Block([edge]), Block([1.0])))
                 }
@@ -202,7 +217,7 @@ pub(super) struct OnTape<'a> {
     pub rate: f64,
     pub column: usize,
     pub is_affine: bool,
-    pub root: Option<&'a Root<1>>,
+    pub root: Option<Root<1>>,
 }
 
 impl OnTape<'_> {

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::group::{Phase, Progress};
 use super::renew::Renewer;
-use super::signal_series::{OnTape, SignalSeries, Sought};
+use super::signal_series::{Lane, OnTape, SignalSeries};
 use super::{Driver, GroupId};
 use crate::kernel::crossing::Lookahead;
 use crate::kernel::{Due, Kernel, Moment, States, Symptom};
@@ -113,7 +113,7 @@ impl<'a> Driver<'a> {
     }
 
     #[inline(always)]
-    fn shorten_to_edges(&mut self, kernel: &Kernel, id: GroupId) {
+    fn span_to_edges(&self, kernel: &Kernel, id: GroupId) -> f64 {
         let (along, mut span) = (self.signal_series(id), f64::INFINITY);
         for signals in self.layout.signals {
             for at in 0..signals.len {
@@ -126,9 +126,7 @@ impl<'a> Driver<'a> {
                 }
             }
         }
-        if let Some(end) = self.groups[id].shorten(span) {
-            self.groups.queue.set(id.0, end);
-        }
+        span
     }
 
     /// Whether the plan of a zero crossing would change nothing, just after a step.
@@ -256,9 +254,9 @@ impl<'a> Driver<'a> {
     }
 }
 
-/// Plans the zero crossings of a group that has just been expanded. The `roots` of some may be known.
+/// Plans the zero crossings of a group that has just been expanded, perhaps in a `lane`.
 #[inline(always)]
-pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[Sought]) {
+pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, lane: Option<&Lane>) {
     let (mut driver, mut kernel) = renewer.parts();
     let arrays = driver.layout.signals.len();
     let delays = driver.profile.delays;
@@ -267,14 +265,17 @@ pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, roots: &[So
     }
     driver.count(&mut kernel, 0.0, PLANNING * driver.layout.signal_count() as f64);
     if driver.layout.are_signals_affine && driver.groups[group].phase == Phase::Series {
-        driver.shorten_to_edges(&kernel, group);
+        let span = lane.map_or_else(|| driver.span_to_edges(&kernel, group), |lane| lane.enough);
+        if let Some(end) = driver.groups[group].shorten(span) {
+            driver.groups.queue.set(group.0, end);
+        }
     }
     if kernel.features.has_reductions {
         renewer.driven(|driver, kernel| driver.form_reductions(kernel));
     }
     for array in 0..arrays {
         let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
-        plan_slots(renewer, (group, array), first..first + len, roots);
+        plan_slots(renewer, (group, array), first..first + len, lane);
     }
     if let Some(code) = delays {
         renewer.driven(code.bound);
@@ -287,7 +288,7 @@ pub(super) fn plan_slots<R: Renewer>(
     renewer: &mut R,
     (group, array): (GroupId, usize),
     slots: Range<usize>,
-    roots: &[Sought],
+    lane: Option<&Lane>,
 ) {
     let (first, len) = (slots.start, slots.len());
     let in_blocks = if const { cfg!(feature = "std") && R::FEW_CROSSINGS == 0 }
@@ -311,13 +312,23 @@ pub(super) fn plan_slots<R: Renewer>(
             driver.crossing_of(group, slot),
             Traced { signals: &driver.layout.signals[array], slot },
         );
-        let may_leave = |mode| {
-            driver.signal_series(group).may_leave(traced.signals, traced.column(), Block([mode])).0
-                [0]
-        };
-        match driver.is_settled(&mut kernel, (group, id), may_leave) {
+        let is_settled = driver.is_settled(
+            &mut kernel,
+            (group, id),
+            #[inline(always)]
+            |mode| match lane {
+                Some(lane) => lane.leaves[slot][lane.lane],
+                None => {
+                    driver
+                        .signal_series(group)
+                        .may_leave(traced.signals, traced.column(), Block([mode]))
+                        .0[0]
+                }
+            },
+        );
+        match is_settled {
             true => kernel.crossings[id].due = Due::Refresh,
-            false => plan_on_tape(renewer, group, [array, slot], roots.get(slot)),
+            false => plan_on_tape(renewer, group, [array, slot], lane),
         }
     }
 }
@@ -328,15 +339,15 @@ fn plan_on_tape<R: Renewer>(
     renewer: &mut R,
     group: GroupId,
     place: [usize; 2],
-    root: Option<&Sought>,
+    lane: Option<&Lane>,
 ) {
     if const { R::FEW_CROSSINGS == 0 } {
-        return plan_any(renewer, group, place, root);
+        return plan_any(renewer, group, place, lane);
     }
     macro_rules! each {
         ($($slot:literal)*) => {$(
             if const { $slot < R::FEW_CROSSINGS } && place[1] == $slot {
-                plan_one::<$slot>(renewer, group, root);
+                plan_one::<$slot>(renewer, group, lane);
             }
         )*};
     }
@@ -344,16 +355,16 @@ fn plan_on_tape<R: Renewer>(
 }
 
 #[inline(never)]
-fn plan_any(renewer: &mut impl Renewer, group: GroupId, place: [usize; 2], root: Option<&Sought>) {
-    plan(renewer, group, place, root);
+fn plan_any(renewer: &mut impl Renewer, group: GroupId, place: [usize; 2], lane: Option<&Lane>) {
+    plan(renewer, group, place, lane);
 }
 
 /// With a constant slot, the compiler resolves what kind of zero crossing it is.
 #[inline(never)]
-fn plan_one<const SLOT: usize>(renewer: &mut impl Renewer, group: GroupId, root: Option<&Sought>) {
+fn plan_one<const SLOT: usize>(renewer: &mut impl Renewer, group: GroupId, lane: Option<&Lane>) {
     let holds = |signals: &Signals| SLOT.wrapping_sub(signals.first) < signals.len;
     if let Some(array) = renewer.parts().0.layout.signals.iter().position(holds) {
-        plan(renewer, group, [array, SLOT], root);
+        plan(renewer, group, [array, SLOT], lane);
     }
 }
 
@@ -362,7 +373,7 @@ fn plan(
     renewer: &mut impl Renewer,
     group: GroupId,
     [array, slot]: [usize; 2],
-    root: Option<&Sought>,
+    lane: Option<&Lane>,
 ) {
     let id = renewer.parts().0.crossing_of(group, slot);
     let (signal, (driver, mut kernel)) = (renewer.read_signal(id), renewer.parts());
@@ -380,17 +391,12 @@ fn plan(
     let is_pinned = driver.profile.sliding.is_some() && crossing.is_pinned();
     let time = if phase.has_series() && !is_pinned && curve.stair.stair() != Stair::Level {
         curve.drop_unknown_errors();
-        let root = root.filter(|root| root.is_sought).map(|root| &root.root);
-        OnTape {
-            crossing,
-            curve: &mut curve,
-            along: driver.signal_series(group),
-            rate,
-            column,
-            is_affine,
-            root,
+        let (mut along, mut column) = (driver.signal_series(group), column);
+        if let Some(lane) = lane {
+            (along.tape, column) = (lane.tape, lane.column(column));
         }
-        .plan(now)
+        let root = lane.and_then(|lane| lane.root(slot));
+        OnTape { crossing, curve: &mut curve, along, rate, column, is_affine, root }.plan(now)
     } else {
         renewer
             .driven(move |driver, kernel| driver.plan_unusual(kernel, (group, id), column, curve))
@@ -399,9 +405,9 @@ fn plan(
 }
 
 /// Plans the zero crossings that are still stale once all groups are up to date. Stops at a group that must
-/// be renewed first, because its series do not start now.
+/// be renewed first, because its series do not start now. Those of a unit that runs alone may still be in a `lane`.
 #[inline(never)]
-pub(super) fn plan_stale(renewer: &mut impl Renewer) -> Option<GroupId> {
+pub(super) fn plan_stale(renewer: &mut impl Renewer, lane: Option<&Lane>) -> Option<GroupId> {
     loop {
         let (driver, mut kernel) = renewer.parts();
         let id = CrossingId(kernel.crossings.stale.next(0)?);
@@ -419,10 +425,14 @@ pub(super) fn plan_stale(renewer: &mut impl Renewer) -> Option<GroupId> {
         kernel.crossings.stale.remove(id.0);
         let array =
             driver.layout.signals.partition_point(|signals| signals.first + signals.len <= slot);
-        if driver.common.expanded != group.0 {
+        // The root in the lane was sought for the mode that the signal had then.
+        let lane = lane
+            .filter(|_| driver.common.expanded != group.0)
+            .map(|&lane| Lane { rooted: -1.0, ..lane });
+        if driver.common.expanded != group.0 && lane.is_none() {
             renewer.driven(|driver, kernel| driver.expand_again(kernel, group));
         }
-        plan_on_tape(renewer, group, [array, slot], None);
+        plan_on_tape(renewer, group, [array, slot], lane.as_ref());
     }
 }
 

@@ -85,7 +85,7 @@ impl Driver<'_> {
             for patch in map.grid.signals {
                 patch.slots(window, |slots| {
                     self.common.cost += PLANNING * slots.len() as f64;
-                    plan_slots(&mut Driven::new(self, kernel), (GROUP, patch.owner), slots, &[]);
+                    plan_slots(&mut Driven::new(self, kernel), (GROUP, patch.owner), slots, None);
                 });
             }
         }
