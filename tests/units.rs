@@ -128,6 +128,107 @@ fn with_flows_and_divisors(method: impl Method) {
 
 under!([Qss3, Qss1, Qss2, Leqss3, Groups] [with_events_stop_and_writes, with_a_unit_that_fails, in_two_dimensions_and_f32]);
 
+qss_model! {
+    /// Events that turn their signal back, let it pass or reset it, on edges that may move or coincide.
+    model Relays {
+        const N = 40;
+        param rate[N] = 1;
+        param push[N] = 2;
+        param kick[N] = 0;
+        param level[N] = 0.5;
+        input drift = 0;
+        state x[N] = |i| 0.2 + i / 100;
+        discrete on[N] = 1;
+        discrete returns[N] = 0;
+        for i in 0..N {
+            der(x[i]) = rate[i] * (push[i] * on[i] - x[i]) - 0.1 * max(x[i] - level[i], 0);
+            when x[i] >= 0.8 + drift { on[i] = 0; x[i] -= kick[i]; }
+            when x[i] < 0.1 { on[i] = 1; }
+            when i % 3 == 0 && !(x[i] < 0.1) { returns[i] += 1; x[i] += kick[i] / 4; }
+        }
+    }
+
+    /// Bounces that die away, and a clock of its own that each sets.
+    model Balls: f32 {
+        const N = 40;
+        param spring[N] = 0.9;
+        state y[N] = |i| 1 + i / 10;
+        state v[N] = 0;
+        discrete last[N] = 0;
+        for i in 0..N {
+            der(y[i]) = v[i];
+            der(v[i]) = -9.81 - if t < last[i] + 0.1 { v[i] } else { 0 };
+            when y[i] < 0 { v[i] = -spring[i] * v[i]; last[i] = t; }
+        }
+    }
+}
+
+#[test]
+fn events_in_lanes_are_those_of_time_order() {
+    fn both<M: Model + Clone>(model: &M, error: f64) -> [Box<Simulation<M, qss_runtime::Auto>>; 2] {
+        let settings = Settings::from(tolerance(error));
+        [settings, settings.step_limit(u64::MAX - 1)]
+            .map(|settings| Simulation::boxed(model.clone(), qss_runtime::Auto, settings).unwrap())
+    }
+    for seed in 0..24 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut pick =
+            |values: &[f64]| (0..40).map(|_| values[rng.usize(..values.len())]).collect();
+        let relays = Relays {
+            rate: pick(&[0.3, 1.0, 7.0]),
+            push: pick(&[0.8, 0.85, 2.0, 50.0]),
+            kick: pick(&[0.0, 0.0, 1e-9, 0.3, 0.75]),
+            level: pick(&[0.1, 0.5, 0.8, 9.0]),
+        };
+        let error = [0.3, 1e-2, 1e-4, 1e-6][seed as usize % 4];
+        let mut balls = both(
+            &Balls { spring: (0..40).map(|i| [0.5, 0.9, 1.0][(i + seed as usize) % 3]).collect() },
+            error,
+        );
+        let mut sims = both(&relays, error * error);
+        for stretch in 1..=4 {
+            let ended = assert_same(&mut sims, 3.0 * f64::from(stretch));
+            assert_eq!(ended, Ok(Outcome::Reached), "{seed}");
+            sims.iter_mut().for_each(|sim| sim.set_ramp(Relays::drift, 0.0, 0.01).unwrap());
+            let _ = assert_same(&mut balls, 0.5 * f64::from(stretch));
+        }
+        assert!(sims[0].stats().events > 200 && balls[0].stats().events > 40);
+    }
+}
+
+qss_model! {
+    /// Cells that all get a pulse whenever the first fires.
+    model Choir {
+        const N = 50;
+        state x[N] = 0;
+        discrete heard[N] = 0;
+        for i in 0..N {
+            der(x[i]) = if i == 0 { 1 } else { 0.5 - x[i] * i / N };
+            when i == 0 && x[i] > 1 { x[i] = 0; for j in 1..N { x[j] += 1; } }
+            when x[i] > 2.2 && heard[i] == 0 { heard[i] = t; }
+        }
+    }
+}
+
+#[test]
+fn units_that_one_event_reaches_are_renewed_together() {
+    let sim = run::<Choir, _>(Auto, tolerance(1e-10), 2.5);
+    for i in 1..50 {
+        let rate = i as f64 / 50.0;
+        let free = |x: f64, time: f64| 0.5 / rate + (x - 0.5 / rate) * (-rate * time).exp();
+        let first = free(0.0, 1.0) + 1.0;
+        let second = free(first, 1.0) + 1.0;
+        assert_within(sim.get(Choir::x.at(i)), free(second, 0.5), 1e-9);
+        let wait = ((second - 0.5 / rate) / (2.2 - 0.5 / rate)).ln() / rate;
+        let heard = match () {
+            () if second > 2.2 => 2.0,
+            () if wait > 0.0 && wait < 0.5 => 2.0 + wait,
+            () => 0.0,
+        };
+        assert_within(sim.get(Choir::heard.at(i)), heard, 1e-8);
+    }
+}
+
 #[test]
 fn an_observer_sees_units_in_time_order() {
     struct Clock(f64, u64);

@@ -4,7 +4,7 @@
 
 use super::units::{Batch, Tally};
 use crate::integrate::groups::group::{Phase, Step};
-use crate::integrate::groups::lanes::{FEWEST, LANES, Lanes};
+use crate::integrate::groups::lanes::{FEWEST, LANES, Lanes, plain, take_from_lane};
 use crate::integrate::groups::signal_series::Lane;
 use crate::integrate::groups::{Family, GroupEngine, GroupId, Groups, Occasion, Renewer};
 use crate::kernel::instant;
@@ -76,7 +76,7 @@ fn run_until_series<U: Model, F: Family>(
 ) -> Option<Occasion> {
     let mut lane = None;
     if let Some((occasion, found)) = &expansion {
-        engine.take_from_lane(GROUP, *occasion, found.as_ref());
+        take_from_lane(engine, GROUP, *occasion, found.as_ref());
         lane = found.as_ref().map(|(_, lane)| lane);
     }
     loop {
@@ -93,7 +93,10 @@ fn run_until_series<U: Model, F: Family>(
                 let is_event = engine.is_event_at(time);
                 engine.kernel.run.clock.now = time;
                 if is_event {
-                    serve_event(engine);
+                    let is_plain = const { plain::suits::<U>() } && engine.kernel.rounds.is_over();
+                    if !(is_plain && plain::serve(engine, lane)) {
+                        serve_event(engine);
+                    }
                     continue;
                 }
                 Occasion::Step
@@ -105,7 +108,7 @@ fn run_until_series<U: Model, F: Family>(
                 engine.kernel.crossings.queue.settle();
                 return Some(occasion);
             }
-            engine.take_from_lane(GROUP, occasion, None);
+            take_from_lane(engine, GROUP, occasion, None);
         }
     }
 }

@@ -51,6 +51,23 @@ pub fn event_transition(host: &mut impl Host) -> Action {
         }
         read_conditions(host, Reading::Transition);
     }
+    run_handler(host, action)
+}
+
+/// The same if the zero crossing `id` is all that is due, has been taken from its queue, and needs no confirming.
+#[cfg(feature = "std")]
+#[inline(always)]
+pub fn cross_alone(host: &mut impl Host, id: CrossingId) {
+    let now = host.now();
+    host.kernel().run.cascade.extend(now);
+    serve(host, id);
+    read_conditions(host, Reading::Transition);
+    run_handler(host, Action::Switch(id));
+}
+
+/// Ends a transition that has been some `action` so far: runs one handler if there is one.
+#[inline(always)]
+fn run_handler(host: &mut impl Host, mut action: Action) -> Action {
     if let Some(id) = { host.kernel().rounds.take() } {
         host.kernel().run.cascade.note_event(id);
         if id.0 < host.kernel().pending.len() {

@@ -85,7 +85,7 @@ impl Stair {
 
     /// Whether it has two modes, and so one edge.
     #[inline(always)]
-    pub(crate) fn is_comparison(self) -> bool {
+    pub(crate) const fn is_comparison(self) -> bool {
         matches!(self, Self::Above | Self::AtLeast)
     }
 

@@ -222,8 +222,6 @@ impl Progress {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Keep {
     Values,
-    /// The same, for a caller that knows their number and is to have its own copy of the loop.
-    ValuesInline,
     /// The values and the slopes.
     Slopes,
 }
@@ -361,15 +359,15 @@ impl<P: DerefMut<Target = Progress>, N: DerefMut<Target = [f64]>> Group<P, N> {
         *peak = value.abs().greater(*peak);
     }
 
-    /// Ends the step at `now`.
+    /// Ends the step at `now`. A caller that knows the number of states may have its own copy of the loop: it `is_inline`.
     #[inline(always)]
-    pub fn elapse(&mut self, now: f64, keep: Keep) {
+    pub fn elapse(&mut self, now: f64, keep: Keep, is_inline: bool) {
         if self.progress.phase != Phase::Open {
             let (degree, s) = (self.progress.degree(), self.progress.scaled(now));
             let ((rows, peaks), slopes) =
                 (self.numbers.split_at_mut(PEAKS * self.len), keep == Keep::Slopes);
-            if UNROLLS && keep == Keep::ValuesInline && self.len <= 4 {
-                unrolled!(degree => move_along(rows, peaks, degree.min(MAX_DEGREE), s, false));
+            if UNROLLS && is_inline && self.len <= 4 {
+                unrolled!(degree => move_along(rows, peaks, degree.min(MAX_DEGREE), s, slopes));
             } else {
                 move_any_along(rows, peaks, degree, s, slopes);
             }

@@ -1,6 +1,6 @@
 //! The memory of groups, which has the sizes of a model in its type and is lent to the [`Driver`].
 
-use super::group::{GroupId, GroupMut, GroupRef, NUMBERS, Progress};
+use super::group::{GroupId, GroupMut, GroupRef, Keep, NUMBERS, Progress};
 use super::reduction::Reductions;
 use super::renew::Renewer;
 use super::signals::CrossingSlots;
@@ -237,6 +237,10 @@ impl<M: Model, F: Family> Integration<M> for Groups<M, F> {
 
     #[inline]
     fn jump(&mut self, id: StateId, value: f64, now: f64) {
+        if const { M::STEPS_BY_UNIT } {
+            let group = self.locate(id).0;
+            self.driver(Self::LAYOUT).elapse(group, now, Keep::Slopes, true);
+        }
         self.driver(Self::LAYOUT).jump(id, value, None, now);
     }
 

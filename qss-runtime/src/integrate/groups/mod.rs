@@ -244,7 +244,7 @@ impl Driver<'_> {
 
     /// Moves the start of a group's step up to `now`, for a jump or another step.
     #[inline(always)]
-    fn elapse(&mut self, id: GroupId, now: f64, keep: Keep) {
+    fn elapse(&mut self, id: GroupId, now: f64, keep: Keep, is_inline: bool) {
         if self.groups[id].start == now {
             return;
         }
@@ -254,12 +254,12 @@ impl Driver<'_> {
         for unknown in 0..self.layout.unknowns.1 {
             self.guesses[unknown] = self.trajectories().unknown(AlgebraicId(unknown), now)[0];
         }
-        self.group_mut(id).elapse(now, keep);
+        self.group_mut(id).elapse(now, keep, is_inline);
     }
 
     /// Ends the step of a group now, for a use of its rows. It is renewed at the next restart.
     fn interrupt(&mut self, id: GroupId, now: f64) {
-        self.elapse(id, now, Keep::Slopes);
+        self.elapse(id, now, Keep::Slopes, false);
         self.tiles().into_iter().for_each(|code| (code.leave)(&mut self.lend(), now));
         self.groups[id].phase = Phase::Open;
         self.groups.stale.insert(id.0);
@@ -307,7 +307,7 @@ impl Integrator for Driver<'_> {
             let degree = self.common.degree.max(enough.map_or(MAX_DEGREE, |&(degree, _)| degree));
             self.common.degree = if self.layout.is_rough { rough::DEGREE } else { degree };
         }
-        self.elapse(group, now, Keep::Slopes);
+        self.elapse(group, now, Keep::Slopes, false);
         self.tiles().into_iter().for_each(|code| (code.jump)(&mut self.lend(), number, now));
         self.group_mut(group).set_value(number, value);
         self.groups.stale.insert(group.0);

@@ -141,7 +141,7 @@ pub trait Renewer: Sized {
                 })
         };
         if has_begun {
-            signals::plan_group(self, id, None);
+            signals::plan_group(self, id);
         }
         has_begun
     }
@@ -154,40 +154,14 @@ pub trait Renewer: Sized {
         if step.is_none() {
             step = self.driven(|driver, kernel| driver.careful_series(kernel, id));
         }
-        self.take_series(id, occasion, (degree, step), None);
+        self.take_series(id, occasion, (degree, step));
     }
 
-    /// Begins a step by the series that are in the rows, and on the tape or in a `lane`.
+    /// Begins a step by the series that are in the rows and on the tape.
     #[inline(always)]
-    fn take_series(
-        &mut self,
-        id: GroupId,
-        occasion: Occasion,
-        (degree, step): (usize, Option<Step>),
-        lane: Option<&Lane>,
-    ) {
-        let mut driver = self.parts().0;
-        let (end, progress) = (driver.begin_step(id, degree, step), &mut driver.groups.entries[id]);
-        if occasion != Occasion::Step && driver.profile.policy != Policy::Series {
-            progress.choice.note_jump(progress.start, end - progress.start, progress.counts.steps);
-        }
-        if lane.is_some() {
-            driver.common.expanded = usize::MAX;
-        }
-        signals::plan_group(self, id, lane);
-    }
-
-    /// The second half of a renewal, with what a lane has `found`. Where that is nothing, the series need care.
-    #[cfg(feature = "std")]
-    #[inline(always)]
-    fn take_from_lane(&mut self, id: GroupId, occasion: Occasion, found: Option<&(Step, Lane)>) {
-        #[inline(never)]
-        fn alone(renewer: &mut impl Renewer, id: GroupId, occasion: Occasion) {
-            renewer.renew_by_series(id, occasion);
-        }
-        let Some((step, lane)) = found else { return alone(self, id, occasion) };
-        let degree = self.parts().0.common.degree;
-        self.take_series(id, occasion, (degree, Some(*step)), Some(lane));
+    fn take_series(&mut self, id: GroupId, occasion: Occasion, chosen: (usize, Option<Step>)) {
+        self.parts().0.begin_series(id, occasion, chosen);
+        signals::plan_group(self, id);
     }
 }
 
@@ -248,7 +222,7 @@ impl Driver<'_> {
         {
             *count += SAMPLED;
         }
-        self.elapse(id, kernel.now(), if is_fixed { Keep::ValuesInline } else { Keep::Values });
+        self.elapse(id, kernel.now(), Keep::Values, is_fixed);
         let progress = &mut self.groups[id];
         let has_stepped = core::mem::take(&mut progress.counts.is_unreported);
         progress.past.has_jumped |= occasion == Occasion::Jump;
@@ -267,6 +241,28 @@ impl Driver<'_> {
         self.groups.queue.set(id.0, end);
         self.common.expanded = id.0;
         end
+    }
+
+    /// The same for a series, of some degree.
+    #[inline(always)]
+    pub(super) fn begin_series(
+        &mut self,
+        id: GroupId,
+        occasion: Occasion,
+        (degree, step): (usize, Option<Step>),
+    ) {
+        let (end, progress) = (self.begin_step(id, degree, step), &mut self.groups.entries[id]);
+        if occasion != Occasion::Step && self.profile.policy != Policy::Series {
+            progress.choice.note_jump(progress.start, end - progress.start, progress.counts.steps);
+        }
+    }
+
+    /// See [`Progress::shorten`](super::Progress::shorten).
+    #[inline(always)]
+    pub(super) fn shorten(&mut self, id: GroupId, span: f64) {
+        if let Some(end) = self.groups[id].shorten(span) {
+            self.groups.queue.set(id.0, end);
+        }
     }
 
     /// Expands the series of a group. Gives their degree, and their step if that needs no care.
@@ -326,9 +322,7 @@ impl Driver<'_> {
         };
         kernel.run.stats = stats;
         self.begin_step(id, degree, step);
-        if let Some(end) = self.groups[id].shorten(span) {
-            self.groups.queue.set(id.0, end);
-        }
+        self.shorten(id, span);
     }
 
     #[inline(never)]
@@ -337,7 +331,7 @@ impl Driver<'_> {
         let step = (code.step)(self, kernel, id, Some(occasion));
         self.groups[id].counts.sliding += u64::from(step.is_ok());
         let chosen = step.map_or((self.common.degree, None), |(degree, step)| (degree, Some(step)));
-        Driven { driver: self, kernel }.take_series(id, occasion, chosen, None);
+        Driven { driver: self, kernel }.take_series(id, occasion, chosen);
         if let Err(switch) = step {
             kernel.crossings[switch].due = Due::Release;
             kernel.crossings.queue.set(switch.0, kernel.now());

@@ -55,7 +55,15 @@ impl<const L: usize> SignalSeries<'_, L> {
     /// The edge of its mode that a signal heads for.
     #[inline(always)]
     pub fn edge_ahead(&self, signals: &Signals, at: usize, modes: Block<L>) -> Block<L> {
-        self.tape.term::<L>(1, at).zip(
+        let slopes = self.tape.term::<L>(1, at);
+        if signals.stair.is_comparison() {
+            // This needs no branch in any lane.
+            let [low, high] = [f64::NEG_INFINITY, f64::INFINITY].map(Block::all);
+            let (low, high) =
+                (low.only(|lane| !(modes.0[lane] > 0.0)), high.only(|lane| modes.0[lane] > 0.0));
+            return high.or_else(|lane| slopes.0[lane] > 0.0, low);
+        }
+        slopes.zip(
             modes,
             #[inline(always)]
             |slope, mode| {
@@ -112,7 +120,11 @@ pub struct Lane<'a> {
     /// The tape of all lanes, and which this is.
     pub(super) tape: Rows<'a>,
     pub(super) lane: usize,
+    /// The scale of the time of its series.
+    #[cfg(feature = "std")]
+    pub(super) scale: f64,
     /// The least [`SignalSeries::span_to_edge`], and [`SignalSeries::may_leave`] for each slot within the step that this leaves.
+    #[cfg(feature = "std")]
     pub(super) enough: f64,
     pub(super) leaves: &'a [[f64; BLOCK]],
     /// The root of the signal in one slot. That is negative if none has been sought.

@@ -254,9 +254,9 @@ impl<'a> Driver<'a> {
     }
 }
 
-/// Plans the zero crossings of a group that has just been expanded, perhaps in a `lane`.
+/// Plans the zero crossings of a group that has just been expanded.
 #[inline(always)]
-pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, lane: Option<&Lane>) {
+pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId) {
     let (mut driver, mut kernel) = renewer.parts();
     let arrays = driver.layout.signals.len();
     let delays = driver.profile.delays;
@@ -265,20 +265,23 @@ pub(super) fn plan_group(renewer: &mut impl Renewer, group: GroupId, lane: Optio
     }
     driver.count(&mut kernel, 0.0, PLANNING * driver.layout.signal_count() as f64);
     if driver.layout.are_signals_affine && driver.groups[group].phase == Phase::Series {
-        let span = lane.map_or_else(|| driver.span_to_edges(&kernel, group), |lane| lane.enough);
-        if let Some(end) = driver.groups[group].shorten(span) {
-            driver.groups.queue.set(group.0, end);
-        }
+        driver.shorten(group, driver.span_to_edges(&kernel, group));
     }
     if kernel.features.has_reductions {
         renewer.driven(|driver, kernel| driver.form_reductions(kernel));
     }
-    for array in 0..arrays {
-        let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
-        plan_slots(renewer, (group, array), first..first + len, lane);
-    }
+    plan_signals(renewer, group, None);
     if let Some(code) = delays {
         renewer.driven(code.bound);
+    }
+}
+
+/// Plans those of them that are on the tape, or on that of a `lane`.
+#[inline(always)]
+pub(super) fn plan_signals(renewer: &mut impl Renewer, group: GroupId, lane: Option<&Lane>) {
+    for array in 0..renewer.parts().0.layout.signals.len() {
+        let Signals { first, len, .. } = renewer.parts().0.layout.signals[array];
+        plan_slots(renewer, (group, array), first..first + len, lane);
     }
 }
 

@@ -27,6 +27,8 @@ mod cubic;
 mod curve;
 mod judge;
 mod pinned;
+#[cfg(feature = "std")]
+mod plain;
 mod plan;
 #[cfg(feature = "serde")]
 mod saved;
@@ -35,6 +37,8 @@ mod together;
 pub(crate) use cubic::Lookahead;
 pub(crate) use curve::{CUBIC, Course};
 pub(crate) use pinned::{Fate, Side};
+#[cfg(feature = "std")]
+pub(crate) use plain::Outlook;
 pub(super) use together::{Leaders, Turning};
 
 use super::progress::makes_headway;
@@ -265,10 +269,10 @@ impl ZeroCrossing {
     /// Keeps count of a curve's crossings that come ever faster.
     #[inline(always)]
     fn count_reversal(&mut self, now: f64) {
-        let (interval, excursion) = (self.age(now) as f32, self.excursion.max(self.foreseen));
-        if excursion >= Excursion::Clear {
+        if self.excursion >= Excursion::Clear || self.foreseen >= Excursion::Clear {
             (self.reversals, self.pace) = (0, 0.0);
         } else if self.heading != self.came {
+            let (interval, excursion) = (self.age(now) as f32, self.excursion.max(self.foreseen));
             let piles_up = !self.is_switch()
                 && (self.arrival == Arrival::Rebound || excursion == Excursion::Noise);
             let speeds_up = interval <= self.pace / SPEED_UP || piles_up || self.slides();

@@ -18,6 +18,22 @@ const CLEAR_SHARE: f64 = 1e-3;
 /// The share of the noise that may be in doubt at a crossing.
 const CERTAIN_SHARE: f64 = 0.25;
 
+impl Curve {
+    /// How many times its noise it must be past an edge.
+    #[inline(always)]
+    pub(super) fn patience(&self) -> f64 {
+        if self.is_switch { 1.0 } else { PATIENCE }
+    }
+
+    /// The time that is `wait` after `now`, within a `span`. It is rounded up, so that the crossing has happened by then.
+    #[inline(always)]
+    pub(super) fn time_past_edge(&self, now: f64, wait: f64, span: f64) -> f64 {
+        let time = now + wait;
+        let late = 2.0 * self.patience() * f64::EPSILON * time.abs().greater(wait);
+        if wait > 0.0 { (time + late).lesser(now + span) } else { now }
+    }
+}
+
 impl ZeroCrossing {
     /// The next time of one whose `signal` is no curve.
     #[inline(always)]
@@ -140,8 +156,7 @@ impl ZeroCrossing {
         if !(may_fall || may_rise) {
             return None;
         }
-        let patience = if curve.is_switch { 1.0 } else { PATIENCE };
-        let (noise, span) = (patience * curve.noise(), course.span());
+        let (noise, span) = (curve.patience() * curve.noise(), course.span());
         let mut hysteresis = if self.slides_along(curve) { curve.uncertainty } else { 0.0 };
         let (wait, heading) = loop {
             let margin = |heading: i8| noise + if heading == -self.came { hysteresis } else { 0.0 };
@@ -180,10 +195,7 @@ impl ZeroCrossing {
             self.due = Due::Reaching;
             return Some(now + course.leave(1.0, 0.0, 0.0).lesser(wait));
         }
-        // The time is rounded up, so that the crossing has happened by then.
-        let time = now + wait;
-        let late = 2.0 * patience * f64::EPSILON * time.abs().greater(wait);
-        Some(if wait > 0.0 { (time + late).lesser(now + span) } else { now })
+        Some(curve.time_past_edge(now, wait, span))
     }
 
     /// Whether hysteresis has let a sliding signal back over the edge that it came in by.
@@ -223,7 +235,11 @@ impl ZeroCrossing {
 
     #[inline(always)]
     fn excursion_at(&self, value: f64, curve: &Curve, now: f64) -> Excursion {
-        let depth = self.depth(value, curve.stair);
+        self.excursion_of(self.depth(value, curve.stair), curve, now)
+    }
+
+    #[inline(always)]
+    pub(super) fn excursion_of(&self, depth: f64, curve: &Curve, now: f64) -> Excursion {
         match () {
             () if self.came == 0 => Excursion::Far,
             () if depth <= curve.edge_width(now) => Excursion::Noise,

@@ -4,13 +4,15 @@
 //! So the bits are the same. A unit *enters* a lane when it needs a series, and *leaves* with that and a [`Lane`], along which
 //! its zero crossings are planned. Steps in which nothing can happen may be made without leaving.
 
+pub mod plain;
+
 use super::control::Workspace;
 use super::group::{GroupMut, GroupRef, Past, Phase, Step, next_reach};
 use super::passes::{Source, Steady};
 use super::renew::{Occasion, Renewer};
 use super::signal_series::{Lane, SignalSeries};
 use super::system::{PROBE_ROWS, Sides, TAPE_ROWS, Tolerances};
-use super::{Family, GroupEngine, GroupId};
+use super::{Family, GroupEngine, GroupId, signals};
 use crate::engine::Tables;
 use crate::kernel::{Accuracy, Clock, Gap, Input, Run};
 use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Root, Rows, unrolled};
@@ -85,9 +87,11 @@ struct Moving<U: Model> {
     leaves: Each<U::Crossings, Row>,
     root: Root<LANES>,
     rooted: Row,
+    /// The series that `root` is of.
+    sought: [Row; ROWS],
 }
 
-owner!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, enough, leaves, root, rooted });
+owner!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, enough, leaves, root, rooted, sought });
 
 impl<U: Model> Steady<U> for (&Fixed<U>, &U::Data) {
     #[inline(always)]
@@ -256,6 +260,7 @@ impl<U: Model> Lanes<U> {
                 width: U::Columns::MOST * LANES,
             },
             lane: lane % LANES,
+            scale: moving.scale[lane],
             enough: moving.enough[lane],
             leaves: moving.leaves.as_ref(),
             root: &moving.root,
@@ -276,6 +281,32 @@ impl<U: Model> Lanes<U> {
                 degree => step(fixed, data, moving, degree.clamp(LEAST_DEGREE, MAX_DEGREE)),
             },
         )
+    }
+}
+
+/// The second half of a renewal, with what a lane has `found`. Where that is nothing, the series need care.
+#[inline(always)]
+pub fn take_from_lane<M: Model, F: Family>(
+    engine: &mut GroupEngine<M, F>,
+    id: GroupId,
+    occasion: Occasion,
+    found: Option<&(Step, Lane)>,
+) {
+    #[inline(never)]
+    fn expand_alone(renewer: &mut impl Renewer, id: GroupId, occasion: Occasion) {
+        renewer.renew_by_series(id, occasion);
+    }
+    #[inline(never)]
+    fn plan_any(renewer: &mut impl Renewer, id: GroupId, lane: &Lane) {
+        signals::plan_signals(renewer, id, Some(lane));
+    }
+    let Some((step, lane)) = found else { return expand_alone(engine, id, occasion) };
+    let degree = engine.integrator.common.degree;
+    engine.parts().0.begin_series(id, occasion, (degree, Some(*step)));
+    engine.parts().0.shorten(id, lane.enough);
+    engine.integrator.forget_tape();
+    if !(const { plain::suits::<M::Group>() } && plain::plan(engine, id, lane)) {
+        plan_any(engine, id, lane);
     }
 }
 
@@ -300,7 +331,7 @@ pub(super) fn renew_stale<M: Model, F: Family>(engine: &mut GroupEngine<M, F>) {
         for (lane, &id) in units[..len].iter().enumerate() {
             let found =
                 lanes.leave(lane, &mut engine.kernel.run, &mut engine.integrator.group_mut(id));
-            engine.take_from_lane(id, Occasion::Jump, found.as_ref());
+            take_from_lane(engine, id, Occasion::Jump, found.as_ref());
         }
     }
 }
@@ -364,8 +395,7 @@ fn step<U: Model>(
         (along.span, taken) = (enough.or_else(shortens, span), taken.only(|lane| !shortens(lane)));
     }
     // Mostly one signal of a unit is about to cross, but not the same in all lanes. So the first of each is put in one row.
-    let (mut rooted, mut edge, mut first) =
-        (Block::<LANES>::ZERO, Block::ZERO, [[0.0; LANES]; ROWS]);
+    let (mut rooted, mut edge, first) = (Block::<LANES>::ZERO, Block::ZERO, &mut moving.sought);
     for signals in U::LAYOUT.signals {
         let (slot, at) = (signals.first, signals.column * LANES);
         let (modes, awake) = (Block(fixed.modes.as_ref()[slot]), Block(fixed.awake.as_ref()[slot]));
@@ -385,7 +415,9 @@ fn step<U: Model>(
             }
         }
     }
-    if rooted.exceeds(0.0) {
+    if rooted.0.iter().filter(|&&slot| slot > 0.0).count() < FEWEST {
+        rooted = Block::ZERO;
+    } else {
         moving.root =
             Rows { data: first.as_flattened(), width: LANES }.root(0, degree, edge, rooted);
     }
