@@ -5,4 +5,5 @@ mod cases;
 mod common;
 mod growth;
 mod property;
+mod set_points;
 mod tiles;

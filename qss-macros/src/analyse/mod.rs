@@ -17,6 +17,7 @@ mod rates;
 mod reductions;
 mod sample;
 pub mod search;
+mod shifts;
 mod sparse;
 mod traversal;
 mod units;
@@ -34,7 +35,7 @@ pub use sparse::Sparse;
 use std::collections::BTreeMap;
 
 use crate::diagnostic::Diagnostics;
-use crate::ir::{Graph, Id, IndexId, VarId};
+use crate::ir::{CrossingId, Graph, Id, IndexId, VarId};
 use crate::model::{Model, Trigger};
 
 /// What the analysis finds. A model with errors gets an empty one.
@@ -62,6 +63,8 @@ pub struct System {
     /// Likewise the condition of each event. It is false for a timer.
     pub conditions: Vec<Id>,
     pub reads: Vec<Read>,
+    /// The weights of the scalars that arrays of signals only add.
+    pub shifts: BTreeMap<(CrossingId, Id), Id>,
     /// The indices of the units, if the model is made of some.
     pub units: Option<Vec<IndexId>>,
     /// Whether not even handlers pass anything from one to another.
@@ -135,6 +138,7 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         return None;
     }
     system.reads = incidence::reads(model, g, &system);
+    system.shifts = shifts::find(g, &system);
     system.divisors = divisors::find(model, g, &system);
     Some(system)
 }

@@ -118,17 +118,15 @@ impl Emitter<'_> {
 
     fn crossings(&mut self) {
         let (mut arms, mut switches, mut curves) = (Vec::new(), Vec::new(), Vec::new());
-        for ((crossing, derived), family) in self
-            .system
-            .crossings
-            .iter()
-            .zip(&self.derived.crossings)
-            .zip(self.layout.crossings.clone())
-        {
+        let all =
+            zip(&self.system.crossings, &self.derived.crossings).zip(self.layout.crossings.clone());
+        for (number, ((crossing, derived), family)) in all.enumerate() {
+            let is_shifted = self.system.shifts.keys().any(|(id, _)| id.0 == number);
             if let Signal::Curve { series, .. } = &derived.signal {
                 curves.push(&**series);
             }
-            let (signal, is_switch) = (self.signal(&derived.signal, crossing), crossing.is_switch);
+            let (signal, is_switch) =
+                (self.signal(&derived.signal, crossing, is_shifted), crossing.is_switch);
             let (decode, signal) = (
                 family.decode(&crossing.indices),
                 self.guarded(derived.guard, quote!(return { #signal };)),
@@ -160,7 +158,7 @@ impl Emitter<'_> {
         }
     }
 
-    fn signal(&mut self, signal: &Signal, crossing: &Crossing) -> TokenStream {
+    fn signal(&mut self, signal: &Signal, crossing: &Crossing, is_shifted: bool) -> TokenStream {
         let (points, stair) = (crossing.table.map(|table| self.points(table)), stair(crossing));
         let staircase = |value: TokenStream| match &points {
             Some(points) => quote!(#points.staircase(__v.mode(__id), #value)),
@@ -194,7 +192,7 @@ impl Emitter<'_> {
                         let (stair, mut terms) = (staircase(terms[0].clone()), terms.iter().cloned());
                         let (series, rounding, uncertainty) = (series_of(series, &mut terms), terms.next(), terms.next());
                         quote!(__rt::Signal::Curve(__rt::Curve {
-                            is_switch: #is_switch,
+                            is_switch: #is_switch, is_shifted: #is_shifted,
                             stair: #stair, series: #series, rounding: #rounding, uncertainty: #uncertainty, anchor: #anchor,
                         }))
                     })

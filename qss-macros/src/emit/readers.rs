@@ -5,6 +5,7 @@ use quote::quote;
 use rustc_hash::FxHashMap;
 
 use super::Emitter;
+use super::code::Type;
 use super::dispatch::Dispatch;
 use super::integers::search;
 use super::layout::Family;
@@ -150,7 +151,13 @@ impl Emitter<'_> {
                 }
                 Reader::Crossing(crossing) => {
                     let slot = self.layout.crossings[crossing.0].id_at("Crossing", indices);
-                    quote!(__v.crossing(#slot);)
+                    match self.system.shifts.get(&(crossing, leaf.id)) {
+                        Some(&weight) => {
+                            let weight = self.block(weight, Type::Wide);
+                            quote!(let __weight = #weight; __v.shifted(#slot, __weight);)
+                        }
+                        None => quote!(__v.crossing(#slot);),
+                    }
                 }
                 Reader::Condition(number) => {
                     let slot = self.layout.events[number].id_at("Event", indices);

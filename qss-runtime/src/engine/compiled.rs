@@ -128,11 +128,20 @@ pub(super) fn mark<M: Model>(
     variable: Variable,
     change: Change,
 ) {
-    let readers = &mut Marker { run, side, change };
+    // During a slide each side is marked, and a shift must count once.
+    let shift = match variable {
+        Variable::Input(_, shift) | Variable::Discrete(_, shift)
+            if !run.host().frame().run.has_slid =>
+        {
+            shift
+        }
+        _ => f64::NAN,
+    };
+    let readers = &mut Marker { run, side, change, shift };
     match variable {
         Variable::State(id) => M::readers_of_x(readers, id),
-        Variable::Input(id) => M::readers_of_input(readers, id),
-        Variable::Discrete(id) => M::readers_of_discrete(readers, id),
+        Variable::Input(id, _) => M::readers_of_input(readers, id),
+        Variable::Discrete(id, _) => M::readers_of_discrete(readers, id),
         Variable::Mode(id) => M::readers_of_mode(readers, id),
         Variable::Reduction(id) => M::readers_of_reduction(readers, id),
         Variable::Unknown(id) if const { M::LAYOUT.has_sparse_block } => {
@@ -400,6 +409,8 @@ pub struct Marker<'a, A> {
     pub run: &'a mut A,
     pub side: Side,
     pub change: Change,
+    /// What has been added to the variable, or NaN.
+    pub shift: f64,
 }
 
 impl<M: Model, A: Access<M>> Readers<M> for Marker<'_, A> {
@@ -434,6 +445,16 @@ impl<M: Model, A: Access<M>> Readers<M> for Marker<'_, A> {
     #[inline(always)]
     fn crossing(&mut self, id: CrossingId) {
         self.run.host_mut().mark_crossing(id, self.change);
+    }
+    #[inline(always)]
+    fn shifted(&mut self, id: CrossingId, weight: f64) {
+        if !self.run.host_mut().kernel().crossings[id].leeway.absorbs(weight * self.shift) {
+            self.crossing(id);
+        }
+    }
+    #[inline(always)]
+    fn constant(&self, id: ConstantId) -> f64 {
+        self.run.host().frame().constants[id.0]
     }
     #[inline]
     fn condition(&mut self, id: EventId) {

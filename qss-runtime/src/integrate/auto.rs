@@ -282,6 +282,8 @@ impl<M: Model> Standby<M> {
             }
             return leaves;
         }
+        let steps = groups.integrator.groups[GroupId(0)].counts.steps;
+        groups.integrator.common.overdue = steps + 4 * REVIEW_STEPS;
         if costs.stats.steps == 0 {
             (costs.since, costs.began[0]) =
                 (groups.kernel.run.clock.start, groups.kernel.run.clock.start);

@@ -74,9 +74,10 @@ pub trait Host {
 
     #[inline]
     fn set_discrete(&mut self, id: DiscreteId, value: f64) {
-        if value != self.frame().discretes[id.0] {
+        let old = self.frame().discretes[id.0];
+        if value != old {
             self.kernel().discretes[id] = value;
-            self.mark(Variable::Discrete(id), Change::Write);
+            self.mark(Variable::Discrete(id, value - old), Change::Write);
         }
     }
 
@@ -84,9 +85,11 @@ pub trait Host {
     #[inline]
     fn set_input(&mut self, id: InputId, terms: [f64; MAX_ORDER]) {
         let start = self.now();
-        if self.frame().inputs[id.0].at(MAX_ORDER, start) != terms {
+        let old = self.frame().inputs[id.0].at(MAX_ORDER, start);
+        if old != terms {
+            let shift = if old[1..] == terms[1..] { terms[0] - old[0] } else { f64::NAN };
             self.kernel().inputs[id] = super::Input { start, terms };
-            self.mark(Variable::Input(id), Change::Jump);
+            self.mark(Variable::Input(id, shift), Change::Jump);
         }
     }
 }

@@ -46,8 +46,9 @@ pub trait Logic {
 #[derive(Clone, Copy)]
 pub enum Variable {
     State(StateId),
-    Input(InputId),
-    Discrete(DiscreteId),
+    /// With what has been added to it, or NaN if it has changed in another way.
+    Input(InputId, f64),
+    Discrete(DiscreteId, f64),
     /// The mode of a zero crossing.
     Mode(CrossingId),
     Reduction(PartialId),

@@ -344,6 +344,8 @@ pub struct Curve {
     pub stair: Staircase,
     /// See [`Structure::is_switch`]. As a constant here, it rids the plan of an event of the code for switches.
     pub is_switch: bool,
+    /// Whether a write may [shift](super::Readers::shifted) it.
+    pub is_shifted: bool,
     /// The signal along the x polynomials.
     pub series: Series<f64>,
     /// The rounding error of its value.

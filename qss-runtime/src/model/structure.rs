@@ -1,8 +1,8 @@
 //! What a model consists of, and who reads what.
 
 use super::{
-    AlgebraicId, BlockId, CrossingId, Data, Declaration, DiscreteId, EventId, FlowId, InputId,
-    Model, PartialId, StateId,
+    AlgebraicId, BlockId, ConstantId, CrossingId, Data, Declaration, DiscreteId, EventId, FlowId,
+    InputId, Model, PartialId, StateId,
 };
 use crate::math::Real;
 use crate::storage::Size;
@@ -137,6 +137,16 @@ pub trait Readers<M: Structure> {
     fn flow(&mut self, id: FlowId) {}
     /// A zero crossing reads it.
     fn crossing(&mut self, id: CrossingId) {}
+    /// The same, but its signal only adds it, with this `weight`. It is a scalar that a whole array of them reads.
+    #[inline(always)]
+    fn shifted(&mut self, id: CrossingId, weight: f64) {
+        self.crossing(id);
+    }
+    /// A constant, for such a weight.
+    #[inline(always)]
+    fn constant(&self, id: ConstantId) -> f64 {
+        f64::NAN
+    }
     /// The condition of a `when` reads it.
     fn condition(&mut self, id: EventId) {}
     /// It is the timer of an `every`, an `at` or an `after`.

@@ -50,6 +50,7 @@ impl<M: Model, F: Family> Groups<M, F> {
         largest: <M::Real as Scalar>::WIDE_MAX,
         is_divided: Compiled::<M>::IS_DIVIDED,
         has_lanes: Compiled::<M>::HAS_LANES,
+        is_reviewed: matches!(F::POLICY, Policy::Adaptive) && M::IfLarge::MOST > 0,
         races: matches!(F::POLICY, Policy::Adaptive) && !Compiled::<M>::IS_DIVIDED,
         contest: if !Compiled::<M>::IS_DIVIDED && M::States::MOST >= F::MULTISTEP_FROM {
             Some(contest::CODE)

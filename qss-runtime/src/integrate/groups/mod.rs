@@ -97,6 +97,8 @@ pub struct Common {
     pub surcharge: f64,
     /// Whether an argument has ever been within its uncertainty of a singular point.
     pub has_been_singular: bool,
+    /// `Auto` reviews a run when a step runs out. Once events have ended all for this many, one is made to run out before the next.
+    pub overdue: u64,
     /// That of the one group, if the model has no units.
     race: race::Race,
     pub contest: contest::Contest,
@@ -115,7 +117,7 @@ pub struct Common {
     untold: Change,
 }
 
-zeroed!([] Common { degree, cost, surcharge, has_been_singular, race, contest, tiles, expanded, histories_hold, unbounded, overrun, revision, untold });
+zeroed!([] Common { degree, cost, surcharge, has_been_singular, overdue, race, contest, tiles, expanded, histories_hold, unbounded, overrun, revision, untold });
 
 impl Common {
     /// The cost of a run of one group that has made some `steps`, with the driver's part in those.
@@ -132,6 +134,8 @@ pub struct Profile {
     /// Whether they are units, and whether lanes may expand their series.
     is_divided: bool,
     has_lanes: bool,
+    /// Whether the run may be handed to QSS.
+    is_reviewed: bool,
     /// Whether an explicit stepper races with series.
     races: bool,
     /// The code of the contest, if there is a multistep method.

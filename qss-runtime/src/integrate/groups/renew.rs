@@ -18,6 +18,9 @@ use crate::model::{AlgebraicId, CrossingId, Kind, LARGE, Signal};
 /// One step in this many is put down to the state that limits it.
 pub(super) const SAMPLED: u64 = 8;
 
+/// See [`Common::overdue`](super::Common::overdue).
+const FIRST_OVERDUE: u64 = 16;
+
 /// Why a group gets new polynomials.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Occasion {
@@ -92,7 +95,13 @@ pub trait Renewer: Sized {
         if !self.renew_without_series(id, occasion) {
             self.renew_by_series(id, occasion);
         }
-        let driver = self.parts().0;
+        let (mut driver, mut kernel) = self.parts();
+        if driver.profile.is_reviewed
+            && driver.groups[id].counts.steps >= driver.common.overdue.max(FIRST_OVERDUE)
+        {
+            kernel.crossings.queue.settle();
+            driver.shorten(id, 0.5 * driver.groups[id].scaled(kernel.crossings.queue.time()));
+        }
         if let Some(code) = driver.profile.tiles
             && !driver.common.tiles.is_on
             && driver.groups[id].counts.steps >= driver.common.tiles.due

@@ -392,13 +392,17 @@ fn plan(
     let (now, column, is_affine) = (kernel.now(), traced.column(), traced.signals.is_affine);
     let crossing = &mut kernel.crossings[id];
     let is_pinned = driver.profile.sliding.is_some() && crossing.is_pinned();
+    // A look ends the step of its group, so only units gain by leeway.
+    if curve.is_shifted && !driver.profile.is_divided {
+        crossing.leeway.forget();
+    }
     let time = if phase.has_series() && !is_pinned && curve.stair.stair() != Stair::Level {
         curve.drop_unknown_errors();
         let (mut along, mut column) = (driver.signal_series(group), column);
         if let Some(lane) = lane {
             (along.tape, column) = (lane.tape, lane.column(column));
         }
-        let root = lane.and_then(|lane| lane.root(slot));
+        let root = lane.filter(|_| !crossing.leeway.is_in_use()).and_then(|lane| lane.root(slot));
         OnTape { crossing, curve: &mut curve, along, rate, column, is_affine, root }.plan(now)
     } else {
         renewer

@@ -174,6 +174,6 @@ impl<M: Model, K: Rule> QssEngine<M, K> {
 
     #[inline(always)]
     pub(super) fn marker(&mut self, change: Change) -> Marker<'_, Self> {
-        Marker { run: self, side: Side::On, change }
+        Marker { run: self, side: Side::On, change, shift: f64::NAN }
     }
 }

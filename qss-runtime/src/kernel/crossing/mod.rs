@@ -26,6 +26,7 @@
 mod cubic;
 mod curve;
 mod judge;
+mod leeway;
 mod pinned;
 #[cfg(feature = "std")]
 mod plain;
@@ -167,10 +168,11 @@ pub struct ZeroCrossing {
     pin: pinned::Pin,
     /// The most that has happened to its signal since it was judged, or since its last piece if it records.
     pub change: Change,
+    pub leeway: leeway::Leeway,
 }
 
 zeroed!([] ZeroCrossing {
-    mode, since, trust, role, due, heading, came, arrival, excursion, foreseen, reversals, pace, crawl, flips, pin, change,
+    mode, since, trust, role, due, heading, came, arrival, excursion, foreseen, reversals, pace, crawl, flips, pin, change, leeway,
 });
 
 impl ZeroCrossing {
@@ -318,6 +320,7 @@ impl<S: Memory> Crossings<S> {
         }
         let crossing = &mut self[id];
         crossing.trust.forget();
+        crossing.leeway.withdraw();
         crossing.change = crossing.change.max(change);
         if change == Change::Write {
             crossing.due = Due::Written;
@@ -345,6 +348,7 @@ impl<S: Memory> Crossings<S> {
     pub fn has_no_plans(&self, id: CrossingId, now: f64) -> bool {
         self[id].excursion == Excursion::Far
             && self[id].since < now
+            && !self[id].leeway.is_in_use()
             && self.queue.get(id.0) == f64::INFINITY
     }
 }

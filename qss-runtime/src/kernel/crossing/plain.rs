@@ -37,7 +37,9 @@ impl ZeroCrossing {
             && !self.keeps_reversing()
             && value != 0.0
             && slope != 0.0;
-        if !(is_usual && (value + curve.rounding + curve.uncertainty).finite()) {
+        if curve.is_shifted && self.leeway.is_in_use()
+            || !(is_usual && (value + curve.rounding + curve.uncertainty).finite())
+        {
             return None;
         }
         let excursion = match self.excursion {

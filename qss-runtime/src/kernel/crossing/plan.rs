@@ -149,6 +149,12 @@ impl ZeroCrossing {
     /// a look is due at whatever time the integrator gives it.
     #[inline(always)]
     pub fn find_crossing(&mut self, curve: &Curve, course: &impl Course, now: f64) -> Option<f64> {
+        if curve.is_shifted
+            && self.leeway.is_in_use()
+            && let Some(plan) = self.plan_with_leeway(curve, course, now)
+        {
+            return plan;
+        }
         self.due = Due::Refresh;
         let (low, high) = curve.stair.cell(self.mode);
         let may_fall = low != f64::NEG_INFINITY && course.may_reach(-1.0, low);

@@ -189,7 +189,7 @@ impl Kernel<'_> {
         let (input, start) = (self.input_of(id), self.now());
         let series = self.histories.entries[id].shown.series(start, 1.0);
         self.inputs[input] = Input { start, terms: core::array::from_fn(|k| series.terms[k]) };
-        self.with(integrator).mark(Variable::Input(input), change);
+        self.with(integrator).mark(Variable::Input(input, f64::NAN), change);
     }
 
     /// Gives a history what the model says of it, and returns its value before the start.
