@@ -9,6 +9,9 @@
 /// A value is small below this many of its least quanta.
 pub const RESOLVED: f64 = 64.0;
 
+/// A source holds it up if it settles at this many or more.
+const HELD: f64 = 0.25;
+
 /// Such a state at one time.
 #[derive(Clone, Copy)]
 pub struct Modulated {
@@ -18,12 +21,13 @@ pub struct Modulated {
 }
 
 impl Modulated {
-    /// Whether it is small for a least `quantum`, unless its source holds it above one. It then forgets its past.
+    /// Whether it is small for a least `quantum`, unless its source holds it up. It then forgets its past.
     #[inline(always)]
     pub fn is_seed(self, quantum: f64) -> bool {
         let Self { value, slope, source } = self;
+        let least = HELD * quantum;
         let is_held =
-            value.abs() >= quantum && (value * source).abs() > quantum * (source - slope).abs();
+            value.abs() >= least && (value * source).abs() > least * (source - slope).abs();
         value.abs() < RESOLVED * quantum && !is_held
     }
 

@@ -1,7 +1,7 @@
 //! Polynomials of high degree: their values, bounds on them, and where they first rise through zero.
 
-use super::Scalar;
-use super::vectors::Block;
+use super::vectors::{Block, VECTOR};
+use super::{Scalar, UNROLLS};
 use crate::storage::zeroed;
 
 /// The degree of a series that an event is about to cut short.
@@ -56,6 +56,20 @@ impl Rows<'_> {
     /// Their values at `s`. The degree must be a multiple of four.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn value<const B: usize>(self, at: usize, degree: usize, s: Block<B>) -> Block<B> {
+        if const { B > VECTOR && UNROLLS } {
+            // Whole blocks of all terms do not fit the registers, and the compiler then shuffles them.
+            let mut values = Block::<B>::ZERO;
+            for done in (0..B).step_by(VECTOR) {
+                self.value_of_few::<VECTOR>(at + done, degree, Block::load(&s.0, done))
+                    .store(&mut values.0, done);
+            }
+            return values;
+        }
+        self.value_of_few(at, degree, s)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn value_of_few<const B: usize>(self, at: usize, degree: usize, s: Block<B>) -> Block<B> {
         // Four terms at a time make a shorter chain than Horner's rule. The value is added last.
         let (square, mut k) = (s * s, degree);
         let mut sum = self.four_terms(k, at, s, square);

@@ -45,8 +45,21 @@ impl<C: Memory> Agenda<C> {
         self.words.as_ref().last().is_none_or(|&root| root == 0)
     }
 
+    /// Its word, if all members lie in the lower half of that. To put in a constant member, the compiler would write one byte, and
+    /// the processor would then stall at the next read of the word. This clears the upper half, so that all of it is written.
+    #[inline(always)]
+    fn half_word(&mut self) -> Option<&mut u64> {
+        let is_short = cfg!(feature = "std") && self.tiers.get().len <= WIDTH / 2;
+        let word = self.words.as_mut().first_mut().filter(|_| is_short)?;
+        *word &= u64::from(u32::MAX);
+        Some(word)
+    }
+
     #[inline(always)]
     pub fn insert(&mut self, mut member: usize) {
+        if let Some(word) = self.half_word() {
+            return *word |= 1 << (member % WIDTH);
+        }
         if let Some(word) = self.only_word() {
             return *word |= 1 << (member % WIDTH);
         }
@@ -72,6 +85,9 @@ impl<C: Memory> Agenda<C> {
 
     #[inline(always)]
     pub fn remove(&mut self, mut member: usize) {
+        if let Some(word) = self.half_word() {
+            return *word &= !(1 << (member % WIDTH));
+        }
         if let Some(word) = self.only_word() {
             return *word &= !(1 << (member % WIDTH));
         }

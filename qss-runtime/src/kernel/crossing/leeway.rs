@@ -9,9 +9,9 @@ use crate::math::Scalar;
 use crate::model::Curve;
 use crate::storage::{Zeroed, zeroed};
 
-/// A signal is shifted often while its heat is at least the first of these. A shift adds that, and a plan takes one off.
-const WARM: u8 = 2;
-const HOT: u8 = 8;
+/// A signal is shifted often while its heat is from the first of these to the second. A shift adds two, and a plan takes one off.
+const WARM: u8 = 6;
+const HOT: u8 = 12;
 /// A look comes at this share of the present distance, and at no less than so many recent shifts.
 const SHARE: f64 = 0.125;
 const SHIFTS: f64 = 1.5;
@@ -49,8 +49,7 @@ impl Leeway {
             return true;
         }
         if by.is_normal() {
-            (self.size, self.heat) =
-                (by.abs().greater(FADING * self.size), HOT.min(self.heat + WARM));
+            (self.size, self.heat) = (by.abs().greater(FADING * self.size), HOT.min(self.heat + 2));
         }
         false
     }

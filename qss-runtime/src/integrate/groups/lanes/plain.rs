@@ -80,10 +80,11 @@ fn root_alone(lane: &Lane, column: usize, degree: usize) -> Root<1> {
 #[inline(always)]
 pub fn serve<U: Model, F: Family>(engine: &mut GroupEngine<U, F>, lane: Option<&Lane>) -> bool {
     let (now, queue) = (engine.now(), &engine.kernel.crossings.queue);
-    let is_near = |slot: usize| queue.get(slot) <= now + Gap::Instant.at(now);
-    if (0..U::Crossings::MOST).filter(|&slot| is_near(slot)).count() != 1
-        || engine.integrator.groups[GroupId(0)].phase.is_approximate()
-    {
+    let mut near = 0;
+    each_slot!(slot in U::Crossings => {
+        near += usize::from(queue.get(slot) <= now + Gap::Instant.at(now));
+    });
+    if near != 1 || engine.integrator.groups[GroupId(0)].phase.is_approximate() {
         return false;
     }
     each_slot!(slot in U::Crossings => {
