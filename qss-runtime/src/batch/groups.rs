@@ -3,6 +3,8 @@
 use super::units::{Batch, Tally};
 use super::{Divisible, Part};
 use crate::integrate::groups::group::{GroupMut, GroupRef, Progress};
+#[cfg(feature = "std")]
+use crate::integrate::groups::lanes;
 use crate::integrate::groups::{Family, GroupId, Groups};
 use crate::math::Held;
 use crate::model::Model;
@@ -53,7 +55,7 @@ impl<M: Model, F: Family> Divisible<M> for Groups<M, F> {
 
     fn advance(batch: &mut Batch<M, Self>, tally: &mut Tally) {
         #[cfg(feature = "std")]
-        if const { crate::integrate::groups::lanes::suits::<M::Unit>() } {
+        if const { lanes::suits::<M::Unit>() } && 2 * batch.len >= lanes::LANES {
             return super::group_lanes::advance(batch, tally);
         }
         batch.advance_one_by_one(tally);

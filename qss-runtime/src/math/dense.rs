@@ -59,7 +59,8 @@ impl Rows<'_> {
         if const { B > VECTOR && UNROLLS } {
             // Whole blocks of all terms do not fit the registers, and the compiler then shuffles them.
             let mut values = Block::<B>::ZERO;
-            for done in (0..B).step_by(VECTOR) {
+            for vector in 0..B / VECTOR {
+                let done = vector * VECTOR;
                 self.value_of_few::<VECTOR>(at + done, degree, Block::load(&s.0, done))
                     .store(&mut values.0, done);
             }

@@ -17,7 +17,7 @@ use super::system::{END_ROW, Field, Passes, Request, Sides, TAPE_ROWS, Tolerance
 use crate::kernel::Gap;
 use crate::math::dense::{ROWS, Rows};
 use crate::math::series::{Function, Operation};
-use crate::math::vectors::{Block, Greatest, in_blocks};
+use crate::math::vectors::{Block, Greatest, VECTOR, in_blocks};
 use crate::math::{Libm, Scalar, mixed, vectors};
 use crate::model::HIGH_POWER;
 use crate::model::Layout;
@@ -283,6 +283,14 @@ impl<'a, const L: usize> Workspace<'a, L> {
     /// Puts the values of some `states` at `span` in the probe.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn probe_end(&mut self, states: Range<usize>, span: Block<L>) {
+        if const { L > VECTOR } {
+            for at in (states.start / VECTOR..states.end / VECTOR).map(|vector| vector * VECTOR) {
+                self.states()
+                    .value::<VECTOR>(at, self.degree, Block::load(&span.0, at % L))
+                    .store(self.probe, at);
+            }
+            return;
+        }
         in_blocks!(states.len(), |done, B| {
             let at = states.start + done;
             self.states().value::<B>(at, self.degree, Block::repeat(span)).store(self.probe, at);

@@ -395,6 +395,8 @@ fn plan(
     // A look ends the step of its group, so only units gain by leeway.
     if curve.is_shifted && !driver.profile.is_divided {
         crossing.leeway.forget();
+    } else if curve.is_shifted && driver.groups[group].counts.implicit > 0 {
+        crossing.leeway.keep();
     }
     let time = if phase.has_series() && !is_pinned && curve.stair.stair() != Stair::Level {
         curve.drop_unknown_errors();

@@ -60,6 +60,12 @@ impl Leeway {
         self.room = [0.0; 2];
     }
 
+    /// Keeps it in use through one more plan, if it is. That is for a stiff unit, which takes many steps to get over a jump.
+    #[inline(always)]
+    pub fn keep(&mut self) {
+        self.heat = if self.is_in_use() { HOT } else { self.heat };
+    }
+
     /// Has each shift noticed. That is for an integrator to which a look would cost more than it saves.
     #[inline(always)]
     pub fn forget(&mut self) {
