@@ -41,7 +41,7 @@ const USAGE: &str = "usage: cargo run --release -- [MODE] [MODEL...]
   networks       a spiking network, an epidemic beside diffsol, and that at ten times the size
   data           sizes beside constants, and the knots of long tables
   tiles          fronts in quiet grids, and one in a million cells
-  units          rooms under one controller, and a Monte Carlo study
+  units          rooms under one controller, and Monte Carlo studies
   water          a water network of 1000 and of 10,000 junctions
   threads        independent units on one thread and on two (needs --features parallel)
   reference MODEL               computes a reference anew with CVODE (needs --features cvode)
@@ -63,7 +63,7 @@ fn main() -> Outcome {
         ["scale"] => show(&scale::sizes()?),
         ["networks"] => show(&[data::spikes()?, data::epidemic()?, data::growth()?].join("\n")),
         ["tiles"] => show(&[tiles::fronts()?, tiles::growth()?].join("\n")),
-        ["units"] => show(&[units::rooms(), units::study()?].join("\n")),
+        ["units"] => show(&[units::rooms(), units::studies()?].join("\n")),
         ["water"] => show(&water::growth()?),
         ["data"] => show(&[data::sizes()?, data::knots()?].join("\n")),
         #[cfg(feature = "parallel")]

@@ -1,7 +1,7 @@
-//! Many units: rooms under one controller, and a Monte Carlo study in lanes beside its runs one by one.
+//! Many units: rooms under one controller, and Monte Carlo studies in lanes beside their runs one by one.
 
 use qss_runtime::prelude::*;
-use qss_runtime::{Error, Method};
+use qss_runtime::{Error, Method, Model};
 
 use crate::digits;
 use crate::measure::{fastest, sweep, time};
@@ -48,10 +48,25 @@ qss_model! {
         when ill > 0.05 && alarm == 0 { alarm = t; }
     }
 
-    model Study {
+    model Outbreaks {
         size N = 4000;
-        let contact[N] = |i| 0.2 + 0.3 * random();
-        part run[N] = |i| Outbreak { contact: contact[i] };
+        let drawn[N] = |i| 0.2 + 0.3 * random();
+        part run[N] = |i| Outbreak { contact: drawn[i] };
+    }
+
+    /// A pendulum that is let go from high up.
+    model Swing {
+        param damping = 0.1;
+        state angle = 2;
+        state speed = 0;
+        der(angle) = speed;
+        der(speed) = -sin(angle) - damping * speed;
+    }
+
+    model Swings {
+        size N = 4000;
+        let drawn[N] = |i| 0.1 * random();
+        part run[N] = |i| Swing { damping: drawn[i] };
     }
 }
 
@@ -117,29 +132,46 @@ pub fn rooms() -> String {
     )
 }
 
-pub fn study() -> Result<String, Error> {
-    const DAYS: f64 = 730.0;
-    let mut table =
-        format!("| `rel` | One by one, ms | In lanes, ms | Speed-up |\n{}|\n", "|---".repeat(4));
-    for rel in [1e-3, 1e-6, 1e-9] {
+/// The rows of a study `M`, whose runs are each `alone` for a number that it has `drawn`.
+fn study<M: Model + Default, Run: Model>(
+    name: &str,
+    end: f64,
+    drawn: impl Fn(&Simulation<M, Auto>) -> Vec<f64>,
+    alone: impl Fn(f64) -> Run,
+) -> Result<String, Error> {
+    let row = |rel: f64| {
         let tolerance = Tolerance { rel, abs: 1e-3 * rel };
         let (together, in_lanes) = time(9, 0.0, || {
-            let mut sim = Simulation::boxed(Study::default(), Auto, tolerance)?;
-            sim.advance_to(DAYS).map(|_| sim)
+            let mut sim = Simulation::boxed(M::default(), Auto, tolerance)?;
+            sim.advance_to(end).map(|_| sim)
         });
-        let together = together?;
-        let contacts =
-            Vec::from_iter(together.elements(Study::contact).map(|contact| together.get(contact)));
-        let run = |&contact: &f64| {
-            let mut sim = Simulation::new(Outbreak { contact }, Auto, tolerance)?;
-            sim.advance_to(DAYS).map(|_| sim.get(Outbreak::ill))
+        let numbers = drawn(&*together?);
+        let run = |&number: &f64| {
+            let mut sim = Simulation::new(alone(number), Auto, tolerance)?;
+            sim.advance_to(end).map(|_| sim.stats())
         };
         let (apart, one_by_one) =
-            time(9, 0.0, || contacts.iter().map(run).collect::<Result<Vec<_>, _>>());
-        apart?;
-        let [apart, together, ratio] =
-            [1e3 * one_by_one, 1e3 * in_lanes, one_by_one / in_lanes].map(digits);
-        table += &format!("| {rel:e} | {apart} | {together} | {ratio} |\n");
-    }
-    Ok(table)
+            time(9, 0.0, || numbers.iter().map(run).collect::<Result<Vec<_>, _>>());
+        let times =
+            [1e3 * one_by_one, 1e3 * in_lanes, one_by_one / in_lanes].map(digits).join(" | ");
+        apart.map(|_| format!("| {name} | {rel:e} | {times} |\n"))
+    };
+    [1e-3, 1e-6, 1e-9].into_iter().map(row).collect()
+}
+
+pub fn studies() -> Result<String, Error> {
+    let swings = study(
+        "Pendulum",
+        100.0,
+        |sim| sim.elements(Swings::drawn).map(|drawn| sim.get(drawn)).collect(),
+        |damping| Swing { damping },
+    )?;
+    let outbreaks = study(
+        "Epidemic",
+        730.0,
+        |sim| sim.elements(Outbreaks::drawn).map(|drawn| sim.get(drawn)).collect(),
+        |contact| Outbreak { contact },
+    )?;
+    let head = "| Study | `rel` | One by one, ms | In lanes, ms | Speed-up |";
+    Ok(format!("{head}\n{}|\n{swings}{outbreaks}", "|---".repeat(5)))
 }
