@@ -14,29 +14,31 @@ pub enum Feedback {
     Loop,
 }
 
-/// For each state or array of them, the others whose equations read it.
+/// For each state or array of them, some others.
+type Links = BTreeMap<VarId, BTreeSet<VarId>>;
+
+/// The others whose equations read each, and those that its own reads.
 #[derive(Default)]
-pub(super) struct Readership(BTreeMap<VarId, BTreeSet<VarId>>);
+pub(super) struct Readership {
+    readers: Links,
+    read: Links,
+}
 
 impl Readership {
-    /// All that a state reaches through any number of equations.
-    fn reached_by(&self, state: VarId) -> BTreeSet<VarId> {
-        let (mut seen, mut todo) = (BTreeSet::new(), vec![state]);
-        while let Some(next) = todo.pop() {
-            todo.extend(
-                self.0.get(&next).into_iter().flatten().filter(|&&reader| seen.insert(reader)),
-            );
-        }
-        seen
-    }
-
     /// A state, and all that both reach it and are reached by it.
     pub fn loop_of(&self, state: VarId) -> BTreeSet<VarId> {
-        let mut found = self.reached_by(state);
-        found.retain(|&other| self.reached_by(other).contains(&state));
-        found.insert(state);
-        found
+        let both = &reached(&self.readers, state) & &reached(&self.read, state);
+        both.into_iter().chain([state]).collect()
     }
+}
+
+/// All that a state leads to by any number of `links`.
+fn reached(links: &Links, state: VarId) -> BTreeSet<VarId> {
+    let (mut seen, mut todo) = (BTreeSet::new(), vec![state]);
+    while let Some(next) = todo.pop() {
+        todo.extend(links.get(&next).into_iter().flatten().filter(|&&other| seen.insert(other)));
+    }
+    seen
 }
 
 /// That of each state or array of them that is not [`Feedback::Unread`], and who reads whom.
@@ -47,7 +49,7 @@ pub(super) fn find(
 ) -> (BTreeMap<VarId, Feedback>, Readership) {
     let mut found = BTreeMap::new();
     found.extend(states(g, &system.signals).map(|(state, _)| (state, Feedback::Read)));
-    let mut readers = Readership::default();
+    let mut links = Readership::default();
     // The directions in which each array reads itself. With just one, it is a chain.
     let mut directions: BTreeMap<VarId, BTreeSet<Option<bool>>> = BTreeMap::new();
     for (equation, &root) in model.equations.iter().zip(&system.derivatives) {
@@ -56,7 +58,8 @@ pub(super) fn find(
             let gaps =
                 element.iter().zip(&equation.element).map(|(a, b)| (a.clone() - b.clone()).known());
             if state != equation.state {
-                readers.0.entry(state).or_default().insert(equation.state);
+                links.readers.entry(state).or_default().insert(equation.state);
+                links.read.entry(equation.state).or_default().insert(state);
             } else if let Some(gap) = gaps.into_iter().find(|&gap| gap != Some(0)) {
                 directions.entry(state).or_default().insert(gap.map(|gap| gap > 0));
             } else {
@@ -67,13 +70,15 @@ pub(super) fn find(
     }
     for (state, feedback) in &mut found {
         let turns = |ways: &BTreeSet<_>| ways.len() > 1 || ways.contains(&None);
-        if readers.reached_by(*state).contains(state) || directions.get(state).is_some_and(turns) {
+        if reached(&links.readers, *state).contains(state)
+            || directions.get(state).is_some_and(turns)
+        {
             *feedback = Feedback::Loop;
         }
     }
     let recorded = &system.signals[system.signals.len() - model.delays.len()..];
     found.extend(states(g, recorded).map(|(state, _)| (state, Feedback::Loop)));
-    (found, readers)
+    (found, links)
 }
 
 fn states<'g>(g: &'g Graph, roots: &[Id]) -> impl Iterator<Item = (VarId, &'g [Int])> + use<'g> {
