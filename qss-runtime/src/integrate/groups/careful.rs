@@ -167,16 +167,22 @@ impl Workspace<'_, 1> {
 
     /// The same on some `sides` of the sliding surfaces.
     pub(super) fn nudge_on(&mut self, source: &Field, sides: Sides) {
-        for at in 0..self.len() {
-            let value = Block([self.states[at]]);
-            (value + self.tolerances.of_states(at, value) * scattered(at)).store(self.probe, at);
-        }
+        self.nudge_probe(1.0);
         let time = self.start + Gap::Fleeting.at(self.now());
         self.evaluate_whole(
             source,
             NUDGED_ROW,
             &Request { time, sides, is_nudged: true, ..self.request(0..1) },
         );
+    }
+
+    /// Puts the states in the probe, each moved by about its tolerance. Every other one moves in the direction `odd`, and the rest up.
+    fn nudge_probe(&mut self, odd: f64) {
+        for at in 0..self.len() {
+            let (value, side) = (Block([self.states[at]]), if at % 2 == 0 { 1.0 } else { odd });
+            (value + self.tolerances.of_states(at, value) * (side * scattered(at)))
+                .store(self.probe, at);
+        }
     }
 
     /// Whether a divisor is as near to zero as the rounding of the states lets it come.
@@ -305,11 +311,7 @@ impl Workspace<'_, 1> {
     /// that by a nudge in which neighbours move apart.
     #[cold]
     fn widen_uncertainties(&mut self, source: &Field) {
-        for at in 0..self.len() {
-            let (value, side) = (Block([self.states[at]]), if at % 2 == 0 { 1.0 } else { -1.0 });
-            (value + self.tolerances.of_states(at, value) * (side * scattered(at)))
-                .store(self.probe, at);
-        }
+        self.nudge_probe(-1.0);
         self.evaluate_whole(source, END_ROW, &Request { is_nudged: true, ..self.request(0..1) });
         let width = self.tape().width;
         for site in sites(self.layout) {

@@ -4,6 +4,7 @@
 //! So the bits are the same. A unit *enters* a lane when it needs a series, and *leaves* with that and a [`Lane`], along which
 //! its zero crossings are planned. Steps in which nothing can happen may be made without leaving.
 
+mod crossings;
 pub mod plain;
 
 use super::control::Workspace;
@@ -15,9 +16,9 @@ use super::system::{PROBE_ROWS, Sides, TAPE_ROWS, Tolerances};
 use super::{Family, GroupEngine, GroupId, signals};
 use crate::engine::Tables;
 use crate::kernel::{Accuracy, Clock, Gap, Input, Run};
-use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Root, Rows, unrolled};
+use crate::math::dense::{LEAST_DEGREE, MAX_DEGREE, ROWS, Rows, unrolled};
 use crate::math::vectors::{BLOCK, Block};
-use crate::math::{Scalar, Stair, UNROLLS, vectors};
+use crate::math::{Scalar, UNROLLS, vectors};
 use crate::model::{ConstantId, CrossingId, DiscreteId, InputId, Model, UnitSlot};
 use crate::storage::{Each, Size, Zeroed, owner};
 
@@ -82,16 +83,10 @@ struct Moving<U: Model> {
     /// The step that a unit leaves with, as [`Workspace::plain_step`] gives it.
     span: Row,
     scale: Row,
-    /// The rest is as in [`Lane`]. `rooted` is one more than the slot.
-    enough: Row,
-    leaves: Each<U::Crossings, Row>,
-    root: Root<LANES>,
-    rooted: Row,
-    /// The series that `root` is of.
-    sought: [Row; ROWS],
+    found: crossings::Found<U>,
 }
 
-owner!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, enough, leaves, root, rooted, sought });
+owner!([U: Model] Moving<U> { states, probe, tape, start, reach, last, peaks, steps, passes, span, scale, found });
 
 impl<U: Model> Steady<U> for (&Fixed<U>, &U::Data) {
     #[inline(always)]
@@ -261,10 +256,10 @@ impl<U: Model> Lanes<U> {
             },
             lane: lane % LANES,
             scale: moving.scale[lane],
-            enough: moving.enough[lane],
-            leaves: moving.leaves.as_ref(),
-            root: &moving.root,
-            rooted: moving.rooted[lane] - 1.0,
+            enough: moving.found.enough[lane],
+            leaves: moving.found.leaves.as_ref(),
+            root: &moving.found.root,
+            rooted: moving.found.rooted[lane] - 1.0,
         };
         Some((Step::series(moving.span[lane], moving.scale[lane]), found))
     }
@@ -343,7 +338,7 @@ fn step<U: Model>(
     moving: &mut Moving<U>,
     degree: usize,
 ) -> Block<LANES> {
-    let (start, reach, one) = (Block(moving.start), Block(moving.reach), Block::<LANES>::all(1.0));
+    let (start, reach) = (Block(moving.start), Block(moving.reach));
     let past = |lane: usize| Past {
         reach: reach.0[lane],
         has_jumped: fixed.jumps[lane] > 0.0,
@@ -374,54 +369,16 @@ fn step<U: Model>(
     );
     let span = workspace.plain_step(&Source::<U, _>::new((fixed, data)), shortest);
     let end = start + span * workspace.scale;
-    let mut taken = one.only(|lane| {
+    let least = Block::of(
+        #[inline(always)]
+        |lane| Gap::Fleeting.at(start.0[lane]),
+    ) / workspace.scale;
+    let along = SignalSeries { tape: workspace.tape(), degree, span };
+    let taken = moving.found.follow(fixed, along, least, &moving.steps).only(|lane| {
         (span.0[lane] > 0.0)
             & (end.0[lane] < fixed.limit[lane])
             & (moving.steps[lane] < fixed.most_steps[lane])
     });
-    let (mut along, mut enough) =
-        (SignalSeries { tape: workspace.tape(), degree, span }, Block::all(f64::INFINITY));
-    if U::LAYOUT.are_signals_affine {
-        for signals in U::LAYOUT.signals {
-            let (modes, awake) =
-                (Block(fixed.modes.as_ref()[signals.first]), fixed.awake.as_ref()[signals.first]);
-            let own = along.span_to_edge(signals, signals.column * LANES, modes);
-            enough = own.lesser(enough).or_else(|lane| awake[lane] > 0.0, enough);
-        }
-        let shortens = |lane: usize| {
-            (enough.0[lane] < span.0[lane])
-                & (enough.0[lane] * workspace.scale.0[lane] > Gap::Fleeting.at(start.0[lane]))
-        };
-        (along.span, taken) = (enough.or_else(shortens, span), taken.only(|lane| !shortens(lane)));
-    }
-    // Mostly one signal of a unit is about to cross, but not the same in all lanes. So the first of each is put in one row.
-    let (mut rooted, mut edge, first) = (Block::<LANES>::ZERO, Block::ZERO, &mut moving.sought);
-    for signals in U::LAYOUT.signals {
-        let (slot, at) = (signals.first, signals.column * LANES);
-        let (modes, awake) = (Block(fixed.modes.as_ref()[slot]), Block(fixed.awake.as_ref()[slot]));
-        let leaves = along.may_leave(signals, at, modes) * awake;
-        (moving.leaves.as_mut()[slot], taken) =
-            (leaves.0, taken.only(|lane| leaves.0[lane] == 0.0));
-        let is_new =
-            |lane: usize| (fixed.on_edge.as_ref()[slot][lane] == 0.0) | (moving.steps[lane] > 0.0);
-        let sought =
-            leaves.only(|lane| is_new(lane) & (rooted.0[lane] == 0.0) & (span.0[lane] > 0.0));
-        if signals.is_affine && signals.stair != Stair::Knots && sought.exceeds(0.0) {
-            let is_sought = |lane: usize| sought.0[lane] > 0.0;
-            rooted = Block::all((slot + 1) as f64).or_else(is_sought, rooted);
-            edge = along.edge_ahead(signals, at, modes).or_else(is_sought, edge);
-            for (k, row) in first[..=degree].iter_mut().enumerate() {
-                *row = along.tape.term(k, at).or_else(is_sought, Block(*row)).0;
-            }
-        }
-    }
-    if rooted.0.iter().filter(|&&slot| slot > 0.0).count() < FEWEST {
-        rooted = Block::ZERO;
-    } else {
-        moving.root =
-            Rows { data: first.as_flattened(), width: LANES }.root(0, degree, edge, rooted);
-    }
-    (moving.enough, moving.rooted) = (enough.0, rooted.0);
     moving.passes = (Block(moving.passes) + workspace.passes.only(|lane| span.0[lane] > 0.0)).0;
     (moving.span, moving.scale) = (span.0, workspace.scale.0);
     if !taken.exceeds(0.0) {
