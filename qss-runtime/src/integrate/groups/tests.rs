@@ -133,7 +133,7 @@ fn keeps_the_contract(stepper: &mut dyn Stepper, phase: Phase, most_steps: u64) 
             let error = memory.group().line(0, start + wait).0 - value / (1.0 + value * wait);
             assert!(error.abs() < TOLERANCE, "{error:e} at {start} + {wait}");
         }
-        memory.group().elapse(end, Keep::Values);
+        memory.group().elapse(end, Keep::Values, false);
         assert_eq!(memory.progress[0].phase, Phase::Open);
         wish = Wish { length: next, continues: true, ..wish };
     }
@@ -160,11 +160,11 @@ fn a_stepper_that_declines_leaves_the_values() {
 #[test]
 fn a_failure_stays_due_and_a_crawl_takes_a_tick() {
     let mut memory = Memory::new();
-    memory.group().elapse(1.0, Keep::Values);
+    memory.group().elapse(1.0, Keep::Values, false);
     assert_eq!(memory.group().begin_step(LEAST_DEGREE, None), 1.0);
     let crawl = Step { phase: Phase::Crawl, span: 1e-20, scale: 1.0 };
     let end = memory.group().begin_step(LEAST_DEGREE, Some(crawl));
     assert_eq!((end, memory.progress[0].shorten(1e-21)), (1_f64.next_up(), None));
-    memory.group().elapse(end, Keep::Values);
+    memory.group().elapse(end, Keep::Values, false);
     assert!(!memory.progress[0].past.stalls.is_empty());
 }
