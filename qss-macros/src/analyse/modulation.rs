@@ -35,7 +35,7 @@ pub(super) fn find(
     for on_loop in loops {
         let feeds_back = |g: &Graph, id: Id| match g[id].op {
             Op::Variable(Kind::State, var) => on_loop.contains(&var),
-            Op::Variable(Kind::Input, var) => model.delays.iter().any(|delay| delay.var == var),
+            Op::Variable(Kind::Input, _) => model.reads_history(g, id),
             _ => false,
         };
         let own = model

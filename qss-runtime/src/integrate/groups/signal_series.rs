@@ -120,9 +120,6 @@ pub struct Lane<'a> {
     /// The tape of all lanes, and which this is.
     pub(super) tape: Rows<'a>,
     pub(super) lane: usize,
-    /// The scale of the time of its series.
-    #[cfg(feature = "std")]
-    pub(super) scale: f64,
     /// The least [`SignalSeries::span_to_edge`], and [`SignalSeries::may_leave`] for each slot within the step that this leaves.
     #[cfg(feature = "std")]
     pub(super) enough: f64,

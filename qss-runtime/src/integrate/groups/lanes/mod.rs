@@ -255,7 +255,6 @@ impl<U: Model> Lanes<U> {
                 width: U::Columns::MOST * LANES,
             },
             lane: lane % LANES,
-            scale: moving.scale[lane],
             enough: moving.found.enough[lane],
             leaves: moving.found.leaves.as_ref(),
             root: &moving.found.root,
@@ -300,7 +299,7 @@ pub fn take_from_lane<M: Model, F: Family>(
     engine.parts().0.begin_series(id, occasion, (degree, Some(*step)));
     engine.parts().0.shorten(id, lane.enough);
     engine.integrator.forget_tape();
-    if !(const { plain::suits::<M::Group>() } && plain::plan(engine, id, lane)) {
+    if !(const { plain::suits::<M::Group>() } && plain::plan(engine, id, step.scale, lane)) {
         plan_any(engine, id, lane);
     }
 }

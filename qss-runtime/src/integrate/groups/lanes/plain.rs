@@ -36,11 +36,16 @@ const fn traced<U: Model>(slot: usize) -> Option<Signals> {
     None
 }
 
-/// Plans the zero crossings of the group `id`, whose step has just begun in a `lane`. Returns whether it has planned all.
+/// Plans the zero crossings of the group `id`, whose step of some `scale` has just begun in a `lane`. Returns whether it has planned all.
 #[inline(always)]
-pub fn plan<M: Model, F: Family>(engine: &mut GroupEngine<M, F>, id: GroupId, lane: &Lane) -> bool {
+pub fn plan<M: Model, F: Family>(
+    engine: &mut GroupEngine<M, F>,
+    id: GroupId,
+    scale: f64,
+    lane: &Lane,
+) -> bool {
     let (now, progress) = (engine.now(), &engine.integrator.groups[id]);
-    let (rate, scale, degree) = (progress.rate, lane.scale, progress.degree);
+    let (rate, degree) = (progress.rate, progress.degree);
     let span = progress.span * scale;
     each_slot!(slot in <M::Group as Structure>::Crossings => {
         if let Some(Signals { column, .. }) = const { traced::<M::Group>(slot) } {
