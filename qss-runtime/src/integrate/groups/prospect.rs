@@ -9,6 +9,7 @@ use super::signals::Traced;
 use super::stiffness::TIMELESS;
 use super::system::{Field, Sides};
 use super::{Driver, GroupId};
+use crate::integrate::seed::RESOLVED;
 use crate::kernel::Kernel;
 use crate::math::Scalar;
 use crate::math::vectors::Block;
@@ -21,7 +22,8 @@ const EVEN_STEPS: f64 = 6.0;
 const UNEVEN: f64 = 0.02;
 const LEAST_RATE: f64 = 1e-7;
 
-/// A state is at rest if it moves by less than this share of its least quantum in a step.
+/// A state is at rest if it moves by less than this share of its least quantum in a step, or is within a few dozen
+/// quanta of where it would be still.
 const STILL: f64 = 1e-3;
 
 /// No equation counts for more terms than this, since a long sum is kept as a tree of partial sums.
@@ -63,21 +65,27 @@ impl Workspace<'_, 1> {
     /// breadth and the coupling.
     fn disturb(&mut self, field: &Field, share: f64) -> [f64; 2] {
         let len = self.len();
-        self.expand_orders(field, 0..1);
+        self.expand_orders(field, 0..2);
         let request = self.request(0..1);
         let (values, rest) = self.states.split_at_mut(len);
-        rest[len..4 * len].fill(0.0);
         let (sizes, rest) = rest.split_at_mut(len);
-        let ((paces, terms), mut coupling) = (rest[..2 * len].split_at_mut(len), 0.0);
+        let (paces, rest) = rest.split_at_mut(len);
+        let ((terms, streaks), mut coupling) = (rest[..2 * len].split_at_mut(len), 0.0);
         let tolerance = |at: usize| self.tolerances.of_states(at, Block([values[at]])).0[0];
         for at in 0..len {
             let (size, rel, abs) =
                 (values[at].abs(), self.tolerances.rel[at], self.tolerances.abs[at]);
             // Growth would magnify an error of one quantum beyond the tolerance.
             let is_small = size * rel.greater(share * share) < share * abs;
-            sizes[at] =
-                if is_small || sizes[at].abs() < STILL * share * abs { share * abs } else { 0.0 };
+            // For an exponential, the square of the slope over the second derivative is the distance from its rest.
+            let (slope, bend) = (sizes[at].abs(), 2.0 * paces[at].abs());
+            let is_at_rest = slope < STILL * share * abs
+                || slope * slope < RESOLVED * share * tolerance(at) * bend;
+            sizes[at] = if is_small || is_at_rest { share * abs } else { 0.0 };
         }
+        paces.fill(0.0);
+        terms.fill(0.0);
+        streaks.fill(0.0);
         field.system.jacobian(
             &field.frame,
             values,
