@@ -176,3 +176,73 @@ fn growth_through_a_delay_is_not_left_to_qss() {
     let sim = reach(Echo::default(), (Auto, LOOSE), 99.0, 3e7);
     assert!(!sim.report().to_string().contains("QSS"), "{}", sim.report());
 }
+
+/// Cells that lie just below 1, beside a fast wave. The cells that `read` far ones are left to QSS, and the others to tiles.
+macro_rules! brims {
+    ($module:ident, $($read:tt)*) => {
+        mod $module {
+            use super::*;
+
+            qss_model! {
+                model Brims {
+                    const N = 600;
+                    param gap = 1e-10;
+                    param onset = 1e9;
+                    param calm = 0;
+                    param warming = 0;
+                    discrete push[N] = 0;
+                    state u[N] = |i| if i == 7 { 1 - gap } else { 1 };
+                    state idle[N] = 0;
+                    state wave = 1;
+                    state speed = 0;
+                    der(wave) = speed;
+                    der(speed) = -100 * wave;
+                    for i in 0..N {
+                        der(u[i]) = (push[i] + if i == 7 { warming * (t - 20) - calm } else { 0 }) * u[i] * (u[i] - 1);
+                        der(idle[i]) = -idle[$($read)*];
+                    }
+                    when t > onset { push[7] = 2; }
+                }
+            }
+
+            /// The odds `(1 - u) / u` grow by the exponential of the integral of the factor. Each case brings them to 1.
+            #[test]
+            fn a_deviation_from_a_rest_that_turns_unstable_is_followed() {
+                let (plain, far) = (Brims::default(), 1e10_f64.ln());
+                for (model, end) in [
+                    (Brims { onset: 5.0, ..plain }, 5.0 + far / 2.0),
+                    (Brims { gap: 0.5, calm: 1.0, onset: 20.0, ..plain }, 40.0),
+                    (Brims { gap: 0.5, warming: 0.1, ..plain }, 40.0),
+                ] {
+                    for both in [1e-3, 1e-6] {
+                        let sim = reach(model.clone(), (Auto, tolerance(both)), end, 9e7);
+                        assert_within(sim.get(Brims::u.at(7)), 0.5, 1e-5 + 5.0 * both);
+                    }
+                }
+            }
+        }
+    };
+}
+
+brims!(brims_beside_qss, (7 * i + 1) % N);
+brims!(brims_among_tiles, i);
+
+qss_model! {
+    /// Cells that relax to 1, at rates that only the host sets.
+    model Relaxing {
+        const N = 600;
+        discrete rate[N] = 0.1;
+        state u[N] = 1 - 1e-10;
+        state wave = 0;
+        der(wave) = cos(10 * t);
+        for i in 0..N { der(u[i]) = rate[i] * (1 - u[i]); }
+    }
+}
+
+#[test]
+fn the_host_may_turn_a_rest_unstable() {
+    let mut sim = reach(Relaxing::default(), (Auto, tolerance(1e-3)), 20.0, 3e7);
+    sim.set(Relaxing::rate.at(7), -2.0).unwrap();
+    sim.advance_to(21.0 + 1e10_f64.ln() / 2.0).unwrap();
+    assert_within(sim.get(Relaxing::u.at(7)), 0.0, 5e-3);
+}

@@ -29,10 +29,11 @@ pub use divisors::{Divisor, Divisors, Quantity};
 pub use feedback::Feedback;
 pub use flows::{Terms, Use};
 pub use incidence::{Leaf, Read, Reader, leaves};
+pub use modulation::feeds_back;
 pub use reductions::Reduction;
 pub use sparse::Sparse;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::diagnostic::Diagnostics;
 use crate::ir::{CrossingId, Graph, Id, IndexId, VarId};
@@ -57,6 +58,8 @@ pub struct System {
     pub flows: Vec<flows::Flow>,
     pub divisors: divisors::AllDivisors,
     pub feedback: BTreeMap<VarId, Feedback>,
+    /// The states that feed each other, if `Auto` could hold some still while others step.
+    pub loops: Vec<BTreeSet<VarId>>,
     /// The source of each equation whose state could begin to grow from small values.
     pub sources: BTreeMap<usize, Id>,
     pub reductions: Vec<reductions::Reduction>,
@@ -126,7 +129,8 @@ pub fn analyse(model: &mut Model, g: &mut Graph, errors: &mut Diagnostics) -> Op
         None => flows::separate(model, g, &mut system),
     }
     let (feedback, readers) = feedback::find(model, g, &system);
-    (system.sources, system.feedback) = (modulation::find(model, g, &system, &readers), feedback);
+    (system.loops, system.feedback) = (modulation::loops(model, &system, &readers), feedback);
+    system.sources = modulation::find(model, g, &system);
     reductions::separate(model, g, &mut system);
     system.units = system.units.take().filter(|indices| units::hold_all(&system, indices));
     system.are_independent = system

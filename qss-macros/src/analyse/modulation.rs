@@ -12,32 +12,36 @@ use crate::calculus;
 use crate::ir::{Depends, Graph, Id, Kind, Op, VarId};
 use crate::model::{Equation, Model};
 
-/// For each equation of a state that is modulated, or on a loop with one that is: its *source*, which is its value while that
-/// loop is at zero. The source is NaN if it reads other states.
-pub(super) fn find(
-    model: &Model,
-    g: &mut Graph,
-    system: &System,
-    readers: &Readership,
-) -> BTreeMap<usize, Id> {
-    let mut found = BTreeMap::new();
-    // Without arrays, all states always step together.
+/// The sets of states that feed each other. There are none where all states always step together, as they do without arrays.
+pub(super) fn loops(model: &Model, system: &System, readers: &Readership) -> Vec<BTreeSet<VarId>> {
+    let mut loops: Vec<BTreeSet<VarId>> = Vec::new();
     if system.sparse.is_some() || model.equations.iter().all(|equation| equation.indices.is_empty())
     {
-        return found;
+        return loops;
     }
-    let mut loops: Vec<BTreeSet<VarId>> = Vec::new();
     for equation in &model.equations {
         if !loops.iter().any(|all| all.contains(&equation.state)) {
             loops.push(readers.loop_of(equation.state));
         }
     }
-    for on_loop in loops {
-        let feeds_back = |g: &Graph, id: Id| match g[id].op {
-            Op::Variable(Kind::State, var) => on_loop.contains(&var),
-            Op::Variable(Kind::Input, _) => model.reads_history(g, id),
-            _ => false,
-        };
+    loops
+}
+
+/// Whether a node is a state `on_loop`, or a `delay`, which may be of one.
+pub fn feeds_back(model: &Model, g: &Graph, on_loop: &BTreeSet<VarId>, id: Id) -> bool {
+    match g[id].op {
+        Op::Variable(Kind::State, var) => on_loop.contains(&var),
+        Op::Variable(Kind::Input, _) => model.reads_history(g, id),
+        _ => false,
+    }
+}
+
+/// For each equation of a state that is modulated, or on a loop with one that is: its *source*, which is its value while that
+/// loop is at zero. The source is NaN if it reads other states.
+pub(super) fn find(model: &Model, g: &mut Graph, system: &System) -> BTreeMap<usize, Id> {
+    let mut found = BTreeMap::new();
+    for on_loop in &system.loops {
+        let feeds_back = |g: &Graph, id: Id| feeds_back(model, g, on_loop, id);
         let own = model
             .equations
             .iter()

@@ -134,6 +134,12 @@ pub fn by_leaf(g: &mut Graph, id: Id, leaf: Id) -> Id {
     Deriver { seed: &mut seed, loose, done: FxHashMap::default() }.derive(g, id)
 }
 
+/// The derivative along a direction, which gives how fast each leaf moves, if it does.
+pub fn along(g: &mut Graph, id: Id, direction: impl Fn(&mut Graph, Id) -> Option<Id>) -> Id {
+    let mut seed = |g: &mut Graph, id: Id| direction(g, id).unwrap_or_else(|| g.zero());
+    Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id)
+}
+
 /// The derivative by the time, in terms of the `der`s of the states.
 pub fn by_time(g: &mut Graph, id: Id) -> Id {
     let mut seed = |g: &mut Graph, id: Id| match g[id].clone() {

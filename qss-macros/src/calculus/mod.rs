@@ -10,6 +10,6 @@ mod taylor;
 #[cfg(test)]
 mod tests;
 
-pub use derive::{by_element, by_leaf, by_leaves, by_time, jacobian, with_unknowns};
+pub use derive::{along, by_element, by_leaf, by_leaves, by_time, jacobian, with_unknowns};
 pub use recurrences::{with_recurrences, with_signs};
 pub use taylor::{Expander, FOREIGN_TERMS, Reading, Series};

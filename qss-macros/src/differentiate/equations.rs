@@ -30,6 +30,8 @@ pub struct Equation {
     pub diagonal: Id,
     /// Its source, if its state is modulated.
     pub source: Option<Id>,
+    /// How near it is to any other rest that could turn unstable.
+    pub nearness: Option<[Id; 2]>,
     /// The size of its terms that are cut short, if that matters.
     pub curved_size: Option<Id>,
     pub quotient: Option<Quotient>,
@@ -111,7 +113,8 @@ impl Deriver<'_> {
         readings: &ByOrder<Reading>,
         is_in_signal: bool,
     ) -> Equation {
-        let (system, equation) = (self.system, &self.model.equations[number]);
+        let (system, model) = (self.system, self.model);
+        let equation = &model.equations[number];
         let (stepped, divisors) = (system.stepped[number], &system.divisors.equations[number]);
         let expansion = self.expansion(stepped, divisors, readings);
         let drops = ORDERS.map(|order| {
@@ -142,6 +145,7 @@ impl Deriver<'_> {
                 .sources
                 .get(&number)
                 .map(|&source| self.expander(Reading::value()).value(source)),
+            nearness: self.nearness(equation),
             curved_size,
             quotient: self.quotient(&[stepped], divisors),
             plain: self.expander(Reading::value()).value(plain),

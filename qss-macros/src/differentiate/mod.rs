@@ -6,6 +6,7 @@ mod equations;
 mod events;
 mod gates;
 pub mod grid;
+mod nearness;
 pub mod pattern;
 pub mod plain;
 mod sparse;

@@ -163,7 +163,8 @@ impl Emitter<'_> {
             .extend(quote!(#derivative #diagonal #expands #blocks #sizes #quotients));
         let (feedback, sources) = (self.feedback(), self.sources_of_modulated());
         self.items.structure.extend(feedback);
-        self.items.equations.extend(sources);
+        let nearness = self.nearness();
+        self.items.equations.extend(quote!(#sources #nearness));
     }
 
     /// The code of a series for each order, with the count of its divisors that are in doubt. If it
@@ -210,6 +211,21 @@ impl Emitter<'_> {
         });
         Some(
             Dispatch::reading("source", "State", quote!(::core::option::Option<f64>), none)
+                .emit(arms),
+        )
+    }
+
+    fn nearness(&mut self) -> Option<TokenStream> {
+        let (equations, none) = (&self.derived.equations, quote!(::core::option::Option::None));
+        equations.iter().find_map(|equation| equation.nearness)?;
+        let arms = self.state_arms(&none, |this, number| {
+            let some = |terms: &[TokenStream]| quote!(::core::option::Option::Some([#(#terms),*]));
+            equations[number]
+                .nearness
+                .map_or(none.clone(), |both| this.with_terms(&both, Type::Wide, some))
+        });
+        Some(
+            Dispatch::reading("nearness", "State", quote!(::core::option::Option<[f64; 2]>), none)
                 .emit(arms),
         )
     }

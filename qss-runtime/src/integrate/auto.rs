@@ -12,7 +12,7 @@ use super::groups::families::Adaptive;
 use super::groups::{GroupEngine, GroupId, Groups, Renewer};
 use super::qss::rule::{CHEBYSHEV_2, Extended, LEGENDRE_2, LEGENDRE_3};
 use super::qss::{Lookout, QssEngine, Rule};
-use super::seed::Modulated;
+use super::seed::{Modulated, is_near};
 use crate::engine::{Integration, Reader};
 use crate::kernel::{Accuracy, Quantizer, Stats, ZeroCrossing};
 use crate::math::Scalar;
@@ -396,11 +396,15 @@ fn foretold_steps<M: Model>(engine: &mut AutoEngine<M>, order: usize) -> f64 {
 fn has_seeds<M: Model>(engine: &AutoEngine<M>, share: f64) -> bool {
     let group = engine.integrator.group(GroupId(0));
     let is_seed = |view: &Reader<M>, id: StateId| {
-        M::source(view, id).is_some_and(|source| {
-            let [value, slope, ..] = view.x(id).map(Scalar::wide);
-            let state = Modulated { value, slope, source };
-            state.is_seed(share * group.settings()[1][id.0]) && !state.is_untouched()
-        })
+        let terms = || view.x(id).map(Scalar::wide);
+        if let Some(source) = M::source(view, id) {
+            let ([value, slope, ..], quantum) = (terms(), share * group.settings()[1][id.0]);
+            let small = Modulated { value, slope, source };
+            if small.is_held(quantum) || (small.is_seed(quantum) && !small.is_untouched()) {
+                return small.is_seed(quantum);
+            }
+        }
+        M::nearness(view, id).is_some_and(|nearness| is_near(nearness, share, terms()[1] != 0.0))
     };
     engine.read(|view| (0..engine.integrator.len()).any(|slot| is_seed(view, StateId(slot))))
 }

@@ -4,6 +4,9 @@
 //! yet set the time of an outbreak. A group follows it to several digits. QSS and a sleeping tile would not, so `Auto` keeps
 //! it from those.
 //!
+//! So is a small deviation from any other rest that could turn unstable: see [`Equations::nearness`].
+//!
+//! [`Equations::nearness`]: crate::model::Equations::nearness
 //! [`Equations::source`]: crate::model::Equations::source
 
 /// A value is small below this many of its least quanta.
@@ -24,11 +27,15 @@ impl Modulated {
     /// Whether it is small for a least `quantum`, unless its source holds it up. It then forgets its past.
     #[inline(always)]
     pub fn is_seed(self, quantum: f64) -> bool {
-        let Self { value, slope, source } = self;
-        let least = HELD * quantum;
-        let is_held =
-            value.abs() >= least && (value * source).abs() > least * (source - slope).abs();
-        value.abs() < RESOLVED * quantum && !is_held
+        self.value.abs() < RESOLVED * quantum && !self.is_held(quantum)
+    }
+
+    /// Whether it is small, and its source holds it up.
+    #[inline(always)]
+    pub fn is_held(self, quantum: f64) -> bool {
+        let (Self { value, slope, source }, least) = (self, HELD * quantum);
+        (least..RESOLVED * quantum).contains(&value.abs())
+            && (value * source).abs() > least * (source - slope).abs()
     }
 
     /// Whether it is at zero, and nothing has reached it that a quantum could hide.
@@ -36,4 +43,12 @@ impl Modulated {
     pub fn is_untouched(self) -> bool {
         [self.value, self.slope, self.source] == [0.0; 3]
     }
+}
+
+/// Whether a state is a seed by its `nearness` to a rest, for quanta of some `share` of the tolerances that this is in.
+///
+/// One that is on its rest is none, until it `moves`.
+#[inline(always)]
+pub fn is_near([any, off]: [f64; 2], share: f64, moves: bool) -> bool {
+    RESOLVED * share * if moves { any } else { off } > 1.0
 }

@@ -40,6 +40,12 @@ pub trait Equations: Structure {
     fn source<V: View<Self>>(view: &V, id: StateId) -> Option<f64> {
         None
     }
+    /// One over the tolerances between a state and the nearest rest that could turn unstable without moving, if it has such
+    /// rests. The second number leaves out those that it is on to within rounding.
+    #[inline(always)]
+    fn nearness<V: View<Self>>(view: &V, id: StateId) -> Option<[f64; 2]> {
+        None
+    }
     /// What a zero crossing follows.
     fn signal<V: View<Self>>(view: &V, id: CrossingId) -> Signal {
         Signal::Idle

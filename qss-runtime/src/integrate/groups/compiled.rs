@@ -9,6 +9,7 @@ use super::system::{
 };
 use super::tiles::{Among, Board, Rows, Survey, Tiled};
 use crate::engine::Compiled;
+use crate::integrate::seed::{RESOLVED, is_near};
 use crate::kernel::history::History;
 use crate::kernel::{Dependent, Frame, Input};
 use crate::math::dense::{BRIEF_DEGREE, LEAST_DEGREE, ROWS};
@@ -274,6 +275,19 @@ impl<M: Model> Tiled for Compiled<M> {
         id: StateId,
     ) -> Option<f64> {
         self.source(frame).source_of(point, request, id)
+    }
+
+    fn is_near_rest(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        states: Range<usize>,
+    ) -> bool {
+        let source = self.source(frame);
+        states
+            .filter_map(|at| source.nearness_of(point, request, StateId(at)))
+            .any(|nearness| is_near(nearness, 1.0 / RESOLVED, true))
     }
 
     fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent)) {

@@ -245,6 +245,17 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         G::source(&Origin { source: self, request, values, tape, lane: 0 }, id)
     }
 
+    /// See [`Equations::nearness`](crate::model::Equations::nearness).
+    #[inline(always)]
+    pub fn nearness_of(
+        &self,
+        [values, tape]: [&[f64]; 2],
+        request: &Request<1>,
+        id: StateId,
+    ) -> Option<[f64; 2]> {
+        G::nearness(&Origin { source: self, request, values, tape, lane: 0 }, id)
+    }
+
     /// Gives the entries of one `row` of the Jacobian.
     #[inline(always)]
     pub fn jacobian_row(

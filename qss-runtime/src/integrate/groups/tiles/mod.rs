@@ -92,6 +92,14 @@ pub trait Tiled {
         request: &Request<1>,
         id: StateId,
     ) -> Option<f64>;
+    /// Whether any of some `states` is within a tolerance of a rest that could turn unstable.
+    fn is_near_rest(
+        &self,
+        frame: &Frame,
+        point: [&[f64]; 2],
+        request: &Request<1>,
+        states: Range<usize>,
+    ) -> bool;
     /// Gives what reads a flow.
     fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent));
 }

@@ -29,14 +29,24 @@ pub(super) struct Tiling<'a, 'w> {
     pub frame: &'a Frame<'a>,
 }
 
-/// The tolerance of a state. In a tile that `has_seeds`, it is relative however small the state is.
-fn tolerance(workspace: &Workspace<1>, at: usize, has_seeds: bool) -> f64 {
+/// Which [seeds](crate::integrate::seed) a tile has.
+#[derive(Clone, Copy)]
+struct Seeds {
+    at_zero: bool,
+    elsewhere: bool,
+}
+
+/// The tolerance of a state. In a tile with `seeds` at zero, it is relative however small the state is. With others, the tile
+/// is drowsy only when all that is left of its motion is rounding.
+fn tolerance(workspace: &Workspace<1>, at: usize, seeds: Seeds) -> f64 {
     let (value, abs) = (workspace.states[at].abs(), workspace.tolerances.abs[at]);
-    if has_seeds && value < abs {
-        (workspace.tolerances.of_unknowns.relative * value).greater(FLOOR * abs)
-    } else {
-        workspace.tolerance(at)
-    }
+    let relative = workspace.tolerances.of_unknowns.relative;
+    let share = match seeds {
+        Seeds { elsewhere: true, .. } => relative.lesser(ROUNDING / (DROWSY * QUANTUM)),
+        Seeds { at_zero: true, .. } if value < abs => relative,
+        _ => return workspace.tolerance(at),
+    };
+    (share * value).greater(FLOOR * abs).lesser(workspace.tolerance(at))
 }
 
 impl Tiling<'_, '_> {
@@ -119,9 +129,9 @@ impl Tiling<'_, '_> {
         amplifies
     }
 
-    /// Whether any state of a tile is a [seed](crate::integrate::seed). Its slopes must be known.
-    fn has_seeds(&self, id: TileId) -> bool {
-        let (workspace, mut has_seeds) = (&*self.workspace, false);
+    /// The seeds of a tile. Its slopes must be known.
+    fn seeds(&self, id: TileId) -> Seeds {
+        let (workspace, mut seeds) = (&*self.workspace, Seeds { at_zero: false, elsewhere: false });
         let (point, request) =
             ([&workspace.probe[..workspace.len()], &*workspace.tape], workspace.request(0..1));
         let is_seed = |at: usize| {
@@ -134,9 +144,12 @@ impl Tiling<'_, '_> {
         };
         // All elements of an array are modulated, or none is.
         self.board.map.states(self.board.map.window_of(id), |states| {
-            has_seeds = has_seeds || states.map_while(is_seed).any(|is_seed| is_seed);
+            seeds.at_zero =
+                seeds.at_zero || states.clone().map_while(is_seed).any(|is_seed| is_seed);
+            seeds.elsewhere =
+                seeds.elsewhere || self.system.is_near_rest(self.frame, point, &request, states);
         });
-        has_seeds
+        seeds
     }
 
     /// Gives a tile its quanta. Its slopes must be known.
@@ -145,7 +158,7 @@ impl Tiling<'_, '_> {
     /// grow, the least disturbance wakes a state that has been at rest, and one that grows is followed to its relative tolerance.
     /// So is any small value in a tile with seeds.
     pub fn quantize(&mut self, id: TileId) {
-        let has_seeds = self.has_seeds(id);
+        let seeds = self.seeds(id);
         let (amplifies, Self { board, workspace, .. }) = (self.amplifies(id), self);
         let (map, leeway, len) = (board.map, board.tiles[id].leeway, workspace.len());
         let ([_, slopes, quanta, ..], relative) =
@@ -166,7 +179,7 @@ impl Tiling<'_, '_> {
                 let strict = (share * value.abs())
                     .lesser(f64::INFINITY)
                     .greater(FLOOR * workspace.tolerances.abs[at]);
-                quanta[at] = strict.lesser(leeway * tolerance(workspace, at, has_seeds));
+                quanta[at] = strict.lesser(leeway * tolerance(workspace, at, seeds));
             }
         });
     }
@@ -175,10 +188,10 @@ impl Tiling<'_, '_> {
     pub fn is_drowsy(&self, id: TileId, span: f64) -> bool {
         let (workspace, map) = (&*self.workspace, self.board.map);
         let (rows, [mut is_slow, mut gathers]) = (workspace.states(), [true, false]);
-        let has_seeds = self.has_seeds(id);
+        let seeds = self.seeds(id);
         map.states(map.window_of(id), |states| {
             for at in states {
-                let limit = DROWSY * QUANTUM * tolerance(workspace, at, has_seeds);
+                let limit = DROWSY * QUANTUM * tolerance(workspace, at, seeds);
                 let (value, slope) = (rows.entry(0, at), rows.entry(1, at));
                 is_slow = is_slow
                     && slope.abs() * span <= limit
