@@ -70,3 +70,27 @@ fn a_total_has_no_drift() {
     assert_within(sim.get(Transient::y), 1.0, 1e-14);
     assert!(qss_runtime::describe::<Transient>().contains("the total `sum(i in 0..N, u[i])`"));
 }
+
+qss_model! {
+    /// Each cell is drawn to the mean of all, at a rate that a sum of discretes sets.
+    model Crowd {
+        size N = 30_000;
+        param weight[N] = |i| 1 + i % 2;
+        discrete on[N] = |i| i % 2;
+        state x[N] = |i| N * weight[i] / sum(j in 0..N, weight[j]);
+        let mean = sum(j in 0..N, x[j]) / N;
+        let rise = sum(j in 0..N, if j > 0 { x[j] - x[j - 1] } else { 0 });
+        state spread = 0;
+        for i in 0..N { der(x[i]) = sum(j in 0..N, on[j]) / N * (mean - x[i]) + if i > 0 { rise - x[N - 1] + x[0] } else { 0 }; }
+        der(spread) = sum(j in 0..N, (x[j] - mean)^2) / N;
+    }
+}
+
+/// A sum formed anew for each of its readers would take hours here. The weights have a mean of 1.5, and the rate is a half.
+#[test]
+fn a_sum_that_a_whole_loop_reads_is_formed_once() {
+    let mut sim = Simulation::boxed(Crowd::default(), Auto, tolerance(1e-8)).unwrap();
+    sim.advance_to(2.0).unwrap();
+    assert_within(sim.get(Crowd::x.at(12_345)), 1.0 + (-1_f64).exp() / 3.0, 1e-7);
+    assert_within(sim.get(Crowd::spread), (1.0 - (-2_f64).exp()) / 9.0, 1e-7);
+}

@@ -3,7 +3,7 @@
 use proc_macro2::{Span, TokenStream};
 
 use crate::diagnostic::Location;
-use crate::ir::{FieldId, Graph, Id, IndexId, Int, Kind, Op, TableId, VarId};
+use crate::ir::{Column, FieldId, Graph, Id, IndexId, Int, Kind, Op, TableId, VarId};
 use crate::syntax::{Keyword, Name};
 
 #[derive(Default)]
@@ -137,7 +137,10 @@ impl Model {
     /// Whether a node reads an element that may be in range only where the node is reached.
     pub fn may_be_out_of_range(&self, g: &Graph, id: Id) -> bool {
         match g[id].op {
-            Op::Variable(_, var) | Op::Constant(var) => {
+            Op::Variable(_, var)
+            | Op::Constant(var)
+            | Op::Load(_, var)
+            | Op::Term(Column::Variable(_, var)) => {
                 !doubts(g, &self[var].sizes, &g[id].ints).is_empty()
             }
             _ => false,

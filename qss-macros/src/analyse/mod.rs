@@ -30,7 +30,7 @@ pub use feedback::Feedback;
 pub use flows::{Terms, Use};
 pub use incidence::{Leaf, Read, Reader, leaves};
 pub use modulation::feeds_back;
-pub use reductions::Reduction;
+pub use reductions::{Reduction, is_long};
 pub use sparse::Sparse;
 
 use std::collections::{BTreeMap, BTreeSet};

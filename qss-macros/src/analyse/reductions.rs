@@ -48,6 +48,11 @@ pub(super) fn separate(model: &mut Model, g: &mut Graph, system: &mut System) {
     system.blocks.append(&mut finder.blocks);
 }
 
+/// Whether a sum over an `index` may have more terms than are worth adding up anew for each reader.
+pub fn is_long(g: &Graph, index: IndexId) -> bool {
+    g.binders.extent(index).1.known().is_none_or(|len| len > HUB)
+}
+
 struct Finder<'a> {
     model: &'a mut Model,
     reductions: Vec<Reduction>,
@@ -75,7 +80,6 @@ impl Finder<'_> {
     }
 
     fn is_worth_keeping(&self, g: &mut Graph, sum: Id, index: IndexId, guard: Id) -> bool {
-        let is_long = g.binders.extent(index).1.known().is_none_or(|len| len > HUB);
         let reads_elements = g.reachable(&[sum]).iter().any(|&id| {
             matches!(g[id].op, Op::Variable(..) | Op::Mode(_) | Op::Flow(_))
                 && g.free(id).contains(&index)
@@ -94,7 +98,7 @@ impl Finder<'_> {
             None => g.free(sum).is_empty(),
         };
         has_one_value
-            && is_long
+            && is_long(g, index)
             && reads_elements
             && !g.depends(sum, Depends::OPAQUE)
             && (g[reached].op == Op::Truth(true)

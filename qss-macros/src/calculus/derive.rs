@@ -161,7 +161,40 @@ pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
         let same = g.all(tests);
         g.indicator(same)
     };
-    Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id)
+    let slope =
+        Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id);
+    g.rewrite(slope, |g, _, node| match node.op {
+        Op::Sum(index) => sifted(g, index, node.args[0]),
+        _ => None,
+    })
+}
+
+/// The sum of a `term` over an `index` as its few terms that are not zero, if tests on that index pick those.
+fn sifted(g: &mut Graph, index: IndexId, term: Id) -> Option<Id> {
+    let (binder, known) = (g.binders[index].clone(), g.free(term).to_vec());
+    let solved = |id: Id| {
+        let (factor, rest) = g[id].ints.first().filter(|_| g[id].op == Op::IsZero)?.split(index)?;
+        let sign = factor.known().filter(|factor| factor.abs() == 1)?;
+        g.free(id).iter().all(|index| known.contains(index)).then(|| (id, rest * -sign))
+    };
+    let (tests, values): (Vec<_>, Vec<_>) =
+        g.reachable(&[term]).into_iter().filter_map(solved).unzip();
+    let elsewhere = g.rewrite(term, |g, id, _| tests.contains(&id).then(|| g.truth(false)));
+    if binder.among.is_some() || !g.is_zero(elsewhere) {
+        return None;
+    }
+    let mut terms = Vec::new();
+    for (rank, value) in values.iter().enumerate() {
+        let sides = [value.clone() - binder.start.clone(), binder.end.clone() - 1 - value.clone()];
+        let mut counts = Vec::from(sides.map(|side| g.at_least_zero(side)));
+        for other in &values[..rank] {
+            let is_same = g.make(Op::IsZero, &[], &[value.clone() - other.clone()]);
+            counts.push(g.not(is_same));
+        }
+        let (counts, own) = (g.all(counts), g.substitute(term, &[(index, value.clone())].into()));
+        terms.push(g.select(counts, own, elsewhere));
+    }
+    Some(g.sum_of(terms))
 }
 
 struct Deriver<'a> {

@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 
 use super::Deriver;
-use crate::analyse::{Feedback, Form, feeds_back};
+use crate::analyse::{Feedback, Form, feeds_back, is_long};
 use crate::calculus::{self, Reading};
 use crate::ir::{Depends, Graph, Id, IndexId, Kind, Op, Stair, VarId};
 use crate::model::{Equation, Model, Statement};
@@ -45,11 +45,22 @@ impl<'a> Deriver<'a> {
         let on_loop = self.system.loops.iter().find(|all| all.contains(&equation.state))?;
         let side = self.side(equation, on_loop);
         let (zero, mut most) = (self.g.zero(), [self.g.zero(); 2]);
-        for modulator in self.g.reachable(&[side.value]) {
+        // An element that reads a long sum counts as always near. To look would cost as much as the sum, for each element.
+        let parts = self.g.reachable(&[side.value]);
+        let reads_total = !equation.indices.is_empty()
+            && parts.iter().any(|&id| {
+                matches!(self.g[id].op, Op::Sum(index) if is_long(self.g, index))
+                    && !self.g.is_static(id)
+                    && self.g.free(id).is_empty()
+            });
+        for modulator in parts {
             let Some((lever, loops)) = side.lever(self.g, modulator) else { continue };
             let reach = side.reach(self.g, lever, modulator);
             if self.g.is_zero(reach) {
                 continue;
+            }
+            if reads_total {
+                return Some([self.g.number(HUGE); 2]);
             }
             let (pull, threatens) =
                 (side.reach(self.g, side.value, modulator), side.threatens(self.g, modulator));

@@ -1,12 +1,13 @@
 //! How near to its diagonal the Jacobian lies, once the long arrays are interleaved element by element.
 //!
-//! This only sizes the storage of its factors. The runtime measures the true pattern, and so does not
+//! This only sizes the storage of its factors, and prices them. The runtime measures the true pattern, and so does not
 //! depend on it for being right.
 
 use std::collections::BTreeSet;
 
 use super::Equation;
-use crate::ir::{Atom, Graph, Id, Int, IntOp, Kind, Op, VarId};
+use crate::analyse::{Leaf, is_long};
+use crate::ir::{Atom, Graph, Id, IndexId, Int, IntOp, Kind, Op, VarId};
 use crate::model::{Delay, Element, Model};
 use crate::syntax::Keyword;
 
@@ -20,6 +21,8 @@ pub struct Pattern {
     /// The elements of those that have a dense row or column, by their position in their array.
     pub border: BTreeSet<(VarId, Int)>,
     pub diagonals: BTreeSet<Diagonals>,
+    /// The rows and the columns of each block that a long sum in a loop fills.
+    pub blocks: Vec<[Int; 2]>,
 }
 
 /// The least and the most by which the position of an element that is read exceeds that of its reader.
@@ -39,6 +42,7 @@ pub(super) fn find(model: &Model, equations: &[Equation], g: &mut Graph) -> Patt
     let mut pattern = Pattern { arrays, ..Pattern::default() };
     for (equation, derived) in model.equations.iter().zip(equations) {
         for partial in derived.by_states(g) {
+            pattern.blocks.extend(full_block(g, &equation.indices, &partial.leaf));
             let leaf = &g[partial.leaf.id];
             if let Op::Variable(Kind::State, var) = leaf.op
                 && is_long(&var)
@@ -64,6 +68,30 @@ pub(super) fn find(model: &Model, equations: &[Equation], g: &mut Graph) -> Patt
     pattern
 }
 
+/// The numbers of rows and of columns, if all the equations of some `indices` read a `leaf` for all the terms of a long sum.
+fn full_block(g: &Graph, indices: &[IndexId], leaf: &Leaf) -> Option<[Int; 2]> {
+    let is_whole =
+        |&index: &IndexId| g.binders[index].among.is_none() && g.binders[index].reads().is_empty();
+    let count = |indices: &[IndexId]| {
+        indices.iter().fold(Int::from(1), |count, &index| count * g.binders.extent(index).1)
+    };
+    // A sum may leave out its ends, or the reader's own element.
+    let mut tests = vec![leaf.guard];
+    while let Some(at) = tests.iter().position(|&test| g[test].op == Op::And) {
+        let both = tests.swap_remove(at);
+        tests.extend(&g[both].args);
+    }
+    let is_always = tests.into_iter().all(|test| match g[test].op {
+        Op::Not => g[g[test].args[0]].op == Op::IsZero || g.free(test).len() <= 1,
+        op => op != Op::IsZero && g.free(test).len() <= 1,
+    });
+    (is_always
+        && !indices.is_empty()
+        && leaf.sums.iter().any(|&index| is_long(g, index))
+        && indices.iter().chain(&leaf.sums).all(is_whole))
+    .then(|| [count(indices), count(&leaf.sums)])
+}
+
 /// The elements of states that are recorded for a `leaf`, if it is a `delay`.
 fn delayed_states(model: &Model, g: &mut Graph, leaf: Id) -> Vec<(VarId, Element)> {
     let is_read = |delay: &&Delay| g[leaf].op == Op::Variable(Kind::Input, delay.var);
@@ -81,6 +109,7 @@ impl Pattern {
     /// Whether it reads no field.
     pub fn is_fixed(&self) -> bool {
         self.border.iter().all(|(_, at)| at.is_fixed())
+            && self.blocks.iter().flatten().all(Int::is_fixed)
             && self
                 .diagonals
                 .iter()

@@ -152,7 +152,8 @@ impl Writer<'_, '_> {
     }
 
     fn is_hoisted(&self, id: Id) -> bool {
-        self.hoists && self.emitter.is_worth_hoisting(id)
+        self.emitter.at_hand.contains_key(&id)
+            || (self.hoists && self.emitter.is_worth_hoisting(id))
     }
 
     fn is_lazy(&self, id: Id) -> bool {
@@ -390,6 +391,9 @@ impl Writer<'_, '_> {
     }
 
     fn value(&mut self, id: Id) -> TokenStream {
+        if let Some(code) = self.emitter.at_hand.get(&id) {
+            return code.clone();
+        }
         if self.is_hoisted(id) {
             let slot = self.emitter.hoist(id);
             return quote!(__v.constant(#slot));

@@ -220,9 +220,11 @@ impl Emitter<'_> {
         equations.iter().find_map(|equation| equation.nearness)?;
         let arms = self.state_arms(&none, |this, number| {
             let some = |terms: &[TokenStream]| quote!(::core::option::Option::Some([#(#terms),*]));
-            equations[number]
-                .nearness
-                .map_or(none.clone(), |both| this.with_terms(&both, Type::Wide, some))
+            equations[number].nearness.map_or(none.clone(), |both| {
+                this.with_sums_ahead((&both, &[]), Self::block, |this| {
+                    this.with_terms(&both, Type::Wide, some)
+                })
+            })
         });
         Some(
             Dispatch::reading("nearness", "State", quote!(::core::option::Option<[f64; 2]>), none)

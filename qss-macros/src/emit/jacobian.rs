@@ -101,12 +101,17 @@ impl Emitter<'_> {
             let (low, high) = (placing.int(low), placing.int(high));
             quote!(__rt::Diagonals { low: #low, high: #high, wraps: #wraps })
         };
-        let [arrays, border, diagonals] = [
+        let block = |sizes: &[Int; 2]| {
+            let [rows, columns] = sizes.each_ref().map(|size| placing.unsigned(size));
+            quote!([#rows, #columns])
+        };
+        let [arrays, border, diagonals, blocks] = [
             (quote!(::core::ops::Range<usize>), pattern.arrays.iter().map(array).collect()),
             (quote!(isize), pattern.border.iter().map(border).collect()),
             (quote!(__rt::Diagonals), pattern.diagonals.iter().map(diagonals).collect()),
+            (quote!([usize; 2]), pattern.blocks.iter().map(block).collect()),
         ]
         .map(|(of, entries)| placing.slice(of, entries));
-        quote!(__rt::Pattern { arrays: #arrays, border: #border, diagonals: #diagonals })
+        quote!(__rt::Pattern { arrays: #arrays, border: #border, diagonals: #diagonals, blocks: #blocks })
     }
 }

@@ -24,6 +24,7 @@ mod setup;
 mod sharing;
 mod sources;
 mod sparse;
+mod sums;
 mod tape;
 mod units;
 mod values;
@@ -50,6 +51,8 @@ struct Emitter<'a> {
     /// The terms that read only parameters, in the order of their slots.
     hoisted: Vec<Id>,
     positions: FxHashMap<Id, usize>,
+    /// The code that stands for some sums in the part of a pass that is being emitted.
+    at_hand: FxHashMap<Id, TokenStream>,
     /// The number of statements so far.
     emitted: usize,
     items: Items,
@@ -132,6 +135,7 @@ impl<'a> Emitter<'a> {
             layout,
             hoisted: Vec::new(),
             positions: FxHashMap::default(),
+            at_hand: FxHashMap::default(),
             emitted: 0,
             items: Items::default(),
             data: data::Data::default(),

@@ -16,15 +16,15 @@ impl Emitter<'_> {
     pub(super) fn plain(&mut self) -> Option<TokenStream> {
         let mut parts = Parts::default();
         for Loop { indices, guard, values } in &self.derived.tape.plain {
-            let (before, (targets, roots)): (_, (Vec<_>, Vec<_>)) =
-                (self.emitted, values.iter().copied().unzip());
-            let (mut body, terms) = self.code(&roots, Type::Wide);
-            body.extend(
-                targets.into_iter().zip(terms).map(|(target, term)| self.put(target, &term)),
-            );
-            self.emitted += values.len();
-            let body = self.guarded(*guard, body);
-            self.add_to_pass(&mut parts, (indices, None), body, before);
+            let (targets, roots): (Vec<_>, Vec<_>) = values.iter().copied().unzip();
+            self.add_to_pass(&mut parts, (indices, None), &roots, |this| {
+                let (mut body, terms) = this.code(&roots, Type::Wide);
+                body.extend(
+                    targets.into_iter().zip(terms).map(|(target, term)| this.put(target, &term)),
+                );
+                this.emitted += values.len();
+                this.guarded(*guard, body)
+            });
         }
         let body = with_sizes(&quote!(__v.data()), &self.in_lanes(parts));
         (!body.is_empty())

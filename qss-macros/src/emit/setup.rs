@@ -150,16 +150,17 @@ impl Emitter<'_> {
 
     /// Sets each element of a family to `value`.
     fn fill(&mut self, kind: &str, family: &Family, indices: &[IndexId], value: Id) -> TokenStream {
-        let value = self.early_block(
-            value,
-            if matches!(kind, "Constant" | "Discrete") { Type::Wide } else { Type::Real },
-        );
+        let wanted = if matches!(kind, "Constant" | "Discrete") { Type::Wide } else { Type::Real };
         let (method, slot) =
             (format_ident!("start_{}", kind.to_lowercase()), family.id_at(kind, indices));
-        search(
-            &Search::all(&self.binders, indices),
-            quote!(let __value = #value; __v.#method(#slot, __value);),
-        )
+        let roots = if indices.is_empty() { &[] } else { std::slice::from_ref(&value) };
+        self.with_sums_ahead((roots, indices), Self::early_block, |this| {
+            let value = this.early_block(value, wanted);
+            search(
+                &Search::all(&this.binders, indices),
+                quote!(let __value = #value; __v.#method(#slot, __value);),
+            )
+        })
     }
 }
 

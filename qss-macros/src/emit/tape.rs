@@ -177,31 +177,23 @@ impl Emitter<'_> {
         for (number, (equation, &slope)) in
             self.model.equations.iter().zip(&tape.slopes).enumerate()
         {
-            let before = self.emitted;
-            let (slot, slope) = (
-                self.layout.variables[equation.state.0].id("State", &equation.element),
-                self.block(slope, Type::Wide),
-            );
-            let store = quote!(let __term = #slope; __v.set_slope(#slot, __term););
-            self.add_to_pass(
-                &mut slopes,
-                (&equation.indices, grid.map(|grid| &grid.equations[number])),
-                store,
-                before,
-            );
+            let slot = self.layout.variables[equation.state.0].id("State", &equation.element);
+            let loops = (&equation.indices[..], grid.map(|grid| &grid.equations[number]));
+            self.add_to_pass(&mut slopes, loops, &[slope], |this| {
+                let slope = this.block(slope, Type::Wide);
+                quote!(let __term = #slope; __v.set_slope(#slot, __term);)
+            });
         }
         let mut signals = Parts::default();
         for (number, (signal, family)) in
             tape.signals.iter().zip(self.layout.tape.signals.clone()).enumerate()
         {
-            let (indices, before) = (&self.system.crossings[signal.crossing].indices, self.emitted);
-            let store = self.store(&[(unsigned(&family.slot(&subscripts(indices))), signal.term)]);
-            self.add_to_pass(
-                &mut signals,
-                (indices, grid.map(|grid| &grid.signals[number])),
-                store,
-                before,
-            );
+            let indices = &self.system.crossings[signal.crossing].indices;
+            let column = unsigned(&family.slot(&subscripts(indices)));
+            let loops = (&indices[..], grid.map(|grid| &grid.signals[number]));
+            self.add_to_pass(&mut signals, loops, &[signal.term], |this| {
+                this.store(&[(column, signal.term)])
+            });
         }
         let (layout, slopes, signals) = (
             self.placed("layout", quote!(__rt::Layout), Self::tape_layout),
@@ -276,19 +268,26 @@ impl Emitter<'_> {
         quote!(for __lane in 0..__V::LANES { __v.enter(__lane); #decode #body })
     }
 
-    /// Adds `body` to a pass, for each value of some `indices`. All that has been emitted since `before` is in it. It has
-    /// `places` if the pass may cover only a part of the grid.
+    /// Adds a `body` that computes some `roots` to a pass, for each value of some `indices`. It has `places` if the pass may
+    /// cover only a part of the grid.
     pub(super) fn add_to_pass(
-        &self,
+        &mut self,
         pass: &mut Parts,
         (indices, places): (&[IndexId], Option<&Places>),
-        body: TokenStream,
-        before: usize,
+        roots: &[Id],
+        body: impl FnOnce(&mut Self) -> TokenStream,
     ) {
-        let body = match places {
-            Some(places) => self.within_window(places, indices, body),
-            None => self.for_each(indices, body),
-        };
+        let (before, roots) = (
+            self.emitted,
+            if indices.is_empty() || self.derived.tape.unit.is_some() { &[] } else { roots },
+        );
+        let body = self.with_sums_ahead((roots, indices), Self::block, |this| {
+            let body = body(this);
+            match places {
+                Some(places) => this.within_window(places, indices, body),
+                None => this.for_each(indices, body),
+            }
+        });
         match indices.is_empty() && self.derived.tape.unit.is_none() {
             true => pass.push(body, 1 + self.emitted - before),
             false => pass.push_loop(body),
@@ -335,15 +334,17 @@ impl Emitter<'_> {
                 entries.chunks(MOST_TOGETHER).map(|entries| (*key, entries))
             });
             for ((indices, guard, places), entries) in batches {
-                let before = self.emitted;
-                let store = self.store(entries);
-                self.emitted += entries.len();
-                let mut body = self.guarded(guard, store);
-                if self.g[guard].op != Op::Truth(true) {
-                    let columns = entries.iter().map(|(column, _)| column);
-                    body.extend(quote!(else { #(__v.set_term(#columns, 0.0);)* }));
-                }
-                self.add_to_pass(&mut operands, (indices, places), body, before);
+                let roots = Vec::from_iter(entries.iter().map(|entry| entry.1).chain([guard]));
+                self.add_to_pass(&mut operands, (indices, places), &roots, |this| {
+                    let store = this.store(entries);
+                    this.emitted += entries.len();
+                    let mut body = this.guarded(guard, store);
+                    if this.g[guard].op != Op::Truth(true) {
+                        let columns = entries.iter().map(|(column, _)| column);
+                        body.extend(quote!(else { #(__v.set_term(#columns, 0.0);)* }));
+                    }
+                    body
+                });
             }
             code.extend(self.in_lanes(operands));
             let numbers = stage.values().map(|members| self.layout.tape.batch_of(members[0]));

@@ -73,9 +73,12 @@ impl Emitter<'_> {
             if leaf.sums.is_empty() && self.g[leaf.guard].op == Op::Truth(true) {
                 simple.push((column, *value));
             } else {
-                let value = self.block(*value, Type::Real);
-                let call = self.guarded(leaf.guard, quote!(__out(#column, #value);));
-                code.extend(search(&Search::all(&self.binders, &leaf.sums), call));
+                let roots = if leaf.sums.is_empty() { &[] } else { std::slice::from_ref(value) };
+                code.extend(self.with_sums_ahead((roots, &leaf.sums), Self::block, |this| {
+                    let value = this.block(*value, Type::Real);
+                    let call = this.guarded(leaf.guard, quote!(__out(#column, #value);));
+                    search(&Search::all(&this.binders, &leaf.sums), call)
+                }));
             }
         }
         let (columns, values): (Vec<_>, Vec<_>) = simple.into_iter().unzip();

@@ -262,8 +262,10 @@ impl<M: Model> Standby<M> {
                 + groups.integrator.common.surcharge)
                 / states as f64;
         let series = ((groups.integrator.common.degree + 1) * groups.integrator.cells()) as f64;
-        let prices =
-            Prices { evaluation: price, handover: HANDOVER * price * states as f64, series };
+        // Each term of a sum that a whole loop reads has all those readers, and is an entry of the Jacobian that is looked at first.
+        let dense = groups.driven(|driver, _| driver.dense_terms()) as f64;
+        let handover = HANDOVER * (price * states as f64 + dense);
+        let prices = Prices { evaluation: price, handover, series };
         if costs.active != Active::Groups {
             let kernel =
                 if costs.active == Active::Second { &second.kernel } else { &third.kernel };
@@ -289,7 +291,8 @@ impl<M: Model> Standby<M> {
                 (groups.kernel.run.clock.start, groups.kernel.run.clock.start);
         }
         let order = if groups.kernel.run.accuracy.relative >= COARSE { 2 } else { 3 };
-        let promises = price * EVALUATIONS_A_STEP * foretold_steps(groups, order);
+        let promises =
+            price * (EVALUATIONS_A_STEP + dense / states as f64) * foretold_steps(groups, order);
         if costs.keeps_groups(groups, promises, prices) {
             return false;
         }

@@ -25,6 +25,8 @@ pub struct Pattern<'a> {
     pub border: &'a [isize],
     /// Where the other elements read each other.
     pub diagonals: &'a [Diagonals],
+    /// The rows and the columns of each block that a long sum in a loop fills.
+    pub blocks: &'a [[usize; 2]],
 }
 
 /// The least and the most by which the position of an element that is read exceeds that of its reader.
@@ -40,7 +42,7 @@ pub struct Diagonals {
 
 impl Pattern<'_> {
     /// That of a model with no long arrays.
-    pub const NONE: Self = Self { arrays: &[], border: &[], diagonals: &[] };
+    pub const NONE: Self = Self { arrays: &[], border: &[], diagonals: &[], blocks: &[] };
 
     /// The number of entries to keep for the factors, or zero if they need a sparse matrix.
     #[must_use]
@@ -71,6 +73,13 @@ impl Pattern<'_> {
             () if states <= MOST_DENSE => Dimensions::dense(states).len(),
             () => 0,
         }
+    }
+
+    /// The entries of those blocks.
+    pub(crate) fn dense_terms(&self) -> usize {
+        self.blocks
+            .iter()
+            .fold(0, |terms, [rows, columns]| rows.saturating_mul(*columns).saturating_add(terms))
     }
 
     /// The length of the longest array.

@@ -7,7 +7,7 @@ mod sparse;
 use super::system::Border;
 use crate::math::Scalar;
 use crate::math::lu::{Dimensions, FEW};
-use crate::model::{Layout, Pattern, Tape};
+use crate::model::{HUB, Layout, Pattern, Tape};
 use crate::storage::{Each, owner, zeroed};
 pub(super) use loss::{Loss, MARGIN};
 #[cfg(feature = "std")]
@@ -177,6 +177,14 @@ impl Matrix<'_> {
     /// A pattern that `may_change` is not worth ordering, if it fits in the room.
     #[cold]
     fn measure(&mut self, pattern: &Pattern, may_change: bool, jacobian: Entries) {
+        let (len, terms) = (self.positions.len(), pattern.dense_terms());
+        // To count so many would cost more than a run that never factors them.
+        if self.entries.is_empty() && terms / HUB > len {
+            let (form, shape) = (Form::Sparse, Dimensions::dense(len));
+            let work = [PRODUCT * shape.work(), len as f64 * len as f64];
+            *self.layout = Arrangement { form, shape, terms, work, is_open: true, ..*self.layout };
+            return;
+        }
         let [straight, folded] = [false, true].map(|folds| self.arrange(pattern, folds, jacobian));
         let band = if straight.len() <= folded.len() {
             self.arrange(pattern, false, jacobian)
@@ -190,7 +198,7 @@ impl Matrix<'_> {
             () if band.len() <= room => (Form::Banded, band),
             () => (Form::Sparse, dense),
         };
-        let (len, work) = (self.positions.len(), [PRODUCT * shape.work(), shape.len() as f64]);
+        let work = [PRODUCT * shape.work(), shape.len() as f64];
         let is_wide = len >= LEAST_SPARSE && work[1] > NARROW * len as f64;
         let is_open = form == Form::Sparse || (is_wide && !may_change);
         *self.layout = Arrangement { form, shape, work, is_open, ..*self.layout };

@@ -1,0 +1,57 @@
+//! The sums that are formed apart from what reads them.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::Emitter;
+use super::code::Type;
+use crate::ir::{Depends, Id, IndexId, Op};
+
+/// rustc unrolls a sum of up to this many terms, and takes it out of a loop by itself.
+const UNROLLED: i64 = 8;
+
+impl Emitter<'_> {
+    /// The `code` of some loops over `indices` that computes some `roots`. Ahead of it go the sums among those that stay the
+    /// same in the loops, so that each is formed only once.
+    pub(super) fn with_sums_ahead(
+        &mut self,
+        (roots, indices): (&[Id], &[IndexId]),
+        block: fn(&mut Self, Id, Type) -> TokenStream,
+        code: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> TokenStream {
+        let (g, mut ahead, outside) = (self.g, TokenStream::new(), self.at_hand.clone());
+        let is_fixed = |index: &IndexId| {
+            roots.iter().any(|&root| g.free(root).contains(index))
+                && !indices.contains(index)
+                && !g.binders.closure([*index]).iter().any(|index| indices.contains(index))
+        };
+        for id in g.reachable(roots) {
+            let Op::Sum(index) = g[id].op else { continue };
+            if !g.free(id).iter().all(is_fixed)
+                || g.depends(id, Depends::EFFECTS)
+                || g.binders.extent(index).1.known().is_some_and(|len| len <= UNROLLED)
+            {
+                continue;
+            }
+            let (name, sum) =
+                (format_ident!("__ahead{}", id.number()), block(self, id, Type::Wide));
+            // Only the branch that reads it may keep its subscripts, or the arguments of its calls, in range.
+            let must_wait = !g.free(id).is_empty()
+                || g.binders[index].among.is_some()
+                || g.depends(id, Depends::OPAQUE)
+                || g.reachable(&[id]).into_iter().any(|id| self.model.may_be_out_of_range(g, id));
+            let (statement, read) = match must_wait {
+                true => (
+                    quote!(let mut #name = ::core::option::Option::<f64>::None;),
+                    quote!(*#name.get_or_insert_with(|| #sum)),
+                ),
+                false => (quote!(let #name = #sum;), quote!(#name)),
+            };
+            ahead.extend(statement);
+            self.at_hand.insert(id, read);
+        }
+        let code = code(self);
+        self.at_hand = outside;
+        if ahead.is_empty() { code } else { quote!({ #ahead #code }) }
+    }
+}
