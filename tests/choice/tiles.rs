@@ -21,6 +21,7 @@ qss_model! {
         discrete heater[N] = 0;
         discrete lit[N] = 0;
         discrete alarm = 0;
+        discrete full = 0;
         state u[N] = |i| start[i];
         state ash[N] = 0;
         state lost = 0;
@@ -29,11 +30,12 @@ qss_model! {
         for i in 0..N {
             der(u[i]) = flow[(i - 1) % N] - flow[i] - spill[i] + heater[i] + fuel * u[i] * (1 - u[i]) * (u[i] - 0.1 - ash[i])
                 + if i == 100 { pulse * exp(-4 * (t - 6)^2) } else { 0 } + if i == 200 { feed - u[i] } else { 0 };
-            der(ash[i]) = spill[i];
+            der(ash[i]) = spill[i] / 2;
             lights: when u[i] > 0.4 { lit[i] = t; ash[(i + 5) % N] += kick; }
         }
-        der(lost) = u[200];
+        der(lost) = u[200] + sum(i in 0..N, spill[i]) / 2;
         when u[104] + u[96] > 0.05 { alarm = t; }
+        when sum(i in 0..N, u[i]) > 3.3 { full = t; }
     }
 
     /// The same on a plate, whose edges have equations of their own.
@@ -44,6 +46,7 @@ qss_model! {
         param start[N, N] = 0;
         discrete heater[N, N] = 0;
         discrete lit[N, N] = 0;
+        discrete full = 0;
         state u[N, N] = |i, j| start[i, j];
         fn own(u, heat) = heat - drain * max(u - 0.2, 0) + fuel * u * (1 - u) * (u - 0.1);
         for j in 0..N {
@@ -54,6 +57,7 @@ qss_model! {
             der(u[i, j]) = 0.3 * (u[i - 1, j] + u[i + 1, j] + u[i, (j + 1) % N] + u[i, (j - 1) % N] - 4 * u[i, j]) + own(u[i, j], heater[i, j]);
         } }
         for i in 0..N { for j in 0..N { lights: when u[i, j] > 0.4 { lit[i, j] = t; } } }
+        when sum(i in 0..N, sum(j in 0..N, u[i, j]^2)) > 0.3 { full = t; }
     }
 }
 
@@ -166,7 +170,8 @@ fn random_rings_agree_with_steps_of_all() {
             kick,
             start: start.into(),
         };
-        let times = Vec::from_iter((0..n).map(|cell| Ring::lit.at(cell)).chain([Ring::alarm]));
+        let times =
+            Vec::from_iter((0..n).map(|cell| Ring::lit.at(cell)).chain([Ring::alarm, Ring::full]));
         agrees(&(model, writes), (seed, 10_f64.powi(-rng.i32(5..=8)), 12), &times)
     };
     assert!(2 * seeds(6).filter(agrees).count() > seeds(6).count());
@@ -190,7 +195,9 @@ fn random_plates_agree_with_steps_of_all() {
         ];
         let model =
             Plate { N: n, fuel: perhaps(rng, 5.0), drain: perhaps(rng, 0.5), start: start.into() };
-        let times = Vec::from_iter((0..n * n).map(|cell| Plate::lit.at((cell / n, cell % n))));
+        let times = Vec::from_iter(
+            (0..n * n).map(|cell| Plate::lit.at((cell / n, cell % n))).chain([Plate::full]),
+        );
         agrees(&(model, writes), (seed, 10_f64.powi(-rng.i32(4..=6)), 3), &times)
     };
     assert!(2 * seeds(2).filter(agrees).count() > seeds(2).count());
@@ -264,6 +271,24 @@ fn a_front_costs_the_same_in_any_number_of_cells() {
     .unwrap();
     all.advance_to(120.0).unwrap();
     work(3000, 1.0, 2.0 * (all.get(Pulled::arrival) - 112.503269).abs());
+}
+
+/// All that the heater gives stays in the ring.
+#[test]
+fn sums_cost_only_what_moves() {
+    let work = |n: usize| {
+        let mut sim =
+            Simulation::boxed(Ring { N: n, ..Ring::default() }, Auto, tolerance(1e-7)).unwrap();
+        sim.set(Ring::heater.at(1000), 0.1).unwrap();
+        sim.advance_to(10.0).unwrap();
+        let before = counted_work(&sim);
+        sim.advance_to(30.0).unwrap();
+        let work = counted_work(&sim) - before;
+        sim.advance_to(34.0).unwrap();
+        assert_within(sim.get(Ring::full), 33.0, 1e-11);
+        work
+    };
+    assert!(work(30_000) < 1.25 * work(3000));
 }
 
 #[test]

@@ -28,12 +28,14 @@ impl<'a> Emitter<'a> {
         let count =
             rows * (columns + (TILE as i64 - 1)).apply(IntOp::Quotient, (TILE as i64).into());
         let (tiles, most) = (self.data.size(&count), Placing::Constant.unsigned(&count));
+        let partials = self.data.size(&((count.clone() * 2 + 1) * grid.sums.len() as i64));
         let table =
             self.placed("grid", quote!(__rt::Grid), |this, placing| this.patches(grid, placing));
         let ties = TokenStream::from_iter(grid.ties.iter().map(|tie| self.tie(tie)));
         let ties = with_sizes(&quote!(__data), &ties);
         self.items.tape.extend(quote! {
             type Tiles = #tiles;
+            type TileSums = #partials;
             type IfTiled = __rt::Count<{ (#most >= __rt::FEWEST_TILES) as usize }, 0, 0>;
             #table
             #[inline(always)]
@@ -44,6 +46,7 @@ impl<'a> Emitter<'a> {
     pub(super) fn no_grid() -> TokenStream {
         quote!(
             type Tiles = __rt::Empty;
+            type TileSums = __rt::Empty;
             type IfTiled = __rt::Empty;
         )
     }
@@ -149,6 +152,17 @@ impl<'a> Emitter<'a> {
         let [rows, columns] = grid.size.each_ref().map(|size| placing.unsigned(size));
         let [states, operations, signals] =
             all.map(|entries| placing.slice(quote!(__rt::Patch), entries));
-        quote!(__rt::Grid { size: [#rows, #columns], states: #states, operations: #operations, signals: #signals })
+        let (sums, are_reductions_local) = (grid.sums.len(), grid.are_reductions_local);
+        let summed = placing
+            .slice(quote!(usize), grid.summed.iter().map(|number| quote!(#number)).collect());
+        quote!(__rt::Grid {
+            size: [#rows, #columns],
+            states: #states,
+            operations: #operations,
+            signals: #signals,
+            sums: #sums,
+            summed: #summed,
+            are_reductions_local: #are_reductions_local,
+        })
     }
 }

@@ -5,12 +5,30 @@ use quote::{format_ident, quote};
 
 use super::Emitter;
 use super::code::Type;
+use super::data::with_sizes;
 use crate::ir::{Depends, Id, IndexId, Op};
 
 /// rustc unrolls a sum of up to this many terms, and takes it out of a loop by itself.
 const UNROLLED: i64 = 8;
 
 impl Emitter<'_> {
+    /// The method that forms the sums of the grid within a window. A pass then has their totals at hand.
+    pub(super) fn sums_by_tile(&mut self) -> Option<TokenStream> {
+        let sums = &self.own_grid().filter(|grid| !grid.sums.is_empty())?.sums;
+        let mut arms = Vec::new();
+        for (number, sum) in sums.iter().enumerate() {
+            let [term, whole] = [sum.term, sum.whole].map(|id| self.block(id, Type::Wide));
+            let loops = self.within_window(&sum.places, &sum.indices, quote!(__sum += #term;));
+            arms.push(quote!(#number => { #loops }));
+            self.at_hand.insert(sum.whole, quote!(match __v.total(#number) { ::core::option::Option::Some(__sum) => __sum, _ => #whole }));
+        }
+        let body = with_sizes(&quote!(__v.data()), &quote!(match __number { #(#arms)* _ => {} }));
+        Some(quote! {
+                  #[inline(always)]
+                  fn sum<__V: __rt::Pass<__M>>(__v: &mut __V, __number: usize) -> f64 { let mut __sum = 0.0; #body __sum }
+        })
+    }
+
     /// The `code` of some loops over `indices` that computes some `roots`. Ahead of it go the sums among those that stay the
     /// same in the loops, so that each is formed only once.
     pub(super) fn with_sums_ahead(

@@ -159,6 +159,7 @@ impl Emitter<'_> {
         }
         self.jacobian();
         self.grid();
+        let sums = self.sums_by_tile();
         let mut blocks = Vec::new();
         for ((solution, stages), block) in tape.blocks.iter().zip(&self.system.blocks) {
             let stages = self.stages(stages);
@@ -202,9 +203,11 @@ impl Emitter<'_> {
         );
         let [pass, signals] =
             [quote!(#pass #slopes), signals].map(|body| with_sizes(&quote!(__v.data()), &body));
+        self.at_hand.clear();
         let values = self.plain();
         self.items.tape.extend(quote! {
             #layout
+            #sums
             #values
             #[inline(always)]
             fn pass<__V: __rt::Pass<__M>>(__v: &mut __V) { #pass }

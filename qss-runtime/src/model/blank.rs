@@ -47,5 +47,6 @@ impl<T: Real, D: Data> Tape for Blank<T, D> {
     type Pushes = Empty;
     type IfLarge = Empty;
     type Tiles = Empty;
+    type TileSums = Empty;
     type IfTiled = Empty;
 }

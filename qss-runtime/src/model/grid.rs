@@ -21,11 +21,25 @@ pub struct Grid<'a> {
     pub operations: &'a [Patch],
     /// The slots of the zero crossings on the tape.
     pub signals: &'a [Patch],
+    /// The number of sums over the cells that are formed tile by tile.
+    pub sums: usize,
+    /// The numbers of the arrays of signals that read any of those.
+    pub summed: &'a [usize],
+    /// Whether the terms of the reductions that conditions read move only with cells.
+    pub are_reductions_local: bool,
 }
 
 impl Grid<'_> {
     /// That of a model without one.
-    pub const NONE: Self = Self { size: [0; 2], states: &[], operations: &[], signals: &[] };
+    pub const NONE: Self = Self {
+        size: [0; 2],
+        states: &[],
+        operations: &[],
+        signals: &[],
+        sums: 0,
+        summed: &[],
+        are_reductions_local: false,
+    };
 }
 
 /// Some slots that lie cell by cell, or else are all of the rest.

@@ -37,6 +37,8 @@ pub trait Tape: Equations {
     type IfLarge: Size;
     /// The tiles of its grid.
     type Tiles: Size;
+    /// For each [sum](Grid::sums) of that, one and two for each tile.
+    type TileSums: Size;
     /// One if it may have [enough](super::FEWEST_TILES) of those, else none.
     type IfTiled: Size;
 
@@ -102,6 +104,10 @@ pub trait Tape: Equations {
     #[inline(always)]
     fn values<P: Pass<Self>>(pass: &mut P) {
         Self::pass(pass);
+    }
+    /// The coefficient of the [sum](Grid::sums) with some `number`, over the cells that a pass covers.
+    fn sum<P: Pass<Self>>(pass: &mut P, number: usize) -> f64 {
+        0.0
     }
     /// Fills the columns of the signals in the row of a pass.
     fn signals<P: Pass<Self>>(pass: &mut P) {}
@@ -219,6 +225,8 @@ pub trait Pass<M: Structure>: View<M> {
     fn has_rest(&self) -> bool;
     /// The values from `start` to `end` that it covers, of an index which a cell exceeds by an `offset` along an `axis`.
     fn clip(&self, axis: usize, offset: isize, start: isize, end: isize) -> (isize, isize);
+    /// The coefficient of a [sum](Grid::sums) over all cells, if it covers only some.
+    fn total(&self, number: usize) -> Option<f64>;
     /// Whether this is the row of order zero.
     fn is_first(&self) -> bool;
     /// Whether it is at a point near another, to find how uncertain each column is.

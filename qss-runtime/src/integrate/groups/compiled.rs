@@ -1,5 +1,6 @@
 //! A model as a [`System`]. With its `passes`, this is all that it compiles for groups.
 
+use core::cell::Cell;
 use core::ops::Range;
 
 use super::control::Workspace;
@@ -76,7 +77,7 @@ impl<M: Model> Compiled<M> {
             histories: fitted::<M::Delays, _>(frame.histories),
             ..*frame
         };
-        Source::new(Within { data: &self.data, frame, window: None })
+        Source::new(Within { data: &self.data, frame, window: None, totals: &[] })
     }
 
     /// Runs `fill` on its passes, in vectors if there is enough to fill them.
@@ -181,7 +182,7 @@ impl<M: Model> Switches for Compiled<M> {
         reader: &mut dyn FnMut(Dependent),
     ) {
         let readers = &mut Teller {
-            within: Within::<M> { data: &self.data, frame: *frame, window: None },
+            within: Within::<M> { data: &self.data, frame: *frame, window: None, totals: &[] },
             sides,
             reader,
         };
@@ -229,6 +230,7 @@ impl<M: Model> Tiled for Compiled<M> {
         Rows { values, terms, slopes, tape }: Rows,
         request: &Request<1>,
         board: &Board,
+        windows: usize,
     ) {
         vectors::widest_on(
             slopes,
@@ -236,17 +238,50 @@ impl<M: Model> Tiled for Compiled<M> {
             #[inline(always)]
             |slopes, tape| {
                 let Within { data, frame, .. } = self.source(frame).steady;
-                let mut source =
-                    Source::<M::Group, _>::new(Within::<M, true> { data, frame, window: None });
+                let mut source = Source::<M::Group, _>::new(Within::<M, true> {
+                    data,
+                    frame,
+                    window: None,
+                    totals: board.sums,
+                });
                 if request.orders.start < MAX_ORDER {
                     source.seed(tape, request);
                 }
-                for window in board.windows(Among::Active) {
+                for window in board.windows(Among::Active).take(windows) {
                     source.steady.window = window;
-                    source.fill_apart([values, terms], slopes, tape, request);
+                    let mut row = source.row_apart([values, terms], slopes, tape, request);
+                    if request.orders.start < request.signals_from {
+                        M::Group::pass(&mut row);
+                    }
+                    M::Group::signals(&mut row);
                 }
             },
         );
+    }
+
+    fn sum(
+        &self,
+        frame: &Frame,
+        rows: &mut Rows,
+        request: &Request<1>,
+        number: usize,
+        window: Window,
+    ) -> f64 {
+        let Within { data, frame, .. } = self.source(frame).steady;
+        let source =
+            Source::<M::Group, _>::new(Within::<M, true> { data, frame, window, totals: &[] });
+        M::Group::sum(
+            &mut source.row_apart([rows.values, rows.terms], rows.slopes, rows.tape, request),
+            number,
+        )
+    }
+
+    fn watchers(&self, frame: &Frame, states: Range<usize>, reader: &mut dyn FnMut(Dependent)) {
+        if const { M::Partials::MOST > 0 } {
+            let within = Within::<M> { data: &self.data, frame: *frame, window: None, totals: &[] };
+            let mut teller = Teller { within, sides: Sides::NEAR, reader };
+            states.for_each(|at| M::Group::readers_of_x(&mut teller, StateId(at)));
+        }
     }
 
     fn amplifies(
@@ -291,7 +326,7 @@ impl<M: Model> Tiled for Compiled<M> {
     }
 
     fn readers(&self, frame: &Frame, id: FlowId, reader: &mut dyn FnMut(Dependent)) {
-        let within = Within::<M> { data: &self.data, frame: *frame, window: None };
+        let within = Within::<M> { data: &self.data, frame: *frame, window: None, totals: &[] };
         M::Group::readers_of_flow(&mut Teller { within, sides: Sides::NEAR, reader }, id);
     }
 }
@@ -340,8 +375,9 @@ fn fitted<S: Size, X>(table: &[X]) -> &[X] {
 struct Within<'a, M: Model, const IS_CROPPED: bool = false> {
     data: &'a M::Data,
     frame: Frame<'a>,
-    /// What a pass covers, if it is cropped.
+    /// What a pass covers, if it is cropped, and the sums over all cells.
     window: Window,
+    totals: &'a [Cell<f64>],
 }
 
 impl<M: Model, const IS_CROPPED: bool> Within<'_, M, IS_CROPPED> {
@@ -358,6 +394,10 @@ impl<M: Model, const IS_CROPPED: bool> Steady<M::Group> for Within<'_, M, IS_CRO
     #[inline(always)]
     fn window(&self) -> Window {
         self.window
+    }
+    #[inline(always)]
+    fn total(&self, number: usize) -> Option<f64> {
+        IS_CROPPED.then(|| self.totals[number].get())
     }
     #[inline(always)]
     fn data(&self) -> &M::Data {

@@ -27,6 +27,10 @@ pub(crate) trait Steady<G: Model> {
     fn window(&self) -> Window {
         None
     }
+    /// See [`Pass::total`].
+    fn total(&self, _: usize) -> Option<f64> {
+        None
+    }
     fn data(&self) -> &G::Data;
     fn start(&self) -> f64;
     fn unit(&self, lane: usize) -> usize;
@@ -203,18 +207,18 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
         G::signals(&mut row);
     }
 
-    /// The same on `rows` that lie apart.
+    /// A pass of one order, on rows that lie apart.
     #[inline(always)]
-    pub fn fill_apart(
-        &self,
-        [values, terms]: [&[f64]; 2],
-        slopes: &mut [f64],
-        tape: &mut [f64],
-        request: &Request<1>,
-    ) {
+    pub fn row_apart<'a>(
+        &'a self,
+        [values, terms]: [&'a [f64]; 2],
+        slopes: &'a mut [f64],
+        tape: &'a mut [f64],
+        request: &'a Request<1>,
+    ) -> impl Pass<G> {
         let (k, len, width) =
             (request.orders.start.min(ROWS - 1), G::States::len(values.len()), self.layout().width);
-        let mut row = Row {
+        Row {
             point: Origin {
                 source: self,
                 request,
@@ -227,11 +231,7 @@ impl<G: Model, S: Steady<G>> Source<G, S> {
             k,
             width,
             factor: request.scale * RECIPROCALS[k + 1],
-        };
-        if k < request.signals_from {
-            G::pass(&mut row);
         }
-        G::signals(&mut row);
     }
 
     /// See [`Equations::source`](crate::model::Equations::source).
@@ -422,6 +422,10 @@ impl<G: Model, S: Steady<G>, const L: usize> Pass<G> for Row<'_, G, S, L> {
             }
             None => (0, 0),
         }
+    }
+    #[inline(always)]
+    fn total(&self, number: usize) -> Option<f64> {
+        self.point.source.steady.total(number)
     }
     #[inline(always)]
     fn is_first(&self) -> bool {

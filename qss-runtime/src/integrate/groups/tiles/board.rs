@@ -1,5 +1,6 @@
 //! Which tiles are awake, and where their states lie.
 
+use core::cell;
 use core::ops::Range;
 
 use crate::kernel::Dependent;
@@ -117,11 +118,12 @@ pub struct Memory<G: Tape> {
     strips: [Each<G::Tiles, Strip>; 2],
     halo: Each<G::Tiles, usize>,
     rows: Each<G::States, [f64; ROWS]>,
+    sums: Each<G::TileSums, f64>,
     lengths: Lengths,
     reach: Reach,
 }
 
-owner!([G: Tape] Memory<G> { tiles, active, flows, strips, halo, rows, lengths, reach });
+owner!([G: Tape] Memory<G> { tiles, active, flows, strips, halo, rows, sums, lengths, reach });
 
 impl<G: Tape> Memory<G> {
     pub fn lend<'a>(&'a mut self, grid: Grid<'a>) -> Board<'a> {
@@ -133,6 +135,7 @@ impl<G: Tape> Memory<G> {
             strips: [active.as_mut(), moving.as_mut()],
             halo: self.halo.as_mut(),
             rows: self.rows.as_mut().as_flattened_mut(),
+            sums: cell::Cell::from_mut(self.sums.as_mut()).as_slice_of_cells(),
             lengths: &mut self.lengths,
             reach: &mut self.reach,
             map: Map::of(grid),
@@ -252,6 +255,8 @@ pub struct Board<'a> {
     /// Those that are in the halo, or have been in this step.
     halo: &'a mut [usize],
     rows: &'a mut [f64],
+    /// The total of each sum over the cells, and then its [partial sums](super::sums).
+    pub sums: &'a [cell::Cell<f64>],
     lengths: &'a mut Lengths,
     pub reach: &'a mut Reach,
     pub map: Map<'a>,
@@ -288,7 +293,12 @@ impl<'a> Board<'a> {
             Dependent::Flow(id) => return self.flows.insert(id.0),
             Dependent::Block(_) | Dependent::Partial(_) => None,
         };
-        tile.into_iter().for_each(|id| self.tiles.stale.insert(id.0));
+        let Some(id) = tile else { return };
+        self.tiles.stale.insert(id.0);
+        // A term of a sum may read a switch in another tile, and is no dependent of its own.
+        if matches!(dependent, Dependent::Signal(_)) && self.map.grid.sums > 0 {
+            self.neighbours(id).for_each(|other| self.tiles.stale.insert(other.0));
+        }
     }
 
     /// The first tile that does not sleep after some other, or of all.
@@ -323,6 +333,13 @@ impl<'a> Board<'a> {
     #[inline(always)]
     pub fn strips(&self, among: Among) -> &[Strip] {
         &self.strips[among as usize][..self.lengths.strips[among as usize]]
+    }
+
+    /// The tiles of a strip.
+    #[inline(always)]
+    pub fn tiles_of(&self, Strip { row, from, end }: Strip) -> Range<usize> {
+        let first = row as usize * self.map.across;
+        first + from as usize..first + end as usize
     }
 
     /// The rest unless all its readers sleep, and then their windows.

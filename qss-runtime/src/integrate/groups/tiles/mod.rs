@@ -18,6 +18,7 @@
 //! | `status` | Waking and sleeping |
 //! | `series` | The series and their step |
 //! | `signals` | Zero crossings |
+//! | `sums` | Sums over all cells |
 //! | `account` | Whether to step tiles or all states |
 
 mod account;
@@ -25,6 +26,7 @@ mod board;
 mod series;
 mod signals;
 mod status;
+mod sums;
 
 use core::ops::Range;
 
@@ -42,7 +44,7 @@ use super::{Driver, GroupId};
 use crate::kernel::{Dependent, Frame, Kernel};
 use crate::math::Scalar;
 use crate::math::vectors::Block;
-use crate::model::{CrossingId, FlowId, Grid, StateId};
+use crate::model::{CrossingId, FlowId, Grid, StateId, Window};
 use crate::storage::{Zeroed, zeroed};
 
 /// A model with tiles has no units.
@@ -52,6 +54,8 @@ const TILE_COST: f64 = 1.25;
 const OVERHEAD: f64 = 800.0;
 /// Tiles are woken for a step of this many times what the last could have been, and of at most the second times the last.
 const HORIZON: [f64; 2] = [1.5, 4.0];
+/// All states step once the attempts at one step of tiles have cost so many of their series.
+const MOST_REMADE: f64 = 4.0;
 /// No step is longer, so that products with it stay in range.
 const LONGEST: f64 = 1e150;
 
@@ -64,17 +68,30 @@ pub struct Pace {
     has_moved: bool,
     /// A state that has lately limited the steps.
     pub roughest: usize,
+    /// The share of their tolerances that no state strays beyond, for the sake of conditions on sums.
+    leeway: f64,
 }
 
-zeroed!([] Pace { scale, horizon, has_moved, roughest });
+zeroed!([] Pace { scale, horizon, has_moved, roughest, leeway });
 
 /// A system whose states lie on a grid.
 pub trait Tiled {
     fn grid(&self) -> Grid<'_>;
     /// Tells of all that its equations and signals read.
     fn ties(&self, survey: &mut Survey);
-    /// Runs one pass for the rest, and for the tiles that do not sleep.
-    fn pass(&self, frame: &Frame, rows: Rows, request: &Request<1>, board: &Board);
+    /// Runs one pass for the first few [`windows`](Board::windows) of the tiles that do not sleep.
+    fn pass(&self, frame: &Frame, rows: Rows, request: &Request<1>, board: &Board, windows: usize);
+    /// See [`Tape::sum`](crate::model::Tape::sum).
+    fn sum(
+        &self,
+        frame: &Frame,
+        rows: &mut Rows,
+        request: &Request<1>,
+        number: usize,
+        window: Window,
+    ) -> f64;
+    /// Gives the leaves of reductions that read some `states`, among other things.
+    fn watchers(&self, frame: &Frame, states: Range<usize>, reader: &mut dyn FnMut(Dependent));
     /// Whether a disturbance could grow by the equation of any of some `states`: its diagonal does not outweigh its other
     /// entries. The point is that of [`System::jacobian`](super::System::jacobian).
     fn amplifies(
@@ -113,6 +130,13 @@ pub struct Rows<'a> {
     pub tape: &'a mut [f64],
 }
 
+impl Rows<'_> {
+    #[inline(always)]
+    fn reborrow(&mut self) -> Rows<'_> {
+        Rows { slopes: self.slopes, tape: self.tape, ..*self }
+    }
+}
+
 /// What the driver calls. It has a table of these only if the model has tiles.
 pub struct Code {
     /// Begins a step, or else has all states step from now on. Returns whether it has begun one.
@@ -126,9 +150,11 @@ pub struct Code {
     pub jump: fn(&mut Driver, usize, f64),
     /// Has all states step from a time on.
     pub leave: fn(&mut Driver, f64),
+    /// Brings the reductions up to date, if that can be done for the tiles that move alone. Returns whether it can.
+    pub reduce: fn(&mut Driver, &mut Kernel) -> bool,
 }
 
-pub const CODE: &Code = &Code { step, look, elapse, touch, jump, leave };
+pub const CODE: &Code = &Code { step, look, elapse, touch, jump, leave, reduce: sums::reduce };
 
 impl<'a> Driver<'a> {
     fn tiled(&self) -> &'a dyn Tiled {
@@ -187,14 +213,20 @@ fn step(driver: &mut Driver, kernel: &mut Kernel, occasion: Occasion) -> bool {
         review(driver, kernel);
     }
     let ramps = kernel.inputs.iter().any(|input| input.terms[1..].iter().any(|&term| term != 0.0));
+    // A tile that is woken for a signal may make the next one stray, and each has the step made again.
+    let limit = driver.common.cost + MOST_REMADE * driver.price_of_all();
     let is_blind = loop {
         prepare(driver, kernel);
-        let Some(Length { is_blind, .. }) = begin(driver, kernel) else {
+        let length = if driver.common.cost > limit { None } else { begin(driver, kernel) };
+        let Some(Length { is_blind, .. }) = length else {
             driver.ban_tiles();
             leave(driver, now);
             return false;
         };
-        if !driver.wake_for_signals(kernel) {
+        if kernel.features.has_reductions {
+            driver.form_reductions(kernel);
+        }
+        if !(driver.wake_for_signals(kernel) | driver.wake_for_sums(kernel)) {
             break is_blind;
         }
     };
@@ -214,9 +246,10 @@ fn step(driver: &mut Driver, kernel: &mut Kernel, occasion: Occasion) -> bool {
 fn enter(driver: &mut Driver) {
     let (grid, len, account) = (driver.tiled().grid(), driver.len, &mut driver.common.tiles);
     account.is_on = true;
-    account.pace = Pace { horizon: HORIZON[0] * account.natural, ..Pace::ZERO };
+    account.pace = Pace { horizon: HORIZON[0] * account.natural, leeway: QUANTUM, ..Pace::ZERO };
     driver.probe[..len].copy_from_slice(&driver.numbers[..len]);
     driver.common.contest.interrupt();
+    driver.reductions.moved.fill();
     let group = GroupRef::of(&driver.groups.entries, driver.numbers, len, GROUP);
     let Some(mut board) = driver.steppers.board(grid) else { return };
     let [since, slopes, ..] = board.rows();

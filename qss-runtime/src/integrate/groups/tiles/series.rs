@@ -3,6 +3,7 @@
 use super::Rows;
 use super::board::Among;
 use super::status::{REVIEW_STEPS, Tiling};
+use super::sums::pass;
 use crate::integrate::groups::control::{Sizes, Workspace, cut};
 use crate::integrate::groups::system::{END_ROW, Request};
 use crate::math::Scalar;
@@ -45,7 +46,7 @@ impl Tiling<'_, '_> {
                 slopes: terms,
                 tape,
             };
-            self.system.pass(self.frame, rows, &request, &self.board);
+            pass(self.system, self.frame, rows, &request, &self.board);
             if k == 0 {
                 self.measure_rooms();
             }
@@ -203,7 +204,8 @@ impl Tiling<'_, '_> {
         let request =
             Request { time: workspace.start + span * workspace.scale, ..workspace.request(0..1) };
         let (values, slopes) = workspace.probe[..2 * len].split_at_mut(len);
-        system.pass(
+        pass(
+            *system,
             frame,
             Rows { values, terms: values, slopes, tape: &mut workspace.tape[END_ROW * width..] },
             &request,

@@ -4,24 +4,36 @@
 //! signals that read it are further from their edges than that could move them.
 
 use super::board::{Among, Status, TileId};
+use super::status::QUANTUM;
 use super::{GROUP, with_tiling};
 use crate::integrate::groups::Driver;
 use crate::integrate::groups::renew::Driven;
 use crate::integrate::groups::signals::{PLANNING, plan_slots};
 use crate::kernel::{Host, Kernel};
 use crate::math::Scalar;
-use crate::model::{CrossingId, Signal, Window};
+use crate::model::{CrossingId, Patch, Signal, Window};
 
 /// States may stray by this share of what would take a signal to its edge.
 const OF_CLEARANCE: f64 = 0.25;
 
 impl Driver<'_> {
     /// The share of their tolerances that the states read by the signals of a tile may stray by, throughout this step.
-    pub(super) fn leeway_of_signals(&mut self, kernel: &mut Kernel, id: TileId) -> f64 {
-        let (map, mut leeway) = (self.map(), f64::INFINITY);
-        for patch in map.grid.signals.iter().filter(|patch| !patch.is_rest()) {
+    fn leeway_of_signals(&mut self, kernel: &mut Kernel, id: TileId) -> f64 {
+        let map = self.map();
+        self.leeway_of(kernel, map.grid.signals.iter(), map.window_of(id))
+    }
+
+    /// The same for the signals of some `patches` within a `window`.
+    pub(super) fn leeway_of<'p>(
+        &mut self,
+        kernel: &mut Kernel,
+        patches: impl Iterator<Item = &'p Patch>,
+        window: Window,
+    ) -> f64 {
+        let mut leeway = f64::INFINITY;
+        for patch in patches {
             let signals = &self.layout.signals[patch.owner];
-            patch.slots(map.window_of(id), |slots| {
+            patch.slots(window, |slots| {
                 self.common.cost += 2.0 * PLANNING * slots.len() as f64;
                 for id in slots.map(CrossingId) {
                     let Signal::Curve(curve) = kernel.with(self).signal(id) else { continue };
@@ -74,9 +86,7 @@ impl Driver<'_> {
     /// Plans the zero crossings of the rest, and those of the tiles that do not sleep.
     pub(super) fn plan_tiles(&mut self, kernel: &mut Kernel) {
         let map = self.map();
-        if kernel.features.has_reductions {
-            self.form_reductions(kernel);
-        }
+
         if map.grid.signals.is_empty() {
             return;
         }
@@ -100,6 +110,7 @@ impl Driver<'_> {
     /// Puts to sleep each tile of the halo that reads nothing which moves. Inputs do if any `ramps`.
     pub(super) fn lull(&mut self, kernel: &mut Kernel, ramps: bool) {
         let (has_signals, mut from, mut has_changed) = (self.has_tiled_signals(), 0, false);
+        let of_sums = self.common.tiles.pace.leeway;
         loop {
             let next = with_tiling(self, kernel, |tiling| {
                 while let Some(id) = tiling.board.in_halo(from) {
@@ -112,6 +123,9 @@ impl Driver<'_> {
                     if !is_driven {
                         has_changed = true;
                         tiling.put_to_sleep(id);
+                        if of_sums < QUANTUM {
+                            tiling.confine(id, of_sums);
+                        }
                         if has_signals {
                             return Some(id);
                         }

@@ -225,11 +225,15 @@ impl Tiling<'_, '_> {
 
     /// Lets the states of a tile that is not awake stray by at most a `share` of their tolerances.
     pub fn restrain(&mut self, id: TileId, share: f64) {
-        let Self { board, workspace, .. } = self;
-        if share >= board.tiles[id].leeway {
-            return;
+        if share < self.board.tiles[id].leeway {
+            self.board.tiles[id].leeway = share;
+            self.confine(id, share);
         }
-        board.tiles[id].leeway = share;
+    }
+
+    /// The same until it next gets its quanta.
+    pub fn confine(&mut self, id: TileId, share: f64) {
+        let Self { board, workspace, .. } = self;
         let (map, quanta) = (board.map, board.row(Row::Quantum));
         map.states(map.window_of(id), |states| {
             states.for_each(|at| quanta[at] = quanta[at].lesser(share * workspace.tolerance(at)));

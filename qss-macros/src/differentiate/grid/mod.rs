@@ -3,11 +3,16 @@
 //! A loop whose index gives the cell of an equation or a signal is *placed* on an axis. All other code is the *rest*, which
 //! is run whole. A model that does not fit has no grid, and all its states always step.
 
+mod sums;
+
 use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+pub use sums::Sum;
 
 use super::tape::Tape;
 use crate::analyse::{Reader, System};
-use crate::ir::{Column, Graph, Id, IndexId, Int, IntOp, Kind, Op, VarId};
+use crate::ir::{self, Column, Graph, Id, IndexId, Int, IntOp, Kind, Op, VarId};
 use crate::model::Model;
 use crate::syntax::Keyword;
 
@@ -33,6 +38,11 @@ pub struct Grid {
     /// The cell of each of those signals, unless it is of the rest.
     pub homes: Vec<Option<Cell>>,
     pub ties: Vec<Tie>,
+    /// The sums that are formed tile by tile, and the numbers of the signals that read any.
+    pub sums: Vec<Sum>,
+    pub summed: Vec<usize>,
+    /// Whether the terms of the reductions that conditions read move only with cells.
+    pub are_reductions_local: bool,
 }
 
 /// A read of something that moves, for each value of some indices at which a guard holds.
@@ -87,7 +97,7 @@ pub(super) fn find(model: &Model, system: &System, tape: &Tape, g: &mut Graph) -
             &system.crossings[signal.crossing].indices,
             system.crossings[signal.crossing].written?,
         );
-        let home = grid.home_of(g, indices, root);
+        let home = grid.home_of(g, indices, &g.reachable(&[root]));
         grid.signals.push(places_of(home.as_ref())?);
         readers.push((indices, root, home.clone().map_or(Party::Signal, Party::Cell)));
         grid.homes.push(home);
@@ -95,15 +105,37 @@ pub(super) fn find(model: &Model, system: &System, tape: &Tape, g: &mut Graph) -
     let terms = Vec::from_iter(
         tape.slopes.iter().copied().chain(tape.signals.iter().map(|signal| signal.term)),
     );
-    let places = [&grid.equations[..], &grid.signals].concat();
-    let reads_rest = grid.place_operations(tape, g, &terms, &places);
-    for (((indices, root, reader), term), places) in readers.into_iter().zip(terms).zip(places) {
-        if places.is_empty() || operations_in(g, &[term]).any(|number| reads_rest[number]) {
-            let (indices, guard, reader) = (indices.clone(), g.truth(true), reader.clone());
-            grid.ties.push(Tie { indices, guard, reader, read: Source::Rest });
-        }
-        grid.tie(g, (indices, root), &reader);
+    let mut places = [&grid.equations[..], &grid.signals].concat();
+    let of_cells = Vec::from_iter(readers.iter().map(|reader| matches!(reader.2, Party::Cell(_))));
+    grid.find_sums((model, system, tape), g, terms.iter().copied().zip(of_cells));
+    let mut all = terms.clone();
+    for sum in &grid.sums {
+        all.push(sum.term);
+        places.push(sum.places.clone());
     }
+    let reads_rest = grid.place_operations(tape, g, &all, &places);
+    let parties = readers.iter().map(|(indices, _, reader)| (indices.to_vec(), reader.clone()));
+    let parties =
+        Vec::from_iter(parties.chain(
+            grid.sums.iter().map(|sum| (sum.indices.clone(), Party::Cell(sum.home.clone()))),
+        ));
+    for (((indices, reader), term), places) in parties.into_iter().zip(all).zip(places) {
+        if places.is_empty()
+            || grid.operations_in(g, &[term]).into_iter().any(|number| reads_rest[number])
+        {
+            grid.ties.push(Tie { indices, guard: g.truth(true), reader, read: Source::Rest });
+        }
+    }
+    for (number, ((indices, root, reader), term)) in readers.into_iter().zip(terms).enumerate() {
+        match grid.tie_round_sums(tape, g, term, &reader) {
+            true => grid.summed.extend(number.checked_sub(tape.slopes.len())),
+            false => grid.tie(g, (indices, root), &reader),
+        }
+    }
+    grid.are_reductions_local = system
+        .reductions
+        .iter()
+        .all(|reduction| reduction.is_quantized || grid.is_local(g, reduction.terms));
     Some(grid)
 }
 
@@ -134,12 +166,9 @@ impl Grid {
         self.arrays.contains(&var).then(|| [along(0), along(1)])
     }
 
-    /// A cell for a signal in the loops of some `indices`: that of a state which it reads.
-    fn home_of(&self, g: &Graph, indices: &[IndexId], root: Id) -> Option<Cell> {
-        let cells = g.reachable(&[root]).into_iter().filter_map(|id| match g[id].op {
-            Op::Variable(Kind::State, var) => self.cell(var, &g[id].ints),
-            _ => None,
-        });
+    /// A cell for a signal in the loops of some `indices`: that of a state among its `parts`.
+    fn home_of(&self, g: &Graph, indices: &[IndexId], parts: &[Id]) -> Option<Cell> {
+        let cells = parts.iter().filter_map(|&id| self.cell(state_of(g, id)?, &g[id].ints));
         let suits = |cell: &Cell| {
             places_of(Some(cell)).is_some_and(|places| {
                 !places.is_empty()
@@ -168,7 +197,7 @@ impl Grid {
     ) -> Vec<bool> {
         let mut all: Vec<Option<Places>> = vec![None; tape.operations.len()];
         let narrow = |all: &mut [Option<Places>], roots: &[Id], places: &Places| {
-            for number in operations_in(g, roots) {
+            for number in self.operations_in(g, roots) {
                 let own = all[number].get_or_insert_with(|| places.clone());
                 own.retain(|index, place| {
                     places.get(index) == Some(place)
@@ -193,11 +222,36 @@ impl Grid {
         for (number, own) in self.operations.iter().enumerate() {
             reads_rest.push(
                 own.is_empty()
-                    || operations_in(g, &roots(number))
+                    || self
+                        .operations_in(g, &roots(number))
+                        .into_iter()
                         .any(|other| reads_rest.get(other) != Some(&false)),
             );
         }
         reads_rest
+    }
+
+    /// The parts of some `roots`, short of the terms of the sums that are formed by tile.
+    fn parts(&self, g: &Graph, roots: &[Id]) -> Vec<Id> {
+        if self.sums.is_empty() {
+            return g.reachable(roots);
+        }
+        let (mut seen, mut todo, mut parts) = (FxHashSet::default(), roots.to_vec(), Vec::new());
+        while let Some(id) = todo.pop() {
+            crate::budget::spend(2);
+            if seen.insert(id) {
+                parts.push(id);
+                if self.sums.iter().all(|sum| sum.whole != id) {
+                    todo.extend(&g[id].args);
+                }
+            }
+        }
+        parts
+    }
+
+    /// The numbers of the operations that those read from the tape.
+    fn operations_in(&self, g: &Graph, roots: &[Id]) -> Vec<usize> {
+        self.parts(g, roots).into_iter().filter_map(|id| operation_of(g, id)).collect()
     }
 
     fn tie(&mut self, g: &mut Graph, (indices, root): (&[IndexId], Id), reader: &Party) {
@@ -237,12 +291,22 @@ fn lead(places: &Places, indices: &[IndexId]) -> bool {
     axes.is_sorted_by(|before, after| before < after || *after == 2)
 }
 
-/// The numbers of the operations that some `roots` read from the tape.
-fn operations_in(g: &Graph, roots: &[Id]) -> impl Iterator<Item = usize> {
-    g.reachable(roots).into_iter().filter_map(|id| match g[id].op {
+/// The number of the operation that a node reads from the tape.
+fn operation_of(g: &Graph, id: Id) -> Option<usize> {
+    match g[id].op {
         Op::Term(Column::Of(number, _)) | Op::Value(number) | Op::Column(number) => Some(number.0),
         _ => None,
-    })
+    }
+}
+
+/// The state that a node reads, in an expression or on the tape.
+fn state_of(g: &Graph, id: Id) -> Option<VarId> {
+    match g[id].op {
+        Op::Variable(Kind::State, var)
+        | Op::Term(Column::Variable(Kind::State, var))
+        | Op::Load(ir::Source::Q | ir::Source::X, var) => Some(var),
+        _ => None,
+    }
 }
 
 /// The index and the offset of a sum of one of each.
