@@ -10,6 +10,7 @@ use super::dispatch::{Dispatch, choose};
 use super::integers::search;
 use super::layout::Family;
 use super::quotients::Owner;
+use super::sums::Loops;
 use crate::analyse::Feedback;
 use crate::analyse::search::Search;
 use crate::calculus::Series;
@@ -221,9 +222,11 @@ impl Emitter<'_> {
         let arms = self.state_arms(&none, |this, number| {
             let some = |terms: &[TokenStream]| quote!(::core::option::Option::Some([#(#terms),*]));
             equations[number].nearness.map_or(none.clone(), |both| {
-                this.with_sums_ahead((&both, &[]), Self::block, |this| {
-                    this.with_terms(&both, Type::Wide, some)
-                })
+                this.with_sums_ahead(
+                    (&both, Loops::Within(&this.model.equations[number].indices)),
+                    Self::block,
+                    |this| this.with_terms(&both, Type::Wide, some),
+                )
             })
         });
         Some(

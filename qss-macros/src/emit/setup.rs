@@ -9,6 +9,7 @@ use super::data::with_sizes;
 use super::integers::{search, unsigned};
 use super::layout::Family;
 use super::parts::Parts;
+use super::sums::Loops;
 use crate::analyse::search::Search;
 use crate::ir::{Depends, Id, IndexId, Op, VarId};
 use crate::syntax::Keyword;
@@ -153,8 +154,8 @@ impl Emitter<'_> {
         let wanted = if matches!(kind, "Constant" | "Discrete") { Type::Wide } else { Type::Real };
         let (method, slot) =
             (format_ident!("start_{}", kind.to_lowercase()), family.id_at(kind, indices));
-        let roots = if indices.is_empty() { &[] } else { std::slice::from_ref(&value) };
-        self.with_sums_ahead((roots, indices), Self::early_block, |this| {
+
+        self.with_sums_ahead((&[value], Loops::Over(indices)), Self::early_block, |this| {
             let value = this.early_block(value, wanted);
             search(
                 &Search::all(&this.binders, indices),

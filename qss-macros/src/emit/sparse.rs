@@ -7,6 +7,7 @@ use super::Emitter;
 use super::code::Type;
 use super::data::with_sizes;
 use super::integers::{search, unsigned};
+use super::sums::Loops;
 use super::values::column;
 use crate::analyse::Sparse;
 use crate::analyse::search::Search;
@@ -20,12 +21,16 @@ impl Emitter<'_> {
             [quote!(), quote!(let mut __row = 0;), quote!(let mut __row = 0;)];
         for (row, derived) in sparse.rows.iter().zip(&self.derived.sparse) {
             let passes = Search::all(&self.binders, &row.indices);
-            let body = self.with_terms(
-                &[derived.value, derived.rounding],
-                Type::Real,
-                |terms| quote!(__out(#(#terms),*);),
-            );
-            residuals.extend(search(&passes, quote!({ #body })));
+            let roots = [derived.value, derived.rounding];
+            residuals.extend(self.with_sums_ahead(
+                (&roots, Loops::Over(&row.indices)),
+                Self::block,
+                |this| {
+                    let body =
+                        this.with_terms(&roots, Type::Real, |terms| quote!(__out(#(#terms),*);));
+                    search(&passes, quote!({ #body }))
+                },
+            ));
             for (code, partials) in [(&mut slopes, &derived.slopes), (&mut drives, &derived.drives)]
             {
                 let body = self.partials(partials, |kind, slot| {
@@ -94,10 +99,16 @@ impl Emitter<'_> {
         let (clear, first, mut residuals) =
             (TokenStream::from_iter(clear), unsigned(&self.layout.tape.residuals), quote!());
         for (row, &term) in sparse.rows.iter().zip(terms) {
-            let store = self.store(&[(quote!(__row), term)]);
-            residuals.extend(search(
-                &Search::all(&self.binders, &row.indices),
-                quote!({ #store __row += 1; }),
+            residuals.extend(self.with_sums_ahead(
+                (&[term], Loops::Over(&row.indices)),
+                Self::block,
+                |this| {
+                    let store = this.store(&[(quote!(__row), term)]);
+                    search(
+                        &Search::all(&this.binders, &row.indices),
+                        quote!({ #store __row += 1; }),
+                    )
+                },
             ));
         }
         quote! {

@@ -11,6 +11,15 @@ use crate::ir::{Depends, Id, IndexId, Op};
 /// rustc unrolls a sum of up to this many terms, and takes it out of a loop by itself.
 const UNROLLED: i64 = 8;
 
+/// Where some code lies.
+#[derive(Clone, Copy)]
+pub(super) enum Loops<'a> {
+    /// In the outermost loops, which have these indices.
+    Over(&'a [IndexId]),
+    /// In loops throughout which these indices keep their values.
+    Within(&'a [IndexId]),
+}
+
 impl Emitter<'_> {
     /// The method that forms the sums of the grid within a window. A pass then has their totals at hand.
     pub(super) fn sums_by_tile(&mut self) -> Option<TokenStream> {
@@ -24,28 +33,28 @@ impl Emitter<'_> {
         }
         let body = with_sizes(&quote!(__v.data()), &quote!(match __number { #(#arms)* _ => {} }));
         Some(quote! {
-                  #[inline(always)]
-                  fn sum<__V: __rt::Pass<__M>>(__v: &mut __V, __number: usize) -> f64 { let mut __sum = 0.0; #body __sum }
+            #[inline(always)]
+            fn sum<__V: __rt::Pass<__M>>(__v: &mut __V, __number: usize) -> f64 { let mut __sum = 0.0; #body __sum }
         })
     }
 
-    /// The `code` of some loops over `indices` that computes some `roots`. Ahead of it go the sums among those that stay the
-    /// same in the loops, so that each is formed only once.
+    /// The `code` that computes some `roots` in some `loops`. Ahead of it go the sums among them that stay the same there, so
+    /// that each is formed only once.
     pub(super) fn with_sums_ahead(
         &mut self,
-        (roots, indices): (&[Id], &[IndexId]),
+        (roots, loops): (&[Id], Loops),
         block: fn(&mut Self, Id, Type) -> TokenStream,
         code: impl FnOnce(&mut Self) -> TokenStream,
     ) -> TokenStream {
         let (g, mut ahead, outside) = (self.g, TokenStream::new(), self.at_hand.clone());
-        let is_fixed = |index: &IndexId| {
-            roots.iter().any(|&root| g.free(root).contains(index))
-                && !indices.contains(index)
-                && !g.binders.closure([*index]).iter().any(|index| indices.contains(index))
+        let (roots, fixed) = match loops {
+            Loops::Over([]) => (&[][..], &[][..]),
+            Loops::Over(_) => (roots, &[][..]),
+            Loops::Within(fixed) => (roots, fixed),
         };
         for id in g.reachable(roots) {
             let Op::Sum(index) = g[id].op else { continue };
-            if !g.free(id).iter().all(is_fixed)
+            if !g.free(id).iter().all(|index| fixed.contains(index))
                 || g.depends(id, Depends::EFFECTS)
                 || g.binders.extent(index).1.known().is_some_and(|len| len <= UNROLLED)
             {

@@ -10,6 +10,7 @@ use super::events::stair;
 use super::integers::{search, unsigned};
 use super::layout::{Family, Layout};
 use super::parts::Parts;
+use super::sums::Loops;
 use crate::analyse::search::Search;
 use crate::differentiate::grid::Places;
 use crate::differentiate::tape::{Signal, Solution, Stage, Tape};
@@ -280,11 +281,9 @@ impl Emitter<'_> {
         roots: &[Id],
         body: impl FnOnce(&mut Self) -> TokenStream,
     ) {
-        let (before, roots) = (
-            self.emitted,
-            if indices.is_empty() || self.derived.tape.unit.is_some() { &[] } else { roots },
-        );
-        let body = self.with_sums_ahead((roots, indices), Self::block, |this| {
+        let (before, roots) =
+            (self.emitted, if self.derived.tape.unit.is_some() { &[] } else { roots });
+        let body = self.with_sums_ahead((roots, Loops::Over(indices)), Self::block, |this| {
             let body = body(this);
             match places {
                 Some(places) => this.within_window(places, indices, body),
@@ -375,15 +374,17 @@ impl Emitter<'_> {
             _ => quote!(),
         };
         let columns: Vec<_> = block.unknowns.iter().map(column).collect();
-        let mut store = |terms: &[Id]| {
-            self.store(&columns.iter().cloned().zip(terms.iter().copied()).collect::<Vec<_>>())
-        };
-        let (mut body, values) = (store(&solution.terms), solution.values.as_deref().map(store));
-        if let Some(values) = &values {
-            body = quote!(if __v.is_first() { #values } else if __round == 0 { #(__v.set_term(#columns, 0.0);)* } else { #body });
-        }
-        let body = self.guarded(solution.inside, body);
-        let body = self.for_each(&block.indices, body);
+        let values = solution.values.as_deref();
+        let roots = [&solution.terms, values.unwrap_or_default()].concat();
+        let body = self.with_sums_ahead((&roots, Loops::Over(&block.indices)), Self::block, |this| {
+let mut store = |terms: &[Id]| this.store(&columns.iter().cloned().zip(terms.iter().copied()).collect::<Vec<_>>());
+let mut body = store(&solution.terms);
+if let Some(values) = values.map(store) {
+                body = quote!(if __v.is_first() { #values } else if __round == 0 { #(__v.set_term(#columns, 0.0);)* } else { #body });
+}
+let body = this.guarded(solution.inside, body);
+this.for_each(&block.indices, body)
+});
         match values {
             Some(_) => quote!(for __round in __v.is_first() as usize..2 { #body #stages }),
             None => quote!(#stages #body),

@@ -10,6 +10,7 @@ use super::dispatch::Dispatch;
 use super::equations::by_order;
 use super::integers::search;
 use super::layout::Family;
+use super::sums::Loops;
 use crate::analyse::Reduction;
 use crate::analyse::search::Search;
 use crate::differentiate::Partial;
@@ -73,12 +74,18 @@ impl Emitter<'_> {
             if leaf.sums.is_empty() && self.g[leaf.guard].op == Op::Truth(true) {
                 simple.push((column, *value));
             } else {
-                let roots = if leaf.sums.is_empty() { &[] } else { std::slice::from_ref(value) };
-                code.extend(self.with_sums_ahead((roots, &leaf.sums), Self::block, |this| {
-                    let value = this.block(*value, Type::Real);
-                    let call = this.guarded(leaf.guard, quote!(__out(#column, #value);));
-                    search(&Search::all(&this.binders, &leaf.sums), call)
-                }));
+                let fixed = Vec::from_iter(
+                    self.g.free(*value).iter().copied().filter(|index| !leaf.sums.contains(index)),
+                );
+                code.extend(self.with_sums_ahead(
+                    (&[*value], Loops::Within(&fixed)),
+                    Self::block,
+                    |this| {
+                        let value = this.block(*value, Type::Real);
+                        let call = this.guarded(leaf.guard, quote!(__out(#column, #value);));
+                        search(&Search::all(&this.binders, &leaf.sums), call)
+                    },
+                ));
             }
         }
         let (columns, values): (Vec<_>, Vec<_>) = simple.into_iter().unzip();
