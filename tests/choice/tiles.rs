@@ -47,6 +47,7 @@ qss_model! {
         discrete heater[N, N] = 0;
         discrete lit[N, N] = 0;
         discrete full = 0;
+        state glow = 0;
         state u[N, N] = |i, j| start[i, j];
         fn own(u, heat) = heat - drain * max(u - 0.2, 0) + fuel * u * (1 - u) * (u - 0.1);
         for j in 0..N {
@@ -57,6 +58,7 @@ qss_model! {
             der(u[i, j]) = 0.3 * (u[i - 1, j] + u[i + 1, j] + u[i, (j + 1) % N] + u[i, (j - 1) % N] - 4 * u[i, j]) + own(u[i, j], heater[i, j]);
         } }
         for i in 0..N { for j in 0..N { lights: when u[i, j] > 0.4 { lit[i, j] = t; } } }
+        der(glow) = sum(i in 0..N, sum(j in 0..N, sin(u[i, j]))) / 100;
         when sum(i in 0..N, sum(j in 0..N, u[i, j]^2)) > 0.3 { full = t; }
     }
 }
@@ -303,6 +305,6 @@ fn a_grid_at_rest_has_no_next_step() {
     sim.advance_to(5.0).unwrap();
     sim.set(Plate::heater.at((30, 30)), 0.01).unwrap();
     sim.advance_to(7.0).unwrap();
-    assert_within(sim.states().map(|state| sim.get(state)).sum::<f64>(), 0.02, 1e-15);
+    assert_within(sim.elements(Plate::u).map(|state| sim.get(state)).sum::<f64>(), 0.02, 1e-15);
     assert!(has_slept(&sim), "{}", sim.report());
 }

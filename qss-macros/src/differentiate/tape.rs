@@ -156,7 +156,7 @@ pub(super) fn record(model: &Model, system: &System, g: &mut Graph) -> Tape {
 /// `root` with each innermost sum over the first index `known` to have its range, so that sums share the
 /// terms that they have in common, as the components of a force do.
 fn with_shared_indices(g: &mut Graph, root: Id, known: &mut Vec<IndexId>) -> Id {
-    g.rewrite(root, |g, _, node| {
+    g.rewrite(root, |g, id, node| {
         let Op::Sum(index) = node.op else { return None };
         let binds = |id: Id| matches!(g[id].op, Op::Sum(_) | Op::Peak(_) | Op::Root(_));
         if g.reachable(&node.args).into_iter().any(binds) {
@@ -165,7 +165,11 @@ fn with_shared_indices(g: &mut Graph, root: Id, known: &mut Vec<IndexId>) -> Id 
         let range = |index: IndexId| {
             (&g.binders[index].start, &g.binders[index].end, &g.binders[index].among)
         };
-        let Some(&shared) = known.iter().find(|&&other| range(other) == range(index)) else {
+        // Columns lie in the order of their indices, in which the innermost must stay the last.
+        let suits = |other: IndexId| {
+            range(other) == range(index) && g.free(id).iter().all(|&outer| outer < other)
+        };
+        let Some(&shared) = known.iter().find(|&&other| suits(other)) else {
             known.push(index);
             return None;
         };

@@ -79,7 +79,7 @@ pub(super) fn find(model: &Model, system: &System, tape: &Tape, g: &mut Graph) -
             }
     };
     let is_plain = tape.unit.is_none()
-        && system.blocks.is_empty()
+        && tape.blocks.is_empty()
         && system.sparse.is_none()
         && model.delays.is_empty()
         && g.binders.iter().all(|binder| binder.among.is_none())
