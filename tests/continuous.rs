@@ -239,10 +239,17 @@ fn a_long_chain_of_lags() {
     // The regularized incomplete gamma function P(100, 100).
     assert_close(run::<Short, _>(Qss3, TIGHT, 1.0).get(Short::x.at(99)), 0.513_298_8);
     assert!(size_of::<Simulation<Long, Qss3>>() <= 160 * Long::N);
-    let build = || run::<Long, _>(Qss3, TIGHT, 1e-6).clone_boxed().get(Long::x.at(0));
-    let first =
-        std::thread::Builder::new().stack_size(2 << 20).spawn(build).unwrap().join().unwrap();
-    assert_close(first, 1.0 - (-1_f64).exp());
+    let build = || {
+        [
+            run::<Long, _>(Qss3, TIGHT, 1e-6).clone_boxed().get(Long::x.at(0)),
+            run::<Long, _>(Auto, TIGHT, 1e-6).get(Long::x.at(0)),
+        ]
+    };
+    for first in
+        std::thread::Builder::new().stack_size(2 << 20).spawn(build).unwrap().join().unwrap()
+    {
+        assert_close(first, 1.0 - (-1_f64).exp());
+    }
 }
 
 #[test]

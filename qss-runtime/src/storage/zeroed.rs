@@ -16,6 +16,13 @@ pub unsafe trait Zeroed: Sized + Send + Sync + 'static {
     /// That value.
     const ZERO: Self;
 
+    /// The same, made when it is wanted. The compiler builds a constant even for code that never runs, however large it is.
+    #[inline(always)]
+    fn fresh() -> Self {
+        // SAFETY: the trait promises that all bytes zero are a value.
+        unsafe { core::mem::zeroed() }
+    }
+
     /// Gives each table in it that is on the heap its zeroed entries.
     #[inline(always)]
     fn allocate(&mut self, _: &mut Room) {}

@@ -307,7 +307,7 @@ pub fn take_from_lane<M: Model, F: Family>(
 /// Renews the units that an instant has spoiled, so many at a time as there are lanes.
 #[inline(never)]
 pub(super) fn renew_stale<M: Model, F: Family>(engine: &mut GroupEngine<M, F>) {
-    let mut lanes = Lanes::<M::Group>::ZERO;
+    let mut lanes = Lanes::<M::Group>::fresh();
     lanes.prepare(&engine.kernel.run, engine.integrator.common.degree);
     while !engine.integrator.groups.stale.is_empty() {
         let (mut units, mut len) = ([GroupId(0); LANES], 0);
