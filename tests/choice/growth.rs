@@ -177,9 +177,10 @@ fn growth_through_a_delay_is_not_left_to_qss() {
     assert!(!sim.report().to_string().contains("QSS"), "{}", sim.report());
 }
 
-/// Cells that lie just below 1, beside a fast wave. The cells that `read` far ones are left to QSS, and the others to tiles.
+/// Cells that lie just below 1, beside a fast wave. A discrete of some `sign` drives them away. The cells that `read` far ones are
+/// left to QSS, and the others to tiles.
 macro_rules! brims {
-    ($module:ident, $($read:tt)*) => {
+    ($module:ident, $sign:literal, $($read:tt)*) => {
         mod $module {
             use super::*;
 
@@ -188,6 +189,7 @@ macro_rules! brims {
                     const N = 600;
                     param gap = 1e-10;
                     param onset = 1e9;
+                    param kick = 2 * $sign;
                     param calm = 0;
                     param warming = 0;
                     discrete push[N] = 0;
@@ -198,10 +200,10 @@ macro_rules! brims {
                     der(wave) = speed;
                     der(speed) = -100 * wave;
                     for i in 0..N {
-                        der(u[i]) = (push[i] + if i == 7 { warming * (t - 20) - calm } else { 0 }) * u[i] * (u[i] - 1);
+                        der(u[i]) = ($sign * push[i] + if i == 7 { warming * (t - 20) - calm } else { 0 }) * u[i] * (u[i] - 1);
                         der(idle[i]) = -idle[$($read)*];
                     }
-                    when t > onset { push[7] = 2; }
+                    when t > onset { push[7] = kick; }
                 }
             }
 
@@ -224,8 +226,8 @@ macro_rules! brims {
     };
 }
 
-brims!(brims_beside_qss, (7 * i + 1) % N);
-brims!(brims_among_tiles, i);
+brims!(brims_beside_qss, -1, (7 * i + 1) % N);
+brims!(brims_among_tiles, 1, i);
 
 qss_model! {
     /// Cells that relax to 1, at rates that only the host sets.

@@ -9,8 +9,9 @@ use std::collections::BTreeSet;
 
 use super::Deriver;
 use crate::analyse::{Feedback, Form, feeds_back, is_long};
+use crate::budget;
 use crate::calculus::{self, Reading};
-use crate::ir::{Depends, Graph, Id, IndexId, Kind, Op, Stair, VarId};
+use crate::ir::{Graph, Id, IndexId, Kind, Op, Stair, VarId};
 use crate::model::{Equation, Model, Statement};
 
 /// A value of a modulator that outweighs all other terms, and whose square is still an `f32`.
@@ -152,21 +153,26 @@ impl Side<'_> {
     ///
     /// One that only jumps is tried at its extremes, so a conductance that handlers switch is no threat.
     fn threatens(&self, g: &mut Graph, modulator: Id) -> Id {
+        let always = g.truth(true);
         let others = match g[modulator].op {
-            Op::Variable(Kind::State | Kind::Input, _) | Op::Time => return g.truth(true),
+            Op::Variable(Kind::State | Kind::Input, _) | Op::Time => return always,
             _ if self.is_foreign => Vec::new(),
-            Op::Compare(..) => vec![g.truth(true), g.truth(false)],
-            Op::Variable(_, var) if !self.may_turn_negative(g, var) => {
-                vec![g.zero(), g.number(HUGE)]
+            Op::Compare(..) => vec![(always, always), (g.truth(false), always)],
+            op => {
+                let negative = match op {
+                    Op::Variable(_, var) => self.may_turn_negative(g, var),
+                    _ => always,
+                };
+                vec![(g.zero(), always), (g.number(HUGE), always), (g.number(-HUGE), negative)]
             }
-            _ => vec![g.zero(), g.number(HUGE), g.number(-HUGE)],
         };
         let (growth, zero) = (self.growth(g), g.zero());
         let mut threatens = g.less(zero, growth);
-        for other in others {
+        for (other, is_possible) in others {
             let there = g.rewrite(growth, |_, id, _| (id == modulator).then_some(other));
             let grows = g.less(zero, there);
-            threatens = g.or(threatens, grows);
+            let may_grow = g.and(is_possible, grows);
+            threatens = g.or(threatens, may_grow);
         }
         threatens
     }
@@ -183,13 +189,8 @@ impl Side<'_> {
         g.sum_of(terms)
     }
 
-    /// Whether a discrete is left to the host, or a handler gives it something that is negated, or that moves.
-    fn may_turn_negative(&self, g: &Graph, discrete: VarId) -> bool {
-        let is_signed = |id: Id| {
-            g[id].op == Op::Neg
-                || g.value(id).is_some_and(|value| value < 0.0)
-                || g.depends(id, Depends::CONTINUOUS.and(Depends::TIME))
-        };
+    /// The condition that a discrete is left to the host, or that a handler may make it negative.
+    fn may_turn_negative(&self, g: &mut Graph, discrete: VarId) -> Id {
         let mut values = Vec::new();
         for event in &self.model.events {
             Statement::walk(&event.body, &mut |statement| match *statement {
@@ -197,7 +198,36 @@ impl Side<'_> {
                 _ => {}
             });
         }
-        values.is_empty() || g.reachable(&values).into_iter().any(is_signed)
+        let mut may = g.truth(values.is_empty());
+        while let Some(value) = values.pop() {
+            budget::spend(1);
+            let is_negative = match (g[value].op, &g[value].args[..]) {
+                _ if g.is_static(value) => self.is_ever_negative(g, value),
+                (Op::Variable(_, var), _) if var == discrete => continue,
+                (Op::Add | Op::Mul | Op::Div, parts) | (Op::If, [_, parts @ ..]) => {
+                    values.extend(parts);
+                    continue;
+                }
+                _ => g.truth(true),
+            };
+            may = g.or(may, is_negative);
+        }
+        may
+    }
+
+    /// The same for a fixed `value`, over all of its indices. It is true if that cannot be computed at the start.
+    fn is_ever_negative(&self, g: &mut Graph, value: Id) -> Id {
+        let loops = g.binders.loops(g.free(value).to_vec(), &[]);
+        let is_unsafe =
+            |id: Id| self.model.may_be_out_of_range(g, id) || matches!(g[id].op, Op::Rust { .. });
+        if g.reachable(&[value]).into_iter().any(is_unsafe)
+            || loops.iter().any(|&index| g.binders[index].among.is_some())
+        {
+            return g.truth(true);
+        }
+        let (zero, opposite) = (g.zero(), g.neg(value));
+        let most = over(g, &loops, Op::Peak, opposite);
+        g.less(zero, most)
     }
 
     /// The right-hand side with one node replaced by `another`.
