@@ -142,27 +142,26 @@ pub fn along(g: &mut Graph, id: Id, direction: impl Fn(&mut Graph, Id) -> Option
 
 /// The derivative by the time, in terms of the `der`s of the states.
 pub fn by_time(g: &mut Graph, id: Id) -> Id {
-    let mut seed = |g: &mut Graph, id: Id| match g[id].clone() {
-        Node { op: Op::Variable(Kind::State, var), ints, .. } => g.make(Op::Rate(var), &[], &ints),
-        Node { op, .. } => g.number(f64::from(op == Op::Time)),
-    };
-    Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id)
+    along(g, id, |g, id| match g[id].clone() {
+        Node { op: Op::Variable(Kind::State, var), ints, .. } => {
+            Some(g.make(Op::Rate(var), &[], &ints))
+        }
+        Node { op, .. } => (op == Op::Time).then(|| g.number(1.0)),
+    })
 }
 
 /// The derivative by one element of a state, under whatever subscripts it is read.
 pub fn by_element(g: &mut Graph, id: Id, state: VarId, element: &[Int]) -> Id {
-    let mut seed = |g: &mut Graph, id: Id| {
+    let slope = along(g, id, |g, id| {
         if g[id].op != Op::Variable(Kind::State, state) {
-            return g.zero();
+            return None;
         }
         let gaps: Vec<_> =
             g[id].ints.iter().zip(element).map(|(read, own)| read.clone() - own.clone()).collect();
         let tests: Vec<_> = gaps.into_iter().map(|gap| g.make(Op::IsZero, &[], &[gap])).collect();
         let same = g.all(tests);
-        g.indicator(same)
-    };
-    let slope =
-        Deriver { seed: &mut seed, loose: Vec::new(), done: FxHashMap::default() }.derive(g, id);
+        Some(g.indicator(same))
+    });
     g.rewrite(slope, |g, _, node| match node.op {
         Op::Sum(index) => sifted(g, index, node.args[0]),
         _ => None,

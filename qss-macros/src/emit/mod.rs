@@ -51,7 +51,7 @@ struct Emitter<'a> {
     /// The terms that read only parameters, in the order of their slots.
     hoisted: Vec<Id>,
     positions: FxHashMap<Id, usize>,
-    /// The code that stands for some sums in the part of a pass that is being emitted.
+    /// The code that stands for some sums in the code that is being emitted.
     at_hand: FxHashMap<Id, TokenStream>,
     /// The number of statements so far.
     emitted: usize,

@@ -154,7 +154,6 @@ impl Emitter<'_> {
         let wanted = if matches!(kind, "Constant" | "Discrete") { Type::Wide } else { Type::Real };
         let (method, slot) =
             (format_ident!("start_{}", kind.to_lowercase()), family.id_at(kind, indices));
-
         self.with_sums_ahead((&[value], Loops::Over(indices)), Self::early_block, |this| {
             let value = this.early_block(value, wanted);
             search(

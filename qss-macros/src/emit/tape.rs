@@ -376,15 +376,20 @@ impl Emitter<'_> {
         let columns: Vec<_> = block.unknowns.iter().map(column).collect();
         let values = solution.values.as_deref();
         let roots = [&solution.terms, values.unwrap_or_default()].concat();
-        let body = self.with_sums_ahead((&roots, Loops::Over(&block.indices)), Self::block, |this| {
-let mut store = |terms: &[Id]| this.store(&columns.iter().cloned().zip(terms.iter().copied()).collect::<Vec<_>>());
-let mut body = store(&solution.terms);
-if let Some(values) = values.map(store) {
-                body = quote!(if __v.is_first() { #values } else if __round == 0 { #(__v.set_term(#columns, 0.0);)* } else { #body });
-}
-let body = this.guarded(solution.inside, body);
-this.for_each(&block.indices, body)
-});
+        let loops = Loops::Over(&block.indices);
+        let body = self.with_sums_ahead((&roots, loops), Self::block, |this| {
+            let mut store = |terms: &[Id]| {
+                this.store(&columns.iter().cloned().zip(terms.iter().copied()).collect::<Vec<_>>())
+            };
+            let mut body = store(&solution.terms);
+            if let Some(values) = values.map(store) {
+                let clear = quote!(#(__v.set_term(#columns, 0.0);)*);
+                let later = quote!(if __round == 0 { #clear } else { #body });
+                body = quote!(if __v.is_first() { #values } else #later);
+            }
+            let body = this.guarded(solution.inside, body);
+            this.for_each(&block.indices, body)
+        });
         match values {
             Some(_) => quote!(for __round in __v.is_first() as usize..2 { #body #stages }),
             None => quote!(#stages #body),

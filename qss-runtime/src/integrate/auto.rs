@@ -263,7 +263,7 @@ impl<M: Model> Standby<M> {
                 / states as f64;
         let series = ((groups.integrator.common.degree + 1) * groups.integrator.cells()) as f64;
         // Each term of a sum that a whole loop reads has all those readers, and is an entry of the Jacobian that is looked at first.
-        let dense = groups.driven(|driver, _| driver.dense_terms()) as f64;
+        let dense = M::pattern(groups.kernel.data()).dense_terms() as f64;
         let handover = HANDOVER * (price * states as f64 + dense);
         let prices = Prices { evaluation: price, handover, series };
         if costs.active != Active::Groups {
@@ -403,8 +403,11 @@ fn has_seeds<M: Model>(engine: &AutoEngine<M>, share: f64) -> bool {
         if let Some(source) = M::source(view, id) {
             let ([value, slope, ..], quantum) = (terms(), share * group.settings()[1][id.0]);
             let small = Modulated { value, slope, source };
-            if small.is_held(quantum) || (small.is_seed(quantum) && !small.is_untouched()) {
-                return small.is_seed(quantum);
+            if small.is_held(quantum) {
+                return false;
+            }
+            if small.is_seed(quantum) && !small.is_untouched() {
+                return true;
             }
         }
         M::nearness(view, id).is_some_and(|nearness| is_near(nearness, share, terms()[1] != 0.0))

@@ -41,11 +41,6 @@ pub struct Prospect {
 }
 
 impl Driver<'_> {
-    /// See [`Pattern::dense_terms`](crate::model::Pattern::dense_terms).
-    pub fn dense_terms(&self) -> usize {
-        self.system.pattern().map_or(0, |pattern| pattern.dense_terms())
-    }
-
     /// That for quanta of some `share` of the tolerance. It ends the step of the one group.
     #[cold]
     pub fn prospect(&mut self, kernel: &mut Kernel, share: f64) -> Prospect {

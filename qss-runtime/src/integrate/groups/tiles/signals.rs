@@ -86,7 +86,6 @@ impl Driver<'_> {
     /// Plans the zero crossings of the rest, and those of the tiles that do not sleep.
     pub(super) fn plan_tiles(&mut self, kernel: &mut Kernel) {
         let map = self.map();
-
         if map.grid.signals.is_empty() {
             return;
         }

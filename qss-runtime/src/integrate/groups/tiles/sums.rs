@@ -123,7 +123,6 @@ impl Driver<'_> {
                     false => tiling.board.active.next(next),
                 };
                 let Some(id) = slot.map(TileId) else { return has_woken };
-
                 if tiling.strays(id, span) > share {
                     tiling.wake(id);
                     has_woken = true;
