@@ -230,7 +230,7 @@ brims!(brims_beside_qss, -1, (7 * i + 1) % N);
 brims!(brims_among_tiles, 1, i);
 
 qss_model! {
-    /// Cells that relax to 1, at rates that only the host sets.
+    /// Cells that relax to 1, at rates that no handler makes negative.
     model Relaxing {
         const N = 600;
         discrete rate[N] = 0.1;
@@ -238,6 +238,7 @@ qss_model! {
         state wave = 0;
         der(wave) = cos(10 * t);
         for i in 0..N { der(u[i]) = rate[i] * (1 - u[i]); }
+        at 1 { rate[3] = 0.2; }
     }
 }
 

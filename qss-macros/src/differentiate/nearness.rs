@@ -9,10 +9,9 @@ use std::collections::BTreeSet;
 
 use super::Deriver;
 use crate::analyse::{Feedback, Form, feeds_back, is_long};
-use crate::budget;
 use crate::calculus::{self, Reading};
 use crate::ir::{Graph, Id, IndexId, Kind, Op, Stair, VarId};
-use crate::model::{Equation, Model, Statement};
+use crate::model::Equation;
 
 /// A value of a modulator that outweighs all other terms, and whose square is still an `f32`.
 const HUGE: f64 = 1e18;
@@ -27,7 +26,6 @@ const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 /// The right-hand side of one equation.
 struct Side<'a> {
-    model: &'a Model,
     equation: &'a Equation,
     value: Id,
     /// Its own state, and all that it reads of the loop that this is on.
@@ -90,7 +88,6 @@ impl<'a> Deriver<'a> {
         let is_foreign =
             |&id: &Id| matches!(g[id].op, Op::Rust { .. } | Op::Smooth(..)) && !g.is_static(id);
         Side {
-            model,
             equation,
             value,
             is_foreign: parts.iter().any(is_foreign),
@@ -151,28 +148,20 @@ impl Side<'_> {
 
     /// Whether a deviation could grow, now or at another value of a `modulator`.
     ///
-    /// One that only jumps is tried at its extremes, so a conductance that handlers switch is no threat.
+    /// One that only jumps is tried at its extremes. The host may give a discrete any value, whatever the handlers do.
     fn threatens(&self, g: &mut Graph, modulator: Id) -> Id {
-        let always = g.truth(true);
         let others = match g[modulator].op {
-            Op::Variable(Kind::State | Kind::Input, _) | Op::Time => return always,
+            Op::Variable(Kind::State | Kind::Input, _) | Op::Time => return g.truth(true),
             _ if self.is_foreign => Vec::new(),
-            Op::Compare(..) => vec![(always, always), (g.truth(false), always)],
-            op => {
-                let negative = match op {
-                    Op::Variable(_, var) => self.may_turn_negative(g, var),
-                    _ => always,
-                };
-                vec![(g.zero(), always), (g.number(HUGE), always), (g.number(-HUGE), negative)]
-            }
+            Op::Compare(..) => vec![g.truth(true), g.truth(false)],
+            _ => vec![g.zero(), g.number(HUGE), g.number(-HUGE)],
         };
         let (growth, zero) = (self.growth(g), g.zero());
         let mut threatens = g.less(zero, growth);
-        for (other, is_possible) in others {
+        for other in others {
             let there = g.rewrite(growth, |_, id, _| (id == modulator).then_some(other));
             let grows = g.less(zero, there);
-            let may_grow = g.and(is_possible, grows);
-            threatens = g.or(threatens, may_grow);
+            threatens = g.or(threatens, grows);
         }
         threatens
     }
@@ -187,47 +176,6 @@ impl Side<'_> {
             terms.push(g.scale(1.0 - NEUTRAL, sum));
         }
         g.sum_of(terms)
-    }
-
-    /// The condition that a discrete is left to the host, or that a handler may make it negative.
-    fn may_turn_negative(&self, g: &mut Graph, discrete: VarId) -> Id {
-        let mut values = Vec::new();
-        for event in &self.model.events {
-            Statement::walk(&event.body, &mut |statement| match *statement {
-                Statement::Assign(var, _, value) if var == discrete => values.push(value),
-                _ => {}
-            });
-        }
-        let mut may = g.truth(values.is_empty());
-        while let Some(value) = values.pop() {
-            budget::spend(1);
-            let is_negative = match (g[value].op, &g[value].args[..]) {
-                _ if g.is_static(value) => self.is_ever_negative(g, value),
-                (Op::Variable(_, var), _) if var == discrete => continue,
-                (Op::Add | Op::Mul | Op::Div, parts) | (Op::If, [_, parts @ ..]) => {
-                    values.extend(parts);
-                    continue;
-                }
-                _ => g.truth(true),
-            };
-            may = g.or(may, is_negative);
-        }
-        may
-    }
-
-    /// The same for a fixed `value`, over all of its indices. It is true if that cannot be computed at the start.
-    fn is_ever_negative(&self, g: &mut Graph, value: Id) -> Id {
-        let loops = g.binders.loops(g.free(value).to_vec(), &[]);
-        let is_unsafe =
-            |id: Id| self.model.may_be_out_of_range(g, id) || matches!(g[id].op, Op::Rust { .. });
-        if g.reachable(&[value]).into_iter().any(is_unsafe)
-            || loops.iter().any(|&index| g.binders[index].among.is_some())
-        {
-            return g.truth(true);
-        }
-        let (zero, opposite) = (g.zero(), g.neg(value));
-        let most = over(g, &loops, Op::Peak, opposite);
-        g.less(zero, most)
     }
 
     /// The right-hand side with one node replaced by `another`.
